@@ -1,0 +1,47 @@
+"""A run of IQ samples, read a block at a time so that its length costs no memory."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex64]
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """`read(start, count)` gives fewer samples than asked only at the end. Do not write to them.
+
+    `full_scale` is the value at which I or Q clips, when the source is known to have one.
+    """
+
+    read: Callable[[int, int], Samples]
+    length: int
+    sample_rate_hz: float
+    center_hz: float | None = None
+    full_scale: float | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return self.length / self.sample_rate_hz
+
+    def blocks(self, size: int) -> Iterator[Samples]:
+        for start in range(0, self.length, size):
+            yield self.read(start, size)
+
+
+def capture_of(
+    samples: Samples,
+    sample_rate_hz: float,
+    center_hz: float | None = None,
+    full_scale: float | None = None,
+) -> Capture:
+    """A capture of samples that are already in memory."""
+    return Capture(
+        lambda start, count: samples[start : start + count],
+        len(samples),
+        sample_rate_hz,
+        center_hz,
+        full_scale,
+    )

@@ -1,0 +1,64 @@
+"""The public name, unit and title of everything that is measured."""
+
+from dataclasses import dataclass
+
+from measurements.results import Reading
+
+
+@dataclass(frozen=True)
+class Check:
+    unit: str
+    title: str
+    part_of: str | None = None  # Measured along with that check, not scheduled by itself.
+
+
+CHECKS = {
+    "signal": Check("dB", "Signal above the noise"),
+    "frequency_offset": Check("Hz", "Frequency offset"),
+    "occupied_bandwidth": Check("Hz", "Occupied bandwidth (99 %)"),
+    "shoulder_lower": Check("dB", "Lower shoulder"),
+    "shoulder_upper": Check("dB", "Upper shoulder"),
+    "mask": Check("dB", "Spectrum mask margin"),
+    "sideband_lower": Check("dB", "Lower sideband margin (SM.1792)"),
+    "sideband_upper": Check("dB", "Upper sideband margin (SM.1792)"),
+    "spurious": Check("dBc", "Spurious emissions"),
+    "second_harmonic": Check("dBc", "Second harmonic"),
+    "forward_power": Check("W", "Forward power"),
+    "reflected_power": Check("W", "Reflected power"),
+    "vswr": Check("ratio", "VSWR"),
+    "return_loss": Check("dB", "Return loss", "vswr"),
+    "erp": Check("dBW", "Effective radiated power"),
+    "crest_factor": Check("dB", "Crest factor"),
+    "mer": Check("dB", "MER"),
+    "mer_peak": Check("dB", "Peak MER", "mer"),
+    "amplitude_response": Check("dB", "Amplitude response", "mer"),
+    "phase_response": Check("deg", "Phase response", "mer"),
+    "group_delay": Check("ns", "Group delay", "mer"),
+    "iq_imbalance": Check("%", "I/Q imbalance", "mer"),
+    "quadrature_error": Check("deg", "Quadrature error", "mer"),
+    "echoes_outside_guard": Check("count", "Echoes outside the guard interval", "mer"),
+    "clock_error": Check("ppm", "Symbol clock error", "mer"),
+    "signalling": Check("count", "Departures from the expected mode", "mer"),
+    "lber": Check("ratio", "LBER"),
+    "ber_before_ldpc": Check("ratio", "BER before LDPC", "lber"),
+    "failed_frames": Check("count", "Failed FEC frames", "lber"),
+    "services": Check("count", "Programmes", "lber"),
+    "stream_errors": Check("count", "TR 101 290 first-priority errors", "lber"),
+    "position": Check("m", "Distance from the licensed position"),
+}
+
+SCHEDULED = tuple(name for name, check in CHECKS.items() if check.part_of is None)
+
+
+def title(check: str) -> str:
+    return CHECKS[check].title if check in CHECKS else check
+
+
+def unavailable(check: str, reason: str, method: str = "none") -> Reading:
+    """A check that was not measured. The reason says what to do."""
+    return Reading(check, None, CHECKS[check].unit, method, missing=reason)
+
+
+def inconclusive(check: str, reason: str, method: str) -> Reading:
+    """A check whose data gives no value. The reason says what to do."""
+    return Reading(check, None, CHECKS[check].unit, method, doubt=reason)

@@ -1,0 +1,164 @@
+"""Readings, limits and the one rule that turns them into verdicts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from measurements.evidence import Evidence
+
+Verdict = Literal["pass", "fail", "inconclusive", "unavailable"]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The values allowed, ends included. None leaves that side open."""
+
+    min: float | None = None
+    max: float | None = None
+
+    def margin(self, value: float) -> float:
+        """The distance to the nearer end: negative outside the limit."""
+        above = math.inf if self.min is None else value - self.min
+        below = math.inf if self.max is None else self.max - value
+        return min(above, below)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was measured, before any limit is applied.
+
+    The truth lies within `value` ± `uncertainty` (95 %). `low` and `high` replace an end of that
+    interval where it is lopsided, and may be infinite: a shoulder at the noise floor has
+    `high=math.inf`. An end that is given by neither is unknown, and cannot support a pass.
+    """
+
+    check: str
+    value: float | None
+    unit: str
+    method: str
+    uncertainty: float | None = None
+    low: float | None = None
+    high: float | None = None
+    missing: str | None = None  # Why nothing was measured: unavailable.
+    doubt: str | None = None  # Why the value cannot be trusted: inconclusive, whatever it is.
+    fault: str | None = None  # Why the transmitter fails, whatever the value and the limit.
+    advice: str | None = None  # The reason, with what to do, if the interval straddles the limit.
+    cause: str | None = None  # The likely cause, if the value fails.
+    details: Mapping[str, Any] = field(default_factory=dict)  # Small, and plain JSON.
+    evidence: tuple[Evidence, ...] = ()
+
+
+@dataclass(frozen=True)
+class Result:
+    """A reading with its verdict and the limit that it was judged by."""
+
+    check: str
+    value: float | None
+    unit: str
+    uncertainty: float | None
+    limit: Limit | None
+    verdict: Verdict | None
+    method: str
+    reason: str | None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def as_json(self) -> dict[str, Any]:
+        limit = self.limit and {"min": self.limit.min, "max": self.limit.max}
+        return {
+            "check": self.check,
+            "value": self.value,
+            "unit": self.unit,
+            "uncertainty": self.uncertainty,
+            "limit": limit,
+            "verdict": self.verdict,
+            "method": self.method,
+            "reason": self.reason,
+            "details": dict(self.details),
+        }
+
+
+def result_from_json(record: Mapping[str, Any]) -> Result:
+    limit = record["limit"] and Limit(record["limit"]["min"], record["limit"]["max"])
+    return Result(**{**record, "limit": limit})
+
+
+def judge(reading: Reading, limit: Limit | None) -> Result:
+    verdict, reason = _decide(reading, limit)
+    details = dict(reading.details)
+    if reading.low is not None or reading.high is not None:
+        details["interval"] = list(_interval(reading))
+    return Result(
+        check=reading.check,
+        value=_finite(reading.value),
+        unit=reading.unit,
+        uncertainty=_finite(reading.uncertainty),
+        limit=limit,
+        verdict=verdict,
+        method=reading.method,
+        reason=reason,
+        details=_plain(details),
+    )
+
+
+def run_verdict(results: Iterable[Result]) -> Verdict:
+    """A run with no verdict at all has proved nothing, so it does not pass."""
+    verdicts = {result.verdict for result in results} - {None}
+    if "fail" in verdicts:
+        return "fail"
+    return "pass" if verdicts == {"pass"} else "inconclusive"
+
+
+def _decide(reading: Reading, limit: Limit | None) -> tuple[Verdict | None, str | None]:
+    if reading.missing:
+        return "unavailable", reading.missing
+    if reading.doubt:
+        return "inconclusive", reading.doubt
+    if reading.fault:
+        return "fail", reading.fault
+    if _finite(reading.value) is None:
+        return "inconclusive", "the measurement gave no finite value: repeat it"
+    if limit is None or limit == Limit():
+        return None, None
+    low, high = _interval(reading)
+    lowest = -math.inf if limit.min is None else limit.min
+    highest = math.inf if limit.max is None else limit.max
+    if lowest <= low <= high <= highest:
+        return "pass", None
+    if high < lowest or low > highest:
+        side = "below" if high < lowest else "above"
+        return "fail", reading.cause or f"the value and its uncertainty lie {side} the limit"
+    return "inconclusive", reading.advice or (
+        "the uncertainty reaches across the limit: measure for longer or with a better instrument"
+    )
+
+
+def _interval(reading: Reading) -> tuple[float, float]:
+    value, spread = _finite(reading.value), _finite(reading.uncertainty)
+    low, high = -math.inf, math.inf
+    if value is not None and spread is not None:
+        low, high = value - abs(spread), value + abs(spread)
+    return (
+        low if reading.low is None else reading.low,
+        high if reading.high is None else reading.high,
+    )
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) + 0.0 if number is not None and math.isfinite(number) else None
+
+
+def _plain(value: Any) -> Any:
+    """The same data in JSON's types, with null for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, float):
+        return float(f"{value:.12g}") if math.isfinite(value) else None
+    return value

@@ -1,0 +1,149 @@
+"""Reads a rule set and finds the limits that apply to one station."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from measurements.channel import Channel
+from measurements.checks import CHECKS
+from measurements.errors import InputError, suggestion
+from measurements.formats.text import read_text
+from measurements.results import Limit
+
+_BUILT_IN = Path(__file__).parent
+_MAX_BYTES = 1_000_000
+_MAX_DEPTH = 8
+
+
+@dataclass(frozen=True)
+class Station:
+    """The facts that a limit can depend on."""
+
+    channel: Channel
+    power_w: float | None = None
+    licensed_erp_dbw: float | None = None
+    repeater: bool = False
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One limit, and when it applies."""
+
+    min: float | None = None
+    max: float | None = None
+    max_w: float | None = None  # An absolute power, turned into dBc by the station's own.
+    max_above_licence_db: float | None = None
+    count_s: float | None = None  # How long errors must be counted before a pass.
+    system: str | None = None  # "dvb" or "t-dab".
+    bandwidth_mhz: float | None = None
+    repeater: bool | None = None
+    power_below_w: float | None = None
+    source: str = ""
+
+    def applies(self, station: Station) -> bool:
+        system = "t-dab" if station.channel.system == "t-dab" else "dvb"
+        power_w = station.power_w or math.inf
+        return (
+            self.system in (None, system)
+            and self.bandwidth_mhz in (None, station.channel.bandwidth_hz / 1e6)
+            and self.repeater in (None, station.repeater)
+            and (self.power_below_w is None or power_w < self.power_below_w)
+        )
+
+    def limit(self, station: Station) -> Limit | None:
+        """None when the station lacks a fact that the limit depends on."""
+        highest = self.max
+        if self.max_w is not None:
+            if station.power_w is None:
+                return None
+            highest = round(10 * math.log10(self.max_w / station.power_w), 2)
+        if self.max_above_licence_db is not None:
+            if station.licensed_erp_dbw is None:
+                return None
+            highest = station.licensed_erp_dbw + self.max_above_licence_db
+        return None if self.min is None and highest is None else Limit(self.min, highest)
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    """For each check, the first rule that applies gives the limit. `mask` is a name or a file."""
+
+    name: str
+    mask: str
+    rules: Mapping[str, tuple[Rule, ...]]
+
+    def rule(self, check: str, station: Station) -> Rule | None:
+        return next((rule for rule in self.rules.get(check, ()) if rule.applies(station)), None)
+
+    def limits(self, station: Station) -> dict[str, Limit]:
+        rules = {check: self.rule(check, station) for check in self.rules}
+        limits = {check: rule.limit(station) for check, rule in rules.items() if rule}
+        return {check: limit for check, limit in limits.items() if limit}
+
+
+def builtin_rule_sets() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_rules(name: str, folder: Path = Path(), _depth: int = 0) -> RuleSet:
+    """A built-in rule set, or a `.toml` file that is looked for from `folder`."""
+    if name.lower().endswith(".toml"):
+        path = folder / name
+    elif name in builtin_rule_sets():
+        path = _BUILT_IN / f"{name}.toml"
+    else:
+        hint = suggestion(name, builtin_rule_sets())
+        raise InputError(f'"{name}" is neither a .toml file nor a built-in rule set: {hint}')
+    if _depth > _MAX_DEPTH:
+        raise InputError(f"{path}: the rule sets extend each other in a circle")
+    try:
+        table = tomllib.loads(read_text(path, _MAX_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from error
+
+    parent, mask = table.pop("extends", None), table.pop("mask_name", None)
+    if not isinstance(parent, str | None) or not isinstance(mask, str | None):
+        raise InputError(f"{path}: extends and mask_name take a name in quotes")
+    base = load_rules(parent, path.parent, _depth + 1) if parent else RuleSet("", "ratel", {})
+    if mask and Path(mask).suffix:
+        mask = str((path.parent / mask).absolute())
+    rules = {check: _rules(path, check, entry) for check, entry in table.items()}
+    return RuleSet(name, mask or base.mask, {**base.rules, **rules})
+
+
+def _rules(path: Path, check: str, entry: Any) -> tuple[Rule, ...]:
+    if check not in CHECKS:
+        hint = suggestion(check, [*CHECKS, "extends", "mask_name"])
+        raise InputError(f'{path}: no check is called "{check}": {hint}')
+    entries = entry if isinstance(entry, list) else [entry]
+    return tuple(_rule(f"{path}: {check}", each) for each in entries)
+
+
+def _rule(where: str, entry: Any) -> Rule:
+    if not isinstance(entry, dict):
+        raise InputError(f"{where}: write a limit as {{ min = 1, max = 2 }}")
+    known = [field.name for field in fields(Rule)]
+    for key, value in entry.items():
+        if key not in known:
+            raise InputError(f"{where}: unknown key {key}: {suggestion(key, known)}")
+        if problem := _problem(key, value):
+            raise InputError(f"{where}: {key} takes {problem}")
+    rule = Rule(**entry)
+    if rule.min is not None and rule.max is not None and rule.min > rule.max:
+        raise InputError(f"{where}: min is above max: swap them")
+    return rule
+
+
+def _problem(key: str, value: Any) -> str | None:
+    if key == "system":
+        return None if value in ("dvb", "t-dab") else '"dvb" or "t-dab"'
+    if key == "repeater":
+        return None if isinstance(value, bool) else "true or false"
+    if key == "source":
+        return None if isinstance(value, str) else "text in quotes"
+    if type(value) not in (int, float) or not abs(value) < 1e30:
+        return "a number"
+    return "a number above 0" if key.endswith(("_w", "_s", "_mhz")) and value <= 0 else None
