@@ -1,0 +1,23 @@
+"""What goes wrong with a device. Each message names the device and says what to do."""
+
+from measurements.errors import MastwatchError
+
+
+class DeviceError(MastwatchError):
+    """The device cannot be used. Close it: the next run opens it afresh."""
+
+
+class DeviceMissingError(DeviceError):
+    """The device is unplugged, switched off, or not where the site file says."""
+
+
+class DeviceTimeoutError(DeviceError):
+    """The device did not answer before the deadline."""
+
+
+class DeviceReplyError(DeviceError):
+    """The device answered nonsense, or did not take a setting."""
+
+
+class UnsupportedError(MastwatchError):
+    """The device is healthy, but cannot do what was asked."""
