@@ -1,0 +1,1 @@
+"""Opens the devices that the site file names, real or simulated."""

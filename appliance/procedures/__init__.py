@@ -1,0 +1,1 @@
+"""How each check sets the path, acquires, and hands the data to `measurements`."""

@@ -1,0 +1,58 @@
+"""What a procedure has to work with during one run of one transmitter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from measurements.errors import MastwatchError
+
+if TYPE_CHECKING:
+    from appliance.instruments.rack import Rack
+    from appliance.site.model import Site
+    from appliance.site.transmitter import Transmitter
+    from measurements.channel import Channel
+    from measurements.results import Limit
+    from measurements.rules import RuleSet
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """A procedure is a module with `measure(bench, checks) -> list[Reading]`.
+
+    It gives one reading for each check asked, and may add those that are part of them. If it
+    raises a `MastwatchError`, the checks asked are unavailable, with that message as the reason.
+    """
+
+    site: Site
+    transmitter: Transmitter
+    rules: RuleSet
+    limits: Mapping[str, Limit]
+    rack: Rack
+    # Call it before each step: it shows progress and feeds the watchdog.
+    progress: Callable[[str], None] = lambda step: None
+    # Kept from run to run of this transmitter while the process lives.
+    memory: dict[str, Any] = field(default_factory=dict)
+    # Settings and calibrations to store with the run. Plain JSON that seldom changes.
+    setup: dict[str, Any] = field(default_factory=dict)
+    # True when somebody waits for this run, so a count cannot be carried over to the next.
+    attended: bool = False
+    _done: dict[object, Any] = field(default_factory=dict)
+
+    @property
+    def channel(self) -> Channel:
+        return self.transmitter.channel
+
+    def once(self, step: Callable[[Bench], T]) -> T:
+        """Shares a step among this run's procedures: its value, or its error, is kept."""
+        if step not in self._done:
+            try:
+                self._done[step] = step(self)
+            except MastwatchError as error:
+                self._done[step] = error
+        if isinstance(self._done[step], MastwatchError):
+            raise self._done[step]
+        return cast(T, self._done[step])

@@ -1,0 +1,104 @@
+"""The whole site file, and the checks that span its tables."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from appliance.site.analyzer import AnalyzerSection
+from appliance.site.receivers import GpsSection, SdrSection, TunerSection
+from appliance.site.reference import ReferenceSection
+from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection
+from appliance.site.section import Port, Section, SitePath
+from appliance.site.simulation import SimulationSection
+from appliance.site.transmitter import Name, Schedules, Transmitter
+
+
+class SiteSection(Section):
+    name: Name = Field(description="The site's name on every page and export.")
+    data_dir: SitePath = Field(
+        Path(), validate_default=True, description="Where the log and the keys are kept."
+    )
+    rules: str = Field("default", description="A rule set: a built-in name or a TOML file.")
+    timezone: str = Field("UTC", description="For cron lines and the pages. The log is in UTC.")
+    latitude: float | None = Field(None, ge=-90, le=90, description="Licensed, degrees north.")
+    longitude: float | None = Field(None, ge=-180, le=180, description="Licensed, degrees east.")
+    terminated_port: Port | None = Field(
+        None, description="A switch port with a 50 Ω load, for measuring the noise floor."
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError) as error:
+            raise ValueError(
+                f'"{name}" is no time zone: write one like "Europe/Belgrade"'
+            ) from error
+        return name
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+class Site(Section):
+    file: Path = Field(Path("site.toml"), exclude=True)
+    site: SiteSection
+    schedule: Schedules = Field({}, description="An interval or a cron line, by check.")
+    analyzer: AnalyzerSection | None = None
+    sdr: SdrSection | None = None
+    tuner: TunerSection | None = None
+    gps: GpsSection | None = None
+    switch: SwitchSection | None = None
+    attenuator: AttenuatorSection | None = None
+    pico: PicoSection | None = None
+    reference: ReferenceSection | None = None
+    simulation: SimulationSection | None = None
+    transmitters: tuple[Transmitter, ...] = Field((), alias="transmitter")
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulation is not None
+
+    @property
+    def data_dir(self) -> Path:
+        return self.site.data_dir
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        for name, count in Counter(each.name for each in self.transmitters).items():
+            if count > 1:
+                raise ValueError(f'transmitter.name: "{name}" is used twice: rename one')
+        return self
+
+    @model_validator(mode="after")
+    def _ports_exist(self) -> Self:
+        used = [("site.terminated_port", self.site.terminated_port)]
+        used += [("reference.port", self.reference.port if self.reference else None)]
+        for each in self.transmitters:
+            where = f'transmitter "{each.name}"'
+            if self.switch and each.port is None:
+                raise ValueError(f"{where}: port is missing: add its switch port, as in port = 1")
+            used += [(f"{where}: port", each.port)]
+            for key in ("feeder", "sideband", "spurious"):
+                if table := getattr(each, key):
+                    used += [(f"{where}: {key}", port) for port in table.ports]
+        for key, port in used:
+            if port is None:
+                continue
+            if self.switch is None:
+                raise ValueError(f"{key} names a switch port: add [switch], or remove the key")
+            if port not in self.switch.port_numbers:
+                known = ", ".join(map(str, sorted(self.switch.port_numbers)))
+                raise ValueError(f"{key}: the switch has no port {port}: choose from {known}")
+        return self

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from appliance.cli import run
+from tests.needs import need
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of real instrument files, which the repository does not hold."""
+    folder = os.environ.get("MASTWATCH_SAMPLES", "")
+    need(folder and Path(folder).is_dir(), "MASTWATCH_SAMPLES does not name the sample files")
+    return Path(folder)
+
+
+@pytest.fixture
+def mastwatch(capsys):
+    """Runs the command line in this process, giving its status, stdout and stderr."""
+
+    def invoke(*arguments):
+        capsys.readouterr()
+        status = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return invoke
