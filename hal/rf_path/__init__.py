@@ -1,0 +1,1 @@
+"""The RF switch and the step attenuator, on the Pi's own pins or on a Pico's."""

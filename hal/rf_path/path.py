@@ -1,0 +1,93 @@
+"""The order in which the switch and the attenuator are set, so that no receiver is overloaded."""
+
+import atexit
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from hal.clock import Clock
+from hal.errors import DeviceError, UnsupportedError
+from hal.gpio import OutputPin, PinFactory
+from hal.protocols import Identity
+from hal.rf_path.parts import Attenuator, Step, Switch
+
+
+class Pins(Protocol):
+    @property
+    def identity(self) -> Identity: ...
+
+    def drive(self, steps: Sequence[Step]) -> None:
+        """Raises if the pins may not have stayed as the last call left them."""
+
+    def close(self) -> None: ...
+
+
+class GpioPins:
+    """Each pin is claimed by its first step, so it never shows a level that nobody asked for."""
+
+    identity = Identity("GPIO")
+
+    def __init__(self, factory: PinFactory) -> None:
+        self._factory = factory
+        self._claimed: dict[int, OutputPin] = {}
+
+    def drive(self, steps: Sequence[Step]) -> None:
+        for number, high in steps:
+            if number in self._claimed:
+                self._claimed[number].set(high)
+            else:
+                self._claimed[number] = OutputPin(self._factory, number, high)
+
+    def close(self) -> None:
+        while self._claimed:
+            self._claimed.popitem()[1].close()
+
+
+def safe_steps(attenuator: Attenuator | None) -> list[Step]:
+    return attenuator.steps(attenuator.max_db) if attenuator else []
+
+
+class SwitchedPath:
+    """An `RfPath`. Either part may be absent. It owns `pins`, and closes them."""
+
+    def __init__(
+        self, pins: Pins, switch: Switch | None, attenuator: Attenuator | None, clock: Clock
+    ) -> None:
+        self._pins, self._switch, self._attenuator, self._clock = pins, switch, attenuator, clock
+        self._port: int | None = None
+        self._closed = False
+        self.identity = pins.identity if switch or attenuator else Identity("direct cable")
+        self.max_db = attenuator.max_db if attenuator else 0.0
+        self.step_db = attenuator.step_db if attenuator else 0.0
+        try:
+            self.connect(min(switch.table) if switch else None, self.max_db)
+        except BaseException:
+            self.close()
+            raise
+        # Registered after gpiozero's own handler, so that it runs while the pins are still driven.
+        atexit.register(self.close)
+
+    def connect(self, port: int | None, attenuation_db: float) -> float:
+        if port not in (self._switch.table if self._switch else [None]):
+            raise UnsupportedError(f"the RF switch has no port {port}: correct the site file")
+        if self._switch and port is not None and port != self._port:
+            self._port = None
+            self._pins.drive(safe_steps(self._attenuator) + self._switch.steps(port))
+            self._clock.sleep(self._switch.settle_s)
+            self._port = port
+        setting_db = self._attenuator.setting_db(attenuation_db) if self._attenuator else 0.0
+        self._pins.drive(self._attenuator.steps(setting_db) if self._attenuator else [])
+        return setting_db
+
+    def rest(self) -> None:
+        """Raises if the path did not stay as it was set: what was measured is then void."""
+        self._pins.drive(safe_steps(self._attenuator))
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        atexit.unregister(self.close)
+        with suppress(DeviceError):
+            self.rest()
+        self._pins.close()

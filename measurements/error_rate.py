@@ -1,0 +1,65 @@
+"""What a count of bit errors proves about the error ratio."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from measurements.checks import CHECKS, inconclusive
+from measurements.results import Reading
+
+RISK = 0.05
+
+
+def poisson_bounds(errors: int, risk: float = RISK) -> tuple[float, float]:
+    """Exact bounds on the mean count. Each is wrong with a probability of at most `risk`."""
+    if errors == 0:
+        return 0.0, -math.log(risk)
+    from scipy.special import gammainccinv, gammaincinv
+
+    return float(gammaincinv(errors, risk)), float(gammainccinv(errors + 1, risk))
+
+
+def risk_of_look(look: int) -> float:
+    """The risk that the nth look at a growing count may take, so that all together take 5 %.
+
+    Stopping as soon as a 95 % bound clears the limit would be wrong far more often than that.
+    """
+    return RISK / (look * (look + 1))
+
+
+def bits_to_pass(limit: float, risk: float = RISK) -> int:
+    """How many bits without an error show that the ratio is below `limit`."""
+    return math.floor(-math.log(risk) / limit) + 1
+
+
+def error_rate_reading(
+    check: str,
+    errors: int,
+    bits: int,
+    method: str,
+    *,
+    risk: float = RISK,
+    details: Mapping[str, Any] | None = None,
+) -> Reading:
+    """The ratio, between its one-sided bounds: no errors in N bits shows less than 3/N."""
+    if bits <= 0:
+        return inconclusive(check, "no bits were counted: count for longer", method)
+    if not 0 <= errors <= bits:
+        reason = f"{errors} errors were counted in {bits} bits: check the receiver"
+        return inconclusive(check, reason, method)
+    value = errors / bits
+    low, high = (min(bound / bits, 1.0) for bound in poisson_bounds(errors, risk))
+    return Reading(
+        check,
+        value,
+        CHECKS[check].unit,
+        method,
+        uncertainty=max(high - value, value - low),
+        low=low,
+        high=high,
+        advice=(
+            f"{errors} errors in {bits:.3g} bits only show a ratio between {low:.2g} and "
+            f"{high:.2g}: count for longer"
+        ),
+        details={"errors": errors, "bits": bits, **(details or {})},
+    )
