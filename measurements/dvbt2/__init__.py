@@ -1,0 +1,1 @@
+"""A DVB-T2 measurement receiver (ETSI EN 302 755)."""
