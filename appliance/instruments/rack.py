@@ -1,18 +1,51 @@
 """The site's devices, each opened when first needed and afresh after a fault."""
 
+import logging
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from typing import Any, Self, cast
+from typing import Any, Self, TypeVar, cast
 
 from appliance.instruments.simulation import build_world
 from appliance.instruments.wiring import Wiring
 from appliance.site.model import Site
 from hal.clock import Clock, SkippingClock
-from hal.errors import DeviceMissingError
-from hal.protocols import Analyzer, Gps, IqSource, RfPath, Tuner
+from hal.errors import DeviceError, DeviceMissingError
+from hal.protocols import Analyzer, Gps, Identity, IqSource, RfPath, Tuner
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 # Each has a module here with `open_device(wiring)`. Its driver is imported only when it is used.
 DEVICES = ("rf_path", "analyzer", "sdr", "tuner", "gps")
+
+# How long a device is left alone after so many failures in a row. The last entry holds from there.
+BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
+POWER_CYCLE_EVERY = 3
+
+
+@dataclass
+class _Slot:
+    device: Any = None
+    cleanup: ExitStack | None = None
+    identity: Identity | None = None
+    error: str | None = None  # From the last call, if that failed.
+    called: bool = False  # Since the rack last settled.
+    failures: int = 0
+    retry_at_s: float = 0.0
+
+
+class _Watched:
+    """A device that lets the rack see each call, so that a fault is laid at the right door."""
+
+    def __init__(self, device: Any, watch: Callable[..., Any]) -> None:
+        self._device, self._watch = device, watch
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._device, name)
+        return partial(self._watch, value) if callable(value) else value
 
 
 class Rack:
@@ -22,7 +55,7 @@ class Rack:
         self.site = site
         self.clock = SkippingClock(clock) if site.simulated else clock
         self.world = build_world(site, self.clock) if site.simulated else None
-        self._open: dict[str, tuple[Any, ExitStack]] = {}
+        self._slots = {name: _Slot() for name in DEVICES}
 
     def rf_path(self) -> RfPath:
         return cast(RfPath, self.device("rf_path"))
@@ -39,26 +72,93 @@ class Rack:
     def gps(self) -> Gps:
         return cast(Gps, self.device("gps"))
 
+    @property
+    def fitted(self) -> list[str]:
+        return [name for name in DEVICES if name == "rf_path" or getattr(self.site, name)]
+
     def device(self, name: str) -> Any:
-        if name != "rf_path" and getattr(self.site, name) is None:
+        if name not in self.fitted:
             raise DeviceMissingError(f"the site has no {name}: add [{name}] to the site file")
-        if name not in self._open:
+        slot = self._slots[name]
+        if slot.device is None:
+            if slot.error and self.clock.monotonic() < slot.retry_at_s:
+                raise DeviceError(slot.error)
             opener = import_module(f"appliance.instruments.{name}").open_device
             with ExitStack() as cleanup:
-                device = opener(Wiring(self.site, self.clock, self.world, cleanup))
-                self._open[name] = device, cleanup.pop_all()
-        return self._open[name][0]
+                device = _watch(slot, opener, Wiring(self.site, self.clock, self.world, cleanup))
+                slot.identity = device.identity
+                slot.device = _Watched(device, partial(_watch, slot))
+                slot.cleanup = cleanup.pop_all()
+        return slot.device
+
+    def identities(self) -> dict[str, Identity]:
+        """Of every device that has answered."""
+        return {name: slot.identity for name, slot in self._slots.items() if slot.identity}
+
+    def faults(self) -> dict[str, str]:
+        return {name: slot.error for name, slot in self._slots.items() if slot.error}
+
+    def rest(self) -> None:
+        """Maximum attenuation. A path that will not rest is closed, which has the same effect."""
+        if self._slots["rf_path"].device is not None:
+            try:
+                self.rf_path().rest()
+            except DeviceError:
+                self.settle()
+
+    def settle(self) -> None:
+        """Call between procedures: closes each device whose last call failed, and backs off."""
+        for name, slot in self._slots.items():
+            if not slot.called:
+                continue
+            slot.called = False
+            slot.failures = slot.failures + 1 if slot.error else 0
+            if slot.error:
+                log.warning("%s", slot.error)
+                self.release(name)
+                wait_s = BACK_OFF_S[min(slot.failures, len(BACK_OFF_S) - 1)]
+                slot.retry_at_s = self.clock.monotonic() + wait_s
+                if name == "analyzer" and slot.failures % POWER_CYCLE_EVERY == 0:
+                    self._power_cycle()
+
+    def retry_now(self) -> None:
+        """Somebody at the site may just have mended a device."""
+        for slot in self._slots.values():
+            slot.retry_at_s = 0.0
+
+    def _power_cycle(self) -> None:
+        from appliance.instruments.analyzer import power_cycle
+
+        try:
+            with ExitStack() as cleanup:
+                power_cycle(Wiring(self.site, self.clock, self.world, cleanup))
+        except DeviceError as error:
+            log.warning("%s", error)
 
     def release(self, name: str) -> None:
-        if name in self._open:
-            self._open.pop(name)[1].close()
+        slot = self._slots[name]
+        cleanup, slot.device, slot.cleanup = slot.cleanup, None, None
+        if cleanup:
+            cleanup.close()
 
     def close(self) -> None:
-        for name in DEVICES:
-            self.release(name)
+        with ExitStack() as each_whatever_happens:
+            for name in reversed(DEVICES):
+                each_whatever_happens.callback(self.release, name)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _watch(slot: _Slot, call: Callable[..., T], *arguments: Any, **options: Any) -> T:
+    slot.called = True
+    try:
+        answer = call(*arguments, **options)
+    except DeviceError as error:
+        slot.error = str(error)
+        raise
+    slot.error = None
+    return answer

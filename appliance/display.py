@@ -1,0 +1,70 @@
+"""Values, limits and ages in the words and units that an engineer reads."""
+
+import math
+
+from measurements.results import Limit, Result
+
+# Each verdict has a sign of its own, so that colour is never the only difference.
+SIGNS = {"pass": "✓", "fail": "✕", "inconclusive": "?", "unavailable": "–", None: "·"}
+
+_DECIMALS = {"Hz": 1, "ns": 0, "m": 1, "count": 0}
+
+
+def quantity(value: float | None, unit: str) -> str:
+    if value is None:
+        return "–"
+    if unit == "Hz" and abs(value) >= 1e6:
+        return f"{value / 1e6:.3f} MHz".replace("-", "−")
+    if unit == "Hz" and abs(value) >= 1e4:
+        return f"{value / 1e3:.1f} kHz".replace("-", "−")
+    text = _number(value, unit).replace("-", "−")
+    if unit in ("ratio", "count"):
+        return text
+    return f"{text}°" if unit == "deg" else f"{text} {unit}"
+
+
+def _number(value: float, unit: str) -> str:
+    decimals = _DECIMALS.get(unit, 2)
+    if value == 0:
+        return "0"
+    if unit in ("ratio", "W") and abs(value) < 0.1:
+        mantissa, exponent = f"{value:.1e}".split("e")
+        return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
+    if abs(value) < 10.0**-decimals:
+        return f"{value:.{min(6, -math.floor(math.log10(abs(value))))}f}"
+    return f"{value:.{0 if unit == 'W' and abs(value) >= 100 else decimals}f}"
+
+
+def uncertainty(result: Result) -> str:
+    """The 95 % interval: ± where it is even, and its bounds where it is not."""
+    low, high = result.details.get("interval") or (None, None)
+    if low is None and high is None:
+        return "" if result.uncertainty is None else f"±{quantity(result.uncertainty, result.unit)}"
+    return bounds(Limit(low or None if result.unit == "ratio" else low, high), result.unit)
+
+
+def bounds(limit: Limit | None, unit: str) -> str:
+    if limit is None or limit == Limit():
+        return ""
+    if limit.max is None:
+        return f"≥ {quantity(limit.min, unit)}"
+    if limit.min is None:
+        return f"≤ {quantity(limit.max, unit)}"
+    if limit.min == -limit.max != 0:
+        return f"±{quantity(limit.max, unit)}"
+    return f"{quantity(limit.min, unit)} to {quantity(limit.max, unit)}"
+
+
+def margin(result: Result) -> str:
+    """How far the value is inside its limit: negative outside it."""
+    if result.limit is None or result.value is None or result.unit == "count":
+        return ""
+    unit = "dB" if result.unit.startswith("dB") else result.unit
+    return quantity(result.limit.margin(result.value), unit)
+
+
+def duration(seconds: float) -> str:
+    for length_s, name in ((86400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * length_s:
+            return f"{seconds // length_s:.0f} {name}"
+    return f"{max(seconds, 0):.0f} s"

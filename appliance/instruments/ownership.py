@@ -1,0 +1,71 @@
+"""One process at a time owns the instruments."""
+
+import fcntl
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from appliance.service.lock import SERVICE, lock_file, owner
+from appliance.site.model import Site
+from measurements.errors import MastwatchError
+
+WAIT_S = 120
+
+
+class BusyError(MastwatchError):
+    """Another process owns the instruments."""
+
+
+@contextmanager
+def own_instruments(site: Site, command: str = "command") -> Iterator[None]:
+    """Waits for another command to finish, but not for the service, which never does.
+
+    Meanwhile a request to terminate unwinds the stack, so that the attenuator is closed.
+    """
+    path = lock_file(site)
+    path.parent.resolve().mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        _acquire(site, file)
+        try:
+            file.truncate(0)
+            file.write(command)
+            file.flush()
+            with _unwinding_on_signals():
+                yield
+        finally:
+            fcntl.flock(file, fcntl.LOCK_UN)
+
+
+def _acquire(site: Site, file: TextIO) -> None:
+    deadline = time.monotonic() + WAIT_S
+    while True:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        except BlockingIOError:
+            time.sleep(0.1)
+        if owner(site) == SERVICE:
+            raise BusyError("the instruments are in use by mastwatch run: stop that service first")
+        if time.monotonic() > deadline:
+            raise BusyError("the instruments are in use by another mastwatch command: let it end")
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    in_main = threading.current_thread() is threading.main_thread()
+    taken = [
+        number
+        for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+        if in_main and signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in taken:
+        signal.signal(number, lambda received, frame: sys.exit(128 + received))
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
