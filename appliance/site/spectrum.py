@@ -1,40 +1,143 @@
-"""The site file's tables for a transmitter's mask, sidebands, spurious emissions and power."""
+"""The site file's tables for a transmitter's sidebands, spurious emissions and power."""
 
-from appliance.site.section import Section
+import datetime
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from appliance.site.section import Port, Section, SitePath
+
+
+class PathSection(Section):
+    """The loss from the feeder to the analyzer's input, with the step attenuator at 0 dB."""
+
+    loss_db: float | None = Field(
+        None, ge=0, le=150, description="The loss in the channel. Give this or `file`."
+    )
+    file: SitePath | None = Field(None, description="The loss by frequency: CSV or Touchstone.")
+    uncertainty_db: float = Field(ge=0, le=10, description="The loss's uncertainty (95 %).")
+    date: datetime.date = Field(description="The day on which the path was calibrated.")
+    expires: datetime.date | None = Field(
+        None, description="The last day on which the calibration supports a verdict."
+    )
+
+    @model_validator(mode="after")
+    def _one_loss(self) -> Self:
+        if (self.loss_db is None) == (self.file is None):
+            raise ValueError("give either loss_db or file, as in loss_db = 60.2")
+        if self.expires is not None and self.expires < self.date:
+            raise ValueError("expires is before date: correct one of them")
+        return self
+
+
+class SwitchedPathSection(PathSection):
+    """A calibrated path that ends on a switch port of its own."""
+
+    port: Port = Field(description="Its switch port.")
 
 
 class FeederSection(Section):
     """`[transmitter.feeder]`: the couplers, their calibration and the antenna system."""
 
+    forward: PathSection = Field(description="The forward coupler, on the transmitter's port.")
+    reflected: SwitchedPathSection | None = Field(None, description="The reflected coupler.")
+    directivity_db: float = Field(
+        30, ge=10, le=80, description="The reflected coupler's directivity, at least."
+    )
+    attenuator_error_percent: float = Field(
+        3, ge=0, le=20, description="How far the step attenuator may be off, of its setting in dB."
+    )
+    antenna_gain_dbd: float | None = Field(
+        None,
+        ge=-30,
+        le=40,
+        description="The antenna system's gain, less all loss after the coupler.",
+    )
+    gain_uncertainty_db: float = Field(
+        0, ge=0, le=10, description="That gain's uncertainty. At 0 it is taken as declared."
+    )
+
     @property
     def ports(self) -> frozenset[int]:
-        return frozenset()
+        return frozenset([self.reflected.port] if self.reflected else [])
 
     @property
     def checks(self) -> frozenset[str]:
         """The checks that this table makes possible."""
-        return frozenset()
+        reflected = ["reflected_power", "vswr"] if self.reflected else []
+        radiated = ["erp"] if self.antenna_gain_dbd is not None else []
+        return frozenset(["forward_power", *reflected, *radiated])
+
+
+class FilterSection(Section):
+    """A fixed filter that holds back the channel and passes one sideband."""
+
+    port: Port = Field(description="The switch port that carries the coupler through the filter.")
+    response: SitePath | None = Field(
+        None, description="Its response: CSV or Touchstone. Give this or `tracking_port`."
+    )
+    tracking_port: Port | None = Field(
+        None, description="The switch port that carries the tracking generator through the filter."
+    )
+    uncertainty_db: float = Field(
+        0.5, ge=0, le=10, description="The uncertainty (95 %) of the response's shape."
+    )
+
+    @model_validator(mode="after")
+    def _one_response(self) -> Self:
+        if (self.response is None) == (self.tracking_port is None):
+            raise ValueError('give either response or tracking_port, as in response = "upper.s2p"')
+        return self
 
 
 class SidebandSection(Section):
     """`[transmitter.sideband]`: the fixed filters of the SM.1792 method."""
 
+    lower: FilterSection | None = Field(None, description="The filter for the lower sideband.")
+    upper: FilterSection | None = Field(None, description="The filter for the upper sideband.")
+
+    @property
+    def filters(self) -> dict[str, FilterSection]:
+        sides = {"lower": self.lower, "upper": self.upper}
+        return {side: each for side, each in sides.items() if each}
+
     @property
     def ports(self) -> frozenset[int]:
-        return frozenset()
+        used = [port for each in self.filters.values() for port in (each.port, each.tracking_port)]
+        return frozenset(port for port in used if port is not None)
 
     @property
     def checks(self) -> frozenset[str]:
-        return frozenset()
+        return frozenset(f"sideband_{side}" for side in self.filters)
+
+    @model_validator(mode="after")
+    def _has_a_filter(self) -> Self:
+        if not self.filters:
+            raise ValueError("give lower, upper or both")
+        return self
 
 
 class SpuriousSection(Section):
     """`[transmitter.spurious]`: the search for spurious emissions and the second harmonic."""
 
+    start_hz: float = Field(100e3, ge=9e3, description="Where the search starts.")
+    stop_hz: float = Field(3e9, le=10e9, description="Where the search stops.")
+    filter: SwitchedPathSection | None = Field(
+        None, description="A path from the forward coupler through a notch or high-pass filter."
+    )
+
     @property
     def ports(self) -> frozenset[int]:
-        return frozenset()
+        return frozenset([self.filter.port] if self.filter else [])
 
     @property
     def checks(self) -> frozenset[str]:
-        return frozenset()
+        return frozenset(["spurious", "second_harmonic"])
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.stop_hz < self.start_hz + 1e6:
+            raise ValueError("stop_hz must lie at least 1 MHz above start_hz")
+        if self.filter and self.filter.file is None:
+            raise ValueError("filter: its loss changes with frequency: give file, not loss_db")
+        return self
