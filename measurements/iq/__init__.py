@@ -1,0 +1,1 @@
+"""What IQ samples show without being decoded."""

@@ -1,0 +1,73 @@
+"""The power spectrum of a capture, by Welch's method."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from measurements.capture import Capture, Samples
+from measurements.errors import InputError
+from measurements.trace import Trace
+
+_BLOCK = 1 << 17
+_BINS_PER_POINT = 4
+_MIN_POINTS, _MAX_POINTS = 64, 1 << 15
+_BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
+_EMPTY = 1e-30
+
+
+def power_spectrum(
+    capture: Capture, step_hz: float = 5e3, progress: Callable[[float], None] = lambda done: None
+) -> Trace:
+    """Each point is the mean power in a band of at most `step_hz`, in dB of the samples' unit.
+
+    The receiver's DC offset is left out. Without a centre, frequencies count from 0 Hz.
+    """
+    points = 1 << max(math.ceil(math.log2(capture.sample_rate_hz / step_hz)), 0)
+    points = min(max(points, _MIN_POINTS), _MAX_POINTS)
+    size = points * _BINS_PER_POINT
+    if capture.length < size:
+        raise InputError(
+            f"the recording holds only {capture.length} samples: a spectrum needs {size}"
+        )
+    window, hop = _window(size), size // 2
+    total, segments = np.zeros(size), 0
+    for start in range(0, capture.length - size + 1, _BLOCK):
+        block = centred(capture.read(start, _BLOCK + hop))
+        spectra = fft.fft(sliding_window_view(block, size)[::hop] * window, overwrite_x=True)
+        parts = spectra.view(np.float32)
+        total += np.einsum("ij,ij->j", parts, parts).reshape(size, 2).sum(axis=1)
+        segments += len(spectra)
+        progress(start / capture.length)
+    if not np.isfinite(total).all():
+        raise InputError("the recording holds samples that are not numbers: check its data type")
+
+    squares = window.astype(np.float64) ** 2
+    bins = fft.fftshift(total) / (segments * size * squares.sum())
+    width_hz = capture.sample_rate_hz / points
+    offsets_hz = fft.fftshift(fft.fftfreq(size, 1 / capture.sample_rate_hz))
+    independent_share = squares.sum() ** 2 / (size * (squares**2).sum())
+    return Trace(
+        frequency_hz=(capture.center_hz or 0) + offsets_hz.reshape(points, -1).mean(axis=1),
+        level_db=10 * np.log10(np.maximum(bins.reshape(points, -1).sum(axis=1), _EMPTY)),
+        unit="dB",
+        rbw_hz=width_hz,
+        noise_bandwidth_hz=width_hz,
+        detector="rms",
+        averages=float(segments * _BINS_PER_POINT * independent_share),
+    )
+
+
+def centred(samples: Samples) -> Samples:
+    """The samples without their mean, which is the receiver's DC offset."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(samples - samples.mean(), np.complex64)
+
+
+def _window(size: int) -> NDArray[np.float32]:
+    angle = 2 * np.pi * np.arange(size) / size
+    terms = [weight * np.cos(order * angle) for order, weight in enumerate(_BLACKMAN_HARRIS)]
+    return np.asarray(np.sum(terms, axis=0), np.float32)
