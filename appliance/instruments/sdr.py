@@ -1,0 +1,29 @@
+"""Opens the SDR."""
+
+from appliance.instruments.wiring import Wiring
+from hal.protocols import IqSource
+from hal.sdr.recording import Recorder
+from hal.sdr.soapy import RadioSettings
+from hal.sdr.source import SoapySource
+
+# A simulated site with no step attenuator has the fixed pad that an installer would fit.
+_SIMULATED_PAD_DB = 15.0
+
+
+def open_device(wiring: Wiring) -> IqSource:
+    sdr = wiring.site.sdr
+    assert sdr is not None
+    source: IqSource
+    if wiring.world is None:
+        source = SoapySource(
+            RadioSettings(
+                sdr.device, sdr.sample_rate_hz, sdr.gain_db, sdr.antenna, sdr.clock_source
+            )
+        )
+    else:
+        from hal.simulated.sdr import SimulatedRadio
+
+        pad_db = 0.0 if wiring.site.attenuator else _SIMULATED_PAD_DB
+        source = Recorder(SimulatedRadio(wiring.world, sdr.sample_rate_hz, pad_db - sdr.gain_db))
+    wiring.cleanup.callback(source.close)
+    return source

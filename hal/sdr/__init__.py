@@ -1,0 +1,1 @@
+"""Software-defined radios as sources of IQ, through SoapySDR."""

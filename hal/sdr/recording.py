@@ -1,0 +1,131 @@
+"""Takes an unbroken run of samples from a radio into a scratch file, so it costs no memory."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from contextlib import AbstractContextManager
+from typing import IO, Protocol
+
+import numpy as np
+
+from hal.errors import DeviceError, DeviceReplyError, UnsupportedError
+from hal.protocols import Identity, ReferenceState
+from measurements.capture import Capture, Samples
+
+ATTEMPTS = 3
+MAX_DURATION_S = 600.0
+# I and Q are kept in 16 bits each, which is more than these radios' converters give.
+_FULL_SCALE = 32767
+_SAMPLE_BYTES = 4
+_SPARE_BYTES = 100_000_000
+
+
+class GapError(DeviceError):
+    """Samples were lost, so those on either side do not belong together."""
+
+
+class Stream(Protocol):
+    def read(self, most: int) -> Samples:
+        """The next samples, with a full scale of 1. They last until the next call."""
+
+
+class Radio(Protocol):
+    @property
+    def identity(self) -> Identity: ...
+
+    @property
+    def sample_rate_hz(self) -> float:
+        """What the radio really set."""
+
+    def tune(self, center_hz: float) -> float:
+        """Returns what the radio really set."""
+
+    def stream(self) -> AbstractContextManager[Stream]: ...
+
+    def reference(self) -> ReferenceState: ...
+
+    def close(self) -> None: ...
+
+
+def record(radio: Radio, count: int, descriptor: int) -> None:
+    """Fills the file with `count` samples. A gap discards them all, and it starts again."""
+    for attempt in range(1, ATTEMPTS + 1):
+        try:
+            with radio.stream() as stream:
+                _copy(stream, count, descriptor)
+            return
+        except GapError as gap:
+            if attempt == ATTEMPTS:
+                raise GapError(
+                    f"the SDR lost samples in {ATTEMPTS} captures running ({gap}): "
+                    "give it a USB port of its own, or lower sdr.sample_rate_hz"
+                ) from gap
+
+
+def _copy(stream: Stream, count: int, descriptor: int) -> None:
+    done = 0
+    while done < count:
+        parts = stream.read(count - done).view(np.float32)
+        if not np.isfinite(parts).all():
+            raise DeviceReplyError("the SDR sent samples that are no numbers: replug it")
+        data = np.rint(np.clip(parts, -1, 1) * np.float32(_FULL_SCALE)).astype(np.int16)
+        try:
+            written = os.pwrite(descriptor, data.data, done * _SAMPLE_BYTES)
+        except OSError as error:
+            raise UnsupportedError(_no_room(count)) from error
+        if written < data.nbytes:
+            raise UnsupportedError(_no_room(count))
+        done += len(parts) // 2
+
+
+def sample_count(duration_s: float, sample_rate_hz: float) -> int:
+    if not 0 < duration_s <= MAX_DURATION_S:
+        raise UnsupportedError(f"a capture can last up to {MAX_DURATION_S:g} s: ask for less")
+    return max(round(duration_s * sample_rate_hz), 1)
+
+
+def scratch_capture(
+    count: int, sample_rate_hz: float, center_hz: float
+) -> tuple[Capture, IO[bytes]]:
+    """A capture, and the nameless file to `record` it into, which goes when the capture does."""
+    if shutil.disk_usage(tempfile.gettempdir()).free < count * _SAMPLE_BYTES + _SPARE_BYTES:
+        raise UnsupportedError(_no_room(count))
+    file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+
+    def read(start: int, wanted: int) -> Samples:
+        size = max(min(wanted, count - start), 0) * _SAMPLE_BYTES
+        data = os.pread(file.fileno(), size, start * _SAMPLE_BYTES)
+        return (np.frombuffer(data, np.int16) / np.float32(_FULL_SCALE)).view(np.complex64)
+
+    weakref.finalize(read, file.close)
+    # A signed converter's highest code is a step short of 1: 127/128 on an 8-bit radio.
+    return Capture(read, count, sample_rate_hz, center_hz, full_scale=127 / 128), file
+
+
+def _no_room(count: int) -> str:
+    return (
+        f"{tempfile.gettempdir()} has no room for a capture of {count * _SAMPLE_BYTES / 1e6:.0f} "
+        "MB: free some, or point TMPDIR at a larger disk"
+    )
+
+
+class Recorder:
+    """An `IqSource` for a radio that cannot hang, and so needs no process of its own."""
+
+    def __init__(self, radio: Radio) -> None:
+        self._radio = radio
+        self.identity = radio.identity
+
+    def capture(self, center_hz: float, duration_s: float) -> Capture:
+        rate_hz = self._radio.sample_rate_hz
+        count = sample_count(duration_s, rate_hz)
+        capture, file = scratch_capture(count, rate_hz, self._radio.tune(center_hz))
+        record(self._radio, count, file.fileno())
+        return capture
+
+    def reference(self) -> ReferenceState:
+        return self._radio.reference()
+
+    def close(self) -> None:
+        self._radio.close()

@@ -1,0 +1,102 @@
+"""A SoapySDR radio with a deadline on every call.
+
+Its library runs in a process of its own, because a call that hangs in C cannot be interrupted, and
+a module that crashes would take the service with it.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any, cast
+
+from hal.errors import (
+    DeviceError,
+    DeviceMissingError,
+    DeviceReplyError,
+    DeviceTimeoutError,
+    UnsupportedError,
+)
+from hal.protocols import Identity, ReferenceState
+from hal.sdr.recording import ATTEMPTS, GapError, sample_count, scratch_capture
+from hal.sdr.soapy import RadioSettings
+from hal.sdr.worker import MAX_MESSAGE_BYTES
+from measurements.capture import Capture
+
+_OPEN_DEADLINE_S = 60.0  # A USRP loads its FPGA first.
+_CLOSE_DEADLINE_S = 2.0
+_ERRORS = {
+    each.__name__: each
+    for each in (
+        DeviceMissingError,
+        DeviceReplyError,
+        DeviceTimeoutError,
+        GapError,
+        UnsupportedError,
+    )
+}
+
+
+class SoapySource:
+    """An `IqSource`. `deadline_s` is what a call may take beyond the time that its samples last."""
+
+    def __init__(self, settings: RadioSettings, deadline_s: float = 15.0) -> None:
+        self._deadline_s = deadline_s
+        self._link, far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with far_end:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "hal.sdr.worker", str(far_end.fileno())],
+                pass_fds=[far_end.fileno()],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                # Modules print banners and progress marks, which would spoil our own output.
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+        try:
+            identity, self._rate_hz = self._ask("open", asdict(settings), _OPEN_DEADLINE_S)
+        except BaseException:
+            self.close()
+            raise
+        self.identity = Identity(**identity)
+
+    def capture(self, center_hz: float, duration_s: float) -> Capture:
+        count = sample_count(duration_s, self._rate_hz)
+        tuned_hz = self._ask("tune", center_hz, self._deadline_s)
+        capture, file = scratch_capture(count, self._rate_hz, tuned_hz)
+        self._ask("record", count, self._deadline_s + ATTEMPTS * duration_s, file.fileno())
+        return capture
+
+    def reference(self) -> ReferenceState:
+        return cast(ReferenceState, self._ask("reference", None, self._deadline_s))
+
+    def close(self) -> None:
+        self._link.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_CLOSE_DEADLINE_S)
+        self._process.kill()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_CLOSE_DEADLINE_S)
+
+    def _ask(self, command: str, argument: Any, deadline_s: float, *descriptors: int) -> Any:
+        try:
+            self._link.settimeout(deadline_s)
+            socket.send_fds(self._link, [json.dumps([command, argument]).encode()], descriptors)
+            reply = json.loads(self._link.recv(MAX_MESSAGE_BYTES))
+        except TimeoutError as error:
+            self._process.kill()
+            self.close()
+            raise DeviceTimeoutError(
+                f"the SDR did not answer within {deadline_s:.0f} s: replug it"
+            ) from error
+        except (OSError, ValueError) as error:
+            self.close()
+            raise DeviceError(
+                "the SDR's SoapySDR module stopped: replug the radio, and try SoapySDRUtil --probe"
+            ) from error
+        if "error" in reply:
+            raise _ERRORS.get(reply["error"], DeviceError)(reply["message"])
+        return reply["value"]
