@@ -1,10 +1,96 @@
 """The site file's `[simulation]`: the truth about a simulated site, and its faults."""
 
-from pydantic import Field
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
 
 from appliance.site.section import Section
+from hal.simulated.world import FAULTS
+from measurements.errors import suggestion
+
+
+def _known_fault(name: str) -> str:
+    if name not in FAULTS:
+        raise ValueError(f'no fault is called "{name}": {suggestion(name, FAULTS)}')
+    return name
+
+
+def _in_utc(time: datetime) -> datetime:
+    return time if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+Shoulder = Annotated[float, Field(ge=5, le=90)]
+Below = Annotated[float, Field(ge=-200, le=0)]
+
+
+class SimulatedTransmitterSection(Section):
+    """`[simulation.transmitter.NAME]`. What is left out follows the site file, and is healthy."""
+
+    on_air: bool = Field(True, description="Whether it transmits.")
+    offset_hz: float = Field(0, ge=-4e6, le=4e6, description="Its frequency error at `epoch`.")
+    drift_hz_per_day: float = Field(0, ge=-1e6, le=1e6, description="How that error grows.")
+    shoulder_lower_db: Shoulder = Field(52, description="Its lower shoulder.")
+    shoulder_upper_db: Shoulder = Field(52, description="Its upper shoulder.")
+    sidebands: tuple[tuple[Annotated[float, Field(ge=-1e8, le=1e8)], Below], ...] = Field(
+        (),
+        description="Points beyond the shoulders, each [offset in Hz, dB in 4 kHz against total "
+        "power], as in [[6e6, -115], [12e6, -115]]. A negative offset is in the lower sideband.",
+    )
+    spurs: tuple[tuple[Annotated[float, Field(gt=0, le=1e11)], Below], ...] = Field(
+        (), max_length=100, description="Steady tones, each [frequency in Hz, dBc]."
+    )
+    second_harmonic_dbc: Below = Field(-90, description="Its second harmonic's whole power.")
+    mer_db: float = Field(38, ge=0, le=60, description="Its modulation error ratio.")
+    lber: float = Field(0, ge=0, le=0.5, description="The bit error ratio that the tuner counts.")
+    power_w: float | None = Field(
+        None, gt=0, le=1e6, description="Its true power. Default: the rated or the licensed one."
+    )
+    vswr: float = Field(1.1, ge=1, le=1000, description="The antenna system's VSWR.")
+    level_dbm: float | None = Field(
+        None,
+        ge=-150,
+        le=60,
+        description="Its level at the switch. Default: by the coupler's loss, or else 0 dBm.",
+    )
 
 
 class SimulationSection(Section):
-    faults: tuple[str, ...] = Field((), description="Faults to switch on.")
-    seed: int | None = Field(None, description="Makes the noise repeatable.")
+    faults: tuple[Annotated[str, AfterValidator(_known_fault)], ...] = Field(
+        (), description=f"Faults to switch on: {', '.join(FAULTS)}."
+    )
+    seed: int | None = Field(None, ge=0, description="Makes the noise repeatable.")
+    analyzer: (
+        Literal["keysight", "rs-fsv", "rs-fpc", "rigol", "siglent", "tinysa", "tinysa-ultra"] | None
+    ) = Field(
+        None, description='The analyzer. Default: "keysight" or "tinysa-ultra", by its driver.'
+    )
+    noise_dbm_hz: float | None = Field(
+        None, ge=-174, le=-60, description="The analyzer's noise, unattenuated. Default: its own."
+    )
+    timebase_error_ppm: float = Field(
+        0, ge=-200, le=200, description="How fast the receivers' oscillator runs. 0 is locked."
+    )
+    timebase_drift_ppm_per_hour: float = Field(
+        0, ge=-100, le=100, description="How that error grows while the program runs."
+    )
+    epoch: Annotated[datetime, AfterValidator(_in_utc)] | None = Field(
+        None, description="When the offsets hold. Default: when the program starts."
+    )
+    position_error_m: float = Field(
+        0, ge=0, le=1e5, description="How far north of the licensed position the site stands."
+    )
+    transmitters: dict[str, SimulatedTransmitterSection] = Field(
+        {}, alias="transmitter", description="The truth about each transmitter, by its name."
+    )
+
+    def check_names(self, names: Iterable[str]) -> None:
+        """For the site's own validator, which knows the transmitters."""
+        known = list(names)
+        for name in self.transmitters:
+            if name not in known:
+                advice = suggestion(name, known) if known else "add it as [[transmitter]]"
+                raise ValueError(
+                    f'simulation.transmitter: no transmitter is called "{name}": {advice}'
+                )

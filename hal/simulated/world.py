@@ -1,14 +1,66 @@
 """The truth about a simulated site, which each simulated device observes in its own way."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from hal.clock import Clock
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    # Gain in dB by frequency in Hz.
+    Response = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+FAULTS = {
+    "unplugged": "The analyzer is gone.",
+    "hang": "The analyzer answers nothing until its power is cycled.",
+    "late": "The analyzer holds each trace back until the next command.",
+    "rubbish": "The analyzer sends random bytes for a trace.",
+    "short": "The analyzer's traces end early.",
+    "fragmented": "The analyzer's replies arrive in pieces.",
+    "drip": "The analyzer's trace trickles in and never ends.",
+    "overload": "The analyzer compresses at 70 dB less than it should.",
+    "unlocked": "The external reference is lost, and the timebase runs 2 ppm fast.",
+    "switch_stuck": "The RF switch stays on its port.",
+    "attenuator_stuck": "The step attenuator keeps its setting.",
+    "pico_unplugged": "The Pico is gone.",
+    "sdr_unplugged": "The SDR is gone.",
+    "sdr_gap": "The SDR loses samples.",
+    "gps_unplugged": "The GPS receiver is gone.",
+    "gps_lost": "The GPS receiver talks, but has no fix.",
+    "gps_rollover": "The GPS receiver's date is 1,024 weeks behind.",
+    "tuner_unplugged": "The tuner is gone.",
+    "tuner_lock_lost": "The tuner loses its lock.",
+    "tuner_wrong_counter": "The tuner's error counter is not after LDPC.",
+}
+_UNLOCKED_PPM = 2.0
+
+
+@dataclass(frozen=True)
+class Tap:
+    """A way from a transmitter to a switch port.
+
+    `coupling` is relative to `level_dbm`. The tracking generator joins between it and `filter`.
+    """
+
+    port: int | None
+    coupling: Response | None = None
+    filter: Response | None = None
 
 
 @dataclass(frozen=True)
 class SimulatedTransmitter:
-    """`level_dbm` is the total power at its switch port. `offset_hz` holds at `World.epoch`."""
+    """`level_dbm` is the total power at its switch port. `offset_hz` holds at `World.epoch`.
+
+    `sidebands` are pairs of a signed offset in Hz and dB below the in-band density. `spurs` are
+    pairs of a frequency and dBc. A tap on `port` itself replaces the flat path to that port.
+    """
 
     name: str
     port: int | None
@@ -22,6 +74,11 @@ class SimulatedTransmitter:
     shoulder_upper_db: float = 52.0
     mer_db: float = 38.0
     lber: float = 0.0
+    sidebands: tuple[tuple[float, float], ...] = ()
+    spurs: tuple[tuple[float, float], ...] = ()
+    second_harmonic_dbc: float = -90.0
+    third_harmonic_dbc: float = -100.0
+    taps: tuple[Tap, ...] = ()
 
 
 @dataclass
@@ -60,4 +117,17 @@ class World:
 
     def timebase_ppm(self) -> float:
         elapsed_s = self.clock.monotonic() - self._started_s
-        return self.timebase_error_ppm + self.timebase_drift_ppm_per_s * elapsed_s
+        lost_ppm = _UNLOCKED_PPM if "unlocked" in self.faults else 0.0
+        return self.timebase_error_ppm + self.timebase_drift_ppm_per_s * elapsed_s + lost_ppm
+
+    @property
+    def free_running(self) -> bool:
+        """Whether the receivers have been given no external reference."""
+        return bool(self.timebase_error_ppm or self.timebase_drift_ppm_per_s)
+
+    @cached_property
+    def analyzer_noise(self) -> np.random.Generator:
+        """It outlives the analyzer, so that one opened again does not repeat its traces."""
+        import numpy as np
+
+        return np.random.default_rng(self.seed)

@@ -1,0 +1,70 @@
+"""What differs between SCPI analyzers. Each file in `dialects/` lists its own as `DIALECTS`."""
+
+import pkgutil
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+
+from hal.analyzers import dialects
+from hal.protocols import ReferenceState
+
+Ask = Callable[[str], str]
+# A command's header and its word, in the short form that every answer begins with.
+Word = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Bits of a status register."""
+
+    query: str
+    mask: int
+
+    def is_set(self, ask: Ask) -> bool:
+        return bool(int(ask(self.query)) & self.mask)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialect:
+    """Settings are headers: the driver adds a value to set one, and `?` to read it back."""
+
+    name: str
+    idn: str  # A pattern for the start of the answer to *IDN?.
+    rbw: str
+    vbw: str
+    attenuation: str
+    reference_level: str
+    level_offset: str
+    detectors: Mapping[str, tuple[Word, ...]]  # For "rms" and "peak".
+    trace: str
+    points: int
+    rbws_hz: tuple[float, ...]
+    attenuations_db: range
+    max_input_dbm: float  # With 10 dB of attenuation.
+    level_uncertainty_db: float
+    min_hz: float = 9e3
+    max_vbw_hz: float = 3e6
+    noise_bandwidth: float = 1.065  # Over the RBW. This is a Gaussian filter's.
+    set_points: str | None = None
+    setup: tuple[str, ...] = ()  # Sent once, after the reset.
+    tracking: tuple[str, str] | None = None  # The generator's switch and its level.
+    trusted_opc: bool = True  # Whether *OPC? is known to wait for the end of the sweep.
+    sweeping: Flag | None = None
+    overload: Flag | None = None
+    reference: Callable[[Ask], ReferenceState] = lambda ask: "unknown"
+
+
+def one_three_steps(low_hz: float, high_hz: float) -> tuple[float, ...]:
+    every = (float(mantissa * 10**power) for power in range(8) for mantissa in (1, 3))
+    return tuple(hz for hz in every if low_hz <= hz <= high_hz)
+
+
+def known_dialects() -> list[Dialect]:
+    names = (module.name for module in pkgutil.iter_modules(dialects.__path__))
+    modules = (import_module(f"{dialects.__name__}.{name}") for name in names)
+    return [dialect for module in modules for dialect in module.DIALECTS]
+
+
+def recognise(idn: str) -> Dialect | None:
+    return next((each for each in known_dialects() if re.match(each.idn, idn, re.I)), None)

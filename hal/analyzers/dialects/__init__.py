@@ -1,0 +1,1 @@
+"""One file for each maker. The driver finds a new one by itself."""

@@ -1,0 +1,46 @@
+"""Keysight and Agilent X-series, in the spectrum analyzer application."""
+
+from hal.analyzers.dialect import Ask, Dialect, Flag, one_three_steps
+from hal.protocols import ReferenceState
+
+_UNLOCKED_OR_MISSING = Flag(":STAT:QUES:FREQ:COND?", 1 << 1 | 1 << 10)
+
+
+def _reference(ask: Ask) -> ReferenceState:
+    if _UNLOCKED_OR_MISSING.is_set(ask):
+        return "unlocked"
+    source = ask(":ROSC:SOUR?").upper()
+    if source.startswith("INT"):
+        return "internal"
+    return "external" if source.startswith("EXT") else "unknown"
+
+
+DIALECTS = (
+    Dialect(
+        name="Keysight X-series",
+        idn=r"(Keysight|Agilent) Technologies,\s*N90[0-4]\d[AB]",
+        rbw=":BAND:RES",
+        vbw=":BAND:VID",
+        attenuation=":POW:ATT",
+        reference_level=":DISP:WIND:TRAC:Y:RLEV",
+        level_offset=":DISP:WIND:TRAC:Y:RLEV:OFFS",
+        detectors={
+            "rms": ((":DET:TRAC", "AVER"), (":AVER:TYPE", "RMS")),
+            "peak": ((":DET:TRAC", "POS"),),
+        },
+        trace=":TRAC? TRACE1",
+        points=1001,
+        set_points=":SWE:POIN",
+        rbws_hz=one_three_steps(10, 3e6),
+        # Finer steps are an option on the CXA and the EXA.
+        attenuations_db=range(0, 51, 10),
+        max_input_dbm=0,
+        level_uncertainty_db=0.5,
+        max_vbw_hz=8e6,
+        noise_bandwidth=1.056,
+        setup=(":INST:SEL SA", ":SWE:TYPE SWE"),
+        tracking=(":OUTP", ":SOUR:POW"),
+        overload=Flag(":STAT:QUES:INT:COND?", 1 << 4),
+        reference=_reference,
+    ),
+)

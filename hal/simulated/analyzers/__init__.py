@@ -1,0 +1,1 @@
+"""Simulated swept analyzers, which the real drivers talk to."""

@@ -1,0 +1,188 @@
+"""The simulated SCPI analyzers: each one's words, limits and quirks.
+
+They are written apart from the drivers' dialects, so that a slip in either shows.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hal.simulated.scene import FrontEnd
+
+
+@dataclass(frozen=True)
+class Model:
+    """`headers` gives the setting, or the action, behind each command that the model knows."""
+
+    idn: str
+    front_end: FrontEnd
+    headers: Mapping[str, str]
+    max_hz: float
+    points: int
+    rbws_hz: tuple[float, ...]
+    attenuations_db: range
+    # What `DET?` answers, by the word that was set. "AVER" averages as `average_type` says.
+    detectors: Mapping[str, str]
+    trace_argument: str = "TRACE1"
+    noise_bandwidth: float = 1.065
+    early_opc: bool = False
+    block_header: bool = False
+    trailing_comma: bool = False
+    overload_bits: int = 0
+    external_bits: int = 0
+    unlocked_bits: int = 0
+
+
+def _steps(mantissas: tuple[int, ...], low_hz: float, high_hz: float) -> tuple[float, ...]:
+    every = (float(mantissa * 10**power) for power in range(8) for mantissa in mantissas)
+    return tuple(hz for hz in every if low_hz <= hz <= high_hz)
+
+
+_EVERY_MODEL = {
+    "*IDN": "idn",
+    "*OPC": "complete",
+    "*RST": "reset",
+    "*CLS": "clear",
+    "FREQ:STAR": "start_hz",
+    "FREQ:STOP": "stop_hz",
+    "FREQ:SPAN:FULL": "full_span",
+    "SWE:TIME": "sweep_s",
+    "SWE:TIME:AUTO": "auto_time",
+    "INIT:CONT": "continuous",
+    "INIT": "initiate",
+    "UNIT:POW": "unit",
+    "FORM": "format",
+    "TRAC": "trace",
+    "TRAC:DATA": "trace",
+}
+_ROHDE = _EVERY_MODEL | {
+    "SYST:ERR": "error",
+    "BAND": "rbw_hz",
+    "BAND:RES": "rbw_hz",
+    "BAND:VID": "vbw_hz",
+    "DET": "detector",
+    "INP:ATT": "attenuation_db",
+    "DISP:TRAC:Y:RLEV": "reference_dbm",
+    "DISP:TRAC:Y:RLEV:OFFS": "offset_db",
+}
+
+MODELS = {
+    "keysight": Model(
+        "Keysight Technologies,N9030B,SIMULATED,A.33.03",
+        FrontEnd(-160, 25, 75),
+        _EVERY_MODEL
+        | {
+            "SYST:ERR": "error",
+            "INST:SEL": "application",
+            "BAND:RES": "rbw_hz",
+            "BAND:VID": "vbw_hz",
+            "SWE:POIN": "points",
+            "SWE:TYPE": "sweep_type",
+            "DET:TRAC": "detector",
+            "AVER:TYPE": "average_type",
+            "POW:ATT": "attenuation_db",
+            "DISP:WIND:TRAC:Y:RLEV": "reference_dbm",
+            "DISP:WIND:TRAC:Y:RLEV:OFFS": "offset_db",
+            "ROSC:SOUR": "reference_word",
+            "STAT:QUES:FREQ:COND": "reference_bits",
+            "STAT:QUES:INT:COND": "overload_bits",
+            "OUTP": "tracking",
+            "SOUR:POW": "tracking_dbm",
+        },
+        max_hz=3.6e9,
+        points=1001,
+        rbws_hz=_steps((1, 2, 3), 1, 3e6),
+        attenuations_db=range(0, 71, 2),
+        detectors={"NORM": "NORM", "AVER": "AVER", "POS": "POS", "SAMP": "SAMP"},
+        noise_bandwidth=1.056,
+        overload_bits=1 << 4,
+        unlocked_bits=1 << 1,
+    ),
+    "rs-fsv": Model(
+        "Rohde&Schwarz,FSV-7,1321.3008K07/SIMULATED,3.40",
+        FrontEnd(-152, 16, 55),
+        _ROHDE
+        | {
+            "SWE:POIN": "points",
+            "SWE:TYPE": "sweep_type",
+            "ROSC:SOUR": "reference_word",
+            "STAT:QUES:FREQ:COND": "reference_bits",
+            "STAT:QUES:POW:COND": "overload_bits",
+        },
+        max_hz=7e9,
+        points=691,
+        rbws_hz=_steps((1, 2, 3, 5), 1, 10e6),
+        attenuations_db=range(0, 76, 5),
+        detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
+        overload_bits=1,
+        unlocked_bits=1 << 8,
+    ),
+    "rs-fpc": Model(
+        "Rohde&Schwarz,FPC1500,1328.6660K03/SIMULATED,V1.70",
+        FrontEnd(-150, 7, 45),
+        _ROHDE
+        | {
+            "STAT:QUES:FREQ:COND": "reference_bits",
+            "STAT:QUES:COND": "overload_bits",
+            "SOUR:TG": "tracking",
+            "SOUR:TG:POW": "tracking_dbm",
+        },
+        max_hz=3e9,
+        points=1183,
+        rbws_hz=_steps((1, 3), 1, 3e6),
+        attenuations_db=range(0, 41, 5),
+        detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
+        overload_bits=1 << 3,
+        external_bits=1 << 8,
+    ),
+    "rigol": Model(
+        "Rigol Technologies,DSA815,SIMULATED,00.01.19.00.02",
+        FrontEnd(-135, 10, 40),
+        _EVERY_MODEL
+        | {
+            "SYST:ERR": "error",
+            "BAND:RES": "rbw_hz",
+            "BAND:VID": "vbw_hz",
+            "DET:FUNC": "detector",
+            "POW:ATT": "attenuation_db",
+            "DISP:WIN:TRAC:Y:SCAL:RLEV": "reference_dbm",
+            "DISP:WIN:TRAC:Y:SCAL:RLEV:OFFS": "offset_db",
+            "STAT:OPER:COND": "sweeping",
+            "SENS:EXTR:STAT": "reference_bits",
+            "OUTP:STAT": "tracking",
+            "SOUR:POW:LEV:IMM:AMPL": "tracking_dbm",
+        },
+        max_hz=1.5e9,
+        points=601,
+        rbws_hz=_steps((1, 3), 100, 1e6),
+        attenuations_db=range(31),
+        detectors={"POS": "POS", "RMS": "RMS", "SAMP": "SAMP"},
+        early_opc=True,
+        block_header=True,
+        external_bits=1,
+    ),
+    "siglent": Model(
+        "Siglent Technologies,SSA3032X Plus,SIMULATED,3.2.2.5.1R1",
+        FrontEnd(-141, 10, 45),
+        _EVERY_MODEL
+        | {
+            "BWID": "rbw_hz",
+            "BWID:VID": "vbw_hz",
+            "SWE:MODE": "sweep_type",
+            "DET:TRAC1": "detector",
+            "AVER:TYPE": "average_type",
+            "POW:ATT": "attenuation_db",
+            "DISP:WIND:TRAC:Y:RLEV": "reference_dbm",
+            "DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": "offset_db",
+            "OUTP": "tracking",
+            "SOUR:POW": "tracking_dbm",
+        },
+        max_hz=3.2e9,
+        points=751,
+        rbws_hz=_steps((1, 3), 1, 1e6),
+        attenuations_db=range(52),
+        detectors={"POS": "POSitive", "AVER": "AVERage", "SAMP": "SAMPle"},
+        trace_argument="1",
+        early_opc=True,
+        trailing_comma=True,
+    ),
+}

@@ -1,0 +1,199 @@
+"""A swept analyzer's state, driven by SCPI commands."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.simulated import detectors
+from hal.simulated.analyzers.models import Model
+from hal.simulated.emission import Array, Buckets
+from hal.simulated.scene import incident
+from hal.simulated.world import World
+
+_MAX_SWEEP_S = 1500.0
+_SETTLING = 2.5  # The filter needs this times span / RBW² to follow the sweep.
+_MIN_SPAN_HZ = 100.0
+
+
+@dataclass
+class _Settings:
+    """As after a reset, which is not what a measurement needs."""
+
+    stop_hz: float
+    points: int
+    detector: str
+    start_hz: float = 0.0
+    rbw_hz: float = 1e6
+    vbw_hz: float = 1e6
+    sweep_s: float = 0.05
+    attenuation_db: float = 10.0
+    reference_dbm: float = 0.0
+    offset_db: float = 0.0
+    tracking_dbm: float = -20.0
+    auto_time: bool = True
+    continuous: bool = True
+    tracking: bool = False
+    average_type: str = "LOG"
+    application: str = "SA"
+    sweep_type: str = "AUTO"
+    unit: str = "DBM"
+    format: str = "REAL"
+
+
+class ScpiInstrument:
+    def __init__(self, world: World, model: Model) -> None:
+        self._world, self._model = world, model
+        self._errors: deque[str] = deque(maxlen=20)
+        self._shown = self._coming = np.full(model.points, -100.0)
+        self._finished_s = 0.0
+        self._overloaded = False
+        self._reset()
+
+    def answer(self, line: str) -> bytes | None:
+        """The reply to one command. A command that the model lacks gets none, as on a real one."""
+        header, _, argument = line.strip().lstrip(":").upper().partition(" ")
+        name = self._model.headers.get(header.removesuffix("?"))
+        try:
+            if name is None:
+                self._errors.append('-113,"Undefined header"')
+            elif header.endswith("?"):
+                return self._query(name, argument).encode("latin-1") + b"\n"
+            else:
+                self._command(name, argument)
+        except (ValueError, KeyError, AttributeError):
+            self._errors.append('-224,"Illegal parameter value"')
+        return None
+
+    def _query(self, name: str, argument: str) -> str:
+        model, world = self._model, self._world
+        unlocked = "unlocked" in world.faults
+        reference_bits = model.unlocked_bits if unlocked else model.external_bits
+        replies: dict[str, Callable[[], object]] = {
+            "idn": lambda: model.idn,
+            "complete": self._complete,
+            "trace": lambda: self._trace(argument),
+            "error": lambda: self._errors.popleft() if self._errors else '0,"No error"',
+            "sweeping": lambda: 8 * (self._remaining_s() > 0),
+            "overload_bits": lambda: model.overload_bits * self._overloaded,
+            "reference_bits": lambda: 0 if world.free_running else reference_bits,
+            "reference_word": lambda: "INT" if world.free_running else "EXT",
+            "detector": lambda: model.detectors[self.settings.detector],
+            "sweep_s": self._sweep_s,
+        }
+        value = replies[name]() if name in replies else getattr(self.settings, name)
+        if isinstance(value, float):
+            return f"{value:.11e}"
+        return str(int(value) if isinstance(value, bool) else value)
+
+    def _command(self, name: str, argument: str) -> None:
+        settings = self.settings
+        if name == "reset":
+            self._reset()
+        elif name == "clear":
+            self._errors.clear()
+        elif name == "full_span":
+            settings.start_hz, settings.stop_hz = 0.0, self._model.max_hz
+        elif name == "initiate":
+            if not settings.continuous:
+                self._sweep()
+        elif isinstance(getattr(settings, name), bool):
+            setattr(settings, name, {"ON": True, "1": True, "OFF": False, "0": False}[argument])
+        elif isinstance(getattr(settings, name), str):
+            if name == "detector" and argument not in self._model.detectors:
+                raise ValueError(argument)
+            setattr(settings, name, argument)
+        else:
+            self._set_number(name, float(argument))
+
+    def _set_number(self, name: str, value: float) -> None:
+        """A value that the hardware lacks becomes one that it has, without a word."""
+        model, settings = self._model, self.settings
+        if name == "start_hz":
+            value = float(np.clip(round(value), 0, model.max_hz - _MIN_SPAN_HZ))
+            settings.stop_hz = max(settings.stop_hz, value + _MIN_SPAN_HZ)
+        elif name == "stop_hz":
+            value = float(np.clip(round(value), _MIN_SPAN_HZ, model.max_hz))
+            settings.start_hz = min(settings.start_hz, value - _MIN_SPAN_HZ)
+        elif name == "rbw_hz":
+            value = min(model.rbws_hz, key=lambda each: abs(each - value))
+        elif name == "attenuation_db":
+            value = float(min(model.attenuations_db, key=lambda each: abs(each - value)))
+        elif name == "sweep_s":
+            value, settings.auto_time = min(max(value, 1e-3), _MAX_SWEEP_S), False
+        elif name == "points":
+            value = min(max(int(value), 101), 20001)
+        setattr(settings, name, value)
+
+    def _reset(self) -> None:
+        model = self._model
+        self.settings = _Settings(model.max_hz, model.points, next(iter(model.detectors)))
+
+    def _settled_s(self) -> float:
+        settings = self.settings
+        narrowest_hz = min(settings.rbw_hz, settings.vbw_hz)
+        return _SETTLING * (settings.stop_hz - settings.start_hz) / settings.rbw_hz / narrowest_hz
+
+    def _sweep_s(self) -> float:
+        if self.settings.auto_time:
+            return min(max(self._settled_s(), 0.01), _MAX_SWEEP_S)
+        return self.settings.sweep_s
+
+    def _remaining_s(self) -> float:
+        return self._finished_s - self._world.clock.monotonic()
+
+    def _complete(self) -> int:
+        if not self._model.early_opc and self._remaining_s() > 0:
+            self._world.clock.sleep(self._remaining_s())
+            self._finished_s = 0.0
+        return 1
+
+    def _sweep(self) -> None:
+        settings, world, sweep_s = self.settings, self._world, self._sweep_s()
+        detect = self._detector()
+        frequency_hz, step_hz = np.linspace(
+            settings.start_hz, settings.stop_hz, settings.points, retstep=True
+        )
+        noise_bandwidth_hz = settings.rbw_hz * self._model.noise_bandwidth
+        width_hz = 0.0 if detect is detectors.sample_dbm else float(step_hz)
+        buckets = Buckets(frequency_hz, width_hz, noise_bandwidth_hz, detect is detectors.peak_dbm)
+        tracking_dbm = settings.tracking_dbm if settings.tracking else None
+        seen = incident(
+            world, self._model.front_end, buckets, settings.attenuation_db, tracking_dbm
+        )
+        readings = max(sweep_s / settings.points * noise_bandwidth_hz, 1)
+        hurry_db = 5 * np.log10(max(self._settled_s() / sweep_s, 1))
+        self._shown = self._levels()
+        self._coming = detect(seen, readings, world.analyzer_noise) + settings.offset_db - hurry_db
+        self._overloaded = seen.overloaded
+        self._finished_s = world.clock.monotonic() + sweep_s
+
+    def _detector(self) -> Callable[..., Array]:
+        settings = self.settings
+        if settings.detector == "SAMP":
+            return detectors.sample_dbm
+        if settings.detector not in ("RMS", "AVER"):
+            return detectors.peak_dbm
+        of_power = settings.detector == "RMS" or settings.average_type in ("RMS", "POW")
+        if of_power and settings.vbw_hz >= settings.rbw_hz:
+            return detectors.rms_dbm
+        return detectors.log_average_dbm
+
+    def _levels(self) -> Array:
+        """Until a sweep ends, the trace is still the one before."""
+        return self._shown if self._remaining_s() > 0 else self._coming
+
+    def _trace(self, argument: str) -> str:
+        model = self._model
+        if argument != model.trace_argument:
+            raise ValueError(argument)
+        levels = self._levels() + (106.99 if self.settings.unit == "DBUV" else 0)
+        if self.settings.format != "ASC":
+            data = levels.astype("<f4").tobytes().decode("latin-1")
+            return f"#9{len(data):09}{data}"
+        numbers = [f"{level:.6e}" for level in levels.tolist()]
+        if model.block_header:
+            text = " " + ", ".join(numbers)
+            return f"#9{len(text):09}{text}"
+        return ",".join(numbers) + (",\0" if model.trailing_comma else "")

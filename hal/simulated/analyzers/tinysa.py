@@ -1,0 +1,3 @@
+GREETING = b""
+TINY_MODELS = {}
+TinyInstrument = None
