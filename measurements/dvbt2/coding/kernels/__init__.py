@@ -1,0 +1,1 @@
+"""The decoder's hot loops, compiled by numba. None of them checks an index: their callers do."""

@@ -1,0 +1,178 @@
+"""A 64-byte SIMD vector for numba, and the decorator that compiles a kernel.
+
+Numba widens small integers to 64 bits, and LLVM's vectoriser often fails to undo that. These
+operations are LLVM's portable vector instructions, so a vector is one AVX-512 register, two of
+AVX2 or four of NEON. Vectors have + − * and comparison by <; integer ones also ^ and >>, and float
+ones /. The right operand may be a plain number.
+
+Numba's cache does not notice a change in this file: touch the kernels after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+INTEGER_LANES, FLOAT_LANES = 32, 16
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compiles on first use, to run without the GIL."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder can be written to, so each process compiles for itself.
+        return numba.njit(**options)(function)
+
+
+class Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Lanes({element}, {count})")
+
+
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+register_model(Lanes)(_Model)
+_INTEGERS, _FLOATS = Lanes(types.int16, INTEGER_LANES), Lanes(types.float32, FLOAT_LANES)
+
+
+def _lanes_for(number: Any) -> Lanes:
+    return _FLOATS if isinstance(number, types.Float) else _INTEGERS
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    if isinstance(kind, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    number = context.cast(builder, value, kind, lanes.element)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), lanes.count)(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), count)
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), vector.as_pointer()), vector
+
+
+def _splat(typing: Any, number: Any) -> Any:
+    """The number in every lane: as float32 if it is a float, and otherwise as int16."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(context, builder, arguments[0], number, signature.return_type)
+
+    return _lanes_for(number)(number), build
+
+
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    """The vector at a flat index of a float32, int16 or int8 array."""
+    lanes = _lanes_for(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, stored = _address(context, builder, signature, arguments, lanes.count)
+        value = builder.load(address, align=1, typ=stored)
+        wanted = context.get_value_type(lanes)
+        return value if stored == wanted else builder.sext(value, wanted)
+
+    return lanes(array, types.intp), build
+
+
+def _store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Writes a vector at a flat index. Its values must fit the array's type."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, stored = _address(context, builder, signature, arguments, lanes.count)
+        value = arguments[2]
+        if value.type != stored:
+            value = (builder.fptosi if lanes == _FLOATS else builder.trunc)(value, stored)
+        builder.store(value, address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, lanes), build
+
+
+def _where(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return chosen(condition, chosen, chosen), build
+
+
+def _any_of(typing: Any, condition: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        mask = builder.bitcast(arguments[0], ir.IntType(condition.count))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(condition), build
+
+
+def _rounded(typing: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        name = f"llvm.rint.v{FLOAT_LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return lanes(lanes), build
+
+
+splat, load, store, where, any_of, rounded = map(
+    intrinsic, (_splat, _load, _store, _where, _any_of, _rounded)
+)
+
+
+def least(a: Any, b: Any) -> Any:
+    """The smaller in each lane, or `b` where `a` is not a number. Only for kernels."""
+
+
+def most(a: Any, b: Any) -> Any:
+    """The larger in each lane, or `b` where `a` is not a number. Only for kernels."""
+
+
+def _less(builder: Any, a: Any, b: Any) -> Any:
+    is_float = isinstance(a.type.element, ir.FloatType)
+    return (builder.fcmp_ordered if is_float else builder.icmp_signed)("<", a, b)
+
+
+def _instruction(for_integers: str, for_floats: str) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if isinstance(a.type.element, ir.FloatType):
+            return getattr(builder, for_floats)(a, b, flags=["contract"])
+        return getattr(builder, for_integers)(a, b)
+
+    return emit
+
+
+def _define(function: Any, emit: Callable[..., Any]) -> None:
+    def result(a: Any, b: Any) -> Lanes | None:
+        if not isinstance(a, Lanes) or not (a == b or isinstance(b, types.Number)):
+            return None
+        return Lanes(types.boolean, a.count) if function is operator.lt else a
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, other = signature.args
+        return emit(builder, arguments[0], _spread(context, builder, arguments[1], other, lanes))
+
+    type_callable(function)(lambda context: result)
+    lower_builtin(function, Lanes, Lanes)(build)
+    lower_builtin(function, Lanes, types.Number)(build)
+
+
+_define(operator.add, _instruction("add", "fadd"))
+_define(operator.sub, _instruction("sub", "fsub"))
+_define(operator.mul, _instruction("mul", "fmul"))
+_define(operator.truediv, _instruction("sdiv", "fdiv"))
+_define(operator.xor, lambda builder, a, b: builder.xor(a, b))
+_define(operator.rshift, lambda builder, a, b: builder.ashr(a, b))
+_define(operator.lt, _less)
+_define(least, lambda builder, a, b: builder.select(_less(builder, a, b), a, b))
+_define(most, lambda builder, a, b: builder.select(_less(builder, b, a), a, b))

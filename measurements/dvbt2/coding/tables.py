@@ -1,0 +1,35 @@
+"""The standard's tables for coding, and its scrambling sequence."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.dvbt2.coding.scheme import NORMAL
+from measurements.dvbt2.frame.tables import shift_register
+
+Bits = NDArray[np.uint8]  # One bit in each element.
+Octets = NDArray[np.uint8]
+
+
+@cache
+def tables() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+
+
+def scrambling(count: int) -> Bits:
+    """The sequence of clause 5.2.4, for baseband frames, L1-post and dummy cells."""
+    return np.resize(_scrambling_period(), count)
+
+
+@cache
+def scrambling_octets() -> Octets:
+    return np.packbits(scrambling(NORMAL))
+
+
+@cache
+def _scrambling_period() -> Bits:
+    return shift_register("000000010101001", 14, 15 + 2**15 - 1)[15:]
