@@ -1,0 +1,1 @@
+"""Checks on a spectrum, whether it was swept, saved or computed from IQ."""

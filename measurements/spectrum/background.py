@@ -1,0 +1,101 @@
+"""What a trace holds beside the transmitter's emission: noise, distortion and neighbours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from measurements.spectrum.decibels import Array, from_db
+from measurements.spectrum.shape import Shape
+
+FLOOR_ERROR_DB = 0.5  # A measured noise floor drifts, and is not quite flat.
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What is known of a trace beyond its points.
+
+    `floor_db` is the receiver's measured noise, in the trace's unit. `distortion_db` is the
+    most that its own intermodulation can be at the shoulders, against the in-band level.
+    """
+
+    neighbours_hz: tuple[float, ...] = ()
+    floor_db: float | None = None
+    distortion_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Densities at each point. Only `least` may be taken off for a pass, and `most` for a fail.
+
+    Neighbours are offsets from the centre: `declared` by the user, or `found` in the trace.
+    """
+
+    least: Array
+    likely: Array
+    most: Array
+    declared: tuple[float, ...] = ()
+    found: tuple[float, ...] = ()
+
+    @property
+    def neighbours(self) -> tuple[float, ...]:
+        return self.declared + self.found
+
+
+def background_of(shape: Shape, conditions: Conditions) -> Background:
+    center_hz, width_hz = shape.channel.center_hz, shape.channel.bandwidth_hz
+    declared = declared_offsets_hz(conditions.neighbours_hz, center_hz, width_hz)
+    found = tuple(
+        offset_hz
+        for offset_hz in (-2 * width_hz, -width_hz, width_hz, 2 * width_hz)
+        if all(abs(offset_hz - each) > width_hz / 2 for each in declared)
+        and _holds_a_signal(shape, offset_hz)
+    )
+    if conditions.floor_db is None:
+        floor, most = 0.0, float(shape.ceiling.min())
+    else:
+        floor = from_db(conditions.floor_db - shape.band_db)
+        most = floor * from_db(FLOOR_ERROR_DB)
+    flat = np.ones_like(shape.density)
+    unknown = most + _distortion(shape, conditions.distortion_db, bool(declared + found))
+    unknown[np.abs(shape.offset_hz) < shape.spill_hz] += _spill(shape)
+    for offset_hz in declared + found:
+        unknown[np.abs(shape.offset_hz - offset_hz) <= width_hz / 2 + shape.resolution_hz] = np.inf
+    least = floor / from_db(FLOOR_ERROR_DB)
+    return Background(least * flat, floor * flat, unknown, declared, found)
+
+
+def declared_offsets_hz(
+    neighbours_hz: tuple[float, ...], center_hz: float, width_hz: float
+) -> tuple[float, ...]:
+    """A list shared by a whole feeder may name the transmitter itself, which is left out."""
+    offsets_hz = [each - center_hz for each in neighbours_hz]
+    return tuple(each for each in offsets_hz if abs(each) > 0.8 * width_hz)
+
+
+def _spill(shape: Shape) -> float:
+    """Close to the band edge, a wide RBW can show the carriers themselves."""
+    return 1.0 if shape.resolution_hz > 12e3 * shape.scale else 0.0
+
+
+def _distortion(shape: Shape, shoulder_db: float | None, has_neighbours: bool) -> Array:
+    """A flat signal's third-order products fall as a parabola, to nothing at three half-widths."""
+    if shoulder_db is None:
+        return np.zeros_like(shape.density)
+    if has_neighbours:
+        return np.full_like(shape.density, from_db(shoulder_db))
+    end_hz = 3.1 * shape.edge_hz
+    left = np.maximum(end_hz - np.abs(shape.offset_hz), 0)
+    return from_db(shoulder_db) * (left / (end_hz - shape.channel.shoulder_offset_hz)) ** 2
+
+
+def _holds_a_signal(shape: Shape, center_hz: float) -> bool:
+    """A plateau behind a valley: a transmitter's own skirt never rises again so broadly."""
+    sign = 1 if center_hz > 0 else -1
+    half_hz = 0.45 * shape.channel.bandwidth_hz
+    plateau = shape.within(center_hz - half_hz, center_hz + half_hz)
+    valley = shape.within(sign * shape.edge_hz, center_hz - sign * half_hz)
+    if plateau.sum() * shape.step_hz < 0.04 * shape.channel.bandwidth_hz or not valley.any():
+        return False
+    means, _ = shape.smoothed(100e3 * shape.scale, least_looks=30)
+    level = float(np.quantile(means[plateau], 0.25))
+    return level > min(4 * float(shape.ceiling[valley].min()), 0.25)

@@ -1,0 +1,58 @@
+"""Whether the channel holds a signal: a plateau that stands above what lies beside its edges."""
+
+import math
+
+import numpy as np
+
+from measurements.results import Reading
+from measurements.spectrum import noise
+from measurements.spectrum.background import Background
+from measurements.spectrum.decibels import to_db
+from measurements.spectrum.shape import FLAT_PART, Shape
+
+ON_AIR_DB = 10.0
+METHOD = "band-edge-contrast"
+
+_OFF_AIR = "no signal fills the channel: check the transmitter, the channel and the coupler's cable"
+_UNRESOLVED = (
+    "the trace does not show the channel's edges: sweep beyond them, with a finer step and RBW"
+)
+
+
+def signal_reading(shape: Shape, background: Background) -> Reading:
+    """The noise is read close to an edge, since a receiver's own filter shapes noise further out.
+
+    A carrier does not count as a signal: most of the channel must reach the level.
+    """
+    means, looks = shape.smoothed(60e3 * shape.scale, least_looks=30)
+    flat_hz = FLAT_PART * shape.channel.signal_bandwidth_hz
+    level = float(np.quantile(means[shape.within(-flat_hz, flat_hz)], 0.3))
+    distance_hz = np.abs(shape.offset_hz)
+    outer_hz = shape.channel.shoulder_offset_hz + 150e3 * shape.scale + 1.5 * shape.resolution_hz
+    beside = (distance_hz > shape.edge_hz) & (distance_hz <= outer_hz)
+    if not beside.any():
+        return Reading("signal", None, "dB", METHOD, doubt=_UNRESOLVED)
+
+    value = to_db(level / float(means[beside].min()))
+    spread = math.hypot(noise.scatter_db(looks, -3), noise.RATIO_ERROR_DB[shape.trace.detector])
+    high = None
+    if distance_hz[beside].max() < shape.channel.shoulder_offset_hz:
+        high = math.inf
+    elif shape.resolution_hz > 100e3 * shape.scale:
+        # Neighbours on both sides can close the gaps at this resolution.
+        lowest = float(background.likely.max()) or float(means.min())
+        high = to_db(level / min(lowest, float(means.min()))) + spread
+    return Reading(
+        "signal",
+        value,
+        "dB",
+        METHOD,
+        uncertainty=spread,
+        high=high,
+        advice=_UNRESOLVED if high else "the signal is barely above the noise: raise its level",
+        cause=_OFF_AIR,
+    )
+
+
+def is_on_air(signal: Reading) -> bool:
+    return signal.value is not None and signal.value - (signal.uncertainty or 0) >= ON_AIR_DB

@@ -1,0 +1,105 @@
+"""The checks that one trace of the channel allows."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, replace
+
+import numpy as np
+
+from measurements.channel import Channel
+from measurements.checks import inconclusive
+from measurements.errors import InputError
+from measurements.results import Reading
+from measurements.spectrum import bandwidth, limitations, presence, shoulders
+from measurements.spectrum.background import Conditions, background_of
+from measurements.spectrum.margin import Comparison, margin_reading
+from measurements.spectrum.masks import Mask
+from measurements.spectrum.shape import FLAT_PART, SIDES, shape_of
+from measurements.spectrum.traces import bin_edges_hz, cropped, rounded, thinned
+from measurements.trace import Trace
+
+MASK_METHOD = "worst-margin"
+
+_MOST_POINTS = 4096
+_LEAST_POINTS_IN_BAND = 3
+_METHODS = {
+    "signal": presence.METHOD,
+    "occupied_bandwidth": bandwidth.METHOD,
+    "shoulder_lower": shoulders.METHOD,
+    "shoulder_upper": shoulders.METHOD,
+}
+
+
+def trace_readings(
+    trace: Trace,
+    channel: Channel,
+    mask: Mask | None = None,
+    *,
+    neighbours_hz: Sequence[float] = (),
+    floor_db: float | None = None,
+    distortion_db: float | None = None,
+) -> list[Reading]:
+    """`signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
+
+    See `Conditions` for the keywords. Each reading's evidence is the part of the trace that was
+    used, and its details say all else that `replay` needs.
+    """
+    _require_channel(trace, channel)
+    reach_hz = max(2 * channel.bandwidth_hz, mask.reach_hz if mask else 0)
+    near = cropped(trace, channel.center_hz - reach_hz, channel.center_hz + reach_hz)
+    kept, lift_db = thinned(rounded(near), _MOST_POINTS)
+    conditions = Conditions(
+        tuple(each for each in neighbours_hz if abs(each - channel.center_hz) < 2 * reach_hz),
+        None if floor_db is None else round(floor_db + lift_db, 2),
+        None if distortion_db is None else round(distortion_db, 2),
+    )
+    kept = rounded(kept)
+    known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}
+    source = {"trace": kept.name, "channel": astuple(channel), **known}
+    return [
+        replace(each, details={**each.details, "from": source}, evidence=each.evidence or (kept,))
+        for each in _readings(kept, channel, mask, conditions)
+    ]
+
+
+def _require_channel(trace: Trace, channel: Channel) -> None:
+    half_hz = FLAT_PART * channel.signal_bandwidth_hz
+    first_hz, last_hz = trace.frequency_hz[[0, -1]]
+    edges_hz = bin_edges_hz(trace.frequency_hz) if last_hz > first_hz else trace.frequency_hz
+    if not edges_hz[0] <= channel.center_hz - half_hz < channel.center_hz + half_hz <= edges_hz[-1]:
+        raise InputError(
+            f"the {channel.bandwidth_hz / 1e6:g} MHz channel at {channel.center_hz / 1e6:g} MHz "
+            f"lies outside the trace, which covers {first_hz / 1e6:g} to {last_hz / 1e6:g} MHz"
+        )
+
+
+def _readings(
+    trace: Trace, channel: Channel, mask: Mask | None, conditions: Conditions
+) -> list[Reading]:
+    methods = _METHODS | ({"mask": MASK_METHOD} if mask else {})
+    if reason := _too_few_points(trace, channel):
+        return [inconclusive(check, reason, method) for check, method in methods.items()]
+    shape = shape_of(trace, channel)
+    background = background_of(shape, conditions)
+    signal = presence.signal_reading(shape, background)
+    if presence.is_on_air(signal):
+        readings = [signal, bandwidth.bandwidth_reading(shape, background)]
+        readings += [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
+        if mask:
+            comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
+            readings.append(margin_reading(shape, background, comparison))
+    else:
+        reason = "no signal stands clear of the noise: see the signal check"
+        readings = [signal] + [inconclusive(each, reason, methods[each]) for each in methods][1:]
+    if trace.overloaded:
+        return [replace(each, doubt=limitations.OVERLOAD) for each in readings]
+    return readings
+
+
+def _too_few_points(trace: Trace, channel: Channel) -> str | None:
+    half_hz = FLAT_PART * channel.signal_bandwidth_hz
+    in_band = int((np.abs(trace.frequency_hz - channel.center_hz) <= half_hz).sum())
+    if in_band < max(_LEAST_POINTS_IN_BAND, half_hz / trace.step_hz):
+        return f"the trace has {in_band} points in the channel: sweep it with a less coarse step"
+    if trace.rbw_hz and trace.rbw_hz > half_hz:
+        return f"the RBW of {trace.rbw_hz / 1e6:g} MHz cannot resolve the channel: narrow it"
+    return None

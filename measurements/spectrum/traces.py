@@ -1,0 +1,87 @@
+"""Cutting, thinning and joining traces."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from measurements.spectrum.decibels import Array, all_to_db, to_db
+from measurements.spectrum.noise import noise_bandwidth_hz
+from measurements.trace import Trace
+
+
+def cropped(trace: Trace, start_hz: float, stop_hz: float) -> Trace:
+    """With the first point beyond each end, where there is one."""
+    first = max(int(np.searchsorted(trace.frequency_hz, start_hz, "right")) - 1, 0)
+    last = int(np.searchsorted(trace.frequency_hz, stop_hz)) + 1
+    kept = slice(first, last)
+    return replace(trace, frequency_hz=trace.frequency_hz[kept], level_db=trace.level_db[kept])
+
+
+def rounded(trace: Trace) -> Trace:
+    """As evidence keeps it, so that the stored trace gives the same results again."""
+    return replace(trace, level_db=np.round(np.clip(trace.level_db, -400, 400), 2))
+
+
+def thinned(trace: Trace, most_points: int) -> tuple[Trace, float]:
+    """Groups of points become their mean power, as a wider RBW would have shown it.
+
+    Also gives the dB by which that RBW has lifted every noise-like level.
+    """
+    size = math.ceil(len(trace.frequency_hz) / most_points)
+    if size == 1:
+        return trace, 0.0
+    step_hz, bandwidth_hz = trace.step_hz, noise_bandwidth_hz(trace)
+    whole = len(trace.frequency_hz) // size * size
+    groups = replace(
+        trace,
+        frequency_hz=trace.frequency_hz[:whole].reshape(-1, size).mean(axis=1),
+        level_db=all_to_db(trace.power[:whole].reshape(-1, size).mean(axis=1)),
+    )
+    if trace.averages:
+        cells = size * step_hz / max(step_hz, bandwidth_hz or 0)
+        groups = replace(groups, averages=trace.averages * max(cells, 1))
+    if not bandwidth_hz or not trace.rbw_hz or size * step_hz <= bandwidth_hz:
+        return groups, 0.0
+    widening = size * min(step_hz / bandwidth_hz, 1)
+    wider = replace(
+        groups,
+        level_db=groups.level_db + to_db(widening),
+        rbw_hz=trace.rbw_hz * widening,
+        noise_bandwidth_hz=bandwidth_hz * widening,
+    )
+    return wider, to_db(widening)
+
+
+def joined(segments: Sequence[Trace]) -> Trace:
+    """Sweeps of rising ranges, made with the same settings, as one."""
+    frequency_hz = np.concatenate([each.frequency_hz for each in segments])
+    level_db = np.concatenate([each.level_db for each in segments])
+    before_hz = np.maximum.accumulate(np.concatenate([[-np.inf], frequency_hz[:-1]]))
+    rising = frequency_hz > before_hz + segments[0].step_hz / 100
+    return replace(
+        segments[0],
+        frequency_hz=frequency_hz[rising],
+        level_db=level_db[rising],
+        overloaded=any(each.overloaded for each in segments),
+    )
+
+
+def bin_edges_hz(frequency_hz: Array) -> Array:
+    """Each point stands for the frequencies that are nearer to it than to any other."""
+    middles_hz = (frequency_hz[1:] + frequency_hz[:-1]) / 2
+    first_hz, last_hz = 2 * frequency_hz[0] - middles_hz[0], 2 * frequency_hz[-1] - middles_hz[-1]
+    return np.concatenate([[first_hz], middles_hz, [last_hz]])
+
+
+def overlap_hz(frequency_hz: Array, start_hz: float, stop_hz: float) -> Array:
+    """How much of each point's bin lies in the range."""
+    return np.diff(np.clip(bin_edges_hz(frequency_hz), start_hz, stop_hz))
+
+
+def mean_between(frequency_hz: Array, values: Array, start_hz: float, stop_hz: float) -> float:
+    """NaN if the range misses the trace."""
+    weights = overlap_hz(frequency_hz, start_hz, stop_hz)
+    used = weights > 0
+    return float(np.average(values[used], weights=weights[used])) if used.any() else math.nan
