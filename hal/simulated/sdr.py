@@ -54,7 +54,9 @@ class SimulatedRadio:
 
     def reference(self) -> ReferenceState:
         self._require_plugged()
-        return "unknown"
+        if "unlocked" in self._world.faults:
+            return "unlocked"
+        return "internal" if self._world.free_running else "external"
 
     def close(self) -> None:
         self._waiting = np.empty(0, np.complex64)

@@ -1,0 +1,34 @@
+"""Opens the GPS receiver."""
+
+from appliance.instruments.wiring import Wiring
+from appliance.site.receivers import GpsSection
+from hal.gps.gpsd import GpsdGps
+from hal.gps.serial_port import SerialGps
+from hal.protocols import Gps
+from hal.serial_ports import port_by_path, port_by_usb_serial
+
+_PI_HEADER = "/dev/serial0"
+
+
+def open_device(wiring: Wiring) -> Gps:
+    section = wiring.site.gps
+    assert section is not None
+    gps: Gps
+    if wiring.world is None and section.gpsd:
+        gps = GpsdGps(*section.gpsd_address, wiring.clock)
+    else:
+        gps = SerialGps(_port(wiring, section), section.baud, wiring.clock)
+    wiring.cleanup.callback(gps.close)
+    return gps
+
+
+def _port(wiring: Wiring, section: GpsSection) -> str:
+    if wiring.world is not None:
+        from hal.simulated.gps import simulated_gps
+
+        terminal = simulated_gps(wiring.world)
+        wiring.cleanup.callback(terminal.close)
+        return terminal.path
+    if section.usb_serial:
+        return port_by_usb_serial(section.usb_serial, "the GPS")
+    return port_by_path(section.device or _PI_HEADER, "the GPS")

@@ -1,0 +1,1 @@
+"""GPS receivers, on a serial port or behind gpsd."""

@@ -1,0 +1,1 @@
+"""DVB-T2 tuners through the Linux DVB API, version 5."""
