@@ -1,0 +1,105 @@
+"""The transmission of a two-port, from a Touchstone file of version 1 or 2."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.errors import InputError
+from measurements.formats.table import key, parse_number, quoted
+from measurements.formats.units import HERTZ, to_hertz, unit_named
+
+_OPTION_LINE = re.compile(
+    r"^[ \t]*#(?:[ \t]*(?:[kmg]?hz|[syzhg]|db|ma|ri|r[ \t]*[\d.e+]+)\b){2,5}[ \t]*(?:!.*)?$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_SUFFIX = re.compile(r"\.s(\d+)p$", re.IGNORECASE)
+_NOISE_VALUES = 5
+
+
+def is_touchstone(text: str, source: str) -> bool:
+    declared = source.lower().endswith(".ts") and "[version]" in text[:20_000].lower()
+    options = _OPTION_LINE.search(text[:20_000])
+    stated = options and re.search(r"(?i)\b(s|ma|ri|r)\b", options[0])
+    return bool(_SUFFIX.search(source) or stated or declared)
+
+
+def transmission(text: str, source: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Frequencies in hertz, and S21 in dB."""
+    options, keywords, rows = _parse(text, source)
+    if not rows:
+        raise InputError(f"{source}: the Touchstone file holds no data")
+    suffix = _SUFFIX.search(source)
+    by_width = "2" if len(rows[0][1]) != 3 else "1"
+    ports = keywords.get("numberofports") or (suffix[1] if suffix else by_width)
+    if ports != "2":
+        raise InputError(
+            f"{source}: a {ports[:9]}-port file does not say which path is meant: "
+            "save a two-port (.s2p) whose S21 is the path"
+        )
+    if set(options) & set("yzhg"):
+        raise InputError(f"{source}: these are not S-parameters: save S-parameters")
+    full = keywords.get("matrixformat", "full") == "full"
+    values = _records(rows, 9 if full else 7, source)
+    promised = keywords.get("numberoffrequencies", "")
+    if (parse_number(promised) or 0) > len(values):
+        raise InputError(f"{source}: truncated: {len(values)} of its {promised} frequencies")
+    place = 5 if full and keywords.get("twoportdataorder") == "12_21" else 3
+    first, second = values[:, place], values[:, place + 1]
+    unit = next((name for name in map(unit_named, options) if name in HERTZ), "GHz")
+    if "db" in options:
+        return to_hertz(values[:, 0], unit), first
+    magnitude = np.hypot(first, second) if "ri" in options else first
+    if magnitude.min() <= 0:
+        raise InputError(f"{source}: the magnitude of S21 is not above zero: check the # line")
+    return to_hertz(values[:, 0], unit), 20 * np.log10(magnitude)
+
+
+def _parse(
+    text: str, source: str
+) -> tuple[list[str], dict[str, str], list[tuple[int, list[float]]]]:
+    options: list[str] | None = None
+    keywords: dict[str, str] = {}
+    rows = []
+    for number, whole in enumerate(text.split("\n"), 1):
+        line = whole.partition("!")[0].strip().lower()
+        if line.startswith("#"):
+            options = line[1:].split() if options is None else options
+        elif line.startswith("["):
+            name, _, value = line.partition("]")
+            if key(name) in ("noisedata", "end"):
+                break
+            keywords[key(name)] = value.strip()
+        elif line and ("version" not in keywords or "networkdata" in keywords):
+            rows.append((number, [_number(word, number, source) for word in line.split()]))
+    if options is None and rows:
+        raise InputError(f"{source}: no option line, such as # MHz S DB R 50, gives the units")
+    for word in options or ():
+        if not re.fullmatch(r"[kmg]?hz|[syzhg]|db|ma|ri|r?[\d.,e+]*", word):
+            raise InputError(f"{source}: the option line has the unknown word {quoted(word)}")
+    return options or [], keywords, rows
+
+
+def _number(word: str, line: int, source: str) -> float:
+    value = parse_number(word)
+    if value is None or abs(value) > 1e30:
+        raise InputError(f"{source}, line {line}: {quoted(word)} is not a number")
+    return value
+
+
+def _records(rows: list[tuple[int, list[float]]], width: int, source: str) -> NDArray[np.float64]:
+    """A frequency's values may run over several lines. Noise data restarts the frequencies."""
+    records: list[list[float]] = []
+    pending: list[float] = []
+    for line, values in rows:
+        if not pending and records and values[0] <= records[-1][0] and len(values) == _NOISE_VALUES:
+            break
+        pending += values
+        if len(pending) > width:
+            raise InputError(f"{source}, line {line}: a two-port has {width} numbers a frequency")
+        if len(pending) == width:
+            records.append(pending)
+            pending = []
+    if pending:
+        raise InputError(f"{source}: truncated in the middle of a frequency's values")
+    return np.array(records)

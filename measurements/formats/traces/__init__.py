@@ -1,0 +1,32 @@
+"""Spectrum traces as analyzers and their programs save them. A file gives its first trace."""
+
+from pathlib import Path
+
+from measurements.errors import InputError
+from measurements.formats.columns import MAX_HEADER_LINES
+from measurements.formats.table import parse_table
+from measurements.formats.text import decode_text, read_bytes
+from measurements.formats.traces.export import MAX_POINTS, Export
+from measurements.formats.traces.rfe import SIGNATURE, read_rfe
+from measurements.formats.traces.sweep_logs import read_sweep_log
+from measurements.formats.traces.tabular import read_tabular
+from measurements.trace import Trace
+
+MAX_BYTES = 150_000_000
+
+
+def read_trace(path: Path) -> Trace:
+    return read_export(path).trace()
+
+
+def read_export(path: Path) -> Export:
+    return parse_export(read_bytes(path, MAX_BYTES), str(path))
+
+
+def parse_export(data: bytes, source: str) -> Export:
+    if data.startswith(SIGNATURE):
+        return read_rfe(data, source)
+    if (data.count(b"\n") or data.count(b"\r")) > MAX_POINTS + MAX_HEADER_LINES:
+        raise InputError(f"{source}: more than the limit of {MAX_POINTS:,} points")
+    table = parse_table(decode_text(data), source)
+    return read_sweep_log(table) or read_tabular(table)
