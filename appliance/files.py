@@ -14,7 +14,7 @@ def replacing(path: Path, *, durable: bool = True, mode: int = 0o666) -> Iterato
     """A file that takes the place of `path` once it is whole. `durable` outlasts a power cut."""
     partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
-        with open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
             yield file
             if durable:
                 file.flush()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, Protocol
 
 if TYPE_CHECKING:
     from measurements.capture import Capture
+    from measurements.channel import Channel
     from measurements.fix import Fix
     from measurements.trace import Trace
 
@@ -102,7 +103,7 @@ class Tuner(Device, Protocol):
     def counts_after_ldpc(self) -> bool:
         """Whether this chip is known to count real bits between LDPC and BCH."""
 
-    def tune(self, center_hz: float, bandwidth_hz: float, plp: int | None) -> None: ...
+    def tune(self, channel: Channel, plp: int | None) -> None: ...
 
     def status(self) -> TunerStatus: ...
 

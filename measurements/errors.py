@@ -15,5 +15,6 @@ class InputError(MastwatchError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """What to tell someone who wrote `word` where one of `known` belongs."""
     choices = sorted(known)
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
+    folded = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower()[:200], folded, n=1)
+    return f"did you mean {folded[close[0]]}?" if close else f"choose from {', '.join(choices)}"

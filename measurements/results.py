@@ -100,7 +100,7 @@ def judge(reading: Reading, limit: Limit | None) -> Result:
         verdict=verdict,
         method=reading.method,
         reason=reason,
-        details=_plain(details),
+        details=plain_json(details),
     )
 
 
@@ -151,14 +151,14 @@ def _finite(number: float | None) -> float | None:
     return float(number) + 0.0 if number is not None and math.isfinite(number) else None
 
 
-def _plain(value: Any) -> Any:
+def plain_json(value: Any) -> Any:
     """The same data in JSON's types, with null for a number that is not finite."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain_json(item) for item in value]
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return plain_json(value.tolist())
     if isinstance(value, float):
         return float(f"{value:.12g}") if math.isfinite(value) else None
     return value

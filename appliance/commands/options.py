@@ -1,9 +1,17 @@
 """The options and exit statuses that commands share."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
+
+from measurements.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from appliance.site.model import Site
+    from appliance.site.transmitter import Transmitter
 
 site_option = click.option(
     "--site",
@@ -15,6 +23,12 @@ site_option = click.option(
     help="The site file. Default: $MASTWATCH_SITE, or else ./site.toml.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+from_option = click.option(
+    "--from", "start", metavar="DATE", help="The first day or time, as in 2026-12-19. In UTC."
+)
+to_option = click.option(
+    "--to", "end", metavar="DATE", help="The last day, which is included, or the time to stop at."
+)
 
 
 def exit_status(verdicts: Iterable[str | None]) -> int:
@@ -22,3 +36,19 @@ def exit_status(verdicts: Iterable[str | None]) -> int:
     if "fail" in found:
         return 1
     return 0 if found == {"pass"} else 3
+
+
+def chosen_transmitters(site: "Site", names: Collection[str]) -> list["Transmitter"]:
+    """All of them, if none is named."""
+    known = [each.name for each in site.transmitters]
+    for name in names:
+        if name not in known:
+            raise InputError(f'no transmitter is called "{name}": {suggestion(name, known)}')
+    return [each for each in site.transmitters if not names or each.name in names]
+
+
+def log_to_stderr() -> None:
+    """For the services. The journal adds the time."""
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    for package in ("appliance", "web"):
+        logging.getLogger(package).setLevel(logging.INFO)

@@ -8,6 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from appliance.plan import plan_problem
 from appliance.site.limits import rules_for
 from appliance.site.model import Site
 from measurements.errors import InputError, suggestion
@@ -39,6 +40,8 @@ def parse_site(text: str, path: Path) -> Site:
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         raise InputError(f"{path}: {_explain(first, table)}") from error
     for transmitter in site.transmitters:
+        if problem := plan_problem(site, transmitter):
+            raise InputError(f'{path}: transmitter "{transmitter.name}": {problem}')
         try:
             rules_for(site, transmitter)
         except InputError as error:

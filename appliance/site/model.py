@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from appliance.site.analyzer import AnalyzerSection
 from appliance.site.receivers import GpsSection, SdrSection, TunerSection
 from appliance.site.reference import ReferenceSection
-from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection
+from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection, check_pins
 from appliance.site.section import Port, Section, SitePath
 from appliance.site.simulation import SimulationSection
 from appliance.site.transmitter import Name, Schedules, Transmitter
@@ -47,6 +47,12 @@ class SiteSection(Section):
         return self
 
 
+class StorageSection(Section):
+    evidence_mb: float = Field(
+        2000, ge=0, description="The disk budget for traces and curves. Results are never deleted."
+    )
+
+
 class Site(Section):
     file: Path = Field(Path("site.toml"), exclude=True)
     site: SiteSection
@@ -59,6 +65,7 @@ class Site(Section):
     attenuator: AttenuatorSection | None = None
     pico: PicoSection | None = None
     reference: ReferenceSection | None = None
+    storage: StorageSection = StorageSection()
     simulation: SimulationSection | None = None
     transmitters: tuple[Transmitter, ...] = Field((), alias="transmitter")
 
@@ -79,6 +86,15 @@ class Site(Section):
         for name, count in Counter(each.name for each in self.transmitters).items():
             if count > 1:
                 raise ValueError(f'transmitter.name: "{name}" is used twice: rename one')
+        if self.simulation:
+            self.simulation.check_names(each.name for each in self.transmitters)
+        return self
+
+    @model_validator(mode="after")
+    def _pins_differ(self) -> Self:
+        others = {"analyzer.power_pin": self.analyzer and self.analyzer.power_pin}
+        named = [(key, pin) for key, pin in others.items() if isinstance(pin, int)]
+        check_pins(self.switch, self.attenuator, self.pico, named)
         return self
 
     @model_validator(mode="after")

@@ -1,0 +1,74 @@
+"""A run on demand: made here if the instruments are free, or else by the scheduler."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+from appliance.instruments.ownership import BusyError, own_instruments
+from appliance.instruments.rack import Rack
+from appliance.plan import checks_of
+from appliance.runner import Runner
+from appliance.runs import Run
+from appliance.service import requests
+from appliance.service.lock import SERVICE, owner
+from appliance.service.status import read_status
+from appliance.site.model import Site
+from appliance.site.transmitter import Transmitter
+from appliance.store import queries
+from appliance.store.log import Log
+from hal.clock import SystemClock
+
+Progress = Callable[[str], None]
+
+# Takes the transmitter, its checks or None for all, and where to show progress. The run is stored.
+Check = Callable[[Transmitter, list[str] | None, Progress], Run]
+
+_POLL_S = 0.1
+_STARTING_S = 30
+
+
+@contextmanager
+def checker(site: Site) -> Iterator[Check]:
+    with Log(site.data_dir) as log, ExitStack() as stack:
+        try:
+            stack.enter_context(own_instruments(site))
+        except BusyError:
+            if owner(site) != SERVICE:
+                raise
+            check: Check = partial(_by_the_scheduler, site, log)
+        else:
+            clock = SystemClock()
+            runner = Runner(stack.enter_context(Rack(site, clock)), clock)
+            runner.not_before = queries.last_believable_time(log)
+            check = partial(_here, runner, log)
+        yield check
+
+
+def _here(
+    runner: Runner, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
+) -> Run:
+    runner.progress = step
+    checks = checks or checks_of(runner.rack.site, transmitter)
+    outcome = runner.measure(transmitter, checks, "manual")
+    return log.add_run(outcome.run, outcome.evidence)
+
+
+def _by_the_scheduler(
+    site: Site, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
+) -> Run:
+    deadline = time.monotonic() + _STARTING_S
+    while read_status(site).state == "stalled" and time.monotonic() < deadline:
+        time.sleep(_POLL_S)
+    request_id = requests.submit(site, requests.Request(transmitter.name, checks))
+    while (answer := requests.answer_to(site, request_id)) is None:
+        status = read_status(site)
+        if status.state != "running":
+            raise BusyError(f"mastwatch run has {status.state} before making the run: try again")
+        mine = status.request == request_id
+        step(status.step if mine and status.step else "waiting for the scheduler")
+        time.sleep(_POLL_S)
+    run = queries.run(log, answer.run_id) if answer.run_id else None
+    if run is None:
+        raise BusyError(answer.error or "the scheduler stored no run: try again")
+    return run

@@ -1,0 +1,94 @@
+"""Which checks a transmitter gets, how often, and by which procedure."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+
+from appliance.site.model import Site
+from appliance.site.schedule import next_slot
+from appliance.site.transmitter import Transmitter
+from measurements.checks import SCHEDULED
+
+
+@dataclass(frozen=True)
+class Ways:
+    """`procedures` names a module of `appliance.procedures` for each instrument, the best first."""
+
+    procedures: dict[str, str]
+    schedule: str
+    needs_table: bool = False  # By default it runs only if a transmitter's table asks for it.
+    dvb_t2_only: bool = False
+
+
+WAYS = {
+    "signal": Ways({"analyzer": "swept", "sdr": "iq", "tuner": "tuner"}, "15m"),
+    "frequency_offset": Ways({"sdr": "iq", "analyzer": "edges"}, "15m"),
+    "occupied_bandwidth": Ways({"analyzer": "swept", "sdr": "iq"}, "15m"),
+    "shoulder_lower": Ways({"analyzer": "swept", "sdr": "iq"}, "15m"),
+    "shoulder_upper": Ways({"analyzer": "swept", "sdr": "iq"}, "15m"),
+    "mask": Ways({"analyzer": "swept"}, "1h"),
+    "sideband_lower": Ways({"analyzer": "sideband"}, "1d", needs_table=True),
+    "sideband_upper": Ways({"analyzer": "sideband"}, "1d", needs_table=True),
+    "spurious": Ways({"analyzer": "spurious"}, "1d", needs_table=True),
+    "second_harmonic": Ways({"analyzer": "spurious"}, "1d", needs_table=True),
+    "forward_power": Ways({"analyzer": "power"}, "1h", needs_table=True),
+    "reflected_power": Ways({"analyzer": "power"}, "1h", needs_table=True),
+    "vswr": Ways({"analyzer": "power"}, "1h", needs_table=True),
+    "erp": Ways({"analyzer": "power"}, "1h", needs_table=True),
+    "crest_factor": Ways({"sdr": "iq"}, "6h"),
+    "mer": Ways({"sdr": "receiver"}, "6h", dvb_t2_only=True),
+    "lber": Ways({"tuner": "tuner", "sdr": "receiver"}, "15m", dvb_t2_only=True),
+    "position": Ways({"gps": "position"}, "6h"),
+}
+
+
+def instrument_for(site: Site, transmitter: Transmitter, check: str) -> str | None:
+    fitted = (name for name in WAYS[check].procedures if getattr(site, name))
+    return transmitter.measure_with.get(check) or next(fitted, None)
+
+
+def checks_of(site: Site, transmitter: Transmitter) -> list[str]:
+    """Those that the site file lists, or else all that the site can make."""
+    if transmitter.checks:
+        return with_signal(transmitter.checks)
+    tables = filter(None, (transmitter.feeder, transmitter.sideband, transmitter.spurious))
+    asked = {check for table in tables for check in table.checks} | transmitter.limits.keys()
+    return with_signal(
+        ["signal"]
+        + [
+            check
+            for check, ways in WAYS.items()
+            if check in asked
+            or (
+                instrument_for(site, transmitter, check)
+                and not ways.needs_table
+                and (transmitter.system == "dvb-t2" or not ways.dvb_t2_only)
+            )
+        ]
+    )
+
+
+def with_signal(checks: Collection[str]) -> list[str]:
+    """In their order. No RF check runs without `signal`, or noise would be judged as a signal."""
+    wanted = {*checks, "signal"} if set(checks) - {"position"} else checks
+    return [check for check in SCHEDULED if check in wanted]
+
+
+def schedule_of(site: Site, transmitter: Transmitter, check: str) -> str:
+    schedules = site.schedule | transmitter.schedule
+    return schedules.get(check) or schedules.get("default") or WAYS[check].schedule
+
+
+def next_due(site: Site, transmitter: Transmitter, check: str, after: datetime) -> datetime:
+    return next_slot(schedule_of(site, transmitter, check), after, site.zone)
+
+
+def plan_problem(site: Site, transmitter: Transmitter) -> str | None:
+    """What is wrong with `measure_with`, if anything."""
+    for check, instrument in transmitter.measure_with.items():
+        if instrument not in WAYS[check].procedures:
+            able = " or ".join(WAYS[check].procedures)
+            return f"measure_with.{check}: the {instrument} cannot measure it: choose {able}"
+        if not getattr(site, instrument):
+            return f"measure_with.{check}: the site has no {instrument}: add [{instrument}]"
+    return None

@@ -1,0 +1,172 @@
+"""One run of one transmitter: calls its procedures and judges what they read."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from appliance.instruments.rack import Rack
+from appliance.plan import WAYS, instrument_for, with_signal
+from appliance.procedures.bench import Bench
+from appliance.runs import Run, evidence_of, judge_all
+from appliance.site.limits import limits_for, rules_for
+from appliance.site.transmitter import Transmitter
+from appliance.timekeeping import STEP_S, clock_offset_s, clock_quality
+from hal.clock import Clock
+from hal.errors import DeviceError
+from measurements.checks import CHECKS, unavailable
+from measurements.errors import MastwatchError
+from measurements.evidence import Evidence
+from measurements.fix import Fix
+from measurements.results import Reading, judge, plain_json
+from measurements.rules import RuleSet
+
+log = logging.getLogger(__name__)
+
+OFF_AIR = "not measured, since the transmitter is off the air: restore its signal"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`counting` is the checks that are left out of the run because their count goes on."""
+
+    run: Run
+    evidence: list[Evidence]
+    counting: frozenset[str]
+
+
+@dataclass
+class Runner:
+    """The rule sets are read once, so a file that is being edited cannot stop a run."""
+
+    rack: Rack
+    clock: Clock
+    progress: Callable[[str], None] = lambda step: None
+    not_before: datetime | None = None
+    fix: Fix | None = field(default=None, init=False)  # At the start of the last run.
+    _rules: dict[str, RuleSet] = field(init=False)
+    _memory: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
+
+    def __post_init__(self) -> None:
+        site = self.rack.site
+        self._rules = {each.name: rules_for(site, each) for each in site.transmitters}
+
+    def measure(self, transmitter: Transmitter, checks: Collection[str], trigger: str) -> Outcome:
+        """Never raises for a device or a procedure: their checks become unavailable."""
+        rules, attended = self._rules[transmitter.name], trigger != "schedule"
+        bench = Bench(
+            self.rack.site,
+            transmitter,
+            rules,
+            limits_for(rules, transmitter),
+            self.rack,
+            progress=lambda step: self.progress(f"{transmitter.name}: {step}"),
+            memory=self._memory[transmitter.name],
+            attended=attended,
+        )
+        if attended:
+            self.rack.retry_now()
+        started_at, began_s = self.clock.now(), self.clock.monotonic()
+        offset_s = clock_offset_s(self.clock)
+        bench.progress("checking the clock")
+        self.fix = self._gps_fix()
+        quality = clock_quality(self.clock.now(), self.fix, self.not_before, bench.site.simulated)
+        try:
+            readings = _readings(bench, with_signal(checks))
+        finally:
+            self.rack.rest()
+        if abs(clock_offset_s(self.clock) - offset_s) > STEP_S:
+            quality = "suspect"
+        if quality != "suspect":
+            self.not_before = started_at
+        counting = frozenset(
+            each.check for each in readings if each.details.get("counting") and not attended
+        )
+        readings = [each for each in readings if _scheduled_as(each.check) not in counting]
+        run = Run(
+            transmitter.name,
+            started_at,
+            judge_all(readings, bench.limits),
+            simulated=self.rack.site.simulated,
+            duration_s=round(self.clock.monotonic() - began_s, 2),
+            trigger=trigger,
+            clock=quality,
+            setup=_setup(bench),
+        )
+        return Outcome(run, evidence_of(readings), counting)
+
+    def _gps_fix(self) -> Fix | None:
+        try:
+            return self.rack.gps().fix()
+        except DeviceError:
+            return None
+        finally:
+            self.rack.settle()
+
+
+def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
+    readings: list[Reading] = []
+    groups: dict[str, list[str]] = defaultdict(list)
+    for check in checks:
+        if instrument := instrument_for(bench.site, bench.transmitter, check):
+            groups[WAYS[check].procedures[instrument]].append(check)
+        else:
+            tables = " or ".join(f"[{name}]" for name in WAYS[check].procedures)
+            readings.append(unavailable(check, f"no instrument for it: add {tables} to the site"))
+    off_air = False
+    for procedure, asked in groups.items():
+        found = [] if off_air and procedure != "position" else _call(procedure, bench, asked)
+        off_air = off_air or any(_is_off_air(each, bench) for each in found)
+        if off_air and procedure != "position":
+            found = [each for each in found if each.check == "signal"]
+            found += [unavailable(check, OFF_AIR) for check in asked if check != "signal"]
+        readings += found
+    return readings
+
+
+def _is_off_air(reading: Reading, bench: Bench) -> bool:
+    if reading.check != "signal":
+        return False
+    return judge(reading, bench.limits.get("signal")).verdict == "fail"
+
+
+def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
+    """One reading for each check asked, and for each part of one that the procedure gave."""
+    readings: list[Reading] = []
+    reason = "the procedure gave no reading: report this as a fault in Mastwatch"
+    try:
+        readings = import_module(f"appliance.procedures.{procedure}").measure(bench, asked)
+    except MastwatchError as error:
+        reason = str(error)
+    except Exception as error:
+        log.exception("the procedure %s broke", procedure)
+        reason = f"the procedure broke ({error!r:.200}): report this as a fault in Mastwatch"
+    bench.rack.settle()
+    given = {each.check: each for each in readings if _scheduled_as(each.check) in asked}
+    return list(({check: unavailable(check, reason) for check in asked} | given).values())
+
+
+def _scheduled_as(check: str) -> str:
+    return CHECKS[check].part_of or check
+
+
+def _setup(bench: Bench) -> dict[str, Any]:
+    setup = {
+        "software": software_version(),
+        "site": bench.site.site.name,
+        "rules": bench.rules.name,
+        "channel": asdict(bench.channel),
+        "instruments": {name: asdict(each) for name, each in bench.rack.identities().items()},
+        **bench.setup,
+    }
+    return dict(plain_json(setup))
+
+
+@cache
+def software_version() -> str:
+    return version("mastwatch")

@@ -1,0 +1,67 @@
+"""The `run` service: keeps a scheduler going, and replaces it when the site file changes."""
+
+import logging
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from threading import Event as Flag
+
+from appliance.instruments.ownership import own_instruments
+from appliance.runner import software_version
+from appliance.service import requests
+from appliance.service.backlog import Backlog
+from appliance.service.lock import SERVICE
+from appliance.service.scheduler import Scheduler
+from appliance.service.systemd import notify
+from appliance.site.model import Site
+from appliance.site.watch import SiteWatch
+from appliance.store.log import Log
+from appliance.store.records import Event
+from hal.clock import Clock
+
+logger = logging.getLogger(__name__)
+
+IDLE_S = 0.25
+
+
+def serve(site_file: Path, clock: Clock, going: Callable[[], bool] = lambda: True) -> None:
+    """Until `going` says no, or a signal ends the process. SIGHUP reads the site file again."""
+    watch, hung_up = SiteWatch(site_file), Flag()
+    site = watch.site
+    with suppress(ValueError):  # Only the main thread can take a signal.
+        signal.signal(signal.SIGHUP, lambda number, frame: hung_up.set())
+    with own_instruments(site, SERVICE), Log(site.data_dir) as log:
+        with suppress(OSError):
+            requests.forget_all(site)
+        backlog, due = Backlog(log), None
+        news = f"Mastwatch {software_version()} started."
+        while going():
+            with Scheduler(site, log, backlog, clock, _feed_watchdog, due) as scheduler:
+                logger.info("%s", news)
+                backlog.add_event(Event("service", clock.now(), news))
+                notify("READY=1")
+                site = _until_reload(scheduler, watch, hung_up, clock, going)
+                due, news = scheduler.timetable.due, "The site file was read again."
+
+
+def _until_reload(
+    scheduler: Scheduler, watch: SiteWatch, hung_up: Flag, clock: Clock, going: Callable[[], bool]
+) -> Site:
+    while going():
+        if not scheduler.step():
+            clock.sleep(IDLE_S)
+        forced = hung_up.is_set()
+        hung_up.clear()
+        if watch.refresh(forced):
+            break
+        if watch.problem and watch.problem != scheduler.problems.get("site file"):
+            logger.error("%s", watch.problem)
+            scheduler.problems["site file"] = watch.problem
+        elif not watch.problem:
+            scheduler.problems.pop("site file", None)
+    return watch.site
+
+
+def _feed_watchdog() -> None:
+    notify("WATCHDOG=1")

@@ -1,0 +1,71 @@
+"""When each check of each transmitter is due, and which slots were missed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from appliance.plan import checks_of, next_due, schedule_of
+from appliance.site.model import Site
+from appliance.site.schedule import interval_s
+from appliance.site.transmitter import Transmitter
+
+Key = tuple[str, str]  # A transmitter's name, and a check.
+
+_MOST_CRON_SLOTS = 10_000
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One run serves the newest slot of each check. `missed` counts the slots before that."""
+
+    transmitter: Transmitter
+    checks: list[str]
+    missed: dict[str, int]
+    missed_from: datetime | None
+
+
+class Timetable:
+    def __init__(self, site: Site, due: Mapping[Key, datetime], now: datetime) -> None:
+        """A check that `due` does not name is due at once."""
+        self._site = site
+        self._transmitters = {each.name: each for each in site.transmitters}
+        self.due = {
+            (each.name, check): due.get((each.name, check), now)
+            for each in site.transmitters
+            for check in checks_of(site, each)
+        }
+        self.pull_in(now)
+
+    def pull_in(self, now: datetime) -> None:
+        """After the clock has stepped back, no check waits for longer than its next slot."""
+        for key, due in self.due.items():
+            self.due[key] = min(due, self._after(key, now))
+
+    def take(self, now: datetime) -> Turn | None:
+        """The turn of the transmitter that has waited longest, if any is due."""
+        first = min(self.due, key=self.due.__getitem__, default=None)
+        if first is None or self.due[first] > now:
+            return None
+        keys = [key for key, due in self.due.items() if key[0] == first[0] and due <= now]
+        missed = {key: count for key in keys if (count := self._slots_since(key, now))}
+        turn = Turn(
+            self._transmitters[first[0]],
+            [check for _, check in keys],
+            {check: count for (_, check), count in missed.items()},
+            min((self.due[key] for key in missed), default=None),
+        )
+        self.due |= {key: self._after(key, now) for key in keys}
+        return turn
+
+    def _after(self, key: Key, moment: datetime) -> datetime:
+        return next_due(self._site, self._transmitters[key[0]], key[1], moment)
+
+    def _slots_since(self, key: Key, now: datetime) -> int:
+        slot = self._after(key, self.due[key])
+        seconds = interval_s(schedule_of(self._site, self._transmitters[key[0]], key[1]))
+        if seconds:
+            return (now - slot) // timedelta(seconds=seconds) + 1
+        count = 0
+        while slot <= now and count < _MOST_CRON_SLOTS:
+            slot, count = self._after(key, slot), count + 1
+        return count

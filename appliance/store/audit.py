@@ -1,0 +1,146 @@
+"""Checks the site's own log: every record against its hash, and every link."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from sqlite_utils import Database
+
+from appliance.store import queries
+from appliance.store.database import DamagedError
+from appliance.store.head import Head, head_of, holds, remembered_head
+from appliance.store.log import Log
+from appliance.store.records import (
+    GENESIS,
+    Event,
+    Record,
+    record_hash,
+    records_between,
+)
+from appliance.store.summaries import untrue_summaries
+from appliance.store.thinning import thinned_through
+
+MOST_PROBLEMS = 100
+
+_STRAYS = {
+    "runs": "seq NOT IN (SELECT seq FROM chain)",
+    "events": "seq NOT IN (SELECT seq FROM chain) OR seq IN (SELECT seq FROM runs)",
+    "results": "run_id NOT IN (SELECT id FROM runs)",
+}
+
+
+@dataclass
+class Audit:
+    """`breaks` are losses that the log itself admits. `problems` are those that it does not."""
+
+    head: Head
+    breaks: list[Event] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    runs: int = 0
+    events: int = 0
+    evidence: int = 0
+    thinned: int = 0
+
+
+def audit_log(log: Log, progress: Callable[[str], None] = lambda step: None) -> Audit:
+    audit = Audit(Head())
+    try:
+        for problem in _problems(log, audit, progress):
+            audit.problems.append(problem)
+            if len(audit.problems) == MOST_PROBLEMS:
+                break
+    except DamagedError as error:
+        audit.problems.append(str(error))
+    return audit
+
+
+def lost_records(breaks: list[Event]) -> list[range]:
+    """The record numbers that breaks admit to be missing."""
+    spans = [span for event in breaks for span in event.details.get("lost", [])]
+    return [range(first, last + 1) for first, last in spans]
+
+
+def _problems(log: Log, audit: Audit, progress: Callable[[str], None]) -> Iterator[str]:
+    remembered = remembered_head(log.path)
+    with log.reading() as db:
+        audit.head = head_of(db)
+        if not holds(db, remembered):
+            yield f"the log once reached record {remembered.seq}, which is now missing or changed"
+    audit.breaks = queries.events(log, ["break"])
+    lost = lost_records(audit.breaks)
+    last = Head()
+    while last.seq < audit.head.seq:
+        progress(f"verifying record {last.seq + 1} of {audit.head.seq}")
+        with log.reading() as db:
+            links = db.execute(
+                "SELECT seq, previous, hash FROM chain WHERE seq > ? AND seq <= ? LIMIT ?",
+                [last.seq, audit.head.seq, queries.BATCH],
+            ).fetchall()
+            for seq, previous, stored_hash in links:
+                yield from _link_problems(last, seq, previous, lost)
+                yield from _record_problems(log, db, seq, stored_hash, audit)
+                last = Head(seq, stored_hash)
+        if not links:
+            break
+    progress("verifying the tables")
+    with log.reading() as db:
+        yield from _table_problems(db)
+
+
+def _link_problems(last: Head, seq: int, previous: str, lost: list[range]) -> Iterator[str]:
+    expected = last.seq + 1
+    if seq == expected and previous != (last.hash if last.seq else GENESIS):
+        yield f"record {seq} does not follow from record {last.seq}"
+    while span := next((span for span in lost if expected in span), None):
+        expected = span.stop
+    if seq > expected:
+        yield f"records {expected} to {seq - 1} are missing"
+
+
+def _record_problems(
+    log: Log, db: Database, seq: int, stored_hash: str, audit: Audit
+) -> Iterator[str]:
+    try:
+        found = records_between(db, seq, seq)
+        hashes = [record_hash(record) for record in found]
+    except (ValueError, TypeError):
+        yield f"record {seq} was changed and cannot be read"
+        return
+    if not found:
+        yield f"record {seq} is missing"
+        return
+    record = found[0]
+    name = f"run {record['id']}" if "id" in record else f"the {record['kind']} event"
+    if hashes != [stored_hash]:
+        yield f"{name} (record {seq}) was changed"
+    elif record["kind"] == "run":
+        audit.runs += 1
+        yield from _evidence_problems(log, db, record, audit)
+    else:
+        audit.events += 1
+
+
+def _evidence_problems(log: Log, db: Database, record: Record, audit: Audit) -> Iterator[str]:
+    try:
+        kept = queries.evidence_files(log, record["id"])
+    except DamagedError:
+        yield f"run {record['id']}: its evidence was changed"
+        return
+    audit.evidence += len(kept)
+    missing = sorted(record["evidence"].keys() - kept.keys())
+    excused = any(record["id"] in each.details.get("evidence_lost", ()) for each in audit.breaks)
+    if missing and (excused or record["id"] <= thinned_through(db)[record["verdict"]]):
+        audit.thinned += len(missing)
+    elif missing:
+        yield f'run {record["id"]}: the evidence "{missing[0]}" is missing'
+
+
+def _table_problems(db: Database) -> Iterator[str]:
+    for table, stray in _STRAYS.items():
+        if count := db.execute(f"SELECT count(*) FROM {table} WHERE {stray}").fetchone()[0]:
+            yield f"the table {table} has {count} added rows, which the chain does not hold"
+    for table in untrue_summaries(db):
+        yield f"the table {table} does not agree with the results"
+    # A damaged index would hide runs from an export, although each record verifies.
+    for (finding,) in db.execute("PRAGMA integrity_check(5)").fetchall():
+        if finding != "ok":
+            yield f"the database is damaged: {' '.join(finding.split())}"

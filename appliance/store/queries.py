@@ -1,0 +1,220 @@
+"""Reads the log. Long answers come in batches, in constant memory, holding up no writer."""
+
+import hashlib
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from sqlite_utils import Database
+
+from appliance.runs import ClockQuality, Run, timestamp
+from appliance.store.database import DamagedError
+from appliance.store.log import Log
+from appliance.store.records import (
+    Event,
+    EventKind,
+    Record,
+    event_of,
+    event_records,
+    records_between,
+    run_of,
+    run_records,
+)
+from measurements.evidence import Evidence, decode_evidence
+from measurements.results import Result
+
+BATCH = 200
+RUN_VERDICTS = ("pass", "inconclusive", "fail")
+
+_MAX_ID = 2**62
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Runs that started at or after `start`, and before `end`. None selects any."""
+
+    transmitter: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    verdict: str | None = None
+
+    def where(self, *indexed: str) -> tuple[str, list[Any]]:
+        """SQLite may use an index only for the columns named: a plus sign hides the others."""
+        conditions = {
+            "transmitter = ?": self.transmitter,
+            "started_at >= ?": self.start and timestamp(self.start),
+            "started_at < ?": self.end and timestamp(self.end),
+            "verdict = ?": self.verdict,
+        }
+        return _where(
+            {
+                clause if clause.startswith(indexed) else f"+{clause}": value
+                for clause, value in conditions.items()
+            }
+        )
+
+
+EVERYTHING = Selection()
+
+
+@dataclass(frozen=True)
+class Latest:
+    """A check's last result, its run, and when it first had this verdict."""
+
+    result: Result
+    run: Run
+    since: datetime
+
+
+def runs(log: Log, selection: Selection = EVERYTHING, after_id: int = 0) -> Iterator[Run]:
+    """In the order in which they were made, whatever the clock said."""
+    where, parameters = selection.where("transmitter", "started_at")
+    with _reading(log) as db:
+        first, last = db.execute(
+            f"SELECT min(id), max(id) FROM runs WHERE id > ? AND {where}", [after_id, *parameters]
+        ).fetchone()
+    where, parameters = selection.where()
+    for start in range(first, last + 1, BATCH) if first else ():
+        span = [start, min(start + BATCH - 1, last), *parameters]
+        with _reading(log) as db:
+            batch = list(map(run_of, run_records(db, f"runs.id BETWEEN ? AND ? AND {where}", span)))
+        yield from batch
+
+
+def newest_runs(
+    log: Log, selection: Selection, count: int, before_id: int | None = None
+) -> list[Run]:
+    """Newest first."""
+    by_time = selection.start and selection.end
+    ids: list[int] = []
+    with _reading(log) as db:
+        # The index holds one transmitter's runs of one verdict in the order of their ids.
+        for name in [selection.transmitter] if selection.transmitter else _transmitters(db):
+            for verdict in [selection.verdict] if selection.verdict else RUN_VERDICTS:
+                part = replace(selection, transmitter=name, verdict=verdict)
+                where, parameters = part.where(
+                    "transmitter", "started_at" if by_time else "verdict"
+                )
+                found = db.execute(
+                    f"SELECT id FROM runs WHERE {where} AND id < ? ORDER BY id DESC LIMIT ?",
+                    [*parameters, min(before_id or _MAX_ID, _MAX_ID), count],
+                )
+                ids += [row[0] for row in found]
+        return _runs_by_id(db, sorted(ids)[-count:])[::-1]
+
+
+def run(log: Log, run_id: int) -> Run | None:
+    with _reading(log) as db:
+        return next(iter(_runs_by_id(db, [run_id])), None) if 0 < run_id < _MAX_ID else None
+
+
+def transmitters(log: Log) -> list[str]:
+    """All that have a run, also those that the site file no longer names."""
+    with _reading(log) as db:
+        return _transmitters(db)
+
+
+def latest(log: Log, transmitter: str) -> dict[str, Latest]:
+    with _reading(log) as db:
+        rows = db.execute(
+            "SELECT check_name, run_id, since FROM latest WHERE transmitter = ?", [transmitter]
+        ).fetchall()
+        by_id = {each.id: each for each in _runs_by_id(db, {row[1] for row in rows})}
+        return {
+            check: Latest(result, by_id[run_id], datetime.fromisoformat(since))
+            for check, run_id, since in rows
+            if run_id in by_id and (result := by_id[run_id].result(check))
+        }
+
+
+def last_clock_quality(log: Log) -> ClockQuality | None:
+    with _reading(log) as db:
+        row = db.execute("SELECT clock FROM runs ORDER BY id DESC LIMIT 1").fetchone()
+        return row[0] if row else None
+
+
+def last_believable_time(log: Log) -> datetime | None:
+    """When the last run started whose clock was not known to be wrong."""
+    with _reading(log) as db:
+        row = db.execute(
+            "SELECT started_at FROM runs WHERE clock != 'suspect' ORDER BY id DESC LIMIT 1"
+        ).fetchone()
+        return datetime.fromisoformat(row[0]) if row else None
+
+
+def events(
+    log: Log,
+    kinds: Collection[EventKind],
+    selection: Selection = EVERYTHING,
+    newest: int | None = None,
+) -> list[Event]:
+    """Those that overlap the period and concern the transmitter or the site, oldest first."""
+    where, parameters = _where(
+        {
+            "coalesce(transmitter = ?, 1)": selection.transmitter,
+            "coalesce(until, at) >= ?": selection.start and timestamp(selection.start),
+            "at < ?": selection.end and timestamp(selection.end),
+        }
+    )
+    where += " AND kind = ? ORDER BY coalesce(until, at) DESC LIMIT ?"
+    with _reading(log) as db:
+        found = [
+            record
+            for kind in kinds
+            for record in event_records(db, where, [*parameters, kind, newest or -1])
+        ]
+        found.sort(key=lambda record: record["seq"])
+        return list(map(event_of, found[-newest if newest else 0 :]))
+
+
+def records(log: Log, first_seq: int, last_seq: int) -> Iterator[Record]:
+    """The chain's records, each with `previous`."""
+    for start in range(first_seq, last_seq + 1, BATCH):
+        with _reading(log) as db:
+            batch = records_between(db, start, min(start + BATCH - 1, last_seq))
+        yield from batch
+
+
+def evidence_files(log: Log, run_id: int) -> dict[str, bytes]:
+    """The JSON of each trace and curve that has not been thinned, checked against its digest."""
+    with _reading(log) as db:
+        rows = db.execute(
+            "SELECT name, sha256, zlib FROM evidence JOIN evidence_data USING (run_id, name) "
+            "WHERE run_id = ? ORDER BY evidence_data.rowid",
+            [run_id],
+        ).fetchall()
+        files = {name: zlib.decompress(packed) for name, _, packed in rows}
+    for name, sha256, _ in rows:
+        if hashlib.sha256(files[name]).hexdigest() != sha256:
+            raise DamagedError(f'run {run_id}: the evidence "{name}" was changed')
+    return files
+
+
+def evidence(log: Log, run_id: int) -> list[Evidence]:
+    return [decode_evidence(data) for data in evidence_files(log, run_id).values()]
+
+
+def _transmitters(db: Database) -> list[str]:
+    return [row[0] for row in db.execute("SELECT DISTINCT transmitter FROM latest")]
+
+
+def _runs_by_id(db: Database, ids: Collection[int]) -> list[Run]:
+    where = f"runs.id IN ({', '.join('?' * len(ids))})"
+    return list(map(run_of, run_records(db, where, list(ids))))
+
+
+def _where(conditions: dict[str, Any]) -> tuple[str, list[Any]]:
+    given = {clause: value for clause, value in conditions.items() if value is not None}
+    return " AND ".join(given) or "1", list(given.values())
+
+
+@contextmanager
+def _reading(log: Log) -> Iterator[Database]:
+    with log.reading() as db:
+        try:
+            yield db
+        except (ValueError, TypeError, zlib.error) as error:
+            raise DamagedError(f"{log.path} holds a row that cannot be read ({error})") from error
