@@ -45,7 +45,7 @@ def open_device(wiring: Wiring) -> Analyzer:
 
 
 def power_cycle(wiring: Wiring) -> None:
-    """Does nothing without a `power_pin`. It returns with the power on, while the analyzer boots."""
+    """Does nothing without a `power_pin`. It returns with the power on, during the boot."""
     section = _section(wiring)
     if section.power_pin is None:
         return

@@ -47,7 +47,8 @@ class Dialect:
     max_vbw_hz: float = 3e6
     noise_bandwidth: float = 1.065  # Over the RBW. This is a Gaussian filter's.
     set_points: str | None = None
-    setup: tuple[str, ...] = ()  # Sent once, after the reset.
+    setup: tuple[str, ...] = ()  # Sent on both sides of the reset, and not read back.
+    kept: tuple[str, ...] = ()  # Settings of the installation that a reset may lose.
     tracking: tuple[str, str] | None = None  # The generator's switch and its level.
     trusted_opc: bool = True  # Whether *OPC? is known to wait for the end of the sweep.
     sweeping: Flag | None = None

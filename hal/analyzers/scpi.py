@@ -3,16 +3,17 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.analyzers.dialect import Dialect, known_dialects, recognise
 from hal.analyzers.replies import trace_levels
 from hal.analyzers.requests import attenuation_at_or_above, check_request, rbw_at_or_below
 from hal.clock import Clock
-from hal.errors import DeviceError, DeviceReplyError, DeviceTimeoutError, UnsupportedError
+from hal.errors import DeviceReplyError, DeviceTimeoutError, UnsupportedError
 from hal.protocols import Abilities, Identity, ReferenceState, Sweep
 from measurements.trace import Trace
 
@@ -21,7 +22,7 @@ MAX_SWEEP_S = 1000.0
 _MIXER_DBM = -10
 _IDN = re.compile(r"[A-Za-z][ -~]*(,[ -~]*){3}")
 _RESET_TIMEOUTS = 4
-_POLL_S = 0.1
+_POLL_S = 0.3
 
 
 class Link(Protocol):
@@ -41,7 +42,7 @@ class ScpiAnalyzer:
 
     def __init__(self, link: Link, clock: Clock, tracking_generator: bool = False) -> None:
         self._link, self._clock = link, clock
-        self._last_reply = ""
+        self._last_levels = np.empty(0)
         self._generating = False
         self.identity = Identity("analyzer")
         with self._conversation():
@@ -69,9 +70,7 @@ class ScpiAnalyzer:
             noise_bandwidth_hz = rbw_hz * dialect.noise_bandwidth
             sweep_s = self._set_time(request.averages * points / noise_bandwidth_hz)
             self._set_generator(request.tracking_dbm)
-            self._run(sweep_s)
-            reply = self._link.ask(dialect.trace)
-            levels = self._levels(reply)
+            levels = self._run(sweep_s)
             overloaded = dialect.overload is not None and dialect.overload.is_set(self._link.ask)
             # This also proves that nothing of the trace is left unread.
             self._number(":FREQ:STAR", start_hz, start_hz)
@@ -92,8 +91,8 @@ class ScpiAnalyzer:
 
     def close(self) -> None:
         if self._generating and self._dialect.tracking:
-            with suppress(DeviceError):
-                self._link.write(f"{self._dialect.tracking[0]} OFF")
+            self._generating = False
+            self._link.write(f"{self._dialect.tracking[0]} OFF")
         self._link.close()
 
     @contextmanager
@@ -123,17 +122,20 @@ class ScpiAnalyzer:
         if dialect is None:
             known = ", ".join(each.name for each in known_dialects())
             raise DeviceReplyError(f"{idn[:80]!r} is not a known analyzer: use one of {known}")
+        link.ask_until("*OPC?", _is_one, link.timeout_s)  # In case that was an old answer.
         maker, model, serial, firmware = (field.strip() for field in idn.split(",", 3))
         self.identity = Identity(f"{maker.removesuffix(' Technologies')} {model}", serial, firmware)
         return dialect
 
     def _reset(self) -> None:
         """Clears what a visitor may have left on: a preamplifier, corrections, a held trace."""
-        link = self._link
-        for command in ("*CLS", "*RST"):
+        link, dialect = self._link, self._dialect
+        kept = [(header, link.ask(f"{header}?")) for header in dialect.kept]
+        for command in (*dialect.setup, "*RST", "*CLS"):
             link.write(command)
         link.ask_until("*OPC?", _is_one, link.timeout_s * _RESET_TIMEOUTS)
-        for command in (*self._dialect.setup, ":INIT:CONT OFF", ":FORM ASC"):
+        restore = [f"{header} {word}" for header, word in kept if word.isalnum()]
+        for command in (*restore, *dialect.setup, ":INIT:CONT OFF"):
             link.write(command)
 
     def _points(self) -> int:
@@ -165,6 +167,7 @@ class ScpiAnalyzer:
         detector = self._dialect.detectors[request.detector]
         for header, word in ((":INIT:CONT", "OFF"), (":UNIT:POW", "DBM"), *detector):
             self._set_word(header, word)
+        self._link.write(":FORM ASC")
         self._set(self._dialect.level_offset, 0, 0, 0)
 
     def _set_level(self, request: Sweep) -> float:
@@ -221,34 +224,46 @@ class ScpiAnalyzer:
         self._set_word(switch, "OFF" if level_dbm is None else "ON")
         self._generating = level_dbm is not None
 
-    def _run(self, sweep_s: float) -> None:
-        link, clock, dialect = self._link, self._clock, self._dialect
-        patience_s = 1.5 * sweep_s + link.timeout_s
-        started_s = clock.monotonic()
+    def _run(self, sweep_s: float) -> NDArray[np.float64]:
+        link = self._link
+        started_s = self._clock.monotonic()
         link.write(":INIT")
-        if not _is_one(reply := link.ask("*OPC?", patience_s)):
+        if not _is_one(reply := link.ask("*OPC?", 1.5 * sweep_s + link.timeout_s)):
             raise ValueError(f"{reply!r} to *OPC?")
-        if dialect.trusted_opc:
-            return
-        clock.sleep(started_s + 1.2 * sweep_s + 0.3 - clock.monotonic())
-        for _ in range(math.ceil(patience_s / _POLL_S)):
-            if dialect.sweeping is None or not dialect.sweeping.is_set(link.ask):
-                return
-            clock.sleep(_POLL_S)
+        if self._dialect.trusted_opc:
+            levels = self._levels()
+        else:
+            self._clock.sleep(started_s + 1.1 * sweep_s + _POLL_S - self._clock.monotonic())
+            levels = self._settled_levels(sweep_s)
+        # Noise never repeats itself.
+        if np.array_equal(levels, self._last_levels):
+            raise self._refusal("sent its last trace again")
+        self._last_levels = levels
+        return levels
+
+    def _settled_levels(self, sweep_s: float) -> NDArray[np.float64]:
+        """A sweep has ended when the instrument says so, or else when its trace stops changing."""
+        sweeping, pause_s = self._dialect.sweeping, max(_POLL_S, sweep_s / 20)
+        before = np.empty(0)
+        for _ in range(math.ceil((2 * sweep_s + self._link.timeout_s) / pause_s) + 1):
+            if sweeping is None:
+                levels = self._levels()
+                if np.array_equal(levels, before):
+                    return levels
+                before = levels
+            elif not sweeping.is_set(self._link.ask):
+                return self._levels()
+            self._clock.sleep(pause_s)
         raise DeviceTimeoutError(
             f"the {self.identity.model} did not finish its sweep: switch it off and on"
         )
 
-    def _levels(self, reply: str) -> np.typing.NDArray[np.float64]:
+    def _levels(self) -> NDArray[np.float64]:
+        reply = self._link.ask(self._dialect.trace)
         try:
-            levels = trace_levels(reply, self.abilities.points)
+            return trace_levels(reply, self.abilities.points)
         except ValueError as error:
             raise self._refusal(f"sent a broken trace ({error})") from error
-        # Noise never repeats itself.
-        if reply == self._last_reply:
-            raise self._refusal("sent its last trace again")
-        self._last_reply = reply
-        return levels
 
 
 def _is_one(reply: str) -> bool:

@@ -8,9 +8,10 @@ _TINYSA_IDS = (0x0483, 0x5740)
 
 
 def scpi_address(serial: str | None) -> str:
-    import pyvisa
+    from pyvisa_py.usb import USBInstrSession
 
-    addresses = pyvisa.ResourceManager("@py").list_resources("USB?*::INSTR")
+    # pyvisa's own listing broadcasts on the network, even when asked for USB alone.
+    addresses = USBInstrSession.list_resources()
     return _choose({each: each.split("::")[3] for each in addresses}, serial, "SCPI analyzer")
 
 

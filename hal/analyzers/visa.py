@@ -34,6 +34,7 @@ class VisaLink:
         self._received = bytearray()
         self._closed = False
         self._fault = ""
+        self._unsent: list[str] = []
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
         self._jobs = queue.SimpleQueue()
         self._worker = threading.Thread(target=self._work, name="analyzer link", daemon=True)
@@ -41,24 +42,19 @@ class VisaLink:
         self._call(lambda: self._open(address()), timeout_s, "the connection")
 
     def write(self, command: str) -> None:
-        self._call(lambda: self._send(command), self.timeout_s, command)
+        """It goes out ahead of the next query, or when the link closes."""
+        self._unsent.append(command)
 
     def ask(self, query: str, timeout_s: float | None = None) -> str:
-        timeout_s = timeout_s or self.timeout_s
-        deadline = time.monotonic() + timeout_s
-
-        def exchange() -> str:
-            self._send(query)
-            return self._line(deadline)
-
-        return self._call(exchange, timeout_s, query)
+        return self.ask_until(query, bool, timeout_s or self.timeout_s)
 
     def ask_until(self, query: str, fits: Callable[[str], bool], timeout_s: float) -> str:
         """Passes over what an earlier, broken conversation left unread."""
         deadline = time.monotonic() + timeout_s
+        commands, self._unsent = [*self._unsent, query], []
 
         def exchange() -> str:
-            self._send(query)
+            self._send(commands)
             while not fits(line := self._line(deadline)):
                 pass
             return line
@@ -66,6 +62,10 @@ class VisaLink:
         return self._call(exchange, timeout_s, query)
 
     def close(self) -> None:
+        commands, self._unsent = self._unsent, []
+        if commands:
+            with suppress(DeviceError):
+                self._call(lambda: self._send(commands), _CLOSE_S, commands[-1])
         if self._closed:
             return
         self._closed = True
@@ -110,8 +110,8 @@ class VisaLink:
                 future.set_result(job())
             except Exception as error:  # pyvisa-py raises bare Exception, among others.
                 future.set_exception(error)
-        with suppress(Exception):
-            self._resource.close()
+        if self._resource is not None:
+            _discard(self._resource)
 
     def _open(self, address: str) -> None:
         import pyvisa
@@ -132,10 +132,11 @@ class VisaLink:
             # pyvisa-py's own attribute for this cannot be set.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def _send(self, command: str) -> None:
+    def _send(self, commands: list[str]) -> None:
         if not self._socket:
             self._resource.timeout = self.timeout_s * 1000
-        self._resource.write_raw(command.encode("ascii") + b"\n")
+        for command in commands:
+            self._resource.write_raw(command.encode("ascii") + b"\n")
 
     def _line(self, deadline: float) -> str:
         while (end := self._received.find(b"\n")) < 0:
@@ -147,7 +148,7 @@ class VisaLink:
             self._received += self._socket_bytes() if self._socket else self._message(remaining_s)
         line = self._received[:end].decode("latin-1").strip("\0\r\t ")
         del self._received[: end + 1]
-        return line or self._line(deadline)
+        return line
 
     def _read(self) -> tuple[bytes, bool]:
         """Some bytes, and whether the message ended with them."""
@@ -175,6 +176,16 @@ class VisaLink:
             if not self._socket.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT):
                 raise ConnectionResetError("it closed the connection")
         return b""
+
+
+def _discard(resource: Any) -> None:
+    """pyvisa remembers every closed session, which adds up over years of reconnecting."""
+    with suppress(Exception):
+        library, session = resource.visalib, resource.session
+        with suppress(Exception):
+            resource.close()
+        for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
+            getattr(library, table).pop(session, None)
 
 
 def _timed_out(error: Exception) -> bool:

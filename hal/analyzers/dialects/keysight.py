@@ -38,7 +38,8 @@ DIALECTS = (
         level_uncertainty_db=0.5,
         max_vbw_hz=8e6,
         noise_bandwidth=1.056,
-        setup=(":INST:SEL SA", ":SWE:TYPE SWE"),
+        # Corrections and external gain outlive a reset.
+        setup=(":INST:SEL SA", ":SWE:TYPE SWE", ":CORR:CSET:ALL OFF", ":CORR:SA:GAIN 0"),
         tracking=(":OUTP", ":SOUR:POW"),
         overload=Flag(":STAT:QUES:INT:COND?", 1 << 4),
         reference=_reference,

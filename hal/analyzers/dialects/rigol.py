@@ -21,6 +21,7 @@ _DSA815 = Dialect(
     attenuations_db=range(31),
     max_input_dbm=-10,
     level_uncertainty_db=1.5,
+    setup=(":POW:GAIN OFF",),
     tracking=(":OUTP:STAT", ":SOUR:POW:LEV:IMM:AMPL"),
     trusted_opc=False,
     sweeping=Flag(":STAT:OPER:COND?", 1 << 3),

@@ -54,6 +54,7 @@ DIALECTS = (
         level_uncertainty_db=0.5,
         max_vbw_hz=10e6,
         setup=(":SWE:TYPE SWE",),
+        kept=(":ROSC:SOUR",),
         tracking=None,
         overload=Flag(":STAT:QUES:POW:COND?", 1 << 0 | 1 << 2),
         reference=_fsv_reference,

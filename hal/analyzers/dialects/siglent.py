@@ -22,7 +22,7 @@ DIALECTS = (
         attenuations_db=range(51),
         max_input_dbm=-10,
         level_uncertainty_db=1.0,
-        setup=(":SWE:MODE SWE",),
+        setup=(":SWE:MODE SWE", ":POW:GAIN OFF"),
         tracking=(":OUTP", ":SOUR:POW"),
         trusted_opc=False,
     ),

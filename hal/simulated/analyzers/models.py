@@ -25,6 +25,7 @@ class Model:
     trace_argument: str = "TRACE1"
     noise_bandwidth: float = 1.065
     early_opc: bool = False
+    slowness: float = 1.0  # How much longer a sweep takes than its sweep time.
     block_header: bool = False
     trailing_comma: bool = False
     overload_bits: int = 0
@@ -72,11 +73,13 @@ MODELS = {
         _EVERY_MODEL
         | {
             "SYST:ERR": "error",
-            "INST:SEL": "application",
+            "INST:SEL": "ignored",
+            "CORR:CSET:ALL": "ignored",
+            "CORR:SA:GAIN": "ignored",
             "BAND:RES": "rbw_hz",
             "BAND:VID": "vbw_hz",
             "SWE:POIN": "points",
-            "SWE:TYPE": "sweep_type",
+            "SWE:TYPE": "ignored",
             "DET:TRAC": "detector",
             "AVER:TYPE": "average_type",
             "POW:ATT": "attenuation_db",
@@ -103,7 +106,7 @@ MODELS = {
         _ROHDE
         | {
             "SWE:POIN": "points",
-            "SWE:TYPE": "sweep_type",
+            "SWE:TYPE": "ignored",
             "ROSC:SOUR": "reference_word",
             "STAT:QUES:FREQ:COND": "reference_bits",
             "STAT:QUES:POW:COND": "overload_bits",
@@ -143,6 +146,7 @@ MODELS = {
             "BAND:RES": "rbw_hz",
             "BAND:VID": "vbw_hz",
             "DET:FUNC": "detector",
+            "POW:GAIN": "ignored",
             "POW:ATT": "attenuation_db",
             "DISP:WIN:TRAC:Y:SCAL:RLEV": "reference_dbm",
             "DISP:WIN:TRAC:Y:SCAL:RLEV:OFFS": "offset_db",
@@ -157,6 +161,7 @@ MODELS = {
         attenuations_db=range(31),
         detectors={"POS": "POS", "RMS": "RMS", "SAMP": "SAMP"},
         early_opc=True,
+        slowness=1.25,
         block_header=True,
         external_bits=1,
     ),
@@ -167,8 +172,9 @@ MODELS = {
         | {
             "BWID": "rbw_hz",
             "BWID:VID": "vbw_hz",
-            "SWE:MODE": "sweep_type",
+            "SWE:MODE": "ignored",
             "DET:TRAC1": "detector",
+            "POW:GAIN": "ignored",
             "AVER:TYPE": "average_type",
             "POW:ATT": "attenuation_db",
             "DISP:WIND:TRAC:Y:RLEV": "reference_dbm",
@@ -183,6 +189,7 @@ MODELS = {
         detectors={"POS": "POSitive", "AVER": "AVERage", "SAMP": "SAMPle"},
         trace_argument="1",
         early_opc=True,
+        slowness=1.25,
         trailing_comma=True,
     ),
 }

@@ -1,5 +1,6 @@
 """A swept analyzer's state, driven by SCPI commands."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,8 +37,6 @@ class _Settings:
     continuous: bool = True
     tracking: bool = False
     average_type: str = "LOG"
-    application: str = "SA"
-    sweep_type: str = "AUTO"
     unit: str = "DBM"
     format: str = "REAL"
 
@@ -47,7 +46,7 @@ class ScpiInstrument:
         self._world, self._model = world, model
         self._errors: deque[str] = deque(maxlen=20)
         self._shown = self._coming = np.full(model.points, -100.0)
-        self._finished_s = 0.0
+        self._finished_s, self._duration_s = -math.inf, 1.0
         self._overloaded = False
         self._reset()
 
@@ -89,6 +88,8 @@ class ScpiInstrument:
 
     def _command(self, name: str, argument: str) -> None:
         settings = self.settings
+        if name in ("ignored", "reference_word"):
+            return
         if name == "reset":
             self._reset()
         elif name == "clear":
@@ -146,7 +147,7 @@ class ScpiInstrument:
     def _complete(self) -> int:
         if not self._model.early_opc and self._remaining_s() > 0:
             self._world.clock.sleep(self._remaining_s())
-            self._finished_s = 0.0
+            self._finished_s = -math.inf
         return 1
 
     def _sweep(self) -> None:
@@ -164,10 +165,11 @@ class ScpiInstrument:
         )
         readings = max(sweep_s / settings.points * noise_bandwidth_hz, 1)
         hurry_db = 5 * np.log10(max(self._settled_s() / sweep_s, 1))
-        self._shown = self._levels()
+        self._shown = np.resize(self._levels(), settings.points)
         self._coming = detect(seen, readings, world.analyzer_noise) + settings.offset_db - hurry_db
         self._overloaded = seen.overloaded
-        self._finished_s = world.clock.monotonic() + sweep_s
+        self._duration_s = sweep_s * self._model.slowness
+        self._finished_s = world.clock.monotonic() + self._duration_s
 
     def _detector(self) -> Callable[..., Array]:
         settings = self.settings
@@ -181,8 +183,9 @@ class ScpiInstrument:
         return detectors.log_average_dbm
 
     def _levels(self) -> Array:
-        """Until a sweep ends, the trace is still the one before."""
-        return self._shown if self._remaining_s() > 0 else self._coming
+        """Ahead of a sweep that is running, the trace is still the one before."""
+        swept = int(self._coming.size * (1 - max(self._remaining_s(), 0) / self._duration_s))
+        return np.concatenate([self._coming[: max(swept, 0)], self._shown[max(swept, 0) :]])
 
     def _trace(self, argument: str) -> str:
         model = self._model
