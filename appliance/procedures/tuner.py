@@ -15,7 +15,7 @@ _METHOD = "tuner"
 _POLL_S = 0.2
 _LOCK_WAIT_S = 5.0
 _LEVEL_WAIT_S = 1.0
-_COUNTER_WAIT_S = 5.0
+_COUNTER_WAIT_S = 4.0
 _STREAM_S = 3.0  # The SDT comes at least every 2 s.
 _TARGET_DBM = -45.0
 # Outside this range, errors may be the tuner's own. RATEL 2013, II.6.5 asks for more than −60.
@@ -142,45 +142,51 @@ def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:
         # It was lost while we were switched away, which proves nothing about the transmitter.
         return Stretch(uncounted=_no_lock(setting.status))
     clock, tuner = bench.rack.clock, bench.rack.tuner()
-    first: TunerStatus | None = None
-    counted, lost = Stretch(), False
-    first_s, end_s = 0.0, clock.monotonic() + _COUNTER_WAIT_S
-    while not lost and clock.monotonic() < end_s + (0 if counted.bits else _COUNTER_WAIT_S):
-        status = tuner.status()
-        lost = not status.locked
-        if status.after_ldpc and first is None:
-            first, first_s = status, clock.monotonic()
-            end_s = first_s + seconds
-        elif status.after_ldpc and first:
-            latest = _gained(first, status, clock.monotonic() - first_s)
-            if latest.bits < counted.bits or latest.errors < counted.errors:
-                raise DeviceReplyError("the tuner's counter ran backwards: restart the Pi")
-            counted = latest if latest.bits > counted.bits else counted
+    after, before, packets = _Counter(), _Counter(), _Counter()
+    began_s, locked = clock.monotonic(), True
+    while locked and not (after.gain.total and after.seconds >= seconds):
+        now_s, status = clock.monotonic(), tuner.status()
+        if now_s > began_s + seconds + _COUNTER_WAIT_S:
+            break
+        locked = status.locked
+        after.see(status.after_ldpc, now_s)
+        before.see(status.before_ldpc, now_s)
+        packets.see(status.blocks, now_s)
         clock.sleep(_POLL_S)
     # Either raises if the instrument is to blame, and this stretch is then thrown away.
     tuner.status()
     bench.rack.rf_path().connect(bench.transmitter.port, setting.attenuation_db)
-    details = {"plp": bench.transmitter.plp, **setting.status.mode}
-    reason = "the tuner lost its lock during the count: the transmission was interrupted"
-    return replace(counted, lost=reason if lost else None, details=details)
-
-
-def _gained(first: TunerStatus, last: TunerStatus, seconds: float) -> Stretch:
-    after = _difference(first.after_ldpc, last.after_ldpc)
-    before = _difference(first.before_ldpc, last.before_ldpc)
-    # The counter knows only of errors that BCH could correct.
-    uncounted = None
-    if packets := _difference(first.blocks, last.blocks).errors:
-        uncounted = f"{packets} packets were damaged beyond counting: inspect the transmitter"
+    lost = "the tuner lost its lock during the count: the transmission was interrupted"
+    # A frame that BCH cannot correct holds an unknown number of errors.
+    uncounted = f"{packets.gain.errors} packets were beyond correction: inspect the transmitter"
     return Stretch(
-        after.errors, after.total, seconds, before.errors, before.total, uncounted=uncounted
+        after.gain.errors,
+        after.gain.total,
+        after.seconds,
+        before.gain.errors,
+        before.gain.total,
+        lost=None if locked else lost,
+        uncounted=uncounted if packets.gain.errors else None,
+        details={"plp": bench.transmitter.plp, **setting.status.mode},
     )
 
 
-def _difference(first: ErrorCount | None, last: ErrorCount | None) -> ErrorCount:
-    if first is None or last is None:
-        return ErrorCount(0, 0)
-    return ErrorCount(last.errors - first.errors, last.total - first.total)
+class _Counter:
+    """What a cumulative counter has gained since it was first seen, and in how long."""
+
+    def __init__(self) -> None:
+        self.gain, self.seconds = ErrorCount(0, 0), 0.0
+        self._first: tuple[ErrorCount, float] | None = None
+
+    def see(self, count: ErrorCount | None, now_s: float) -> None:
+        if count is None:  # It may be absent for a window while locked.
+            return
+        first, first_s = self._first = self._first or (count, now_s)
+        gain = ErrorCount(count.errors - first.errors, count.total - first.total)
+        if gain.errors < self.gain.errors or gain.total < self.gain.total:
+            raise DeviceReplyError("the tuner's counter ran backwards: restart the Pi")
+        if gain != self.gain:
+            self.gain, self.seconds = gain, now_s - first_s
 
 
 def _programmes(bench: Bench, setting: _Setting) -> list[Reading]:

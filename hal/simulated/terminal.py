@@ -10,7 +10,7 @@ import tty
 from collections.abc import Callable
 from contextlib import suppress
 
-_WAKE_S = 0.25
+WAKE_S = 0.25
 
 
 class Terminal:
@@ -48,7 +48,7 @@ class Terminal:
             os.close(self._far)
 
     def _next_reply(self) -> bytes | None:
-        ready = select.select([self._far, self._stop_reader], [], [], _WAKE_S)[0]
+        ready = select.select([self._far, self._stop_reader], [], [], WAKE_S)[0]
         if self._stop_reader in ready:
             return None
         packet = os.read(self._far, 4096) if ready else b"\0"
