@@ -84,19 +84,20 @@ class StreamAssembler:
 
 
 def baseband_frames(stream: bytes, count: int, size: int, high_efficiency: bool) -> Octets:
-    """`count` full frames of `size` bytes, from the start of a stream that repeats."""
+    """`count` frames of `size` bytes from the start of a stream, padded once it runs out."""
     room, unit = size - HEADER, PACKET - high_efficiency
-    packets = np.frombuffer(stream, np.uint8).reshape(-1, PACKET)
-    packets = np.resize(packets, (count * room // unit + 1, PACKET))
+    packets = np.frombuffer(stream, np.uint8).reshape(-1, PACKET)[: count * room // unit + 1].copy()
     if not high_efficiency:
         packets[0, 0], packets[1:, 0] = 0, crc8(packets[:-1, 1:])
-    frames = np.empty((count, size), np.uint8)
-    frames[:, HEADER:] = packets[:, -unit:].ravel()[: count * room].reshape(count, room)
+    data = packets[:, -unit:].ravel()
+    frames = np.zeros((count, size), np.uint8)
+    matype = _TRANSPORT_STREAM | _SINGLE_AND_CONSTANT
     unit_bits, sync = (0, 0) if high_efficiency else (8 * PACKET, SYNC)
     for number, frame in enumerate(frames):
-        start_bits = 8 * (-number * room % unit)
-        matype = _TRANSPORT_STREAM | _SINGLE_AND_CONSTANT
-        frame[: HEADER - 1] = list(_FIELDS.pack(matype, 0, unit_bits, 8 * room, sync, start_bits))
+        part, start = data[number * room :][:room], -number * room % unit
+        start_bits = 8 * start if start < len(part) else _NO_START
+        header = _FIELDS.pack(matype, 0, unit_bits, 8 * len(part), sync, start_bits)
+        frame[: HEADER - 1], frame[HEADER : HEADER + len(part)] = list(header), part
     frames[:, HEADER - 1] = crc8(frames[:, : HEADER - 1]) ^ high_efficiency
     return frames
 

@@ -1,0 +1,42 @@
+"""What every simulated DVB-T2 transmitter sends: one super-frame, over and over.
+
+The mode is a common one, but its frames are short, so that a brief capture holds several.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from hal.simulated.modulator import describe, modulate_frame, plp_cells
+from hal.simulated.stream import NETWORK_ID, transport_stream
+from measurements.capture import Samples
+from measurements.dvbt2.coding.baseband import HEADER, PACKET, baseband_frames
+from measurements.dvbt2.coding.encoder import outer_codewords
+from measurements.dvbt2.coding.signalling import Allocation, Dynamic, L1Post, L1Pre, Plp
+from measurements.dvbt2.frame.format import FrameFormat, elementary_rate_hz
+
+FRAME = FrameFormat(32768, False, Fraction(1, 16), pilot_pattern=4, data_symbols=15)
+_FRAMES, _BLOCKS = 2, 50
+_PLP = Plp(cod=2, mod=3, rotation=1, num_blocks_max=_BLOCKS, mode=2)
+_POST = L1Post((_PLP,), (Allocation(num_blocks=_BLOCKS),))
+_PRE = L1Pre(l1_mod=3, cell_id=1, network_id=NETWORK_ID, t2_system_id=0x8001, t2_version=2)
+
+LENGTH = _FRAMES * FRAME.length
+BITS = _FRAMES * _BLOCKS * _PLP.scheme.code.ldpc_bits
+
+
+def super_frame(name: str, bandwidth_hz: float, errors: int = 0) -> Samples:
+    """`LENGTH` samples, with so many of their `BITS` wrong between BCH and LDPC."""
+    code, count = _PLP.scheme.code, _FRAMES * _BLOCKS
+    size = code.payload_bits // 8
+    packets = count * (size - HEADER) // (PACKET - 1)
+    bit_rate = packets * 8 * PACKET * elementary_rate_hz(bandwidth_hz) / LENGTH
+    stream = transport_stream(name, packets, bit_rate)
+    outer = outer_codewords(code, baseband_frames(stream, count, size, high_efficiency=True))
+    outer.ravel()[np.random.default_rng(errors).choice(BITS, errors, replace=False)] ^= 1
+    pre, frames = describe(FRAME, _POST, replace(_PRE, num_t2_frames=_FRAMES)), []
+    for index, rows in enumerate(np.split(outer, _FRAMES)):
+        post = replace(_POST, dynamic=Dynamic(frame_idx=index))
+        frames.append(modulate_frame(FRAME, pre, post, plp_cells(post, _PLP, rows)))
+    return np.concatenate(frames)
