@@ -12,3 +12,4 @@ class Timebase:
 
     uncertainty_ppm: float | None = None
     error_ppm: float = 0.0
+    doubt: str | None = None  # Why the oscillator cannot be trusted, whatever is declared of it.

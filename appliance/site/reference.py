@@ -6,6 +6,8 @@ from appliance.site.section import Port, Section
 
 
 class ReferenceSection(Section):
-    port: Port = Field(description="The switch port that carries the tone.")
-    frequency_hz: float = Field(gt=0, description="The tone's true frequency.")
+    port: Port = Field(description="The switch port that carries the tone, at about −10 dBm.")
+    frequency_hz: float = Field(
+        ge=1e6, le=6e9, description="The tone's true frequency. Near the channels is best."
+    )
     accuracy_ppm: float = Field(0.001, gt=0, description="How far the tone itself may be off.")

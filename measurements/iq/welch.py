@@ -16,11 +16,12 @@ _BLOCK = 1 << 17
 _BINS_PER_POINT = 4
 _MIN_POINTS, _MAX_POINTS = 64, 1 << 15
 _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
+_WINDOW_BINS = 1.9  # Its width at −3 dB.
 _EMPTY = 1e-30
 
 
 def power_spectrum(
-    capture: Capture, step_hz: float = 5e3, progress: Callable[[float], None] = lambda done: None
+    capture: Capture, step_hz: float = 4e3, progress: Callable[[float], None] = lambda done: None
 ) -> Trace:
     """Each point is the mean power in a band of at most `step_hz`, in dB of the samples' unit.
 
@@ -59,6 +60,19 @@ def power_spectrum(
         detector="rms",
         averages=float(segments * _BINS_PER_POINT * independent_share),
     )
+
+
+def close_spectrum(capture: Capture, center_hz: float, span_hz: float) -> Trace:
+    """A narrow span at the finest resolution, for a short capture: it is read whole."""
+    samples = centred(capture.read(0, capture.length))
+    size = fft.next_fast_len(2 * len(samples))
+    spectrum = fft.fftshift(fft.fft(samples * _window(len(samples)), size, norm="forward"))
+    offsets_hz = fft.fftshift(fft.fftfreq(size, 1 / capture.sample_rate_hz))
+    frequency_hz = (capture.center_hz or 0) + offsets_hz
+    near = np.abs(frequency_hz - center_hz) <= span_hz / 2
+    power = np.abs(spectrum[near]).astype(np.float64) ** 2
+    level_db = 10 * np.log10(np.maximum(power, _EMPTY))
+    return Trace(frequency_hz[near], level_db, "dB", rbw_hz=_WINDOW_BINS / capture.duration_s)
 
 
 def centred(samples: Samples) -> Samples:

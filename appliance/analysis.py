@@ -1,0 +1,224 @@
+"""A run with a saved trace or recording in place of the instruments."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from appliance.runs import Run, evidence_of, judge_all
+from measurements.capture import Capture
+from measurements.channel import DAB_BLOCK_HZ, Channel, System
+from measurements.checks import inconclusive
+from measurements.edges import METHOD as EDGES_METHOD
+from measurements.edges import centre_of_trace
+from measurements.errors import InputError
+from measurements.evidence import Evidence
+from measurements.formats.detect import file_kind
+from measurements.frequency import offset_reading
+from measurements.rasters import channel_center_hz
+from measurements.results import Limit, Reading, judge, plain_json
+from measurements.rules import Station, load_rules
+from measurements.spectrum.masks import Mask, load_mask, no_figures
+from measurements.spectrum.presence import is_on_air
+from measurements.spectrum.readings import trace_readings
+from measurements.timebase import Timebase
+from measurements.trace import Trace
+
+_NO_SIGNAL = "no signal stands clear of the noise: see the signal check"
+_WIDEST_SPAN_CHANNELS = 5
+_KINDS = {"nmea": "an NMEA log", "stream": "a transport stream"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`on_stream` asks for the decoded transport stream."""
+
+    path: Path
+    channel_number: str | None = None
+    center_hz: float | None = None
+    bandwidth_hz: float = 8e6
+    system: System = "dvb"
+    rbw_hz: float | None = None
+    reference_ppm: float | None = None
+    rules: str = "default"
+    mask: str | None = None
+    plp: int | None = None
+    on_stream: Callable[[bytes], object] | None = None
+    progress: Callable[[str], None] = lambda step: None
+
+    @property
+    def wants_decoding(self) -> bool:
+        return self.system == "dvb-t2" or self.plp is not None or self.on_stream is not None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`left_out` says, for each check that this kind of file cannot decide, why not."""
+
+    run: Run
+    channel: Channel
+    evidence: list[Evidence]
+    left_out: Mapping[str, str]
+
+
+def analyse(request: Request) -> Analysis:
+    started_at = datetime.now(UTC)
+    rules = load_rules(request.rules)
+    source = _read(request)
+    channel = _channel(request, source)
+    mask_name = request.mask or rules.mask
+    mask = load_mask(mask_name, channel)
+    if mask is None and request.mask:
+        raise InputError(no_figures(mask_name))
+
+    if isinstance(source, Trace):
+        readings, left_out = _trace_readings(request, source, channel, mask), {}
+    else:
+        readings, left_out = _capture_readings(request, source, channel, mask)
+    limits = rules.limits(Station(channel))
+    for reading in readings:
+        if reason := _why_left_out(request, reading, limits.get(reading.check)):
+            left_out[reading.check] = reason
+    setup: dict[str, Any] = {
+        "software": version("mastwatch"),
+        "rules": rules.name,
+        "channel": asdict(channel),
+        "reference_ppm": request.reference_ppm,
+        "not_judged": left_out,
+    }
+    run = Run(
+        request.path.name,
+        started_at,
+        judge_all((each for each in readings if each.check not in left_out), limits),
+        duration_s=round((datetime.now(UTC) - started_at).total_seconds(), 2),
+        trigger="file",
+        setup=plain_json(setup),
+    )
+    return Analysis(run, channel, evidence_of(readings), left_out)
+
+
+def _read(request: Request) -> Trace | Capture:
+    path, kind = request.path, file_kind(request.path)
+    request.progress(f"Reading {path.name}")
+    if kind in _KINDS:
+        raise InputError(f"{path} is {_KINDS[kind]}, not a spectrum or IQ: see mastwatch probe")
+    if kind == "sigmf":
+        from measurements.formats.sigmf import read_sigmf
+
+        if request.rbw_hz is not None:
+            raise InputError(f"--rbw describes a trace, and {path} is IQ: leave it out")
+        return read_sigmf(path)
+
+    from measurements.formats.traces import read_trace
+
+    if request.plp is not None or request.on_stream is not None:
+        raise InputError(f"--ts-out and --plp need IQ, and {path} is a spectrum trace")
+    trace = read_trace(path)
+    if request.rbw_hz in (None, trace.rbw_hz):
+        return trace
+    return replace(trace, rbw_hz=request.rbw_hz, noise_bandwidth_hz=None)
+
+
+def _channel(request: Request, source: Trace | Capture) -> Channel:
+    bandwidth_hz = DAB_BLOCK_HZ if request.system == "t-dab" else request.bandwidth_hz
+    if request.channel_number is not None:
+        center_hz = channel_center_hz(request.channel_number, bandwidth_hz)
+    elif request.center_hz is not None:
+        center_hz = request.center_hz
+    elif isinstance(source, Trace):
+        center_hz = _middle_hz(request.path, source)
+    else:
+        center_hz = source.center_hz or 0.0
+    return Channel(center_hz, bandwidth_hz, request.system)
+
+
+def _middle_hz(path: Path, trace: Trace) -> float:
+    """The roundest frequency within a step of the middle: an even count of points misses it."""
+    first_hz, last_hz = (float(each) for each in trace.frequency_hz[[0, -1]])
+    if last_hz - first_hz > _WIDEST_SPAN_CHANNELS * 8e6:
+        raise InputError(
+            f"{path} spans {first_hz / 1e6:g} to {last_hz / 1e6:g} MHz: "
+            "name the channel with --channel or --center"
+        )
+    middle_hz = (first_hz + last_hz) / 2
+    step_hz = (last_hz - first_hz) / max(len(trace.frequency_hz) - 1, 1)
+    rounder = (round(middle_hz / grid_hz) * grid_hz for grid_hz in (500e3, 250e3, 1e3))
+    return next((each for each in rounder if abs(each - middle_hz) <= 0.6 * step_hz), middle_hz)
+
+
+def _trace_readings(
+    request: Request, trace: Trace, channel: Channel, mask: Mask | None
+) -> list[Reading]:
+    readings = trace_readings(trace, channel, mask)
+    signal = readings[0]
+    centre = centre_of_trace(trace, channel) if is_on_air(signal) else signal.doubt or _NO_SIGNAL
+    if isinstance(centre, str):
+        return [*readings, inconclusive("frequency_offset", centre, EDGES_METHOD)]
+    return [*readings, offset_reading(centre, channel.center_hz, Timebase(request.reference_ppm))]
+
+
+def _capture_readings(
+    request: Request, capture: Capture, channel: Channel, mask: Mask | None
+) -> tuple[list[Reading], dict[str, str]]:
+    from measurements.iq import readings as iq
+
+    timebase = Timebase(request.reference_ppm)
+    recording = iq.recording_of(capture, channel, _share(request, "Computing the spectrum"))
+    readings = iq.spectrum_readings(recording, mask)
+    if is_on_air(readings[0]):
+        request.progress("Measuring the frequency")
+        readings.append(iq.frequency_reading(recording, timebase))
+        request.progress("Measuring the crest factor")
+        readings.append(iq.crest_factor_reading(recording))
+    else:
+        readings += iq.without_signal(readings[0].doubt or _NO_SIGNAL)
+    if channel.system in ("dvb-t", "t-dab"):
+        return readings, {}
+    decoded = _decoded_readings(request, recording.capture, channel, timebase)
+    if decoded is None:
+        return readings, dict.fromkeys(("mer", "lber"), "the recording holds no DVB-T2 preamble")
+    return readings + decoded, {}
+
+
+def _decoded_readings(
+    request: Request, capture: Capture, channel: Channel, timebase: Timebase
+) -> list[Reading] | None:
+    """None for a signal that is not DVB-T2, unless the request says that it should be."""
+    from measurements.dvbt2.readings import reception_readings
+    from measurements.dvbt2.receiver import receive
+    from measurements.stream import StreamMonitor, stream_readings
+
+    monitor, received = StreamMonitor(), 0
+
+    def on_stream(packets: bytes) -> None:
+        nonlocal received
+        received += len(packets)
+        monitor.feed(packets)
+        if request.on_stream:
+            request.on_stream(packets)
+
+    reception = receive(capture, channel, request.plp, on_stream, _share(request, "Decoding"))
+    if not reception.preambles and not request.wants_decoding:
+        return None
+    return reception_readings(reception, timebase) + (stream_readings(monitor) if received else [])
+
+
+def _why_left_out(request: Request, reading: Reading, limit: Limit | None) -> str | None:
+    """A figure that has neither a value nor a limit proves nothing either way.
+
+    A mask that the file does not span stays in only if it is broken, or was asked for.
+    """
+    result = judge(reading, limit)
+    if result.verdict not in ("inconclusive", "unavailable"):
+        return None
+    if limit is None and result.value is None:
+        return result.reason
+    unspanned = reading.check == "mask" and reading.low == -math.inf
+    return result.reason if unspanned and not request.mask else None
+
+
+def _share(request: Request, step: str) -> Callable[[float], None]:
+    return lambda done: request.progress(f"{step}: {done:.0%}")

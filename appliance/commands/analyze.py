@@ -1,0 +1,160 @@
+"""`mastwatch analyze`: the checks that a saved trace or recording allows."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from appliance.commands.options import exit_status, json_option
+from measurements.channel import System
+from measurements.errors import InputError
+
+_FILE = click.Path(path_type=Path, dir_okay=False)
+_LOWEST_CENTER_HZ = 100e3
+
+
+def _finite(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise click.BadParameter("give a finite number")
+    return value
+
+
+@click.command("analyze")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--channel", "number", metavar="N", help="The channel, such as 27 or 12C.")
+@click.option(
+    "--center",
+    type=click.FloatRange(0, 1e12),
+    callback=_finite,
+    metavar="HZ",
+    help="The nominal centre, such as 522e6. Default: the file's own.",
+)
+@click.option(
+    "--bandwidth",
+    type=float,
+    default=8,
+    metavar="MHZ",
+    help="The DVB channel's width: 6, 7 or 8 (the default).",
+)
+@click.option(
+    "--system",
+    type=click.Choice(["dvb-t2", "dvb-t", "t-dab"], case_sensitive=False),
+    help="What was sent. Default: DVB-T2 or DVB-T.",
+)
+@click.option(
+    "--rbw",
+    type=click.FloatRange(1e-3, 1e9),
+    callback=_finite,
+    metavar="HZ",
+    help="A trace's resolution bandwidth. Default: what the file says.",
+)
+@click.option(
+    "--reference-ppm",
+    type=click.FloatRange(0, 1e4),
+    callback=_finite,
+    metavar="X",
+    help="How far the instrument's timebase may be off. Default: unknown, so no offset passes.",
+)
+@click.option("--rules", default="default", metavar="NAME", help="A rule set or a TOML file.")
+@click.option("--mask", metavar="NAME", help="A mask or its file. Default: the rule set's.")
+@click.option(
+    "--plp", type=click.IntRange(0, 255), metavar="N", help="The PLP to decode. Default: the first."
+)
+@click.option("--ts-out", type=_FILE, metavar="FILE", help="Save the decoded transport stream.")
+@click.option(
+    "--plot",
+    type=_FILE,
+    metavar="FILE",
+    help="Draw the spectrum against its mask, and the other curves: .svg, .pdf or .png.",
+)
+@json_option
+def command(
+    file: Path,
+    number: str | None,
+    center: float | None,
+    bandwidth: float,
+    system: System | None,
+    rbw: float | None,
+    reference_ppm: float | None,
+    rules: str,
+    mask: str | None,
+    plp: int | None,
+    ts_out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> int:
+    """Run the checks that a saved spectrum trace or SigMF recording allows."""
+    from appliance.analysis import Request, analyse
+    from appliance.charts.evidence import save_plot
+    from appliance.commands.printing import plain, print_run, progress
+
+    _check_channel(number, center, bandwidth, system)
+    if system in ("dvb-t", "t-dab") and (ts_out or plp is not None):
+        raise InputError(f"--ts-out and --plp need DVB-T2: {system} is not decoded")
+    _check_outputs(file, ts_out, plot)
+
+    with ExitStack() as stack:
+        stream = _open_stream(stack, ts_out) if ts_out else None
+        request = Request(
+            file,
+            channel_number=number,
+            center_hz=center,
+            bandwidth_hz=bandwidth * 1e6,
+            system=system or "dvb",
+            rbw_hz=rbw,
+            reference_ppm=reference_ppm,
+            rules=rules,
+            mask=mask,
+            plp=plp,
+            on_stream=stream.write if stream else None,
+            progress=stack.enter_context(progress()),
+        )
+        analysis = analyse(request)
+    center_hz = analysis.channel.center_hz
+    where = f"{center_hz / 1e6:.10g} MHz" if center_hz else "an unknown frequency"
+    if plot:
+        save_plot(plot, analysis.evidence, f"{plain(file.name)} at {where}")
+    print_run(analysis.run, as_json)
+    if not as_json:
+        click.echo(f"Judged at {where} by the rule set {plain(rules)}.")
+        for check, reason in analysis.left_out.items():
+            click.echo(f"Not judged: {check}: {plain(reason)}")
+    return exit_status([analysis.run.verdict])
+
+
+def _check_channel(
+    number: str | None, center: float | None, bandwidth: float, system: System | None
+) -> None:
+    if number is not None and center is not None:
+        raise InputError("give either --channel or --center")
+    if center and center < _LOWEST_CENTER_HZ:
+        raise InputError(f"--center is in hertz: for {center:g} MHz write {center:g}e6")
+    if system != "t-dab" and bandwidth not in (6, 7, 8):
+        raise InputError("--bandwidth is 6, 7 or 8 (MHz); for T-DAB give --system t-dab")
+
+
+def _check_outputs(file: Path, ts_out: Path | None, plot: Path | None) -> None:
+    """Before the work, so that a slip costs neither the wait nor the recording."""
+    from appliance.charts.evidence import PLOT_SUFFIXES
+    from measurements.formats.sigmf import sigmf_pair
+
+    if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"{plot}: a plot's name ends in {', '.join(PLOT_SUFFIXES)}")
+    taken = {each.resolve() for each in (file, *sigmf_pair(file), Path(f"{file}.sigmf"))}
+    for path in filter(None, (ts_out, plot)):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already in use by this command: choose another name")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+        taken.add(path.resolve())
+
+
+def _open_stream(stack: ExitStack, path: Path) -> BinaryIO:
+    """A pipe or a device is written to. A file is replaced once the stream is whole."""
+    from appliance.files import replacing
+
+    if path.exists() and not path.is_file():
+        return stack.enter_context(path.open("wb"))
+    return stack.enter_context(replacing(path.resolve(), durable=False))

@@ -1,0 +1,115 @@
+"""The checks that a capture allows without being decoded."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from measurements.capture import Capture
+from measurements.channel import Channel
+from measurements.checks import inconclusive
+from measurements.errors import InputError
+from measurements.frequency import offset_reading
+from measurements.iq import crest, offset
+from measurements.iq.clipping import clipped_share
+from measurements.iq.welch import power_spectrum
+from measurements.results import Reading
+from measurements.spectrum.masks import Mask
+from measurements.spectrum.readings import trace_readings
+from measurements.spectrum.shape import SIDES
+from measurements.timebase import Timebase
+from measurements.trace import Trace
+
+# Clipping this often puts its distortion about 60 dB below the signal.
+_OVERLOADED_SHARE = 1e-5
+_USABLE_BAND = 0.93  # Of the sample rate. Beyond it every receiver's filter has set in.
+_LEAST_OWN_POWER = 0.97
+_OWN_MARGIN_HZ = 250e3
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A capture of a channel, with what all its checks need to know of it."""
+
+    capture: Capture
+    channel: Channel
+    spectrum: Trace
+    clipped: bool
+
+
+def recording_of(
+    capture: Capture, channel: Channel, progress: Callable[[float], None] = lambda done: None
+) -> Recording:
+    """A capture that does not say where it was tuned is taken to be centred on the channel."""
+    tuned_hz = channel.center_hz if capture.center_hz is None else capture.center_hz
+    capture = replace(capture, center_hz=tuned_hz)
+    half_hz = capture.sample_rate_hz / 2
+    if abs(channel.center_hz - tuned_hz) + channel.signal_bandwidth_hz / 2 > half_hz:
+        dab = capture.sample_rate_hz < 5e6 and channel.system != "t-dab"
+        raise InputError(
+            f"the {channel.bandwidth_hz / 1e6:g} MHz channel at {channel.center_hz / 1e6:g} MHz "
+            f"lies outside the recording, which covers {(tuned_hz - half_hz) / 1e6:g} to "
+            f"{(tuned_hz + half_hz) / 1e6:g} MHz{'; is the system t-dab?' if dab else ''}"
+        )
+    spectrum = power_spectrum(capture, progress=progress)
+    clipped = clipped_share(capture)
+    spectrum = replace(spectrum, name="iq-spectrum", overloaded=clipped > _OVERLOADED_SHARE)
+    return Recording(capture, channel, spectrum, clipped > 0)
+
+
+def spectrum_readings(
+    recording: Recording,
+    mask: Mask | None = None,
+    *,
+    neighbours_hz: Sequence[float] = (),
+    floor_db: float | None = None,
+    distortion_db: float | None = None,
+) -> list[Reading]:
+    """As `trace_readings`, but a shoulder at the very end of the sampled band cannot pass."""
+    readings = trace_readings(
+        recording.spectrum,
+        recording.channel,
+        mask,
+        neighbours_hz=neighbours_hz,
+        floor_db=floor_db,
+        distortion_db=distortion_db,
+    )
+    filtered = [f"shoulder_{side}" for side, sign in SIDES.items() if _filtered(recording, sign)]
+    advice = "the shoulder lies in or beyond the receiver's filter: use a higher sample rate"
+    return [
+        replace(each, low=-math.inf, advice=advice) if each.check in filtered else each
+        for each in readings
+    ]
+
+
+def frequency_reading(recording: Recording, timebase: Timebase) -> Reading:
+    centre = offset.centre_of_capture(recording.capture, recording.channel, recording.spectrum)
+    if isinstance(centre, str):
+        return inconclusive("frequency_offset", centre, offset.METHOD)
+    return offset_reading(centre, recording.channel.center_hz, timebase)
+
+
+def crest_factor_reading(recording: Recording) -> Reading:
+    spectrum, channel = recording.spectrum, recording.channel
+    distance_hz = np.abs(spectrum.frequency_hz - channel.center_hz)
+    own = spectrum.power[distance_hz <= channel.bandwidth_hz / 2 + _OWN_MARGIN_HZ]
+    reading = crest.crest_reading(recording.capture, recording.clipped)
+    if own.sum() < _LEAST_OWN_POWER * spectrum.power.sum():
+        doubt = "noise or other channels add to the peaks: record this transmitter alone"
+        return replace(reading, doubt=doubt)
+    return reading
+
+
+def without_signal(reason: str) -> list[Reading]:
+    """Noise has a centre and a crest factor too, but they are not a transmitter's."""
+    return [
+        inconclusive("frequency_offset", reason, offset.METHOD),
+        inconclusive("crest_factor", reason, crest.METHOD),
+    ]
+
+
+def _filtered(recording: Recording, sign: int) -> bool:
+    capture, channel = recording.capture, recording.channel
+    at_hz = channel.center_hz + sign * channel.shoulder_offset_hz - (capture.center_hz or 0)
+    return abs(at_hz) > _USABLE_BAND * capture.sample_rate_hz / 2

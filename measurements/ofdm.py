@@ -1,0 +1,49 @@
+"""Where the carriers of DVB-T2, DVB-T and T-DAB lie, whatever they carry."""
+
+from dataclasses import dataclass
+
+from measurements.channel import Channel
+
+# Carriers beyond normal mode's on each side, by FFT size.
+_EXTENSIONS = {8192: 48, 16384: 144, 32768: 288}
+_DVB_SIZES = (1024, 2048, 4096, 8192, 16384, 32768)
+_DVB_GUARDS = (1 / 128, 1 / 32, 1 / 16, 19 / 256, 1 / 8, 19 / 128, 1 / 4)
+_SHORTEST_GUARD = 64
+_DAB_SIZES = (256, 512, 1024, 2048)
+_DAB_GUARD = 63 / 256
+_DAB_RATE_HZ = 2.048e6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One FFT size. Lengths count samples at the elementary rate.
+
+    `outermost` holds the number of the last carrier from the centre: normal, then extended.
+    """
+
+    fft_size: int
+    guards: tuple[int, ...]
+    outermost: tuple[int, ...]
+
+
+def elementary_rate_hz(channel: Channel) -> float:
+    return _DAB_RATE_HZ if channel.system == "t-dab" else channel.bandwidth_hz * 8 / 7
+
+
+def layouts(channel: Channel) -> list[Layout]:
+    if channel.system == "t-dab":
+        return [Layout(size, (int(size * _DAB_GUARD),), (size * 3 // 8,)) for size in _DAB_SIZES]
+    return [_dvb_layout(size) for size in _DVB_SIZES]
+
+
+def half_widths_hz(channel: Channel) -> list[float]:
+    """Each distance that the outermost carrier can have from the centre, the smallest first."""
+    shares = {last / each.fft_size for each in layouts(channel) for last in each.outermost}
+    return [share * elementary_rate_hz(channel) for share in sorted(shares)]
+
+
+def _dvb_layout(size: int) -> Layout:
+    guards = tuple(int(size * share) for share in _DVB_GUARDS if size * share >= _SHORTEST_GUARD)
+    normal = 426 * size // 1024
+    extended = (normal + _EXTENSIONS[size],) if size in _EXTENSIONS else ()
+    return Layout(size, guards, (normal, *extended))
