@@ -1,0 +1,34 @@
+"""What the service and the decoding process say to each other."""
+
+from dataclasses import dataclass
+
+from measurements.channel import Channel
+from measurements.dvbt2.reception import Reception
+from measurements.results import Reading
+from measurements.stream import StreamMonitor
+from measurements.timebase import Timebase
+
+
+@dataclass(frozen=True)
+class Job:
+    channel: Channel
+    plp: int | None = None
+    timebase: Timebase | None = None
+    monitor: StreamMonitor | None = None  # To be fed with the transport stream.
+
+
+@dataclass(frozen=True)
+class Fetch:
+    """The process asks for samples, which come back as their bare bytes."""
+
+    start: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`reception` comes without its sums. `monitor` is a copy of the job's, fed."""
+
+    reception: Reception
+    readings: list[Reading]
+    monitor: StreamMonitor | None
