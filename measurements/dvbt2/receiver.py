@@ -1,10 +1,37 @@
-"""From IQ samples to the transport stream and the sums that every measurement rests on."""
+"""From IQ samples to the transport stream and the sums that every measurement rests on.
 
+The calling thread demodulates frame after frame, while other threads decode and measure them.
+"""
+
+import os
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 
 from measurements.capture import Capture
 from measurements.channel import Channel
+from measurements.dvbt2.coding.baseband import StreamAssembler
+from measurements.dvbt2.coding.counts import ErrorCounts
+from measurements.dvbt2.coding.layout import PlpError
+from measurements.dvbt2.demodulation.equaliser import Equalised
+from measurements.dvbt2.demodulation.sampler import Sampler, channel_shift_hz
+from measurements.dvbt2.frame.p1 import S1_NAMES
+from measurements.dvbt2.payload import Outcome, PlpGatherer, run_job
+from measurements.dvbt2.quality.modulation_error import pilot_errors
+from measurements.dvbt2.quality.sums import ErrorSums
 from measurements.dvbt2.reception import Reception
+from measurements.dvbt2.sync.frames import T2_SISO, FrameFollower
+
+# Each holds up to 60 MB, and one demodulator cannot keep more of them busy.
+_MOST_THREADS = 3
+_BANDWIDTHS_HZ = (5e6, 6e6, 7e6, 8e6, 10e6)
+_HIGHEST_RATE_HZ = 1e9
+# Clipping this share of Gaussian values adds an error of −49 dB.
+_MOST_CLIPPED = 1e-4
+# Every mode decodes through noise this weak (−25 dB).
+_ERROR_FREE = 10**-2.5
+_RECORD_LONGER = "record at least 0.5 s"
 
 
 def receive(
@@ -14,5 +41,168 @@ def receive(
     on_stream: Callable[[bytes], object] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Reception:
-    """`on_stream` gets whole packets in order, and `progress` the share of the capture done."""
-    return Reception(channel, unsupported="this version has no DVB-T2 receiver")
+    """`on_stream` gets whole packets in order, and `progress` the share of the capture done.
+
+    Raises InputError if the signal has no such PLP. Every other mishap is named in the result.
+    """
+    if channel.bandwidth_hz not in _BANDWIDTHS_HZ:
+        return Reception(channel, unsupported="DVB-T2 is received in channels of 5 to 10 MHz only")
+    if reason := _out_of_band(capture, channel, channel.signal_bandwidth_hz):
+        return Reception(channel, problem=reason)
+
+    furthest = 0.0
+
+    def reached(position: float) -> None:
+        nonlocal furthest
+        furthest = max(furthest, min(1.0, position / max(1, capture.length)))
+        if progress:
+            progress(furthest)
+
+    sampler = Sampler(capture, channel)
+    follower, gatherer = FrameFollower(sampler, reached), PlpGatherer(plp)
+    totals, unsupported = _Totals(on_stream), None
+    try:
+        _decode(follower, gatherer, totals)
+    except PlpError as error:
+        unsupported = str(error)
+    reached(capture.length)
+    reception = _reception(channel, sampler, follower, gatherer, totals)
+    if names := _foreign_kinds(reception):
+        unsupported = f"the signal is {names}, which is not decoded: measure it with a TV analyzer"
+    if unsupported:
+        return replace(reception, unsupported=unsupported)
+    return replace(reception, problem=_problem(reception, sampler))
+
+
+class _Totals:
+    def __init__(self, on_stream: Callable[[bytes], object] | None) -> None:
+        self._on_stream, self._assembler = on_stream, StreamAssembler()
+        self.counts = ErrorCounts()
+        self.frames = 0.0
+        self.unsignalled_frames = 0
+        self.sums: ErrorSums | None = None
+        self.pilot_sums: ErrorSums | None = None  # For a capture in which nothing decodes.
+
+    def add(self, outcome: Outcome | None) -> None:
+        if outcome is None or not outcome.follows:
+            self._assembler.interrupt()
+        if outcome is None:
+            return
+        self.counts += outcome.counts
+        self.frames += outcome.frames
+        self.sums = _sum(self.sums, outcome.sums)
+        if self._on_stream:
+            for block in outcome.decoded:
+                if packets := self._assembler.feed(block.baseband, block.good):
+                    self._on_stream(packets)
+
+    def add_unsignalled(self, frame: Equalised) -> None:
+        self.unsignalled_frames += 1
+        self.sums = _sum(self.sums, pilot_errors(frame.state, frame.cells.size))
+
+    def add_pilots(self, frame: Equalised | None) -> None:
+        if frame and self.sums is None:
+            self.pilot_sums = _sum(self.pilot_sums, pilot_errors(frame.state, frame.cells.size))
+
+
+def _sum(total: ErrorSums | None, more: ErrorSums) -> ErrorSums:
+    return more if total is None else total + more
+
+
+def _decode(follower: FrameFollower, gatherer: PlpGatherer, totals: _Totals) -> None:
+    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    pending: deque[Future[Outcome | None]] = deque()
+    with ThreadPoolExecutor(threads, "dvbt2") as pool:
+        for frame in follower:
+            totals.add_pilots(frame.equalised)
+            totals.add_pilots(frame.earlier)
+            if not gatherer.read_signalling(frame.equalised):
+                totals.add_unsignalled(frame.equalised)
+                continue
+            pending.extend(pool.submit(run_job, job) for job in gatherer.jobs(frame))
+            del frame
+            while len(pending) > threads:
+                totals.add(pending.popleft().result())
+        while pending:
+            totals.add(pending.popleft().result())
+
+
+def _reception(
+    channel: Channel,
+    sampler: Sampler,
+    follower: FrameFollower,
+    gatherer: PlpGatherer,
+    totals: _Totals,
+) -> Reception:
+    frame, lost = follower.format, follower.lost
+    if totals.unsignalled_frames and not lost:
+        lost = f"the L1 signalling of {totals.unsignalled_frames} T2 frames could not be decoded"
+    offset_hz, clock_ppm, deviation_ppm = follower.tuning or (None, None, None)
+    spacing_hz = sampler.rate_hz / frame.fft_size if frame else 0.0
+    return Reception(
+        channel,
+        problem=follower.problem,
+        lost=lost,
+        lost_frames=follower.lost_frames + totals.unsignalled_frames,
+        preambles=tuple(follower.preambles),
+        frame=frame,
+        pre=gatherer.pre or follower.pre,
+        post=gatherer.post,
+        plp=gatherer.plp,
+        counts=totals.counts,
+        decoded_s=totals.frames * frame.length / sampler.rate_hz if frame else 0.0,
+        inverted=follower.inverted,
+        offset_hz=offset_hz,
+        clock_ppm=clock_ppm,
+        clock_spread_ppm=deviation_ppm and 2 * deviation_ppm,
+        floor=sampler.surroundings.floor_per_hz * spacing_hz,
+        sums=totals.sums or totals.pilot_sums,
+    )
+
+
+def _foreign_kinds(reception: Reception) -> str:
+    """What the signal is, if none of it is for this receiver."""
+    names = reception.preambles
+    if S1_NAMES[T2_SISO] in names or (names == ("non-T2",) and not reception.frame):
+        return ""
+    return " and ".join(names)
+
+
+def _problem(reception: Reception, sampler: Sampler) -> str | None:
+    capture, channel, frame = sampler.capture, reception.channel, reception.frame
+    if sampler.clipped > _MOST_CLIPPED:
+        return f"{sampler.clipped:.2%} of the samples are clipped: lower the SDR's input level"
+    if not reception.preambles:
+        if capture.duration_s < 0.25:
+            return (
+                f"no DVB-T2 frame starts in these {capture.duration_s:.3f} s: "
+                f"check that the signal is DVB-T2, and {_RECORD_LONGER}"
+            )
+        return "no DVB-T2 frame was found: check the channel, its width and that it is not DVB-T"
+    if S1_NAMES[T2_SISO] not in reception.preambles:
+        return "only a future-extension frame was found: record at least 1.5 s"
+    if frame is None:
+        return (
+            "a DVB-T2 frame starts, but its L1 signalling could not be decoded: "
+            f"check the signal's level and {_RECORD_LONGER}"
+        )
+    width_hz = channel.bandwidth_hz * 8 / 7 * frame.carriers / frame.fft_size
+    if reason := _out_of_band(capture, channel, width_hz) or reception.problem:
+        return reason
+    if not reception.counts.frames and not reception.lost:
+        return "the capture holds no whole interleaving block to decode: record for longer"
+    counts, sums = reception.counts, reception.sums
+    is_drowned = sums and sums.error_ratio > _ERROR_FREE and reception.floor_share > 0.75
+    if is_drowned and (counts.errors or counts.failed_frames or reception.lost):
+        return "the SDR's own noise floor can account for the errors: raise its input level"
+    return None
+
+
+def _out_of_band(capture: Capture, channel: Channel, width_hz: float) -> str | None:
+    needed_hz = width_hz + 2 * abs(channel_shift_hz(capture, channel))
+    if needed_hz <= capture.sample_rate_hz <= _HIGHEST_RATE_HZ:
+        return None
+    return (
+        f"{capture.sample_rate_hz / 1e6:.4g} MS/s cannot be demodulated at this tuning: "
+        f"record the channel at {needed_hz / 1e6:.3g} to {_HIGHEST_RATE_HZ / 1e6:.0f} MS/s"
+    )

@@ -37,9 +37,16 @@ class Reception:
     offset_hz: float | None = None  # From the channel's centre, by the capture's own clock.
     clock_ppm: float | None = None  # Positive when the transmitter runs fast, by the same clock.
     clock_spread_ppm: float | None = None  # 95 %, from noise alone.
-    clipped: float = 0.0  # The share of I and Q values at full scale.
     floor: float = 0.0  # The most that the instrument's noise can add to a carrier's power.
     sums: ErrorSums | None = None
+
+    @property
+    def floor_share(self) -> float:
+        """The most of the modulation error that can be the instrument's own noise."""
+        if self.sums is None:
+            return 0.0
+        noise_gain = self.sums.noise_gain / float(self.sums.cells.sum())
+        return self.floor * noise_gain / self.sums.error_ratio
 
     @property
     def mode(self) -> dict[str, Any]:

@@ -1,0 +1,130 @@
+"""Demodulates as much of one frame as is unbroken, and refines the lock on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from measurements.capture import Samples
+from measurements.dvbt2.demodulation.equaliser import Equalised, equalise
+from measurements.dvbt2.demodulation.sampler import Sampler
+from measurements.dvbt2.demodulation.symbols import Lock, read_symbols
+from measurements.dvbt2.demodulation.tracking import RMS_FREQUENCY, Track, frame_pilots, track
+from measurements.dvbt2.frame.format import P1_LENGTH, FrameFormat
+
+# A frame is read again if mistuning has put more than this share of its noise, or of the signal,
+# between the carriers.
+_NOISE_SHARE, _SIGNAL_SHARE = 3e-3, 1e-7
+_ATTEMPTS = 3
+_FADED, _CALM = 0.25, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """What is known of a frame before it is read. `paths` are delays, strongest first."""
+
+    frame: FrameFormat
+    lock: Lock
+    response: Samples
+    paths: tuple[float, ...]
+    is_exact: bool = False  # The frame before gave the timing, so any leap is a break.
+
+
+@dataclass(frozen=True)
+class Break:
+    """Where the symbols stop following each other."""
+
+    position: float
+    faded: bool = False  # The signal itself went away.
+
+
+@dataclass(frozen=True, eq=False)
+class Demodulated:
+    equalised: Equalised | None
+    lock: Lock
+    clock_noise: float  # The standard deviation of `lock.tuning.step`, as a share of it.
+    broken: Break | None
+
+
+def demodulate(
+    sampler: Sampler, expected: Expectation, symbols: range, backwards: bool = False
+) -> Demodulated:
+    """With `backwards`, it is the frame's end that is known, and its start that may be missing."""
+    frame, lock = expected.frame, expected.lock
+    pilots = frame_pilots(frame).of(symbols)
+    is_followed = lock.moved(frame.length).window(frame.p2_symbols + 2) < sampler.capture.length
+    for attempt in range(_ATTEMPTS):
+        rows = read_symbols(sampler, lock, symbols, frame.carriers)
+        found = track(rows, pilots, expected.response, frame.fft_size, backwards)
+        whole = _unbroken(found, lock, expected.is_exact, backwards)
+        # The symbol next to a break or to the capture's end may hold a break that nothing shows.
+        is_calm = found.phase_noise[-1] < _CALM * np.median(found.phase_noise)
+        count = whole if whole == frame.symbols and (is_followed or is_calm) else max(0, whole - 1)
+        kept = range(len(rows) - count, len(rows)) if backwards else range(count)
+        found = _part(found, kept, pilots.starts)
+        better, clock_noise, leakage = _refined(sampler, lock, found, symbols[0] + kept.start)
+        if attempt == _ATTEMPTS - 1 or leakage <= _allowed_leakage(found, pilots.starts):
+            break
+        lock = better
+
+    broken = None
+    if whole < len(rows):
+        beyond = rows[: len(rows) - whole] if backwards else rows[whole:]
+        weakest = min(np.vdot(row, row).real for row in beyond)
+        faded = weakest < _FADED * np.vdot(expected.response, expected.response).real
+        symbol = symbols[-1 - whole] if backwards else symbols[whole]
+        broken = Break(lock.window(symbol), bool(faded))
+    equalised = None
+    if found.locked.sum() >= (frame.pilot_period if backwards else frame.p2_symbols):
+        part = slice(kept.start, kept.stop)
+        equalised = equalise(
+            rows[part], symbols[part], pilots.of(kept), found, frame, lock, expected.paths
+        )
+    return Demodulated(equalised, better, clock_noise, broken)
+
+
+def _unbroken(found: Track, lock: Lock, is_exact: bool, backwards: bool) -> int:
+    """How many rows follow each other. Rows out of lock count if it returns with its timing."""
+    order = slice(None, None, -1 if backwards else 1)
+    locked = np.flatnonzero(found.locked[order])
+    if not len(locked):
+        return 0
+    least = 0.25 / max(1, lock.tuning.step)
+    delay, noise = found.delay[order][locked[0]], found.delay_noise[order][locked[0]]
+    if is_exact and abs(delay) > max(least, 10 * noise):
+        return 0
+    return found.first_jump(least, backwards) or int(locked[-1]) + 1
+
+
+def _part(found: Track, rows: range, starts: np.ndarray) -> Track:
+    part = slice(rows.start, rows.stop)
+    seen = found.seen[starts[rows.start] : starts[rows.stop]]
+    return Track(
+        found.phase[part], found.delay[part], found.phase_noise[part], found.locked[part], seen
+    )
+
+
+def _refined(sampler: Sampler, lock: Lock, found: Track, first: int) -> tuple[Lock, float, float]:
+    """A better lock, its clock's noise, and the power that the old one leaked between carriers."""
+    pairs = found.locked[1:] & found.locked[:-1]
+    if not pairs.any():
+        return lock, np.inf, 0.0
+    turn = np.angle(np.exp(1j * np.diff(found.phase)[pairs])).mean() / (2 * np.pi)
+    frequency = turn / lock.symbol_length
+
+    symbols = first + np.flatnonzero(found.locked)
+    time = P1_LENGTH + (symbols + 1) * lock.symbol_length - lock.advance - lock.fft_size / 2
+    noise = found.delay_noise[found.locked]
+    weights = 1 / np.maximum(noise, np.median(noise) + 1e-6)
+    (stretch, delay), covariance = np.polyfit(
+        time, found.delay[found.locked], 1, w=weights, cov="unscaled"
+    )
+    leakage = (np.pi * lock.fft_size) ** 2 / 3 * (frequency**2 + (stretch * RMS_FREQUENCY) ** 2)
+    better = lock.moved(delay).retuned(frequency * sampler.rate_hz, stretch)
+    return better, float(np.sqrt(covariance[0, 0])), float(leakage)
+
+
+def _allowed_leakage(found: Track, starts: np.ndarray) -> float:
+    if not found.locked.any():
+        return np.inf
+    noise = np.median(found.phase_noise[found.locked] ** 2) * 2 * np.median(np.diff(starts))
+    return max(_SIGNAL_SHARE, _NOISE_SHARE * float(noise))

@@ -1,0 +1,112 @@
+"""Estimates the channel and the noise over a frame's pilots, and equalises its cells.
+
+The channel is taken to hold still for a frame, apart from each symbol's phase and timing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.capture import Samples
+from measurements.dvbt2.demodulation.interpolation import interpolate
+from measurements.dvbt2.demodulation.symbols import Lock
+from measurements.dvbt2.demodulation.tracking import Doubles, Pilots, Track, straighten
+from measurements.dvbt2.frame.format import FrameFormat
+
+# How many pilots the noise at one carrier is averaged over.
+_NOISE_PILOTS = 200
+# A symbol with this much more error than the others is trusted less.
+_BURST = 2.0
+_LEAST_NOISE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelState:
+    """What a frame's pilots show. The arrays run over the carriers."""
+
+    response: Samples
+    pilot_error: Doubles  # The error power after equalising.
+    noise_gain: float  # What equalising multiplies white noise by.
+    tracking_noise: float  # The share of error power that following phase and timing has added.
+
+
+@dataclass(frozen=True, eq=False)
+class Equalised:
+    """A row of `cells` for each of `symbols`. Data cells have unit power."""
+
+    frame: FrameFormat
+    symbols: range
+    cells: Samples
+    state: ChannelState
+    carrier_snr: NDArray[np.float32]
+    symbol_trust: NDArray[np.float32]  # 1, or less in a burst of errors.
+
+    def take(self, positions: NDArray[np.int32]) -> tuple[Samples, NDArray[np.float32]]:
+        """The cells at these positions of the frame, and the signal-to-noise ratio of each."""
+        carriers = self.frame.carriers
+        places = positions.astype(np.intp)
+        places -= self.symbols.start * carriers
+        rows = places.max(initial=0) // carriers + 1
+        snr = self.symbol_trust[:rows, None] * self.carrier_snr
+        return self.cells.take(places), snr.take(places)
+
+
+def equalise(
+    rows: Samples,
+    symbols: range,
+    pilots: Pilots,
+    found: Track,
+    frame: FrameFormat,
+    lock: Lock,
+    paths: tuple[float, ...],
+) -> Equalised:
+    """Writes over `rows`, which must hold P2 or a whole cycle of the scattered pilots."""
+    carriers, spacing = pilots.carriers, frame.pilot_spacing
+    per_symbol = np.diff(pilots.starts)
+    usable = np.repeat(found.locked, per_symbol)
+    values = pilots.values * usable
+
+    def by_carrier(terms: NDArray[np.generic]) -> Doubles:
+        return np.bincount(carriers, terms, frame.carriers).astype(np.float64)
+
+    energy = by_carrier(values**2)
+    products = found.seen * values
+    mean = (by_carrier(products.real) + 1j * by_carrier(products.imag)) / np.maximum(energy, 0.1)
+    response = interpolate(mean[::spacing], spacing, frame.fft_size, lock.middle_delay, paths)
+    power = np.abs(response) ** 2
+    power = np.maximum(power, max(1e-6 * power.mean(), 1e-20))
+
+    miss = np.abs(found.seen - response[carriers] * pilots.values) ** 2
+    by_symbol = np.add.reduceat(miss, pilots.starts[:-1]) / per_symbol
+    usual = np.median(by_symbol[found.locked]) + _LEAST_NOISE * power.mean()
+    trust = np.where(by_symbol > _BURST * usual, usual / np.maximum(by_symbol, usual), 1.0)
+    trust[~found.locked] = 0
+    calm = np.repeat(trust == 1, per_symbol)
+    noise = _smoothed_ratio(by_carrier(miss * calm), by_carrier(calm))
+
+    # Measured against each carrier's own mean, the pilots lose exactly one degree of freedom.
+    scatter = by_carrier(np.abs(found.seen - mean[carriers] * pilots.values) ** 2) / power
+    freedom = np.bincount(carriers, minlength=frame.carriers) - 1
+    repeated = np.flatnonzero((freedom > 0) & (energy > 0))
+    pilot_error = noise / power
+    if len(repeated):
+        everywhere = np.arange(frame.carriers)
+        pilot_error = np.interp(everywhere, repeated, scatter[repeated] / freedom[repeated])
+
+    straighten(rows, found, frame.fft_size, (response.conjugate() / power).astype(np.complex64))
+    pilot_energy = np.add.reduceat(pilots.values**2, pilots.starts[:-1])
+    state = ChannelState(
+        response, pilot_error, float(np.mean(1 / power)), float(np.mean(1 / pilot_energy))
+    )
+    snr = 1 / np.maximum(noise / power, _LEAST_NOISE)
+    return Equalised(frame, symbols, rows, state, snr.astype(np.float32), trust.astype(np.float32))
+
+
+def _smoothed_ratio(sums: Doubles, counts: Doubles) -> Doubles:
+    """The mean over the pilots nearest to each carrier."""
+    total, count = np.r_[0, np.cumsum(sums)], np.r_[0, np.cumsum(counts)]
+    reach = int(len(sums) * _NOISE_PILOTS / max(count[-1], 1) / 2) + 24
+    carriers = np.arange(len(sums))
+    low, high = np.maximum(carriers - reach, 0), np.minimum(carriers + reach + 1, len(sums))
+    return np.asarray((total[high] - total[low]) / np.maximum(count[high] - count[low], 1))

@@ -1,0 +1,104 @@
+"""The channel's response at every carrier, from its value at evenly spaced pilots.
+
+A Wiener filter is designed for the echoes that the pilots themselves show. So it removes most of
+their noise where there are few echoes, and still follows those that fill the guard interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from measurements.capture import Samples
+
+_TAPS = 48
+# Half the width of a path in a profile, in samples.
+PATH_WIDTH = 5
+# A share of the power is taken to be spread around each path. The profile's window hides the
+# band's edges, where a mask filter bends the response most.
+_SPREAD_SHARE, _SPREAD_SAMPLES = 3e-3, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Power by delay, which repeats every `span` samples. `noise` is the mean of an empty bin."""
+
+    power: NDArray[np.float64]
+    span: float
+    noise: float
+
+    @property
+    def delays(self) -> NDArray[np.float64]:
+        return np.arange(len(self.power)) * (self.span / len(self.power))
+
+    def peaks(self, lowest_db: float, most: int) -> NDArray[np.intp]:
+        """The bins of the paths, strongest first."""
+        power = self.power
+        least = max(25 * self.noise, power.max() * 10 ** (lowest_db / 10))
+        is_peak = (power > least) & (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
+        found = np.flatnonzero(is_peak)
+        return found[np.argsort(-power[found])][:most]
+
+
+def delay_profile(
+    comb: NDArray[np.complexfloating], spacing: int, fft_size: int, oversampling: int = 2
+) -> Profile:
+    """`comb` is the response at every `spacing`-th carrier. The bins add up to its power."""
+    window = np.kaiser(len(comb), 9)
+    size = 1 << (oversampling * len(comb) - 1).bit_length()
+    power = np.abs(fft.ifft(comb * window, size, norm="forward")) ** 2 / (size * window @ window)
+    return Profile(power, fft_size / spacing, float(np.median(power)) / np.log(2))
+
+
+def wrapped(delays: NDArray[np.float64], span: float, around: float) -> NDArray[np.float64]:
+    return (delays - around + span / 2) % span - span / 2 + around
+
+
+def interpolate(
+    comb: NDArray[np.complexfloating],
+    spacing: int,
+    fft_size: int,
+    middle: float,
+    paths: Sequence[float],
+) -> Samples:
+    """The pilots cannot tell delays that lie `fft_size / spacing` apart.
+
+    Of those, the one in `paths` (strongest first) is taken, or else the one nearest to `middle`.
+    """
+    profile = delay_profile(comb, spacing, fft_size)
+    correlation = _correlation(profile, spacing, fft_size, middle, paths)
+    taps = min(_TAPS, len(comb))
+    pilots = np.arange(taps) * spacing
+    noise = max(profile.noise * len(profile.power), 1e-8 * profile.power.sum(), 1e-30)
+    among_pilots = correlation[pilots[None, :] - pilots[:, None]] + noise * np.eye(taps)
+    to_carriers = correlation[np.arange(pilots[-1] + 1)[None, :] - pilots[:, None]]
+    weights = np.linalg.solve(among_pilots, to_carriers)
+
+    # Away from the band's edges, each carrier lies at the middle of its pilots.
+    low = (taps // 2 - 1) * spacing
+    high = low + spacing
+    inner = np.ascontiguousarray(sliding_window_view(comb, taps)) @ weights[:, low:high]
+    parts = [comb[:taps] @ weights[:, :low], inner.ravel(), comb[-taps:] @ weights[:, high:]]
+    return np.concatenate(parts).astype(np.complex64)
+
+
+def _correlation(
+    profile: Profile, spacing: int, fft_size: int, middle: float, paths: Sequence[float]
+) -> NDArray[np.complex128]:
+    """Between the responses at two carriers, indexed by their distance, which may be negative."""
+    bins = np.flatnonzero(profile.power > 6 * profile.noise)
+    delays = wrapped(profile.delays[bins], profile.span, middle)
+    for path in reversed(paths):
+        beside = wrapped(delays, profile.span, path)
+        delays = np.where(np.abs(beside - path) <= PATH_WIDTH, beside, delays)
+    size = len(profile.power) * spacing
+    prior = np.zeros(size)
+    prior[np.rint(delays * size / fft_size).astype(np.intp) % size] = profile.power[bins]
+    reach = (min(_TAPS, size // spacing // 2) - 1) * spacing
+    distance = np.r_[0 : reach + 1, -reach:0]
+    width = min(_SPREAD_SAMPLES, profile.span / 32)
+    spread = 1 + _SPREAD_SHARE * np.exp(-2 * np.pi * width / fft_size * np.abs(distance))
+    return np.asarray(fft.fft(prior)[distance] * spread)

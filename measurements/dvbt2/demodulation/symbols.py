@@ -1,0 +1,74 @@
+"""Cuts a frame into OFDM symbols and transforms them to carriers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from measurements.capture import Samples
+from measurements.dvbt2.demodulation.sampler import Sampler, Tuning
+from measurements.dvbt2.frame.format import P1_LENGTH
+
+# Samples resampled at a time: few enough to stay in the cache.
+_BATCH = 1 << 17
+
+
+@dataclass(frozen=True)
+class Lock:
+    """Where a frame lies in the capture. Every delay counts from `position`, the start of P1.
+
+    Each FFT begins `advance` samples before its guard interval ends. So the paths that do no
+    harm have delays from −`advance` to `guard_length` − `advance`.
+    """
+
+    position: float
+    tuning: Tuning
+    fft_size: int
+    guard_length: int
+    advance: int
+
+    @property
+    def symbol_length(self) -> int:
+        return self.fft_size + self.guard_length
+
+    @property
+    def middle_delay(self) -> float:
+        return self.guard_length / 2 - self.advance
+
+    def window(self, symbol: int) -> float:
+        """The position at which this symbol's FFT begins."""
+        offset = P1_LENGTH + symbol * self.symbol_length + self.guard_length - self.advance
+        return self.position + offset * self.tuning.step
+
+    def moved(self, samples: float) -> "Lock":
+        return replace(self, position=self.position + samples * self.tuning.step)
+
+    def retuned(self, offset_hz: float, stretch: float = 0.0) -> "Lock":
+        """Corrected for errors seen in the resampled signal, whose spectrum is never inverted."""
+        old = self.tuning
+        shift_hz = old.shift_hz + (-offset_hz if old.inverted else offset_hz)
+        return replace(self, tuning=Tuning(shift_hz, old.step * (1 + stretch), old.inverted))
+
+    def symbols_within(self, capture_length: int, symbols: int) -> range:
+        """Which of the frame's symbols the capture holds."""
+        period = self.symbol_length * self.tuning.step
+        room = capture_length - self.window(0) - self.fft_size * self.tuning.step
+        first = max(0, int(np.ceil((self.guard_length / 2 - self.window(0)) / period)))
+        return range(first, max(first, min(symbols, int(np.floor(room / period)) + 1)))
+
+
+def read_symbols(sampler: Sampler, lock: Lock, symbols: range, carriers: int) -> Samples:
+    """A row of carriers for each symbol, lowest first."""
+    half = carriers // 2
+    turns = (np.arange(carriers) - half) * (lock.advance / lock.fft_size)
+    undo_advance = (np.exp(2j * np.pi * turns) / lock.fft_size).astype(np.complex64)
+    rows = np.empty((len(symbols), carriers), np.complex64)
+    batch = _BATCH // lock.fft_size
+    for first in range(0, len(symbols), batch):
+        out = rows[first : first + batch]
+        start = lock.window(symbols[first])
+        samples = sampler.rows(lock.tuning, start, len(out), lock.fft_size, lock.symbol_length)
+        spectra = fft.fft(samples, overwrite_x=True)
+        np.multiply(spectra[:, -half:], undo_advance[:half], out=out[:, :half])
+        np.multiply(spectra[:, : half + 1], undo_advance[half:], out=out[:, half:])
+    return rows

@@ -1,0 +1,184 @@
+"""Each symbol's common phase and timing, from its pilots."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from measurements.capture import Samples
+from measurements.dvbt2.frame.format import FrameFormat
+from measurements.dvbt2.frame.grid import frame_grid
+
+Doubles = NDArray[np.float64]
+
+# A symbol whose pilots agree less with the reference is not the one that was expected.
+_LEAST_COHERENCE = 0.5
+# The RMS distance of the carriers from the centre, in cycles a sample.
+RMS_FREQUENCY = 0.243
+
+
+@dataclass(frozen=True, eq=False)
+class Pilots:
+    """Those of row n are `[starts[n]:starts[n + 1]]` of the other two."""
+
+    starts: NDArray[np.intp]
+    carriers: NDArray[np.intp]
+    values: NDArray[np.float32]
+
+    def of(self, rows: range) -> "Pilots":
+        starts = self.starts[rows.start : rows.stop + 1]
+        part = slice(starts[0], starts[-1])
+        return Pilots(starts - starts[0], self.carriers[part], self.values[part])
+
+
+@lru_cache(maxsize=1)
+def frame_pilots(frame: FrameFormat) -> Pilots:
+    grid = frame_grid(frame).pilots
+    symbols, carriers = np.nonzero(grid)
+    starts = np.searchsorted(symbols, np.arange(frame.symbols + 1))
+    return Pilots(starts, np.ascontiguousarray(carriers), grid[symbols, carriers])
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """For each row: its phase (rad) and delay (samples) against the reference, and their noise.
+
+    `seen` holds the cell of each pilot, with both taken out.
+    """
+
+    phase: Doubles
+    delay: Doubles
+    phase_noise: Doubles
+    locked: NDArray[np.bool_]
+    seen: Samples
+
+    @property
+    def delay_noise(self) -> Doubles:
+        return self.phase_noise / (2 * np.pi * RMS_FREQUENCY)
+
+    def first_jump(self, least_delay: float, backwards: bool) -> int | None:
+        """How many rows come before timing or phase first leaps, in the order of tracking."""
+        order = slice(None, None, -1 if backwards else 1)
+        rows = np.flatnonzero(self.locked[order])
+        if len(rows) < 3:
+            return None
+        phase, delay = self.phase[order][rows], self.delay[order][rows]
+        noise = self.delay_noise[order][rows]
+        delay = delay - rows * np.median(np.diff(delay) / np.diff(rows))
+        turns = np.exp(1j * np.diff(phase))
+        leaps = (np.diff(rows) == 1) & (np.abs(np.angle(turns * turns.sum().conjugate())) > 2)
+        # The symbol that holds a break is noisy, so its two neighbours are compared as well.
+        for lag in (1, 2):
+            allowed = np.maximum(least_delay, 7 * np.hypot(noise[lag:], noise[:-lag]))
+            leaps[: len(allowed)] |= np.abs(delay[lag:] - delay[:-lag]) > allowed
+        return int(rows[np.argmax(leaps)]) + 1 if leaps.any() else None
+
+
+def track(
+    rows: Samples, pilots: Pilots, reference: Samples, fft_size: int, backwards: bool
+) -> Track:
+    """The first row, or with `backwards` the last, must be within half a sample of `reference`."""
+    phase, slope, coherence = np.zeros((3, len(rows)))
+    seen = np.empty(len(pilots.values), np.complex64)
+    order = np.arange(len(rows))[:: -1 if backwards else 1].copy()
+    arrays = (pilots.starts, pilots.carriers, pilots.values)
+    _follow(rows, *arrays, reference, order, phase, slope, coherence, seen)
+    scatter = 1 / np.clip(coherence, 0.01, 1) ** 2 - 1
+    noise = np.sqrt(scatter / (2 * np.diff(pilots.starts)))
+    return Track(phase, -slope * fft_size / (2 * np.pi), noise, coherence > _LEAST_COHERENCE, seen)
+
+
+def straighten(rows: Samples, found: Track, fft_size: int, gains: Samples) -> None:
+    """Takes each row's phase and delay out, and multiplies it by `gains`, in place."""
+    count = len(rows)
+    _straighten(rows, found.phase[:count], -2 * np.pi / fft_size * found.delay[:count], gains)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _ramp(phase: float, slope: float, out: Samples) -> None:
+    """Undoes a phase that is `phase` at the middle carrier and grows by `slope` at each."""
+    fine = np.exp(-1j * slope * np.arange(64)).astype(np.complex64)
+    turn = np.exp(-1j * (phase - slope * (len(out) // 2)))
+    step = np.exp(-64j * slope)
+    for first in range(0, len(out), 64):
+        part, coarse = out[first : first + 64], np.complex64(turn)
+        for place in range(len(part)):
+            part[place] = coarse * fine[place]
+        turn *= step
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _straighten(rows: Samples, phase: Doubles, slope: Doubles, gains: Samples) -> None:
+    ramp = np.empty_like(gains)
+    for number in range(len(rows)):
+        _ramp(phase[number], slope[number], ramp)
+        row = rows[number]
+        for carrier in range(len(row)):
+            row[carrier] *= ramp[carrier] * gains[carrier]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _fit(
+    row: Samples,
+    carriers: NDArray[np.intp],
+    values: NDArray[np.float32],
+    reference: Samples,
+    ramp: Samples,
+) -> tuple[float, float, float]:
+    """The phase and slope that remain after `ramp`, to first order, and the coherence."""
+    total = moment = 0j
+    weight = weight_moment = weight_square = power = 1e-30
+    for pilot in range(len(carriers)):
+        carrier = carriers[pilot]
+        place = float(carrier - len(row) // 2)
+        cell, expected = row[carrier], reference[carrier] * values[pilot]
+        product = cell * ramp[carrier] * expected.conjugate()
+        strength = expected.real**2 + expected.imag**2
+        total += product
+        moment += place * product
+        weight += strength
+        weight_moment += place * strength
+        weight_square += place * place * strength
+        power += cell.real**2 + cell.imag**2
+    if abs(total) < 1e-20:
+        return 0.0, 0.0, 0.0
+    middle = weight_moment / weight
+    variance = max(weight_square / weight - middle * middle, 1.0)
+    slope = (moment / total).imag / variance
+    return np.angle(total) - slope * middle, slope, abs(total) / np.sqrt(power * weight)
+
+
+@njit(cache=True, nogil=True)
+def _follow(
+    rows: Samples,
+    starts: NDArray[np.intp],
+    carriers: NDArray[np.intp],
+    values: NDArray[np.float32],
+    reference: Samples,
+    order: NDArray[np.intp],
+    phase: Doubles,
+    slope: Doubles,
+    coherence: Doubles,
+    seen: Samples,
+) -> None:
+    ramp = np.empty_like(reference)
+    expected = drift = 0.0
+    for count, number in enumerate(order):
+        row, first, last = rows[number], starts[number], starts[number + 1]
+        found = expected
+        for _ in range(2):
+            _ramp(0.0, found, ramp)
+            phase[number], more, coherence[number] = _fit(
+                row, carriers[first:last], values[first:last], reference, ramp
+            )
+            found += more
+        if coherence[number] > _LEAST_COHERENCE:
+            drift += (found - expected) / min(count + 4, 64)
+            expected = found
+        slope[number] = expected
+        _ramp(phase[number], expected, ramp)
+        for pilot in range(first, last):
+            seen[pilot] = row[carriers[pilot]] * ramp[carriers[pilot]]
+        expected += drift

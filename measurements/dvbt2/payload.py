@@ -1,0 +1,168 @@
+"""Reads each frame's signalling, and gathers one PLP's cells into jobs that decode side by side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.dvbt2.coding import l1
+from measurements.dvbt2.coding.counts import ErrorCounts
+from measurements.dvbt2.coding.layout import (
+    PlpError,
+    choose_plp,
+    frame_part,
+    plp_addresses,
+    ti_blocks,
+)
+from measurements.dvbt2.coding.plp import Decoded, decode_block
+from measurements.dvbt2.coding.signalling import L1Post, L1Pre, Plp
+from measurements.dvbt2.demodulation.equaliser import Equalised
+from measurements.dvbt2.frame.grid import frame_grid
+from measurements.dvbt2.quality.modulation_error import Cells, cell_errors
+from measurements.dvbt2.quality.sums import MOST_POINTS, ErrorSums
+from measurements.dvbt2.sync.frames import Frame
+
+# The frame before the first P1 has lost its L1, and the next frame's may not describe it. Its
+# failures are believed only if its pilots are this much worse.
+_WORSE = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """The whole TI blocks of one interleaving frame, as slices of its parts joined."""
+
+    plp: Plp
+    parts: tuple[Cells, ...]
+    blocks: tuple[slice, ...]
+    frames: float  # How many T2 frames the blocks stand for.
+    follows: bool  # No cell of the PLP is missing since the last job.
+    is_guess: bool = False  # A failure means that the signalling was guessed wrongly.
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    decoded: tuple[Decoded, ...]
+    counts: ErrorCounts
+    sums: ErrorSums
+    frames: float
+    follows: bool
+
+
+class PlpGatherer:
+    """`pre`, `post` and `plp` are the latest that were decoded."""
+
+    def __init__(self, plp_id: int | None) -> None:
+        self._plp_id = plp_id
+        self.pre: L1Pre | None = None
+        self.post: L1Post | None = None
+        self.plp: Plp | None = None
+        self._parts: list[Cells] = []
+        self._follows = False
+
+    def read_signalling(self, frame: Equalised) -> bool:
+        """Whether L1 could be decoded, and still names the PLP."""
+        grid = frame_grid(frame.frame)
+        pre = l1.decode_pre(*frame.take(grid.l1_pre()))
+        post = pre and l1.decode_post(*frame.take(grid.l1_post(pre.l1_post_size)), pre)
+        if not post or (self.plp and self.plp.id not in [plp.id for plp in post.plps]):
+            self._parts, self._follows = [], False
+            return False
+        self.plp = choose_plp(post, self.plp.id if self.plp else self._plp_id)
+        self.pre, self.post = pre, post
+        return True
+
+    def jobs(self, frame: Frame) -> Iterator[Job]:
+        """After `read_signalling` has succeeded on this frame."""
+        assert self.pre and self.post and self.plp
+        post, plp, equalised = self.post, self.plp, frame.equalised
+        if not frame.follows:
+            self._parts, self._follows = [], False
+        part = frame_part(post, plp)
+        if part is None:
+            return
+        positions = self._positions(equalised, self.pre, post, plp)
+        blocks = ti_blocks(post, plp)
+        if plp.interleaved_frames > 1:
+            yield from self._spread(equalised, positions, blocks, plp, part)
+            return
+        if frame.earlier and plp.frame_interval == 1:
+            worse = frame.earlier.state.pilot_error.mean() / equalised.state.pilot_error.mean()
+            for job in self._whole_blocks(frame.earlier, positions, blocks, plp):
+                yield replace(job, is_guess=bool(worse < _WORSE))
+        yield from self._whole_blocks(equalised, positions, blocks, plp)
+
+    def _positions(self, frame: Equalised, pre: L1Pre, post: L1Post, plp: Plp) -> NDArray[np.int32]:
+        data, addresses = frame_grid(frame.frame).data(pre.l1_post_size), plp_addresses(post, plp)
+        end = addresses.stop if isinstance(addresses, slice) else addresses.max(initial=-1) + 1
+        if end > len(data):
+            raise PlpError(f"PLP {plp.id} does not fit into its frame: check the T2 gateway")
+        return data[addresses]
+
+    def _whole_blocks(
+        self, frame: Equalised, positions: NDArray[np.int32], blocks: list[slice], plp: Plp
+    ) -> Iterator[Job]:
+        whole = [block for block in blocks if _holds(frame, positions[block])]
+        if whole:
+            first, last = whole[0].start, whole[-1].stop
+            shifted = tuple(slice(block.start - first, block.stop - first) for block in whole)
+            frames = plp.frame_interval * (last - first) / len(positions)
+            cells = _cells(frame, positions[first:last])
+            yield Job(plp, (cells,), shifted, frames, self._follows and first == 0)
+        if blocks:
+            self._follows = blocks[-1] in whole
+
+    def _spread(
+        self,
+        frame: Equalised,
+        positions: NDArray[np.int32],
+        blocks: list[slice],
+        plp: Plp,
+        part: int,
+    ) -> Iterator[Job]:
+        """A TI block that is spread over several frames."""
+        if not blocks:
+            return
+        if part == 0 and self._parts:
+            self._parts, self._follows = [], False
+        is_like_first = not self._parts or len(self._parts[0].positions) == len(positions)
+        if part != len(self._parts) or not is_like_first or not _holds(frame, positions):
+            self._parts, self._follows = [], False
+            return
+        self._parts.append(_cells(frame, positions.copy()))
+        if len(self._parts) == plp.interleaved_frames:
+            frames = plp.interleaved_frames * plp.frame_interval
+            yield Job(plp, tuple(self._parts), tuple(blocks), frames, self._follows)
+            self._parts, self._follows = [], True
+
+
+def run_job(job: Job) -> Outcome | None:
+    """Keeps no state, so threads may call it side by side."""
+    values, snr = job.parts[0].values, job.parts[0].snr
+    if len(job.parts) > 1:
+        values = np.concatenate([part.values for part in job.parts])
+        snr = np.concatenate([part.snr for part in job.parts])
+    sent, decoded = np.empty_like(values), []
+    for block in job.blocks:
+        found = decode_block(job.plp, values[block], snr[block], with_sent=True)
+        if job.is_guess and found.counts.failed_frames:
+            return None
+        sent[block] = found.sent
+        decoded.append(replace(found, sent=None))
+    counts = reduce(add, (each.counts for each in decoded))
+    pairs = zip(job.parts, np.split(sent, len(job.parts)), strict=True)
+    sums = reduce(add, (cell_errors(*pair, not counts.failed_frames) for pair in pairs))
+    sums = replace(sums, points=decoded[0].points[:MOST_POINTS])
+    return Outcome(tuple(decoded), counts, sums, job.frames, job.follows)
+
+
+def _holds(frame: Equalised, positions: NDArray[np.int32]) -> bool:
+    """Addresses run through the symbols in order, so the two ends decide."""
+    first, last = positions[[0, -1]] // frame.frame.carriers
+    return int(first) in frame.symbols and int(last) in frame.symbols
+
+
+def _cells(frame: Equalised, positions: NDArray[np.int32]) -> Cells:
+    return Cells(*frame.take(positions), positions, frame.state)

@@ -1,0 +1,1 @@
+"""What the equalised cells and the channel estimate say about the transmitter."""

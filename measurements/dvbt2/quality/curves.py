@@ -1,0 +1,56 @@
+"""The plots that a reception's readings rest on."""
+
+import numpy as np
+
+from measurements.capture import Samples
+from measurements.dvbt2.quality.response import Doubles, EchoPattern
+from measurements.dvbt2.quality.sums import ErrorSums
+from measurements.evidence import Curve
+
+_MOST_BANDS = 400
+_LOWEST_ECHO_DB = -70
+
+
+def constellation(points: Samples) -> Curve:
+    x, y = points.real.astype(np.float64), points.imag.astype(np.float64)
+    return Curve("constellation", x.round(3), y.round(3), "I", "Q", "points")
+
+
+def mer_by_carrier(sums: ErrorSums) -> Curve:
+    """Each point is the MER of a few neighbouring carriers. Carrier 0 is the lowest."""
+    starts = _band_starts(len(sums.error))
+    error, cells = np.add.reduceat(sums.error, starts), np.add.reduceat(sums.cells, starts)
+    middles = (starts + np.r_[starts[1:], len(sums.error)] - 1) / 2
+    used = cells > 0
+    ratio = np.maximum(error[used] / cells[used] * sums.cells.sum() / sums.signal, 1e-12)
+    return Curve("mer-by-carrier", middles[used], -10 * np.log10(ratio), "Carrier", "MER (dB)")
+
+
+def response_curve(name: str, frequency_hz: Doubles, values: Doubles, label: str) -> Curve:
+    kept = _extremes(values)
+    return Curve(name, frequency_hz[kept], values[kept], "Frequency (Hz)", label)
+
+
+def echo_curve(pattern: EchoPattern, guard_s: float) -> Curve:
+    """It spans the guard interval, and every echo that was found."""
+    delays_s = [0, guard_s, *(echo.delay_s for echo in pattern.echoes)]
+    low, high = min(delays_s) - guard_s / 4, max(delays_s) + guard_s / 4
+    shown = (pattern.delay_s >= low) & (pattern.delay_s <= high)
+    delay_s, level_db = pattern.delay_s[shown], pattern.level_db[shown]
+    kept = _best_in_bands(level_db)
+    level_db = np.maximum(level_db[kept], _LOWEST_ECHO_DB)
+    return Curve("echo-pattern", delay_s[kept] * 1e6, level_db, "Delay (µs)", "Level (dB)")
+
+
+def _band_starts(count: int) -> np.ndarray:
+    return np.linspace(0, count, min(count, _MOST_BANDS), endpoint=False).astype(np.intp)
+
+
+def _best_in_bands(values: Doubles) -> np.ndarray:
+    starts = _band_starts(len(values))
+    return np.asarray(starts + [np.argmax(band) for band in np.split(values, starts[1:])])
+
+
+def _extremes(values: Doubles) -> np.ndarray:
+    """Few enough points to store, among them every band's highest and lowest."""
+    return np.union1d(_best_in_bands(values), _best_in_bands(-values))

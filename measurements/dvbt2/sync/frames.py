@@ -1,0 +1,181 @@
+"""Follows the T2 frames through a capture, and says whose fault each interruption is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from measurements.dvbt2.coding.signalling import L1Pre
+from measurements.dvbt2.demodulation.demodulator import Break, Demodulated, Expectation, demodulate
+from measurements.dvbt2.demodulation.equaliser import Equalised
+from measurements.dvbt2.demodulation.sampler import Sampler
+from measurements.dvbt2.demodulation.symbols import Lock
+from measurements.dvbt2.frame.format import P1_LENGTH, FrameFormat
+from measurements.dvbt2.sync.acquisition import acquire
+from measurements.dvbt2.sync.preamble import Preamble, find_preambles
+
+T2_SISO = 0
+_LONGEST_FEF_S = 1.0
+# A receiver may still be settling for this long after a capture starts.
+_SETTLING_S = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`earlier` is the end of the frame before the first P1, if the capture holds enough of it."""
+
+    equalised: Equalised
+    follows: bool  # No T2 frame is missing between the last one and this.
+    earlier: Equalised | None = None
+
+
+class FrameFollower:
+    """Iterating gives the frames. The attributes say what has been learnt on the way."""
+
+    def __init__(self, sampler: Sampler, reached: Callable[[float], object]) -> None:
+        self._sampler, self._reached = sampler, reached
+        self._end = sampler.capture.length
+        self.preambles: dict[str, Preamble] = {}
+        self.format: FrameFormat | None = None
+        self.pre: L1Pre | None = None
+        self.problem: str | None = None
+        self.lost: str | None = None
+        self.lost_frames = 0
+        self.inverted = False
+        self._last_p1 = 0.0  # No search goes back to a frame that has been tried.
+        # Over the frames, each weighted by the precision of its clock.
+        self._weight = self._shift_sum = self._step_sum = 0.0
+
+    @property
+    def tuning(self) -> tuple[float, float, float] | None:
+        """The mean offset (Hz), clock error (ppm), and the latter's standard deviation."""
+        if not self._weight:
+            return None
+        nominal = self._sampler.nominal
+        return (
+            self._shift_sum / self._weight - nominal.shift_hz,
+            (nominal.step * self._weight / self._step_sum - 1) * 1e6,
+            self._weight**-0.5 * 1e6,
+        )
+
+    def __iter__(self) -> Iterator[Frame]:
+        expected, _ = self._search(0)
+        follows, is_first = False, True
+        while expected:
+            frame = expected.frame
+            symbols = expected.lock.symbols_within(self._end, frame.symbols)
+            if len(symbols) <= frame.p2_symbols:
+                return
+            if expected.is_exact and self._is_extension(expected.lock):
+                found = Demodulated(
+                    None, expected.lock, float("inf"), Break(expected.lock.position)
+                )
+            else:
+                found = self._demodulate(expected, symbols)
+            if found.equalised:
+                response, self._last_p1 = found.equalised.state.response, found.lock.position
+                expected = replace(expected, lock=found.lock, response=response, is_exact=True)
+                yield Frame(found.equalised, follows, self._earlier(expected) if is_first else None)
+                follows, is_first = True, False
+            self._reached(found.lock.window(symbols.stop))
+            if found.broken:
+                expected, is_extension = self._recover(expected, found.broken)
+                follows &= is_extension
+            else:
+                expected = replace(expected, lock=found.lock.moved(frame.length))
+
+    def _demodulate(
+        self, expected: Expectation, symbols: range, backwards: bool = False
+    ) -> Demodulated:
+        found = demodulate(self._sampler, expected, symbols, backwards)
+        weight = found.clock_noise**-2
+        self._weight += weight
+        self._shift_sum += weight * found.lock.tuning.shift_hz
+        self._step_sum += weight * found.lock.tuning.step
+        if found.equalised and found.equalised.symbol_trust.min() < 1:
+            kept = found.equalised.symbols
+            start, stop = found.lock.window(kept.start), found.lock.window(kept.stop - 1)
+            stop += expected.frame.fft_size * found.lock.tuning.step
+            if self._sampler.has_zeros(start, stop):
+                self._blame_capture(f"samples were replaced by zeros after {self._at(start)}")
+        return found
+
+    def _search(self, start: float) -> tuple[Expectation | None, list[Preamble]]:
+        """The next frame that can be locked to, and every P1 up to and including its own."""
+        seen = []
+        for preamble in find_preambles(self._sampler, start, self._end, self._reached):
+            seen.append(preamble)
+            self.preambles.setdefault(preamble.name, preamble)
+            if preamble.s1 != T2_SISO:
+                waited_s = self._seconds(preamble.position - seen[0].position)
+                if not self.format and waited_s > _LONGEST_FEF_S * preamble.is_mixed:
+                    break
+            elif found := acquire(self._sampler, preamble):
+                expected, pre = found
+                if self.format not in (None, expected.frame):
+                    self.lost = f"the mode changed at {self._at(preamble.position)}"
+                    break
+                self.format, self.pre = expected.frame, pre
+                self.inverted, self._last_p1 = preamble.tuning.inverted, preamble.position
+                return expected, seen
+        return None, seen
+
+    def _is_extension(self, lock: Lock) -> bool:
+        """Whether a future-extension part begins here. A T2-Lite frame could pass for ours."""
+        if not (self.pre and self.pre.has_fef):
+            return False
+        found = find_preambles(self._sampler, lock.position, lock.position, lambda _: None)
+        return any(preamble.s1 != T2_SISO for preamble in found)
+
+    def _earlier(self, first: Expectation) -> Equalised | None:
+        frame = first.frame
+        lock = first.lock.moved(-frame.length)
+        is_mixed = len(self.preambles) > 1 or bool(self.pre and self.pre.has_fef)
+        if self._seconds(lock.position) > _SETTLING_S + _LONGEST_FEF_S * is_mixed:
+            self.problem = (
+                f"no frame could be received before {self._at(first.lock.position)}: "
+                "record again while the signal is steady"
+            )
+        symbols = lock.symbols_within(self._end, frame.symbols)
+        if is_mixed or not symbols:
+            return None
+        found = self._demodulate(replace(first, lock=lock), symbols, backwards=True)
+        broken = found.broken
+        if broken and not broken.faded and self._seconds(broken.position) > _SETTLING_S:
+            self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
+        return found.equalised
+
+    def _recover(self, old: Expectation, broken: Break) -> tuple[Expectation | None, bool]:
+        """The next frame, and whether only a future-extension part lay between."""
+        step = old.lock.tuning.step
+        symbol = old.lock.symbol_length * step
+        # Lost samples bring the next P1 forward, perhaps into the symbol before the break.
+        start = max(broken.position - 2 * symbol, self._last_p1 + 2 * P1_LENGTH * step)
+        expected, seen = self._search(start)
+        resumed = expected.lock.position if expected else self._end
+        gap_s = self._seconds(resumed - broken.position)
+        frame_s = self._seconds(old.frame.length * step)
+
+        others = [preamble for preamble in seen if preamble.s1 != T2_SISO]
+        is_extension = bool(others) and abs(others[0].position - old.lock.position) < symbol
+        missed = len(seen) - len(others) - bool(expected)
+        if is_extension and gap_s < _LONGEST_FEF_S + frame_s and missed <= (expected is None):
+            return expected, True
+        silent_s = self._seconds((seen[0].position if seen else self._end) - broken.position)
+        if self._sampler.has_zeros(broken.position - symbol, broken.position + 2 * symbol):
+            self._blame_capture(f"samples were replaced by zeros at {self._at(broken.position)}")
+        elif broken.faded or is_extension or silent_s > 2 * frame_s:
+            self.lost = self.lost or f"the signal was lost at {self._at(broken.position)}"
+            self.lost_frames += max(1, round(gap_s / frame_s))
+        else:
+            self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
+        return expected, False
+
+    def _blame_capture(self, what: str) -> None:
+        self.problem = self.problem or (
+            f"{what}, as when samples are dropped: check the SDR's USB link and record again"
+        )
+
+    def _seconds(self, samples: float) -> float:
+        return samples / self._sampler.capture.sample_rate_hz
+
+    def _at(self, position: float) -> str:
+        return f"{max(0, self._seconds(position)):.3f} s"
