@@ -1,5 +1,6 @@
 """What a trace holds beside the transmitter's emission: noise, distortion and neighbours."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +66,7 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
 
 
 def declared_offsets_hz(
-    neighbours_hz: tuple[float, ...], center_hz: float, width_hz: float
+    neighbours_hz: Sequence[float], center_hz: float, width_hz: float
 ) -> tuple[float, ...]:
     """A list shared by a whole feeder may name the transmitter itself, which is left out."""
     offsets_hz = [each - center_hz for each in neighbours_hz]

@@ -6,6 +6,7 @@ FLOOR = (
     "the receiver's own noise or distortion may be what is seen: raise the level, or measure "
     "through a filter (mastwatch sideband)"
 )
+SENSITIVITY = "beyond that the sensitivity is too poor: raise the level, or use a steeper filter"
 OVERLOAD = "the receiver was overloaded: add attenuation ahead of it"
 
 

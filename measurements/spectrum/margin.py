@@ -16,7 +16,7 @@ from measurements.spectrum.masks import MASK_BANDWIDTH_HZ, Mask
 from measurements.spectrum.shape import Shape
 
 _SMOOTHING_HZ = 30e3
-_ACCEPTED_HZ = 12e3  # The noise bandwidth of RATEL's 10 kHz filter, with some room.
+_ACCEPTED_HZ = 12.5e3  # The noise bandwidth of RATEL's 10 kHz filter, with some room.
 _PEAK_BIAS_DB = 10.0  # The most that a peak detector lifts the in-band level over a carrier.
 _NEIGHBOUR_EXCESS_DB = 6.0  # How much stronger than this transmitter a neighbour is taken to be.
 
@@ -60,15 +60,24 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
         high = max(high, plain_high)
     verified_hz = _verified_hz(offset_hz, margins.low >= 0, comparison)
     details: dict[str, Any] = {
-        "mask": comparison.mask.as_json(),
         "worst_hz": round(shape.channel.center_hz + offset_hz[worst]),
         "verified_hz": [round(shape.channel.center_hz + each) for each in verified_hz],
     }
     if math.isinf(high):
         details["bound"] = "at least"
+    cause = None
+    if high < 0:
+        over_hz = offset_hz[(margins.likely < 0) & np.isfinite(margins.high)]
+        first_hz = shape.channel.center_hz + min(over_hz.tolist(), key=abs, default=0)
+        details["exceeded_from_hz"] = round(first_hz)
+        cause = (
+            f"the emission exceeds the mask from {first_hz / 1e6:.2f} MHz, and most at "
+            f"{offset_hz[np.argmin(margins.high)] / 1e6:+.2f} MHz from the centre"
+        )
+    if background.declared:
+        details["left_out_hz"] = [shape.channel.center_hz + each for each in background.declared]
     unseen = _unseen(shape, comparison)
     obstacle = unseen or _obstacle(shape, background, judged, margins)
-    over_hz = offset_hz[int(np.argmin(margins.high))]
     return Reading(
         comparison.check,
         value,
@@ -78,7 +87,7 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
         low=-math.inf if unseen else value - spread,
         high=high,
         advice=f"{_verified_words(verified_hz)}: {obstacle}",
-        cause=f"the emission exceeds the mask {over_hz / 1e6:+.2f} MHz from the centre",
+        cause=cause,
         details=details,
         evidence=(shape.trace, _mask_curve(shape, comparison)),
     )

@@ -57,7 +57,11 @@ class Mask:
         """A built-in mask never changes, so its name is enough."""
         if self.name in _built_in():
             return self.name
-        return {"name": self.name, "reference": self.reference, "points": self.points}
+        return {
+            "name": self.name,
+            "reference": self.reference,
+            "points": list(map(list, self.points)),
+        }
 
 
 def mask_from_json(stored: Any, channel: Channel) -> Mask | None:

@@ -55,8 +55,13 @@ def trace_readings(
     kept = rounded(kept)
     known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}
     source = {"trace": kept.name, "channel": astuple(channel), **known}
+    sources = {"mask": source | {"mask": mask.as_json()}} if mask else {}
     return [
-        replace(each, details={**each.details, "from": source}, evidence=each.evidence or (kept,))
+        replace(
+            each,
+            details={**each.details, "from": sources.get(each.check, source)},
+            evidence=each.evidence or (kept,),
+        )
         for each in _readings(kept, channel, mask, conditions)
     ]
 

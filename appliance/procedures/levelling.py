@@ -1,0 +1,243 @@
+"""The highest level that the analyzer takes without distorting (ITU-R SM.1792, 2.4.2).
+
+The attenuation comes down in steps from its maximum. While the analyzer is linear, the channel
+rises by exactly each step, and the shoulders rise no faster.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from appliance.procedures.bench import Bench
+from appliance.procedures.sweeps import MOST_OWN_DB, Setting, connect, sweep_at
+from hal.errors import DeviceReplyError
+from measurements.spectrum.decibels import from_db, to_db
+from measurements.spectrum.noise import noise_bandwidth_hz
+from measurements.spectrum.shape import FLAT_PART
+from measurements.spectrum.traces import mean_between
+from measurements.trace import Trace
+
+OVERLOADED = "the analyzer is overloaded even at full attenuation: fit a fixed attenuator"
+
+_PATH_STEP_DB = 4.0
+_RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the analyzer's own.
+_CLEAR_DB = 13.0  # A step is judged only on a signal that stands this far above the noise.
+_TOLERANCE_DB = 0.2
+_TOLERANCE_PER_DB = 0.03  # An attenuator's own error.
+_SURVEY_HZ = (40e6, 1e9)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The working level, and a quick trace of the channel at it.
+
+    `mixer_dbm` is the total power behind both attenuators. `distortion_db` is the most that the
+    analyzer adds at the shoulders, against the in-band level. `doubt` is set if it is overloaded.
+    """
+
+    setting: Setting
+    trace: Trace
+    mixer_dbm: float
+    band_dbm_hz: float  # The in-band density behind both attenuators: the "maximum level".
+    distortion_db: float | None
+    doubt: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Rung:
+    """Densities in mW/Hz at the switch port. `shoulder` is a ratio to `band`, ± its `scatter`."""
+
+    setting: Setting
+    trace: Trace
+    band: float
+    quiet: float
+    shoulder: float
+    scatter: float
+
+    @property
+    def clear(self) -> bool:
+        return self.band > self.quiet * from_db(_CLEAR_DB)
+
+
+def working_level(bench: Bench) -> Level:
+    """For `bench.once`."""
+    return level_on(bench, bench.transmitter.port)
+
+
+def level_on(bench: Bench, port: int | None) -> Level:
+    closed = Setting(port, bench.rack.rf_path().max_db, MOST_OWN_DB)
+    rungs = [_measure(bench, closed)]
+    others_mw = _survey_mw(bench, closed)[0]
+    _prove_switch(bench, closed, others_mw)
+    beyond: _Rung | None = None
+    proven = False
+    for setting in _ladder(bench, closed):
+        last = rungs[-1]
+        total_dbm = to_db(max(others_mw, last.band * bench.channel.signal_bandwidth_hz))
+        if last.trace.overloaded or not _is_safe(bench, setting, total_dbm):
+            break
+        rung = _measure(bench, setting)
+        if _compresses(last, rung):
+            beyond = rung
+            break
+        proven = proven or last.clear
+        if _distorts(rungs, rung):
+            beyond = rung
+            break
+        rungs.append(rung)
+
+    chosen = rungs[-1]
+    connect(bench, chosen.setting)
+    unproven = not proven and (len(rungs) == 1 or beyond is not None)
+    total_mw = max(others_mw, chosen.band * bench.channel.signal_bandwidth_hz)
+    return Level(
+        chosen.setting,
+        replace(chosen.trace, overloaded=unproven, name="level"),
+        to_db(total_mw) - chosen.setting.total_db,
+        to_db(chosen.band) - chosen.setting.total_db,
+        None if unproven else _distortion_db(rungs, beyond),
+        OVERLOADED if unproven else None,
+    )
+
+
+def filtered_setting(
+    bench: Bench, level: Level, port: int | None, band_hz: tuple[float, float] | None = None
+) -> Setting:
+    """The least attenuation behind a filter at which the power stays within the working level's.
+
+    Within `band_hz`, the density does too (SM.1792, 2.4.3).
+    """
+    setting = Setting(port, bench.rack.rf_path().max_db, MOST_OWN_DB)
+    while True:
+        total_dbm = to_db(sum(_survey_mw(bench, setting)))
+        needed_db = total_dbm - level.mixer_dbm
+        if band_hz:
+            needed_db = max(
+                needed_db, setting.total_db + _excess_db(bench, level, setting, band_hz)
+            )
+        own_db = 5 * math.ceil((needed_db - bench.rack.rf_path().max_db) / 5)
+        own_db = min(max(own_db, 0), int(MOST_OWN_DB))
+        better = connect(bench, Setting(port, max(needed_db - own_db, 0), own_db))
+        if better.total_db > setting.total_db - 6:
+            return better
+        setting = better
+
+
+def _excess_db(bench: Bench, level: Level, setting: Setting, band_hz: tuple[float, float]) -> float:
+    """How far the highest density in the band lies above the maximum level."""
+    trace = sweep_at(bench, setting, *band_hz, _rbw_hz(bench), 50)
+    return to_db(float(_density(trace).max())) - setting.own_db - level.band_dbm_hz
+
+
+def _ladder(bench: Bench, closed: Setting) -> Iterator[Setting]:
+    """One step proves the step attenuator. It then stays high while the analyzer's own comes
+    down, since it also shields the other receivers."""
+    path = bench.rack.rf_path()
+    steps_db = []
+    if path.max_db > 0:
+        step_db = path.step_db * max(round(_PATH_STEP_DB / path.step_db), 1)
+        steps_db = [*np.arange(path.max_db - step_db, step_db / 2, -step_db).tolist(), 0.0]
+    setting = closed
+    if steps_db:
+        setting = replace(setting, path_db=steps_db.pop(0))
+        yield setting
+    for own_db in (25.0, 20.0, 15.0, 10.0, 5.0, 0.0):
+        yield replace(setting, own_db=own_db)
+    for path_db in steps_db:
+        yield Setting(setting.port, path_db, 0.0)
+
+
+def _is_safe(bench: Bench, setting: Setting, port_dbm: float) -> bool:
+    most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
+    return port_dbm - setting.total_db <= most_dbm
+
+
+def _rbw_hz(bench: Bench) -> float:
+    return 30e3 if bench.channel.system == "t-dab" else 100e3
+
+
+def _density(trace: Trace) -> np.typing.NDArray[np.float64]:
+    return trace.power / (noise_bandwidth_hz(trace) or trace.step_hz)
+
+
+def _measure(bench: Bench, setting: Setting) -> _Rung:
+    bench.progress("finding the working level")
+    channel, setting = bench.channel, connect(bench, setting)
+    near_hz = channel.shoulder_offset_hz
+    far_hz = near_hz + 0.05 * channel.bandwidth_hz
+    center_hz, flat_hz = channel.center_hz, FLAT_PART * channel.signal_bandwidth_hz
+    trace = sweep_at(bench, setting, center_hz - far_hz, center_hz + far_hz, _rbw_hz(bench), 200)
+    offset_hz, density = trace.frequency_hz - center_hz, _density(trace) * from_db(setting.path_db)
+    band = mean_between(offset_hz, density, -flat_hz, flat_hz)
+    lower = mean_between(offset_hz, density, -far_hz, -near_hz)
+    upper = mean_between(offset_hz, density, near_hz, far_hz)
+    looks = (trace.averages or 1) * (far_hz - near_hz) / trace.step_hz
+    shoulder = min(lower, upper) / band
+    return _Rung(setting, trace, band, float(density.min()), shoulder, shoulder / math.sqrt(looks))
+
+
+def _compresses(last: _Rung, rung: _Rung) -> bool:
+    if rung.trace.overloaded:
+        return True
+    if not last.clear:
+        return False
+    step_db = last.setting.total_db - rung.setting.total_db
+    short_db = to_db(last.band - last.quiet) - to_db(rung.band - rung.quiet)
+    if rung.setting.path_db != last.setting.path_db and abs(short_db) > 0.75 * step_db:
+        raise DeviceReplyError(
+            f"the level moved {step_db - short_db:.1f} dB for a step of {step_db:g} dB: check the "
+            "step attenuator's wiring, and that the analyzer is not far overloaded"
+        )
+    return short_db > _TOLERANCE_DB + _TOLERANCE_PER_DB * step_db
+
+
+def _distorts(rungs: list[_Rung], rung: _Rung) -> bool:
+    """Noise only sinks against a rising signal, so a shoulder that rises is the analyzer's."""
+    best = min(rungs, key=lambda each: each.shoulder)
+    allowed = best.shoulder * from_db(_TOLERANCE_DB) + 3 * math.hypot(best.scatter, rung.scatter)
+    return best.clear and rung.shoulder > allowed
+
+
+def _distortion_db(rungs: list[_Rung], beyond: _Rung | None) -> float | None:
+    """Against the signal, noise falls with the gain, and intermodulation grows with its square."""
+    chosen = rungs[-1]
+    if not chosen.clear:
+        return None
+    noise = min(
+        each.shoulder / from_db(each.setting.total_db - chosen.setting.total_db) for each in rungs
+    )
+    bounds = [chosen.shoulder]
+    for other in [*rungs[-3:-1], *([beyond] if beyond else [])]:
+        gain = from_db(other.setting.total_db - chosen.setting.total_db) ** -1
+        rise = (other.shoulder - chosen.shoulder) * math.copysign(1, gain - 1)
+        hidden = noise * abs(1 - 1 / gain) + 3 * math.hypot(other.scatter, chosen.scatter)
+        bounds.append(max(rise + hidden, chosen.scatter) / abs(gain**2 - 1))
+    return to_db(min(bounds))
+
+
+def _survey_mw(bench: Bench, setting: Setting) -> tuple[float, float]:
+    """The power at the port in all the broadcast bands, and how much the noise could hide."""
+    abilities = bench.rack.analyzer().abilities
+    beyond_hz = bench.channel.center_hz + 100e6
+    start_hz = max(_SURVEY_HZ[0], abilities.min_hz)
+    stop_hz = min(max(_SURVEY_HZ[1], beyond_hz), abilities.max_hz)
+    setting = connect(bench, setting)
+    trace = sweep_at(bench, setting, start_hz, stop_hz, 1e6, 20, step_hz=2e6)
+    density = _density(trace) * from_db(setting.path_db)
+    threshold = 4 * float(np.median(density))
+    seen_mw = float(density[density > threshold].sum()) * trace.step_hz
+    return seen_mw, threshold * bench.channel.bandwidth_hz
+
+
+def _prove_switch(bench: Bench, closed: Setting, port_mw: float) -> None:
+    """A switch that is stuck shows the same transmitter on its terminated port."""
+    terminated = bench.site.site.terminated_port
+    if terminated is None or port_mw == 0:
+        return
+    seen_mw, hidden_mw = _survey_mw(bench, replace(closed, port=terminated))
+    if seen_mw > max(port_mw / 4, hidden_mw):
+        raise DeviceReplyError(
+            f"the terminated port {terminated} carries a signal: check the RF switch's wiring"
+        )

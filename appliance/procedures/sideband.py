@@ -1,0 +1,127 @@
+"""The sidebands by ITU-R SM.1792: unattended through fixed filters, or guided with a tunable one."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+from appliance.procedures.bench import Bench
+from appliance.procedures.levelling import Level, filtered_setting, working_level
+from appliance.procedures.sweeps import Setting, connect, noise_floor_db, sweep_at
+from appliance.procedures.swept import required_mask
+from appliance.site.spectrum import FilterSection
+from measurements.checks import inconclusive, unavailable
+from measurements.errors import InputError
+from measurements.results import Reading
+from measurements.spectrum.decibels import to_db
+from measurements.spectrum.losses import Loss, read_loss
+from measurements.spectrum.sideband import (
+    METHOD,
+    Sideband,
+    channel_ripple_db,
+    not_flat,
+    sideband_reading,
+    tracked_loss,
+)
+from measurements.trace import Trace
+
+_RBW_HZ = 4e3  # SM.1792, table 1. Most analyzers give 3 kHz for it.
+_AVERAGES = 100
+_TRACKING_DBM = -10.0
+_TRACKING_RBW_HZ = 30e3
+
+
+@dataclass(frozen=True)
+class Guide:
+    """The person at the rack: `do` waits until a step is done, and `agrees` asks a question."""
+
+    do: Callable[[str], None]
+    agrees: Callable[[str], bool]
+
+
+def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
+    filters = bench.transmitter.sideband.filters if bench.transmitter.sideband else {}
+    readings = []
+    for check in checks:
+        side = check.removeprefix("sideband_")
+        try:
+            if side not in filters:
+                raise InputError(f"add {side} to [transmitter.sideband], or use mastwatch sideband")
+            readings.append(_unattended(bench, side, filters[side]))
+        except InputError as error:
+            readings.append(unavailable(check, str(error)))
+    return readings
+
+
+def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> Reading:
+    """On the transmitter's own port. The attenuator is closed whenever a cable is moved."""
+    path, port = bench.rack.rf_path(), bench.transmitter.port
+    if stored is None and not bench.rack.analyzer().abilities.tracking_generator:
+        raise InputError("give --response, or set analyzer.tracking_generator in the site file")
+
+    def do(step: str) -> None:
+        path.rest()
+        guide.do(step)
+
+    do("Connect the coupler without the filter.")
+    level = working_level(bench)
+    if doubt := _level_doubt(bench, level):
+        return inconclusive(asked.check, doubt, METHOD)
+    edge_hz = asked.channel.center_hz + asked.sign * asked.channel.signal_bandwidth_hz / 2
+    do(f"Insert the filter, tuned to pass the {asked.side} sideband from {edge_hz / 1e6:.1f} MHz.")
+    while True:
+        setting = filtered_setting(bench, level, port, asked.range_hz)
+        gained_db = level.setting.total_db - setting.total_db
+        path.rest()
+        if guide.agrees(f"The filter saves {gained_db:.0f} dB of attenuation. Keep this tuning?"):
+            break
+        do("Retune the filter: further from the channel saves more, but leaves less reference.")
+    sweep = _sweep(bench, setting, asked)
+
+    if bench.site.site.terminated_port is None:
+        do("Replace the coupler's cable at the filter's input with a 50 Ω load.")
+        floor_db: float | None = to_db(float(_sweep(bench, setting, asked, 10).power.mean()))
+    else:
+        floor_db = noise_floor_db(bench, setting, sweep)
+    if stored is None:
+        do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
+    loss = stored or _track(bench, setting, asked)
+    do("Remove the filter, and connect the coupler as it was.")
+    return sideband_reading(sweep, loss, floor_db, asked)
+
+
+def _unattended(bench: Bench, side: str, section: FilterSection) -> Reading:
+    neighbours_hz = bench.transmitter.neighbours_hz
+    mask = required_mask(bench)
+    asked = Sideband(bench.channel, side, mask, section.uncertainty_db, neighbours_hz)
+    stored = read_loss(section.response) if section.response else None
+    level = bench.once(working_level)
+    setting = filtered_setting(bench, level, section.port, asked.range_hz)
+    sweep = _sweep(bench, setting, asked)
+    floor_db = noise_floor_db(bench, setting, sweep)
+    loss = stored or _track(bench, replace(setting, port=section.tracking_port), asked)
+    if section.response:
+        record = {"file": section.response.name, "sha256": loss.digest}
+        bench.setup.setdefault("calibration", {})[f"sideband.{side}"] = record
+    reading = sideband_reading(sweep, loss, floor_db, asked)
+    return replace(reading, doubt=_level_doubt(bench, level) or reading.doubt)
+
+
+def _level_doubt(bench: Bench, level: Level) -> str | None:
+    if level.doubt is None and level.distortion_db is None:
+        return "no signal stands clear of the noise without the filter: check the coupler's cable"
+    ripple_db = channel_ripple_db(level.trace, bench.channel)
+    return level.doubt or not_flat(ripple_db, "look for a reflection in the feeder or the cables")
+
+
+def _sweep(bench: Bench, setting: Setting, asked: Sideband, averages: int = _AVERAGES) -> Trace:
+    return sweep_at(bench, setting, *asked.range_hz, _RBW_HZ, averages)
+
+
+def _track(bench: Bench, setting: Setting, asked: Sideband) -> Loss:
+    """The step attenuator stays as it was for the transmitter, in case that is still connected."""
+    setting = connect(bench, replace(setting, own_db=max(setting.own_db, 10)))
+    start_hz, stop_hz = asked.range_hz
+    generator_off, generator_on = (
+        sweep_at(bench, setting, start_hz, stop_hz, _TRACKING_RBW_HZ, 10, tracking_dbm=level_dbm)
+        for level_dbm in (None, _TRACKING_DBM)
+    )
+    return tracked_loss(generator_on, generator_off, asked)

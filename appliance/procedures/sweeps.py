@@ -1,0 +1,98 @@
+"""Sweeps through the RF path, and the analyzer's noise floor."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from appliance.procedures.bench import Bench
+from hal.protocols import Sweep
+from measurements.spectrum.decibels import from_db, to_db
+from measurements.spectrum.traces import joined
+from measurements.trace import Trace
+
+MOST_OWN_DB = 30.0  # Every supported analyzer's own attenuator reaches this.
+
+_FLOOR_BLOCKS = 10
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A switch port, the step attenuator, and the analyzer's own attenuator.
+
+    The analyzer corrects its levels for `own_db`, but knows nothing of `path_db`.
+    """
+
+    port: int | None
+    path_db: float
+    own_db: float
+
+    @property
+    def total_db(self) -> float:
+        return self.path_db + self.own_db
+
+
+def connect(bench: Bench, setting: Setting) -> Setting:
+    """Gives the setting with the step that the attenuator really took."""
+    return replace(setting, path_db=bench.rack.rf_path().connect(setting.port, setting.path_db))
+
+
+def quieter(bench: Bench, setting: Setting, by_db: float) -> Setting:
+    """As far as the attenuators reach. The analyzer's own goes first: it is the more exact."""
+    own_db = min(setting.own_db + 5 * math.ceil(by_db / 5), MOST_OWN_DB)
+    path_db = max(setting.total_db + by_db - own_db, setting.path_db)
+    return connect(bench, Setting(setting.port, path_db, own_db))
+
+
+def sweep_at(
+    bench: Bench,
+    setting: Setting,
+    start_hz: float,
+    stop_hz: float,
+    rbw_hz: float,
+    averages: float,
+    *,
+    step_hz: float | None = None,
+    tracking_dbm: float | None = None,
+) -> Trace:
+    """In as many segments as keep the step within `step_hz`: by default, about the RBW."""
+    analyzer = bench.rack.analyzer()
+    connect(bench, setting)
+    rbws_hz = analyzer.abilities.rbws_hz
+    true_rbw_hz = max((each for each in rbws_hz if each <= rbw_hz), default=min(rbws_hz))
+    points = analyzer.abilities.points
+    wanted = (stop_hz - start_hz) / (step_hz or 1.22 * true_rbw_hz) + 1
+    count = math.ceil(wanted / points)
+    spacing_hz = (stop_hz - start_hz) / (count * points - 1)
+    segments = []
+    for first, after in pairwise(range(0, count * points + 1, points)):
+        low_hz = start_hz + first * spacing_hz
+        high_hz = min(start_hz + (after - 1) * spacing_hz, stop_hz)
+        bench.progress(f"sweeping {low_hz / 1e6:.1f} to {high_hz / 1e6:.1f} MHz")
+        request = Sweep(low_hz, high_hz, rbw_hz, "rms", averages, setting.own_db, tracking_dbm)
+        segments.append(analyzer.sweep(request))
+    return joined(segments)
+
+
+def noise_floor_db(bench: Bench, setting: Setting, trace: Trace) -> float | None:
+    """The analyzer's noise in a trace made at `setting`, read again at its quietest part.
+
+    It comes from the terminated port, or else from closing the step attenuator and allowing for
+    what still gets through. None if too much does.
+    """
+    assert trace.rbw_hz is not None
+    blocks = np.array_split(np.arange(len(trace.level_db)), _FLOOR_BLOCKS)
+    power = trace.power
+    quietest = min(blocks, key=lambda block: power[block].mean())
+    closed = replace(setting, path_db=bench.rack.rf_path().max_db)
+    through = from_db(setting.path_db - closed.path_db)
+    if bench.site.site.terminated_port is not None:
+        closed, through = replace(closed, port=bench.site.site.terminated_port), 0.0
+    if through > 0.25:
+        return None
+    start_hz, stop_hz = trace.frequency_hz[quietest[[0, -1]]]
+    again = sweep_at(bench, closed, start_hz, stop_hz, trace.rbw_hz, 30)
+    before = float(power[quietest].mean())
+    floor = (float(again.power.mean()) - through * before) / (1 - through)
+    return to_db(min(floor, before)) if through * before < floor else None

@@ -1,0 +1,65 @@
+"""Signal, bandwidth, shoulders and mask, from the swept analyzer."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from appliance.calibration import mask_for, mask_name
+from appliance.procedures.bench import Bench
+from appliance.procedures.levelling import working_level
+from appliance.procedures.sweeps import noise_floor_db, sweep_at
+from measurements.checks import unavailable
+from measurements.errors import InputError
+from measurements.results import Reading
+from measurements.spectrum.masks import Mask, no_figures
+from measurements.spectrum.readings import trace_readings
+from measurements.spectrum.traces import thinned
+
+_RBW_HZ = 10e3  # RATEL 2013, II.6.2.
+_DAB_RBW_HZ = 3e3
+_AVERAGES = 300
+_SIGNAL_POINTS = 260
+
+
+def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
+    readings = [_signal(bench)] if "signal" in checks else []
+    mask = None
+    if "mask" in checks:
+        try:
+            mask = required_mask(bench)
+        except InputError as error:
+            readings.append(unavailable("mask", str(error)))
+    if mask or set(checks) - {"signal", "mask"}:
+        wanted = set(checks) - {"signal"}
+        readings += [each for each in _swept(bench, mask) if each.check in wanted]
+    return readings
+
+
+def required_mask(bench: Bench) -> Mask:
+    mask = mask_for(bench.site, bench.transmitter, bench.rules)
+    if mask is None:
+        raise InputError(no_figures(mask_name(bench.transmitter, bench.rules)))
+    return mask
+
+
+def _signal(bench: Bench) -> Reading:
+    level = bench.once(working_level)
+    trace, _ = thinned(level.trace, _SIGNAL_POINTS)
+    signal = trace_readings(trace, bench.channel)[0]
+    return replace(signal, doubt=level.doubt or signal.doubt)
+
+
+def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
+    level, channel = bench.once(working_level), bench.channel
+    reach_hz = max(1.5 * channel.bandwidth_hz, mask.reach_hz if mask else 0)
+    start_hz, stop_hz = channel.center_hz - reach_hz, channel.center_hz + reach_hz
+    rbw_hz = _DAB_RBW_HZ if channel.system == "t-dab" else _RBW_HZ
+    trace = sweep_at(bench, level.setting, start_hz, stop_hz, rbw_hz, _AVERAGES)
+    readings = trace_readings(
+        replace(trace, overloaded=trace.overloaded or level.doubt is not None),
+        channel,
+        mask,
+        neighbours_hz=bench.transmitter.neighbours_hz,
+        floor_db=noise_floor_db(bench, level.setting, trace),
+        distortion_db=level.distortion_db,
+    )
+    return [replace(each, doubt=level.doubt or each.doubt) for each in readings]

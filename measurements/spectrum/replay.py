@@ -1,0 +1,61 @@
+"""A stored run's results again, from the traces that were kept with it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from measurements.channel import Channel
+from measurements.errors import InputError
+from measurements.evidence import Curve, Evidence
+from measurements.results import Reading, Result, judge, result_from_json
+from measurements.spectrum import power, sideband
+from measurements.spectrum.masks import mask_from_json
+from measurements.spectrum.readings import trace_readings
+from measurements.trace import Trace
+
+
+def recompute(run: Mapping[str, Any], evidence: Mapping[str, Evidence]) -> list[Result]:
+    """Each result that rests on a trace in `evidence`, judged by the limit stored with it.
+
+    A verdict that was withheld stays withheld: the trace does not show an expired calibration.
+    """
+    results = []
+    try:
+        for stored in map(result_from_json, run["results"]):
+            source = stored.details.get("from")
+            if source and (reading := _again(stored, source, evidence)):
+                if stored.verdict == "inconclusive":
+                    reading = replace(reading, doubt=stored.reason)
+                results.append(judge(reading, stored.limit))
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
+        raise InputError(f"the run cannot be recomputed: it is malformed ({error!r})") from error
+    return results
+
+
+def _again(
+    stored: Result, source: Mapping[str, Any], evidence: Mapping[str, Evidence]
+) -> Reading | None:
+    trace, channel = evidence.get(source["trace"]), Channel(*source["channel"])
+    if not isinstance(trace, Trace):
+        return None
+    if stored.method == power.METHOD:
+        figures = source["loss_db"], source["error_db"], source["leak_w"]
+        return power.power_reading(stored.check, trace, channel, *figures)
+    mask = mask_from_json(source["mask"], channel) if "mask" in source else None
+    neighbours_hz = source.get("neighbours_hz", ())
+    if stored.method == sideband.METHOD:
+        line = evidence.get(f"{trace.name}-sensitivity")
+        if not isinstance(line, Curve) or mask is None:
+            return None
+        side = stored.check.removeprefix("sideband_")
+        asked = sideband.Sideband(channel, side, mask, source["error_db"], neighbours_hz)
+        return sideband.restored_reading(trace, line, source["floor_measured"], asked)
+    readings = trace_readings(
+        trace,
+        channel,
+        mask,
+        neighbours_hz=neighbours_hz,
+        floor_db=source.get("floor_db"),
+        distortion_db=source.get("distortion_db"),
+    )
+    return next((each for each in readings if each.check == stored.check), None)

@@ -1,0 +1,209 @@
+"""A sideband measured through a filter, beyond the analyzer's range (ITU-R SM.1792, 2.4).
+
+The filter's loss is added back to the sweep, which restores the spectrum, and to the analyzer's
+noise, which gives the sensitivity.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from measurements.channel import Channel
+from measurements.checks import inconclusive
+from measurements.errors import InputError
+from measurements.evidence import Curve, decode_evidence, encode_evidence
+from measurements.results import Reading
+from measurements.spectrum import limitations, noise
+from measurements.spectrum.background import FLOOR_ERROR_DB, Background, declared_offsets_hz
+from measurements.spectrum.decibels import Array, Flags, all_from_db, from_db, to_db
+from measurements.spectrum.losses import Loss
+from measurements.spectrum.margin import Comparison, margin_reading
+from measurements.spectrum.masks import MASK_BANDWIDTH_HZ, Mask
+from measurements.spectrum.shape import FLAT_PART, SIDES, Shape, shape_of
+from measurements.spectrum.traces import rounded, thinned
+from measurements.trace import Trace
+
+METHOD = "sm.1792"
+MOST_RIPPLE_DB = 2.0
+
+_VALID_DB = 3.0
+_REFERENCE_DB = 10.0  # How far above the noise the in-band reference must stand.
+_MOST_POINTS = 3100
+
+
+@dataclass(frozen=True)
+class Sideband:
+    """What is asked. `error_db` is the uncertainty of the filter's response."""
+
+    channel: Channel
+    side: str
+    mask: Mask
+    error_db: float = 0.5
+    neighbours_hz: Sequence[float] = ()
+
+    @property
+    def check(self) -> str:
+        return f"sideband_{self.side}"
+
+    @property
+    def sign(self) -> int:
+        return SIDES[self.side]
+
+    @property
+    def range_hz(self) -> tuple[float, float]:
+        """From inside the channel, for the reference, to the mask's end."""
+        distances_hz = self.channel.bandwidth_hz / 4, self.mask.side_hz(self.sign)[1]
+        start_hz, stop_hz = sorted(self.channel.center_hz + self.sign * hz for hz in distances_hz)
+        return start_hz, stop_hz
+
+
+def sideband_reading(sweep: Trace, loss: Loss, floor_db: float | None, asked: Sideband) -> Reading:
+    """`floor_db` is the analyzer's noise in the sweep. Unknown, it is at most the lowest level."""
+    sweep, lift_db = thinned(_usable(sweep, loss, asked), _MOST_POINTS)
+    filtered = shape_of(sweep, asked.channel, band_db=0.0)
+    noise_db = to_db(float(filtered.ceiling.min())) if floor_db is None else floor_db + lift_db
+    loss_db = loss.at(sweep.frequency_hz)
+    means, _ = filtered.smoothed(60e3 * filtered.scale, least_looks=30)
+    reference = _in_band(filtered, asked) & (means > from_db(noise_db + _REFERENCE_DB))
+    if reference.sum() * filtered.step_hz < 150e3 * filtered.scale or reference.sum() < 3:
+        reason = (
+            "too little of the channel stands above the noise to give a reference: see that the "
+            "transmitter is on the air, and tune the filter closer to it"
+        )
+        return replace(inconclusive(asked.check, reason, METHOD), evidence=(sweep,))
+
+    band = (sweep.power - (0 if floor_db is None else from_db(noise_db))) * all_from_db(loss_db)
+    shift_db = loss_db - to_db(float(band[reference].mean())) + _band_db(asked.channel)
+    name = f"sideband-{asked.side}"
+    restored = rounded(replace(sweep, level_db=sweep.level_db + shift_db, unit="dB", name=name))
+    line = Curve(f"{name}-sensitivity", sweep.frequency_hz, noise_db + shift_db, over=name)
+    stored = decode_evidence(encode_evidence(line))
+    assert isinstance(stored, Curve)
+    return restored_reading(restored, stored, floor_db is not None, asked)
+
+
+def restored_reading(
+    restored: Trace, sensitivity: Curve, floor_measured: bool, asked: Sideband
+) -> Reading:
+    """Both are in dB in 4 kHz against the total power."""
+    channel = asked.channel
+    shape = shape_of(restored, channel, _band_db(channel))
+    floor = all_from_db(sensitivity.y - shape.band_db)
+    means, _ = shape.smoothed(60e3 * shape.scale, least_looks=100)
+    valid = means >= floor * from_db(_VALID_DB)
+    reference = _in_band(shape, asked) & (means > floor * from_db(_REFERENCE_DB))
+    ripple = ripple_db(shape, reference)
+
+    known = floor * floor_measured
+    most = np.where(valid, floor * from_db(FLOOR_ERROR_DB), np.inf)
+    most[np.abs(shape.offset_hz) < shape.spill_hz] = np.inf
+    declared = declared_offsets_hz(asked.neighbours_hz, channel.center_hz, channel.bandwidth_hz)
+    background = Background(known / from_db(FLOOR_ERROR_DB), known, most, declared)
+    error_db = math.hypot(
+        asked.error_db,
+        ripple / 2,
+        noise.scatter_db(shape.looks_in(reference.sum() * shape.step_hz), -noise.ONE),
+    )
+    comparison = Comparison(
+        asked.check, METHOD, asked.mask, channel.signal_bandwidth_hz, (asked.sign,), error_db
+    )
+    reading = margin_reading(shape, background, comparison)
+    source = {
+        "trace": restored.name,
+        "channel": astuple(channel),
+        "mask": asked.mask.as_json(),
+        "floor_measured": floor_measured,
+        "error_db": asked.error_db,
+        "neighbours_hz": [channel.center_hz + each for each in declared],
+    }
+    details = {
+        **reading.details,
+        "valid_to_hz": _valid_to_hz(shape, valid, asked),
+        "ripple_db": round(ripple, 1),
+    }
+    doubt = not_flat(ripple, "check the filter's response, and for reflections")
+    return replace(
+        reading,
+        doubt=limitations.OVERLOAD if restored.overloaded else doubt or reading.doubt,
+        advice=(reading.advice or "").replace(limitations.FLOOR, limitations.SENSITIVITY),
+        details=details | {"from": source},
+        evidence=(*(reading.evidence or (restored,)), sensitivity),
+    )
+
+
+def ripple_db(shape: Shape, points: Flags) -> float:
+    """From the highest to the lowest level among the points, less what scatter explains."""
+    width_hz = max(100e3 * shape.scale, 100 / shape.looks * shape.resolution_hz)
+    density = shape.density[points]
+    count = int(len(density) * shape.step_hz / width_hz)
+    if min(count, len(density)) < 2:
+        return 0.0
+    means = [float(each.mean()) for each in np.array_split(density, min(count, len(density)))]
+    scatter_db = noise.scatter_db(shape.looks_in(width_hz), 3)
+    return max(to_db(max(means) / min(means)) - scatter_db, 0.0)
+
+
+def channel_ripple_db(trace: Trace, channel: Channel) -> float:
+    """Of the signal without the filter (SM.1792, 2.4.1)."""
+    shape = shape_of(trace, channel)
+    flat_hz = FLAT_PART * channel.signal_bandwidth_hz
+    return ripple_db(shape, shape.within(-flat_hz, flat_hz))
+
+
+def not_flat(ripple: float, advice: str) -> str | None:
+    if ripple <= MOST_RIPPLE_DB:
+        return None
+    return f"the channel ripples by {ripple:.1f} dB, and SM.1792 allows 2 dB: {advice}"
+
+
+def tracked_loss(generator_on: Trace, generator_off: Trace, asked: Sideband) -> Loss:
+    """The filter's loss, give or take a constant, as far as the generator stands above the rest.
+
+    Noise would make the loss seem smaller than it is, and the sideband lower.
+    """
+    other = np.interp(generator_on.frequency_hz, generator_off.frequency_hz, generator_off.power)
+    clear = generator_on.power > from_db(_REFERENCE_DB + 5) * noise.running_mean(other, 5)
+    shoulder_hz = asked.channel.center_hz + asked.sign * asked.channel.shoulder_offset_hz
+    middle = int(np.argmin(np.abs(generator_on.frequency_hz - shoulder_hz)))
+    if not clear[middle] or generator_on.overloaded:
+        raise InputError(
+            "the tracking generator is not seen cleanly: check its cable to the filter"
+        )
+    lost = np.flatnonzero(~clear)
+    kept = slice(
+        lost[lost < middle].max(initial=-1) + 1, lost[lost > middle].min(initial=len(clear))
+    )
+    return Loss("the tracking sweep", generator_on.frequency_hz[kept], -generator_on.level_db[kept])
+
+
+def _usable(sweep: Trace, loss: Loss, asked: Sideband) -> Trace:
+    start_hz, stop_hz = asked.range_hz
+    frequency_hz, slack_hz = sweep.frequency_hz, 0.0
+    if len(frequency_hz) > 1:
+        slack_hz = sweep.step_hz
+    kept = (frequency_hz >= start_hz - slack_hz) & (frequency_hz <= stop_hz + slack_hz)
+    wanted = f"the {asked.side} sideband, {start_hz / 1e6:g} to {stop_hz / 1e6:g} MHz"
+    if kept.sum() < 20:
+        raise InputError(f"the sweep has {kept.sum()} points in {wanted}: it needs at least 20")
+    kept &= np.isfinite(loss.at(frequency_hz))
+    if kept.sum() < 20:
+        raise InputError(f"{loss.source}: the filter's response does not cover {wanted}")
+    return rounded(replace(sweep, frequency_hz=frequency_hz[kept], level_db=sweep.level_db[kept]))
+
+
+def _band_db(channel: Channel) -> float:
+    return to_db(MASK_BANDWIDTH_HZ / channel.signal_bandwidth_hz)
+
+
+def _in_band(shape: Shape, asked: Sideband) -> Flags:
+    return shape.within(0, asked.sign * FLAT_PART * asked.channel.signal_bandwidth_hz)
+
+
+def _valid_to_hz(shape: Shape, valid: Flags, asked: Sideband) -> int:
+    """Where the sideband first sinks to within 3 dB of the sensitivity."""
+    distance_hz: Array = asked.sign * shape.offset_hz
+    lost_hz = distance_hz[(distance_hz > shape.edge_hz) & ~valid]
+    end_hz = float(lost_hz.min(initial=distance_hz.max()))
+    return round(asked.channel.center_hz + asked.sign * end_hz)

@@ -1,0 +1,117 @@
+"""Spurious emissions in 100 kHz against the total power (RATEL 2013, II.6.3).
+
+Traces here are in dBc: referred to the feeder, and to the transmitter's power there.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from measurements.spectrum import noise
+from measurements.spectrum.decibels import Array, Flags, to_db
+from measurements.trace import Trace
+
+METHOD = "stepped-search"
+RBW_HZ = 100e3
+STEP_DB = 5.0
+
+_SPLIT_DB = 3.0  # A carrier between two points of the search gives each half of its power.
+_AGREEMENT_DB = 1.0
+_STANDS_OUT_DB = 5.0
+_ZOOM_HZ = (0.5e6, 15e6)  # The least and the most, to each side.
+
+
+@dataclass(frozen=True)
+class Emission:
+    """The strongest level in a range, in dBc. `low` is open unless it is the transmitter's.
+
+    `from_analyzer` is set if the level fell when the attenuation rose.
+    """
+
+    frequency_hz: float
+    low: float
+    value: float
+    high: float
+    from_analyzer: bool = False
+
+
+def is_settled(zooms: Sequence[Trace]) -> bool:
+    """Whether more attenuation can show nothing new: the last step lowered nothing."""
+    peaks = [float(each.level_db.max()) for each in zooms[-2:]]
+    return len(peaks) == 2 and peaks[0] - peaks[1] < _AGREEMENT_DB
+
+
+def emission_in(zooms: Sequence[Trace], error_db: float) -> Emission:
+    """From sweeps of one range, each with `STEP_DB` more attenuation than the one before.
+
+    The transmitter's emission stays as it is. The analyzer's distortion falls, and its noise and
+    residual responses rise. So each sweep is an upper bound, and two that agree are the truth.
+    """
+    peaks = [float(each.level_db.max()) for each in zooms]
+    best = zooms[int(np.argmin(peaks))]
+    value, looks = min(peaks), best.averages or 1.0
+    narrow_db = max(to_db(RBW_HZ / (best.rbw_hz or RBW_HZ)), 0)
+    bias_db = noise.detector_bias_db(best.detector or "rms", looks)
+    high = value + math.hypot(error_db, noise.scatter_db(looks, -noise.ONE), 0.2)
+    low = -math.inf
+    change_db = min((abs(first - second) for first, second in pairwise(peaks)), default=math.inf)
+    if change_db < _AGREEMENT_DB:
+        low = value - 0.6 * change_db - math.hypot(error_db, noise.scatter_db(looks, noise.MANY))
+    return Emission(
+        float(best.frequency_hz[np.argmax(best.level_db)]),
+        low,
+        value,
+        high + narrow_db + max(-bias_db, 0),
+        from_analyzer=peaks[0] - value >= _AGREEMENT_DB,
+    )
+
+
+def strongest_left(search: Trace, left: Flags, error_db: float) -> Emission:
+    """A bound on all the points of a search that no closer look has settled."""
+    point = int(np.argmax(np.where(left, search.level_db, -np.inf)))
+    value, looks = float(search.level_db[point]), search.averages or 1.0
+    bias_db = noise.detector_bias_db(search.detector or "rms", looks)
+    room_db = max(_SPLIT_DB, to_db(RBW_HZ / (search.rbw_hz or RBW_HZ)) - bias_db)
+    high = value + room_db + math.hypot(error_db, noise.scatter_db(looks, -noise.ONE))
+    return Emission(float(search.frequency_hz[point]), -math.inf, value, high)
+
+
+def zoom_range_hz(search: Trace, left: Flags, frequency_hz: float) -> tuple[float, float] | None:
+    """The range of what stands out of the search there. None if it is only the noise floor."""
+    distance_hz = search.frequency_hz - frequency_hz
+    around = np.abs(distance_hz) < 4 * _ZOOM_HZ[1]
+    floor_db = float(np.quantile(search.level_db[around], 0.4))
+    if search.level_db[np.argmin(np.abs(distance_hz))] < floor_db + _STANDS_OUT_DB:
+        return None
+    quiet_hz = distance_hz[search.level_db < floor_db + 1]
+    taken_hz = np.concatenate([distance_hz[~left], distance_hz[[0, -1]]])
+    ends_hz = []
+    for sign in (-1, 1):
+        reach_hz = np.clip(_nearest_hz(sign * quiet_hz), *_ZOOM_HZ)
+        ends_hz.append(frequency_hz + sign * min(reach_hz, _nearest_hz(sign * taken_hz)))
+    return ends_hz[0], ends_hz[1]
+
+
+def overview(searches: Sequence[Trace], name: str, points: int = 1500) -> Trace:
+    """The highest level in each of so many equal parts of the whole range."""
+    frequency_hz = np.concatenate([each.frequency_hz for each in searches])
+    level_db = np.concatenate([each.level_db for each in searches])
+    grid_hz = np.linspace(frequency_hz.min(), frequency_hz.max(), points)
+    part = np.rint((frequency_hz - grid_hz[0]) / (grid_hz[1] - grid_hz[0])).astype(int)
+    highest_db = np.full(points, -np.inf)
+    np.maximum.at(highest_db, part, level_db)
+    swept = np.isfinite(highest_db)
+    return replace(
+        searches[0],
+        frequency_hz=grid_hz,
+        level_db=np.where(swept, highest_db, highest_db[swept].min()),
+        detector="peak",
+        name=name,
+    )
+
+
+def _nearest_hz(distance_hz: Array) -> float:
+    return float(distance_hz[distance_hz >= 0].min(initial=math.inf))
