@@ -16,7 +16,7 @@ from hal.protocols import Analyzer
 from hal.simulated.world import World
 
 # Deadlines run in real time, and a simulated analyzer that will never answer is not worth it.
-_SILENT_FAULTS = frozenset({"hang", "late", "drip", "short"})
+_SILENT_FAULTS = frozenset({"hang", "late", "drip"})
 _SILENT_TIMEOUT_S = 0.5
 
 # Keeps the relay's pin driven after a power cycle: a closed pin would float.

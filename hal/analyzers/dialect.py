@@ -10,7 +10,7 @@ from hal.analyzers import dialects
 from hal.protocols import ReferenceState
 
 Ask = Callable[[str], str]
-# A command's header and its word, in the short form that every answer begins with.
+# A command's header and its word, in the short form.
 Word = tuple[str, str]
 
 

@@ -21,6 +21,7 @@ MAX_SWEEP_S = 1000.0
 # The reference level follows the attenuator, so that the screen's top is this at the mixer.
 _MIXER_DBM = -10
 _IDN = re.compile(r"[A-Za-z][ -~]*(,[ -~]*){3}")
+_LONG_WORDS = {"AVERAGE": "AVER", "POSITIVE": "POS", "POWER": "POW"}
 _RESET_TIMEOUTS = 4
 _POLL_S = 0.3
 
@@ -160,7 +161,7 @@ class ScpiAnalyzer:
         self._link.write(f"{header} {word}")
         reply = self._link.ask(f"{header}?")
         said = reply.upper().strip('"').lstrip("+")
-        if not {"0": "OFF", "1": "ON"}.get(said, said).startswith(word):
+        if {"0": "OFF", "1": "ON"}.get(said, _LONG_WORDS.get(said, said)) != word:
             raise self._refusal(f"did not take a setting ({header} is {reply[:30]!r}, not {word})")
 
     def _set_display(self, request: Sweep) -> None:

@@ -21,7 +21,7 @@ class Shell:
     def __init__(self, port: str, timeout_s: float) -> None:
         import serial
 
-        self._port, self._timeout_s = port, timeout_s
+        self._port, self.timeout_s = port, timeout_s
         self._fault = ""
         self._serial = serial.Serial(
             None, 115200, timeout=_SLICE_S, write_timeout=timeout_s, exclusive=True
@@ -101,7 +101,7 @@ class Shell:
         for _ in range(_GREETINGS):
             word = f"hello{secrets.token_hex(4)}".encode()
             refusal, tail = word + b"?\r\n" + _PROMPT, b""
-            deadline = time.monotonic() + self._timeout_s / _GREETINGS
+            deadline = time.monotonic() + self.timeout_s / _GREETINGS
             self._serial.write(b"\r" + word + b"\r")
             while time.monotonic() < deadline:
                 tail = (tail + self._read())[-len(refusal) :]
@@ -115,7 +115,7 @@ class Shell:
         """What follows the command's echo."""
         echo = command.encode("ascii") + b"\r\n"
         heard_s = time.monotonic()
-        deadline = heard_s + allow_s + self._timeout_s
+        deadline = heard_s + allow_s + self.timeout_s
         self._serial.write(echo[:-1])
         reply = bytearray()
         while echo or not complete(reply):
@@ -123,7 +123,7 @@ class Shell:
                 raise ValueError("more than was asked for")
             if data := self._read():
                 heard_s = time.monotonic()
-            if time.monotonic() > min(deadline, heard_s + self._timeout_s):
+            if time.monotonic() > min(deadline, heard_s + self.timeout_s):
                 raise TimeoutError
             if data[: len(echo)] != echo[: len(data)]:
                 raise ValueError("something other than the command's echo")

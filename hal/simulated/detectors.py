@@ -20,21 +20,29 @@ def sample_dbm(seen: Incident, readings: float, random: np.random.Generator) -> 
 
 
 def peak_dbm(seen: Incident, readings: float, random: np.random.Generator) -> Array:
-    """The noise's largest reading, added to the steady part more nearly in phase as they grow."""
-    size = seen.noise_mw.size
-    largest = seen.noise_mw * -np.log(-np.expm1(-random.exponential(size=size) / readings))
-    in_phase = np.cos(np.pi * random.beta(1, np.sqrt(readings), size))
-    cross = 2 * np.sqrt(largest * seen.steady_mw) * in_phase
-    return 10 * np.log10(largest + seen.steady_mw + cross)
+    if readings <= _DRAWN_READINGS:
+        largest: Array = np.max(_samples_dbm(seen, readings, random), axis=0)
+        return largest
+    # The chance that one reading exceeds the largest, and the noise that is as rare as that: as
+    # a power, and in phase with the steady part (Abramowitz and Stegun, 26.2.22).
+    chance = -np.expm1(-random.exponential(size=seen.noise_mw.size) / readings)
+    power = -np.log(chance)
+    t = np.sqrt(2 * power)
+    in_phase = np.maximum(t - (2.30753 + 0.27061 * t) / (1 + 0.99229 * t + 0.04481 * t**2), 0)
+    cross_mw = in_phase * np.sqrt(2 * seen.noise_mw * seen.steady_mw)
+    return 10 * np.log10(seen.steady_mw + cross_mw + power * seen.noise_mw)
 
 
 def log_average_dbm(seen: Incident, readings: float, random: np.random.Generator) -> Array:
     if readings <= _DRAWN_READINGS:
-        drawn = [sample_dbm(seen, 1, random) for _ in range(round(readings))]
-        mean: Array = np.mean(drawn, axis=0)
+        mean: Array = np.mean(_samples_dbm(seen, readings, random), axis=0)
         return mean
-    # Exact for noise alone and for a strong tone, and within 0.6 dB in between.
+    # Exact for noise alone and for a strong tone, and approximate in between.
     ratio = seen.steady_mw / seen.noise_mw
     mean_mw = seen.steady_mw + seen.noise_mw * 10 ** (_LOG_BIAS_DB / 10) * np.exp(-ratio)
     scatter_db = _LOG_SCATTER_DB / np.sqrt(readings * (1 + 0.82 * ratio))
     return 10 * np.log10(mean_mw) + random.normal(0, scatter_db)
+
+
+def _samples_dbm(seen: Incident, readings: float, random: np.random.Generator) -> list[Array]:
+    return [sample_dbm(seen, 1, random) for _ in range(round(readings))]
