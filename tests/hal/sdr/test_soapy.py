@@ -1,0 +1,137 @@
+"""Against Debian's SoapySDR: its null driver, and module.cpp, which is compiled here."""
+
+import subprocess
+import tracemalloc
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hal.errors import (
+    DeviceError,
+    DeviceMissingError,
+    DeviceReplyError,
+    DeviceTimeoutError,
+    UnsupportedError,
+)
+from hal.protocols import Identity
+from hal.sdr.recording import GapError
+from hal.sdr.soapy import RadioSettings
+from hal.sdr.source import SoapySource
+from tests.needs import need, program
+
+
+@pytest.fixture(scope="module")
+def module_folder(tmp_path_factory):
+    need(Path("/usr/include/SoapySDR").is_dir(), "install Debian's libsoapysdr-dev")
+    folder = tmp_path_factory.mktemp("soapy")
+    source = Path(__file__).with_name("module.cpp")
+    output = ["-o", folder / "libcounter.so", "-lSoapySDR"]
+    subprocess.run([program("g++"), "-shared", "-fPIC", source, *output], check=True)
+    return folder
+
+
+@pytest.fixture
+def radio(module_folder, monkeypatch):
+    monkeypatch.setenv("SOAPY_SDR_ROOT", str(module_folder))  # Hides the machine's own modules.
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(module_folder))
+
+    def open_radio(fault="none", device=None, **settings):
+        device = device or f"driver=counter,fault={fault}"
+        return closing(SoapySource(RadioSettings(device, 1e6, **settings), deadline_s=60))
+
+    return open_radio
+
+
+def assert_unbroken(capture, stream):
+    samples = capture.read(0, capture.length + 5)
+    assert samples.dtype == np.complex64
+    assert len(samples) == capture.length
+    assert set(np.diff(np.rint(samples.real * 1000)) % 1000) == {1}
+    assert samples.imag == pytest.approx(stream / -10, abs=1e-4)
+
+
+def test_a_capture_is_unbroken_and_says_what_the_radio_really_set(radio, capfd):
+    with radio(clock_source="external") as sdr:
+        assert sdr.identity == Identity("counter R2", "0042")
+        assert sdr.reference() == "external"
+        with pytest.raises(UnsupportedError, match="1000 MHz in place of 2000"):
+            sdr.capture(2e9, 0.1)
+        capture = sdr.capture(522e6, 0.1)
+    assert (capture.sample_rate_hz, capture.center_hz) == (1.01e6, 522e6 + 3)
+    assert capture.length == 101_000
+    assert_unbroken(capture, stream=1)
+    assert len(capture.read(capture.length + 1, 10)) == 0
+    assert capfd.readouterr().out == ""
+
+
+def test_a_long_capture_is_not_held_in_memory(radio):
+    with radio() as sdr:
+        tracemalloc.start()
+        capture = sdr.capture(522e6, 5)
+        count = sum(len(block) for block in capture.blocks(1 << 16))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        worker = Path(f"/proc/{sdr._process.pid}/status").read_text()
+    assert count == 5_050_000
+    assert peak < 3e6
+    assert int(worker.split("VmHWM:")[1].split()[0]) < 70_000
+
+
+def test_a_gap_discards_what_came_before_it(radio):
+    with radio("once") as sdr:
+        assert_unbroken(sdr.capture(522e6, 0.05), stream=2)
+
+
+@pytest.mark.parametrize(
+    ("fault", "error", "words"),
+    [
+        ("overflow", GapError, "overflow"),
+        ("jump", GapError, "time stamps"),
+        ("slow", GapError, "slowly"),
+        ("timeout", DeviceTimeoutError, "no samples"),
+        ("crash", DeviceError, "module stopped"),
+        ("nan", DeviceReplyError, "no numbers"),
+        ("refuse", DeviceReplyError, "PLL not locked"),
+    ],
+)
+def test_a_fault_gives_no_capture(radio, fault, error, words):
+    with radio(fault) as sdr, pytest.raises(error, match=words):
+        sdr.capture(522e6, 0.05)
+
+
+def test_a_call_that_hangs_is_ended_with_its_process(radio):
+    with radio("hang") as sdr:
+        sdr._deadline_s = 0.5
+        with pytest.raises(DeviceTimeoutError):
+            sdr.capture(522e6, 0.05)
+        assert sdr._process.wait(60) < 0
+        with pytest.raises(DeviceError):
+            sdr.reference()
+
+
+def test_an_absent_reference_is_reported(radio):
+    with radio("unlocked", clock_source="external") as sdr:
+        assert sdr.reference() == "unlocked"
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "words"),
+    [
+        ({"device": "driver=null,type=null"}, DeviceReplyError, "sdr.sample_rate_hz"),
+        (
+            {"device": "driver=null,type=null", "clock_source": "x"},
+            DeviceReplyError,
+            "clock_source",
+        ),
+        ({"device": "driver=airspy"}, DeviceMissingError, "cannot be opened"),
+        ({"gain_db": 70}, DeviceReplyError, "sdr.gain_db"),
+        ({"antenna": "RX2"}, DeviceReplyError, "sdr.antenna"),
+        ({"fault": "two"}, DeviceMissingError, "2 radios match"),
+        ({"fault": "pluto"}, UnsupportedError, "lost samples"),
+    ],
+)
+def test_a_radio_that_is_not_as_asked_is_not_opened(radio, settings, error, words):
+    with pytest.raises(error, match=words):
+        radio(**settings)

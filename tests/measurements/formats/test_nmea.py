@@ -1,0 +1,133 @@
+import os
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hal.simulated.gps import sentence
+from measurements.errors import InputError
+from measurements.formats.nmea import MAX_BYTES, FixReader, last_fix
+from tests.nmea_logs import LOGS, assert_same_fix, gga, real_log, rmc
+
+SAVED = datetime(2026, 3, 1, 13, tzinfo=UTC)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_log(*parts):
+        path = tmp_path / "log.nmea"
+        path.write_bytes(b"".join(parts))
+        os.utime(path, (SAVED.timestamp(), SAVED.timestamp()))
+        return last_fix(path)
+
+    return read_log
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_real_logs_give_the_fix_that_gpsd_gives(samples, read, name):
+    data, expected = real_log(samples, name)
+    assert_same_fix(read(data), expected, trusted_from="2000")
+
+
+def test_the_receivers_own_accuracy_and_satellites_are_read(samples, read):
+    fix = read(real_log(samples, "ublox_f9p_south")[0])
+    assert (fix.satellites, fix.hdop, fix.accuracy_m) == (12, 0.73, 8.49)
+
+
+def test_bytes_may_arrive_in_any_pieces(samples):
+    data = real_log(samples, "ublox_f9t_ubx_mixed")[0]
+    reader = FixReader()
+    pieces = [fix for at in range(0, len(data), 7) for fix in reader.feed(data[at : at + 7])]
+    assert pieces == FixReader().feed(data)
+    assert reader.sentences == 252
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        rmc(status="V"),
+        *(rmc(mode=mode) for mode in "NEMS"),
+        *(rmc() + gga(quality=quality) for quality in (0, 6, 7, 8, "")),
+        gga() + rmc(status="V"),
+        rmc() + sentence("GPGSA,A,1,,,,,,,,,,,,,,,"),
+        sentence("GNGNS,120000,4441.76,N,02030.876,E,NN,00,,,,,"),
+        sentence("GNGNS,120000,4441.76,N,02030.876,E,AS,08,,,,,"),
+        rmc(position="0000.00,N,00000.00,E"),
+        rmc(position="9100.00,N,02030.876,E"),
+        rmc(position="4461.76,N,02030.876,E"),
+        rmc(position="4441.76,,02030.876,E"),
+        rmc(position="nan,N,1e3,E"),
+        rmc(time="250000"),
+        rmc(status="V") + rmc("120001").replace(b"4441", b"4442"),
+        sentence("PGRMC,120000,A,4441.76,N,02030.876,E,0.0,,010326,,,A"),
+    ],
+)
+def test_what_is_not_a_real_fix_gives_none(read, log):
+    assert read(log) is None
+
+
+def test_a_fix_does_not_inherit_the_quality_of_an_earlier_one(read):
+    fix = read(gga(), sentence("GPGST,120000,1,,,,1,1,1"), rmc("120001"))
+    assert (fix.satellites, fix.accuracy_m, fix.altitude_m) == (None, None, None)
+
+
+def test_satellites_are_counted_from_gsa_without_gga(read):
+    fix = read(rmc(), sentence("GPGSA,A,3,01,02,03,,,,,,,,,,2.0,1.1,1.5"))
+    assert (fix.satellites, fix.hdop) == (3, 1.1)
+
+
+def test_the_date_is_carried_over_midnight(read):
+    assert read(rmc("235959", "280226"), gga("000000")).time == datetime(2026, 3, 1, tzinfo=UTC)
+
+
+def test_a_leap_second_is_read(read):
+    assert read(rmc("235960", "311216")).time == datetime(2017, 1, 1, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        rmc(day="220899"),
+        rmc(day="060180"),
+        rmc(day="310226"),
+        rmc(day=f"{SAVED - timedelta(weeks=1024):%d%m%y}"),
+        rmc(day="010625") + rmc("120001", "161005") + gga("120002"),
+        rmc() + gga("180000"),
+        gga(),
+    ],
+)
+def test_a_doubtful_date_is_dropped_and_the_position_kept(read, log):
+    fix = read(log)
+    assert fix.time is None
+    assert fix.latitude == pytest.approx(44.696)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_log_saved_by_an_editor_reads_the_same(read, encoding):
+    log = rmc() + gga()
+    assert read(f"Авала\n[12:00] {log.decode()}".encode(encoding)) == read(log)
+
+
+def test_what_is_no_log_is_refused(read, tmp_path):
+    with pytest.raises(InputError, match="no NMEA sentence"):
+        read(b"")
+    with pytest.raises(InputError, match="No such file"):
+        last_fix(tmp_path / "absent")
+    os.truncate(tmp_path / "log.nmea", MAX_BYTES + 1)
+    with pytest.raises(InputError, match="limit"):
+        last_fix(tmp_path / "log.nmea")
+
+
+FIELDS = st.sampled_from(["", "A", "N", "E", "1", "-1", "120000", "4441.76", "010326", "9" * 30])
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from("GGA RMC GNS GLL GSA GST ZDA".split()), st.lists(FIELDS)))
+)
+def test_any_sentences_give_a_place_on_earth_or_none(sentences):
+    reader = FixReader()
+    data = rmc() + b"".join(sentence(",".join([f"GP{kind}", *rest])) for kind, rest in sentences)
+    for fix in filter(None, [*reader.feed(data), reader.finish()]):
+        assert abs(fix.latitude) <= 90
+        assert abs(fix.longitude) <= 180
