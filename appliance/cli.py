@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from importlib import import_module
 
 import click
@@ -16,6 +17,7 @@ COMMANDS = {
     "check": "Run all checks once, store the results and print them.",
     "run": "Run the checks on their schedule (a service).",
     "web": "Serve the pages and the API (a service).",
+    "access": "Set a password or make a token for the pages and the API.",
     "log": "Print stored runs.",
     "export": "Export the log as CSV, JSON Lines, PDF or a signed bundle.",
     "verify": "Check a signed bundle, or the site's own log.",
@@ -53,9 +55,13 @@ def mastwatch() -> None:
 
 
 def run(arguments: list[str] | None = None) -> int:
+    return guarded(lambda: mastwatch.main(arguments, "mastwatch", standalone_mode=False))
+
+
+def guarded(work: Callable[[], int | None]) -> int:
     """A command returns its exit status, or None for success."""
     try:
-        return int(mastwatch.main(arguments, "mastwatch", standalone_mode=False) or 0)
+        return work() or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return 2

@@ -1,14 +1,15 @@
 """Each transmitter's present state, for the overview, the API, the metrics and the alarms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from appliance.journal import maintenance_at
 from appliance.plan import checks_of, next_due
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
 from appliance.store.log import Log
-from appliance.store.queries import Latest, Selection
+from appliance.store.queries import Latest
 from appliance.store.records import Event
 from measurements.checks import CHECKS
 from measurements.results import Verdict
@@ -88,26 +89,3 @@ def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime)
     long_count = check == "lber" and limit and (limit.max or 1) < _LONG_COUNT_BELOW
     grace = GRACE + (2 * _COUNT * len(site.transmitters) if long_count else timedelta())
     return not run.started_at - GRACE <= now <= second_slot + grace
-
-
-def maintenance_windows(log: Log, selection: Selection) -> list[Event]:
-    """Those that overlap the selection. One that was ended early has its true end."""
-    entries = queries.events(log, ["maintenance"], Selection(selection.transmitter))
-    ended = {each.details["ends"]: each.at for each in entries if "ends" in each.details}
-    windows = [
-        replace(each, until=max(each.at, min(each.until, ended.get(each.seq, each.until))))
-        for each in entries
-        if each.until
-    ]
-    return [
-        each
-        for each in windows
-        if (selection.end is None or each.at < selection.end)
-        and (selection.start is None or (each.until or each.at) > selection.start)
-    ]
-
-
-def maintenance_at(log: Log, transmitter: str | None, now: datetime) -> Event | None:
-    """With no transmitter, only a window for the whole site counts."""
-    windows = maintenance_windows(log, Selection(transmitter, now, now + timedelta(seconds=1)))
-    return next((each for each in windows if each.transmitter in (None, transmitter)), None)

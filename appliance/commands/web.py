@@ -7,13 +7,16 @@ import click
 from appliance.commands.options import site_option
 
 
-def web_process(site_file: Path, *arguments: str) -> list[str]:
+def web_process(site_file: Path, host: str | None, port: int | None) -> list[str]:
     """The web service is a program of its own, since `appliance` never imports `web`."""
-    return [sys.executable, "-P", "-m", "web", "--site", str(site_file), *arguments]
+    settings = [str(site_file), host or "", "" if port is None else str(port)]
+    return [sys.executable, "-P", "-m", "web", *settings]
 
 
-@click.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
+@click.command()
 @site_option
-@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
-def command(site_file: Path, arguments: tuple[str, ...]) -> None:
-    os.execv(sys.executable, web_process(site_file, *arguments))
+@click.option("--host", metavar="ADDRESS", help="The address to listen on, in place of web.host.")
+@click.option("--port", type=click.IntRange(0, 65535), help="In place of web.port. 0 takes any.")
+def command(site_file: Path, host: str | None, port: int | None) -> None:
+    """Serve the pages and the API, until stopped. The first start prints a password."""
+    os.execv(sys.executable, web_process(site_file, host, port))

@@ -14,6 +14,7 @@ from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection
 from appliance.site.section import Port, Section, SitePath
 from appliance.site.simulation import SimulationSection
 from appliance.site.transmitter import Name, Schedules, Transmitter
+from appliance.site.web import WebSection
 
 
 class SiteSection(Section):
@@ -66,6 +67,7 @@ class Site(Section):
     pico: PicoSection | None = None
     reference: ReferenceSection | None = None
     storage: StorageSection = StorageSection()
+    web: WebSection = WebSection()
     simulation: SimulationSection | None = None
     transmitters: tuple[Transmitter, ...] = Field((), alias="transmitter")
 

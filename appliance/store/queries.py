@@ -150,6 +150,7 @@ def events(
     kinds: Collection[EventKind],
     selection: Selection = EVERYTHING,
     newest: int | None = None,
+    before_seq: int | None = None,
 ) -> list[Event]:
     """Those that overlap the period and concern the transmitter or the site, oldest first."""
     where, parameters = _where(
@@ -157,9 +158,10 @@ def events(
             "coalesce(transmitter = ?, 1)": selection.transmitter,
             "coalesce(until, at) >= ?": selection.start and timestamp(selection.start),
             "at < ?": selection.end and timestamp(selection.end),
+            "seq < ?": before_seq,
         }
     )
-    where += " AND kind = ? ORDER BY coalesce(until, at) DESC LIMIT ?"
+    where += " AND kind = ? ORDER BY seq DESC LIMIT ?"
     with _reading(log) as db:
         found = [
             record

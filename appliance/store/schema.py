@@ -66,7 +66,8 @@ MIGRATIONS: Migrations = [
             text TEXT NOT NULL,
             details TEXT NOT NULL
         )""",
-        "CREATE INDEX events_by_kind ON events (kind, coalesce(until, at))",
+        "CREATE INDEX events_by_kind ON events (kind)",
+        "CREATE INDEX events_by_end ON events (kind, coalesce(until, at))",
         """CREATE TABLE latest (
             transmitter TEXT NOT NULL,
             check_name TEXT NOT NULL,

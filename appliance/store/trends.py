@@ -1,9 +1,8 @@
-"""One check over time, in buckets that keep every failure and extreme, and its drift."""
+"""One check over time, in buckets that keep every failure and extreme."""
 
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from statistics import median
 
 from appliance.runs import timestamp
 from appliance.store.log import Log
@@ -11,13 +10,8 @@ from appliance.store.summaries import AGGREGATES, DAY_S
 from measurements.results import Limit
 
 BUCKETS = 120
-DRIFT_WINDOW = timedelta(days=14)
-DRIFT_HORIZON = timedelta(days=60)
 
-_LONGEST_FROM_RUNS = timedelta(days=32)
-_FEWEST_DRIFT_POINTS = 10
-_DRIFT_BUCKETS = 40
-_DRIFT_CERTAINTY = 4.0  # Standard deviations of Kendall's statistic.
+_LONGEST_FROM_RUNS = timedelta(days=8)
 
 
 @dataclass(frozen=True)
@@ -30,13 +24,6 @@ class Bucket:
     lowest: float | None
     highest: float | None
     limit: Limit
-
-
-@dataclass(frozen=True)
-class Drift:
-    per_day: float
-    limit: float
-    reaches_limit_at: datetime
 
 
 def trend(
@@ -85,33 +72,3 @@ def first_result_at(log: Log, transmitter: str) -> datetime | None:
             "SELECT min(started_at) FROM runs WHERE transmitter = ?", [transmitter]
         ).fetchone()
     return datetime.fromisoformat(first) if first else None
-
-
-def drift(log: Log, transmitter: str, check: str, now: datetime) -> Drift | None:
-    """A steady change that will reach the limit within the horizon, if there is one.
-
-    The slope is the median of all pairs' (Theil and Sen), so one bad run or one step makes none.
-    """
-    start = max(now - DRIFT_WINDOW, first_result_at(log, transmitter) or now)
-    buckets = trend(log, transmitter, check, start, now, _DRIFT_BUCKETS) if start < now else []
-    points = [
-        ((each.start - now + (each.end - each.start) / 2) / timedelta(days=1), (low + high) / 2)
-        for each in buckets
-        if (low := each.lowest) is not None and (high := each.highest) is not None
-    ]
-    if len(points) < _FEWEST_DRIFT_POINTS:
-        return None
-    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for n, a in enumerate(points) for b in points[n + 1 :]]
-    count, per_day = len(points), median(slopes)
-    agreement = abs(sum((slope > 0) - (slope < 0) for slope in slopes))
-    if per_day == 0 or agreement < max(
-        _DRIFT_CERTAINTY * math.sqrt(count * (count - 1) * (2 * count + 5) / 18), 0.7 * len(slopes)
-    ):
-        return None
-    limit = buckets[-1].limit.max if per_day > 0 else buckets[-1].limit.min
-    if limit is None:
-        return None
-    days = (limit - median(value - per_day * day for day, value in points)) / per_day
-    if not 0 < days <= DRIFT_HORIZON / timedelta(days=1):
-        return None
-    return Drift(per_day, limit, now + timedelta(days=days))

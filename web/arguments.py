@@ -1,0 +1,98 @@
+"""Reads what the pages and the API are asked, whether in the address, a form or JSON."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flask import abort, request
+
+from appliance.periods import period
+from appliance.plan import checks_of
+from appliance.runs import Run
+from appliance.service import requests
+from appliance.store import queries
+from appliance.store.queries import RUN_VERDICTS, Selection
+from measurements.checks import CHECKS
+from measurements.errors import InputError, suggestion
+from web.context import visit
+
+
+def selection() -> Selection:
+    verdict = request.args.get("verdict") or None
+    if verdict and verdict not in RUN_VERDICTS:
+        raise InputError(f"verdict: {suggestion(verdict, RUN_VERDICTS)}")
+    start, end = period(request.args.get("from"), request.args.get("to"))
+    return Selection(request.args.get("transmitter") or None, start, end, verdict)
+
+
+def whole_number(name: str, most: int = 2**53) -> int | None:
+    text = request.args.get(name)
+    if not text:
+        return None
+    if not (text.isascii() and text.isdecimal() and len(text) < 20 and int(text) <= most):
+        raise InputError(f"{name} is a whole number, at most {most}")
+    return int(text)
+
+
+def check_named(name: str) -> str:
+    if name not in CHECKS:
+        raise InputError(f'no check is called "{name:.60}": {suggestion(name, CHECKS)}')
+    return name
+
+
+def run_numbered(run_id: int) -> Run:
+    return queries.run(visit().log, run_id) or abort(404, f"the log has no run {run_id}")
+
+
+def body() -> Mapping[str, Any]:
+    if not request.is_json:
+        return request.form
+    try:
+        sent = request.get_json(silent=True)
+    except RecursionError:
+        sent = None
+    if not isinstance(sent, dict):
+        raise InputError("the body is not a JSON object")
+    return sent
+
+
+def text_in(sent: Mapping[str, Any], name: str) -> str:
+    value = sent.get(name, "")
+    if not isinstance(value, str):
+        raise InputError(f"{name} is text")
+    return value
+
+
+def number_in(sent: Mapping[str, Any], name: str) -> float:
+    try:
+        return float(str(sent.get(name)).replace(",", "."))
+    except ValueError as error:
+        raise InputError(f"{name} is a number") from error
+
+
+def subject_in(sent: Mapping[str, Any]) -> str | None:
+    """The transmitter that an entry concerns, or None for the whole site."""
+    return visit().transmitter(sent["transmitter"]).name if sent.get("transmitter") else None
+
+
+def ask_for_run(name: object, checks: object = None, trigger: str = "manual") -> str:
+    """Returns the id of the request to the scheduler."""
+    site, transmitter = visit().site, visit().transmitter(name)
+    known = checks_of(site, transmitter)
+    if checks is not None and not (
+        isinstance(checks, list) and checks and all(each in known for each in checks)
+    ):
+        raise InputError(f"checks is a list of this transmitter's: {', '.join(known)}")
+    if visit().status.state != "running":
+        abort(503, f"the scheduler is {visit().status.state}: start mastwatch run")
+    return requests.submit(site, requests.Request(transmitter.name, checks, trigger))
+
+
+def progress_of(request_id: str) -> dict[str, Any]:
+    answer, status = requests.answer_to(visit().site, request_id), visit().status
+    if answer is None and status.state != "running":
+        answer = requests.Answer(error=f"the scheduler is {status.state}: start mastwatch run")
+    if answer is None:
+        state = "running" if status.request == request_id else "waiting"
+        return {"state": state, "step": status.step, "run_id": None, "error": None}
+    state = "done" if answer.run_id else "failed"
+    return {"state": state, "step": None, "run_id": answer.run_id, "error": answer.error}

@@ -1,0 +1,49 @@
+"""Notes, maintenance windows and the log's other events."""
+
+from typing import get_args
+
+from flask import Blueprint, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from appliance import journal
+from appliance.store import queries
+from appliance.store.queries import Selection
+from appliance.store.records import EventKind
+from web import api, arguments
+from web.context import visit
+
+blueprint = Blueprint("notes", __name__)
+
+EVENTS_A_PAGE = 30
+_BY_PEOPLE: tuple[EventKind, ...] = ("note", "maintenance")
+
+
+@blueprint.get("/notes")
+def page() -> str:
+    log, everything = visit().log, request.args.get("show") == "all"
+    kinds = get_args(EventKind) if everything else _BY_PEOPLE
+    before = arguments.whole_number("before")
+    found = queries.events(log, kinds, arguments.selection(), EVENTS_A_PAGE + 1, before)[::-1]
+    return render_template(
+        "notes.html",
+        events=found[:EVENTS_A_PAGE],
+        more=len(found) > EVENTS_A_PAGE,
+        everything=everything,
+        windows=journal.maintenance_windows(log, Selection(start=visit().now)),
+        most_characters=journal.MOST_CHARACTERS,
+    )
+
+
+@blueprint.post("/notes")
+def add() -> Response:
+    if request.form.get("kind") == "maintenance":
+        api.start_maintenance()
+    else:
+        api.add_note()
+    return redirect(url_for(".page"), 303)
+
+
+@blueprint.post("/notes/<int:seq>/end")
+def end(seq: int) -> Response:
+    api.end_maintenance(seq)
+    return redirect(url_for(".page"), 303)

@@ -1,0 +1,79 @@
+"""The history, and one run with its plots and evidence."""
+
+from collections.abc import Iterable
+
+from flask import Blueprint, Response, abort, render_template, request
+
+from appliance.charts.chart import Chart
+from appliance.charts.evidence import evidence_charts
+from appliance.charts.svg import plot
+from appliance.store import queries
+from measurements.formats.spreadsheet import Cell, csv_lines
+from measurements.trace import Trace
+from web import arguments
+from web.context import visit
+from web.downloads import download
+
+blueprint = Blueprint("runs", __name__)
+
+RUNS_A_PAGE = 50
+# More plots than fit in this are a click away, which keeps the page light.
+_MOST_CHART_BYTES = 85_000
+
+
+@blueprint.get("/runs")
+def history() -> str:
+    log, before = visit().log, arguments.whole_number("before")
+    found = queries.newest_runs(log, arguments.selection(), RUNS_A_PAGE + 1, before)
+    filters = {key: request.args.get(key, "") for key in ("transmitter", "verdict", "from", "to")}
+    return render_template(
+        "history.html",
+        runs=found[:RUNS_A_PAGE],
+        more=len(found) > RUNS_A_PAGE,
+        names=queries.transmitters(log),
+        filters=filters,
+    )
+
+
+@blueprint.get("/runs/<int:run_id>")
+def one(run_id: int) -> str:
+    run = arguments.run_numbered(run_id)
+    evidence = queries.evidence(visit().log, run_id)
+    charts = evidence_charts(evidence)
+    return render_template(
+        "run.html",
+        run=run,
+        charts=charts,
+        shown=_that_fit(charts, request.args.get("from-plot")),
+        kept=[each.name for each in evidence],
+        traces={each.name: each for each in evidence if isinstance(each, Trace)},
+    )
+
+
+def _that_fit(charts: dict[str, Chart], first: str | None) -> list[str]:
+    names = list(charts)
+    shown: list[str] = []
+    room = _MOST_CHART_BYTES
+    for name in names[names.index(first) if first in names else 0 :]:
+        room -= len(plot(charts[name]))
+        if room < 0 and shown:
+            break
+        shown.append(name)
+    return shown
+
+
+@blueprint.get("/runs/<int:run_id>/<name>.csv")
+def evidence_csv(run_id: int, name: str) -> Response:
+    run = arguments.run_numbered(run_id)
+    found = [each for each in queries.evidence(visit().log, run_id) if each.name == name]
+    piece = found[0] if found else abort(404, f"run {run_id} keeps no evidence of that name")
+    rows: list[Iterable[Cell]] = [["Simulated"]] if run.simulated else []
+    if isinstance(piece, Trace):
+        rows += [["RBW", piece.rbw_hz, "Hz"]] if piece.rbw_hz else []
+        rows += [["Detector", piece.detector]] if piece.detector else []
+        rows += [["Frequency (Hz)", f"Level ({piece.unit or 'dB'})"]]
+        rows += zip(piece.frequency_hz.tolist(), piece.level_db.tolist(), strict=True)
+    else:
+        rows += [[piece.x_label or "x", piece.y_label or "y"]]
+        rows += zip(piece.x.tolist(), piece.y.tolist(), strict=True)
+    return download(csv_lines(rows), f"run-{run_id}-{name}.csv", "text/csv")

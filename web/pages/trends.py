@@ -1,0 +1,59 @@
+"""One check of one transmitter, from a day to years."""
+
+from datetime import timedelta
+
+from flask import Blueprint, render_template, request
+
+from appliance.charts.trend import trend_chart
+from appliance.drift import DRIFTING, drift
+from appliance.journal import maintenance_windows
+from appliance.store import queries
+from appliance.store.queries import Selection
+from appliance.store.trends import first_result_at, trend
+from measurements.checks import CHECKS
+from measurements.errors import InputError, suggestion
+from web import arguments
+from web.context import visit
+
+blueprint = Blueprint("trends", __name__)
+
+PERIOD_DAYS = {"day": 1, "week": 7, "month": 30, "year": 365, "all": None}
+
+
+@blueprint.get("/trends")
+def page() -> str:
+    site, log, now = visit().site, visit().log, visit().now
+    names = [each.name for each in site.transmitters]
+    names += [name for name in queries.transmitters(log) if name not in names]
+    name = request.args.get("transmitter") or names[0]
+    check = arguments.check_named(request.args.get("check") or "frequency_offset")
+    period = request.args.get("period") or "week"
+    if period not in PERIOD_DAYS:
+        raise InputError(f"period: {suggestion(period, PERIOD_DAYS)}")
+    start = now - timedelta(days=PERIOD_DAYS[period] or 1)
+    if period == "all":
+        start = min(start, first_result_at(log, name) or start)
+    selection, latest = Selection(name, start, now), queries.latest(log, name)
+    buckets = trend(log, name, check, start, now)
+    gaps = [
+        each
+        for each in queries.events(log, ["gap"], selection)
+        if check in each.details.get("missed", [check])
+        or CHECKS[check].part_of in each.details["missed"]
+    ]
+    windows = maintenance_windows(log, selection)
+    passing = check in latest and latest[check].result.verdict == "pass"
+    return render_template(
+        "trends.html",
+        names=names,
+        name=name,
+        checks=[each for each in CHECKS if each in latest or each == check],
+        check=check,
+        unit=CHECKS[check].unit,
+        periods=PERIOD_DAYS,
+        period=period,
+        buckets=buckets,
+        gaps=gaps,
+        chart=trend_chart(check, buckets, gaps, windows, (start, now), site.zone),
+        drift=drift(log, name, check, now) if passing and check in DRIFTING else None,
+    )

@@ -1,0 +1,105 @@
+"""The gate that every request passes: credentials, role, size and CSRF; and the headers."""
+
+import base64
+import hashlib
+import hmac
+import math
+import secrets
+from pathlib import Path
+
+from flask import Response, abort, current_app, g, request
+from werkzeug.exceptions import TooManyRequests
+
+from appliance.accounts import Account
+from web.context import Access, visit
+from web.sessions import sessions
+
+# The sign-in form carries the style sheet within it, since no file is served without credentials.
+STYLE = (Path(__file__).parent / "static" / "style.css").read_text(encoding="utf-8")
+_STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        f"default-src 'none'; script-src 'self'; style-src 'self' 'sha256-{_STYLE_HASH}'; "
+        "img-src 'self' data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; "
+        "base-uri 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+
+
+def guard() -> None:
+    view = current_app.view_functions.get(request.endpoint or "")
+    access: Access = getattr(view, "access", Access())
+    request.max_content_length = access.most_bytes
+    bearer = request.authorization if "Authorization" in request.headers else None
+    by_token = bearer is not None and bearer.type == "bearer"
+    if bearer and by_token:
+        visit().account = visit().accounts.token_holder(bearer.token or "")
+    else:
+        visit().account = _signed_in()
+    if visit().account is None and not access.public:
+        abort(401, "sign in, or send a token as Authorization: Bearer")
+    if request.method in ("GET", "HEAD", "OPTIONS") or view is None:
+        return
+    if not (access.public or access.any_role or visit().may_change):
+        abort(403, "this needs the technician's role")
+    if (request.content_length or 0) > access.most_bytes:
+        abort(413)
+    if not (by_token and visit().account):
+        sent = request.headers.get("X-CSRF-Token") or request.form.get("csrf", "")
+        if not hmac.compare_digest(sent.encode(errors="replace"), csrf_token().encode()):
+            abort(401 if access.public else 403, "the form has expired: load it again")
+
+
+def _signed_in() -> Account | None:
+    """A changed password or a removed user ends that user's sessions."""
+    account = sessions().account(cookie())
+    return account if account and visit().accounts.find("user", account.name) == account else None
+
+
+def user_with(name: str, password: str) -> Account | None:
+    """Checks a password, throttled by the caller's address."""
+    address = request.remote_addr or ""
+    if wait_s := math.ceil(sessions().attempt(address)):
+        raise TooManyRequests(f"too many wrong passwords: wait {wait_s} s", retry_after=wait_s)
+    with sessions().hashing:
+        account = visit().accounts.user_with(name, password)
+    if account:
+        sessions().succeeded(address)
+    return account
+
+
+def start_session(account: Account) -> None:
+    sessions().end(cookie())
+    g.new_cookie = sessions().begin(account)
+    visit().account = account
+
+
+def cookie() -> str:
+    return str(g.get("new_cookie") or request.cookies.get(_cookie_name(), ""))
+
+
+def csrf_token() -> str:
+    if not cookie():
+        g.new_cookie = secrets.token_urlsafe(32)
+    return sessions().csrf_token(cookie())
+
+
+def add_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    if request.endpoint != "static" or response.status_code >= 400:
+        response.headers["Cache-Control"] = "no-store"
+    if "new_cookie" in g:
+        response.set_cookie(
+            _cookie_name(), g.new_cookie, secure=request.is_secure, httponly=True, samesite="Lax"
+        )
+    return response
+
+
+def _cookie_name() -> str:
+    """Cookies ignore the port, and tunnels to several sites differ only by that."""
+    port = request.host.rpartition(":")[2]
+    return f"mastwatch-{port}" if port.isascii() and port.isdecimal() else "mastwatch"

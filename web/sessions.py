@@ -1,0 +1,83 @@
+"""Who is signed in, and who must wait. Held in memory, so a full disk locks nobody out."""
+
+import hmac
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import cast
+
+from flask import current_app
+
+from appliance.accounts import Account
+
+IDLE_S = 12 * 3600
+FREE_ATTEMPTS = 5
+LONGEST_WAIT_S = 900
+MOST_FAILURES_A_MINUTE = 30  # From all addresses together.
+
+_MOST_REMEMBERED = 1000
+
+
+class Sessions:
+    def __init__(self, monotonic: Callable[[], float]) -> None:
+        self._monotonic = monotonic
+        self._secret = secrets.token_bytes(32)
+        self._lock = threading.Lock()
+        self._open: dict[str, tuple[Account, float]] = {}
+        self._failures: dict[str, tuple[int, float]] = {}
+        self._recent: deque[float] = deque(maxlen=MOST_FAILURES_A_MINUTE)
+        # Hashing a password takes 16 MB, so attempts queue here.
+        self.hashing = threading.Lock()
+
+    def csrf_token(self, cookie: str) -> str:
+        return hmac.new(self._secret, cookie.encode(errors="replace"), "sha256").hexdigest()
+
+    def begin(self, account: Account) -> str:
+        cookie = secrets.token_urlsafe(32)
+        with self._lock:
+            self._open[cookie] = account, self._monotonic()
+            if len(self._open) > _MOST_REMEMBERED:
+                del self._open[next(iter(self._open))]
+        return cookie
+
+    def account(self, cookie: str) -> Account | None:
+        with self._lock:
+            account, seen_s = self._open.pop(cookie, (None, 0.0))
+            if account is None or self._monotonic() - seen_s > IDLE_S:
+                return None
+            self._open[cookie] = account, self._monotonic()
+            return account
+
+    def end(self, cookie: str) -> None:
+        with self._lock:
+            self._open.pop(cookie, None)
+
+    def attempt(self, address: str) -> float:
+        """The seconds left to wait. At 0 the attempt may go on, and counts as failed for now."""
+        now_s = self._monotonic()
+        with self._lock:
+            count, last_s = self._failures.get(address, (0, now_s))
+            wait_s = 0.0
+            if count >= FREE_ATTEMPTS:
+                pause_s = min(15 * 2 ** min(count - FREE_ATTEMPTS, 10), LONGEST_WAIT_S)
+                wait_s = last_s + pause_s - now_s
+            if len(self._recent) == MOST_FAILURES_A_MINUTE:
+                wait_s = max(wait_s, self._recent[0] + 60 - now_s)
+            if wait_s > 0:
+                return wait_s
+            self._recent.append(now_s)
+            self._failures[address] = count + 1, now_s
+            if len(self._failures) > _MOST_REMEMBERED:
+                del self._failures[next(iter(self._failures))]
+            return 0
+
+    def succeeded(self, address: str) -> None:
+        with self._lock:
+            self._failures.pop(address, None)
+            if self._recent:
+                self._recent.pop()
+
+
+def sessions() -> Sessions:
+    return cast(Sessions, current_app.extensions["sessions"])

@@ -1,0 +1,44 @@
+// Keeps a page with data-refresh-s up to date, and greys it out when Mastwatch does not answer.
+"use strict";
+
+async function fetchPage(url, options = {}) {
+  const response = await fetch(url, { ...options, signal: AbortSignal.timeout(8000) });
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  return { response, page };
+}
+
+function showOffline(offline) {
+  document.getElementById("offline").hidden = !offline;
+  document.body.classList.toggle("offline", offline);
+}
+
+(function keepFresh() {
+  if (!document.querySelector("main[data-refresh-s]")) return;
+  let timer;
+
+  function wait() {
+    clearTimeout(timer);
+    const seconds = document.querySelector("main").dataset.refreshS || 5;
+    timer = setTimeout(refresh, 1000 * seconds);
+  }
+
+  async function refresh() {
+    try {
+      const { response, page } = await fetchPage(location.href);
+      if (response.redirected || response.status === 401) return location.replace(response.url);
+      document.querySelector("main").replaceWith(page.querySelector("main"));
+      showOffline(false);
+    } catch {
+      showOffline(true);
+    }
+    wait();
+  }
+
+  // A phone that wakes shows its old picture at once: that must not look current.
+  document.addEventListener("visibilitychange", () => {
+    if (document.hidden) return;
+    document.body.classList.add("offline");
+    refresh();
+  });
+  wait();
+})();

@@ -1,0 +1,56 @@
+"""What the templates can call."""
+
+from datetime import datetime
+
+from flask import Flask
+from markupsafe import Markup
+
+from appliance import display
+from appliance.charts import svg
+from measurements.checks import title
+from web import security
+from web.context import visit
+
+# The endpoint and the label of each entry in the menu.
+MENU = (
+    ("overview.page", "Overview"),
+    ("runs.history", "History"),
+    ("trends.page", "Trends"),
+    ("notes.page", "Notes"),
+    ("alarms.page", "Alarms"),
+    ("exports.page", "Export"),
+    ("inspections.page", "Inspections"),
+    ("surveys.page", "Surveys"),
+    ("access.page", "Access"),
+)
+
+
+def add_helpers(app: Flask) -> None:
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.globals.update(
+        visit=visit,
+        display=display,
+        check_title=title,
+        csrf_token=security.csrf_token,
+        style_sheet=Markup(security.STYLE),
+        menu=lambda: [entry for entry in MENU if entry[0] in app.view_functions],
+        plot=lambda chart: Markup(svg.plot(chart)),
+        legend=svg.legend,
+    )
+    app.jinja_env.filters.update(local=_local, age=_age, sentence=_sentence)
+
+
+def _local(moment: datetime, form: str = "%Y-%m-%d %H:%M") -> str:
+    return moment.astimezone(visit().site.zone).strftime(form)
+
+
+def _age(moment: datetime) -> str:
+    seconds = (visit().now - moment).total_seconds()
+    return f"{display.duration(seconds)} ago" if seconds > -5 else "in the future"
+
+
+def _sentence(text: str) -> str:
+    """Reasons are written to follow a colon."""
+    first = text.split(" ", 1)[0]
+    opened = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
+    return opened if opened.endswith((".", "?", "!")) else f"{opened}."

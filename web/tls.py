@@ -1,0 +1,64 @@
+"""HTTPS, with the site's own certificate or one that is made once and kept."""
+
+import ipaddress
+import socket
+import ssl
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from cheroot.ssl.builtin import BuiltinSSLAdapter
+
+from appliance.files import replacing
+from appliance.site.model import Site
+from measurements.errors import InputError
+
+
+def tls_adapter(site: Site) -> Any:
+    certificate, key = site.web.certificate, site.web.key
+    if certificate is None or key is None:
+        certificate = key = site.data_dir / "keys" / "https.pem"
+        if not certificate.exists():
+            _generate(certificate)
+    try:
+        # An empty password turns the prompt for an encrypted key into an error.
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        raise InputError(
+            f"{certificate} and {key} are not a certificate and its unencrypted key in PEM: {error}"
+        ) from error
+    return BuiltinSSLAdapter(str(certificate), str(key))
+
+
+def _generate(path: Path) -> None:
+    """Its dates are fixed, since the clock may be wrong at the first start."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    key = ec.generate_private_key(ec.SECP256R1())
+    host = socket.gethostname().encode("ascii", "ignore").decode()[:50] or "mastwatch"
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"Mastwatch {host}")])
+    names: list[x509.GeneralName] = [
+        *map(x509.DNSName, dict.fromkeys([host, f"{host}.local", "localhost"])),
+        x509.IPAddress(ipaddress.ip_address("127.0.0.1")),
+    ]
+    certificate = (
+        x509.CertificateBuilder()
+        .subject_name(name)
+        .issuer_name(name)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(datetime(2020, 1, 1, tzinfo=UTC))
+        .not_valid_after(datetime(2070, 1, 1, tzinfo=UTC))
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .sign(key, hashes.SHA256())
+    )
+    pem = serialization.Encoding.PEM
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with replacing(path, mode=0o600) as file:
+        file.write(certificate.public_bytes(pem))
+        file.write(
+            key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        )
