@@ -14,7 +14,8 @@ from measurements.formats.units import HERTZ, ratio, split_quantity, unit_in, un
 MAX_HEADER_LINES = 5000
 _MAX_COLUMNS = 32
 _STARTS_WITH_NUMBER = re.compile(r'[\s";,|]*[-+−–]?\.?\d')
-_BLANK = re.compile(r'[\s";,|]*(?:[#!%].*)?')
+_BLANK = re.compile(r'[\s";,|]*(?:(?:[!%]|#(?![A-Z/0]+[!?,;])).*)?')  # A remark, but not #N/A.
+_NO_VALUE = re.compile(r"|[-+]?(nan|inf|n/?a)|#[A-Z/0]+[!?]?|-+|[-+\d.,]*\d\S*", re.IGNORECASE)
 _NEXT_SECTION = re.compile(r'"?(trace|end\b|# data done|\[|window|scan|marker|limit)', re.I)
 _FREQUENCY = re.compile(r"fre[qkc]|fréq|частот|фрекв|kmito|^f$", re.IGNORECASE)
 
@@ -52,11 +53,16 @@ def find_block(table: Table, after: int = 0, width: int = 2) -> Block:
         header.append(row)
     else:
         raise InputError(f"{table.source}: no rows of frequency and level were found")
-    places = _numeric_places(row)
     above = _heading_rows(header)
-    _refuse_damaged_start(table, header, row, after)
+    if table.delimiter == " ":
+        above = [each for each in map(_regrouped, above) if len(each.cells) == len(row.cells)]
+    _refuse_damaged_start(table, [each for each in header[-2:] if each.line > after])
     indices = _data_lines(table, row.line - 1, header)
     _refuse_cut_end(table, indices)
+    places = _numeric_places(row)
+    # A cell that is empty in the first row must not let the next column take its place.
+    last = next(table.rows(indices[-1], indices[-1] + 1))
+    places = sorted({*places, *(each for each in _numeric_places(last) if each < places[-1])})
     units = [_unit_at(row, place) for place in places]
     values = None if any(units) else _read_plain(table, indices, len(places))
     if values is None:
@@ -90,13 +96,22 @@ def split_frequency(block: Block) -> tuple[Column, list[Column]]:
 
 def _heading_rows(header: list[Row]) -> list[Row]:
     """The row of names, and the row of units if one stands under it."""
-    units_apart = header and all(unit_named(cell) for cell in header[-1].cells if cell)
-    rows = header[-2:] if units_apart else header[-1:]
+    if not header:
+        return []
+    units_apart = all(unit_named(cell) for cell in header[-1].cells if cell)
+    names_apart = _names_columns(header[-2:][0]) and not _names_columns(header[-1])
+    rows = header[-2:] if units_apart or names_apart else header[-1:]
     return [
         row
         for row in rows
         if not _numeric_places(row) and not key(row.cells[0]).endswith(("unit", "units"))
     ]
+
+
+def _regrouped(row: Row) -> Row:
+    """Between spaces, "# Frequency (MHz) Level (dBm)" is two headings, not five."""
+    words = " ".join(row.cells[: 4 * _MAX_COLUMNS]).lstrip("#!% ")
+    return Row(row.line, tuple(re.split(r" (?![(\[])", words)))
 
 
 def _is_ordered(column: Column, lowest: float = 0) -> bool:
@@ -146,19 +161,31 @@ def _data_lines(table: Table, start: int, header: list[Row]) -> list[int]:
             break
         elif stray is None and line not in headings and not _BLANK.fullmatch(line):
             stray = index
+    if stray is not None and any(map(_has_no_frequency, table.rows(stray, stray + 1))):
+        raise table.error(stray + 1, f"{quoted(lines[stray])} lacks a number")
     if not indices:
         raise table.error(start + 1, f"{quoted(lines[start])} is not a row of numbers")
     return indices
 
 
-def _refuse_damaged_start(table: Table, header: list[Row], first: Row, after: int) -> None:
-    """A first row with a bad level would otherwise pass for a title."""
-    if header and header[-1].line > after and _is_data(header[-1], 1):
-        last = header[-1]
-        value, following = (parse_number(row.cells[0]) for row in (last, first))
-        is_row = len(last.cells) > 1 or table.lines[last.line - 1].endswith(table.delimiter)
-        if value is not None and following is not None and is_row:
-            raise table.error(last.line, f"{quoted(table.lines[last.line - 1])} lacks a number")
+def _refuse_damaged_start(table: Table, above: list[Row]) -> None:
+    """A first row with a bad cell would otherwise pass for a title."""
+    if not above:
+        return
+    row, line = above[-1], table.lines[above[-1].line - 1]
+    no_level = _is_data(row, 1) and (len(row.cells) > 1 or line.endswith(table.delimiter))
+    under_heading = _names_columns(above[0]) and _numeric_places(row)
+    if no_level or under_heading or _has_no_frequency(row):
+        raise table.error(row.line, f"{quoted(line)} lacks a number")
+
+
+def _has_no_frequency(row: Row) -> bool:
+    return bool(_NO_VALUE.fullmatch(row.cells[0][:80])) and 1 in _numeric_places(row)
+
+
+def _names_columns(row: Row) -> bool:
+    named = any(_FREQUENCY.search(cell) for cell in row.cells[:_MAX_COLUMNS])
+    return named and len(row.cells) > 1 and not _numeric_places(row)
 
 
 def _refuse_cut_end(table: Table, indices: list[int]) -> None:

@@ -69,10 +69,8 @@ def decode_text(data: bytes) -> str:
     if wide:
         text = data.decode(wide, "replace")
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
+        text = data.decode("utf-8", "replace")
+        if not data.startswith(codecs.BOM_UTF8) and _is_mostly_undecoded(text):
             text = data.decode(_code_page(data), "replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -89,6 +87,12 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def _is_mostly_undecoded(text: str) -> bool:
+    """One stray byte does not make UTF-8 into a code page."""
+    undecoded = text.count("\ufffd")
+    return undecoded > 0 and 2 * undecoded >= len(text) - len(text.encode("ascii", "ignore"))
+
+
 def _code_page(data: bytes) -> str:
     lines = b"\n".join(line for line in data[:1_000_000].splitlines() if not line.isascii())
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(lines[:50_000])))[:300]
@@ -102,6 +106,7 @@ def _oddness(word: str) -> int:
     """How unlike a word of any one language this is."""
     foreign = [each for each in word if not each.isascii() and each not in _SIGNS]
     score = 3 * min(sum(each not in alphabet for each in foreign) for alphabet in _ALPHABETS)
+    score += len(re.findall("õ(?!e)", word))  # Portuguese has õ only before e; Hungarian has ő.
     cyrillic = [each for each in foreign if "\u0400" <= each <= "\u04ff"]
     if cyrillic:
         return score + (4 * len(cyrillic) if re.search("[a-z]", word) or len(word) == 1 else 0)

@@ -19,9 +19,21 @@ LEVELS = (*_WATTS, *_VOLTS, *_TO_DBM, *_TO_DBV, *_TO_DBA, *_TO_FIELD, *_UNCONVER
 SECONDS = ("s", "ms", "us")
 
 _SPELLINGS = {unit.lower(): unit for unit in (*HERTZ, *LEVELS, *SECONDS)} | {
-    **{"watt": "W", "watts": "W", "volt": "V", "volts": "V", "sec": "s", "seconds": "s"},
-    **{"гц": "Hz", "кгц": "kHz", "мгц": "MHz", "ггц": "GHz", "дб": "dB", "дбм": "dBm"},
-    **{"дбмкв": "dBuV", "дбмкв/м": "dBuV/m", "dbmw": "dBm"},
+    "watt": "W",
+    "watts": "W",
+    "volt": "V",
+    "volts": "V",
+    "sec": "s",
+    "seconds": "s",
+    "гц": "Hz",
+    "кгц": "kHz",
+    "мгц": "MHz",
+    "ггц": "GHz",
+    "дб": "dB",
+    "дбм": "dBm",
+    "дбмкв": "dBuV",
+    "дбмкв/м": "dBuV/m",
+    "dbmw": "dBm",
 }
 _QUANTITY = re.compile(r"(.*[\d.])\s*([^\d\s.,]+)")
 _LARGEST_MEGAHERTZ = 100_000

@@ -51,7 +51,7 @@ class Settings:
         if not values:
             return None
         value = values[trace if trace < len(values) else 0]
-        return value[:40] if parse_number(value) is None and key(value) else None
+        return value[:40] if parse_number(value) is None and value.strip("- ") else None
 
     def number(self, setting: str) -> float | None:
         digits = re.match(r"[-+\d.,eE]+", self._values.get(setting, ("",))[0])
