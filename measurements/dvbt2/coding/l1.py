@@ -52,7 +52,7 @@ def frame_format(pre: L1Pre) -> FrameFormat | None:
 def _decode(protection: Protection, cells: Samples, snr: Snr, is_scrambled: bool) -> str:
     code, places = protection.code, protection.places
     order = np.arange(protection.blocks * len(places), dtype=np.uint32).reshape(-1, len(places))
-    llrs = soft_bits(cells, snr, order, places, code.length)
+    llrs, _ = soft_bits(cells, snr, order, places, code.length)
     llrs[:, protection.padding] = MAX_LLR
     rows = np.unpackbits(correct(code, llrs).payloads, axis=1)[:, protection.signalling]
     if is_scrambled:

@@ -9,13 +9,8 @@ from measurements.capture import Samples
 from measurements.dvbt2.coding.baseband import has_valid_header
 from measurements.dvbt2.coding.correction import correct
 from measurements.dvbt2.coding.counts import ErrorCounts
-from measurements.dvbt2.coding.kernels.cells import Snr, remap, soft_bits
-from measurements.dvbt2.coding.layout import PlpError as PlpError
+from measurements.dvbt2.coding.kernels.cells import Snr, cell_words, remap, soft_bits
 from measurements.dvbt2.coding.layout import block_order
-from measurements.dvbt2.coding.layout import choose_plp as choose_plp
-from measurements.dvbt2.coding.layout import frame_part as frame_part
-from measurements.dvbt2.coding.layout import plp_addresses as plp_addresses
-from measurements.dvbt2.coding.layout import ti_blocks as ti_blocks
 from measurements.dvbt2.coding.mapping import bit_places
 from measurements.dvbt2.coding.signalling import Plp
 from measurements.dvbt2.coding.tables import Octets, scrambling_octets
@@ -50,19 +45,19 @@ def decode_block(plp: Plp, cells: Samples, snr: Snr, with_sent: bool = False) ->
     errors = channel_errors = iterations = 0
     size = _BATCH_BITS // code.length
     for batch in (slice(first, first + size) for first in range(0, len(order), size)):
-        llrs = soft_bits(cells, snr, order[batch], places, code.length, scheme.rotated)
+        llrs, words = soft_bits(cells, snr, order[batch], places, code.length, scheme.rotated)
         corrected = correct(code, llrs)
         baseband[batch] = corrected.payloads ^ scrambling_octets()[: baseband.shape[1]]
         # Silence decodes to the all-zero codeword, which only the header shows to be false.
         good[batch] = corrected.good & has_valid_header(baseband[batch])
         errors += int(corrected.errors[good[batch]].sum())
         iterations += int(corrected.iterations.sum())
-        if corrected.iterations.any():
-            decisions = (llrs < 0).view(np.uint8)
-            corrected.codewords[~good[batch]] = decisions[~good[batch]]
-            channel_errors += int(np.count_nonzero(decisions != corrected.codewords))
+        for frame in np.flatnonzero(good[batch] & (corrected.iterations > 0)):
+            true_words = cell_words(corrected.codewords[frame], places)
+            channel_errors += int(np.bitwise_count(words[frame] ^ true_words).sum())
+            words[frame] = true_words
         if sent is not None:
-            remap(corrected.codewords, order[batch], places, scheme.rotated, sent)
+            remap(words, order[batch], scheme.cell_bits, scheme.rotated, sent)
     decoded = int(good.sum())
     counts = ErrorCounts(
         frames=len(order),

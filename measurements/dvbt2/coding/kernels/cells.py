@@ -1,8 +1,8 @@
 """Cells to soft bits and bits back to cells, each with its de-interleaving in the same pass.
 
-The soft bits are exact max-log ratios, also where rotation has sent I and Q through different
-channels. For each level of one axis the nearest level of the other is found by rounding, so a
-256-QAM cell costs 32 distances, not 256.
+The soft bits are max-log ratios. Where I and Q have about the same SNR, a rotated cell is turned
+back and each axis has a closed form. Where they differ, the axes are coupled: for each level of one
+the nearest level of the other is found by rounding, so 256-QAM costs 32 distances, not 256.
 """
 
 import math
@@ -15,6 +15,7 @@ from measurements.capture import Samples
 from measurements.dvbt2.coding.interleaving import Order
 from measurements.dvbt2.coding.kernels.lanes import (
     FLOAT_LANES,
+    any_of,
     kernel,
     least,
     load,
@@ -30,34 +31,47 @@ from measurements.dvbt2.coding.tables import Bits
 
 # For each cell, 1 / its noise variance, where the constellation has unit power. 0 erases it.
 Snr = NDArray[np.float32]
+# The bits of each cell, as one number.
+Words = NDArray[np.uint8]
 
 _MAX_SNR, _TINY, _FAR = 1e8, 1e-12, 1e30
+# Axes that are coupled less than this are taken one at a time.
+_SLIGHT = 0.03
 
 
 def soft_bits(
     cells: Samples, snr: Snr, order: Order, places: Places, length: int, rotated: bool = False
-) -> Llrs:
-    """A codeword of `length` bits for each row of `order`. A bit that no cell carries is 0."""
+) -> tuple[Llrs, Words]:
+    """For each row of `order`, a codeword of `length` bits and the hard decision on each cell.
+
+    A bit that no cell carries has the ratio 0.
+    """
     count, cell_bits = places.shape
     if order.shape[1] != count or not order.max() < len(cells) == len(snr):
         raise ValueError("the cells do not fill their FEC blocks")
-    llrs = np.zeros((len(order), length), np.int8)
+    llrs, words = np.zeros((len(order), length), np.int8), np.zeros(order.shape, np.uint8)
     stride = count + FLOAT_LANES
     parts, planes = np.zeros((4, stride), np.float32), np.empty((cell_bits + 1, stride), np.int8)
     distances = np.empty(16 * FLOAT_LANES, np.float32)
     angle = rotation_rad(cell_bits, rotated)
     geometry = (math.cos(angle), math.sin(angle), level_step(cell_bits), (cell_bits + 1) // 2)
     cells, snr = np.require(cells, np.complex64, "CW"), np.require(snr, np.float32, "CW")
-    for block, codeword in zip(order, llrs, strict=True):
+    for block, codeword, decisions in zip(order, llrs, words, strict=True):
         _gather(cells, snr, block, int(rotated), parts)
         _demap(parts, *geometry, distances, planes)
-        _scatter(planes, places, codeword)
-    return llrs
+        _scatter(planes, places, codeword, decisions)
+    return llrs, words
 
 
-def remap(codewords: Bits, order: Order, places: Places, rotated: bool, cells: Samples) -> None:
-    """Writes the cells that carry these codewords to their places in `cells`."""
-    _remap(codewords, order, places, constellation(places.shape[1], rotated), rotated, cells)
+def cell_words(codeword: Bits, places: Places) -> Words:
+    words = np.zeros(len(places), np.uint8)
+    _collect(codeword, places, words)
+    return words
+
+
+def remap(words: Words, order: Order, cell_bits: int, rotated: bool, cells: Samples) -> None:
+    """Writes the cells that carry these words to their places in `cells`."""
+    _remap(words, order, constellation(cell_bits, rotated), rotated, cells)
 
 
 @kernel
@@ -74,35 +88,34 @@ def _gather(cells: Any, snr: Any, order: Any, delay: int, parts: Any) -> None:
 def _demap(
     parts: Any, cos: float, sin: float, step: float, axis_bits: int, distances: Any, planes: Any
 ) -> None:
-    """Fills a row of `planes` for each bit of a cell. Levels count from 0, the highest first."""
-    stride, levels = parts.shape[1], 1 << axis_bits
-    top, scale = levels - 1.0, STEPS_PER_NAT * step * step
+    """Fills a row of `planes` for each bit of a cell. Distances count in steps between levels."""
+    stride, scale = parts.shape[1], STEPS_PER_NAT * step * step
     for at in range(0, stride - FLOAT_LANES, FLOAT_LANES):
         i, q = load(parts, at), load(parts, 2 * stride + at)
         i_weight = least(most(load(parts, stride + at), _TINY), _MAX_SNR) * scale
         q_weight = least(most(load(parts, 3 * stride + at), _TINY), _MAX_SNR) * scale
-        own = (i * cos + q * sin) * (-1 / step) + top / 2
-        other = (q * cos - i * sin) * (-1 / step) + top / 2
+        own, other = (i * cos + q * sin) * (1 / step), (q * cos - i * sin) * (1 / step)
         own_weight = i_weight * (cos * cos) + q_weight * (sin * sin)
         other_weight = i_weight * (sin * sin) + q_weight * (cos * cos)
         coupling = (q_weight - i_weight) * (sin * cos)
+        is_coupled = any_of(least(own_weight, other_weight) * _SLIGHT < _size(coupling))
         for axis in range(2):
-            slope, alone = coupling / other_weight, i_weight * q_weight / other_weight
-            for level in range(levels):
-                error = own - level
-                best = other + slope * error
-                miss = best - rounded(least(most(best, 0.0), top))
-                distance = alone * error * error + other_weight * miss * miss
-                store(distances, (level ^ level >> 1) * FLOAT_LANES, distance)
-            # Halve the table for each bit, by taking the nearer of each pair that it tells apart.
+            if is_coupled:
+                slope, alone = coupling / other_weight, i_weight * q_weight / other_weight
+                _fill_distances(own, other, slope, alone, other_weight, axis_bits, distances)
+            folded = own
             for bit in range(axis_bits):
-                half = (levels >> bit + 1) * FLOAT_LANES
-                to_zero = to_one = splat(_FAR)
-                for word in range(0, half, FLOAT_LANES):
-                    zero, one = load(distances, word), load(distances, half + word)
-                    to_zero, to_one = least(zero, to_zero), least(one, to_one)
-                    store(distances, word, least(zero, one))
-                llr = least(most(to_one - to_zero, -MAX_LLR), MAX_LLR)
+                half = 1 << axis_bits - 1 - bit
+                if is_coupled:
+                    llr = _halve(distances, half)
+                else:
+                    # The nearest level with the other value of the bit lies just across 0.
+                    size = _size(folded)
+                    rank = rounded(least(most(size - 0.5, 0.0), half - 1.0))
+                    llr = own_weight * (rank + 1.0) * (size + size - rank)
+                    llr = where(folded < 0.0, llr * -1.0, llr)
+                    folded = size - half / 2
+                llr = least(most(llr, -MAX_LLR), MAX_LLR)
                 # A faint 1 must not round to 0, or it would count as an error before LDPC.
                 llr = where(llr < -1e-3, least(llr, -1.0), llr)
                 store(planes, (2 * bit + axis) * stride + at, rounded(llr))
@@ -110,21 +123,56 @@ def _demap(
 
 
 @kernel
-def _scatter(planes: Any, places: Any, codeword: Any) -> None:
-    for bit in range(places.shape[1]):
-        for cell in range(len(places)):
-            codeword[places[cell, bit]] = planes[bit, cell]
+def _size(values: Any) -> Any:
+    return most(values, values * -1.0)
 
 
 @kernel
-def _remap(codewords: Any, order: Any, places: Any, points: Any, delayed: bool, cells: Any) -> None:
+def _fill_distances(
+    own: Any, other: Any, slope: Any, alone: Any, other_weight: Any, axis_bits: int, distances: Any
+) -> None:
+    """For each level of one axis, by its Gray code: the distance to the nearest point on it."""
+    top = (1 << axis_bits) - 1.0
+    for rank in range(1 << axis_bits):
+        error = own - (top / 2 - rank)
+        best = other + slope * error + top / 2
+        miss = best - rounded(least(most(best, 0.0), top))
+        distance = alone * error * error + other_weight * miss * miss
+        store(distances, (rank ^ rank >> 1) * FLOAT_LANES, distance)
+
+
+@kernel
+def _halve(distances: Any, half: int) -> Any:
+    """The ratio for the table's first bit. The nearer of each pair stays, for the next bit."""
+    to_zero = to_one = splat(_FAR)
+    for word in range(0, half * FLOAT_LANES, FLOAT_LANES):
+        zero, one = load(distances, word), load(distances, half * FLOAT_LANES + word)
+        to_zero, to_one = least(zero, to_zero), least(one, to_one)
+        store(distances, word, least(zero, one))
+    return to_one - to_zero
+
+
+@kernel
+def _scatter(planes: Any, places: Any, codeword: Any, words: Any) -> None:
+    for bit in range(places.shape[1]):
+        for cell in range(len(places)):
+            codeword[places[cell, bit]] = planes[bit, cell]
+        for cell in range(len(places)):
+            words[cell] = 2 * words[cell] + (planes[bit, cell] < 0)
+
+
+@kernel
+def _collect(codeword: Any, places: Any, words: Any) -> None:
+    for bit in range(places.shape[1]):
+        for cell in range(len(places)):
+            words[cell] = 2 * words[cell] + codeword[places[cell, bit]]
+
+
+@kernel
+def _remap(words: Any, order: Any, points: Any, delayed: bool, cells: Any) -> None:
     for block in range(len(order)):
-        before = points[0]
-        # The last cell comes first too, as its Q is delayed into the first.
-        for step in range(len(places) + 1):
-            cell, word = np.uint64(step - 1 if step else len(places) - 1), 0
-            for bit in range(places.shape[1]):
-                word = 2 * word + codewords[block, places[cell, bit]]
-            point = points[np.uint64(word)]
+        before = points[words[block, -1]]
+        for cell in range(order.shape[1]):
+            point = points[words[block, cell]]
             cells[order[block, cell]] = complex(point.real, before.imag) if delayed else point
             before = point

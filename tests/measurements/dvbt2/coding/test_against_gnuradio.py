@@ -6,7 +6,8 @@ import pytest
 
 from measurements.dvbt2.coding.baseband import StreamAssembler, baseband_frames
 from measurements.dvbt2.coding.encoder import encode_block, outer_codewords
-from measurements.dvbt2.coding.plp import decode_block, ti_blocks
+from measurements.dvbt2.coding.layout import ti_blocks
+from measurements.dvbt2.coding.plp import decode_block
 from measurements.dvbt2.coding.signalling import Allocation, L1Post, Plp
 from tests.needs import need
 from tests.signals import EXAMPLES

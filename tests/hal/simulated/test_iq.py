@@ -1,0 +1,69 @@
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from hal.clock import SystemClock
+from hal.simulated.broadcast import FRAME
+from hal.simulated.iq import samples_at_input
+from hal.simulated.world import SimulatedTransmitter, World
+
+CENTER_HZ, RATE_HZ = 522e6, 10e6
+MUX = SimulatedTransmitter("MUX1", 1, CENTER_HZ, level_dbm=5, shoulder_upper_db=43)
+
+
+def world_of(transmitter=MUX, **fields):
+    fields = {"port": 1, "seed": 1, **fields}
+    return World(SystemClock(), datetime.now(UTC), [transmitter], **fields)
+
+
+def dbm(samples):
+    return 10 * np.log10(np.mean(np.abs(samples) ** 2))
+
+
+def density_db(samples, offset_hz, within_hz):
+    hz, density = signal.welch(samples, RATE_HZ, "blackmanharris", 4096, return_onesided=False)
+    return 10 * np.log10(density[np.abs(hz - offset_hz) < within_hz].mean())
+
+
+def test_level_shoulders_and_crest_factor():
+    samples = samples_at_input(world_of(attenuation_db=20), CENTER_HZ, RATE_HZ, 1_300_000)
+    assert samples.dtype == np.complex64
+    assert dbm(samples) == pytest.approx(-15, abs=0.05)
+    band_db = density_db(samples, 0, 3.5e6)
+    assert band_db - density_db(samples, -4.2e6, 30e3) == pytest.approx(52, abs=0.4)
+    assert band_db - density_db(samples, 4.2e6, 30e3) == pytest.approx(43, abs=0.4)
+    assert 10 < 20 * np.log10(np.abs(samples).max()) - dbm(samples) < 12.5
+
+
+def test_the_offset_shows_in_the_guard_interval_less_the_timebases_error():
+    world = world_of(replace(MUX, offset_hz=150), timebase_error_ppm=0.1)
+    samples = samples_at_input(world, CENTER_HZ, RATE_HZ, 1_300_000)
+    lag = FRAME.fft_size * 35 // 32
+    turn = np.angle(np.vdot(samples[:-lag], samples[lag:])) / (2 * np.pi)
+    assert turn * RATE_HZ / lag == pytest.approx(150 - 52.2, abs=3)
+
+
+@pytest.mark.parametrize(
+    "world", [world_of(port=2), world_of(replace(MUX, on_air=False)), world_of(tone_port=1)]
+)
+def test_only_what_the_switch_selects_and_the_tuning_holds_arrives(world):
+    center_hz = 600e6 if world.tone_port else CENTER_HZ
+    assert dbm(samples_at_input(world, center_hz, RATE_HZ, 50_000)) == pytest.approx(-94, abs=0.2)
+
+
+def test_the_reference_tone_reads_low_on_a_fast_timebase():
+    world = world_of(port=8, tone_port=8, timebase_error_ppm=2)
+    samples = samples_at_input(world, world.tone_hz - 200e3, RATE_HZ, 500_000)
+    turn = np.angle(np.vdot(samples[:-10].astype(complex), samples[10:])) / (2 * np.pi)
+    assert turn * RATE_HZ / 10 == pytest.approx(500e6 / (1 + 2e-6) - 499.8e6, abs=0.5)
+    assert dbm(samples) == pytest.approx(-10, abs=0.01)
+
+
+def test_a_dab_block_off_the_tuning_is_a_band_of_noise():
+    world = world_of(replace(MUX, bandwidth_hz=1.712e6))
+    samples = samples_at_input(world, CENTER_HZ - 1e6, RATE_HZ, 200_000)
+    assert dbm(samples) == pytest.approx(5, abs=0.1)
+    assert density_db(samples, 1e6, 0.7e6) - density_db(samples, -0.5e6, 0.3e6) > 50
