@@ -1,0 +1,274 @@
+"""`mastwatch field`: the planning calculations, which need no site."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from appliance.commands.options import exit_status, json_option
+from measurements.errors import InputError
+from measurements.field.interference import Assessment, assess
+from measurements.field.minimum import ANALOGUE_MINIMA, RECEPTIONS, minimum_field
+from measurements.field.modes import CHANNEL_TYPES, ChannelType, parse_mode, required_cn_db
+from measurements.field.points_file import read_points
+from measurements.field.protection import (
+    DVB_T,
+    EDITIONS,
+    RELATIONS,
+    SERVICES,
+    Case,
+    protection_ratio,
+    service_name,
+)
+
+_STEPS = {
+    "noise_figure_db": ("Receiver noise figure", "dB"),
+    "noise_power_dbw": ("Receiver noise power", "dBW"),
+    "cn_db": ("Required C/N", "dB"),
+    "min_power_dbw": ("Minimum input power", "dBW"),
+    "min_voltage_dbuv": ("Minimum input voltage, 75 Ω", "dBµV"),
+    "antenna_gain_dbd": ("Antenna gain", "dBd"),
+    "aperture_dbm2": ("Effective aperture", "dBm²"),
+    "feeder_loss_db": ("Feeder loss", "dB"),
+    "min_flux_dbw_m2": ("Minimum power flux density", "dBW/m²"),
+    "e_min_dbuv_m": ("Minimum field strength", "dBµV/m"),
+    "man_made_noise_db": ("Man-made noise", "dB"),
+    "height_loss_db": ("Height loss", "dB"),
+    "building_loss_db": ("Building loss", "dB"),
+    "location_correction_db": ("Location correction", "dB"),
+    "e_med_dbuv_m": ("Minimum median field strength", "dBµV/m"),
+}
+
+_locations_option = click.option(
+    "--locations",
+    type=click.FloatRange(1, 99.9),
+    default=95.0,
+    metavar="PERCENT",
+    help="The percentage of locations to serve. Default: 95.",
+)
+_edition_option = click.option(
+    "--edition",
+    type=click.Choice(EDITIONS, case_sensitive=False),
+    default="chester",
+    help="Whose ratios: Chester 1997 (the default) or Zagreb 2004.",
+)
+
+
+@click.group("field")
+def command() -> None:
+    """Calculate field strengths, protection ratios and interference."""
+
+
+@command.command()
+@click.option(
+    "--frequency", type=float, required=True, metavar="HZ", help="The centre, such as 650e6."
+)
+@click.option("--cn", type=float, metavar="DB", help="The C/N that the receiver needs.")
+@click.option(
+    "--mode",
+    "mode_text",
+    metavar="MODE",
+    help='In place of --cn: such as "DVB-T2 64-QAM 4/5 PP4 32K ext" or "DVB-T 64-QAM 2/3".',
+)
+@click.option(
+    "--channel-type",
+    type=click.Choice(CHANNEL_TYPES, case_sensitive=False),
+    help="With --mode. Default: ricean for fixed reception, rayleigh for portable.",
+)
+@click.option(
+    "--reception",
+    type=click.Choice(RECEPTIONS, case_sensitive=False),
+    default="fixed",
+    help="The receiving antenna. Default: fixed.",
+)
+@_locations_option
+@click.option(
+    "--bandwidth",
+    type=click.Choice(["7", "8"]),
+    default="8",
+    help="The channel's width in MHz. Default: 8.",
+)
+@json_option
+def minimum(
+    frequency: float,
+    cn: float | None,
+    mode_text: str | None,
+    channel_type: ChannelType | None,
+    reception: str,
+    locations: float,
+    bandwidth: str,
+    as_json: bool,
+) -> None:
+    """The minimum median field strength, and each step to it."""
+    mode = None if mode_text is None else parse_mode(mode_text)
+    if mode and cn is None:
+        channel_type = channel_type or ("ricean" if reception == "fixed" else "rayleigh")
+        cn = required_cn_db(mode, channel_type)
+    elif mode or cn is None:
+        raise InputError("give either --cn or --mode")
+    elif channel_type:
+        raise InputError("--channel-type goes with --mode: a C/N already belongs to one channel")
+    field = minimum_field(frequency, cn, reception, locations, int(bandwidth) * 1e6, mode)
+    steps = asdict(field)
+    if as_json:
+        _print_json(
+            frequency_hz=frequency,
+            reception=reception,
+            locations_percent=locations,
+            mode=mode and str(mode),
+            channel_type=channel_type,
+            **steps,
+        )
+        return
+    click.echo(
+        f"{frequency / 1e6:g} MHz, band {field.band}, {reception}, {locations:g} % of locations, "
+        f"noise bandwidth {field.noise_bandwidth_hz / 1e6:.2f} MHz"
+    )
+    if mode:
+        click.echo(f"{mode}, {channel_type} channel, with the implementation margin")
+    for key, (label, unit) in _STEPS.items():
+        click.echo(f"  {label:<30}{steps[key]:8.1f} {unit}")
+
+
+@command.command()
+@click.option(
+    "--wanted",
+    required=True,
+    metavar="SERVICE",
+    help=f"The service to protect: {', '.join(SERVICES[:-1])}. dvb-t means dvb-t-8.",
+)
+@click.option("--unwanted", required=True, metavar="SERVICE", help="The same names, or cw.")
+@click.option(
+    "--relation",
+    type=click.Choice(RELATIONS, case_sensitive=False),
+    help="Where the unwanted signal lies. Default: co-channel, or overlapping with --offset.",
+)
+@click.option(
+    "--offset",
+    type=float,
+    metavar="HZ",
+    help="Unwanted minus wanted frequency: a digital signal's centre, an analogue one's carrier.",
+)
+@click.option(
+    "--mode", "mode_text", metavar="MODE", help='The wanted DVB-T mode: "64-QAM 2/3", or M1 to M3.'
+)
+@click.option(
+    "--channel-type",
+    type=click.Choice(CHANNEL_TYPES, case_sensitive=False),
+    default="ricean",
+    help="Between two DVB-T signals. Default: ricean.",
+)
+@click.option("--image-channel", type=int, metavar="N", help="Which image: 9 for channel n+9.")
+@click.option(
+    "--line-offset",
+    type=int,
+    default=0,
+    metavar="N",
+    help="Between two vision carriers: twelfths of the line frequency. Default: 0.",
+)
+@click.option("--precision-offset", is_flag=True, help="The line offset is held to ±1 Hz.")
+@_edition_option
+@json_option
+def protection(
+    wanted: str,
+    unwanted: str,
+    relation: str | None,
+    offset: float | None,
+    mode_text: str | None,
+    edition: str,
+    as_json: bool,
+    **details: Any,
+) -> int:
+    """The protection ratio between two services. Exit status 3 if it is not specified."""
+    wanted, unwanted = service_name(wanted), service_name(unwanted)
+    relation = relation or ("co-channel" if offset is None else "overlapping")
+    system = "dvb-t" if wanted in DVB_T else None
+    mode = None if mode_text is None else parse_mode(mode_text, system)
+    ratio = protection_ratio(Case(wanted, unwanted, relation, offset, mode, **details), edition)
+    if as_json:
+        _print_json(
+            wanted=wanted,
+            unwanted=unwanted,
+            relation=relation,
+            offset_hz=offset,
+            mode=mode and str(mode),
+            edition=edition,
+            specified=ratio.specified,
+            **asdict(ratio),
+        )
+    else:
+        figure = "not specified"
+        if ratio.specified:
+            figure = f"{ratio.continuous_db:g} dB"
+        if ratio.tropospheric_db != ratio.continuous_db:
+            figure = f"{ratio.tropospheric_db:g} dB tropospheric, {figure} continuous"
+        click.echo(f"{wanted} against {relation} {unwanted}: {figure}")
+        click.echo("; ".join((ratio.source, *ratio.notes)))
+    return 0 if ratio.specified else 3
+
+
+@command.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@_edition_option
+@_locations_option
+@click.option(
+    "--analogue-minimum",
+    type=click.Choice(ANALOGUE_MINIMA, case_sensitive=False),
+    default="protected",
+    help="The minimum field of analogue vision: Zagreb's table 6.3 (the default), 6.4 or 6.5.",
+)
+@json_option
+def interference(
+    file: Path, edition: str, locations: float, analogue_minimum: str, as_json: bool
+) -> int:
+    """The usable field strength and the margin at each test point in a CSV file."""
+    points = read_points(file, edition, locations, analogue_minimum)
+    assessments = [assess(point, locations) for point in points]
+    if as_json:
+        results = [asdict(each) for each in assessments]
+        _print_json(edition=edition, locations_percent=locations, points=results)
+    else:
+        click.echo("\n\n".join(_described(each) for each in assessments))
+    return exit_status(each.verdict or "pass" for each in assessments)
+
+
+def _described(point: Assessment) -> str:
+    bound = "at least " if any(each.protection_db is None for each in point.interferers) else ""
+    figures = [f"minimum {point.minimum_dbuv_m:.1f}", f"usable {bound}{point.usable_dbuv_m:.1f}"]
+    if point.wanted_dbuv_m is not None:
+        figures.append(f"wanted {point.wanted_dbuv_m:.1f}")
+    summary = ", ".join(figures) + " dBµV/m"
+    if point.margin_db is not None:
+        summary += f"; margin {'at most ' if bound else ''}{point.margin_db:+.1f} dB"
+    lines = [
+        f"{point.point} ({point.service}): {point.verdict or 'no wanted field'}",
+        f"  {summary}",
+    ]
+    if point.dominant:
+        lines.append(f"  dominant interferer: {point.dominant}")
+    for each in point.interferers:
+        terms = "ratio not specified"
+        if each.nuisance_dbuv_m is not None:
+            terms = (
+                f"nuisance {each.nuisance_dbuv_m:.1f} = E {each.field_dbuv_m:.1f}, "
+                f"PR {each.protection_db:+.1f}, C {each.correction_db:+.1f}, "
+                f"A {each.antenna_db:+.1f}"
+            )
+        lines += [f"  {each.name}: {terms}", f"    {'; '.join((each.source, *each.notes))}"]
+    if point.reason:
+        lines.append(f"  {point.reason}")
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+def _print_json(**record: Any) -> None:
+    click.echo(json.dumps({"format": 1} | _rounded(record), allow_nan=False))
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return round(value, 2) + 0.0 if isinstance(value, float) else value

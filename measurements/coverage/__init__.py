@@ -1,0 +1,1 @@
+"""The service-area survey of PMR 2016, as functions from plans and readings to judgements."""

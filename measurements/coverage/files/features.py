@@ -1,0 +1,119 @@
+"""A judged survey as things on a map, the same for every format."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from measurements.coordinates import Position
+from measurements.coverage.boundaries import Region, boundary_ring
+from measurements.coverage.model import ErrorCount
+from measurements.coverage.places import JudgedPlace
+from measurements.coverage.radials import JudgedRadial
+from measurements.coverage.survey import Judgement
+from measurements.formats.spreadsheet import Cell
+
+_CORNERS = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5))
+_STATUS = {True: "served", False: "not served", None: "undecided"}
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A point, a line or an area. Zones, squares and places have a `status` property."""
+
+    kind: str
+    name: str
+    shape: Position | tuple[Position, ...] | Region
+    properties: Mapping[str, Cell]
+
+
+def features(judgement: Judgement) -> Iterator[Feature]:
+    """In drawing order, from the ground up."""
+    stations = {station.name: station for station in judgement.plan.stations}
+    for region in judgement.coverage:
+        area: dict[str, Cell] = {"area_km2": round(region.area_km2, 2)}
+        yield Feature("coverage", "Coverage", region, area)
+    for kind, found in (
+        ("predicted", judgement.plan.predicted),
+        ("corrected", judgement.corrected),
+    ):
+        for boundary in found:
+            ring = boundary_ring(stations[boundary.station], boundary)
+            yield Feature(kind, f"{boundary.station} {kind}", ring, {"station": boundary.station})
+    percents = {area.area: round(area.served_percent, 1) for area in judgement.areas}
+    for each in judgement.squares:
+        outline = Region(tuple(each.square.point(*corner) for corner in _CORNERS))
+        properties: dict[str, Cell] = {
+            "status": _STATUS[each.served],
+            "area": each.square.area,
+            "area_served_percent": percents[each.square.area],
+            "more_places": each.more_places,
+        }
+        yield Feature("square", each.square.name, outline, properties)
+    for radial in judgement.radials:
+        yield from _radial_features(radial, stations[radial.radial.station].position)
+    for zone, judged in judgement.places:
+        place = judged.place
+        yield Feature("place", place.name, place.position, place_properties(zone, judged))
+    for station in stations.values():
+        yield Feature("station", station.name, station.position, {"erp_dbw": station.erp_dbw})
+
+
+def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
+    """Named so that `read_places` takes them back."""
+    place, count = judged.place, judged.place.errors or ErrorCount(None)
+    untimed = count.lber is not None and count.seconds is None and not place.imported
+    summary = place.imported and len(place.samples) == 1
+    whole = [one for one in place.samples if (one.sigma_db, one.normalised_dbuv_m) != (None, None)]
+    return {
+        "station": judged.station,
+        "zone": zone,
+        "status": _STATUS[judged.served],
+        "covered": judged.covered,
+        "distance_km": round(judged.distance_m / 1e3, 3),
+        "bearing_to_station_deg": round(judged.bearing_to_station_deg, 1),
+        "bearing_deg": _rounded(place.bearing_deg),
+        "interference": place.interference,
+        "isolation_db": _rounded(place.isolation_db),
+        "readings": None if summary else len(whole),
+        "field_dbuv_m": _rounded(judged.field_dbuv_m),
+        "sigma_db": _rounded(judged.sigma_db),
+        "channel_type": judged.channel_type,
+        "normalised_dbuv_m": _rounded(judged.normalised_dbuv_m),
+        "lber": count.lber,
+        "lber_seconds": 0 if untimed else count.seconds,
+        "lber_bits": count.bits,
+        "lost_lock": count.lost_lock if place.errors else None,
+        "pictures_clean": place.pictures_clean.count(True),
+        "pictures_bad": place.pictures_clean.count(False),
+        "notes": "; ".join(dict.fromkeys(filter(None, (judged.anomaly, *judged.reasons)))),
+    }
+
+
+def _radial_features(radial: JudgedRadial, start: Position) -> Iterator[Feature]:
+    positions = [zone.position or zone.zone.position for zone in radial.zones]
+    properties: dict[str, Cell] = {
+        "station": radial.radial.station,
+        "azimuth_deg": round(radial.azimuth_deg, 1),
+        "finished": radial.finished,
+        "exponent": round(radial.fit.exponent, 3) if radial.fit else None,
+        "predicted_km": _rounded(radial.predicted_m, 1e-3),
+        "radius_km": _rounded(radial.radius_m, 1e-3),
+        "radius_uncertainty_km": _rounded(radial.radius_uncertainty_m, 1e-3),
+        "first_zone_erp_dbw": round(radial.power.erp_dbw, 1) if radial.power else None,
+        "notes": "; ".join(radial.notes),
+    }
+    yield Feature("radial", radial.radial.name, (start, *positions), properties)
+    for zone, position in zip(radial.zones, positions, strict=True):
+        properties = {
+            "station": radial.radial.station,
+            "status": _STATUS[zone.served],
+            "covered": zone.covered,
+            "distance_km": _rounded(zone.distance_m, 1e-3),
+            "normalised_dbuv_m": _rounded(zone.normalised_dbuv_m),
+            "more_places": zone.more_places,
+            "notes": zone.advice,
+        }
+        yield Feature("zone", zone.zone.name, position, properties)
+
+
+def _rounded(value: float | None, scale: float = 1.0) -> float | None:
+    return None if value is None else round(value * scale, 2)

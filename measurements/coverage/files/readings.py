@@ -1,0 +1,177 @@
+"""Reads places that were measured with other equipment."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from measurements.coordinates import course
+from measurements.coverage.files.columns import (
+    POSITION_COLUMNS,
+    Imported,
+    number_within,
+    position_of,
+)
+from measurements.coverage.model import ErrorCount, Place, Plan, Sample
+from measurements.coverage.survey import station_of
+from measurements.errors import InputError
+from measurements.formats.table import Record, quoted, read_records
+
+_Value = TypeVar("_Value")
+
+_COLUMNS = POSITION_COLUMNS | {
+    "place": ("name", "point", "id", "location"),
+    "station": ("transmitter",),
+    "zone": ("square",),
+    "field_dbuv_m": ("field", "e", "e dbuv/m", "field strength", "field strength dbuv/m"),
+    "level_dbuv": ("u dbuv", "voltage dbuv"),
+    "antenna_factor_db": ("antenna factor", "antenna factor db/m", "af"),
+    "sigma_db": ("sigma", "σ", "σ db", "sigma sp", "σsp"),
+    "normalised_dbuv_m": ("normalised", "normalized", "normalized dbuv/m", "e norm"),
+    "readings": (),
+    "bearing_deg": ("bearing",),
+    "interference": (),
+    "isolation_db": (),
+    "lber": (),
+    "lber_seconds": (),
+    "lber_bits": (),
+    "lost_lock": (),
+    "pictures_clean": (),
+    "pictures_bad": (),
+}
+_FIELD_COLUMNS = ("field_dbuv_m", "level_dbuv", "normalised_dbuv_m")
+_YES, _NO = ("yes", "y", "true", "1", "+", "da", "да"), ("no", "n", "false", "0", "-", "ne", "нет")
+_NO_LOCK = ("no lock", "nolock", "unlocked", "lost")
+_SAME_PLACE_M = 50.0
+
+
+def read_places(path: Path, plan: Plan, vouched: bool = False) -> Imported[Place]:
+    """One row a place, with its medians, or one row for each of its thirty readings.
+
+    A bad row takes its whole place with it, since it may have held the reading that fails.
+    """
+    records = read_records(path, _COLUMNS, tuple(POSITION_COLUMNS))
+    if not records:
+        raise InputError(f"{path}: there are no readings below the header")
+    if not any(record.text(each) for record in records for each in _FIELD_COLUMNS):
+        raise InputError(f"{path}: no column holds a field strength: head it field_dbuv_m")
+    only_station = plan.stations[0].name if len(plan.stations) == 1 else ""
+    groups: dict[tuple[str, str], list[Record]] = {}
+    for record in records:
+        name = record.text("place") or f"{record.text('latitude')} {record.text('longitude')}"
+        name = f"{record.text('zone')}/{name}" if _numbered_in_zone(record) else name
+        groups.setdefault((name, record.text("station") or only_station), []).append(record)
+    places, problems = [], []
+    for (name, station), group in groups.items():
+        rows, faults = [], []
+        for record in group:
+            try:
+                rows.append(_row(record, name, station, plan))
+                _check_same_place(record, rows[0], rows[-1])
+            except InputError as error:
+                faults.append((record.line, str(error)))
+        problems += faults
+        if not faults:
+            places.append(replace(_merged(rows), vouched=vouched))
+    return Imported(tuple(places), tuple(message for _, message in sorted(problems)))
+
+
+def _numbered_in_zone(record: Record) -> bool:
+    """PMR's protocols count places from 1 in each zone."""
+    return bool(record.text("zone")) and record.text("place").isdecimal()
+
+
+def _row(record: Record, name: str, station: str, plan: Plan) -> Place:
+    sample, readings = _sample(record), number_within(record, "readings", 0, 1e6)
+    clean, bad = (number_within(record, each, 0, 20) for each in ("pictures_clean", "pictures_bad"))
+    place = Place(
+        name,
+        position_of(record),
+        station,
+        record.text("zone"),
+        bearing_deg=number_within(record, "bearing_deg", 0, 360),
+        interference=_flag(record, "interference"),
+        isolation_db=number_within(record, "isolation_db", -100, 150),
+        samples=(sample,) if sample else (),
+        errors=_errors(record),
+        pictures_clean=(True,) * int(clean or 0) + (False,) * math.ceil(bad or 0),
+        imported=readings is None or readings >= 30,
+    )
+    try:
+        station_of(place, plan)
+    except InputError as error:
+        raise record.error(str(error)) from None
+    return place
+
+
+def _sample(record: Record) -> Sample | None:
+    field_dbuv_m = number_within(record, "field_dbuv_m", -20, 160)
+    level_dbuv = number_within(record, "level_dbuv", -40, 140)
+    if field_dbuv_m is None and level_dbuv is not None:
+        factor_db = number_within(record, "antenna_factor_db", -30, 60)
+        if factor_db is None:
+            raise record.error("level_dbuv needs antenna_factor_db")
+        field_dbuv_m = level_dbuv + factor_db
+    normalised_dbuv_m = number_within(record, "normalised_dbuv_m", -60, 170)
+    if field_dbuv_m is None and normalised_dbuv_m is None:
+        return None
+    return Sample(field_dbuv_m, number_within(record, "sigma_db", 0, 30), normalised_dbuv_m)
+
+
+def _errors(record: Record) -> ErrorCount | None:
+    text = record.text("lber").lower()
+    if text in _NO_LOCK:
+        return ErrorCount(None, lost_lock=True)
+    # Meters show their floor as "<1E-8". The bound stands in for the value.
+    bare = replace(record, cells={"lber": re.sub(r"^[<≤]=?\s*", "", text)})
+    lber, lost_lock = number_within(bare, "lber", 0, 1), bool(_flag(record, "lost_lock"))
+    if lber is None and not lost_lock:
+        return None
+    bits = number_within(record, "lber_bits", 0, 1e15)
+    seconds = number_within(record, "lber_seconds", 0, 1e6)
+    return ErrorCount(lber, seconds, None if bits is None else int(bits), lost_lock)
+
+
+def _flag(record: Record, column: str) -> bool | None:
+    word = record.text(column).lower().replace("−", "-").replace("–", "-")
+    if word and word not in (*_YES, *_NO):
+        raise record.error(f"{column} {quoted(word)} is neither yes nor no")
+    return word in _YES if word else None
+
+
+def _check_same_place(record: Record, first: Place, row: Place) -> None:
+    if row.position != first.position:
+        distance_m = course(first.position, row.position)[0]
+        if distance_m > _SAME_PLACE_M:
+            raise record.error(
+                f"place {quoted(row.name)} is {distance_m:.0f} m from its first row: "
+                "give each place its own name"
+            )
+
+
+def _merged(rows: list[Place]) -> Place:
+    """Where the rows of one place differ, the worst stands, and the first bearing."""
+    if len(rows) == 1:
+        return rows[0]
+    counts = _given(row.errors for row in rows)
+    return replace(
+        rows[0],
+        bearing_deg=next(iter(_given(row.bearing_deg for row in rows)), None),
+        interference=max(_given(row.interference for row in rows), default=None),
+        isolation_db=min(_given(row.isolation_db for row in rows), default=None),
+        samples=tuple(sample for row in rows for sample in row.samples),
+        errors=max(counts, key=_badness, default=None),
+        pictures_clean=max(
+            (row.pictures_clean for row in rows), key=lambda p: (not all(p), len(p))
+        ),
+    )
+
+
+def _badness(count: ErrorCount) -> tuple[bool, float, float]:
+    return count.lost_lock, count.lber or 0, count.seconds or 0
+
+
+def _given(values: Iterable[_Value | None]) -> list[_Value]:
+    return [value for value in values if value is not None]

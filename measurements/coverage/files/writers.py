@@ -1,0 +1,175 @@
+"""A plan as GPX, and a judged survey as GeoJSON, KML and CSV. Each is text to save as UTF-8."""
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from measurements.coordinates import Position
+from measurements.coverage.boundaries import Region, boundary_ring
+from measurements.coverage.files.features import Feature, features, place_properties
+from measurements.coverage.model import Plan
+from measurements.coverage.survey import Judgement
+from measurements.formats.spreadsheet import Cell, csv_lines
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# By status or kind, as KML writes colours: blue, green, red.
+_COLOURS = {
+    "served": "3c9e1a",
+    "not served": "2828d6",
+    "undecided": "a0a0a0",
+    "coverage": "d68c28",
+    "corrected": "d65a00",
+    "predicted": "00c8ff",
+    "radial": "ffffff",
+    "station": "ffffff",
+}
+_FOLDERS = {
+    "coverage": "Coverage",
+    "predicted": "Predicted boundaries",
+    "corrected": "Corrected boundaries",
+    "square": "Squares",
+    "radial": "Radials",
+    "zone": "Small zones",
+    "place": "Places",
+    "station": "Stations",
+}
+
+
+def plan_gpx(plan: Plan) -> str:
+    """Waypoints to drive to, a route for each radial, and a track for each predicted boundary."""
+    namespace = "http://www.topografix.com/GPX/1/1"
+    root = Element("gpx", version="1.1", creator="Mastwatch", xmlns=namespace)
+    zones = [zone for radial in plan.radials for zone in radial.zones]
+    for kind, targets in (("station", plan.stations), ("zone", zones), ("square", plan.squares)):
+        for target in targets:
+            _text(_gpx_point(root, "wpt", target.position, target.name), "type", kind)
+    for radial in plan.radials:
+        route = SubElement(root, "rte")
+        _text(route, "name", radial.name)
+        for zone in radial.zones:
+            _gpx_point(route, "rtept", zone.position, zone.name)
+    stations = {station.name: station for station in plan.stations}
+    for boundary in plan.predicted:
+        track = SubElement(root, "trk")
+        _text(track, "name", f"{boundary.station} predicted")
+        segment = SubElement(track, "trkseg")
+        for position in boundary_ring(stations[boundary.station], boundary):
+            _gpx_point(segment, "trkpt", position)
+    return _document(root)
+
+
+def survey_geojson(judgement: Judgement, simulated: bool = False) -> str:
+    found = [
+        {
+            "type": "Feature",
+            "geometry": _geometry(feature),
+            "properties": {"name": feature.name, **_properties(feature, simulated)},
+        }
+        for feature in features(judgement)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": found}, allow_nan=False) + "\n"
+
+
+def survey_kml(judgement: Judgement, title: str, simulated: bool = False) -> str:
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _text(document, "name", f"{title} (simulated)" if simulated else title)
+    for name, colour in _COLOURS.items():
+        style = SubElement(document, "Style", id=name.replace(" ", "-"))
+        _text(SubElement(style, "IconStyle"), "color", f"ff{colour}")
+        _text(SubElement(style, "LabelStyle"), "scale", "1" if name == "station" else "0")
+        _text(SubElement(style, "LineStyle"), "color", f"ff{colour}")
+        _text(SubElement(style, "PolyStyle"), "color", f"60{colour}")
+    folders: dict[str, Element] = {}
+    for feature in features(judgement):
+        if feature.kind not in folders:
+            folders[feature.kind] = SubElement(document, "Folder")
+            _text(folders[feature.kind], "name", _FOLDERS[feature.kind])
+        _placemark(folders[feature.kind], feature, simulated)
+    return _document(root)
+
+
+def places_csv(judgement: Judgement, simulated: bool = False, decimal_comma: bool = False) -> str:
+    """One row a place and station. Save it with no newline translation."""
+    rows: list[dict[str, Cell]] = [
+        {
+            "place": judged.place.name,
+            "latitude": round(judged.place.position.latitude, 7),
+            "longitude": round(judged.place.position.longitude, 7),
+            **place_properties(zone, judged),
+            "simulated": simulated,
+        }
+        for zone, judged in judgement.places
+    ]
+    header: list[Cell] = list(rows[0]) if rows else ["place", "latitude", "longitude"]
+    return "".join(csv_lines([header, *(row.values() for row in rows)], decimal_comma))
+
+
+def _properties(feature: Feature, simulated: bool) -> dict[str, Cell]:
+    known = {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in feature.properties.items()
+    }
+    return {"kind": feature.kind, **known, "simulated": simulated}
+
+
+def _geometry(feature: Feature) -> dict[str, Any]:
+    shape = feature.shape
+    if isinstance(shape, Position):
+        return {"type": "Point", "coordinates": _pairs([shape])[0]}
+    if isinstance(shape, Region):
+        rings = [_pairs(ring) for ring in (shape.outline, *shape.holes)]
+        return {"type": "Polygon", "coordinates": rings}
+    return {"type": "LineString", "coordinates": _pairs(shape)}
+
+
+def _pairs(positions: Iterable[Position]) -> list[tuple[float, float]]:
+    return [(round(each.longitude, 7), round(each.latitude, 7)) for each in positions]
+
+
+def _placemark(folder: Element, feature: Feature, simulated: bool) -> None:
+    mark = SubElement(folder, "Placemark")
+    _text(mark, "name", feature.name)
+    style = str(feature.properties.get("status", feature.kind))
+    _text(mark, "styleUrl", f"#{style.replace(' ', '-')}")
+    data = SubElement(mark, "ExtendedData")
+    for name, value in _properties(feature, simulated).items():
+        if value is not None:
+            shown = str(value).lower() if isinstance(value, bool) else str(value)
+            _text(SubElement(data, "Data", name=name), "value", shown)
+    shape = feature.shape
+    if isinstance(shape, Position):
+        _coordinates(SubElement(mark, "Point"), [shape])
+    elif isinstance(shape, Region):
+        polygon = SubElement(mark, "Polygon")
+        for index, ring in enumerate((shape.outline, *shape.holes)):
+            edge = SubElement(polygon, "innerBoundaryIs" if index else "outerBoundaryIs")
+            _coordinates(SubElement(edge, "LinearRing"), ring)
+    else:
+        line = SubElement(mark, "LineString")
+        _text(line, "tessellate", "1")
+        _coordinates(line, shape)
+
+
+def _coordinates(parent: Element, positions: Iterable[Position]) -> None:
+    pairs = (f"{each.longitude:.7f},{each.latitude:.7f}" for each in positions)
+    _text(parent, "coordinates", " ".join(pairs))
+
+
+def _gpx_point(parent: Element, tag: str, position: Position, name: str = "") -> Element:
+    point = SubElement(parent, tag, lat=f"{position.latitude:.7f}", lon=f"{position.longitude:.7f}")
+    if name:
+        _text(point, "name", name)
+    return point
+
+
+def _text(parent: Element, tag: str, text: str) -> None:
+    SubElement(parent, tag).text = _NOT_XML.sub(" ", text)
+
+
+def _document(root: Element) -> str:
+    indent(root, " ")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'

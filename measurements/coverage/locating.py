@@ -1,0 +1,78 @@
+"""Finds the zone or square that each place belongs to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.coordinates import Position
+from measurements.coverage.model import Plan
+from measurements.coverage.places import JudgedPlace
+
+_EARTH_M = 6_371_000.0
+_WITHIN_ZONE_M = 100.0
+_NEAR_ZONE_M = 500.0  # A van gets as close as the roads allow.
+_CANDIDATES = 8
+
+
+def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
+    """A name for each place, or None off the plan.
+
+    A place may name a zone of its station wherever it lies, but only a square that it lies in.
+    Otherwise it joins a zone within 100 m, the square round it, or a zone within 500 m.
+    """
+    zones = [(zone, radial.station) for radial in plan.radials for zone in radial.zones]
+    owners = {zone.name: station for zone, station in zones}
+    radials = {radial.name: radial.station for radial in plan.radials}
+    squares = {square.name: square for square in plan.squares}
+    positions = [each.place.position for each in places]
+    near_zones = _neighbours([zone.position for zone, _ in zones], positions)
+    near_squares = _neighbours([square.position for square in plan.squares], positions)
+
+    def home(index: int) -> str | None:
+        place, station = places[index].place, places[index].station
+        if owners.get(place.zone) == station:
+            return place.zone
+        if radials.get(place.zone.rpartition("-")[0]) == station:
+            return None  # Its zone is one that the radial has yet to grow.
+        if place.zone in squares and squares[place.zone].holds(place.position):
+            return place.zone
+        own = ((zones[at][0].name, m) for at, m in near_zones[index] if zones[at][1] == station)
+        zone, distance_m = next(own, (None, _NEAR_ZONE_M))
+        if distance_m <= _WITHIN_ZONE_M:
+            return zone
+        around = (plan.squares[at] for at, _ in near_squares[index])
+        return next((square.name for square in around if square.holds(place.position)), zone)
+
+    return [home(index) for index in range(len(places))]
+
+
+def nearest(targets: Sequence[Position], position: Position) -> int:
+    return int(np.argmin(np.linalg.norm(_in_space(targets) - _in_space([position]), axis=1)))
+
+
+def _neighbours(
+    targets: Sequence[Position], positions: Sequence[Position]
+) -> list[list[tuple[int, float]]]:
+    """For each position, the targets within 500 m and their distances, nearest first."""
+    if not targets or not positions:
+        return [[] for _ in positions]
+    from scipy.spatial import KDTree
+
+    distances_m, indices = KDTree(_in_space(targets)).query(
+        _in_space(positions), _CANDIDATES, distance_upper_bound=_NEAR_ZONE_M
+    )
+    return [
+        [
+            (index, distance_m)
+            for index, distance_m in zip(*row, strict=True)
+            if index < len(targets)
+        ]
+        for row in zip(indices.tolist(), distances_m.tolist(), strict=True)
+    ]
+
+
+def _in_space(positions: Sequence[Position]) -> NDArray[np.float64]:
+    north, east = np.radians([(each.latitude, each.longitude) for each in positions]).T
+    axes = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north))
+    return np.asarray(_EARTH_M * np.column_stack(axes))

@@ -1,0 +1,170 @@
+"""What a survey is made of: its criteria, its plan and the places measured.
+
+These are all that needs storing, and pydantic's TypeAdapter turns each to JSON and back.
+"""
+
+from dataclasses import dataclass
+
+from measurements.coordinates import Position, turn_deg
+from measurements.errors import InputError
+from measurements.field.minimum import minimum_field
+from measurements.field.modes import Mode, required_cn_db
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """`e_med_dbuv_m` is for a Rayleigh channel, as the readings are normalised to one."""
+
+    frequency_hz: float
+    e_med_dbuv_m: float
+    rayleigh_penalty_db: float  # The mode's C/N in a Rayleigh channel less that in a Gaussian.
+    bandwidth_hz: float = 8e6
+    signal_bandwidth_hz: float = 7.61e6
+    locations_percent: float = 95.0
+
+
+def survey_criteria(
+    frequency_hz: float, mode: Mode, locations_percent: float = 95.0, bandwidth_hz: float = 8e6
+) -> Criteria:
+    cn_db = required_cn_db(mode, "rayleigh")
+    field = minimum_field(frequency_hz, cn_db, "fixed", locations_percent, bandwidth_hz, mode)
+    return Criteria(
+        frequency_hz,
+        field.e_med_dbuv_m,
+        cn_db - required_cn_db(mode, "gaussian"),
+        bandwidth_hz,
+        field.noise_bandwidth_hz,
+        locations_percent,
+    )
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    position: Position
+    erp_dbw: float | None = None
+    antenna_size_m: float | None = None  # Its largest dimension, which sets the far field.
+    frequency_hz: float | None = None
+    altitude_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A station's coverage as its radius at each whole degree of azimuth, from north."""
+
+    station: str
+    radii_m: tuple[float, ...]
+
+    def radius_m(self, azimuth_deg: float) -> float:
+        degree, share = divmod(azimuth_deg, 1)
+        before, after = (self.radii_m[(int(degree) + step) % 360] for step in (0, 1))
+        return before + share * (after - before)
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A small zone of about 100 m by 100 m."""
+
+    name: str
+    position: Position
+
+
+@dataclass(frozen=True)
+class Radial:
+    name: str
+    station: str
+    azimuth_deg: float
+    step_m: float
+    zones: tuple[Zone, ...]  # Outward from the station.
+
+
+@dataclass(frozen=True)
+class Square:
+    """A test square of 500 m by 500 m round `position`, in the settlement called `area`."""
+
+    name: str
+    position: Position
+    area: str
+    height_deg: float
+    width_deg: float
+
+    def holds(self, position: Position) -> bool:
+        north = position.latitude - self.position.latitude
+        east = turn_deg(self.position.longitude, position.longitude)
+        return abs(north) <= self.height_deg / 2 + 1e-9 and abs(east) <= self.width_deg / 2 + 1e-9
+
+    def point(self, east: float, north: float) -> Position:
+        """So many sides from the centre: ±0.5 is an edge."""
+        return Position(
+            self.position.latitude + north * self.height_deg,
+            turn_deg(0, self.position.longitude + east * self.width_deg),
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Plans add up: several stations make a single-frequency network."""
+
+    stations: tuple[Station, ...] = ()
+    predicted: tuple[Boundary, ...] = ()
+    radials: tuple[Radial, ...] = ()
+    squares: tuple[Square, ...] = ()
+
+    def __post_init__(self) -> None:
+        zones = [zone.name for radial in self.radials for zone in radial.zones]
+        stations = [station.name for station in self.stations]
+        for names in (stations, zones + [square.name for square in self.squares]):
+            seen = set()
+            for name in names:
+                if name in seen:
+                    raise InputError(f"the plan has the name {name[:40]!r} twice")
+                seen.add(name)
+
+    def __add__(self, other: "Plan") -> "Plan":
+        return Plan(
+            tuple(dict.fromkeys(self.stations + other.stations)),
+            self.predicted + other.predicted,
+            self.radials + other.radials,
+            self.squares + other.squares,
+        )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One 2-second reading. Other equipment may give the normalised field in place of σ."""
+
+    field_dbuv_m: float | None
+    sigma_db: float | None = None
+    normalised_dbuv_m: float | None = None
+
+
+@dataclass(frozen=True)
+class ErrorCount:
+    """The errors after LDPC decoding. `lost_lock` is also true if there never was a lock."""
+
+    lber: float | None
+    seconds: float | None = None
+    bits: int | None = None
+    lost_lock: bool = False
+
+
+@dataclass(frozen=True)
+class Place:
+    """What was recorded at one place for one station. None means not recorded.
+
+    In a network, the records of one place share its name. A later record of the same name and
+    station replaces an earlier one.
+    """
+
+    name: str
+    position: Position
+    station: str = ""  # May be empty when the plan has one station.
+    zone: str = ""  # A zone or a square of the plan; if empty, found from the position.
+    bearing_deg: float | None = None  # True bearing of the strongest arrival.
+    interference: bool | None = None  # Anything less than 30 dB below the wanted signal.
+    isolation_db: float | None = None  # The station's level above the rest of its network.
+    samples: tuple[Sample, ...] = ()
+    errors: ErrorCount | None = None
+    pictures_clean: tuple[bool, ...] = ()  # For each receiver watched for 60 s.
+    imported: bool = False  # A lone sample is then a median, and an untimed LBER is of 60 s.
+    vouched: bool = False  # The operator states that bearing and interference were checked.

@@ -1,0 +1,94 @@
+"""From a spectrum at the antenna's cable to a field strength and σ: PMR annexes 1 and 2."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.coverage.model import Criteria, Sample
+from measurements.errors import InputError
+from measurements.field.modes import ChannelType
+from measurements.trace import Trace
+
+_NEGLIGIBLE_DB = 30.0
+_FLOOR_CLEARANCE_DB = 10.0
+_TO_DBUV = {"dBm": 90 + 10 * math.log10(50), "dBuV": 0.0}
+_FINEST_HZ, _COARSEST_HZ = 30e3, 100e3
+
+
+def antenna_factor_db(table: Trace, frequency_hz: float) -> float:
+    """From a calibration of the antenna with its cable, in dB/m by frequency."""
+    lowest, highest = table.frequency_hz[[0, -1]]
+    if not lowest <= frequency_hz <= highest:
+        raise InputError(
+            f"the antenna factor is known from {lowest / 1e6:g} to {highest / 1e6:g} MHz, "
+            f"not at {frequency_hz / 1e6:g} MHz"
+        )
+    return float(np.interp(frequency_hz, table.frequency_hz, table.level_db))
+
+
+def sample_from_trace(trace: Trace, criteria: Criteria, factor_db: float) -> Sample:
+    """The trace is in dBm (50 Ω) or dBuV. One in dBuV/m has the antenna factor in it already."""
+    offset_hz = np.abs(trace.frequency_hz - criteria.frequency_hz)
+    _check(trace, criteria)
+    noise_bandwidth_hz = trace.noise_bandwidth_hz or trace.rbw_hz
+    if not noise_bandwidth_hz:
+        raise InputError("the trace does not give its resolution bandwidth")
+    in_channel = trace.power * np.gradient(trace.frequency_hz) / noise_bandwidth_hz
+    level_db = 10 * math.log10(in_channel[offset_hz <= criteria.signal_bandwidth_hz / 2].sum())
+    if trace.unit in _TO_DBUV:
+        level_db += _TO_DBUV[trace.unit] + factor_db
+    flat_top = trace.power[offset_hz <= 3.8e6 * criteria.bandwidth_hz / 8e6]
+    if (trace.rbw_hz or noise_bandwidth_hz) < _FINEST_HZ:
+        flat_top = _averaged(flat_top, math.ceil(_FINEST_HZ / trace.step_hz))
+    return Sample(level_db, float(np.std(10 * np.log10(flat_top), ddof=1)))
+
+
+def check_floor(terminated: Trace, criteria: Criteria, factor_db: float) -> None:
+    """Takes a trace with no antenna. Noise is flat, so it would read as a Gaussian signal."""
+    floor_dbuv_m = normalised_dbuv_m(sample_from_trace(terminated, criteria, factor_db), criteria)
+    excess_db = (floor_dbuv_m or 0) - (criteria.e_med_dbuv_m - _FLOOR_CLEARANCE_DB)
+    if not excess_db <= 0:
+        raise InputError(
+            f"the receiver's own noise is {excess_db:.1f} dB too high to measure the minimum "
+            "field: use less attenuation or a preamplifier"
+        )
+
+
+def interferes(wanted_db: float, unwanted_db: float) -> bool:
+    """PMR 12: only what is more than 30 dB below the wanted signal may be neglected."""
+    return not wanted_db - unwanted_db > _NEGLIGIBLE_DB
+
+
+def channel_type(sigma_db: float) -> ChannelType:
+    if sigma_db <= 1:
+        return "gaussian"
+    return "ricean" if sigma_db <= 3 else "rayleigh"
+
+
+def normalised_dbuv_m(sample: Sample, criteria: Criteria) -> float | None:
+    """The field in a Rayleigh channel that would serve as well."""
+    if sample.field_dbuv_m is None or sample.sigma_db is None:
+        return sample.normalised_dbuv_m
+    return sample.field_dbuv_m - criteria.rayleigh_penalty_db / 2 * (sample.sigma_db - 3)
+
+
+def _check(trace: Trace, criteria: Criteria) -> None:
+    """Refuses whatever would overstate the field or understate σ."""
+    if trace.overloaded:
+        raise InputError("the receiver was overloaded: add attenuation")
+    if trace.unit not in (*_TO_DBUV, "dBuV/m"):
+        raise InputError("the trace has no absolute level: calibrate the receiver")
+    if trace.detector not in (None, "rms"):
+        raise InputError(f"the trace was taken with the {trace.detector} detector: use RMS")
+    lowest, highest = trace.frequency_hz[[0, -1]] - criteria.frequency_hz
+    if min(-lowest, highest) < criteria.signal_bandwidth_hz / 2:
+        raise InputError("the trace does not span the channel")
+    if max(trace.rbw_hz or 0, trace.step_hz) > _COARSEST_HZ * 1.001:
+        raise InputError("the trace is too coarse for σ: use a resolution of 30 to 100 kHz")
+
+
+def _averaged(power: NDArray[np.float64], points: int) -> NDArray[np.float64]:
+    """Fine bins show the signal's own noise, which is not the channel's ripple."""
+    whole = power[: len(power) // points * points]
+    return np.asarray(whole.reshape(-1, points).mean(axis=1))

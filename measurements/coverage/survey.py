@@ -1,0 +1,192 @@
+"""Judges a whole survey from its plan and its places, and says where to go next."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from measurements.coordinates import Position, course, destination
+from measurements.coverage import boundaries
+from measurements.coverage.locating import locate, nearest
+from measurements.coverage.model import Boundary, Criteria, Place, Plan, Radial, Station
+from measurements.coverage.places import JudgedPlace, judge_place
+from measurements.coverage.planning import MAX_ZONES, lengthened
+from measurements.coverage.radials import (
+    JudgedRadial,
+    judge_radial,
+    mean_azimuth_deg,
+    needs_more_zones,
+)
+from measurements.coverage.zones import JudgedSquare, JudgedZone, judge_square, judge_zone
+from measurements.errors import InputError
+
+# The centre, then the middle of each quarter (PMR annex 5, clause 9), in sides east and north.
+_SQUARE_SPOTS = ((0, 0), (-0.25, 0.25), (0.25, 0.25), (0.25, -0.25), (-0.25, -0.25))
+_ZONE_SPOT_M = 35.0
+
+
+@dataclass(frozen=True)
+class AreaResult:
+    """PMR 19. A square that is undecided, or was never visited, is not served."""
+
+    area: str
+    squares: int
+    served: int
+    undecided: int
+
+    @property
+    def served_percent(self) -> float:
+        return 100 * self.served / self.squares
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """`plan` includes the zones that the radials turned out to need.
+
+    A station has a corrected boundary once enough finished radials surround it; `coverage` is
+    the union of those boundaries.
+    """
+
+    plan: Plan
+    criteria: Criteria
+    radials: tuple[JudgedRadial, ...]
+    squares: tuple[JudgedSquare, ...]
+    off_plan: tuple[JudgedPlace, ...]
+    areas: tuple[AreaResult, ...]
+    corrected: tuple[Boundary, ...]
+    coverage: tuple[boundaries.Region, ...]
+
+    @property
+    def places(self) -> list[tuple[str, JudgedPlace]]:
+        """Every place, with the name of its zone or square: empty off the plan."""
+        groups = [(each.zone.name, each.places) for radial in self.radials for each in radial.zones]
+        groups += [(each.square.name, each.places) for each in self.squares]
+        return [(name, each) for name, places in (*groups, ("", self.off_plan)) for each in places]
+
+
+@dataclass(frozen=True)
+class Step:
+    """Where to measure next. `station` is None in a square: measure each one received."""
+
+    zone: str
+    station: str | None
+    position: Position
+    more_places: int
+    advice: str
+    distance_m: float | None = None
+    bearing_deg: float | None = None
+
+
+def judge_survey(plan: Plan, criteria: Criteria, places: Iterable[Place]) -> Judgement:
+    """`places` are in the order measured. Nothing else is needed to resume a survey."""
+    stations = {station.name: station for station in plan.stations}
+    latest = {(place.name, station_of(place, plan)): place for place in places}
+    judged = [judge_place(place, station, criteria) for (_, station), place in latest.items()]
+    while True:
+        homes: dict[str | None, list[JudgedPlace]] = defaultdict(list)
+        for home, each in zip(locate(plan, judged), judged, strict=True):
+            homes[home].append(each)
+        radials = tuple(_radial(radial, plan, criteria, homes) for radial in plan.radials)
+        wanted = tuple(_as_needed(each, stations[each.radial.station]) for each in radials)
+        if wanted == plan.radials:
+            break
+        plan = replace(plan, radials=wanted)
+    squares = tuple(judge_square(each, homes[each.name], criteria) for each in plan.squares)
+    corrected = tuple(filter(None, (_corrected(each, radials) for each in plan.predicted)))
+    rings = [boundaries.boundary_ring(stations[each.station], each) for each in corrected]
+    return Judgement(
+        plan=plan,
+        criteria=criteria,
+        radials=radials,
+        squares=squares,
+        off_plan=tuple(homes[None]),
+        areas=_areas(squares),
+        corrected=corrected,
+        coverage=boundaries.union(rings),
+    )
+
+
+def next_step(
+    judgement: Judgement, here: Position | None = None, skipped: Collection[str] = ()
+) -> Step | None:
+    """The nearest work left, or the first in the plan; None when there is none.
+
+    A radial is driven outward, so that its first zone's power check comes first.
+    """
+    steps = []
+    for radial in judgement.radials:
+        left = (each for each in radial.zones if each.more_places and each.zone.name not in skipped)
+        if zone := next(left, None):
+            steps.append(_zone_step(zone, radial.radial))
+    for square in judgement.squares:
+        if square.more_places and square.square.name not in skipped:
+            steps.append(_square_step(square))
+    if not steps or here is None:
+        return steps[0] if steps else None
+    step = steps[nearest([each.position for each in steps], here)]
+    distance_m, bearing_deg = course(here, step.position)
+    return replace(step, distance_m=distance_m, bearing_deg=bearing_deg)
+
+
+def station_of(place: Place, plan: Plan) -> Station:
+    for station in plan.stations:
+        if station.name == place.station or (not place.station and len(plan.stations) == 1):
+            return station
+    known = ", ".join(station.name for station in plan.stations[:10])
+    named = f"the station {place.station[:40]!r}" if place.station else "no station"
+    raise InputError(f"place {place.name[:40]} names {named}; the plan has {known or 'none'}")
+
+
+def _radial(
+    radial: Radial, plan: Plan, criteria: Criteria, homes: Mapping[str | None, list[JudgedPlace]]
+) -> JudgedRadial:
+    zones = [judge_zone(zone, homes.get(zone.name, ()), criteria) for zone in radial.zones]
+    station = next(each for each in plan.stations if each.name == radial.station)
+    predicted = next(each for each in plan.predicted if each.station == radial.station)
+    predicted_m = predicted.radius_m(mean_azimuth_deg(radial, zones))
+    return judge_radial(radial, zones, station, criteria, predicted_m)
+
+
+def _as_needed(judged: JudgedRadial, station: Station) -> Radial:
+    if needs_more_zones(judged.zones) and len(judged.zones) < MAX_ZONES:
+        return lengthened(judged.radial, station)
+    return judged.radial
+
+
+def _corrected(predicted: Boundary, radials: Sequence[JudgedRadial]) -> Boundary | None:
+    own = [each for each in radials if each.radial.station == predicted.station and each.finished]
+    known = {each.azimuth_deg: each.correction_m for each in own if each.correction_m is not None}
+    if len(known) < boundaries.MIN_RADIALS:
+        return None
+    planned_deg = [each.radial.azimuth_deg for each in own if each.azimuth_deg in known]
+    if max(boundaries.gaps_deg(planned_deg)) > boundaries.MAX_GAP_DEG:
+        return None
+    return boundaries.corrected_boundary(predicted, list(known), list(known.values()))
+
+
+def _areas(squares: Sequence[JudgedSquare]) -> tuple[AreaResult, ...]:
+    votes = defaultdict(list)
+    for each in squares:
+        votes[each.square.area].append(each.served)
+    return tuple(
+        AreaResult(area, len(served), served.count(True), served.count(None))
+        for area, served in votes.items()
+    )
+
+
+def _zone_step(judged: JudgedZone, radial: Radial) -> Step:
+    """Later places go round the first, which is where the van could really stop."""
+    position = judged.zone.position
+    if judged.places:
+        bearing_deg = radial.azimuth_deg + 90 * len(judged.places)
+        position = destination(judged.places[0].place.position, bearing_deg, _ZONE_SPOT_M)
+    return Step(judged.zone.name, radial.station, position, judged.more_places, judged.advice)
+
+
+def _square_step(judged: JudgedSquare) -> Step:
+    """The first of the five spots that no place is nearest to."""
+    position = judged.square.position
+    if judged.places:
+        spots = [judged.square.point(*spot) for spot in _SQUARE_SPOTS]
+        taken = {nearest(spots, each.place.position) for each in judged.places}
+        position = next((spot for at, spot in enumerate(spots) if at not in taken), position)
+    return Step(judged.square.name, None, position, judged.more_places, judged.advice)

@@ -1,0 +1,153 @@
+"""Judges a small zone or a test square by its places, and says whether it needs more."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean, median
+
+from measurements.coordinates import Position, mean_bearing_deg, turn_deg
+from measurements.coverage.model import Criteria, Square, Zone
+from measurements.coverage.places import MIN_ISOLATION_DB, JudgedPlace
+
+PLACES = 5
+_AGREEING_PLACES = 3
+_AGREEMENT_DB = 6.0
+_AMPLE_MARGIN_DB = 15.0
+
+
+@dataclass(frozen=True)
+class JudgedZone:
+    """`blocked`: five places were tried and none could be measured.
+
+    The figures are those of the places measured, and None until there are enough of them.
+    """
+
+    zone: Zone
+    places: tuple[JudgedPlace, ...]
+    more_places: int
+    advice: str
+    served: bool | None = None
+    covered: bool | None = None
+    blocked: bool = False
+    position: Position | None = None
+    distance_m: float | None = None
+    azimuth_deg: float | None = None
+    field_dbuv_m: float | None = None
+    normalised_dbuv_m: float | None = None
+
+
+@dataclass(frozen=True)
+class JudgedSquare:
+    square: Square
+    places: tuple[JudgedPlace, ...]
+    more_places: int
+    advice: str
+    served: bool | None = None
+
+
+def judge_zone(zone: Zone, places: Sequence[JudgedPlace], criteria: Criteria) -> JudgedZone:
+    """PMR 12 and 14. A place with an anomaly counts as tried, and gives no figure."""
+    places = tuple(_barred_if_unfit(each) for each in places)
+    fit = [each for each in places if not each.anomaly]
+    measured = [each for each in fit if each.normalised_dbuv_m is not None]
+    barred = len(places) - len(fit)
+    if barred >= PLACES and not fit:
+        return JudgedZone(zone, places, 0, "no place here can be measured", blocked=True)
+    needed, why = _places_needed(measured)
+    voters = fit
+    if len(measured) < needed:
+        untried = max(PLACES - barred - len(measured), 0 if measured else 1)
+        if untried:
+            return JudgedZone(zone, places, min(needed - len(measured), untried), why)
+        voters = list(places)  # A few good places among many barred ones do not speak for all.
+    served = _majority([each.served for each in voters])
+    undecided = served is None and len(voters) == len(fit)
+    fields = [each.field_dbuv_m for each in measured if each.field_dbuv_m is not None]
+    normalised_dbuv_m = median(_levels(measured))
+    return JudgedZone(
+        zone,
+        places,
+        more_places=int(undecided),
+        advice=_undecided(voters) if served is None else "enough places",
+        served=served,
+        covered=normalised_dbuv_m >= criteria.e_med_dbuv_m,
+        position=Position(
+            fmean(each.place.position.latitude for each in measured),
+            turn_deg(0, mean_bearing_deg(each.place.position.longitude for each in measured)),
+        ),
+        distance_m=fmean(each.distance_m for each in measured),
+        azimuth_deg=mean_bearing_deg(each.azimuth_deg for each in measured),
+        field_dbuv_m=median(fields) if fields else None,
+        normalised_dbuv_m=normalised_dbuv_m,
+    )
+
+
+def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criteria) -> JudgedSquare:
+    """PMR 17 and 19. In a network, a place is served if any one station serves it."""
+    by_name: dict[str, list[JudgedPlace]] = {}
+    for each in places:
+        by_name.setdefault(each.place.name, []).append(each)
+    if not by_name:
+        return JudgedSquare(square, (), 1, "measure near the centre")
+    doubts = [_doubt(each, criteria) for each in next(iter(by_name.values()))]
+    interfered = any(each.place.interference for each in places)
+    if len(by_name) < PLACES and (all(doubts) or interfered):
+        why = "there is interference" if interfered else doubts[0]
+        advice = f"{why}, so the square needs {PLACES} places"
+        return JudgedSquare(square, tuple(places), PLACES - len(by_name), advice)
+    served = _majority([_any_served(records) for records in by_name.values()])
+    advice = _undecided(places) if served is None else "enough places"
+    return JudgedSquare(square, tuple(places), int(served is None), advice, served)
+
+
+def _barred_if_unfit(judged: JudgedPlace) -> JudgedPlace:
+    anomaly, isolation_db = judged.anomaly, judged.place.isolation_db
+    if not anomaly and isolation_db is not None and not isolation_db >= MIN_ISOLATION_DB:
+        anomaly = f"another station of the network is only {isolation_db:.0f} dB down"
+    if not anomaly:
+        return judged
+    return replace(judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,))
+
+
+def _places_needed(measured: Sequence[JudgedPlace]) -> tuple[int, str]:
+    if not measured:
+        return 1, "no place has been measured"
+    if measured[0].channel_type == "gaussian":
+        return 1, ""
+    levels = _levels(measured[:_AGREEING_PLACES])
+    if max(levels) - min(levels) <= _AGREEMENT_DB:
+        return _AGREEING_PLACES, "the channel is not Gaussian, so three places must agree"
+    return PLACES, f"the places differ by over {_AGREEMENT_DB:g} dB, so the zone needs {PLACES}"
+
+
+def _doubt(judged: JudgedPlace, criteria: Criteria) -> str | None:
+    """Why this reading cannot stand for its whole square (PMR 19; annex 5, clause 9)."""
+    if judged.anomaly:
+        return judged.anomaly
+    if judged.normalised_dbuv_m is None or judged.channel_type is None:
+        return "the first place lacks its field or its channel type"
+    if judged.channel_type == "rayleigh":
+        return "the channel is Rayleigh"
+    if judged.normalised_dbuv_m < criteria.e_med_dbuv_m + _AMPLE_MARGIN_DB:
+        return f"the field is not {_AMPLE_MARGIN_DB:g} dB above the minimum"
+    return None
+
+
+def _any_served(records: Sequence[JudgedPlace]) -> bool | None:
+    votes = {each.served for each in records}
+    return True if True in votes else None if None in votes else False
+
+
+def _majority(votes: Sequence[bool | None]) -> bool | None:
+    """More than half of all the places, the undecided ones included."""
+    return next((vote for vote in (True, False) if 2 * votes.count(vote) > len(votes)), None)
+
+
+def _undecided(places: Sequence[JudgedPlace]) -> str:
+    for each in places:
+        if each.served is None:
+            return f"no majority; at {each.place.name}: {each.reasons[0]}"
+    return "as many places are served as not"
+
+
+def _levels(places: Sequence[JudgedPlace]) -> list[float]:
+    return [each.normalised_dbuv_m for each in places if each.normalised_dbuv_m is not None]

@@ -1,0 +1,127 @@
+"""Nuisance fields and the usable field strength at a test point: Chester 6.2 and 6.3."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from measurements.field.minimum import location_correction_db
+from measurements.field.protection import DIGITAL, Protection
+from measurements.results import Verdict
+
+
+@dataclass(frozen=True)
+class Interferer:
+    """`field_dbuv_m` is measured, or for 50 % of the time. It stands in for a missing 1 % field."""
+
+    name: str
+    protection: Protection
+    field_dbuv_m: float
+    field_1pct_dbuv_m: float | None = None
+    discrimination_db: float = 0.0  # How much the receiving antenna takes off: not negative.
+
+
+@dataclass(frozen=True)
+class Point:
+    name: str
+    service: str
+    minimum_dbuv_m: float
+    wanted_dbuv_m: float | None
+    interferers: tuple[Interferer, ...] = ()
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """The terms of E + PR + C + A, and their sum: None if the ratio is not specified."""
+
+    name: str
+    field_dbuv_m: float
+    protection_db: float | None
+    correction_db: float
+    antenna_db: float
+    nuisance_dbuv_m: float | None
+    source: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """While a ratio is not specified, the usable field is a lower bound and cannot give a pass."""
+
+    point: str
+    service: str
+    wanted_dbuv_m: float | None
+    minimum_dbuv_m: float
+    usable_dbuv_m: float
+    margin_db: float | None
+    dominant: str | None
+    verdict: Verdict | None
+    reason: str | None
+    interferers: tuple[Nuisance, ...]
+
+
+def power_sum_db(levels_db: Iterable[float]) -> float:
+    return 10 * math.log10(math.fsum(10 ** (level / 10) for level in levels_db))
+
+
+def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
+    digital = point.service in DIGITAL
+    correction_db = math.sqrt(2) * location_correction_db(locations_percent)
+    nuisances = [
+        _nuisance(each, digital, correction_db if digital else 0.0) for each in point.interferers
+    ]
+    known = [(each.nuisance_dbuv_m, each.name) for each in nuisances]
+    fields = [(field, name) for field, name in known if field is not None]
+    usable_dbuv_m = point.minimum_dbuv_m
+    if fields:
+        usable_dbuv_m = power_sum_db([usable_dbuv_m, *(field for field, _ in fields)])
+    margin_db = None if point.wanted_dbuv_m is None else point.wanted_dbuv_m - usable_dbuv_m
+    verdict, reason = _verdict(margin_db, [name for field, name in known if field is None])
+    return Assessment(
+        point=point.name,
+        service=point.service,
+        wanted_dbuv_m=point.wanted_dbuv_m,
+        minimum_dbuv_m=point.minimum_dbuv_m,
+        usable_dbuv_m=usable_dbuv_m,
+        margin_db=margin_db,
+        dominant=max(fields)[1] if fields else None,
+        verdict=verdict,
+        reason=reason,
+        interferers=tuple(nuisances),
+    )
+
+
+def _nuisance(interferer: Interferer, digital: bool, correction_db: float) -> Nuisance:
+    """Note 1 of 6.2: the worse of the tropospheric and the continuous case."""
+    ratios, notes = interferer.protection, interferer.protection.notes
+    field_dbuv_m = rare_dbuv_m = interferer.field_dbuv_m
+    if interferer.field_1pct_dbuv_m is None:
+        notes += ("no field for 1 % of the time was given",)
+    else:
+        rare_dbuv_m = interferer.field_1pct_dbuv_m
+    ratio_db, nuisance_dbuv_m = ratios.continuous_db, None
+    if ratio_db is not None and ratios.tropospheric_db is not None:
+        tropospheric = rare_dbuv_m + ratios.tropospheric_db > field_dbuv_m + ratio_db
+        if tropospheric:
+            field_dbuv_m, ratio_db = rare_dbuv_m, ratios.tropospheric_db
+        if not digital:
+            notes = ("tropospheric" if tropospheric else "continuous", *notes)
+        nuisance_dbuv_m = field_dbuv_m + ratio_db + correction_db - interferer.discrimination_db
+    return Nuisance(
+        name=interferer.name,
+        field_dbuv_m=field_dbuv_m,
+        protection_db=ratio_db,
+        correction_db=correction_db,
+        antenna_db=0.0 - interferer.discrimination_db,
+        nuisance_dbuv_m=nuisance_dbuv_m,
+        source=ratios.source,
+        notes=notes,
+    )
+
+
+def _verdict(margin_db: float | None, unspecified: list[str]) -> tuple[Verdict | None, str | None]:
+    if margin_db is not None and margin_db < 0:
+        return "fail", "the wanted field is below the usable field strength"
+    if unspecified:
+        names = ", ".join(unspecified)
+        return "inconclusive", f"the ratio for {names} is not specified: give it as protection_db"
+    return None if margin_db is None else "pass", None

@@ -1,0 +1,194 @@
+"""Reads test points from CSV: a row for the wanted signal at each, and one for each interferer.
+
+Any bad row refuses the file, since an interferer left out could turn a fail into a pass.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from measurements.errors import InputError, suggestion
+from measurements.field import minimum
+from measurements.field.interference import Interferer, Point
+from measurements.field.modes import CHANNEL_TYPES, parse_mode, required_cn_db
+from measurements.field.protection import (
+    DVB_T,
+    VISION,
+    Case,
+    Protection,
+    protection_ratio,
+    service_name,
+)
+from measurements.formats.table import Record, read_records
+
+_COLUMNS = {
+    "point": ("test point",),
+    "station": ("name", "transmitter"),
+    "relation": (),
+    "service": ("system",),
+    "field_dbuv_m": ("field", "field strength", "field strength dbuv/m"),
+    "field_1pct_dbuv_m": ("field 1%", "field 1% dbuv/m"),
+    "frequency_mhz": (),
+    "mode": (),
+    "channel_type": (),
+    "minimum_dbuv_m": ("minimum",),
+    "offset_mhz": (),
+    "image_channel": (),
+    "line_offset": (),
+    "precision_offset": (),
+    "discrimination_db": ("discrimination",),
+    "protection_db": ("protection",),
+}
+_RANGES = {
+    "field_dbuv_m": (-50, 180),
+    "field_1pct_dbuv_m": (-50, 180),
+    "minimum_dbuv_m": (0, 150),
+    "protection_db": (-100, 100),
+    "discrimination_db": (-60, 60),
+    "frequency_mhz": (30, 3000),
+    "offset_mhz": (-200, 200),
+    "image_channel": (-20, 20),
+    "line_offset": (-36, 36),
+}
+
+
+def read_points(
+    path: Path,
+    edition: str = "chester",
+    locations_percent: float = 95.0,
+    analogue_minimum: str = "protected",
+) -> list[Point]:
+    required = ("point", "relation", "service", "field_dbuv_m")
+    by_point: dict[str, list[Record]] = {}
+    for record in read_records(path, _COLUMNS, required, max_bytes=5_000_000):
+        for column in required[:3]:
+            if not record.text(column):
+                raise record.error(f"{column} is empty")
+        by_point.setdefault(record.text("point"), []).append(record)
+    if not by_point:
+        raise InputError(f"{path}: there are no test points below the header")
+    points = []
+    for name, records in by_point.items():
+        wanted = [record for record in records if _word(record, "relation") == "wanted"]
+        if len(wanted) != 1:
+            raise (wanted or records)[-1].error(
+                f"point {name[:40]} needs one row whose relation is wanted, and has {len(wanted)}"
+            )
+        case = _wanted_case(wanted[0])
+        points.append(
+            Point(
+                name,
+                case.wanted,
+                _minimum_dbuv_m(wanted[0], case, locations_percent, analogue_minimum),
+                _number(wanted[0], "field_dbuv_m"),
+                tuple(
+                    _interferer(record, wanted[0], case, edition)
+                    for record in records
+                    if record is not wanted[0]
+                ),
+            )
+        )
+    return points
+
+
+def _wanted_case(record: Record) -> Case:
+    with _on_line(record):
+        service = service_name(record.text("service"))
+        system = "dvb-t" if service in DVB_T else service
+        mode = parse_mode(record.text("mode"), system) if record.text("mode") else None
+        if mode and mode.system != system:
+            raise InputError(f"the mode {mode} does not belong to the wanted {service}")
+        word = _word(record, "channel_type") or "ricean"
+        for channel_type in CHANNEL_TYPES:
+            if word == channel_type:
+                return Case(service, service, mode=mode, channel_type=channel_type)
+        raise InputError(f"no channel type {word[:40]!r}: {suggestion(word[:40], CHANNEL_TYPES)}")
+
+
+def _minimum_dbuv_m(record: Record, case: Case, locations_percent: float, analogue: str) -> float:
+    if (given := _number(record, "minimum_dbuv_m")) is not None:
+        return given
+    if case.wanted not in (*VISION, *DVB_T) and not case.mode:
+        other = ", or the mode" if case.wanted == "dvb-t2" else ""
+        raise record.error(
+            f"no minimum field is tabled for {case.wanted}: give minimum_dbuv_m{other}"
+        )
+    if (frequency_mhz := _number(record, "frequency_mhz")) is None:
+        raise record.error("the wanted signal needs frequency_mhz or minimum_dbuv_m")
+    with _on_line(record):
+        if case.wanted in VISION:
+            return minimum.analogue_minimum_dbuv_m(frequency_mhz * 1e6, analogue)
+        if case.wanted in DVB_T or not case.mode:
+            return minimum.reference_minimum_dbuv_m(frequency_mhz * 1e6, locations_percent)
+        cn_db = required_cn_db(case.mode, case.channel_type)
+        return minimum.minimum_field(
+            frequency_mhz * 1e6, cn_db, "fixed", locations_percent, mode=case.mode
+        ).e_med_dbuv_m
+
+
+def _interferer(record: Record, wanted: Record, case: Case, edition: str) -> Interferer:
+    median, rare = _number(record, "field_dbuv_m"), _number(record, "field_1pct_dbuv_m")
+    field_dbuv_m = rare if median is None else median
+    if field_dbuv_m is None:
+        raise record.error("field_dbuv_m is empty")
+    if rare is not None and rare < field_dbuv_m:
+        raise record.error("the field for 1 % of the time is below the median field")
+    return Interferer(
+        record.text("station") or f"line {record.line}",
+        _protection(record, wanted, case, edition),
+        field_dbuv_m,
+        rare,
+        abs(_number(record, "discrimination_db") or 0.0),
+    )
+
+
+def _protection(record: Record, wanted: Record, case: Case, edition: str) -> Protection:
+    if (given := _number(record, "protection_db")) is not None:
+        return Protection(given, given, "given")
+    relation = _word(record, "relation")
+    own_mhz = _number(record, "frequency_mhz")
+    same_frequency = own_mhz is not None and own_mhz == _number(wanted, "frequency_mhz")
+    if same_frequency and relation in ("lower-adjacent", "upper-adjacent", "image"):
+        raise record.error(f"the relation is {relation}, yet the frequency is the wanted one")
+    offset_mhz = _number(record, "offset_mhz")
+    image_channel, line_offset = (_whole(record, each) for each in ("image_channel", "line_offset"))
+    if (precision := _word(record, "precision_offset")) not in ("", "yes", "no"):
+        raise record.error("precision_offset must be yes or no")
+    with _on_line(record):
+        case = replace(
+            case,
+            unwanted=service_name(record.text("service")),
+            relation=relation,
+            offset_hz=None if offset_mhz is None else offset_mhz * 1e6,
+            image_channel=image_channel,
+            line_offset=line_offset or 0,
+            precision_offset=precision == "yes",
+        )
+        return protection_ratio(case, edition)
+
+
+def _number(record: Record, column: str) -> float | None:
+    value, (low, high) = record.optional_number(column), _RANGES[column]
+    if value is not None and not low <= value <= high:
+        raise record.error(f"{column} {value:g} is outside {low} to {high}")
+    return value
+
+
+def _whole(record: Record, column: str) -> int | None:
+    value = _number(record, column)
+    if value is not None and value % 1:
+        raise record.error(f"{column} {value:g} is not a whole number")
+    return None if value is None else int(value)
+
+
+def _word(record: Record, column: str) -> str:
+    return "-".join(record.text(column).lower().split())
+
+
+@contextmanager
+def _on_line(record: Record) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise record.error(str(error)) from None
