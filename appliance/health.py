@@ -43,12 +43,12 @@ class Condition:
 
 def conditions(site: Site, log: Log, status: Status, now: datetime) -> list[Condition]:
     running = status.state == "running"
-    devices = [name for name in DEVICE_TITLES if _is_fitted(site, name)]
+    devices = [name for name in DEVICE_TITLES if is_fitted(site, name)]
     return [
         Condition("scheduler", "Scheduler", running, _SCHEDULER[status.state]),
         *(_device(name, status) for name in devices),
         _clock(log),
-        _disk(site),
+        disk_condition(site),
         *(
             Condition(name.replace(" ", "_"), name.capitalize(), False, text)
             for name, text in status.problems.items()
@@ -56,7 +56,7 @@ def conditions(site: Site, log: Log, status: Status, now: datetime) -> list[Cond
     ]
 
 
-def _is_fitted(site: Site, name: str) -> bool:
+def is_fitted(site: Site, name: str) -> bool:
     return bool(site.switch or site.attenuator if name == "rf_path" else getattr(site, name))
 
 
@@ -77,7 +77,7 @@ def _clock(log: Log) -> Condition:
     return Condition("clock", "Clock", good, _CLOCK[quality])
 
 
-def _disk(site: Site) -> Condition:
+def disk_condition(site: Site) -> Condition:
     folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
     free = shutil.disk_usage(folder).free
     if free < LEAST_FREE_BYTES:

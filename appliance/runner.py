@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cache
@@ -76,10 +77,7 @@ class Runner:
         bench.progress("checking the clock")
         self.fix = self._gps_fix()
         quality = clock_quality(self.clock.now(), self.fix, self.not_before, bench.site.simulated)
-        try:
-            readings = _readings(bench, with_signal(checks))
-        finally:
-            self.rack.rest()
+        readings = _readings(bench, with_signal(checks))
         if abs(clock_offset_s(self.clock) - offset_s) > STEP_S:
             quality = "suspect"
         if quality != "suspect":
@@ -140,7 +138,7 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     readings: list[Reading] = []
     reason = "the procedure gave no reading: report this as a fault in Mastwatch"
     try:
-        readings = import_module(f"appliance.procedures.{procedure}").measure(bench, asked)
+        readings = _measure_and_rest(procedure, bench, asked)
     except MastwatchError as error:
         reason = str(error)
     except Exception as error:
@@ -149,6 +147,20 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     bench.rack.settle()
     given = {each.check: each for each in readings if _scheduled_as(each.check) in asked}
     return list(({check: unavailable(check, reason) for check in asked} | given).values())
+
+
+def _measure_and_rest(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
+    """If the path will not rest, it may have failed during the readings, so they are dropped."""
+    try:
+        readings = import_module(f"appliance.procedures.{procedure}").measure(bench, asked)
+    except BaseException:
+        bench.rack.settle()
+        with suppress(DeviceError):
+            bench.rack.rest()
+        raise
+    bench.rack.settle()
+    bench.rack.rest()
+    return list(readings)
 
 
 def _scheduled_as(check: str) -> str:

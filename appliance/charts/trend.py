@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta, tzinfo
+from itertools import pairwise
 
 from appliance.charts.chart import Axis, Chart, Layer, Point, Scale, scale_for
 from appliance.store.records import Event
@@ -72,7 +73,7 @@ def _values(
     buckets: Sequence[Bucket], middle: Callable[[Bucket], float], scale: Scale
 ) -> list[list[Point]]:
     """The line breaks where the time between results is much longer than usual."""
-    steps = sorted(b.start - a.start for a, b in zip(buckets, buckets[1:], strict=False))
+    steps = sorted(b.start - a.start for a, b in pairwise(buckets))
     longest = 2.5 * steps[len(steps) // 2] if steps else timedelta()
     strokes: list[list[Point]] = []
     last: datetime | None = None

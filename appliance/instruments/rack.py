@@ -99,12 +99,9 @@ class Rack:
         return {name: slot.error for name, slot in self._slots.items() if slot.error}
 
     def rest(self) -> None:
-        """Maximum attenuation. A path that will not rest is closed, which has the same effect."""
+        """Maximum attenuation. An error also says that the path did not hold while it was used."""
         if self._slots["rf_path"].device is not None:
-            try:
-                self.rf_path().rest()
-            except DeviceError:
-                self.settle()
+            self.rf_path().rest()
 
     def settle(self) -> None:
         """Call between procedures: closes each device whose last call failed, and backs off."""

@@ -1,0 +1,66 @@
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from appliance.commands.printing import progress
+from appliance.commands.web import web_process
+from measurements.errors import MastwatchError
+
+_HOST = "127.0.0.1"
+_USUAL_PORT = 8080
+_STOP_S = 20
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(0, 65535), help="Default: 8080, or any if it is taken.")
+def command(port: int | None) -> None:
+    """Run a simulated site with history, scheduler and web page, until Ctrl-C.
+
+    It lives in a scratch folder, which is deleted at the end.
+    """
+    from appliance.demo import make_demo
+    from hal.clock import SystemClock
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="mastwatch-demo-")))
+        click.echo("Setting up a simulated site. Ctrl-C stops it.")
+        with progress() as step:
+            site = make_demo(folder, SystemClock().now(), step)
+        click.echo(f"Site:     {site.file}")
+        scheduler = [sys.executable, "-P", "-m", "appliance", "run", "--site", str(site.file)]
+        page = web_process(site.file, _HOST, _free_port() if port is None else port)
+        services = [stack.enter_context(_service(each)) for each in (scheduler, page)]
+        while all(each.poll() is None for each in services):
+            time.sleep(0.2)
+        raise MastwatchError("the demo has ended, since one of its services stopped")
+
+
+@contextmanager
+def _service(arguments: list[str]) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(arguments, stdin=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(_STOP_S)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def _free_port() -> int:
+    try:
+        socket.create_server((_HOST, _USUAL_PORT)).close()
+    except OSError:
+        return 0
+    return _USUAL_PORT

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+
+from appliance.commands.options import site_option
+from appliance.commands.printing import plain, progress
+
+_MARKS = {True: ("ok  ", "green"), False: ("MEND", "red"), None: ("note", "yellow")}
+
+
+@click.command()
+@site_option
+def command(site_file: Path) -> int:
+    """Try each device of the site file and say what to mend. Exit status 1 if there is any.
+
+    While the scheduler runs, it reports what the scheduler last found.
+    """
+    from appliance.doctor import examine_devices, examine_settings
+    from appliance.health import conditions
+    from appliance.instruments.ownership import own_instruments
+    from appliance.service.status import read_status
+    from appliance.site.watch import load_whole_site
+    from appliance.store.log import Log
+    from hal.clock import SystemClock
+
+    site, clock = load_whole_site(site_file), SystemClock()
+    status = read_status(site)
+    if status.state == "stopped":
+        with own_instruments(site), progress() as step:
+            found = list(examine_devices(site, clock, step))
+    else:
+        with Log(site.data_dir) as log:
+            found = [
+                each for each in conditions(site, log, status, clock.now()) if each.name != "disk"
+            ]
+    found += examine_settings(site, clock)
+    if site.simulated:
+        click.echo("This site is simulated.")
+    for each in found:
+        mark, colour = _MARKS[each.good]
+        click.echo(f"{click.style(mark, fg=colour)}  {plain(each.title)}: {plain(each.text)}")
+    return 1 if any(each.good is False for each in found) else 0

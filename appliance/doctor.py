@@ -1,0 +1,116 @@
+"""Tries each device and each transmitter's path, and says what to mend."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from appliance.calibration import calibrations
+from appliance.health import DEVICE_TITLES, Condition, disk_condition, is_fitted
+from appliance.instruments.rack import Rack
+from appliance.plan import checks_of, instrument_for
+from appliance.runner import Runner
+from appliance.site.model import Site
+from appliance.timekeeping import clock_quality
+from hal.clock import Clock
+from hal.protocols import Sweep
+from measurements.errors import MastwatchError
+
+_CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "lber", "mer")
+
+Finding = tuple[bool | None, str]
+
+
+def examine_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> Iterator[Condition]:
+    """The caller owns the instruments."""
+    with Rack(site, clock) as rack:
+        for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
+            step(f"trying the {DEVICE_TITLES[name]}")
+            try:
+                rack.device(name)
+                finding = _TRIALS[name](rack)
+            except MastwatchError as error:
+                finding = False, str(error)
+            yield Condition(name, DEVICE_TITLES[name], *finding)
+        runner = Runner(rack, clock, step)
+        for transmitter in site.transmitters if not rack.faults().keys() - {"gps"} else ():
+            signal = runner.measure(transmitter, ["signal"], "manual").run.results[0]
+            text = signal.reason or "its signal arrives"
+            yield Condition("signal", transmitter.name, signal.verdict == "pass", text)
+
+
+def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
+    """What needs no instrument. A finding that is neither good nor bad is advice."""
+    disk = disk_condition(site)
+    folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
+    if not os.access(folder, os.W_OK):
+        disk = replace(disk, good=False, text=f"{folder} cannot be written: mend its permissions")
+    yield disk
+    for each in calibrations(site):
+        if each.expired(clock.now().date()):
+            text = f"{each.path} expired on {each.expires}: calibrate it again"
+            yield Condition("calibration", each.transmitter, False, text)
+    unreferenced = set()
+    for transmitter in site.transmitters:
+        planned = checks_of(site, transmitter)
+        if left_out := [check for check in _CORE_CHECKS if check not in planned]:
+            text = f"this site does not check {', '.join(left_out)}"
+            yield Condition("plan", transmitter.name, None, text)
+        instrument = instrument_for(site, transmitter, "frequency_offset")
+        if instrument and not site.reference and getattr(site, instrument).reference_ppm is None:
+            unreferenced.add(instrument)
+    for name in sorted(unreferenced):
+        text = f"no frequency can pass: set {name}.reference_ppm, or add [reference]"
+        yield Condition("reference", "Reference", None, text)
+
+
+def _try_rf_path(rack: Rack) -> Finding:
+    path = rack.rf_path()
+    path.rest()
+    return True, f"{path.identity.model}, resting at {path.max_db:g} dB"
+
+
+def _try_analyzer(rack: Rack) -> Finding:
+    analyzer, center_hz = rack.analyzer(), rack.site.transmitters[0].channel.center_hz
+    rack.rf_path().rest()
+    analyzer.sweep(Sweep(center_hz - 5e6, center_hz + 5e6, 100e3, averages=10, attenuation_db=30))
+    return _with_reference(analyzer.identity.model, analyzer.reference())
+
+
+def _try_sdr(rack: Rack) -> Finding:
+    sdr = rack.sdr()
+    sdr.capture(rack.site.transmitters[0].channel.center_hz, 0.01)
+    return _with_reference(sdr.identity.model, sdr.reference())
+
+
+def _with_reference(model: str, reference: str) -> Finding:
+    if reference == "unlocked":
+        return False, f"{model} has lost its external reference: check the 10 MHz cable"
+    return True, model if reference == "unknown" else f"{model}, on its {reference} reference"
+
+
+def _try_tuner(rack: Rack) -> Finding:
+    tuner = rack.tuner()
+    if tuner.counts_after_ldpc:
+        return True, tuner.identity.model
+    return False, f"{tuner.identity.model} has no true LBER counter: use a TV HAT or an SDR"
+
+
+def _try_gps(rack: Rack) -> Finding:
+    fix = rack.gps().fix()
+    if fix is None:
+        return False, "no fix: check its antenna and its view of the sky"
+    place = f"{fix.latitude:.5f}, {fix.longitude:.5f}"
+    if fix.time is None:
+        return None, f"a fix at {place}, with a date that cannot be trusted"
+    if clock_quality(rack.clock.now(), fix, None, rack.site.simulated) != "gps":
+        return False, f"it says {fix.time:%Y-%m-%d %H:%M:%S} UTC: set the system's time"
+    return True, f"a fix at {place}, and the clock agrees"
+
+
+_TRIALS = {
+    "rf_path": _try_rf_path,
+    "analyzer": _try_analyzer,
+    "sdr": _try_sdr,
+    "tuner": _try_tuner,
+    "gps": _try_gps,
+}
