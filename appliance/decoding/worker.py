@@ -29,13 +29,13 @@ def serve(link: Connection) -> None:
         job, description, deadline_s = link.recv()
         signal.alarm(math.ceil(deadline_s) + 1)  # In case the service is no longer there to kill.
         try:
-            link.send(_decode(job, Capture(read, *description)))
+            link.send(decode(job, Capture(read, *description)))
         except MastwatchError as error:
             link.send(MastwatchError(str(error)))
         signal.alarm(0)
 
 
-def _decode(job: Job, capture: Capture) -> Findings:
+def decode(job: Job, capture: Capture) -> Findings:
     reception = receive(capture, job.channel, job.plp, job.monitor.feed if job.monitor else None)
     readings = reception_readings(reception, job.timebase)
     return Findings(replace(reception, sums=None), readings, job.monitor)

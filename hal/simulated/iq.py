@@ -157,9 +157,10 @@ def _slipped(loop: Samples, start: float, slip: float, count: int) -> Samples:
     return played[:count]
 
 
-def _closing(x: NDArray[np.float32], start: float, end: float) -> NDArray[np.float32]:
+def _closing(x: NDArray[np.floating], start: float, end: float) -> NDArray[np.float32]:
     """1 up to `start`, falling smoothly to 0 at `end`."""
-    return np.cos(np.clip((x - start) / (end - start), 0, 1) * (np.pi / 2)) ** 2
+    angle = np.clip((x - start) / (end - start), 0, 1) * (np.pi / 2)
+    return np.asarray(np.cos(angle) ** 2, np.float32)
 
 
 def _noise(rng: np.random.Generator, count: int) -> Samples:

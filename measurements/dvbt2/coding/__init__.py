@@ -1,1 +1,1 @@
-"""Between cells and the transport stream: signalling, interleaving, mapping and error correction."""
+"""Between cells and the transport stream: signalling, interleaving, mapping and FEC."""

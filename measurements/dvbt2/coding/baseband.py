@@ -31,7 +31,12 @@ def crc8(rows: Octets) -> Octets:
 
 
 def has_valid_header(frames: Octets) -> NDArray[np.bool_]:
-    return np.less_equal(crc8(frames[:, : HEADER - 1]) ^ frames[:, HEADER - 1], 1)
+    return _modes(frames) <= 1
+
+
+def _modes(frames: Octets) -> Octets:
+    """0 in normal mode and 1 in high-efficiency mode. Anything else is a broken header."""
+    return crc8(frames[:, : HEADER - 1]) ^ frames[:, HEADER - 1]
 
 
 class StreamAssembler:
@@ -46,9 +51,8 @@ class StreamAssembler:
 
     def feed(self, frames: Octets, good: NDArray[np.bool_]) -> bytes:
         """The packets that these frames complete. Other payloads than a stream give none."""
-        modes = crc8(frames[:, : HEADER - 1]) ^ frames[:, HEADER - 1]
         packets = []
-        for frame, is_good, mode in zip(frames, good, modes, strict=True):
+        for frame, is_good, mode in zip(frames, good, _modes(frames), strict=True):
             if is_good:
                 packets.append(self._packets(frame.tobytes(), is_normal_mode=mode == 0))
             else:

@@ -35,7 +35,7 @@ def _permutation(cells: int) -> NDArray[np.intp]:
     states = [0, 0, 1]
     for _ in range(2**width - 3):
         states.append(states[-1] >> 1 | (states[-1] & taps).bit_count() % 2 << width - 2)
-    addresses = np.array(states, np.intp) | np.arange(2**width) % 2 << width - 1
+    addresses: NDArray[np.intp] = np.array(states, np.intp) | np.arange(2**width) % 2 << width - 1
     return addresses[addresses < cells]
 
 

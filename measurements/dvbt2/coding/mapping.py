@@ -1,4 +1,4 @@
-"""From the bits of a codeword to cells: bit interleaving, QAM and rotation (clauses 6.1.3 to 6.3)."""
+"""From a codeword to cells: bit interleaving, QAM and rotation (clauses 6.1.3 to 6.3)."""
 
 import math
 from functools import cache

@@ -38,7 +38,6 @@ def decode_block(plp: Plp, cells: Samples, snr: Snr, with_sent: bool = False) ->
     """Keeps no state and frees the GIL, so threads can decode blocks side by side."""
     scheme, order = plp.scheme, block_order(plp, len(cells))
     code, places = scheme.code, bit_places(scheme)
-    cells, snr = np.require(cells, np.complex64, "CW"), np.require(snr, np.float32, "CW")
     baseband = np.empty((len(order), code.payload_bits // 8), np.uint8)
     good = np.empty(len(order), np.bool_)
     sent = np.empty_like(cells) if with_sent else None

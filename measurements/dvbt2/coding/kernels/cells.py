@@ -55,7 +55,10 @@ def soft_bits(
     distances = np.empty(16 * FLOAT_LANES, np.float32)
     angle = rotation_rad(cell_bits, rotated)
     geometry = (math.cos(angle), math.sin(angle), level_step(cell_bits), (cell_bits + 1) // 2)
-    cells, snr = np.require(cells, np.complex64, "CW"), np.require(snr, np.float32, "CW")
+    cells, snr = (
+        np.require(cells, np.complex64, ["C", "W"]),
+        np.require(snr, np.float32, ["C", "W"]),
+    )
     for block, codeword, decisions in zip(order, llrs, words, strict=True):
         _gather(cells, snr, block, int(rotated), parts)
         _demap(parts, *geometry, distances, planes)
