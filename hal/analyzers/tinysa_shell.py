@@ -49,7 +49,7 @@ class Shell:
             nonlocal checked
             marks = got[checked : end : _READING.itemsize]
             checked += len(marks) * _READING.itemsize
-            if got[:1] not in (b"", b"{") or marks.strip(b"x"):
+            if got[:1].strip(b"{") or marks.strip(b"x"):
                 raise ValueError("a scan that is broken or cut short, as by a touch on its screen")
             return len(got) >= size
 

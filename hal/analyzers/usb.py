@@ -8,7 +8,7 @@ _TINYSA_IDS = (0x0483, 0x5740)
 
 
 def scpi_address(serial: str | None) -> str:
-    from pyvisa_py.usb import USBInstrSession
+    from pyvisa_py.usb import USBInstrSession  # type: ignore[import-untyped]
 
     # pyvisa's own listing broadcasts on the network, even when asked for USB alone.
     addresses = USBInstrSession.list_resources()

@@ -12,7 +12,7 @@ _DRAWN_READINGS = 8
 def rms_dbm(seen: Incident, readings: float, random: np.random.Generator) -> Array:
     degrees = 2 * readings
     drawn = random.noncentral_chisquare(degrees, degrees * seen.steady_mw / seen.noise_mw)
-    return 10 * np.log10(seen.noise_mw * drawn / degrees)
+    return _dbm(seen.noise_mw * drawn / degrees)
 
 
 def sample_dbm(seen: Incident, readings: float, random: np.random.Generator) -> Array:
@@ -30,7 +30,7 @@ def peak_dbm(seen: Incident, readings: float, random: np.random.Generator) -> Ar
     t = np.sqrt(2 * power)
     in_phase = np.maximum(t - (2.30753 + 0.27061 * t) / (1 + 0.99229 * t + 0.04481 * t**2), 0)
     cross_mw = in_phase * np.sqrt(2 * seen.noise_mw * seen.steady_mw)
-    return 10 * np.log10(seen.steady_mw + cross_mw + power * seen.noise_mw)
+    return _dbm(seen.steady_mw + cross_mw + power * seen.noise_mw)
 
 
 def log_average_dbm(seen: Incident, readings: float, random: np.random.Generator) -> Array:
@@ -41,7 +41,11 @@ def log_average_dbm(seen: Incident, readings: float, random: np.random.Generator
     ratio = seen.steady_mw / seen.noise_mw
     mean_mw = seen.steady_mw + seen.noise_mw * 10 ** (_LOG_BIAS_DB / 10) * np.exp(-ratio)
     scatter_db = _LOG_SCATTER_DB / np.sqrt(readings * (1 + 0.82 * ratio))
-    return 10 * np.log10(mean_mw) + random.normal(0, scatter_db)
+    return _dbm(mean_mw) + random.normal(0, scatter_db)
+
+
+def _dbm(power_mw: Array) -> Array:
+    return 10 * np.log10(power_mw)
 
 
 def _samples_dbm(seen: Incident, readings: float, random: np.random.Generator) -> list[Array]:

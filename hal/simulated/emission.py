@@ -12,6 +12,7 @@ Array = NDArray[np.float64]
 
 _DAB_BELOW_HZ = 2e6
 _CARRIERS_32K = 27265
+_EDGE_PILOT_POWER = (7 / 4) ** 2  # As in pilot patterns 3 and 4.
 _FAR_DB = 150.0
 
 
@@ -108,7 +109,8 @@ def _side_db(transmitter: SimulatedTransmitter, side: int, shoulder_db: float, a
         points += [(0.75 * channel_hz, shoulder_db + 20), (1.5 * channel_hz, shoulder_db + 45)]
     points.append((points[-1][0] + 3 * channel_hz, _FAR_DB))
     offsets, levels = zip(*points, strict=True)
-    return np.interp(at, offsets, levels)
+    below_db: Array = np.interp(at, offsets, levels)
+    return below_db
 
 
 def emitted(
@@ -117,6 +119,11 @@ def emitted(
     """The noise-like and the steady power at each point, as shares of the transmitter's power."""
     width_hz, spacing_hz = carriers(transmitter)
     noise = buckets.band(center_hz, width_hz, blur_hz=spacing_hz / 3)
+    if transmitter.bandwidth_hz > _DAB_BELOW_HZ:
+        for side in (-1, 1):
+            pilot_hz = center_hz + side * (width_hz - spacing_hz) / 2
+            pilot = buckets.band(pilot_hz, 0, blur_hz=spacing_hz / 3)
+            noise += (_EDGE_PILOT_POWER - 1) / _CARRIERS_32K * pilot
     offsets_hz = buckets.offsets_hz(center_hz)
     skirt = 10 ** (-skirt_db(transmitter, offsets_hz) / 10) * (np.abs(offsets_hz) > width_hz / 2)
     noise += skirt * buckets.noise_bandwidth_hz / width_hz

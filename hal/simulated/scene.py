@@ -8,7 +8,7 @@ import numpy as np
 from hal.simulated.emission import Array, Buckets, carriers, emitted
 from hal.simulated.world import SimulatedTransmitter, Tap, World
 
-_OVERLOAD_FAULT_DB = 70
+_FAULTY_INTERCEPT_DBM = -45
 _OVERLOAD_BELOW_INTERCEPT_DB = 20
 _SLICES = 16
 
@@ -41,7 +41,8 @@ def incident(
     """`buckets` are at the frequencies that the analyzer believes it is tuned to."""
     buckets = replace(buckets, center_hz=buckets.center_hz * (1 + world.timebase_ppm() * 1e-6))
     to_mixer = _linear(-world.attenuation_db - attenuation_db)
-    weakened_db = _OVERLOAD_FAULT_DB if "overload" in world.faults else 0
+    faulty = "overload" in world.faults
+    weakened_db = front_end.third_order_dbm - _FAULTY_INTERCEPT_DBM if faulty else 0
     third_mw = _linear(front_end.third_order_dbm - weakened_db)
     second_mw = _linear(front_end.second_harmonic_dbm - weakened_db)
     noise, steady = np.zeros_like(buckets.center_hz), np.zeros_like(buckets.center_hz)

@@ -17,28 +17,28 @@ if TYPE_CHECKING:
     # Gain in dB by frequency in Hz.
     Response = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
-FAULTS = {
-    "unplugged": "The analyzer is gone.",
-    "hang": "The analyzer answers nothing until its power is cycled.",
-    "late": "The analyzer holds each trace back until the next command.",
-    "rubbish": "The analyzer sends random bytes for a trace.",
-    "short": "The analyzer's traces end early.",
-    "fragmented": "The analyzer's replies arrive in pieces.",
-    "drip": "The analyzer's trace trickles in and never ends.",
-    "overload": "The analyzer compresses at 70 dB less than it should.",
-    "unlocked": "The external reference is lost, and the timebase runs 2 ppm fast.",
-    "switch_stuck": "The RF switch stays on its port.",
-    "attenuator_stuck": "The step attenuator keeps its setting.",
-    "pico_unplugged": "The Pico is gone.",
-    "sdr_unplugged": "The SDR is gone.",
-    "sdr_gap": "The SDR loses samples.",
-    "gps_unplugged": "The GPS receiver is gone.",
-    "gps_lost": "The GPS receiver talks, but has no fix.",
-    "gps_rollover": "The GPS receiver's date is 1,024 weeks behind.",
-    "tuner_unplugged": "The tuner is gone.",
-    "tuner_lock_lost": "The tuner loses its lock.",
-    "tuner_wrong_counter": "The tuner's error counter is not after LDPC.",
-}
+FAULTS = (
+    "unplugged",
+    "hang",
+    "late",
+    "rubbish",
+    "short",
+    "fragmented",
+    "drip",
+    "overload",
+    "unlocked",
+    "switch_stuck",
+    "attenuator_stuck",
+    "pico_unplugged",
+    "sdr_unplugged",
+    "sdr_gap",
+    "gps_unplugged",
+    "gps_lost",
+    "gps_rollover",
+    "tuner_unplugged",
+    "tuner_lock_lost",
+    "tuner_wrong_counter",
+)
 _UNLOCKED_PPM = 2.0
 
 

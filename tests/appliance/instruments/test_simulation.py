@@ -1,5 +1,7 @@
 """The simulated truth follows the site file, as seen through the real drivers."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from appliance.instruments.rack import Rack
 from appliance.site.loading import parse_site
 from hal.clock import SystemClock
 from hal.protocols import Sweep
+from hal.simulated.world import FAULTS
 from measurements.errors import InputError
 
 SITE = """
@@ -117,3 +120,8 @@ def test_a_seed_repeats_the_noise_but_reopening_does_not(rack_of):
 def test_a_slip_in_the_truth_is_named(rack_of, text, message):
     with pytest.raises(InputError, match=message):
         rack_of(text)
+
+
+def test_the_manual_explains_every_fault():
+    manual = (Path(__file__).parents[3] / "docs" / "simulation.md").read_text()
+    assert [name for name in FAULTS if f"| `{name}` |" not in manual] == []

@@ -97,13 +97,16 @@ def test_the_peak_detector_misses_no_tone_between_its_points(analyzer, world):
         assert abs(trace.frequency_hz[trace.level_db.argmax()] - tone_hz) < trace.step_hz
 
 
-def test_a_narrow_sweep_shows_the_band_edge_where_it_is(analyzer, world):
+def test_narrow_sweeps_show_the_band_edges_where_they_are(analyzer, world):
     world.transmitters[0] = replace(world.transmitters[0], offset_hz=1234)
-    edge_hz = CENTER_HZ + 27265 / 2 / 3.584e-3
-    trace = analyzer.sweep(Sweep(edge_hz - 12e3, edge_hz + 12e3, 300, averages=100))
-    inside = trace.power[trace.frequency_hz < edge_hz - 5e3].mean()
-    found_hz = trace.frequency_hz[0] + (trace.power.sum() / inside - 0.5) * trace.step_hz
-    assert found_hz - edge_hz == pytest.approx(1234, abs=350)
+    found_hz = []
+    for edge_hz in (CENTER_HZ - 3.804e6, CENTER_HZ + 3.804e6):
+        trace = analyzer.sweep(Sweep(edge_hz - 12e3, edge_hz + 12e3, 300, averages=100))
+        inside = trace.frequency_hz[trace.power > np.percentile(trace.power, 80) / 4]
+        found_hz.append(inside[0] if edge_hz < CENTER_HZ else inside[-1])
+    assert np.mean(found_hz) - CENTER_HZ == pytest.approx(
+        1234, abs=trace.rbw_hz / 20 + trace.step_hz
+    )
 
 
 def test_what_it_cannot_do_is_refused_and_leaves_it_usable(analyzer):

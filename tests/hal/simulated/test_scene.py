@@ -103,13 +103,16 @@ def test_the_detectors_match_readings_drawn_one_by_one(steady_mw, readings):
 @pytest.mark.long
 def test_a_band_edge_is_where_gnu_radio_puts_it():
     signal = standard_signal("germany-g6")
-    samples = signal.samples()[: 1 << 21]
-    offset_hz = np.fft.fftfreq(samples.size, 7 / 64e6) - signal.truth["offset_hz"]
+    samples = signal.samples()[:4_096_000]
+    offset_hz = (
+        np.fft.fftfreq(samples.size, 1 / signal.capture().sample_rate_hz)
+        - signal.truth["offset_hz"]
+    )
     power = abs(np.fft.fft(samples)) ** 2 / samples.size**2
     places_hz = carriers(CLEAN)[0] / 2 + np.array([-500e3, -3e3, 0, 2e3])
-    truth = [power @ np.exp(-np.pi * ((offset_hz - hz) / 5e3) ** 2) for hz in places_hz]
+    truth = [power @ np.exp(-np.pi * ((abs(offset_hz) - hz) / 5e3) ** 2) / 2 for hz in places_hz]
     seen = incident(world_of(CLEAN), PERFECT, Buckets(CENTER_HZ + places_hz, 0, 5e3), 0)
-    assert 10 * np.log10(seen.noise_mw * power.sum() / truth) == pytest.approx(0, abs=1)
+    assert 10 * np.log10(seen.noise_mw * power.sum() / truth) == pytest.approx(0, abs=0.5)
 
 
 def test_a_careless_scpi_driver_is_misled():
