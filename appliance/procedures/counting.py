@@ -166,9 +166,11 @@ def _beyond_saving(count: _Count) -> bool:
 def _reading(count: _Count, risk: float) -> Reading:
     total = count.total
     details = {"seconds": round(total.seconds, 1), "stretches": count.stretches, **total.details}
-    return error_rate_reading(
+    reading = error_rate_reading(
         "lber", total.errors, total.bits, count.method, risk=risk, details=details
     )
+    cause = f"{total.errors} errors in {total.bits:.3g} bits: inspect the modulator and its MER"
+    return replace(reading, cause=cause)
 
 
 def _unfinished(count: _Count, advice: str) -> Reading:

@@ -38,6 +38,10 @@ class _Kwargs(ctypes.Structure):
     _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("vals", POINTER(c_char_p)))
 
 
+class _Range(ctypes.Structure):
+    _fields_ = (("minimum", c_double), ("maximum", c_double), ("step", c_double))
+
+
 _CHANNEL = (c_void_p, c_int, c_size_t)
 _STREAM = (c_void_p, c_void_p)
 # The result, then the arguments. Text that the caller must free is a plain pointer.
@@ -50,6 +54,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "getHardwareKey": (c_void_p, c_void_p),
     "setSampleRate": (c_int, *_CHANNEL, c_double),
     "getSampleRate": (c_double, *_CHANNEL),
+    "getSampleRateRange": (POINTER(_Range), *_CHANNEL, POINTER(c_size_t)),
     "setBandwidth": (c_int, *_CHANNEL, c_double),
     "setGainMode": (c_int, *_CHANNEL, c_bool),
     "getGainMode": (c_bool, *_CHANNEL),
@@ -105,6 +110,13 @@ class _Library:
         text: str = (self.call("lastError") or b"").decode(errors="replace")
         return " ".join(text.split()) or "no reason given"
 
+    def sample_rates_hz(self, device: int) -> list[tuple[float, float]]:
+        count = c_size_t()
+        found = self.call("getSampleRateRange", device, *_RX, byref(count))
+        ranges = [(each.minimum, each.maximum) for each in found[: count.value]]
+        self._dll.SoapySDR_free(found)
+        return ranges
+
     def serials(self, device: str) -> list[str]:
         """One for each radio that the arguments match; empty text if it has no serial number."""
         count = c_size_t()
@@ -159,6 +171,10 @@ class SoapyRadio:
         rate_hz: float = self._call("getSampleRate", *_RX)
         if not abs(rate_hz / settings.sample_rate_hz - 1) < 0.1:
             raise _not_taken("sample_rate_hz", f"it set {rate_hz:g}")
+        # A module may read back what it was given, while the radio runs at another rate.
+        offered = self._library.sample_rates_hz(self._device)
+        if offered and not any(low - 1 <= rate_hz <= high + 1 for low, high in offered):
+            raise _not_taken("sample_rate_hz", "SoapySDRUtil --probe lists its rates")
         self._call("setBandwidth", *_RX, rate_hz)  # Many have no such filter, or choose their own.
         self._call("setGainMode", *_RX, False)
         if self._call("getGainMode", *_RX):

@@ -50,7 +50,8 @@ class SimulatedRadio:
         block, rest = self._waiting[:_BLOCK], self._waiting[_BLOCK:]
         self._waiting = rest if len(rest) else rest.copy()  # An empty view would keep the memory.
         codes = np.rint(np.ascontiguousarray(block).view(np.float32) * self._codes_per_root_mw)
-        return (np.clip(codes, -_CODES, _CODES - 1) / np.float32(_CODES)).view(np.complex64)
+        parts = np.clip(codes, -_CODES, _CODES - 1) / np.float32(_CODES)
+        return np.asarray(parts).view(np.complex64)
 
     def reference(self) -> ReferenceState:
         self._require_plugged()

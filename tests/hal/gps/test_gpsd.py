@@ -34,6 +34,8 @@ def gpsd_playing(log, folder):
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+        # gpsd leaves its shared memory behind, under a key that gpsfake makes from the port.
+        subprocess.run(["ipcrm", "-M", f"0x4770{port:04X}"], capture_output=True)
 
 
 def fix_once_started(gps):
@@ -46,7 +48,8 @@ def fix_once_started(gps):
 
 
 @pytest.mark.parametrize(
-    ("name", "year"), [("ublox_f9p_south", 2019), ("fastrax_bad_checksum", None)]
+    ("name", "year"),
+    [("ublox_f9t_ubx_mixed", 2025), ("ublox_f9p_south", 2019), ("fastrax_bad_checksum", None)],
 )
 def test_a_fix_comes_through_gpsd(samples, tmp_path, name, year):
     log, expected = real_log(samples, name)

@@ -1,6 +1,7 @@
 import os
 import tty
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ from hal.gps.listening import next_fix
 from hal.gps.serial_port import SerialGps
 from hal.serial_ports import port_by_path, port_by_usb_serial
 from hal.simulated.gps import sentence
+from measurements.formats.nmea import FixReader
 from tests.nmea_logs import LOGS, assert_same_fix, gga, real_log, rmc
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
@@ -50,6 +52,15 @@ def test_real_logs_give_the_fix_that_gpsd_gives(samples, name):
     times = {data[at + 7 : data.index(b",", at + 7)]: at for at in clocks}
     with receiver(data[list(times.values())[-2] :]) as gps:
         assert_same_fix(gps.fix(), expected, trusted_from="2019-04-07")
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_from_any_start_the_answer_is_a_whole_instant_of_the_log(samples, name):
+    data, reader = real_log(samples, name)[0], FixReader()
+    instants = [fix and replace(fix, time=None) for fix in [*reader.feed(data), reader.finish()]]
+    for start in range(0, len(data) * 2 // 3, 331):
+        fix = listen(*(data[at : at + 32] for at in range(start, len(data), 32)))
+        assert (fix and replace(fix, time=None)) in instants
 
 
 def test_a_fix_from_before_the_call_is_never_given():

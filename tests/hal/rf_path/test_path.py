@@ -3,6 +3,7 @@ import sys
 from contextlib import closing
 from itertools import pairwise, permutations
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -102,6 +103,19 @@ def test_without_lgpio_there_is_no_other_back_end(monkeypatch):
     monkeypatch.setitem(sys.modules, "lgpio", None)
     with pytest.raises(DeviceMissingError, match="need lgpio"), pi_pins():
         pass
+
+
+def test_through_lgpio_a_pin_is_never_claimed_at_the_wrong_level():
+    lgpio = mock.MagicMock()
+    lgpio.gpio_get_mode.return_value = 0
+    revision = "gpiozero.pins.local.LocalPiFactory._get_revision"
+    with (
+        mock.patch.dict(sys.modules, lgpio=lgpio),
+        mock.patch(revision, return_value=0xC03111),
+        pi_pins() as factory,
+    ):
+        OutputPin(factory, 5, high=True).close()
+    assert [call.args[1:] for call in lgpio.gpio_claim_output.mock_calls] == [(5, 1)]
 
 
 def test_a_program_that_dies_of_an_error_leaves_full_attenuation():

@@ -19,6 +19,9 @@ public:
     std::string getHardwareKey() const override { return "R2"; }
     void setSampleRate(int, size_t, double value) override { rate = value * 1.01; }
     double getSampleRate(int, size_t) const override { return rate; }
+    std::vector<double> listSampleRates(int, size_t) const override {
+        return {fault == "rate" ? 2.5e6 : 1.01e6, 10e6};
+    }
     void setGain(int, size_t, double value) override { gain = std::min(value, 40.0); }
     double getGain(int, size_t) const override { return gain; }
     void setClockSource(const std::string &name) override { clock = name; }

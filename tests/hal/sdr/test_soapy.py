@@ -128,6 +128,7 @@ def test_an_absent_reference_is_reported(radio):
         ({"device": "driver=airspy"}, DeviceMissingError, "cannot be opened"),
         ({"gain_db": 70}, DeviceReplyError, "sdr.gain_db"),
         ({"antenna": "RX2"}, DeviceReplyError, "sdr.antenna"),
+        ({"fault": "rate"}, DeviceReplyError, "lists its rates"),
         ({"fault": "two"}, DeviceMissingError, "2 radios match"),
         ({"fault": "pluto"}, UnsupportedError, "lost samples"),
     ],

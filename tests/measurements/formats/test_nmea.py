@@ -123,7 +123,11 @@ FIELDS = st.sampled_from(["", "A", "N", "E", "1", "-1", "120000", "4441.76", "01
 
 
 @given(
-    st.lists(st.tuples(st.sampled_from("GGA RMC GNS GLL GSA GST ZDA".split()), st.lists(FIELDS)))
+    st.lists(
+        st.tuples(
+            st.sampled_from(["GGA", "RMC", "GNS", "GLL", "GSA", "GST", "ZDA"]), st.lists(FIELDS)
+        )
+    )
 )
 def test_any_sentences_give_a_place_on_earth_or_none(sentences):
     reader = FixReader()
