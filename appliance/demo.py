@@ -14,6 +14,7 @@ from appliance.site.templates import write_site
 from appliance.site.watch import load_whole_site
 from appliance.store.log import Log
 from appliance.store.records import Event
+from appliance.survey.demo import SITE_TABLES, add_demo_survey
 
 _DAYS = 10
 _RUNS_A_DAY = 2
@@ -50,10 +51,12 @@ def make_demo(folder: Path, now: datetime, step: Callable[[str], None]) -> Site:
     path = write_site(folder, simulated=True)
     text = path.read_text(encoding="utf-8").replace("Simulated site", "Demo mast")
     text = text.replace('# frequency_offset = "5m"', 'frequency_offset = "2m"')
-    path.write_text(text + _STORY.format(epoch=timestamp(now)), encoding="utf-8")
+    path.write_text(text + _STORY.format(epoch=timestamp(now)) + SITE_TABLES, encoding="utf-8")
     site = load_whole_site(path)
     with Log(site.data_dir) as log:
         _measure_the_past(site, log, now, step)
+    step("driving a survey")
+    add_demo_survey(site, now)
     return site
 
 

@@ -15,7 +15,7 @@ def quantity(value: float | None, unit: str) -> str:
         return "–"
     if unit == "Hz" and abs(value) >= 1e6:
         return f"{value / 1e6:.3f} MHz".replace("-", "−")
-    if unit == "Hz" and abs(value) >= 1e4:
+    if unit == "Hz" and (abs(value) >= 1e4 or (value and value % 1000 == 0)):
         return f"{value / 1e3:.1f} kHz".replace("-", "−")
     text = _number(value, unit).replace("-", "−")
     if unit in ("ratio", "count"):
@@ -27,7 +27,7 @@ def _number(value: float, unit: str) -> str:
     decimals = _DECIMALS.get(unit, 2)
     if value == 0:
         return "0"
-    if unit in ("ratio", "W") and abs(value) < 0.1:
+    if unit in ("ratio", "W") and abs(value) < 0.01:
         mantissa, exponent = f"{value:.1e}".split("e")
         return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
     if abs(value) < 10.0**-decimals:
@@ -64,7 +64,7 @@ def margin(result: Result) -> str:
 
 
 def duration(seconds: float) -> str:
-    for length_s, name in ((86400, "d"), (3600, "h"), (60, "min")):
+    for length_s, name in ((86400, "days"), (3600, "h"), (60, "min")):
         if seconds >= 2 * length_s:
             return f"{seconds // length_s:.0f} {name}"
     return f"{max(seconds, 0):.0f} s"

@@ -13,21 +13,21 @@ class Check:
 
 
 CHECKS = {
-    "signal": Check("dB", "Signal above the noise"),
+    "signal": Check("dB", "Signal"),
     "frequency_offset": Check("Hz", "Frequency offset"),
-    "occupied_bandwidth": Check("Hz", "Occupied bandwidth (99 %)"),
+    "occupied_bandwidth": Check("Hz", "99 % bandwidth"),
     "shoulder_lower": Check("dB", "Lower shoulder"),
     "shoulder_upper": Check("dB", "Upper shoulder"),
-    "mask": Check("dB", "Spectrum mask margin"),
-    "sideband_lower": Check("dB", "Lower sideband margin (SM.1792)"),
-    "sideband_upper": Check("dB", "Upper sideband margin (SM.1792)"),
+    "mask": Check("dB", "Mask margin"),
+    "sideband_lower": Check("dB", "Lower sideband"),
+    "sideband_upper": Check("dB", "Upper sideband"),
     "spurious": Check("dBc", "Spurious emissions"),
     "second_harmonic": Check("dBc", "Second harmonic"),
     "forward_power": Check("W", "Forward power"),
     "reflected_power": Check("W", "Reflected power"),
     "vswr": Check("ratio", "VSWR"),
     "return_loss": Check("dB", "Return loss", "vswr"),
-    "erp": Check("dBW", "Effective radiated power"),
+    "erp": Check("dBW", "ERP"),
     "crest_factor": Check("dB", "Crest factor"),
     "mer": Check("dB", "MER"),
     "mer_peak": Check("dB", "Peak MER", "mer"),
@@ -38,13 +38,13 @@ CHECKS = {
     "quadrature_error": Check("deg", "Quadrature error", "mer"),
     "echoes_outside_guard": Check("count", "Echoes outside the guard interval", "mer"),
     "clock_error": Check("ppm", "Symbol clock error", "mer"),
-    "signalling": Check("count", "Departures from the expected mode", "mer"),
+    "signalling": Check("count", "Mode mismatches", "mer"),
     "lber": Check("ratio", "LBER"),
     "ber_before_ldpc": Check("ratio", "BER before LDPC", "lber"),
     "failed_frames": Check("count", "Failed FEC frames", "lber"),
     "services": Check("count", "Programmes", "lber"),
     "stream_errors": Check("count", "TR 101 290 first-priority errors", "lber"),
-    "position": Check("m", "Distance from the licensed position"),
+    "position": Check("m", "Position error"),
 }
 
 SCHEDULED = tuple(name for name, check in CHECKS.items() if check.part_of is None)

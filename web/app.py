@@ -18,7 +18,12 @@ from web.templating import add_helpers
 # Each module has a `blueprint`.
 _PARTS = (
     "web.api",
+    "web.metrics",
     "web.pages.access",
+    "web.pages.alarms",
+    "web.pages.exports",
+    "web.pages.inspections",
+    "web.pages.surveys",
     "web.pages.checks",
     "web.pages.notes",
     "web.pages.overview",

@@ -40,4 +40,7 @@ def _thinning(post: Post) -> Iterator[Tick]:
 
 
 def duties_of(site: Site) -> dict[str, Duty]:
-    return {"thinning": _thinning}
+    from appliance.alarms.duty import duty as alarms
+    from appliance.export.duty import duty as export
+
+    return {"alarms": alarms, "thinning": _thinning} | ({"export": export} if site.export else {})

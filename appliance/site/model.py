@@ -7,12 +7,15 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
+from appliance.site.alarms import AlarmsSection
 from appliance.site.analyzer import AnalyzerSection
+from appliance.site.export import ExportSection
 from appliance.site.receivers import GpsSection, SdrSection, TunerSection
 from appliance.site.reference import ReferenceSection
 from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection, check_pins
 from appliance.site.section import Port, Section, SitePath
 from appliance.site.simulation import SimulationSection
+from appliance.site.survey import SurveySection
 from appliance.site.transmitter import Name, Schedules, Transmitter
 from appliance.site.web import WebSection
 
@@ -67,6 +70,9 @@ class Site(Section):
     pico: PicoSection | None = None
     reference: ReferenceSection | None = None
     storage: StorageSection = StorageSection()
+    alarms: AlarmsSection = AlarmsSection()
+    export: ExportSection | None = None
+    survey: SurveySection | None = None
     web: WebSection = WebSection()
     simulation: SimulationSection | None = None
     transmitters: tuple[Transmitter, ...] = Field((), alias="transmitter")
@@ -94,8 +100,9 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _pins_differ(self) -> Self:
-        others = {"analyzer.power_pin": self.analyzer and self.analyzer.power_pin}
-        named = [(key, pin) for key, pin in others.items() if isinstance(pin, int)]
+        named = list(self.alarms.named_pins)
+        if self.analyzer and self.analyzer.power_pin is not None:
+            named.append(("analyzer.power_pin", self.analyzer.power_pin))
         check_pins(self.switch, self.attenuator, self.pico, named)
         return self
 

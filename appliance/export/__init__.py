@@ -1,0 +1,1 @@
+"""The log as files for the regulator."""

@@ -1,0 +1,7 @@
+"""The site file's `[export]`."""
+
+from appliance.site.section import Section
+
+
+class ExportSection(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The site file's `[survey]`."""
+
+from appliance.site.section import Section
+
+
+class SurveySection(Section):
+    pass
