@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 import numpy as np
@@ -59,6 +59,8 @@ class ScpiAnalyzer:
                 level_uncertainty_db=dialect.level_uncertainty_db,
                 tracking_generator=tracking_generator and dialect.tracking is not None,
             )
+            if not dialect.trusted_opc:
+                self._note_shown_trace()
 
     def sweep(self, request: Sweep) -> Trace:
         check_request(request, self.abilities, self.identity.model)
@@ -138,6 +140,13 @@ class ScpiAnalyzer:
         restore = [f"{header} {word}" for header, word in kept if word.isalnum()]
         for command in (*restore, *dialect.setup, ":INIT:CONT OFF"):
             link.write(command)
+
+    def _note_shown_trace(self) -> None:
+        """So that it cannot pass for the first sweep's, should that one never start."""
+        self._link.write(":FORM ASC")
+        with suppress(ValueError):
+            reply = self._link.ask(self._dialect.trace)
+            self._last_levels = trace_levels(reply, self.abilities.points)
 
     def _points(self) -> int:
         dialect = self._dialect

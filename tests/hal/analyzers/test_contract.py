@@ -188,9 +188,10 @@ def test_unplugging_is_told_from_silence(analyzer, world):
 
 
 def test_reopening_leaves_nothing_behind(connect):
+    others = set(threading.enumerate())
+
     def held():
-        links = [each for each in threading.enumerate() if each.name == "analyzer link"]
-        for link in links:
+        for link in set(threading.enumerate()) - others:
             link.join(PATIENT_S)
         return len(os.listdir("/proc/self/fd")), threading.active_count()  # noqa: PTH208
 

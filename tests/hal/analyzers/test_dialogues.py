@@ -21,6 +21,8 @@ RIGOL = """
 :INIT:CONT OFF
 :FREQ:SPAN:FULL
 :FREQ:STOP? -> 1500000000
+:FORM ASC
+:TRAC:DATA? TRACE1 -> #10
 :INIT:CONT OFF
 :INIT:CONT? -> 0
 :UNIT:POW DBM
@@ -186,6 +188,13 @@ def test_a_frozen_trace_is_refused():
     again = list(dialogue.left)
     analyzer.sweep(REQUEST)
     dialogue.left = again
+    with pytest.raises(DeviceReplyError, match="last trace again"):
+        analyzer.sweep(REQUEST)
+
+
+def test_the_trace_that_was_on_the_screen_is_not_taken_for_the_first_sweep():
+    shown = ", ".join(f"{level:.6e}" for level in LEVELS)
+    analyzer, _ = rigol(("#10", f"#9000009014 {shown}"))
     with pytest.raises(DeviceReplyError, match="last trace again"):
         analyzer.sweep(REQUEST)
 

@@ -191,14 +191,13 @@ def test_a_flood_ends(flood, error):
 
 def test_pyvisa_is_left_with_no_closed_session(world):
     manager = pyvisa.ResourceManager("@py")
-    before = set(manager.visalib.sessions)
+    before, others = set(manager.visalib.sessions), set(threading.enumerate())
     with on_socket(world, lambda line: b"1\n") as address:
         link = VisaLink(lambda: address, 30)
         assert link.ask("*OPC?") == "1"
         link.close()
-    for thread in threading.enumerate():
-        if thread.name == "analyzer link":
-            thread.join(30)
+    for thread in set(threading.enumerate()) - others:
+        thread.join(30)
     assert set(manager.visalib.sessions) <= before
 
 
