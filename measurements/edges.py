@@ -17,6 +17,7 @@ from measurements.trace import Trace
 METHOD = "band-edges"
 
 _CROSSING = 0.25
+_LEVEL_SPREAD = 1.0
 _LEAST_FALL = 0.2
 _SEARCH_SHARE = 1 / 8  # Of the channel's width, each way.
 _LEAST_REACH_HZ = 40e3
@@ -160,9 +161,11 @@ def _smoothed(
 
 
 def _extent(shape: NDArray[np.float64], level: float) -> float:
-    """Where the shape would cross the level if all that lies above it were pushed inwards."""
-    high, low = np.maximum(shape[1:], shape[:-1]), np.minimum(shape[1:], shape[:-1])
-    above = np.clip((high - level) / np.maximum(high - low, 1e-12), 0, 1)
+    """Where the shape would cross the level if all that lies above it were pushed inwards.
+
+    The mean over nearby levels keeps a sidelobe that just reaches the level from moving it.
+    """
+    above = np.clip((shape / level - 1) / _LEVEL_SPREAD + 0.5, 0, 1)
     return 2 * float(above.mean()) - 1
 
 
@@ -178,12 +181,12 @@ def _least_scatter(trace: Trace, step_hz: float, rbw_hz: float) -> float:
 
 def _width_excess_hz(width_hz: float, resolution_hz: float, channel: Channel) -> float:
     """How far the width is from any that the system has. One edge may be out by all of that."""
-    widest_carrier_hz = elementary_rate_hz(channel) / layouts(channel)[0].fft_size
-    return min(
-        max(
-            2 * half - resolution_hz - width_hz,
-            width_hz - 2 * (half + widest_carrier_hz + resolution_hz),
-            0,
-        )
-        for half in half_widths_hz(channel)
-    )
+    excesses_hz = []
+    for layout in layouts(channel):
+        spacing_hz = elementary_rate_hz(channel) / layout.fft_size
+        for last in layout.outermost:
+            beyond_hz = width_hz - 2 * last * spacing_hz
+            excesses_hz.append(
+                max(-beyond_hz - resolution_hz, beyond_hz - 2 * (spacing_hz + resolution_hz))
+            )
+    return max(min(excesses_hz), 0)

@@ -1,62 +1,84 @@
 """The frequency offset from a swept analyzer, which closes in on both band edges."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 
-from appliance.procedures import levelling
 from appliance.procedures.bench import Bench
+from appliance.procedures.levelling import working_level
 from appliance.procedures.reference import with_timebase
+from appliance.procedures.sweeps import sweep_at
+from measurements.channel import Channel
 from measurements.checks import inconclusive
 from measurements.edges import METHOD, Edges, find_edges, refine_edges
 from measurements.frequency import offset_reading
 from measurements.results import Reading
 from measurements.trace import Trace
 
+
+@dataclass(frozen=True)
+class Zoom:
+    span_hz: float
+    rbw_hz: float
+    averages: float
+
+
 _SURVEY_CHANNELS = 1.3
 _SURVEY_RBW_HZ = 30e3
-# The span and RBW about each edge.
-_NEAR = (160e3, 3e3)
-_CLOSE = (24e3, 300.0)
-_RBWS_IN_SPAN = 20
-_AVERAGES = 10
+_NEAR = Zoom(160e3, 3e3, 15)
+_FINE = Zoom(16e3, 300, 15)
+# Up to 8K, the fine sweep resolves single carriers, whose ripple blurs the crossing.
+_SMOOTH = Zoom(48e3, 1e3, 50)
+_SHARP_HZ = 70.0
+_LEAST_RBWS_IN_SPAN = 20
+
+
+@dataclass(frozen=True)
+class EdgeSearch:
+    """`sweep` gives a trace about a centre. Each step gives the edges, or why it found none."""
+
+    channel: Channel
+    sweep: Callable[[float, Zoom], Trace]
+    least_rbw_hz: float = 0.0
+
+    def approach(self) -> tuple[Edges | str, tuple[Trace, ...]]:
+        whole = Zoom(_SURVEY_CHANNELS * self.channel.bandwidth_hz, _SURVEY_RBW_HZ, _NEAR.averages)
+        survey = replace(self.sweep(self.channel.center_hz, whole), name="edge-search")
+        rough = find_edges(survey, self.channel)
+        return (rough, (survey,)) if isinstance(rough, str) else self._zoom(rough, _NEAR)
+
+    def finish(self, near: Edges) -> tuple[Edges | str, tuple[Trace, ...]]:
+        if self.least_rbw_hz <= _FINE.rbw_hz:
+            edges, traces = self._zoom(near, _FINE)
+            if isinstance(edges, Edges) and edges.uncertainty_hz <= _SHARP_HZ:
+                return edges, traces
+        return self._zoom(near, _SMOOTH)
+
+    def _zoom(self, known: Edges, zoom: Zoom) -> tuple[Edges | str, tuple[Trace, ...]]:
+        rbw_hz = max(zoom.rbw_hz, self.least_rbw_hz)
+        zoom = Zoom(max(zoom.span_hz, _LEAST_RBWS_IN_SPAN * rbw_hz), rbw_hz, zoom.averages)
+        lower = replace(self.sweep(known.lower_hz, zoom), name="lower-edge")
+        upper = replace(self.sweep(known.upper_hz, zoom), name="upper-edge")
+        reach_hz = zoom.span_hz / 4
+        edges = refine_edges(lower, upper, known.lower_hz, known.upper_hz, reach_hz, self.channel)
+        return edges, (lower, upper)
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
-    channel = bench.channel
-    bench.progress("Looking for the band edges")
-    survey = _sweep(
-        bench, channel.center_hz, _SURVEY_CHANNELS * channel.bandwidth_hz, _SURVEY_RBW_HZ
-    )
-    rough = find_edges(survey, channel)
-    near = rough if isinstance(rough, str) else _close_in(bench, rough, *_NEAR)[0]
+    level = bench.once(working_level)
+
+    def sweep(center_hz: float, zoom: Zoom) -> Trace:
+        start_hz = round(center_hz - zoom.span_hz / 2, -1)
+        stop_hz = start_hz + zoom.span_hz
+        return sweep_at(bench, level.setting, start_hz, stop_hz, zoom.rbw_hz, zoom.averages)
+
+    search = EdgeSearch(bench.channel, sweep, min(bench.rack.analyzer().abilities.rbws_hz))
+    near, traces = search.approach()
     if isinstance(near, str):
-        return [replace(inconclusive("frequency_offset", near, METHOD), evidence=(survey,))]
-
-    (edges, traces), timebase = with_timebase(
-        bench, "analyzer", lambda: _close_in(bench, near, *_CLOSE)
-    )
-    if isinstance(edges, str):
+        reason = level.doubt or near
+    else:
+        (edges, traces), timebase = with_timebase(bench, "analyzer", lambda: search.finish(near))
+        if isinstance(edges, Edges):
+            reading = offset_reading(edges.centre, bench.channel.center_hz, timebase)
+            return [replace(reading, evidence=traces)]
         reason = "the band edges moved or faded between sweeps: check the transmitter's frequency"
-        return [replace(inconclusive("frequency_offset", reason, METHOD), evidence=traces)]
-    return [replace(offset_reading(edges.centre, channel.center_hz, timebase), evidence=traces)]
-
-
-def _close_in(
-    bench: Bench, known: Edges, span_hz: float, rbw_hz: float
-) -> tuple[Edges | str, tuple[Trace, ...]]:
-    rbw_hz = max(rbw_hz, min(bench.rack.analyzer().abilities.rbws_hz))
-    span_hz = max(span_hz, _RBWS_IN_SPAN * rbw_hz)
-    traces = []
-    for side, edge_hz in (("lower", known.lower_hz), ("upper", known.upper_hz)):
-        bench.progress(f"Sweeping the {side} band edge at {rbw_hz:,.0f} Hz")
-        traces.append(replace(_sweep(bench, edge_hz, span_hz, rbw_hz), name=f"{side}-edge"))
-    lower, upper = traces
-    edges = refine_edges(lower, upper, known.lower_hz, known.upper_hz, span_hz / 4, bench.channel)
-    return edges, (lower, upper)
-
-
-def _sweep(bench: Bench, center_hz: float, span_hz: float, rbw_hz: float) -> Trace:
-    setting = bench.once(levelling.working_level).setting
-    start_hz = round(center_hz - span_hz / 2, -1)
-    trace = levelling.sweep_at(bench, setting, start_hz, start_hz + span_hz, rbw_hz, _AVERAGES)
-    return replace(trace, name="edge-search")
+    return [replace(inconclusive("frequency_offset", reason, METHOD), evidence=traces)]

@@ -11,6 +11,7 @@ from appliance.procedures.reference import with_timebase
 from appliance.procedures.sampling import site_capture, working_attenuation_db
 from measurements.channel import Channel
 from measurements.iq import readings
+from measurements.iq.converter import rounding_density
 from measurements.iq.readings import Recording, recording_of
 from measurements.iq.welch import power_spectrum
 from measurements.results import Reading
@@ -57,18 +58,7 @@ def _skirt_readings(bench: Bench, recording: Recording) -> list[Reading]:
     channel, port = bench.channel, bench.transmitter.port
     working_db = bench.once(working_attenuation_db)
     spare_db = bench.rack.rf_path().max_db - working_db
-    load_port = bench.site.site.terminated_port
-    floor_db, droop_db = None, 0.0
-    if load_port is not None:
-        noise = _glance(bench, load_port, working_db)
-        floor_db = _decibels(_at_shoulders(noise, channel))
-        droop_db = _decibels(_in_band(noise, channel)) - floor_db
-    elif spare_db >= _QUIET_DB:
-        quiet = _glance(bench, port, working_db + spare_db)
-        own = _at_shoulders(recording.spectrum, channel) * 10 ** (-spare_db / 10)
-        seen = _at_shoulders(quiet, channel)
-        floor_db = _decibels(seen - own) if seen > 2 * own else None
-
+    floor_db, droop_db = _floor_db(bench, recording, working_db, spare_db)
     distortion_db = None
     if spare_db >= _STEP_DB and floor_db is not None:
         weaker = _glance(bench, port, working_db + _STEP_DB)
@@ -82,9 +72,33 @@ def _skirt_readings(bench: Bench, recording: Recording) -> list[Reading]:
     return [_behind_filter(each, droop_db) for each in found]
 
 
+def _floor_db(
+    bench: Bench, recording: Recording, working_db: float, spare_db: float
+) -> tuple[float | None, float]:
+    """The SDR's noise at the shoulders, if it can be seen, and how far its filter lowers it there.
+
+    A quiet input can round to all zeros, and so hide the rounding noise that a signal brings.
+    """
+    channel, spectrum = bench.channel, recording.spectrum
+    rounding = rounding_density(recording.capture) * spectrum.step_hz
+    if (load_port := bench.site.site.terminated_port) is not None:
+        noise = _glance(bench, load_port, working_db)
+        floor_db = _decibels(max(_at_shoulders(noise, channel), rounding))
+        return floor_db, _decibels(_in_band(noise, channel)) - floor_db
+    if spare_db < _QUIET_DB:
+        return None, 0.0
+    seen = _at_shoulders(_glance(bench, bench.transmitter.port, working_db + spare_db), channel)
+    emission = _at_shoulders(spectrum, channel) * 10 ** (-spare_db / 10)
+    return _decibels(max(seen - emission, rounding)) if seen > 2 * emission else None, 0.0
+
+
 def _behind_filter(reading: Reading, droop_db: float) -> Reading:
     """A filter that lowers the SDR's noise at the shoulders flatters the shoulders as much."""
-    if droop_db < _LEAST_DROOP_DB or not reading.check.startswith("shoulder") or not reading.low:
+    if (
+        droop_db < _LEAST_DROOP_DB
+        or not reading.check.startswith("shoulder")
+        or reading.low is None
+    ):
         return reading
     advice = f"the SDR's filter takes {droop_db:.1f} dB off the shoulders: raise its sample rate"
     return replace(reading, low=reading.low - droop_db, advice=advice)

@@ -15,7 +15,7 @@ Receiver = Literal["analyzer", "sdr"]
 
 _SEARCH_PPM = 100
 _LEAST_SEARCH_HZ = 20e3
-_FINE_ENOUGH_PPM = 0.02
+_FINE_ENOUGH_PPM = 0.03
 _NARROWEST_RBW_HZ = 10.0
 _RBWS_IN_SPAN = 50
 _TONE_S = 0.05

@@ -25,18 +25,12 @@ _TONE_RATIO = 4.0
 
 
 def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Centre | str:
-    """The centre, or why it cannot be found. `spectrum` is the capture's own."""
+    """The centre, or why it cannot be found. `spectrum` is the capture's own.
+
+    Its band edges say where to look, and are all there is to go by if no symbols are found.
+    """
     rough = centre_of_trace(spectrum, channel)
     expected_hz = channel.center_hz if isinstance(rough, str) else rough.frequency_hz
-    exact = _from_guards(capture, channel, expected_hz, _tone_share(spectrum, channel))
-    if isinstance(exact, str) and isinstance(rough, Centre):
-        return replace(rough, advice=exact)
-    return exact
-
-
-def _from_guards(
-    capture: Capture, channel: Channel, expected_hz: float, tone_share: float
-) -> Centre | str:
     tuned_hz = capture.center_hz or 0
     pass_hz = half_widths_hz(channel)[-1] + _REACH_HZ
     band = baseband(capture, expected_hz - tuned_hz, elementary_rate_hz(channel), pass_hz)
@@ -44,20 +38,22 @@ def _from_guards(
     comb = mode and find_comb(band, mode)
     if mode is None or comb is None:
         system = "T-DAB" if channel.system == "t-dab" else f"{channel.bandwidth_hz / 1e6:g} MHz DVB"
-        return (
+        reason = (
             f"no {system} symbols were found: "
             "check the system, the bandwidth and the sample rate, and record at least 0.1 s"
         )
+        return reason if isinstance(rough, str) else replace(rough, advice=reason)
     placing = place_carriers(band, mode, comb, _REACH_HZ)
     if placing is None:
         return (
             "the outermost carriers do not stand out, so the offset could be whole carriers out: "
             "record the whole channel, from the transmitter's coupler"
         )
+    pull_hz = _tone_share(spectrum, channel) * comb.spacing_hz / (2 * math.pi)
     size = mode.layout.fft_size
     return Centre(
         tuned_hz + band.shift_hz + placing.center_hz,
-        comb.uncertainty_hz + tone_share * comb.spacing_hz / (2 * math.pi),
+        comb.uncertainty_hz + pull_hz,
         METHOD,
         "the offset is within its uncertainty of the limit: record for longer",
         {"fft": size, "guard": str(Fraction(mode.guard, size)), "extended": placing.extended},

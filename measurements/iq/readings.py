@@ -12,7 +12,7 @@ from measurements.checks import inconclusive
 from measurements.errors import InputError
 from measurements.frequency import offset_reading
 from measurements.iq import crest, offset
-from measurements.iq.clipping import clipped_share
+from measurements.iq.converter import clipped_share
 from measurements.iq.welch import power_spectrum
 from measurements.results import Reading
 from measurements.spectrum.masks import Mask

@@ -1,4 +1,4 @@
-"""Whether the receiver's converter clipped."""
+"""What the receiver's converter did: clipping at the top, and rounding at the bottom."""
 
 import math
 from dataclasses import dataclass
@@ -26,6 +26,12 @@ def clipped_share(capture: Capture) -> float:
     alike = math.isclose(top.level, bottom.level, rel_tol=0.02) and top.level > 0
     piled = top.count + bottom.count if alike and min(top.count, bottom.count) >= _PILE else 0
     return max(at_full_scale, piled) / (2 * capture.length)
+
+
+def rounding_density(capture: Capture) -> float:
+    """The noise in each hertz that the converter's step causes: next to nothing for floats."""
+    gaps = np.diff(np.unique(capture.read(0, _BLOCK).real))
+    return float(gaps.min()) ** 2 / 6 / capture.sample_rate_hz if len(gaps) else 0.0
 
 
 @dataclass(frozen=True)

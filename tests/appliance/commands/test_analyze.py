@@ -1,0 +1,150 @@
+import json
+
+import numpy as np
+import pytest
+
+from measurements.formats.sigmf import write_sigmf
+from tests.measurements.iq.impairments import Analyzer, noise, recorded, shifted
+from tests.signals import standard_signal
+
+HEALTHY = "vv009-4kfft"
+
+
+@pytest.fixture
+def analyze(mastwatch):
+    def invoke(*arguments):
+        done = mastwatch("analyze", *arguments, "--json")
+        done.run = json.loads(done.out)
+        done.results = {each["check"]: each for each in done.run["results"]}
+        return done
+
+    return invoke
+
+
+@pytest.fixture(scope="module")
+def trace(tmp_path_factory):
+    """A healthy signal in 20 kHz bins, saved in MHz."""
+    swept = Analyzer(standard_signal(HEALTHY).samples()).sweep(522e6, 9.8e6, 20e3, 491)
+    path = tmp_path_factory.mktemp("trace") / "trace.csv"
+    np.savetxt(path, np.column_stack([swept.frequency_hz / 1e6, swept.level_db - 90]), "%.4f", ",")
+    return path
+
+
+@pytest.fixture(scope="module")
+def dvb_t(tmp_path_factory):
+    signal = standard_signal("dvbt-8k")
+    samples = shifted(signal.samples()[:800_000], 120 - signal.truth["offset_hz"])
+    return write_sigmf(tmp_path_factory.mktemp("iq") / "dvb-t", recorded(samples))
+
+
+def test_a_healthy_recording_passes_and_names_what_it_cannot_show(analyze, dvb_t):
+    done = analyze(dvb_t, "--reference-ppm", 0)
+    assert done.status == 0
+    assert list(done.results) == [
+        "signal", "frequency_offset", "occupied_bandwidth", "shoulder_lower", "shoulder_upper",
+        "crest_factor",
+    ]  # fmt: skip
+    assert done.results["frequency_offset"]["value"] == pytest.approx(120, abs=2)
+    assert set(done.run["setup"]["not_judged"]) == {"mask", "mer", "lber"}
+
+
+def test_what_is_asked_for_is_judged(analyze, dvb_t):
+    done = analyze(dvb_t, "--channel", 27, "--mask", "ratel", "--system", "dvb-t2")
+    assert done.status == 3
+    for check in ("frequency_offset", "mask", "mer", "lber"):
+        assert done.results[check]["verdict"] in ("inconclusive", "unavailable")
+    assert "--reference-ppm" in done.results["frequency_offset"]["reason"]
+
+
+def test_a_broken_mask_is_never_left_out(analyze):
+    done = analyze(standard_signal("dvbt-2k").meta, "--system", "dvb-t")
+    assert (done.status, done.results["mask"]["verdict"]) == (1, "fail")
+
+
+@pytest.mark.parametrize("gain", [1, 0])
+def test_noise_or_silence_fails_the_signal_and_nothing_else_is_judged(analyze, tmp_path, gain):
+    path = write_sigmf(tmp_path / "n", recorded(gain * noise(np.random.default_rng(0), 300_000)))
+    done = analyze(path, "--reference-ppm", 0)
+    assert (done.status, done.results.pop("signal")["verdict"]) == (1, "fail")
+    assert {(each["value"], each["verdict"]) for each in done.results.values()} == {
+        (None, "inconclusive")
+    }
+
+
+def test_off_air_t_dab(analyze, samples):
+    done = analyze(samples / "iq/dab_mode1_2048k.sigmf-meta", "--system", "t-dab")
+    assert done.results["frequency_offset"]["value"] == pytest.approx(22, abs=3)
+    assert done.results["occupied_bandwidth"]["value"] == pytest.approx(1.51e6, abs=10e3)
+    assert done.status == 3
+
+
+def test_a_coarse_trace_cannot_decide_the_offset(analyze, trace):
+    done = analyze(trace, "--rbw", 20e3, "--reference-ppm", 0)
+    offset = done.results["frequency_offset"]
+    assert (done.status, offset["verdict"]) == (3, "inconclusive")
+    assert abs(offset["value"] - 120.5) < 10e3 < offset["uncertainty"]
+    assert "20,000 Hz" in offset["reason"]
+    assert done.results["shoulder_upper"]["verdict"] == "pass"
+
+
+def test_a_coarse_trace_can_prove_a_gross_offset(analyze, trace):
+    done = analyze(trace, "--center", 521.833e6, "--reference-ppm", 1)
+    assert done.results["frequency_offset"]["verdict"] == "fail"
+
+
+def test_the_plot_and_the_text(mastwatch, trace, tmp_path):
+    done = mastwatch("analyze", trace, "--plot", tmp_path / "plot.svg")
+    assert "Judged at 522 MHz" in done.out
+    assert "Not judged: mask" in done.out
+    assert "Mask" in (tmp_path / "plot.svg").read_text()
+
+
+@pytest.mark.long
+def test_dvb_t2_is_decoded_to_its_stream(analyze, tmp_path):
+    signal = standard_signal("germany-g6")
+    done = analyze(signal.meta, "--ts-out", tmp_path / "out.ts")
+    stream = (tmp_path / "out.ts").read_bytes()
+    assert len(stream) > 100_000
+    assert stream[:100_000] in signal.stream * 2
+    assert done.results["mer"]["value"] == pytest.approx(signal.truth["mer_db"], abs=0.3)
+    assert done.results["lber"]["verdict"] == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("missing.csv", "missing.csv"),
+        ("empty.csv", "empty"),
+        ("gps.log", "NMEA"),
+        ("cut.sigmf-meta", "truncated"),
+        ("short.sigmf-meta --ts-out kept.ts", "only 100 samples"),
+        ("short.sigmf-meta --channel 40", "outside the recording"),
+        ("short.sigmf-meta --rbw 1000", "--rbw"),
+        ("short.sigmf-meta --ts-out short.sigmf-data", "already in use"),
+        ("short.sigmf-meta --system t-dab --plp 1", "DVB-T2"),
+        ("TRACE --channel 40", "outside the trace"),
+        ("TRACE --channel 99", "no channel 99"),
+        ("TRACE --channel 27 --center 522e6", "either"),
+        ("TRACE --center 522", "522e6"),
+        ("TRACE --bandwidth 5", "6, 7 or 8"),
+        ("TRACE --reference-ppm nan", "finite"),
+        ("TRACE --reference-ppm -1", "range"),
+        ("TRACE --rules ratle", "ratel"),
+        ("TRACE --mask nonesuch", "nonesuch"),
+        ("TRACE --ts-out kept.ts", "need IQ"),
+        ("TRACE --plot plot.gif", ".svg"),
+        ("TRACE --plot nowhere/plot.svg", "no folder"),
+    ],
+)
+def test_bad_input_is_one_line(mastwatch, trace, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "empty.csv").touch()
+    (tmp_path / "kept.ts").write_text("kept")
+    (tmp_path / "gps.log").write_text("$GPGGA,,,,,,0,00,,,M,,M,,*66\n")
+    for name in ("short", "cut"):
+        write_sigmf(tmp_path / name, recorded(np.ones(100)))
+    (tmp_path / "cut.sigmf-data").write_bytes(bytes(43))
+    done = mastwatch("analyze", *(trace if each == "TRACE" else each for each in arguments.split()))
+    assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
+    assert cause in done.err
+    assert (tmp_path / "kept.ts").read_text() == "kept"
