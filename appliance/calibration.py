@@ -51,14 +51,10 @@ def check_files(site: Site) -> None:
             raise InputError(f'transmitter "{transmitter.name}": {error}') from error
 
 
-def mask_name(transmitter: Transmitter, rules: RuleSet) -> str:
-    return transmitter.mask or rules.mask
+def mask_for(site: Site, transmitter: Transmitter, rules: RuleSet) -> Mask:
+    from measurements.spectrum.masks import required_mask
 
-
-def mask_for(site: Site, transmitter: Transmitter, rules: RuleSet) -> Mask | None:
-    from measurements.spectrum.masks import load_mask
-
-    return load_mask(mask_name(transmitter, rules), transmitter.channel, site.file.parent)
+    return required_mask(transmitter.mask or rules.mask, transmitter.channel, site.file.parent)
 
 
 def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
@@ -91,11 +87,13 @@ def _paths(transmitter: Transmitter) -> Iterator[tuple[str, PathSection]]:
 
 def _check_files(site: Site, transmitter: Transmitter) -> None:
     from measurements.spectrum.losses import read_loss
-    from measurements.spectrum.masks import no_figures
+    from measurements.spectrum.masks import load_mask
 
-    mask = mask_for(site, transmitter, rules_for(site, transmitter))
-    if transmitter.mask and mask is None:
-        raise InputError(no_figures(transmitter.mask))
+    rules = rules_for(site, transmitter)
+    if transmitter.mask:
+        mask_for(site, transmitter, rules)
+    else:  # A rule set serves many kinds of channel, so its mask need not fit each one.
+        load_mask(rules.mask, transmitter.channel, site.file.parent)
     if transmitter.spurious and transmitter.feeder is None:
         raise InputError("spurious needs the coupler's calibration: add [transmitter.feeder]")
     for key, path in _paths(transmitter):

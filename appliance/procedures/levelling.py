@@ -5,27 +5,37 @@ rises by exactly each step, and the shoulders rise no faster.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from appliance.procedures.bench import Bench
-from appliance.procedures.sweeps import MOST_OWN_DB, Setting, connect, sweep_at
+from appliance.procedures.sweeps import (
+    MOST_OWN_DB,
+    OWN_STEP_DB,
+    Setting,
+    connect,
+    least_own_db,
+    sweep_at,
+)
 from hal.errors import DeviceReplyError
-from measurements.spectrum.decibels import from_db, to_db
-from measurements.spectrum.noise import noise_bandwidth_hz
+from measurements.spectrum.decibels import Array, from_db, to_db
+from measurements.spectrum.noise import noise_bandwidth_hz, running_mean
 from measurements.spectrum.shape import FLAT_PART
 from measurements.spectrum.traces import mean_between
 from measurements.trace import Trace
 
-OVERLOADED = "the analyzer is overloaded even at full attenuation: fit a fixed attenuator"
+OVERLOADED = (
+    "the analyzer is overloaded, or too close to it to prove otherwise, even at full "
+    "attenuation: fit a fixed attenuator"
+)
 
 _PATH_STEP_DB = 4.0
 _RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the analyzer's own.
 _CLEAR_DB = 13.0  # A step is judged only on a signal that stands this far above the noise.
 _TOLERANCE_DB = 0.2
 _TOLERANCE_PER_DB = 0.03  # An attenuator's own error.
+_LOOSE_TOLERANCE_DB = 2.0
 _SURVEY_HZ = (40e6, 1e9)
 
 
@@ -57,26 +67,29 @@ class _Rung:
     scatter: float
 
     @property
+    def signal(self) -> float:
+        return self.band - self.quiet
+
+    @property
     def clear(self) -> bool:
         return self.band > self.quiet * from_db(_CLEAR_DB)
 
 
 def working_level(bench: Bench) -> Level:
     """For `bench.once`."""
-    return level_on(bench, bench.transmitter.port)
-
-
-def level_on(bench: Bench, port: int | None) -> Level:
-    closed = Setting(port, bench.rack.rf_path().max_db, MOST_OWN_DB)
+    closed = Setting(bench.transmitter.port, bench.rack.rf_path().max_db, MOST_OWN_DB)
     rungs = [_measure(bench, closed)]
     others_mw = _survey_mw(bench, closed)[0]
     _prove_switch(bench, closed, others_mw)
+
+    def port_dbm(rung: _Rung) -> float:
+        return to_db(max(others_mw, rung.band * bench.channel.signal_bandwidth_hz))
+
     beyond: _Rung | None = None
     proven = False
-    for setting in _ladder(bench, closed):
-        last = rungs[-1]
-        total_dbm = to_db(max(others_mw, last.band * bench.channel.signal_bandwidth_hz))
-        if last.trace.overloaded or not _is_safe(bench, setting, total_dbm):
+    while not (last := rungs[-1]).trace.overloaded:
+        setting = _next_setting(bench, last.setting, port_dbm(last))
+        if setting is None:
             break
         rung = _measure(bench, setting)
         if _compresses(last, rung):
@@ -91,11 +104,10 @@ def level_on(bench: Bench, port: int | None) -> Level:
     chosen = rungs[-1]
     connect(bench, chosen.setting)
     unproven = not proven and (len(rungs) == 1 or beyond is not None)
-    total_mw = max(others_mw, chosen.band * bench.channel.signal_bandwidth_hz)
     return Level(
         chosen.setting,
         replace(chosen.trace, overloaded=unproven, name="level"),
-        to_db(total_mw) - chosen.setting.total_db,
+        port_dbm(chosen) - chosen.setting.total_db,
         to_db(chosen.band) - chosen.setting.total_db,
         None if unproven else _distortion_db(rungs, beyond),
         OVERLOADED if unproven else None,
@@ -117,8 +129,7 @@ def filtered_setting(
             needed_db = max(
                 needed_db, setting.total_db + _excess_db(bench, level, setting, band_hz)
             )
-        own_db = 5 * math.ceil((needed_db - bench.rack.rf_path().max_db) / 5)
-        own_db = min(max(own_db, 0), int(MOST_OWN_DB))
+        own_db = least_own_db(bench, needed_db)
         better = connect(bench, Setting(port, max(needed_db - own_db, 0), own_db))
         if better.total_db > setting.total_db - 6:
             return better
@@ -131,34 +142,30 @@ def _excess_db(bench: Bench, level: Level, setting: Setting, band_hz: tuple[floa
     return to_db(float(_density(trace).max())) - setting.own_db - level.band_dbm_hz
 
 
-def _ladder(bench: Bench, closed: Setting) -> Iterator[Setting]:
-    """One step proves the step attenuator. It then stays high while the analyzer's own comes
-    down, since it also shields the other receivers."""
+def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | None:
+    """None if any further step would take the analyzer beyond its rating.
+
+    The first step proves the step attenuator. It then stays high while the analyzer's own takes
+    the large steps, since it also shields the other receivers.
+    """
     path = bench.rack.rf_path()
-    steps_db = []
-    if path.max_db > 0:
-        step_db = path.step_db * max(round(_PATH_STEP_DB / path.step_db), 1)
-        steps_db = [*np.arange(path.max_db - step_db, step_db / 2, -step_db).tolist(), 0.0]
-    setting = closed
-    if steps_db:
-        setting = replace(setting, path_db=steps_db.pop(0))
-        yield setting
-    for own_db in (25.0, 20.0, 15.0, 10.0, 5.0, 0.0):
-        yield replace(setting, own_db=own_db)
-    for path_db in steps_db:
-        yield Setting(setting.port, path_db, 0.0)
-
-
-def _is_safe(bench: Bench, setting: Setting, port_dbm: float) -> bool:
     most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
-    return port_dbm - setting.total_db <= most_dbm
+    room_db = round(most_dbm - (port_dbm - last.total_db))
+    options = []
+    if last.path_db > 0:
+        step_db = path.step_db * max(round(_PATH_STEP_DB / path.step_db), 1)
+        options.append(replace(last, path_db=max(last.path_db - step_db, 0.0)))
+    if last.own_db > 0:
+        far_below = last.path_db < path.max_db and room_db > OWN_STEP_DB + 2 * _PATH_STEP_DB
+        options.insert(0 if far_below else 1, replace(last, own_db=last.own_db - OWN_STEP_DB))
+    return next((each for each in options if last.total_db - each.total_db <= room_db), None)
 
 
 def _rbw_hz(bench: Bench) -> float:
     return 30e3 if bench.channel.system == "t-dab" else 100e3
 
 
-def _density(trace: Trace) -> np.typing.NDArray[np.float64]:
+def _density(trace: Trace) -> Array:
     return trace.power / (noise_bandwidth_hz(trace) or trace.step_hz)
 
 
@@ -175,20 +182,24 @@ def _measure(bench: Bench, setting: Setting) -> _Rung:
     upper = mean_between(offset_hz, density, near_hz, far_hz)
     looks = (trace.averages or 1) * (far_hz - near_hz) / trace.step_hz
     shoulder = min(lower, upper) / band
-    return _Rung(setting, trace, band, float(density.min()), shoulder, shoulder / math.sqrt(looks))
+    quiet = float(running_mean(density, round(0.006 * channel.bandwidth_hz / trace.step_hz)).min())
+    return _Rung(setting, trace, band, quiet, shoulder, shoulder / math.sqrt(looks))
 
 
 def _compresses(last: _Rung, rung: _Rung) -> bool:
+    """A signal near the noise is judged too, loosely: gross overload keeps it from rising."""
     if rung.trace.overloaded:
         return True
-    if not last.clear:
+    if last.signal < last.band / 3:
         return False
     step_db = last.setting.total_db - rung.setting.total_db
-    short_db = to_db(last.band - last.quiet) - to_db(rung.band - rung.quiet)
+    short_db = to_db(last.signal) - to_db(rung.signal)
+    if not last.clear:
+        return short_db > _LOOSE_TOLERANCE_DB
     if rung.setting.path_db != last.setting.path_db and abs(short_db) > 0.75 * step_db:
         raise DeviceReplyError(
-            f"the level moved {step_db - short_db:.1f} dB for a step of {step_db:g} dB: check the "
-            "step attenuator's wiring, and that the analyzer is not far overloaded"
+            f"the level moved {abs(step_db - short_db):.1f} dB for a step of {step_db:g} dB: check "
+            "the step attenuator's wiring, and that the analyzer is not far overloaded"
         )
     return short_db > _TOLERANCE_DB + _TOLERANCE_PER_DB * step_db
 
@@ -210,7 +221,7 @@ def _distortion_db(rungs: list[_Rung], beyond: _Rung | None) -> float | None:
     )
     bounds = [chosen.shoulder]
     for other in [*rungs[-3:-1], *([beyond] if beyond else [])]:
-        gain = from_db(other.setting.total_db - chosen.setting.total_db) ** -1
+        gain = from_db(chosen.setting.total_db - other.setting.total_db)
         rise = (other.shoulder - chosen.shoulder) * math.copysign(1, gain - 1)
         hidden = noise * abs(1 - 1 / gain) + 3 * math.hypot(other.scatter, chosen.scatter)
         bounds.append(max(rise + hidden, chosen.scatter) / abs(gain**2 - 1))

@@ -125,7 +125,8 @@ def _reflection(bench: Bench, forward: Coupled, forward_w: float) -> list[Readin
     reflected = _couple(bench, "reflected", feeder.reflected, setting)
 
     sent, returned = forward.in_feeder(bench), reflected.in_feeder(bench)
-    if abs(to_db(sent.mw / returned.mw) - tighter_db) < _SAME_DB:
+    switch_proved = bench.site.site.terminated_port is not None
+    if not switch_proved and abs(to_db(sent.mw / returned.mw) - tighter_db) < _SAME_DB:
         same = "both couplers' ports show the same level: check the RF switch, then the antenna"
         reflected = replace(reflected, doubt=same)
     leak_w = float(f"{forward_w * from_db(-feeder.directivity_db):.4g}")

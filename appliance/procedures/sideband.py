@@ -1,12 +1,12 @@
-"""The sidebands by ITU-R SM.1792: unattended through fixed filters, or guided with a tunable one."""
+"""The sidebands by ITU-R SM.1792: through fixed filters, or guided with a tunable one."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
+from appliance.calibration import mask_for
 from appliance.procedures.bench import Bench
 from appliance.procedures.levelling import Level, filtered_setting, working_level
 from appliance.procedures.sweeps import Setting, connect, noise_floor_db, sweep_at
-from appliance.procedures.swept import required_mask
 from appliance.site.spectrum import FilterSection
 from measurements.checks import inconclusive, unavailable
 from measurements.errors import InputError
@@ -52,45 +52,56 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
 
 def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> Reading:
-    """On the transmitter's own port. The attenuator is closed whenever a cable is moved."""
-    path, port = bench.rack.rf_path(), bench.transmitter.port
+    """The attenuator is closed whenever a cable is moved.
+
+    The filter is on the ports that the site file gives this side, or else in the coupler's cable.
+    """
+    tables = bench.transmitter.sideband
+    wired = tables.filters.get(asked.side) if tables else None
     if stored is None and not bench.rack.analyzer().abilities.tracking_generator:
         raise InputError("give --response, or set analyzer.tracking_generator in the site file")
 
     def do(step: str) -> None:
-        path.rest()
+        bench.rack.rf_path().rest()
         guide.do(step)
 
-    do("Connect the coupler without the filter.")
+    if not wired:
+        do("Connect the coupler without the filter.")
     level = working_level(bench)
     if doubt := _level_doubt(bench, level):
         return inconclusive(asked.check, doubt, METHOD)
+    if not wired:
+        do("Insert the filter, in place of any fixed attenuator.")
     edge_hz = asked.channel.center_hz + asked.sign * asked.channel.signal_bandwidth_hz / 2
-    do(f"Insert the filter, tuned to pass the {asked.side} sideband from {edge_hz / 1e6:.1f} MHz.")
+    port = wired.port if wired else bench.transmitter.port
     while True:
+        do(f"Tune the filter to pass the {asked.side} sideband, beyond {edge_hz / 1e6:.1f} MHz.")
         setting = filtered_setting(bench, level, port, asked.range_hz)
-        gained_db = level.setting.total_db - setting.total_db
-        path.rest()
-        if guide.agrees(f"The filter saves {gained_db:.0f} dB of attenuation. Keep this tuning?"):
+        bench.rack.rf_path().rest()
+        if guide.agrees(
+            f"The signal now needs {setting.total_db:.0f} dB of attenuation. The range is greatest "
+            "just above 0 dB; tuning away from the channel lowers it. Keep this tuning?"
+        ):
             break
-        do("Retune the filter: further from the channel saves more, but leaves less reference.")
     sweep = _sweep(bench, setting, asked)
 
     if bench.site.site.terminated_port is None:
-        do("Replace the coupler's cable at the filter's input with a 50 Ω load.")
+        do("Put a 50 Ω load on the filter's input, in place of the coupler's cable.")
         floor_db: float | None = to_db(float(_sweep(bench, setting, asked, 10).power.mean()))
     else:
         floor_db = noise_floor_db(bench, setting, sweep)
-    if stored is None:
+    if wired and wired.tracking_port:
+        setting = replace(setting, port=wired.tracking_port)
+    elif stored is None:
         do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
-    loss = stored or _track(bench, setting, asked)
-    do("Remove the filter, and connect the coupler as it was.")
-    return sideband_reading(sweep, loss, floor_db, asked)
+    reading = sideband_reading(sweep, stored or _track(bench, setting, asked), floor_db, asked)
+    do("Put the cables back as they were.")
+    return reading
 
 
 def _unattended(bench: Bench, side: str, section: FilterSection) -> Reading:
     neighbours_hz = bench.transmitter.neighbours_hz
-    mask = required_mask(bench)
+    mask = mask_for(bench.site, bench.transmitter, bench.rules)
     asked = Sideband(bench.channel, side, mask, section.uncertainty_db, neighbours_hz)
     stored = read_loss(section.response) if section.response else None
     level = bench.once(working_level)

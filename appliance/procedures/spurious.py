@@ -77,7 +77,7 @@ def _routes(bench: Bench, section: SpuriousSection) -> list[_Route]:
     for key, path, setting in paths:
         loss, expired = calibrated(bench, key, path)
         error_db = math.hypot(
-            to_db(carrier.high_mw / carrier.mw),
+            to_db(carrier.low_mw / carrier.mw),
             path.uncertainty_db,
             level_error_db(bench, setting.path_db - forward.setting.path_db),
         )
@@ -205,8 +205,6 @@ def _reading(
     limit_dbc = limit.max if limit else None
     evidence: list[Evidence] = [shown]
     details: dict[str, object] = {"worst_hz": round(worst.frequency_hz)}
-    if math.isinf(worst.low):
-        details["bound"] = "at most"
     if own_hz := [round(each.frequency_hz) for each in emissions if each.from_analyzer]:
         details["analyzer_distortion_hz"] = own_hz
     if limit_dbc is not None:
@@ -225,7 +223,7 @@ def _reading(
         high=least_sure.high,
         doubt=limitations.OVERLOAD if any(each.overloaded for each in sweeps) else None,
         advice=f"near {least_sure.frequency_hz / 1e6:.1f} MHz, {hidden_by}",
-        cause=f"the transmitter emits {surest.value:.1f} dBc at {surest.frequency_hz / 1e6:.2f} MHz",
+        cause=f"it emits {surest.value:.1f} dBc at {surest.frequency_hz / 1e6:.2f} MHz",
         details=details,
         evidence=tuple(evidence),
     )

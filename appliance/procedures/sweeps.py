@@ -12,7 +12,9 @@ from measurements.spectrum.decibels import from_db, to_db
 from measurements.spectrum.traces import joined
 from measurements.trace import Trace
 
-MOST_OWN_DB = 30.0  # Every supported analyzer's own attenuator reaches this.
+# Every supported analyzer's own attenuator takes these steps exactly.
+OWN_STEP_DB = 10.0
+MOST_OWN_DB = 30.0
 
 _FLOOR_BLOCKS = 10
 
@@ -39,10 +41,17 @@ def connect(bench: Bench, setting: Setting) -> Setting:
 
 
 def quieter(bench: Bench, setting: Setting, by_db: float) -> Setting:
-    """As far as the attenuators reach. The analyzer's own goes first: it is the more exact."""
-    own_db = min(setting.own_db + 5 * math.ceil(by_db / 5), MOST_OWN_DB)
-    path_db = max(setting.total_db + by_db - own_db, setting.path_db)
-    return connect(bench, Setting(setting.port, path_db, own_db))
+    """At least so much, as far as the attenuators reach. The analyzer's own is the more exact."""
+    total_db = setting.total_db + by_db
+    own_db = max(setting.own_db + by_db // OWN_STEP_DB * OWN_STEP_DB, least_own_db(bench, total_db))
+    own_db = min(own_db, MOST_OWN_DB)
+    return connect(bench, Setting(setting.port, max(total_db - own_db, setting.path_db), own_db))
+
+
+def least_own_db(bench: Bench, total_db: float) -> float:
+    """The part of `total_db` that the step attenuator cannot give."""
+    steps = math.ceil((total_db - bench.rack.rf_path().max_db) / OWN_STEP_DB)
+    return min(max(steps * OWN_STEP_DB, 0.0), MOST_OWN_DB)
 
 
 def sweep_at(

@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from appliance.calibration import mask_for, mask_name
+from appliance.calibration import mask_for
 from appliance.procedures.bench import Bench
 from appliance.procedures.levelling import working_level
 from appliance.procedures.sweeps import noise_floor_db, sweep_at
 from measurements.checks import unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
-from measurements.spectrum.masks import Mask, no_figures
+from measurements.spectrum.masks import Mask
 from measurements.spectrum.readings import trace_readings
 from measurements.spectrum.traces import thinned
 
@@ -25,20 +25,13 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     mask = None
     if "mask" in checks:
         try:
-            mask = required_mask(bench)
+            mask = mask_for(bench.site, bench.transmitter, bench.rules)
         except InputError as error:
             readings.append(unavailable("mask", str(error)))
     if mask or set(checks) - {"signal", "mask"}:
         wanted = set(checks) - {"signal"}
         readings += [each for each in _swept(bench, mask) if each.check in wanted]
     return readings
-
-
-def required_mask(bench: Bench) -> Mask:
-    mask = mask_for(bench.site, bench.transmitter, bench.rules)
-    if mask is None:
-        raise InputError(no_figures(mask_name(bench.transmitter, bench.rules)))
-    return mask
 
 
 def _signal(bench: Bench) -> Reading:

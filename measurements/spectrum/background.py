@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from measurements.spectrum.decibels import Array, from_db
+from measurements.spectrum.noise import scatter_db
 from measurements.spectrum.shape import Shape
 
 FLOOR_ERROR_DB = 0.5  # A measured noise floor drifts, and is not quite flat.
@@ -56,6 +57,7 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
     else:
         floor = from_db(conditions.floor_db - shape.band_db)
         most = floor * from_db(FLOOR_ERROR_DB)
+        floor = min(floor, float(shape.ceiling.min()))  # No more can come off than is there.
     flat = np.ones_like(shape.density)
     unknown = most + _distortion(shape, conditions.distortion_db, bool(declared + found))
     unknown[np.abs(shape.offset_hz) < shape.spill_hz] += _spill(shape)
@@ -98,5 +100,6 @@ def _holds_a_signal(shape: Shape, center_hz: float) -> bool:
     if plateau.sum() * shape.step_hz < 0.04 * shape.channel.bandwidth_hz or not valley.any():
         return False
     means, _ = shape.smoothed(100e3 * shape.scale, least_looks=30)
-    level = float(np.quantile(means[plateau], 0.25))
-    return level > min(4 * float(shape.ceiling[valley].min()), 0.25)
+    gaps, looks = shape.gap_means
+    depth = float(gaps[valley].min()) / from_db(scatter_db(looks, -3))
+    return float(np.quantile(means[plateau], 0.25)) > min(4 * depth, 0.25)

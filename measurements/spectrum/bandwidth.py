@@ -8,12 +8,14 @@ from measurements.results import Reading
 from measurements.spectrum import limitations, noise
 from measurements.spectrum.background import Background
 from measurements.spectrum.decibels import Array, from_db
+from measurements.spectrum.presence import ON_AIR_DB
 from measurements.spectrum.shape import Shape
 from measurements.spectrum.traces import bin_edges_hz
 
 METHOD = "power-99"
 
 _TAIL = 0.005
+_HARMLESS_HZ = 48e3  # A wider RBW smears the edges beyond the 0.5 % points, and only widens.
 _SPAN = 2.5  # Channel widths: RATEL's 20 MHz.
 _EXTENDED_CARRIERS = (
     "the signal uses extended carriers, which widen even a perfect one beyond RATEL's limit: "
@@ -29,7 +31,7 @@ def bandwidth_reading(shape: Shape, background: Background) -> Reading:
     start_hz = max([-reach_hz] + [each + half_hz for each in background.neighbours if each < 0])
     stop_hz = min([reach_hz] + [each - half_hz for each in background.neighbours if each > 0])
     edges_hz = np.clip(bin_edges_hz(shape.offset_hz), start_hz, stop_hz)
-    most_noise = float(background.most.min())
+    most_noise = min(float(background.most.min()), from_db(-ON_AIR_DB))
 
     value = _width_hz(edges_hz, shape.density - background.likely)
     narrow_hz = _width_hz(edges_hz, shape.density - most_noise)
@@ -43,7 +45,7 @@ def bandwidth_reading(shape: Shape, background: Background) -> Reading:
         np.concatenate([ends[:1], shape.density, ends[1:]]) - float(background.least.min()),
     )
     spread_hz = _spread_hz(shape)
-    smear_hz = max(shape.resolution_hz - 10 * _TAIL * shape.edge_hz / 4, 0)
+    smear_hz = max(shape.resolution_hz - _HARMLESS_HZ * shape.scale, 0)
     low = min(value, narrow_hz) - spread_hz - smear_hz
     high = max(value, wide_hz) + spread_hz
 

@@ -63,8 +63,6 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
         "worst_hz": round(shape.channel.center_hz + offset_hz[worst]),
         "verified_hz": [round(shape.channel.center_hz + each) for each in verified_hz],
     }
-    if math.isinf(high):
-        details["bound"] = "at least"
     cause = None
     if high < 0:
         over_hz = offset_hz[(margins.likely < 0) & np.isfinite(margins.high)]
@@ -236,7 +234,7 @@ def _mask_curve(shape: Shape, comparison: Comparison) -> Curve:
     level_db = mask.below_band_db(offset_hz, comparison.occupied_hz)
     if level_db.max() < to_db(0.5):
         gap = int(np.searchsorted(offset_hz, 0))
-        offset_hz = np.insert(offset_hz, gap, offset_hz[gap - 1 : gap + 1] + [1e3, -1e3])
+        offset_hz = np.insert(offset_hz, gap, [offset_hz[gap - 1] + 1e3, offset_hz[gap] - 1e3])
         level_db = np.insert(level_db, gap, [3.0, 3.0])
     frequency_hz = shape.channel.center_hz + offset_hz
     return Curve(f"{name}-mask", frequency_hz, shape.band_db + level_db, style="limit", over=name)

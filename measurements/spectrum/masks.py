@@ -87,6 +87,13 @@ def load_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask | None
         raise InputError(f"{path}: {error}") from error
 
 
+def required_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask:
+    mask = load_mask(name, channel, folder)
+    if mask is None:
+        raise InputError(no_figures(name))
+    return mask
+
+
 def no_figures(name: str) -> str:
     return f'the mask "{name}" has no figures for this channel: name another, or a mask file'
 

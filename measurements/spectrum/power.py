@@ -85,7 +85,7 @@ def power_reading(
         low=low,
         high=high,
         doubt=limitations.OVERLOAD if trace.overloaded else None,
-        advice="the uncertainty reaches across the limit: calibrate the path and the analyzer better",
+        advice="the uncertainty reaches across the limit: calibrate more closely",
         details={"from": {"trace": trace.name, "channel": astuple(channel), **source}},
         evidence=(trace,),
     )

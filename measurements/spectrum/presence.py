@@ -14,6 +14,9 @@ ON_AIR_DB = 10.0
 METHOD = "band-edge-contrast"
 
 _OFF_AIR = "no signal fills the channel: check the transmitter, the channel and the coupler's cable"
+_MOST_TILT_DB = 18.0  # An echo as strong as the signal makes 12 dB.
+_NO_PLATEAU = "what lies in the channel is no flat multiplex: check the channel and its width"
+_WEAK = "the signal barely stands out of the noise: raise its level, or average for longer"
 _UNRESOLVED = (
     "the trace does not show the channel's edges: sweep beyond them, with a finer step and RBW"
 )
@@ -24,24 +27,26 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
 
     A carrier does not count as a signal: most of the channel must reach the level.
     """
-    means, looks = shape.smoothed(60e3 * shape.scale, least_looks=30)
+    means, _ = shape.smoothed(60e3 * shape.scale, least_looks=30)
     flat_hz = FLAT_PART * shape.channel.signal_bandwidth_hz
-    level = float(np.quantile(means[shape.within(-flat_hz, flat_hz)], 0.3))
+    dips, level, tops = np.quantile(means[shape.within(-flat_hz, flat_hz)], [0.15, 0.3, 0.85])
     distance_hz = np.abs(shape.offset_hz)
     outer_hz = shape.channel.shoulder_offset_hz + 150e3 * shape.scale + 1.5 * shape.resolution_hz
     beside = (distance_hz > shape.edge_hz) & (distance_hz <= outer_hz)
     if not beside.any():
         return Reading("signal", None, "dB", METHOD, doubt=_UNRESOLVED)
 
-    value = to_db(level / float(means[beside].min()))
-    spread = math.hypot(noise.scatter_db(looks, -3), noise.RATIO_ERROR_DB[shape.trace.detector])
-    high = None
+    lowest = min(float(means.min()), float(background.likely.max()) or math.inf)
+    gaps, looks = shape.gap_means
+    value = to_db(level / float(gaps[beside].min()))
+    error_db = noise.RATIO_ERROR_DB[shape.trace.detector]
+    spread = math.hypot(noise.scatter_db(looks, -3), error_db)
+    high = value + math.hypot(noise.scatter_db(looks, noise.ONE), error_db)
     if distance_hz[beside].max() < shape.channel.shoulder_offset_hz:
         high = math.inf
     elif shape.resolution_hz > 100e3 * shape.scale:
         # Neighbours on both sides can close the gaps at this resolution.
-        lowest = float(background.likely.max()) or float(means.min())
-        high = to_db(level / min(lowest, float(means.min()))) + spread
+        high += max(to_db(level / lowest) - value, 0)
     return Reading(
         "signal",
         value,
@@ -49,10 +54,13 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
         METHOD,
         uncertainty=spread,
         high=high,
-        advice=_UNRESOLVED if high else "the signal is barely above the noise: raise its level",
+        doubt=_NO_PLATEAU if high >= ON_AIR_DB and to_db(tops / dips) > _MOST_TILT_DB else None,
+        advice=_UNRESOLVED if high > value + spread else _WEAK,
         cause=_OFF_AIR,
     )
 
 
 def is_on_air(signal: Reading) -> bool:
-    return signal.value is not None and signal.value - (signal.uncertainty or 0) >= ON_AIR_DB
+    if signal.value is None or signal.doubt:
+        return False
+    return signal.value - (signal.uncertainty or 0) >= ON_AIR_DB

@@ -94,7 +94,8 @@ def _readings(
             readings.append(margin_reading(shape, background, comparison))
     else:
         reason = "no signal stands clear of the noise: see the signal check"
-        readings = [signal] + [inconclusive(each, reason, methods[each]) for each in methods][1:]
+        del methods["signal"]
+        readings = [signal, *(inconclusive(each, reason, methods[each]) for each in methods)]
     if trace.overloaded:
         return [replace(each, doubt=limitations.OVERLOAD) for each in readings]
     return readings

@@ -93,6 +93,12 @@ class Shape:
         means, looks = self.smoothed(100e3 * self.scale, least_looks=30)
         return means / from_db(noise.scatter_db(looks, -3))
 
+    @cached_property
+    def gap_means(self) -> tuple[Array, float]:
+        """Smoothed no wider than the gap between two channels' signals, and its looks."""
+        wanted_hz = max(30 / self.looks * self.resolution_hz, 60e3 * self.scale)
+        return self.smoothed(min(wanted_hz, 250e3 * self.scale))
+
     def crossing_hz(self, sign: int, level_db: float) -> float | None:
         """How far from the centre the band edge first passes that level, seen from outside."""
         distance_hz, density = (sign * self.offset_hz)[::sign], self.density[::sign]
@@ -141,7 +147,7 @@ def _looks(shape: Shape) -> float:
     """
     lag = math.ceil(shape.resolution_hz / shape.step_hz - 0.2)
     level_db = shape.trace.level_db
-    beside = noise.looks_seen(level_db[np.abs(shape.offset_hz) > shape.spill_hz], lag)
-    seen = beside or noise.looks_seen(level_db, lag)
+    beside_db = level_db[np.abs(shape.offset_hz) > shape.spill_hz]
+    seen = noise.looks_seen(beside_db if len(beside_db) > 100 * lag else level_db, lag)
     known = [each for each in (seen, shape.trace.averages) if each]
     return max(min(known, default=1.0), 1.0)

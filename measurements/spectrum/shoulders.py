@@ -1,7 +1,5 @@
 """The shoulders: how far the level beside the channel lies under the in-band level."""
 
-import math
-
 import numpy as np
 
 from measurements.checks import inconclusive
@@ -53,7 +51,6 @@ def shoulder_reading(shape: Shape, background: Background, side: str) -> Reading
         low=low,
         high=high,
         advice=advice,
-        details={"bound": "at least"} if math.isinf(high) else {},
     )
 
 

@@ -22,7 +22,7 @@ from measurements.spectrum.losses import Loss
 from measurements.spectrum.margin import Comparison, margin_reading
 from measurements.spectrum.masks import MASK_BANDWIDTH_HZ, Mask
 from measurements.spectrum.shape import FLAT_PART, SIDES, Shape, shape_of
-from measurements.spectrum.traces import rounded, thinned
+from measurements.spectrum.traces import cropped, rounded, thinned
 from measurements.trace import Trace
 
 METHOD = "sm.1792"
@@ -64,6 +64,10 @@ def sideband_reading(sweep: Trace, loss: Loss, floor_db: float | None, asked: Si
     sweep, lift_db = thinned(_usable(sweep, loss, asked), _MOST_POINTS)
     filtered = shape_of(sweep, asked.channel, band_db=0.0)
     noise_db = to_db(float(filtered.ceiling.min())) if floor_db is None else floor_db + lift_db
+    if noise_db > to_db(float(filtered.ceiling.min())) + 2 * FLOOR_ERROR_DB:
+        # Taking off noise that is not there would lower the sideband.
+        reason = "the noise is higher than parts of the sweep: measure both with the same settings"
+        return replace(inconclusive(asked.check, reason, METHOD), evidence=(sweep,))
     loss_db = loss.at(sweep.frequency_hz)
     means, _ = filtered.smoothed(60e3 * filtered.scale, least_looks=30)
     reference = _in_band(filtered, asked) & (means > from_db(noise_db + _REFERENCE_DB))
@@ -176,6 +180,18 @@ def tracked_loss(generator_on: Trace, generator_off: Trace, asked: Sideband) -> 
         lost[lost < middle].max(initial=-1) + 1, lost[lost > middle].min(initial=len(clear))
     )
     return Loss("the tracking sweep", generator_on.frequency_hz[kept], -generator_on.level_db[kept])
+
+
+def terminated_level_db(terminated: Trace, sweep: Trace) -> float:
+    """The noise for a sweep, from a trace that was made with the input terminated."""
+    for setting in ("rbw_hz", "detector", "unit"):
+        theirs, ours = getattr(terminated, setting), getattr(sweep, setting)
+        if theirs and ours and theirs != ours:
+            raise InputError(
+                f"the noise trace has {setting} {theirs} and the sweep {ours}: use the same settings"
+            )
+    same_range = cropped(terminated, *sweep.frequency_hz[[0, -1]])
+    return to_db(float(rounded(same_range).power.mean()))
 
 
 def _usable(sweep: Trace, loss: Loss, asked: Sideband) -> Trace:

@@ -87,11 +87,11 @@ def zoom_range_hz(search: Trace, left: Flags, frequency_hz: float) -> tuple[floa
     if search.level_db[np.argmin(np.abs(distance_hz))] < floor_db + _STANDS_OUT_DB:
         return None
     quiet_hz = distance_hz[search.level_db < floor_db + 1]
-    taken_hz = np.concatenate([distance_hz[~left], distance_hz[[0, -1]]])
     ends_hz = []
     for sign in (-1, 1):
-        reach_hz = np.clip(_nearest_hz(sign * quiet_hz), *_ZOOM_HZ)
-        ends_hz.append(frequency_hz + sign * min(reach_hz, _nearest_hz(sign * taken_hz)))
+        reach_hz = float(np.clip(_nearest_hz(sign * quiet_hz), *_ZOOM_HZ))
+        reach_hz = min(reach_hz, _nearest_hz(sign * distance_hz[~left]), (sign * distance_hz).max())
+        ends_hz.append(frequency_hz + sign * reach_hz)
     return ends_hz[0], ends_hz[1]
 
 

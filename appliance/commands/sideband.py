@@ -1,0 +1,233 @@
+"""`mastwatch sideband`: ITU-R SM.1792, guided at the rack or from saved traces."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from appliance.commands.options import chosen_transmitters, exit_status, json_option, site_option
+from measurements.channel import DAB_BLOCK_HZ, Channel
+from measurements.errors import InputError
+
+if TYPE_CHECKING:
+    from appliance.runs import Run
+    from measurements.evidence import Evidence
+    from measurements.spectrum.losses import Loss
+    from measurements.trace import Trace
+
+_FILE = click.Path(path_type=Path)
+_FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
+
+
+@click.command("sideband")
+@click.argument("sweep", type=_FILE, required=False)
+@click.option(
+    "--response",
+    type=_FILE,
+    metavar="FILE",
+    help="The filter's response: a saved trace, CSV or Touchstone. Guided, the default is to "
+    "measure it with the tracking generator.",
+)
+@click.option(
+    "--side",
+    type=click.Choice(["lower", "upper"]),
+    help="The sideband. Default: the side that SWEEP lies on.",
+)
+@click.option(
+    "--mask", metavar="NAME", help="A mask or its file. Default: the transmitter's, or chester."
+)
+@click.option("--channel", "number", metavar="N", help="SWEEP's channel, such as 43 or 12C.")
+@click.option("--center", type=float, metavar="HZ", help="Or its centre, such as 650e6.")
+@click.option(
+    "--bandwidth",
+    type=click.Choice(["6", "7", "8"]),
+    default="8",
+    help="SWEEP's channel width in MHz. Default: 8.",
+)
+@click.option(
+    "--system",
+    type=click.Choice(["dvb-t2", "dvb-t", "t-dab"], case_sensitive=False),
+    help="What was sent. Default: DVB-T2 or DVB-T.",
+)
+@click.option("--rbw", type=float, metavar="HZ", help="SWEEP's RBW. Default: what the file says.")
+@click.option(
+    "--noise",
+    metavar="FILE|LEVEL",
+    help="The analyzer's noise with its input terminated and SWEEP's settings: a saved trace, or a "
+    "level in SWEEP's unit. Default: at most SWEEP's lowest level.",
+)
+@site_option
+@click.option("--transmitter", "name", metavar="NAME", help="Guided: the one to measure.")
+@click.option("--plot", type=_FILE, metavar="FILE", help="Draw the result: .svg, .pdf or .png.")
+@json_option
+def command(
+    sweep: Path | None,
+    response: Path | None,
+    side: str | None,
+    mask: str | None,
+    number: str | None,
+    center: float | None,
+    bandwidth: str,
+    system: str | None,
+    rbw: float | None,
+    noise: str | None,
+    site_file: Path,
+    name: str | None,
+    plot: Path | None,
+    as_json: bool,
+) -> int:
+    """Measure a sideband through a filter, by ITU-R SM.1792.
+
+    With SWEEP, a trace saved through the filter, it needs no instrument. Without, it leads you
+    through the measurement with a tunable filter at the site, and stores the run.
+    """
+    from appliance.charts.evidence import PLOT_SUFFIXES, save_plot
+    from appliance.commands.printing import plain, print_run
+    from measurements.spectrum.losses import read_loss
+
+    if plot and (plot.suffix.lower() not in PLOT_SUFFIXES or not plot.parent.is_dir()):
+        raise InputError(f"{plot}: name a {', '.join(PLOT_SUFFIXES)} file in a folder that exists")
+    loss = read_loss(response) if response else None
+    if sweep is None:
+        source = click.get_current_context().get_parameter_source
+        if any(source(each) is not ParameterSource.DEFAULT for each in _FOR_FILES):
+            raise InputError("these options describe a saved sweep: name its file too")
+        if side is None:
+            raise InputError("give --side lower or --side upper, or name a saved sweep")
+        run, evidence = _guided(site_file, name, side, mask, loss)
+    elif loss is None:
+        raise InputError("give the filter's response with --response FILE")
+    else:
+        channel = _channel(number, center, float(bandwidth) * 1e6, system)
+        run, evidence = _offline(sweep, loss, channel, side, mask or "chester", rbw, noise)
+    print_run(run, as_json)
+    if not as_json and (valid_to_hz := run.results[0].details.get("valid_to_hz")):
+        click.echo(f"Valid, 3 dB above the sensitivity, as far as {valid_to_hz / 1e6:.2f} MHz.")
+    if plot and evidence:
+        save_plot(plot, evidence, plain(run.transmitter))
+    return exit_status([run.verdict])
+
+
+def _channel(
+    number: str | None, center_hz: float | None, bandwidth_hz: float, system: str | None
+) -> Channel:
+    from measurements.rasters import channel_center_hz
+
+    if (number is None) == (center_hz is None):
+        raise InputError("give either --channel or --center")
+    if system == "t-dab":
+        bandwidth_hz = DAB_BLOCK_HZ
+    if center_hz is None:
+        center_hz = channel_center_hz(str(number), bandwidth_hz)
+    if not 100e3 <= center_hz <= 1e12:
+        raise InputError("--center is in hertz: for 650 MHz write 650e6")
+    return Channel(center_hz, bandwidth_hz, "t-dab" if system == "t-dab" else "dvb")
+
+
+def _offline(
+    path: Path,
+    loss: Loss,
+    channel: Channel,
+    side: str | None,
+    mask_name: str,
+    rbw_hz: float | None,
+    noise: str | None,
+) -> tuple[Run, list[Evidence]]:
+    from appliance.runs import Run, evidence_of, judge_all
+    from measurements.formats.traces import read_trace
+    from measurements.rules import Station, load_rules
+    from measurements.spectrum.masks import required_mask
+    from measurements.spectrum.sideband import Sideband, sideband_reading
+
+    sweep = read_trace(path)
+    if rbw_hz is not None:
+        if not 1 <= rbw_hz <= 1e7:
+            raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
+        sweep = replace(sweep, rbw_hz=rbw_hz, noise_bandwidth_hz=None)
+    middle_hz = sweep.frequency_hz[[0, -1]].mean()
+    side = side or ("upper" if middle_hz > channel.center_hz else "lower")
+    asked = Sideband(channel, side, required_mask(mask_name, channel))
+    readings = [sideband_reading(sweep, loss, _noise_db(noise, sweep), asked)]
+    results = judge_all(readings, load_rules("default").limits(Station(channel)))
+    run = Run(path.name, datetime.now(UTC), results, setup={"channel": asdict(channel)})
+    return run, evidence_of(readings)
+
+
+def _noise_db(noise: str | None, sweep: Trace) -> float | None:
+    from measurements.formats.traces import read_trace
+    from measurements.spectrum.sideband import terminated_level_db
+
+    if noise is None:
+        return None
+    try:
+        level_db = float(noise.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return terminated_level_db(read_trace(Path(noise)), sweep)
+    if not math.isfinite(level_db) or abs(level_db) > 400:
+        raise InputError("--noise takes a file, or a level such as -120")
+    return level_db
+
+
+def _guided(
+    site_file: Path, name: str | None, side: str, mask_name: str | None, loss: Loss | None
+) -> tuple[Run, list[Evidence]]:
+    from appliance.calibration import mask_for
+    from appliance.instruments.ownership import own_instruments
+    from appliance.instruments.rack import Rack
+    from appliance.procedures.bench import Bench
+    from appliance.procedures.sideband import Guide, guided
+    from appliance.runner import software_version
+    from appliance.runs import Run, evidence_of, judge_all
+    from appliance.site.limits import limits_for, rules_for
+    from appliance.site.loading import load_site
+    from appliance.store.log import Log
+    from hal.clock import SystemClock
+    from measurements.spectrum.masks import required_mask
+    from measurements.spectrum.sideband import Sideband
+
+    site = load_site(site_file)
+    transmitters = chosen_transmitters(site, [name] if name else [])
+    if len(transmitters) != 1:
+        raise InputError("name one transmitter with --transmitter")
+    transmitter, clock = transmitters[0], SystemClock()
+    rules, channel = rules_for(site, transmitter), transmitter.channel
+    mask = required_mask(mask_name, channel) if mask_name else mask_for(site, transmitter, rules)
+    asked = Sideband(channel, side, mask, neighbours_hz=transmitter.neighbours_hz)
+    guide = Guide(_wait_for, lambda question: click.confirm(question, True, err=True))
+    with Log(site.data_dir) as log, own_instruments(site), Rack(site, clock) as rack:
+        limits = limits_for(rules, transmitter)
+        bench = Bench(site, transmitter, rules, limits, rack, _show, attended=True)
+        started_at = clock.now()
+        readings = [guided(bench, asked, loss, guide)]
+        setup = {
+            "software": software_version(),
+            "site": site.site.name,
+            "rules": rules.name,
+            "channel": asdict(channel),
+            "instruments": {key: asdict(each) for key, each in rack.identities().items()},
+        }
+        run = Run(
+            transmitter.name,
+            started_at,
+            judge_all(readings, limits),
+            simulated=site.simulated,
+            setup=setup,
+        )
+        evidence = evidence_of(readings)
+        return log.add_run(run, evidence), evidence
+
+
+def _show(step: str) -> None:
+    if sys.stderr.isatty():
+        click.secho(f"  {step}", dim=True, err=True)
+
+
+def _wait_for(step: str) -> None:
+    click.prompt(f"{step} Then press Enter", "", show_default=False, prompt_suffix=". ", err=True)

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from appliance.procedures.sideband import Guide, guided
+from hal.simulated.world import Tap
+from measurements.results import Limit, judge
+from measurements.spectrum.masks import load_mask
+from measurements.spectrum.sideband import Sideband
+from tests.appliance.spectrum_site import bench_in, measured, results_of
+
+TRACKED = """
+mask = "chester-sensitive"
+sideband.upper = { port = 4, tracking_port = 5 }
+sideband.lower = { port = 6, tracking_port = 7 }
+"""
+STORED = 'mask = "chester-sensitive"\nsideband.upper = { port = 4, response = "filter.csv" }'
+FLAT = "sidebands = [[6e6, -115], [12e6, -115]]"
+
+
+def band_pass_db(frequency_hz, center_hz=659.4e6):
+    return -1 - 10 * np.log10(1 + ((frequency_hz - center_hz) / 3.4e6) ** 12)
+
+
+def write_response(folder, center_hz=659.4e6):
+    frequency_hz = np.linspace(640e6, 670e6, 301)
+    rows = np.column_stack([frequency_hz, band_pass_db(frequency_hz, center_hz)])
+    np.savetxt(folder / "filter.csv", rows, delimiter=",")
+
+
+@pytest.mark.parametrize(
+    ("own", "analyzer"), [(TRACKED, "keysight"), (STORED, "keysight"), (TRACKED, "siglent")]
+)
+def test_a_sideband_at_minus_115_db_is_recovered_within_1_db(tmp_path, own, analyzer):
+    write_response(tmp_path)
+    simulation = f'analyzer = "{analyzer}"\nnoise_dbm_hz = -160'
+    results = measured(
+        tmp_path, "sideband", "sideband_upper", transmitter=own, truth=FLAT, simulation=simulation
+    )
+    upper = results["sideband_upper"]
+    assert -120 - upper.value == pytest.approx(-115, abs=1)
+    assert (upper.verdict, upper.details["valid_to_hz"]) == ("fail", 662e6)
+
+
+def test_each_side_has_its_own_verdict(tmp_path):
+    checks = ("sideband_lower", "sideband_upper")
+    results = measured(tmp_path, "sideband", *checks, transmitter=TRACKED, truth=FLAT)
+    assert [results[check].verdict for check in checks] == ["pass", "fail"]
+
+
+def test_poor_sensitivity_limits_the_range_and_fails_nobody(tmp_path):
+    parts = {"transmitter": TRACKED, "truth": "shoulder_upper_db = 60"}
+    results = measured(
+        tmp_path, "sideband", "sideband_upper", simulation="noise_dbm_hz = -130", **parts
+    )
+    upper = results["sideband_upper"]
+    assert upper.verdict == "inconclusive"
+    assert "sensitivity" in upper.reason
+    assert upper.details["valid_to_hz"] < 660e6
+
+
+def test_a_filter_that_has_drifted_from_its_file_fails_the_flatness_test(tmp_path):
+    write_response(tmp_path)
+    with bench_in(tmp_path, transmitter=STORED) as bench:
+        write_response(tmp_path, center_hz=661.5e6)
+        result = results_of(bench, "sideband", "sideband_upper")["sideband_upper"]
+    assert result.verdict == "inconclusive"
+    assert "allows 2 dB" in result.reason
+
+
+def test_a_missing_filter_or_generator_is_named(tmp_path):
+    with bench_in(tmp_path, transmitter=TRACKED.replace("sideband.lower", "#")) as bench:
+        (truth,) = bench.rack.world.transmitters
+        bench.rack.world.transmitters[0] = replace(truth, taps=truth.taps[:1])
+        results = results_of(bench, "sideband", "sideband_lower", "sideband_upper")
+    assert "add lower" in results["sideband_lower"].reason
+    assert "tracking generator" in results["sideband_upper"].reason
+
+
+def test_a_person_is_led_through_the_steps_with_the_attenuator_closed(tmp_path):
+    parts = {"transmitter": TRACKED.replace("sideband.upper", "#"), "truth": FLAT}
+    with bench_in(tmp_path, terminated=False, **parts) as bench:
+        world, steps, answers = bench.rack.world, [], [False, True]
+        (truth,) = world.transmitters
+        filtered = (Tap(1, lambda hz: np.full_like(hz, 30), band_pass_db),)
+
+        def do(step):
+            assert world.attenuation_db == 31.5
+            steps.append(step.split()[0])
+            if step.startswith("Insert"):
+                world.transmitters[0] = replace(truth, taps=filtered)
+            elif "load" in step:
+                world.transmitters[0] = replace(truth, taps=filtered, on_air=False)
+
+        asked = Sideband(bench.channel, "upper", load_mask("chester-sensitive", bench.channel))
+        reading = guided(bench, asked, None, Guide(do, lambda question: answers.pop(0)))
+    assert steps == ["Connect", "Insert", "Tune", "Tune", "Put", "Connect", "Put"]
+    assert reading.value == pytest.approx(-5, abs=1)
+    assert judge(reading, Limit(min=0)).verdict == "fail"
