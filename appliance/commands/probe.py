@@ -10,7 +10,6 @@ import click
 
 from appliance.commands.options import json_option
 from measurements.errors import InputError
-from measurements.formats.detect import file_kind
 from measurements.formats.text import open_file
 
 Facts = dict[str, Any]
@@ -32,6 +31,8 @@ def command(file: Path, as_json: bool) -> None:
 
     FILE is a saved spectrum trace, a SigMF recording, an NMEA log or a transport stream.
     """
+    from measurements.formats.detect import file_kind
+
     kind = file_kind(file)
     read, describe = {
         "trace": (_trace, _trace_rows),
@@ -142,7 +143,7 @@ def _stream(path: Path) -> Facts:
         while data := file.read(_BLOCK):
             monitor.feed(data)
     if not monitor.packets:
-        raise InputError(f"{path}: too short for a transport stream, which takes five packets")
+        raise InputError(f"{path}: too short or damaged: no five packets of 188 bytes follow on")
     return {
         "packets": monitor.packets,
         "duration_s": round(monitor.duration_s, 3) or None,

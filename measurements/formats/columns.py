@@ -64,9 +64,10 @@ def find_block(table: Table, after: int = 0, width: int = 2) -> Block:
     last = next(table.rows(indices[-1], indices[-1] + 1))
     places = sorted({*places, *(each for each in _numeric_places(last) if each < places[-1])})
     units = [_unit_at(row, place) for place in places]
-    values = None if any(units) else _read_plain(table, indices, len(places))
+    values = _read_plain(table, indices, len(places))
     if values is None:
         values = _read_cells(table, indices, places, units)
+    np.clip(values, -1e30, 1e30, out=values)  # No later sum or product can overflow.
     columns = []
     for place, unit, column in zip(places, units, values.T, strict=True):
         titles = [each.cells[place] for each in above if len(each.cells) > max(place, 1)]
@@ -216,9 +217,14 @@ def _refuse_split_decimals(block: Block, first: Row, above: list[Row]) -> None:
 
 
 def _read_plain(table: Table, indices: list[int], width: int) -> NDArray[np.float64] | None:
-    """The fast way, for rows of bare finite numbers. None leaves the block to `_read_cells`."""
+    """The fast way, for rows of finite numbers alike. None leaves the block to `_read_cells`."""
     padding = table.delimiter + " "
     lines = [table.lines[index].rstrip(padding) for index in indices]
+    for cell in filter(unit_named, lines[0].split(table.delimiter)[:_MAX_COLUMNS]):
+        unit = table.delimiter + cell
+        if not all(unit in line for line in lines):
+            return None
+        lines = [line.replace(unit, "", 1) for line in lines]
     if table.delimiter != "," and "," in table.decimal_marks:
         if any("." in line for line in lines):
             return None
@@ -253,4 +259,4 @@ def _read_cells(
         beyond = row.cells[places[-1] + 1 : places[-1] + 2]
         if table.delimiter == "," and len(places) == 2 and beyond and beyond[0].isdecimal():
             raise table.error(row.line, "more numbers than in the first row: is a comma decimal?")
-    return np.clip(values, -1e30, 1e30)
+    return values

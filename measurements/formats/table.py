@@ -13,6 +13,7 @@ from measurements.formats.text import read_text
 _DELIMITERS = (";", "\t", "|", " ", ",")  # A comma is last, as it may be the decimal mark.
 _SAMPLED_LINES = 400
 _LONGEST_NUMBER = 60
+_LONGEST_LINE = 10_000_000
 _TYPESET = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
@@ -35,7 +36,7 @@ class Table:
 
     def rows(self, start: int = 0, stop: int | None = None) -> Iterator[Row]:
         """The rows of `lines[start:stop]` that hold anything. A quoted cell may span lines."""
-        stop = len(self.lines) if stop is None else stop
+        stop = len(self.lines) if stop is None else min(stop, len(self.lines))
         index = start
         while index < stop:
             end = _row_end(self.lines, index, stop, self.delimiter)
@@ -102,6 +103,10 @@ def parse_table(text: str, source: str) -> Table:
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     lines = text.split("\n")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise InputError(
+            f"{source}: a line is longer than the limit of {_LONGEST_LINE:,} characters"
+        )
     declared = _SEPARATOR_LINE.fullmatch(lines[0])
     if declared:
         lines[0] = ""

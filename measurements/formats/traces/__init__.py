@@ -6,6 +6,7 @@ from measurements.errors import InputError
 from measurements.formats.columns import MAX_HEADER_LINES
 from measurements.formats.table import parse_table
 from measurements.formats.text import decode_text, read_bytes
+from measurements.formats.touchstone import is_touchstone
 from measurements.formats.traces.export import MAX_POINTS, Export
 from measurements.formats.traces.rfe import SIGNATURE, read_rfe
 from measurements.formats.traces.sweep_logs import read_sweep_log
@@ -28,5 +29,8 @@ def parse_export(data: bytes, source: str) -> Export:
         return read_rfe(data, source)
     if (data.count(b"\n") or data.count(b"\r")) > MAX_POINTS + MAX_HEADER_LINES:
         raise InputError(f"{source}: more than the limit of {MAX_POINTS:,} points")
-    table = parse_table(decode_text(data), source)
+    text = decode_text(data)
+    if is_touchstone(text, source):
+        raise InputError(f"{source}: a Touchstone file holds a path's response, not a spectrum")
+    table = parse_table(text, source)
     return read_sweep_log(table) or read_tabular(table)

@@ -19,6 +19,7 @@ _NAMES = {
     "points": ("values", "numberofpoints", "numpoints", "numberpoints", "uidatapoints"),
     "x_unit": ("xunit", "xunits", "xaxisunit", "xaxisunits", "frequnit"),
     "y_unit": ("yunit", "yunits", "yaxisunit", "yaxisunits", "dataunit", "unit"),
+    "unit_code": ("units",),
     "detector": ("detector", "tracedetector", "detection", "detectortype"),
     "mode": ("tracemode", "tracetype", "function", "traceprocessingfunction"),
     "averaging": ("averagetype", "averagemode"),
@@ -87,9 +88,9 @@ class Settings:
         """How a noise-like signal reads. A hold outweighs the detector behind it."""
         mode = key(f"{self.text('mode', trace) or ''} {heading}")
         detector = key(self.text("detector", trace) or "")
-        if "maxh" in mode or "maximum" in mode:
+        if re.search("max|^peak", mode):
             return "peak"
-        if "minh" in mode or "minimum" in mode or re.match("neg|min(us)?p", detector):
+        if re.search("min(h|imum|db|$)", mode) or re.match("neg|min(us)?p", detector):
             return "minimum"
         if re.search("peak|pk|^pos|^norm|^qp|^max|rosenfell", detector):
             return "peak"

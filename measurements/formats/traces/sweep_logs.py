@@ -47,10 +47,11 @@ def _read_hops(table: Table, start: int) -> Export:
             break
         if not (step_hz > 1e-3 and 0 <= low_hz < high_hz < 1e13):
             raise table.error(row.line, "the row's frequencies do not describe a sweep")
-        # rtl_power repeats its last bin, and when it crops may hold one bin fewer than its range.
+        # rtl_power repeats its last bin. The step is rounded to two decimals.
         bins, cells = max(1, round((high_hz - low_hz) / step_hz)), row.cells[6:]
         unfinished = row.line == len(table.lines) and not re.search(r"[.,]\d\d$", cells[-1])
-        if len(cells) < bins - (bins > 16) or (unfinished and len(cells) <= bins):
+        fewest = bins - round(bins * 0.005 / step_hz)
+        if len(cells) < fewest or (unfinished and len(cells) <= bins):
             raise table.error(row.line, f"truncated: the row lacks some of its {bins} levels")
         total += bins
         if total > MAX_POINTS:

@@ -74,7 +74,15 @@ def _frequency_and_levels(
         return Column(np.linspace(start, stop, len(block.indices)), "", "Hz"), columns
     if vendor.level_first and len(columns) == 2:
         return columns[1], columns[:1]
-    return split_frequency(block)
+    frequency, others = split_frequency(block)
+    # Of "Phase, Level (dBm)", the level is the column that says so.
+    first = next((index for index, each in enumerate(others) if _is_level(each)), 0)
+    return frequency, others[first:]
+
+
+def _is_level(column: Column) -> bool:
+    named = re.search("level|amp|power|trace|mag", column.heading, re.IGNORECASE)
+    return bool(named) or unit_named(column.unit or "") in LEVELS
 
 
 def _level_unit(block: Block, vendor: Vendor, settings: Settings) -> str | None:
@@ -83,7 +91,8 @@ def _level_unit(block: Block, vendor: Vendor, settings: Settings) -> str | None:
             match = re.match(f'"?{vendor.unit_line}', block.table.lines[row.line - 1][:300])
             if match:
                 return match[1]
-    return vendor.unit or settings.text("y_unit")
+    # Anritsu writes a code, and only 0 is known to be its usual unit.
+    return settings.text("y_unit") or (None if settings.number("unit_code") else vendor.unit)
 
 
 def _levels(block: Block, column: Column, unit: str | None) -> NDArray[np.float64]:

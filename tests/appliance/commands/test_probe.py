@@ -77,7 +77,8 @@ def test_readable_output_keeps_the_files_unit(mastwatch, tmp_path):
         ("a.ts", b"\x47\xff" * 94, "too short"),
         ("a.sigmf-meta", b'{"global": ', "not valid JSON"),
         ("a.cf32", bytes(800), "sigmf-meta"),
-        ("a.bin", bytes(range(256)), "no rows"),
+        ("a.bin", bytes(range(256)), "binary data"),
+        ("a.s2p", b"# MHz S DB R 50\n1 2 3 4 5 6 7 8 9\n2 2 3 4 5 6 7 8 9\n", "Touchstone"),
     ],
 )
 def test_bad_files_exit_2_with_one_line(mastwatch, tmp_path, name, data, words):

@@ -28,6 +28,8 @@ def read(text):
         ",freq,level\n0,470,-40.5\n1,470.5,-30.25\n2,471,-50\n",
         "470 MHz,-40.5 dBm\n470500 kHz,-30.25 dBm\n0.471 GHz,-50 dBm\n",
         "470,-40.5\n470.5,-33\n# next segment\n470.5,-30.25\n471,-50\n",
+        "Freq,Phase,Level\n470,1,-40.5\n470.5,3,-30.25\n471,2,-50\n",
+        "470,MHz,-40.5,dBm\n470500,kHz,-30.25,dBm\n471,MHz,-50,dBm\n",
         "470.5,-30.25\n470,-40.5\n471,-50\n",
         ROWS + ROWS.replace("-", "-1"),
         "470,-1000,-40.5\n470.5,-1000,-30.25\n471,-1000,-50\n",
@@ -140,6 +142,8 @@ def test_a_step_finer_than_the_printed_digits():
     [
         ("", "empty"),
         ("frequency,level\n", "no rows"),
+        ("470,-40,dBm\n471,-40,dBmV\n", "the unit is not dBm"),
+        ("[Traces]\nNumberPoints,3\nXStop,471e6,Hz", "no rows"),
         ("470,-40\n", "at least two"),
         ("470,-40\n471,nan\n472,-40\n", 'line 2: "nan" is not a number'),
         ("470,oops\n471,-40\n472,-40\n", "line 1"),
