@@ -1,0 +1,1 @@
+"""Checks signed bundles, with no site at hand."""
