@@ -21,6 +21,7 @@ COMMANDS = {
     "log": "Print stored runs.",
     "export": "Export the log as CSV, JSON Lines, PDF or a signed bundle.",
     "verify": "Check a signed bundle, or the site's own log.",
+    "report": "Write an inspection report as PDF or JSON.",
     "backup": "Copy the site's data while the services run.",
     "restore": "Put a backup's data back.",
     "analyze": "Run the checks that a saved trace or recording allows.",

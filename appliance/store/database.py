@@ -121,6 +121,7 @@ class DatabaseFile:
             yield
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            unreadable = str(error).startswith(("no such table", "no such column", "Could not dec"))
+            if unreadable or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 raise DamagedError(f"{self.path} is damaged ({error})") from error
             raise StoreError(f"{self.path}: {error}") from error

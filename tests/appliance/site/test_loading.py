@@ -1,0 +1,96 @@
+import re
+import tomllib
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from appliance.plan import checks_of, instrument_for, schedule_of
+from appliance.site.limits import limits_for, rules_for
+from appliance.site.loading import load_site
+from appliance.site.schedule import next_slot
+from appliance.site.templates import write_site
+from appliance.site.watch import SiteWatch, load_whole_site
+from measurements.errors import InputError
+from measurements.results import Limit
+from tests.sites import SMALL_SITE, small_site
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("channel = 27", "chanel = 27", 'transmitter "MUX1": chanel: unknown key: did you mean ch'),
+        ("channel = 27", "channel = 99", 'transmitter "MUX1": channel: '),
+        ("channel = 27", "", "give either channel or center_hz"),
+        ("port = 2", "port = 12", "the switch has no port 12"),
+        ("port = 2", "", "port is missing"),
+        ('"MUX2"', '"MUX1"', "used twice"),
+        ("[analyzer]", "[analyser]", "did you mean analyzer"),
+        ("0.001", "0,001", "write decimals with a point"),
+        ('"Test mast"', "“Test mast”", "use straight quotes"),
+        ("0.001", "nan", "analyzer.reference_ppm"),
+        ("17, 27", "5, 27", "pin 5 is already in switch.pins"),
+        ("port = 1", 'port = 1\nschedule.lber = "often"', "is no schedule"),
+        ("port = 1", 'port = 1\nrules = "rattle"', "did you mean ratel"),
+        ("port = 1", "port = 1\nlimits.shoulder_uper = {min = 1}", "did you mean shoulder_upper"),
+        ("port = 1", 'port = 1\nmeasure_with.mask = "tuner"', "cannot measure it"),
+        ("port = 1", 'port = 1\nmeasure_with.signal = "sdr"', "the site has no sdr"),
+        ("terminated_port = 8", 'timezone = "Belgrade"', "is no time zone"),
+    ],
+)
+def test_an_error_names_the_key_and_the_fix(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=re.escape(message)) as refused:
+        small_site(tmp_path, text=SMALL_SITE.replace(old, new))
+    assert "\n" not in str(refused.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
+def test_a_site_file_from_notepad_reads_like_a_clean_one(tmp_path, encoding):
+    text = SMALL_SITE.replace("Test mast", "Авала, главна сала").replace("\n", "\r\n")
+    (tmp_path / "site.toml").write_bytes(text.encode(encoding))
+    assert load_site(tmp_path).site.name == "Авала, главна сала"
+
+
+@pytest.mark.parametrize("simulated", [False, True])
+def test_a_template_loads_with_and_without_its_commented_keys(tmp_path, simulated):
+    path = write_site(tmp_path, simulated)
+    assert load_whole_site(path).simulated == simulated
+    before = path.read_text()
+    path.write_text(re.sub(r"^# (\[|[\w.]+ = )", r"\1", before, flags=re.MULTILINE))
+    assert tomllib.loads(path.read_text()) != tomllib.loads(before)
+    assert load_whole_site(path).simulated == simulated
+    with pytest.raises(InputError, match="exists already"):
+        write_site(tmp_path, simulated)
+
+
+def test_the_plan_follows_the_instruments_and_the_transmitter(tmp_path):
+    own = 'port = 2\nchecks = ["lber"]\nlimits.lber = {max = 1e-8}\nschedule.lber = "1h"'
+    more = '[tuner]\n[schedule]\ndefault = "5m"\nlber = "10m"'
+    site = small_site(tmp_path, more, SMALL_SITE.replace("port = 2", own))
+    first, second = site.transmitters
+    assert checks_of(site, first)[-3:] == ["shoulder_upper", "mask", "lber"]
+    assert checks_of(site, second) == ["signal", "lber"]
+    assert instrument_for(site, first, "frequency_offset") == "analyzer"
+    schedules = [schedule_of(site, each, "lber") for each in site.transmitters]
+    assert [*schedules, schedule_of(site, first, "mask")] == ["10m", "1h", "5m"]
+    assert limits_for(rules_for(site, second), second)["lber"] == Limit(None, 1e-8)
+
+
+@pytest.mark.parametrize("change", [datetime(2026, 3, 29), datetime(2026, 10, 25)])  # noqa: DTZ001
+def test_a_daily_cron_line_runs_once_on_the_day_the_clocks_change(change):
+    zone, slots = ZoneInfo("Europe/Belgrade"), [change.replace(tzinfo=UTC) - timedelta(days=1.5)]
+    for _ in range(3):
+        slots.append(next_slot("30 2 * * *", slots[-1], zone))
+    days = [slot.astimezone(zone).day for slot in slots[1:]]
+    assert days == [change.day - 1, change.day, change.day + 1]
+
+
+def test_a_broken_file_leaves_the_last_good_site_in_force(tmp_path):
+    watch = SiteWatch(small_site(tmp_path).file)
+    watch.site.file.write_text(SMALL_SITE.replace("channel = 27", "channel ="))
+    assert not watch.refresh()
+    assert "line" in watch.problem
+    assert watch.site.transmitters[0].channel.center_hz == 522e6
+    watch.site.file.write_text(SMALL_SITE.replace("channel = 27", "channel = 28"))
+    assert watch.refresh()
+    assert (watch.problem, watch.site.transmitters[0].channel.center_hz) == (None, 530e6)
