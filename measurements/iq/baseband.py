@@ -12,7 +12,7 @@ from measurements.capture import Capture, Samples
 from measurements.iq.welch import centred
 
 _PIECE = 1 << 19
-_MAX_PIECES = 8
+_MAX_PIECES = 4
 # Overlap-save: a block is 16 units, of which one at each end is thrown away.
 _UNITS, _KEPT = 16, 14
 _MIN_UNIT = 512

@@ -6,31 +6,41 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Capture
+from measurements.capture import Capture, Samples
 
-_BLOCK = 1 << 17
+_STEP_SAMPLES = 1 << 17
 _PILE = 16
 
 
-def clipped_share(capture: Capture) -> float:
-    """The share of I and Q values at full scale, or piled up at two like extremes.
+class Clipping:
+    """Counts the I and Q values at full scale, or piled up at two like extremes.
 
     A pile finds 12-bit samples in 16-bit words, and clipped samples that were saved as floats.
     """
-    top, bottom, at_full_scale = _Rail(), _Rail(), 0
-    for block in capture.blocks(_BLOCK):
-        values = np.ascontiguousarray(block).view(np.float32)
-        top, bottom = top.raised_by(values, 1), bottom.raised_by(values, -1)
-        if capture.full_scale and max(top.level, bottom.level) >= capture.full_scale:
-            at_full_scale += int(np.count_nonzero(np.abs(values) >= capture.full_scale))
-    alike = math.isclose(top.level, bottom.level, rel_tol=0.02) and top.level > 0
-    piled = top.count + bottom.count if alike and min(top.count, bottom.count) >= _PILE else 0
-    return max(at_full_scale, piled) / (2 * capture.length)
+
+    def __init__(self, full_scale: float | None) -> None:
+        self._full_scale = full_scale or math.inf
+        self._top, self._bottom = _Rail(), _Rail()
+        self._at_full_scale = self._values = 0
+
+    def add(self, samples: Samples) -> None:
+        values = np.ascontiguousarray(samples).view(np.float32)
+        self._values += len(values)
+        self._top, self._bottom = self._top.raised_by(values, 1), self._bottom.raised_by(values, -1)
+        if max(self._top.level, self._bottom.level) >= self._full_scale:
+            self._at_full_scale += int(np.count_nonzero(np.abs(values) >= self._full_scale))
+
+    @property
+    def share(self) -> float:
+        top, bottom = self._top, self._bottom
+        alike = math.isclose(top.level, bottom.level, rel_tol=0.02) and top.level > 0
+        piled = top.count + bottom.count if alike and min(top.count, bottom.count) >= _PILE else 0
+        return max(self._at_full_scale, piled) / self._values
 
 
 def rounding_density(capture: Capture) -> float:
     """The noise in each hertz that the converter's step causes: next to nothing for floats."""
-    gaps = np.diff(np.unique(capture.read(0, _BLOCK).real))
+    gaps = np.diff(np.unique(capture.read(0, _STEP_SAMPLES).real))
     return float(gaps.min()) ** 2 / 6 / capture.sample_rate_hz if len(gaps) else 0.0
 
 

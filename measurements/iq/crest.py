@@ -1,50 +1,66 @@
 """The envelope's peak over its mean power, and the CCDF that shows how the peak came about."""
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Capture, Samples
+from measurements.capture import Samples
 from measurements.checks import inconclusive
 from measurements.evidence import Curve
-from measurements.iq.welch import centred
 from measurements.results import Reading
 
 METHOD = "envelope-peak"
 
-_BLOCK = 1 << 17
 # The leading bits of a float32 sort powers into classes about 0.1 dB wide, with no logarithm.
 _DROPPED_BITS = 18
 _CLASSES = 1 << (31 - _DROPPED_BITS)
 _TAPS = 16
+_OFFSETS = np.arange(-_TAPS, _TAPS + 1)
+_DISTANCE = _OFFSETS[:, None] - np.linspace(-0.5, 0.5, 9)
+_KERNEL = np.sinc(_DISTANCE) * np.cos(np.pi / 2 * _DISTANCE / (_TAPS + 1)) ** 2
 _CANDIDATES = 32
 _CANDIDATE_SHARE = 0.45  # The least that a peak's nearest sample shows of it, in a full band.
 _UNCERTAINTY_DB = 0.1
 _SHORTEST_S = 0.01
 
 
-def crest_reading(capture: Capture, clipped: bool = False) -> Reading:
+@dataclass
+class Envelope:
+    """The sums over a capture's powers. `between` is the peak with those between samples."""
+
+    counts: NDArray[np.int64] = field(default_factory=lambda: np.zeros(_CLASSES, np.int64))
+    total: float = 0.0
+    peak: float = 0.0
+    between: float = 0.0
+
+    def add(self, samples: Samples, count: int) -> None:
+        """Samples past the first `count` come again in the next block."""
+        magnitude = np.abs(samples)
+        power = np.square(magnitude, out=magnitude)
+        own = power[:count]
+        classes = (own.view(np.uint32) >> _DROPPED_BITS).astype(np.intp)
+        self.counts += np.bincount(classes, minlength=_CLASSES)[:_CLASSES]
+        self.total += float(own.sum())
+        self.peak = max(self.peak, float(own.max()))
+        highest = max(self.between, self.peak)
+        self.between = max(highest, _peak_between_samples(samples, power, highest))
+
+
+def crest_reading(envelope: Envelope, sample_rate_hz: float, clipped: bool) -> Reading:
     """The value is the highest sample's. The interval reaches up to the peak between samples."""
-    counts = np.zeros(_CLASSES, np.int64)
-    total = peak = between = 0.0
-    for start in range(0, capture.length, _BLOCK):
-        samples = centred(capture.read(start, _BLOCK + 2 * _TAPS))
-        power = np.square(np.abs(samples[:_BLOCK]))
-        counts += np.bincount(power.view(np.int32) >> _DROPPED_BITS, minlength=_CLASSES)
-        total += float(power.sum())
-        peak = max(peak, float(power.max()))
-        between = max(between, peak, _peak_between_samples(samples, power, peak))
-    if not 0 < total < math.inf:
+    length = int(envelope.counts.sum())
+    if not 0 < envelope.total < math.inf:
         return inconclusive("crest_factor", "the recording holds no signal", METHOD)
 
-    mean = total / capture.length
-    crest_db = 10 * math.log10(peak / mean)
-    hidden_db = 10 * math.log10(between / peak)
+    mean, duration_s = envelope.total / length, length / sample_rate_hz
+    crest_db = 10 * math.log10(envelope.peak / mean)
+    hidden_db = 10 * math.log10(envelope.between / envelope.peak)
     high_db, advice = crest_db + hidden_db + _UNCERTAINTY_DB, None
     if clipped:
         high_db, advice = math.inf, "the receiver clipped the peaks: lower its gain or the level"
-    elif capture.duration_s < _SHORTEST_S:
+    elif duration_s < _SHORTEST_S:
         high_db, advice = math.inf, "so short a recording misses the peaks: record at least 0.1 s"
     return Reading(
         "crest_factor",
@@ -56,8 +72,8 @@ def crest_reading(capture: Capture, clipped: bool = False) -> Reading:
         high=high_db,
         advice=advice or "the highest peak is within its uncertainty of the limit: measure again",
         cause="the envelope peaks too high; peaks grow with the record's length, so see the CCDF",
-        details={"record_s": round(capture.duration_s, 4), "samples": capture.length},
-        evidence=(_ccdf(counts, mean),),
+        details={"record_s": round(duration_s, 4), "samples": length},
+        evidence=(_ccdf(envelope.counts, mean),),
     )
 
 
@@ -65,10 +81,7 @@ def _peak_between_samples(samples: Samples, power: NDArray[np.float32], peak: fl
     places = np.flatnonzero(power > _CANDIDATE_SHARE * peak)
     places = places[(places >= _TAPS) & (places + _TAPS < len(samples))]
     places = places[np.argsort(power[places])[-_CANDIDATES:]]
-    taps = np.arange(-_TAPS, _TAPS + 1)
-    distance = taps[:, None] - np.linspace(-0.5, 0.5, 9)
-    kernel = np.sinc(distance) * np.cos(np.pi / 2 * distance / (_TAPS + 1)) ** 2
-    return float(np.abs(samples[places[:, None] + taps] @ kernel).max(initial=0) ** 2)
+    return float(np.abs(samples[places[:, None] + _OFFSETS] @ _KERNEL).max(initial=0) ** 2)
 
 
 def _ccdf(counts: NDArray[np.int64], mean: float) -> Curve:

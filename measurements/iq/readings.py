@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from measurements.capture import Capture
+from measurements.capture import Capture, Samples
 from measurements.channel import Channel
 from measurements.checks import inconclusive
 from measurements.errors import InputError
 from measurements.frequency import offset_reading
 from measurements.iq import crest, offset
-from measurements.iq.converter import clipped_share
+from measurements.iq.converter import Clipping
 from measurements.iq.welch import power_spectrum
 from measurements.results import Reading
 from measurements.spectrum.masks import Mask
@@ -35,6 +35,7 @@ class Recording:
     capture: Capture
     channel: Channel
     spectrum: Trace
+    envelope: crest.Envelope
     clipped: bool
 
 
@@ -52,10 +53,16 @@ def recording_of(
             f"lies outside the recording, which covers {(tuned_hz - half_hz) / 1e6:g} to "
             f"{(tuned_hz + half_hz) / 1e6:g} MHz{'; is the system t-dab?' if dab else ''}"
         )
-    spectrum = power_spectrum(capture, progress=progress)
-    clipped = clipped_share(capture)
-    spectrum = replace(spectrum, name="iq-spectrum", overloaded=clipped > _OVERLOADED_SHARE)
-    return Recording(capture, channel, spectrum, clipped > 0)
+    clipping, envelope = Clipping(capture.full_scale), crest.Envelope()
+
+    def on_block(raw: Samples, clean: Samples) -> None:
+        clipping.add(raw)
+        envelope.add(clean, len(raw))
+        progress(envelope.counts.sum() / capture.length)
+
+    spectrum = power_spectrum(capture, on_block)
+    spectrum = replace(spectrum, name="iq-spectrum", overloaded=clipping.share > _OVERLOADED_SHARE)
+    return Recording(capture, channel, spectrum, envelope, clipping.share > 0)
 
 
 def spectrum_readings(
@@ -94,7 +101,9 @@ def crest_factor_reading(recording: Recording) -> Reading:
     spectrum, channel = recording.spectrum, recording.channel
     distance_hz = np.abs(spectrum.frequency_hz - channel.center_hz)
     own = spectrum.power[distance_hz <= channel.bandwidth_hz / 2 + _OWN_MARGIN_HZ]
-    reading = crest.crest_reading(recording.capture, recording.clipped)
+    reading = crest.crest_reading(
+        recording.envelope, recording.capture.sample_rate_hz, recording.clipped
+    )
     if own.sum() < _LEAST_OWN_POWER * spectrum.power.sum():
         doubt = "noise or other channels add to the peaks: record this transmitter alone"
         return replace(reading, doubt=doubt)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
@@ -16,6 +17,7 @@ _MAX_CLOCK_ERROR = 150e-6
 _SEARCHED = 1 << 18
 _MIN_SYMBOLS = 4
 _MIN_SIGNIFICANCE = 7.0  # Standard deviations. Noise reaches about 4.5 in so many trials.
+_SURE_OF_SIZE = 20.0
 _GROUP = 8
 _MAX_SPAN = 256
 _MARGIN = 64
@@ -42,11 +44,14 @@ class Mode:
 def find_mode(pieces: Sequence[Samples], layouts: Sequence[Layout]) -> Mode | None:
     """A preamble shifts the timing and can favour a wrong guard, so two stretches compete."""
     first, last = pieces[0][:_SEARCHED], pieces[len(pieces) // 2][-_SEARCHED:]
-    trials = [
-        trial for samples in (first, last) for each in layouts for trial in _trials(samples, each)
-    ]
-    significance, mode = max(trials, key=lambda trial: trial[0], default=(0.0, None))
-    return mode if significance >= _MIN_SIGNIFICANCE else None
+    best: Mode | None = None
+    to_beat = _MIN_SIGNIFICANCE
+    for samples in (first, last):
+        for layout in [best.layout] if best and to_beat > _SURE_OF_SIZE else layouts:
+            for significance, mode in _trials(samples, layout):
+                if significance > to_beat:
+                    to_beat, best = significance, mode
+    return best
 
 
 def guard_starts(samples: Samples, mode: Mode) -> NDArray[np.intp]:
@@ -95,7 +100,7 @@ def _products(samples: Samples, lag: int) -> Samples:
 def _by_symbol(cells: NDArray[np.complexfloating], period: float) -> NDArray[np.complexfloating]:
     width = math.ceil(period / CELL)
     firsts = np.rint(np.arange(0, len(cells) - width, period / CELL)).astype(np.intp)
-    return np.lib.stride_tricks.sliding_window_view(cells, min(width, len(cells)))[firsts]
+    return sliding_window_view(cells, min(width, len(cells)))[firsts]
 
 
 def _moving_sum(values: NDArray[np.complexfloating], width: int) -> NDArray[np.complex128]:

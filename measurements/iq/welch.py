@@ -13,6 +13,7 @@ from measurements.errors import InputError
 from measurements.trace import Trace
 
 _BLOCK = 1 << 17
+_STEP_HZ = 4e3
 _BINS_PER_POINT = 4
 _MIN_POINTS, _MAX_POINTS = 64, 1 << 15
 _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
@@ -21,13 +22,15 @@ _EMPTY = 1e-30
 
 
 def power_spectrum(
-    capture: Capture, step_hz: float = 4e3, progress: Callable[[float], None] = lambda done: None
+    capture: Capture, on_block: Callable[[Samples, Samples], None] = lambda raw, clean: None
 ) -> Trace:
-    """Each point is the mean power in a band of at most `step_hz`, in dB of the samples' unit.
+    """Each point is the mean power in a band of at most 4 kHz, in dB of the samples' unit.
 
     The receiver's DC offset is left out. Without a centre, frequencies count from 0 Hz.
+    `on_block` shares the one pass over the capture: it gets each block as read,
+    and the same without DC and with some samples of the next.
     """
-    points = 1 << max(math.ceil(math.log2(capture.sample_rate_hz / step_hz)), 0)
+    points = 1 << max(math.ceil(math.log2(capture.sample_rate_hz / _STEP_HZ)), 0)
     points = min(max(points, _MIN_POINTS), _MAX_POINTS)
     size = points * _BINS_PER_POINT
     if capture.length < size:
@@ -36,13 +39,17 @@ def power_spectrum(
         )
     window, hop = _window(size), size // 2
     total, segments = np.zeros(size), 0
-    for start in range(0, capture.length - size + 1, _BLOCK):
-        block = centred(capture.read(start, _BLOCK + hop))
-        spectra = fft.fft(sliding_window_view(block, size)[::hop] * window, overwrite_x=True)
-        parts = spectra.view(np.float32)
+    both_parts = np.repeat(window, 2)  # Real arithmetic on I and Q is twice as fast as complex.
+    for start in range(0, capture.length, _BLOCK):
+        raw = capture.read(start, _BLOCK + hop)
+        block = centred(raw)
+        on_block(raw[:_BLOCK], block)
+        if len(block) < size:
+            continue
+        tapered = sliding_window_view(block.view(np.float32), 2 * size)[::size] * both_parts
+        parts = fft.fft(tapered.view(np.complex64), overwrite_x=True).view(np.float32)
         total += np.einsum("ij,ij->j", parts, parts).reshape(size, 2).sum(axis=1)
-        segments += len(spectra)
-        progress(start / capture.length)
+        segments += len(parts)
     if not np.isfinite(total).all():
         raise InputError("the recording holds samples that are not numbers: check its data type")
 
@@ -78,7 +85,7 @@ def close_spectrum(capture: Capture, center_hz: float, span_hz: float) -> Trace:
 def centred(samples: Samples) -> Samples:
     """The samples without their mean, which is the receiver's DC offset."""
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(samples - samples.mean(), np.complex64)
+        return np.asarray(samples - np.einsum("i->", samples) / len(samples), np.complex64)
 
 
 def _window(size: int) -> NDArray[np.float32]:

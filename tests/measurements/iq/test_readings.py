@@ -8,8 +8,6 @@ from scipy import signal as scipy_signal
 from measurements.capture import Capture
 from measurements.channel import Channel
 from measurements.errors import InputError
-from measurements.iq.converter import clipped_share
-from measurements.iq.crest import crest_reading
 from measurements.iq.readings import (
     crest_factor_reading,
     frequency_reading,
@@ -33,6 +31,10 @@ def results_of(capture, channel=CHANNEL):
     readings += [frequency_reading(recording, Timebase(0)), crest_factor_reading(recording)]
     limits = load_rules("default").limits(Station(channel))
     return {each.check: judge(each, limits.get(each.check)) for each in readings}
+
+
+def crest_of(capture):
+    return crest_factor_reading(recording_of(capture, CHANNEL))
 
 
 def assert_true_to(signal, channel):
@@ -83,7 +85,7 @@ def test_memory_does_not_grow_with_length():
     def peak_bytes(length):
         capture = Capture(lambda start, count: block[: min(count, length - start)], length, 10e6)
         tracemalloc.start()
-        crest_factor_reading(recording_of(capture, CHANNEL))
+        crest_of(capture)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
@@ -112,7 +114,8 @@ def test_clipping_is_seen_wherever_the_rails_are(full_scale):
 
 
 def test_a_looped_signal_is_not_taken_for_clipped():
-    assert clipped_share(recorded(np.tile(noise(np.random.default_rng(1), 5000), 50))) == 0
+    looped = recorded(np.tile(noise(np.random.default_rng(1), 5000), 50))
+    assert not recording_of(looped, CHANNEL).clipped
 
 
 @pytest.mark.parametrize("rate_hz", [8e6, 8.6e6])
@@ -137,13 +140,13 @@ def test_a_capture_that_cannot_be_used(capture, message):
 
 def test_two_equal_tones_peak_three_decibels_above_their_mean():
     ones = np.ones(200_000)
-    reading = crest_reading(recorded(shifted(ones, 1e6) + shifted(ones, -0.5e6)))
+    reading = crest_of(recorded(shifted(ones, 1e6) + shifted(ones, -0.5e6)))
     assert reading.value == pytest.approx(3.01, abs=0.01)
     assert reading.details == {"record_s": 0.02, "samples": 200_000}
 
 
 def test_the_ccdf_of_noise_is_exponential():
-    (ccdf,) = crest_reading(recorded(noise(np.random.default_rng(3), 1_000_000))).evidence
+    (ccdf,) = crest_of(recorded(noise(np.random.default_rng(3), 1_000_000))).evidence
     often = ccdf.y > 2e-3
     assert ccdf.y[often] == pytest.approx(np.exp(-(10 ** (ccdf.x[often] / 10))), rel=0.1)
     assert ccdf.y[-1] == pytest.approx(1e-6)
@@ -153,7 +156,7 @@ def test_a_peak_between_two_samples_is_within_the_interval():
     samples = shifted(np.ones(200_000), 1e5) * 0.01
     samples += np.sinc(0.76 * (np.arange(200_000) - 131_071.5)) * 1j
     true_db = -10 * math.log10(np.mean(np.abs(samples) ** 2))
-    reading = crest_reading(recorded(samples))
+    reading = crest_of(recorded(samples))
     assert reading.value < true_db - 1
     assert true_db < reading.high < true_db + 0.3
 
@@ -161,4 +164,4 @@ def test_a_peak_between_two_samples_is_within_the_interval():
 def test_another_channel_spoils_the_crest_factor():
     samples = resampled(standard_signal("dvbt-2k").samples(), 25e6)
     both = recorded(samples + shifted(samples[::-1], 8e6, 25e6), 25e6)
-    assert "other channels" in crest_factor_reading(recording_of(both, CHANNEL)).doubt
+    assert "other channels" in crest_of(both).doubt

@@ -1,0 +1,74 @@
+"""The checks on IQ that need no decoding, against the recording's length and a bare FFT.
+
+Run as `python -m benchmarks.iq`. It needs GNU Radio, and 1 GB of scratch space.
+"""
+
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from scipy import fft
+
+from appliance.analysis import Request, analyse
+from measurements.formats.sigmf import read_sigmf
+from tests.signals import reference_signal
+
+LEAST_SPEED = 2.0
+MOST_GROWTH = 1.1
+
+
+def looped(source: Path, folder: Path, times: int) -> Path:
+    meta = folder / f"{times}.sigmf-meta"
+    meta.write_bytes(source.read_bytes())
+    data = source.with_suffix(".sigmf-data").read_bytes()
+    with meta.with_suffix(".sigmf-data").open("wb") as file:
+        for _ in range(times):
+            file.write(data)
+    return meta
+
+
+def measure(path: Path) -> tuple[float, float, float, float]:
+    """The recording's seconds, the CPU seconds of the checks and of the FFT, and the peak MB."""
+    capture = read_sigmf(path)
+    began = time.process_time()
+    # As DVB-T, the recording gets every check but the decoding.
+    run = analyse(Request(path, system="dvb-t", reference_ppm=0)).run
+    checked = time.process_time()
+    offset = run.result("frequency_offset")
+    assert offset is not None and offset.verdict == "pass", offset
+    for block in capture.blocks(1 << 17):
+        fft.fft(block[: len(block) // 16384 * 16384].reshape(-1, 16384))
+    return capture.duration_s, checked - began, time.process_time() - checked, peak_mb()
+
+
+def peak_mb() -> float:
+    """Of this program alone: `ru_maxrss` would count the parent's from before the start."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
+
+
+def main() -> int:
+    signal = reference_signal(
+        "--mode=vv003-cr23", "--frames=5", "--offset-hz=312.5", "--mer-db=36", "--shoulder-db=45"
+    )
+    speeds, peaks = [], []
+    print("recording    CPU  real time  bare FFTs  peak memory")
+    with tempfile.TemporaryDirectory() as folder:
+        for times in (1, 10):
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                path = looped(signal.meta, Path(folder), times)
+                duration_s, cpu_s, fft_s, peak = fresh.submit(measure, path).result()
+            speeds.append(duration_s / cpu_s)
+            peaks.append(peak)
+            print(
+                f"{duration_s:7.1f} s {cpu_s:4.2f} s {speeds[-1]:8.1f} × "
+                f"{cpu_s / fft_s:10.1f} {peak:9.0f} MB"
+            )
+    return int(min(speeds) < LEAST_SPEED or peaks[1] > MOST_GROWTH * peaks[0])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
