@@ -1,0 +1,51 @@
+"""Power by calorimeter (RATEL 2013, II.6.4.2), and the ERP of any power and gain (II.7.2)."""
+
+import math
+
+import numpy as np
+
+from measurements.inspection.intervals import ends
+from measurements.results import Reading
+
+# Table II-4: per cent of ethylene glycol, and the correction of the coolant's specific heat.
+_GLYCOL = {0: 1.0, 20: 0.95, 30: 0.92, 40: 0.89, 50: 0.85}
+MOST_GLYCOL_PERCENT = max(_GLYCOL)
+_WATTS_PER_L_MIN_K = 70.0
+_TABLE_ERROR = 0.01  # It has two digits, and no temperature.
+
+
+def calorimetric_power(
+    flow_l_min: float,
+    rise_k: float,
+    glycol_percent: float,
+    flow_error_percent: float,
+    thermometer_error_k: float,
+) -> Reading:
+    """`rise_k` is above 0, and is read from two thermometers, each with the error given."""
+    factor = float(np.interp(glycol_percent, list(_GLYCOL), list(_GLYCOL.values())))
+    power_w = _WATTS_PER_L_MIN_K * flow_l_min * rise_k * factor
+    share = math.hypot(
+        flow_error_percent / 100, math.sqrt(2) * thermometer_error_k / rise_k, _TABLE_ERROR
+    )
+    return Reading("forward_power", power_w, "W", "calorimeter", power_w * share)
+
+
+def radiated_power(power: Reading, gain: Reading) -> Reading:
+    """In dBW. The errors of the two are independent."""
+    assert power.value and gain.value is not None
+    power_dbw, (low_gain, high_gain) = _dbw(power.value), ends(gain)
+    low_dbw, high_dbw = map(_dbw, ends(power))
+    erp_dbw = power_dbw + gain.value
+    return Reading(
+        "erp",
+        erp_dbw,
+        "dBW",
+        power.method,
+        low=erp_dbw - math.hypot(power_dbw - low_dbw, gain.value - low_gain),
+        high=erp_dbw + math.hypot(high_dbw - power_dbw, high_gain - gain.value),
+        doubt=power.doubt,
+    )
+
+
+def _dbw(power_w: float) -> float:
+    return 10 * math.log10(power_w) if power_w > 0 else -math.inf
