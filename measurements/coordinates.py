@@ -11,7 +11,8 @@ from measurements.errors import InputError
 
 _NUMBER = r"\d+(?:\.\d+)?"
 # The ITU's form, 015E5918, and the same with the letter last, 0155918E.
-_PACKED = re.compile(r"(\d{1,3})([NSEW])(\d\d)(\d\d(?:\.\d+)?)?")
+_PACKED = re.compile(r"(\d{1,3}) ?([NSEW]) ?(\d\d) ?(\d\d(?:\.\d+)?)?")
+_EXPONENT = re.compile(r"([-+]?)(\d\.\d+E[-+]\d\d?)")
 _PACKED_LETTER_LAST = re.compile(r"(\d{2,3})(\d\d)(\d\d(?:\.\d+)?)([NSEW])")
 _SPACED = re.compile(rf"({_NUMBER})(?: ({_NUMBER})(?: ({_NUMBER}))?)?")
 _UNIT_LETTERS = re.compile(rf"(\d+) ?d ?({_NUMBER}) ?m(?: ?({_NUMBER}) ?s)?")
@@ -91,12 +92,14 @@ def _split(text: str) -> tuple[list[float], str] | None:
     text = text.replace("DEG", "°")
     for russian, letter in _RUSSIAN.items():
         text = text.replace(russian, letter)
-    if packed := _PACKED.fullmatch(text.replace(" ", "")):
+    if scientific := _EXPONENT.fullmatch(text):
+        return [float(scientific[2])], scientific[1] or "+"
+    if packed := _PACKED.fullmatch(text):
         return [float(part) for part in packed.group(1, 3, 4) if part], packed[2]
     if packed := _PACKED_LETTER_LAST.fullmatch(text):
         return [float(part) for part in packed.group(1, 2, 3)], packed[4]
     marks = re.findall(r"^[-+]|[NSEW]", text)
-    if len(marks) > 1 or re.search(r"\d[NSEW][-+]?\d", text):
+    if len(marks) > 1 or re.search(r"\d ?[NSEW] ?[-+]?\d+$", text):
         return None
     bare = " ".join(_MARKS.sub(" ", re.sub(r"^[-+]|[NSEW]", " ", text)).split())
     if not (spaced := _SPACED.fullmatch(bare)):

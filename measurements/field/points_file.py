@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 from measurements.errors import InputError, suggestion
 from measurements.field import minimum
@@ -28,7 +29,7 @@ _COLUMNS = {
     "relation": (),
     "service": ("system",),
     "field_dbuv_m": ("field", "field strength", "field strength dbuv/m"),
-    "field_1pct_dbuv_m": ("field 1%", "field 1% dbuv/m"),
+    "field_1pct_dbuv_m": ("field 1%", "field 1pct", "field 1% dbuv/m"),
     "frequency_mhz": (),
     "mode": (),
     "channel_type": (),
@@ -65,7 +66,7 @@ def read_points(
         for column in required[:3]:
             if not record.text(column):
                 raise record.error(f"{column} is empty")
-        by_point.setdefault(record.text("point"), []).append(record)
+        by_point.setdefault(normalize("NFC", record.text("point")), []).append(record)
     if not by_point:
         raise InputError(f"{path}: there are no test points below the header")
     points = []

@@ -15,7 +15,16 @@ from measurements.errors import InputError
 @pytest.mark.parametrize(
     "text",
     [
-        *("45.4625", "45,4625", "+45.4625°", "N 45.4625", "45.4625N", "45N2745", "45 n 27 45"),
+        *(
+            "45.4625",
+            "4.54625E+01",
+            "45,4625",
+            "+45.4625°",
+            "N 45.4625",
+            "45.4625N",
+            "45N2745",
+            "45 n 27 45",
+        ),
         *("452745N", "45°27'45\"N", "45° 27′ 45″", "45º27’45''", "45 27 45", "45:27:45"),
         *("45-27-45N", "45°27.75'", "N45 27,75", "45d27m45s", "45 deg 27' 45\" N"),
         "45°27'45\" с.ш.",
@@ -44,7 +53,7 @@ def test_south_is_not_seconds():
         ("45 60 0", "60 minutes"),
         ("015E5918", "swapped"),
         ("91", "beyond 90"),
-        *((bad, "not a coordinate") for bad in ("44N258", "", "nan", "-45S", "45.5 30", "4.5E+1")),
+        *((bad, "not a coordinate") for bad in ("44N258", "", "nan", "-45S", "45.5 30", "45 N 5")),
     ],
 )
 def test_impossible_latitudes(text, cause):

@@ -40,6 +40,7 @@ _COLUMNS = POSITION_COLUMNS | {
     "lost_lock": (),
     "pictures_clean": (),
     "pictures_bad": (),
+    "artefacts": ("artifacts",),
 }
 _FIELD_COLUMNS = ("field_dbuv_m", "level_dbuv", "normalised_dbuv_m")
 _YES, _NO = ("yes", "y", "true", "1", "+", "da", "да"), ("no", "n", "false", "0", "-", "ne", "нет")
@@ -86,6 +87,7 @@ def _numbered_in_zone(record: Record) -> bool:
 def _row(record: Record, name: str, station: str, plan: Plan) -> Place:
     sample, readings = _sample(record), number_within(record, "readings", 0, 1e6)
     clean, bad = (number_within(record, each, 0, 20) for each in ("pictures_clean", "pictures_bad"))
+    bad = bad or _flag(record, "artefacts")
     place = Place(
         name,
         position_of(record),

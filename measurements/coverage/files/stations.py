@@ -45,6 +45,8 @@ def read_stations(path: Path) -> Imported[Station]:
     if "name" not in headings:
         raise table.error(header.line, "the header has no column for name")
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]
+    if not body:
+        raise InputError(f"{path}: there are no stations below the header")
     records = [_aligned(table, row, headings) for row in body]
     # What stands before the name in many rows, such as a county's code, is no name.
     codes = Counter(record.text("before_name") for record in records)

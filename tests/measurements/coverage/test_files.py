@@ -140,6 +140,12 @@ f;46,92;29,72;75,5;0,8;>1E-7
         assert {p.place.name: p.served for _, p in judged} == {"a": first, "b": False, "c": None}
 
 
+def test_artefacts_outweigh_a_good_lber(saved):
+    path = saved("lat,lon,field,sigma,lber,artifacts\n46.9,29.7,80,1,0,+")
+    [(_, judged)] = judge_survey(PLAN, CRITERIA, read_places(path, PLAN, True).items).places
+    assert judged.reasons == ("a picture showed artefacts",)
+
+
 def test_thirty_rows_make_a_place_and_a_bad_one_takes_it_away(saved):
     rows = ["place,lat,lon,level_dbuv,antenna factor,sigma,lber"]
     rows += [f"a,46.9,29.7,{40 + n},17,2,{'1e-3' if n == 9 else 0}" for n in range(30)]
