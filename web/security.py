@@ -34,12 +34,9 @@ def guard() -> None:
     view = current_app.view_functions.get(request.endpoint or "")
     access: Access = getattr(view, "access", Access())
     request.max_content_length = access.most_bytes
-    bearer = request.authorization if "Authorization" in request.headers else None
-    by_token = bearer is not None and bearer.type == "bearer"
-    if bearer and by_token:
-        visit().account = visit().accounts.token_holder(bearer.token or "")
-    else:
-        visit().account = _signed_in()
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    by_token = scheme.lower() == "bearer"
+    visit().account = visit().accounts.token_holder(token.strip()) if by_token else _signed_in()
     if visit().account is None and not access.public:
         abort(401, "sign in, or send a token as Authorization: Bearer")
     if request.method in ("GET", "HEAD", "OPTIONS") or view is None:

@@ -19,7 +19,7 @@ from measurements.errors import InputError
 from web.app import create_app
 from web.context import MOST_UPLOAD_BYTES
 
-_THREADS = 8
+_THREADS = 16
 _TIMEOUT_S = 20
 _PROBE_EVERY_S = 10
 
@@ -37,9 +37,9 @@ def serve(site_file: Path, host: str | None, port: int | None) -> None:
     if https is None:
         https = bool(site.web.certificate) or not _is_loopback(host)
     if https:
-        from web.tls import tls_adapter
+        from web.tls import use_tls
 
-        server.ssl_adapter = tls_adapter(site)
+        use_tls(server, site)
     try:
         server.prepare()
     except OSError as error:

@@ -3,18 +3,48 @@
 import ipaddress
 import socket
 import ssl
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from cheroot.errors import FatalSSLAlert
+from cheroot.server import HTTPConnection
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
 from appliance.files import replacing
 from appliance.site.model import Site
 from measurements.errors import InputError
 
+_USE_HTTPS = b"HTTP/1.0 400 Bad Request\r\n\r\nWrite https:// before this address.\n"
 
-def tls_adapter(site: Site) -> Any:
+
+class _Adapter(BuiltinSSLAdapter):  # type: ignore[misc]
+    """cheroot shakes hands in its one accepting thread, where a silent caller stops everyone."""
+
+    def wrap(self, sock: socket.socket) -> tuple[ssl.SSLSocket, dict[str, str]]:
+        try:
+            wrapped = self.context.wrap_socket(sock, True, do_handshake_on_connect=False)
+        except OSError as error:
+            raise FatalSSLAlert(*error.args) from error
+        return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
+
+
+class _Connection(HTTPConnection):  # type: ignore[misc]
+    def communicate(self) -> bool:
+        try:
+            if self.socket.version() is None:
+                self.socket.do_handshake()
+        except OSError as error:
+            if getattr(error, "reason", None) == "HTTP_REQUEST":
+                with suppress(OSError):
+                    socket.socket.send(self.socket, _USE_HTTPS)
+                    socket.socket.recv(self.socket, 16_000)  # Unread bytes would reset the reply.
+            return False
+        return bool(super().communicate())
+
+
+def use_tls(server: Any, site: Site) -> None:
     certificate, key = site.web.certificate, site.web.key
     if certificate is None or key is None:
         certificate = key = site.data_dir / "keys" / "https.pem"
@@ -27,7 +57,7 @@ def tls_adapter(site: Site) -> Any:
         raise InputError(
             f"{certificate} and {key} are not a certificate and its unencrypted key in PEM: {error}"
         ) from error
-    return BuiltinSSLAdapter(str(certificate), str(key))
+    server.ssl_adapter, server.ConnectionClass = _Adapter(str(certificate), str(key)), _Connection
 
 
 def _generate(path: Path) -> None:

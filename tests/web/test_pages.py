@@ -1,0 +1,126 @@
+import json
+import re
+from datetime import timedelta
+from html import unescape
+
+import numpy as np
+import pytest
+
+from appliance.store import queries
+from measurements.evidence import Curve
+from measurements.formats.traces import read_trace
+from measurements.trace import Trace
+from tests.sites import HOSTILE, SMALL_SITE, START, made_run, small_site
+
+LIGHT_BYTES = 150_000 - 20_000  # The style sheet and the scripts come on top.
+HOUR = timedelta(hours=1)
+
+
+@pytest.fixture
+def site(tmp_path):
+    return small_site(tmp_path, text=SMALL_SITE.replace('"MUX2"', json.dumps(HOSTILE)))
+
+
+def noise(name="spectrum"):
+    level_db = np.random.default_rng(0).normal(-60, 5, 2000).round(2)
+    return Trace(np.linspace(510e6, 534e6, 2000), level_db, rbw_hz=3e3, detector="rms", name=name)
+
+
+@pytest.fixture
+def history(log):
+    for hours, offset_hz in ((-2, 10), (-1, 700), (0, 710)):
+        log.add_run(made_run(HOSTILE, START + hours * HOUR, frequency_offset=offset_hz), [noise()])
+    log.add_run(made_run("MUX1"))
+
+
+def words(answer):
+    return " ".join(unescape(re.sub("<[^>]+>", " ", answer.text)).split())
+
+
+def test_the_overview_says_what_is_wrong_and_since_when(technician, history, watched):
+    page = words(technician.get("/"))
+    assert "Frequency offset: 710.0 Hz (limit ±500.0 Hz) since 2026-12-19 11:00" in page
+    assert page.index(HOSTILE) < page.index("MUX1 ✓ pass")
+    assert "Simulated" in page
+
+
+def test_nothing_is_green_while_the_scheduler_is_stopped(technician, history):
+    assert "The scheduler is stopped" in words(technician.get("/"))
+    assert "MUX1 ! stale" in words(technician.get("/"))
+    states = technician.get("/api/v1/state").json["transmitters"]
+    assert [each["verdict"] for each in states] == ["inconclusive", "fail"]
+    assert technician.post("/checks", transmitter="MUX1").status_code == 503
+
+
+def test_an_old_pass_is_stale_and_an_old_failure_stands(technician, history, watched, clock):
+    clock.sleep(3 * 3600)
+    page = words(technician.get("/"))
+    assert "MUX1 ! stale" in page
+    assert f"{HOSTILE} ✕ fail" in page
+
+
+def test_every_linked_page_opens_and_keeps_hostile_text_as_text(technician, history, watched):
+    technician.post("/notes", text=HOSTILE, transmitter=HOSTILE)
+    technician.post("/notes", text=HOSTILE, kind="maintenance", hours="1,5")
+    seen, waiting = set(), ["/"]
+    while waiting:
+        seen.add(path := waiting.pop())
+        answer = technician.get(path)
+        assert answer.status_code == 200, path
+        if answer.mimetype == "text/html":
+            assert "<script>" not in answer.text, path
+            assert len(answer.data) < LIGHT_BYTES, path
+            links = re.findall(r'(?:href|src)="([^"]+)', answer.text)
+            assert all(link.startswith(("/", "data:")) for link in links), path
+            waiting += set(map(unescape, links)) - seen - {"data:,", *waiting}
+    assert {"/runs/3", "/runs/3/spectrum.csv", "/notes?show=all"} <= seen
+    assert HOSTILE in words(technician.get("/notes"))
+
+
+def test_a_run_with_many_plots_stays_light_and_reaches_them_all(technician, log):
+    cloud = np.random.default_rng(0).normal(size=(2, 5000))
+    evidence = [Curve("constellation", *cloud, "I", "Q", "points"), *map(noise, "abcdefghijklmno")]
+    log.add_run(made_run(), evidence)
+    first = technician.get("/runs/1")
+    assert len(first.data) < LIGHT_BYTES
+    assert "from-plot=o" in first.text
+    assert 'aria-label="O"' in technician.get("/runs/1?from-plot=o").text
+
+
+def test_a_downloaded_trace_can_be_analysed_again(technician, history, tmp_path):
+    (tmp_path / "saved.csv").write_bytes(technician.get("/runs/1/spectrum.csv").data)
+    trace = read_trace(tmp_path / "saved.csv")
+    assert trace.level_db.tolist() == noise().level_db.tolist()
+    assert (trace.rbw_hz, trace.detector, trace.unit) == (3e3, "rms", "dBm")
+
+
+def test_maintenance_enters_the_log_and_hides_no_failure(technician, history, watched, log, clock):
+    technician.post("/notes", text="New exciter", kind="maintenance", hours="2")
+    page = words(technician.get("/"))
+    assert "Maintenance until 2026-12-19 14:00: New exciter" in page
+    assert f"{HOSTILE} ✕ fail" in page
+    clock.sleep(60)
+    assert technician.post("/notes/5/end").status_code == 303
+    assert "Maintenance until" not in words(technician.get("/"))
+    assert [each.author for each in queries.events(log, ["maintenance"])] == ["technician"] * 2
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/runs/99", 404),
+        (f"/runs/{10**30}", 404),
+        ("/runs/1/none.csv", 404),
+        ("/runs?from=yesterday", 400),
+        ("/runs?to=9999-12-31", 400),
+        (f"/runs?before={10**30}", 400),
+        ("/runs?verdict=good", 400),
+        ("/trends?check=%00", 400),
+        ("/trends?period=aeon", 400),
+        ("/trends?transmitter=none&period=all&check=lber", 200),
+        ("/tune?transmitter=none", 404),
+        ("/checks/..", 503),
+    ],
+)
+def test_a_wrong_address_gets_a_plain_answer(technician, history, path, status):
+    assert technician.get(path).status_code == status
