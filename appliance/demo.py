@@ -64,7 +64,11 @@ def _measure_the_past(site: Site, log: Log, now: datetime, step: Callable[[str],
     """Real runs on the simulated instruments, under a clock that is set back."""
     clock = _PastClock(now)
     # Sweeps are quicker to simulate than IQ.
-    swept = {"measure_with": {"frequency_offset": "analyzer"}}
+    swept = {
+        "measure_with": {"frequency_offset": "analyzer"},
+        "checks": _PAST_CHECKS,
+        "schedule": dict.fromkeys(["signal", *_PAST_CHECKS], f"{24 // _RUNS_A_DAY}h"),
+    }
     interval, count = timedelta(days=1 / _RUNS_A_DAY), _DAYS * _RUNS_A_DAY
     with Rack(site, clock) as rack:
         runner = Runner(rack, clock)

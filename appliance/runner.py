@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 from appliance.instruments.rack import Rack
-from appliance.plan import WAYS, instrument_for, with_signal
+from appliance.plan import WAYS, checks_of, instrument_for, schedule_of, with_signal
 from appliance.procedures.bench import Bench
 from appliance.runs import Run, evidence_of, judge_all
 from appliance.site.limits import limits_for, rules_for
@@ -173,6 +173,10 @@ def _setup(bench: Bench) -> dict[str, Any]:
         "site": bench.site.site.name,
         "rules": bench.rules.name,
         "channel": asdict(bench.channel),
+        "schedule": {
+            check: schedule_of(bench.site, bench.transmitter, check)
+            for check in checks_of(bench.site, bench.transmitter)
+        },
         "instruments": {name: asdict(each) for name, each in bench.rack.identities().items()},
         **bench.setup,
     }

@@ -20,7 +20,8 @@ class Head(NamedTuple):
 def head_of(db: Database) -> Head:
     link = db.execute("SELECT seq, hash FROM chain ORDER BY seq DESC LIMIT 1").fetchone()
     run_id = db.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()[0]
-    return Head(*(link or (0, GENESIS)), run_id)
+    seq, last_hash = link or (0, GENESIS)
+    return Head(seq, last_hash, run_id)
 
 
 def remembered_head(log_file: Path) -> Head:
