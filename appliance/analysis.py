@@ -74,8 +74,9 @@ def analyse(request: Request) -> Analysis:
     if mask is None and request.mask:
         raise InputError(no_figures(mask_name))
 
+    left_out: dict[str, str] = {}
     if isinstance(source, Trace):
-        readings, left_out = _trace_readings(request, source, channel, mask), {}
+        readings = _trace_readings(request, source, channel, mask)
     else:
         readings, left_out = _capture_readings(request, source, channel, mask)
     limits = rules.limits(Station(channel))

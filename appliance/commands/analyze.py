@@ -1,6 +1,6 @@
 """`mastwatch analyze`: the checks that a saved trace or recording allows."""
 
-import math
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
@@ -15,10 +15,15 @@ _FILE = click.Path(path_type=Path, dir_okay=False)
 _LOWEST_CENTER_HZ = 100e3
 
 
-def _finite(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise click.BadParameter("give a finite number")
-    return value
+def _between(low: float, high: float) -> Callable[[object, object, float | None], float | None]:
+    """Unlike click's own range, it refuses "nan"."""
+
+    def checked(context: object, option: object, value: float | None) -> float | None:
+        if value is not None and not low <= value <= high:
+            raise click.BadParameter(f"give a number from {low:g} to {high:g}")
+        return value
+
+    return checked
 
 
 @click.command("analyze")
@@ -26,8 +31,8 @@ def _finite(context: click.Context, option: click.Parameter, value: float | None
 @click.option("--channel", "number", metavar="N", help="The channel, such as 27 or 12C.")
 @click.option(
     "--center",
-    type=click.FloatRange(0, 1e12),
-    callback=_finite,
+    type=float,
+    callback=_between(0, 1e12),
     metavar="HZ",
     help="The nominal centre, such as 522e6. Default: the file's own.",
 )
@@ -45,15 +50,15 @@ def _finite(context: click.Context, option: click.Parameter, value: float | None
 )
 @click.option(
     "--rbw",
-    type=click.FloatRange(1e-3, 1e9),
-    callback=_finite,
+    type=float,
+    callback=_between(1e-3, 1e9),
     metavar="HZ",
     help="A trace's resolution bandwidth. Default: what the file says.",
 )
 @click.option(
     "--reference-ppm",
-    type=click.FloatRange(0, 1e4),
-    callback=_finite,
+    type=float,
+    callback=_between(0, 1e4),
     metavar="X",
     help="How far the instrument's timebase may be off. Default: unknown, so no offset passes.",
 )

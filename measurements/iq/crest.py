@@ -24,6 +24,10 @@ _CANDIDATES = 32
 _CANDIDATE_SHARE = 0.45  # The least that a peak's nearest sample shows of it, in a full band.
 _UNCERTAINTY_DB = 0.1
 _SHORTEST_S = 0.01
+_NEAR_LIMIT = (
+    "the highest peak, which may lie between two samples, is too near the limit: "
+    "peaks grow with the record's length, so see the CCDF and measure again"
+)
 
 
 @dataclass
@@ -70,7 +74,7 @@ def crest_reading(envelope: Envelope, sample_rate_hz: float, clipped: bool) -> R
         _UNCERTAINTY_DB + hidden_db,
         low=crest_db - _UNCERTAINTY_DB,
         high=high_db,
-        advice=advice or "the highest peak is within its uncertainty of the limit: measure again",
+        advice=advice or _NEAR_LIMIT,
         cause="the envelope peaks too high; peaks grow with the record's length, so see the CCDF",
         details={"record_s": round(duration_s, 4), "samples": length},
         evidence=(_ccdf(envelope.counts, mean),),

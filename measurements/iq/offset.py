@@ -35,7 +35,7 @@ def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Ce
     pass_hz = half_widths_hz(channel)[-1] + _REACH_HZ
     band = baseband(capture, expected_hz - tuned_hz, elementary_rate_hz(channel), pass_hz)
     mode = find_mode(band.pieces, layouts(channel)) if band.pieces else None
-    comb = mode and find_comb(band, mode)
+    comb = find_comb(band, mode) if mode else None
     if mode is None or comb is None:
         system = "T-DAB" if channel.system == "t-dab" else f"{channel.bandwidth_hz / 1e6:g} MHz DVB"
         reason = (

@@ -100,7 +100,7 @@ def _products(samples: Samples, lag: int) -> Samples:
 def _by_symbol(cells: NDArray[np.complexfloating], period: float) -> NDArray[np.complexfloating]:
     width = math.ceil(period / CELL)
     firsts = np.rint(np.arange(0, len(cells) - width, period / CELL)).astype(np.intp)
-    return sliding_window_view(cells, min(width, len(cells)))[firsts]
+    return np.asarray(sliding_window_view(cells, min(width, len(cells)))[firsts])
 
 
 def _moving_sum(values: NDArray[np.complexfloating], width: int) -> NDArray[np.complex128]:
