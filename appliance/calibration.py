@@ -68,8 +68,9 @@ def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
 
 def path_record(path: PathSection, loss: Loss) -> dict[str, Any]:
     """What a run keeps of the calibration that it used."""
-    figure = {"file": path.file.name, "sha256": loss.digest} if path.file else {}
-    return (figure or {"loss_db": path.loss_db}) | {
+    table = path.file and {"file": path.file.name, "sha256": loss.digest}
+    return {
+        **(table or {"loss_db": path.loss_db}),
         "uncertainty_db": path.uncertainty_db,
         "date": path.date.isoformat(),
         "expires": path.expires and path.expires.isoformat(),

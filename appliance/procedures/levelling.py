@@ -32,10 +32,10 @@ OVERLOADED = (
 
 _PATH_STEP_DB = 4.0
 _RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the analyzer's own.
-_CLEAR_DB = 13.0  # A step is judged only on a signal that stands this far above the noise.
+_CLEAR_DB = 13.0  # A step proves linearity only on a signal that stands this far above the noise.
 _TOLERANCE_DB = 0.2
 _TOLERANCE_PER_DB = 0.03  # An attenuator's own error.
-_LOOSE_TOLERANCE_DB = 2.0
+_TOLERANCE_AT_NOISE_DB = 0.7  # For a signal as weak as the noise.
 _SURVEY_HZ = (40e6, 1e9)
 
 
@@ -151,6 +151,8 @@ def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | Non
     path = bench.rack.rf_path()
     most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
     room_db = round(most_dbm - (port_dbm - last.total_db))
+    if path.max_db == 0 and last.own_db == MOST_OWN_DB and room_db >= 0:
+        room_db += OWN_STEP_DB  # The only proof there is, and it puts no more on the connector.
     options = []
     if last.path_db > 0:
         step_db = path.step_db * max(round(_PATH_STEP_DB / path.step_db), 1)
@@ -194,14 +196,14 @@ def _compresses(last: _Rung, rung: _Rung) -> bool:
         return False
     step_db = last.setting.total_db - rung.setting.total_db
     short_db = to_db(last.signal) - to_db(rung.signal)
-    if not last.clear:
-        return short_db > _LOOSE_TOLERANCE_DB
-    if rung.setting.path_db != last.setting.path_db and abs(short_db) > 0.75 * step_db:
+    path_stepped = rung.setting.path_db != last.setting.path_db
+    if last.clear and path_stepped and abs(short_db) > 0.75 * step_db:
         raise DeviceReplyError(
             f"the level moved {abs(step_db - short_db):.1f} dB for a step of {step_db:g} dB: check "
             "the step attenuator's wiring, and that the analyzer is not far overloaded"
         )
-    return short_db > _TOLERANCE_DB + _TOLERANCE_PER_DB * step_db
+    noise_db = _TOLERANCE_AT_NOISE_DB * last.quiet / last.signal
+    return short_db > _TOLERANCE_DB + _TOLERANCE_PER_DB * step_db + noise_db
 
 
 def _distorts(rungs: list[_Rung], rung: _Rung) -> bool:

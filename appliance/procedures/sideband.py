@@ -1,13 +1,14 @@
 """The sidebands by ITU-R SM.1792: through fixed filters, or guided with a tunable one."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from appliance.calibration import mask_for
 from appliance.procedures.bench import Bench
 from appliance.procedures.levelling import Level, filtered_setting, working_level
-from appliance.procedures.sweeps import Setting, connect, noise_floor_db, sweep_at
+from appliance.procedures.sweeps import Setting, noise_floor_db, quieter, sweep_at
 from appliance.site.spectrum import FilterSection
+from hal.errors import UnsupportedError
 from measurements.checks import inconclusive, unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
@@ -26,7 +27,7 @@ from measurements.trace import Trace
 _RBW_HZ = 4e3  # SM.1792, table 1. Most analyzers give 3 kHz for it.
 _AVERAGES = 100
 _TRACKING_DBM = -10.0
-_TRACKING_RBW_HZ = 30e3
+_TRACKING_RBW_HZ = 10e3
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
             if side not in filters:
                 raise InputError(f"add {side} to [transmitter.sideband], or use mastwatch sideband")
             readings.append(_unattended(bench, side, filters[side]))
-        except InputError as error:
+        except (InputError, UnsupportedError) as error:
             readings.append(unavailable(check, str(error)))
     return readings
 
@@ -91,10 +92,10 @@ def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> 
     else:
         floor_db = noise_floor_db(bench, setting, sweep)
     if wired and wired.tracking_port:
-        setting = replace(setting, port=wired.tracking_port)
+        port = wired.tracking_port
     elif stored is None:
         do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
-    reading = sideband_reading(sweep, stored or _track(bench, setting, asked), floor_db, asked)
+    reading = sideband_reading(sweep, stored or _track(bench, level, port, asked), floor_db, asked)
     do("Put the cables back as they were.")
     return reading
 
@@ -105,15 +106,16 @@ def _unattended(bench: Bench, side: str, section: FilterSection) -> Reading:
     asked = Sideband(bench.channel, side, mask, section.uncertainty_db, neighbours_hz)
     stored = read_loss(section.response) if section.response else None
     level = bench.once(working_level)
+    if doubt := _level_doubt(bench, level):
+        return inconclusive(asked.check, doubt, METHOD)
     setting = filtered_setting(bench, level, section.port, asked.range_hz)
     sweep = _sweep(bench, setting, asked)
     floor_db = noise_floor_db(bench, setting, sweep)
-    loss = stored or _track(bench, replace(setting, port=section.tracking_port), asked)
+    loss = stored or _track(bench, level, section.tracking_port, asked)
     if section.response:
         record = {"file": section.response.name, "sha256": loss.digest}
         bench.setup.setdefault("calibration", {})[f"sideband.{side}"] = record
-    reading = sideband_reading(sweep, loss, floor_db, asked)
-    return replace(reading, doubt=_level_doubt(bench, level) or reading.doubt)
+    return sideband_reading(sweep, loss, floor_db, asked)
 
 
 def _level_doubt(bench: Bench, level: Level) -> str | None:
@@ -127,9 +129,10 @@ def _sweep(bench: Bench, setting: Setting, asked: Sideband, averages: int = _AVE
     return sweep_at(bench, setting, *asked.range_hz, _RBW_HZ, averages)
 
 
-def _track(bench: Bench, setting: Setting, asked: Sideband) -> Loss:
-    """The step attenuator stays as it was for the transmitter, in case that is still connected."""
-    setting = connect(bench, replace(setting, own_db=max(setting.own_db, 10)))
+def _track(bench: Bench, level: Level, port: int | None, asked: Sideband) -> Loss:
+    """The level is found afresh, in case the transmitter still reaches this port."""
+    setting = filtered_setting(bench, level, port)
+    setting = quieter(bench, setting, max(_TRACKING_DBM - level.mixer_dbm - setting.total_db, 0))
     start_hz, stop_hz = asked.range_hz
     generator_off, generator_on = (
         sweep_at(bench, setting, start_hz, stop_hz, _TRACKING_RBW_HZ, 10, tracking_dbm=level_dbm)

@@ -1,6 +1,5 @@
 """What a trace holds beside the transmitter's emission: noise, distortion and neighbours."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +44,9 @@ class Background:
 
 def background_of(shape: Shape, conditions: Conditions) -> Background:
     center_hz, width_hz = shape.channel.center_hz, shape.channel.bandwidth_hz
-    declared = declared_offsets_hz(conditions.neighbours_hz, center_hz, width_hz)
+    # A list shared by a whole feeder may name the transmitter itself.
+    listed = (each - center_hz for each in conditions.neighbours_hz)
+    declared = tuple(each for each in listed if abs(each) > 0.8 * width_hz)
     found = tuple(
         offset_hz
         for offset_hz in (-2 * width_hz, -width_hz, width_hz, 2 * width_hz)
@@ -65,14 +66,6 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
         unknown[np.abs(shape.offset_hz - offset_hz) <= width_hz / 2 + shape.resolution_hz] = np.inf
     least = floor / from_db(FLOOR_ERROR_DB)
     return Background(least * flat, floor * flat, unknown, declared, found)
-
-
-def declared_offsets_hz(
-    neighbours_hz: Sequence[float], center_hz: float, width_hz: float
-) -> tuple[float, ...]:
-    """A list shared by a whole feeder may name the transmitter itself, which is left out."""
-    offsets_hz = [each - center_hz for each in neighbours_hz]
-    return tuple(each for each in offsets_hz if abs(each) > 0.8 * width_hz)
 
 
 def _spill(shape: Shape) -> float:

@@ -47,6 +47,9 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
     """A pass needs the whole mask: a part that the trace does not show leaves `low` open."""
     limit = all_from_db(comparison.mask.below_band_db(shape.offset_hz, comparison.occupied_hz))
     judged = _judged(shape, background, comparison, limit)
+    if background.declared and judged.sum() * shape.step_hz < 0.05 * shape.channel.bandwidth_hz:
+        reason = "declared neighbours cover all of the mask: measure ahead of the combiner"
+        return inconclusive(comparison.check, reason, comparison.method)
     if not judged.any():
         reason = "the trace shows no part of the mask: widen the span"
         return inconclusive(comparison.check, reason, comparison.method)
@@ -72,8 +75,9 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
             f"the emission exceeds the mask from {first_hz / 1e6:.2f} MHz, and most at "
             f"{offset_hz[np.argmin(margins.high)] / 1e6:+.2f} MHz from the centre"
         )
-    if background.declared:
-        details["left_out_hz"] = [shape.channel.center_hz + each for each in background.declared]
+    reach_hz = comparison.mask.reach_hz + shape.channel.bandwidth_hz / 2
+    if left_out := [each for each in background.declared if abs(each) < reach_hz]:
+        details["left_out_hz"] = [shape.channel.center_hz + each for each in left_out]
     unseen = _unseen(shape, comparison)
     obstacle = unseen or _obstacle(shape, background, judged, margins)
     return Reading(

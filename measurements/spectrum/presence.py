@@ -7,15 +7,18 @@ import numpy as np
 from measurements.results import Reading
 from measurements.spectrum import noise
 from measurements.spectrum.background import Background
-from measurements.spectrum.decibels import to_db
+from measurements.spectrum.decibels import from_db, to_db
 from measurements.spectrum.shape import FLAT_PART, Shape
 
 ON_AIR_DB = 10.0
 METHOD = "band-edge-contrast"
 
 _OFF_AIR = "no signal fills the channel: check the transmitter, the channel and the coupler's cable"
-_MOST_TILT_DB = 18.0  # An echo as strong as the signal makes 12 dB.
-_NO_PLATEAU = "what lies in the channel is no flat multiplex: check the channel and its width"
+_SOMETHING_DB = 5.0
+_MOST_TILT_DB = 20.0  # An echo as strong as the signal makes 12 dB.
+_NO_PLATEAU = (
+    "no flat multiplex fills the channel: check the transmitter, the channel and its width"
+)
 _WEAK = "the signal barely stands out of the noise: raise its level, or average for longer"
 _UNRESOLVED = (
     "the trace does not show the channel's edges: sweep beyond them, with a finer step and RBW"
@@ -44,9 +47,8 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
     high = value + math.hypot(noise.scatter_db(looks, noise.ONE), error_db)
     if distance_hz[beside].max() < shape.channel.shoulder_offset_hz:
         high = math.inf
-    elif shape.resolution_hz > 100e3 * shape.scale:
-        # Neighbours on both sides can close the gaps at this resolution.
-        high += max(to_db(level / lowest) - value, 0)
+    elif shape.resolution_hz > 160e3 * shape.scale and tops > lowest * from_db(_SOMETHING_DB):
+        high = math.inf  # At this resolution, neighbours can close the gaps around it.
     return Reading(
         "signal",
         value,
@@ -54,13 +56,13 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
         METHOD,
         uncertainty=spread,
         high=high,
-        doubt=_NO_PLATEAU if high >= ON_AIR_DB and to_db(tops / dips) > _MOST_TILT_DB else None,
-        advice=_UNRESOLVED if high > value + spread else _WEAK,
+        fault=_NO_PLATEAU if to_db(tops / dips) > _MOST_TILT_DB else None,
+        advice=_UNRESOLVED if math.isinf(high) else _WEAK,
         cause=_OFF_AIR,
     )
 
 
 def is_on_air(signal: Reading) -> bool:
-    if signal.value is None or signal.doubt:
+    if signal.value is None or signal.doubt or signal.fault:
         return False
     return signal.value - (signal.uncertainty or 0) >= ON_AIR_DB

@@ -16,7 +16,7 @@ from measurements.errors import InputError
 from measurements.evidence import Curve, decode_evidence, encode_evidence
 from measurements.results import Reading
 from measurements.spectrum import limitations, noise
-from measurements.spectrum.background import FLOOR_ERROR_DB, Background, declared_offsets_hz
+from measurements.spectrum.background import FLOOR_ERROR_DB, Conditions, background_of
 from measurements.spectrum.decibels import Array, Flags, all_from_db, from_db, to_db
 from measurements.spectrum.losses import Loss
 from measurements.spectrum.margin import Comparison, margin_reading
@@ -101,10 +101,10 @@ def restored_reading(
     ripple = ripple_db(shape, reference)
 
     known = floor * floor_measured
-    most = np.where(valid, floor * from_db(FLOOR_ERROR_DB), np.inf)
-    most[np.abs(shape.offset_hz) < shape.spill_hz] = np.inf
-    declared = declared_offsets_hz(asked.neighbours_hz, channel.center_hz, channel.bandwidth_hz)
-    background = Background(known / from_db(FLOOR_ERROR_DB), known, most, declared)
+    around = background_of(shape, Conditions(tuple(asked.neighbours_hz)))
+    can_fail = valid & np.isfinite(around.most) & (np.abs(shape.offset_hz) > shape.spill_hz)
+    most = np.where(can_fail, floor * from_db(FLOOR_ERROR_DB), np.inf)
+    background = replace(around, least=known / from_db(FLOOR_ERROR_DB), likely=known, most=most)
     error_db = math.hypot(
         asked.error_db,
         ripple / 2,
@@ -120,7 +120,7 @@ def restored_reading(
         "mask": asked.mask.as_json(),
         "floor_measured": floor_measured,
         "error_db": asked.error_db,
-        "neighbours_hz": [channel.center_hz + each for each in declared],
+        "neighbours_hz": [channel.center_hz + each for each in around.declared],
     }
     details = {
         **reading.details,
@@ -188,7 +188,7 @@ def terminated_level_db(terminated: Trace, sweep: Trace) -> float:
         theirs, ours = getattr(terminated, setting), getattr(sweep, setting)
         if theirs and ours and theirs != ours:
             raise InputError(
-                f"the noise trace has {setting} {theirs} and the sweep {ours}: use the same settings"
+                f"the noise trace has {setting} {theirs}, the sweep {ours}: make them the same"
             )
     same_range = cropped(terminated, *sweep.frequency_hz[[0, -1]])
     return to_db(float(rounded(same_range).power.mean()))

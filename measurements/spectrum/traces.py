@@ -21,7 +21,7 @@ def cropped(trace: Trace, start_hz: float, stop_hz: float) -> Trace:
 
 def rounded(trace: Trace) -> Trace:
     """As evidence keeps it, so that the stored trace gives the same results again."""
-    return replace(trace, level_db=np.round(np.clip(trace.level_db, -400, 400), 2))
+    return replace(trace, level_db=trace.level_db.clip(-400, 400).round(2).astype(np.float64))
 
 
 def thinned(trace: Trace, most_points: int) -> tuple[Trace, float]:
@@ -60,9 +60,13 @@ def joined(segments: Sequence[Trace]) -> Trace:
     level_db = np.concatenate([each.level_db for each in segments])
     before_hz = np.maximum.accumulate(np.concatenate([[-np.inf], frequency_hz[:-1]]))
     rising = frequency_hz > before_hz + segments[0].step_hz / 100
+    frequency_hz = frequency_hz[rising]
+    # Instruments round each segment's ends to a hertz. An even axis is far smaller to store.
+    even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], len(frequency_hz))
+    is_even = np.abs(frequency_hz - even_hz).max() < segments[0].step_hz / 100
     return replace(
         segments[0],
-        frequency_hz=frequency_hz[rising],
+        frequency_hz=even_hz if is_even else frequency_hz,
         level_db=level_db[rising],
         overloaded=any(each.overloaded for each in segments),
     )

@@ -3,6 +3,8 @@
 from contextlib import contextmanager
 from importlib import import_module
 
+import numpy as np
+
 from appliance.instruments.rack import Rack
 from appliance.procedures.bench import Bench
 from appliance.runs import judge_all
@@ -57,6 +59,17 @@ def write_site(folder, **parts):
             (folder / name).write_text(text)
     (folder / "site.toml").write_text(site_text(**parts))
     return folder / "site.toml"
+
+
+def band_pass_db(frequency_hz, center_hz=659.4e6):
+    """A filter for the upper sideband."""
+    return -1 - 10 * np.log10(1 + ((frequency_hz - center_hz) / 3.4e6) ** 12)
+
+
+def write_response(folder, center_hz=659.4e6):
+    frequency_hz = np.linspace(640e6, 670e6, 301)
+    rows = np.column_stack([frequency_hz, band_pass_db(frequency_hz, center_hz)])
+    np.savetxt(folder / "filter.csv", rows, delimiter=",")
 
 
 def load(folder, **parts):

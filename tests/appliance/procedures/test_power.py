@@ -55,6 +55,16 @@ def test_vswr_is_judged_by_the_operators_limit(tmp_path, vswr, verdict):
     assert covers(result, vswr)
 
 
+@pytest.mark.parametrize("analyzer", ["rigol", "siglent", "rs-fpc"])
+def test_a_compressed_power_passes_no_erp(tmp_path, analyzer):
+    own, fault = (
+        f"licensed_erp_dbw = 40\n{FEEDER}",
+        f'analyzer = "{analyzer}"\nfaults = ["overload"]',
+    )
+    erp = measured(tmp_path, "power", "erp", transmitter=own, simulation=fault)["erp"]
+    assert erp.verdict == "inconclusive"
+
+
 def test_a_stuck_switch_is_no_total_reflection(tmp_path):
     own, fault = f"limits.vswr.max = 1.3\n{FEEDER}", 'faults = ["switch_stuck"]'
     results = measured(

@@ -8,7 +8,13 @@ from hal.simulated.world import Tap
 from measurements.results import Limit, judge
 from measurements.spectrum.masks import load_mask
 from measurements.spectrum.sideband import Sideband
-from tests.appliance.spectrum_site import bench_in, measured, results_of
+from tests.appliance.spectrum_site import (
+    band_pass_db,
+    bench_in,
+    measured,
+    results_of,
+    write_response,
+)
 
 TRACKED = """
 mask = "chester-sensitive"
@@ -19,18 +25,8 @@ STORED = 'mask = "chester-sensitive"\nsideband.upper = { port = 4, response = "f
 FLAT = "sidebands = [[6e6, -115], [12e6, -115]]"
 
 
-def band_pass_db(frequency_hz, center_hz=659.4e6):
-    return -1 - 10 * np.log10(1 + ((frequency_hz - center_hz) / 3.4e6) ** 12)
-
-
-def write_response(folder, center_hz=659.4e6):
-    frequency_hz = np.linspace(640e6, 670e6, 301)
-    rows = np.column_stack([frequency_hz, band_pass_db(frequency_hz, center_hz)])
-    np.savetxt(folder / "filter.csv", rows, delimiter=",")
-
-
 @pytest.mark.parametrize(
-    ("own", "analyzer"), [(TRACKED, "keysight"), (STORED, "keysight"), (TRACKED, "siglent")]
+    ("own", "analyzer"), [(TRACKED, "keysight"), (STORED, "keysight"), (TRACKED, "rigol")]
 )
 def test_a_sideband_at_minus_115_db_is_recovered_within_1_db(tmp_path, own, analyzer):
     write_response(tmp_path)
@@ -47,6 +43,13 @@ def test_each_side_has_its_own_verdict(tmp_path):
     checks = ("sideband_lower", "sideband_upper")
     results = measured(tmp_path, "sideband", *checks, transmitter=TRACKED, truth=FLAT)
     assert [results[check].verdict for check in checks] == ["pass", "fail"]
+
+
+def test_a_low_cost_analyzer_verifies_a_mask_that_its_floor_hides(tmp_path):
+    own, model = TRACKED.replace("-sensitive", ""), 'analyzer = "siglent"'
+    direct = measured(tmp_path, "swept", "mask", transmitter=own, simulation=model)
+    filtered = measured(tmp_path, "sideband", "sideband_upper", transmitter=own, simulation=model)
+    assert (direct["mask"].verdict, filtered["sideband_upper"].verdict) == ("inconclusive", "pass")
 
 
 def test_poor_sensitivity_limits_the_range_and_fails_nobody(tmp_path):

@@ -16,7 +16,7 @@ from measurements.errors import InputError
 from measurements.evidence import decode_evidence, encode_evidence
 from measurements.spectrum.masks import load_mask
 from measurements.spectrum.replay import recompute
-from tests.appliance.spectrum_site import FEEDER, bench_in, covers, results_of
+from tests.appliance.spectrum_site import FEEDER, bench_in, covers, results_of, write_response
 
 SWEPT = ("signal", "occupied_bandwidth", "shoulder_lower", "shoulder_upper", "mask")
 ANALYZERS = ("keysight", "rs-fsv", "rs-fpc", "rigol", "siglent")
@@ -115,7 +115,9 @@ def hits_in_one_run(folder, seed):
     """
     simulation = f'analyzer = "{ANALYZERS[seed % len(ANALYZERS)]}"'
     parts = {"truth": truth, "simulation": simulation, "terminated": seed % 3 > 0, "seed": seed}
-    with bench_in(folder, transmitter=OWN.replace("neighbours_hz", "#"), **parts) as bench:
+    write_response(folder)
+    own = OWN.replace("neighbours_hz", "#").replace("tracking_port = 5", 'response = "filter.csv"')
+    with bench_in(folder, transmitter=own, **parts) as bench:
         results = results_of(bench, "swept", *SWEPT)
         results |= results_of(bench, "sideband", "sideband_upper")
         results |= results_of(bench, "power", "forward_power", "reflected_power", "vswr", "erp")
@@ -143,10 +145,10 @@ def hits_in_one_run(folder, seed):
 @pytest.mark.long
 def test_every_checks_interval_covers_the_truth_95_times_in_100(tmp_path):
     hits = defaultdict(list)
-    for seed in range(80):
+    for seed in range(100):
         for check, hit in hits_in_one_run(tmp_path, seed).items():
             hits[check].append(hit)
-    coverage = {check: (sum(each), len(each)) for check, each in hits.items()}
-    print(coverage)
+    coverage = {check: (int(sum(each)), len(each)) for check, each in hits.items()}
+    print("Intervals that held the truth, and runs:", coverage)
     assert len(coverage) == 11
     assert all(runs >= 60 and hit >= 0.95 * runs for hit, runs in coverage.values()), coverage

@@ -42,7 +42,7 @@ def test_the_analyzers_own_harmonic_is_told_apart(tmp_path):
     own = f"limits.second_harmonic.max = -95\n{DIRECT}"
     quiet = 'analyzer = "siglent"\nnoise_dbm_hz = -174'
     _, clean = searched(tmp_path, own, truth="second_harmonic_dbc = -120", simulation=quiet)
-    assert clean.verdict == "inconclusive" or clean.value < -95
+    assert clean.verdict != "fail"
     assert clean.details["analyzer_distortion_hz"] == [pytest.approx(1300e6, abs=8e6)]
     assert clean.details["interval"][0] is None
     _, dirty = searched(tmp_path, own, truth="second_harmonic_dbc = -60", simulation=quiet)

@@ -62,6 +62,13 @@ def test_an_overloaded_analyzer_neither_passes_nor_fails(tmp_path, analyzer):
         assert "overloaded" in result.reason
 
 
+def test_a_level_at_the_rating_is_proved_with_the_analyzers_own_attenuator(tmp_path):
+    parts = {"path": "", "truth": "level_dbm = 8", "simulation": 'analyzer = "siglent"'}
+    assert (
+        measured(tmp_path, "swept", "shoulder_lower", **parts)["shoulder_lower"].verdict == "pass"
+    )
+
+
 def test_a_level_too_high_to_step_is_not_trusted(tmp_path):
     result = measured(tmp_path, "swept", "shoulder_lower", path="", truth="level_dbm = 25")
     assert "fit a fixed attenuator" in result["shoulder_lower"].reason
@@ -78,6 +85,12 @@ def test_a_stuck_rf_path_is_the_instruments_fault(tmp_path, fault, words):
 def test_a_transmitter_off_the_air_fails_signal_alone(tmp_path):
     results = measured(tmp_path, "swept", *CHECKS, truth="on_air = false")
     assert [results[check].verdict for check in CHECKS] == ["fail"] + ["inconclusive"] * 4
+
+
+def test_a_neighbour_does_not_keep_a_silent_transmitter_on_the_air(tmp_path):
+    own = 'center_hz = 650e6\n[[transmitter]]\nname = "MUX2"\ncenter_hz = 658e6\nport = 1'
+    results = measured(tmp_path, "swept", "signal", transmitter=own, truth="on_air = false")
+    assert results["signal"].verdict == "fail"
 
 
 def test_a_second_multiplex_on_the_feeder_is_left_out_once_declared(tmp_path):

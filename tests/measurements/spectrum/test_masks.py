@@ -129,6 +129,13 @@ def test_a_neighbour_excuses_nothing_on_the_other_side():
     assert (results["mask"].verdict, results["shoulder_lower"].verdict) == ("fail", "fail")
 
 
+@pytest.mark.parametrize("name", ["ratel", "chester"])
+def test_neighbours_on_both_sides_leave_nothing_to_pass(name):
+    trace = sweep(lambda hz: emission(hz) + emission(hz - 8e6) + emission(hz + 8e6))
+    result = judged(trace, name, neighbours_hz=[642e6, 658e6])["mask"]
+    assert (result.verdict, result.value) == ("inconclusive", None)
+
+
 @pytest.mark.parametrize("at_hz", [-8e6, 16e6])
 def test_an_undeclared_neighbour_neither_passes_nor_fails(at_hz):
     result = judged(with_neighbour(at_hz))["mask"]
