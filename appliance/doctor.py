@@ -16,6 +16,7 @@ from hal.protocols import Sweep
 from measurements.errors import MastwatchError
 
 _CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "lber", "mer")
+_MID_UHF_HZ = 650e6
 
 Finding = tuple[bool | None, str]
 
@@ -63,6 +64,11 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
         yield Condition("reference", "Reference", None, text)
 
 
+def _trial_hz(site: Site) -> float:
+    """A survey van has no transmitter of its own."""
+    return site.transmitters[0].channel.center_hz if site.transmitters else _MID_UHF_HZ
+
+
 def _try_rf_path(rack: Rack) -> Finding:
     path = rack.rf_path()
     path.rest()
@@ -70,7 +76,7 @@ def _try_rf_path(rack: Rack) -> Finding:
 
 
 def _try_analyzer(rack: Rack) -> Finding:
-    analyzer, center_hz = rack.analyzer(), rack.site.transmitters[0].channel.center_hz
+    analyzer, center_hz = rack.analyzer(), _trial_hz(rack.site)
     rack.rf_path().rest()
     analyzer.sweep(Sweep(center_hz - 5e6, center_hz + 5e6, 100e3, averages=10, attenuation_db=30))
     return _with_reference(analyzer.identity.model, analyzer.reference())
@@ -78,7 +84,7 @@ def _try_analyzer(rack: Rack) -> Finding:
 
 def _try_sdr(rack: Rack) -> Finding:
     sdr = rack.sdr()
-    sdr.capture(rack.site.transmitters[0].channel.center_hz, 0.01)
+    sdr.capture(_trial_hz(rack.site), 0.01)
     return _with_reference(sdr.identity.model, sdr.reference())
 
 

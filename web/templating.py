@@ -23,6 +23,7 @@ MENU = (
     ("surveys.page", "Surveys"),
     ("access.page", "Access"),
 )
+_ABOUT_TRANSMITTERS = ("runs.history", "trends.page", "exports.page", "inspections.page")
 
 
 def add_helpers(app: Flask) -> None:
@@ -33,11 +34,21 @@ def add_helpers(app: Flask) -> None:
         check_title=title,
         csrf_token=security.csrf_token,
         style_sheet=Markup(security.STYLE),
-        menu=lambda: [entry for entry in MENU if entry[0] in app.view_functions],
+        menu=lambda: [
+            entry for entry in MENU if entry[0] in app.view_functions and _fits(entry[0])
+        ],
         plot=lambda chart: Markup(svg.plot(chart)),
         legend=svg.legend,
     )
     app.jinja_env.filters.update(local=_local, age=_age, sentence=_sentence)
+
+
+def _fits(endpoint: str) -> bool:
+    """A mast has no use for surveys, nor a survey van for the pages about transmitters."""
+    site = visit().site
+    if endpoint == "surveys.page":
+        return site.survey is not None
+    return bool(site.transmitters) or endpoint not in _ABOUT_TRANSMITTERS
 
 
 def _local(moment: datetime, form: str = "%Y-%m-%d %H:%M") -> str:

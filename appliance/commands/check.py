@@ -5,6 +5,7 @@ import click
 from appliance.commands.options import chosen_transmitters, exit_status, json_option, site_option
 from appliance.commands.printing import print_run, progress
 from measurements.checks import SCHEDULED
+from measurements.errors import InputError
 
 
 @click.command()
@@ -23,6 +24,8 @@ def command(site_file: Path, names: tuple[str, ...], only: tuple[str, ...], as_j
     from appliance.site.watch import load_whole_site
 
     site = load_whole_site(site_file)
+    if not site.transmitters:
+        raise InputError(f"{site.file}: there is nothing to check: add a [[transmitter]]")
     transmitters, verdicts = chosen_transmitters(site, names), []
     with checker(site) as check:
         for transmitter in transmitters:

@@ -6,6 +6,7 @@ import secrets
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from appliance.files import replacing
 from appliance.service.lock import run_dir
@@ -23,17 +24,19 @@ class QueueFullError(MastwatchError):
 
 @dataclass(frozen=True)
 class Request:
-    """With no `checks`, all of the transmitter's."""
+    """With no `checks`, all of the transmitter's. With `survey`, a place is measured instead."""
 
     transmitter: str
     checks: list[str] | None = None
     trigger: str = "manual"
+    survey: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
     run_id: int | None = None
     error: str | None = None
+    place: str | None = None
 
 
 def submit(site: Site, request: Request) -> str:

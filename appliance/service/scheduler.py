@@ -148,6 +148,10 @@ class Scheduler:
         return True
 
     def _answer(self, request: requests.Request) -> requests.Answer:
+        if request.survey is not None:
+            from appliance.survey.orders import answer_order
+
+            return answer_order(self.rack, request.survey, self._report)
         for transmitter in self.site.transmitters:
             if transmitter.name == request.transmitter:
                 checks = request.checks or checks_of(self.site, transmitter)

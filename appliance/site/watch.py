@@ -12,7 +12,7 @@ def load_whole_site(path: Path) -> Site:
     """The site, once the masks and calibration tables that it names have been read too."""
     site = load_site(path)
     check_files(site)
-    if not site.transmitters:
+    if not site.transmitters and site.survey is None:
         raise InputError(f"{site.file}: there is nothing to check: add a [[transmitter]]")
     return site
 

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, abort, render_template, request
 
 from appliance.charts.trend import trend_chart
 from appliance.drift import DRIFTING, drift
@@ -25,6 +25,8 @@ def page() -> str:
     site, log, now = visit().site, visit().log, visit().now
     names = [each.name for each in site.transmitters]
     names += [name for name in queries.transmitters(log) if name not in names]
+    if not names:
+        abort(404, "this site checks no transmitter, so it has no trends")
     name = request.args.get("transmitter") or names[0]
     check = arguments.check_named(request.args.get("check") or "frequency_offset")
     period = request.args.get("period") or "week"
