@@ -1,7 +1,16 @@
 """The site file's `[export]`."""
 
-from appliance.site.section import Section
+from pydantic import Field
+
+from appliance.site.schedule import Schedule
+from appliance.site.section import Section, SitePath
 
 
 class ExportSection(Section):
-    pass
+    folder: SitePath = Field(description="Where signed bundles of the log go, as on a USB stick.")
+    schedule: Schedule = Field("1d", description="An interval or a cron line.")
+    mounted: bool = Field(
+        True,
+        description="The folder must be on a mounted drive, not on the system's or the log's disk.",
+    )
+    decimal_comma: bool = Field(False, description="The CSV has decimal commas and semicolons.")

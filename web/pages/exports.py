@@ -1,3 +1,65 @@
-from flask import Blueprint
+"""The log as a file, for any period, and the key that verifies a bundle."""
+
+from datetime import timedelta
+from itertools import chain
+
+from flask import Blueprint, Response, render_template, request
+
+from appliance.export.archive import gathered
+from appliance.export.formats import MEDIA_TYPES, Export
+from appliance.export.scheduled.mark import read_mark
+from appliance.periods import period
+from appliance.signing import fingerprint, public_pem, signing_key
+from measurements.errors import InputError, MastwatchError, suggestion
+from web.context import visit
+from web.downloads import download
 
 blueprint = Blueprint("exports", __name__)
+
+_USUAL_DAYS = 30
+
+
+@blueprint.get("/export")
+def page() -> str:
+    site, today = visit().site, visit().now.date()
+    key = key_problem = None
+    try:
+        key = fingerprint(signing_key(site.data_dir).public_key())
+    except (MastwatchError, OSError) as error:
+        key_problem = str(error)
+    return render_template(
+        "exports/page.html",
+        first=today - timedelta(days=_USUAL_DAYS - 1),
+        last=today,
+        key=key,
+        key_problem=key_problem,
+        mark=read_mark(site),
+        problem=visit().status.problems.get("export"),
+    )
+
+
+@blueprint.get("/export/file")
+@blueprint.get("/api/v1/export")
+def file() -> Response:
+    site, asked = visit().site, request.args
+    form, comma = asked.get("format", "zip"), asked.get("decimal_comma", "false")
+    if form not in MEDIA_TYPES:
+        raise InputError(f"format: {suggestion(form, MEDIA_TYPES)}")
+    if comma not in ("true", "false"):
+        raise InputError("decimal_comma is true or false")
+    start, end = period(asked.get("from"), asked.get("to"))
+    chunks = gathered(Export(site, start, end, visit().now, comma == "true").chunks(form))
+    # What goes wrong before the first byte can still be answered with an error.
+    first = next(chunks, b"")
+    last_day = end - timedelta(seconds=1) if end else visit().now
+    days = [f"{each:%Y-%m-%d}" for each in (start, last_day) if each]
+    name = "_".join(["mastwatch", site.site.name, *days])
+    response = download(chain([first], chunks), f"{name}.{form}", MEDIA_TYPES[form])
+    response.call_on_close(chunks.close)
+    return response
+
+
+@blueprint.get("/export/public-key.pem")
+def public_key() -> Response:
+    pem = public_pem(signing_key(visit().site.data_dir).public_key())
+    return download(pem, "site-key.pem", "application/x-pem-file")

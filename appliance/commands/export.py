@@ -1,0 +1,78 @@
+from pathlib import Path
+
+import click
+
+from appliance.commands.options import from_option, site_option, to_option
+from appliance.commands.printing import plain, progress
+from appliance.periods import period
+from measurements.errors import InputError
+
+
+@click.command()
+@site_option
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Its ending sets the format: .csv, .jsonl, .pdf, or .zip for the signed bundle.",
+)
+@from_option
+@to_option
+@click.option(
+    "--decimal-comma", is_flag=True, help="Write CSV with decimal commas, between semicolons."
+)
+@click.option("--public-key", is_flag=True, help="Print the key that verifies this site's bundles.")
+def command(
+    site_file: Path,
+    out: Path | None,
+    start: str | None,
+    end: str | None,
+    decimal_comma: bool,
+    public_key: bool,
+) -> int:
+    """Export the log, or a period of it.
+
+    Exit status 1 means that the bundle was written, but from a log that has been changed.
+    """
+    if public_key:
+        if out or start or end or decimal_comma:
+            raise InputError("--public-key takes only --site: save its output with > FILE")
+        _print_key(site_file)
+        return 0
+    if out is None:
+        raise InputError("name the file to write, as in --out log.zip")
+    return _export(site_file, out, start, end, decimal_comma)
+
+
+def _print_key(site_file: Path) -> None:
+    from appliance.signing import fingerprint, public_pem, signing_key
+    from appliance.site.loading import load_site
+
+    key = signing_key(load_site(site_file).data_dir).public_key()
+    click.echo(public_pem(key), nl=False)
+    click.echo(f"Fingerprint: {fingerprint(key)}", err=True)
+
+
+def _export(
+    site_file: Path, out: Path, start: str | None, end: str | None, decimal_comma: bool
+) -> int:
+    from appliance.export.destination import check_destination
+    from appliance.export.formats import MEDIA_TYPES, Export
+    from appliance.files import replacing
+    from appliance.site.loading import load_site
+    from hal.clock import SystemClock
+
+    form = out.suffix.lower().removeprefix(".")
+    if form not in MEDIA_TYPES:
+        raise InputError(f"{out} names no format: end it in .csv, .jsonl, .pdf or .zip")
+    first, last = period(start, end)
+    site = load_site(site_file)
+    check_destination(site, out)
+    with progress() as step, replacing(out) as file:
+        export = Export(site, first, last, SystemClock().now(), decimal_comma, step)
+        file.writelines(export.chunks(form))
+    click.echo(plain(f"Wrote {export.runs:,} run{'s' * (export.runs != 1)} to {out}."))
+    if export.problems:
+        found = plain(export.problems[0])
+        click.echo(f"mastwatch: the log is not intact, and the bundle says so: {found}", err=True)
+    return 1 if export.problems else 0

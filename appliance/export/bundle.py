@@ -1,0 +1,154 @@
+"""The signed bundle of the log: its records and evidence, the table and the summary."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from appliance.export import layout
+from appliance.export.archive import Content, json_file, signed_zip
+from appliance.export.extent import Extent
+from appliance.export.summary.gathering import gather, is_simulated
+from appliance.export.summary.pages import Seal, summary_pdf
+from appliance.export.tables import runs_as_csv
+from appliance.runs import timestamp
+from appliance.signing import fingerprint, signing_key
+from appliance.site.model import Site
+from appliance.store import queries
+from appliance.store.audit import MOST_PROBLEMS, lost_records
+from appliance.store.database import DamagedError
+from appliance.store.head import holds, remembered_head
+from appliance.store.log import Log
+from appliance.store.records import Event, canonical
+from appliance.store.thinning import thinned_through
+
+# Fewer records than this cannot make a file of 2 GB.
+_HUGE_RECORDS = 2000
+
+
+@dataclass
+class Bundle:
+    """A log that was edited is exported as it is, and `problems` says so once all is written."""
+
+    site: Site
+    log: Log
+    extent: Extent
+    now: datetime
+    decimal_comma: bool = False
+    progress: Callable[[str], None] = lambda step: None
+    problems: list[str] = field(default_factory=list)
+
+    def chunks(self) -> Iterator[bytes]:
+        simulated = is_simulated(self.site, self.log, self.extent)
+        huge = self.extent.last.seq - self.extent.after.seq > _HUGE_RECORDS
+        files = self._files()
+        return signed_zip(self.site, layout.KIND, self.now, files, simulated=simulated, huge=huge)
+
+    def _files(self) -> Iterator[tuple[str, Content]]:
+        links = (link for batch in self._link_batches() for link in batch)
+        yield layout.CHAIN, (f"{seq} {digest}\n".encode() for seq, digest in links)
+        yield layout.RECORDS, self._record_lines()
+        yield layout.EVIDENCE, self._evidence_lines()
+        yield layout.RANGE, json_file(self._range().model_dump(mode="json"))
+        self.progress("writing the table")
+        yield layout.RESULTS, runs_as_csv(self.extent.runs(self.log), self.decimal_comma)
+        seal = Seal(fingerprint(signing_key(self.site.data_dir).public_key()), self.problems)
+        summary = gather(self.site, self.log, self.extent, self.progress)
+        yield layout.SUMMARY, summary_pdf(summary, self.now, seal)
+
+    @cached_property
+    def _breaks(self) -> list[Event]:
+        return queries.events(self.log, ["break"])
+
+    def _link_batches(self) -> Iterator[list[Any]]:
+        seq = self.extent.after.seq
+        while True:
+            with self.log.reading() as db:
+                batch = db.execute(
+                    "SELECT seq, hash FROM chain WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?",
+                    [seq, self.extent.last.seq, queries.BATCH],
+                ).fetchall()
+            if not batch:
+                return
+            yield batch
+            seq = batch[-1][0]
+
+    def _record_lines(self) -> Iterator[bytes]:
+        remembered = remembered_head(self.log.path)
+        with self.log.reading() as db:
+            if not holds(db, remembered):
+                self._found(f"the log once reached record {remembered.seq}, which is now missing")
+        lost = lost_records(self._breaks)
+        last_seq, last_hash = self.extent.after.seq, self.extent.after.hash
+        for batch in self._link_batches():
+            self.progress(f"writing record {batch[0][0]} of {self.extent.last.seq}")
+            found = queries.records(self.log, batch[0][0], batch[-1][0])
+            records = {record["seq"]: record for record in found}
+            for seq, digest in batch:
+                if absent := layout.unadmitted(last_seq + 1, seq, lost):
+                    self._found(layout.missing(absent))
+                if record := records.pop(seq, None):
+                    line = canonical(record).encode()
+                    if hashlib.sha256(line).hexdigest() != digest:
+                        self._found(f"record {seq} was changed")
+                    elif seq == last_seq + 1 and not layout.follows(record, last_hash):
+                        self._found(f"record {seq} does not follow from record {last_seq}")
+                    yield line + b"\n"
+                else:
+                    self._found(f"record {seq} is missing")
+                last_seq, last_hash = seq, digest
+            for seq in records:
+                self._found(f"record {seq} was added")
+
+    def _evidence_lines(self) -> Iterator[bytes]:
+        for batch in self._link_batches():
+            self.progress(f"writing the evidence of record {batch[0][0]} of {self.extent.last.seq}")
+            names: dict[tuple[int, str], list[str]] = {}
+            with self.log.reading() as db:
+                for run_id, verdict, name in db.execute(
+                    "SELECT id, verdict, name FROM runs CROSS JOIN evidence ON run_id = id "
+                    "WHERE seq BETWEEN ? AND ? ORDER BY seq",
+                    [batch[0][0], batch[-1][0]],
+                ):
+                    names.setdefault((run_id, verdict), []).append(name)
+            for (run_id, verdict), wanted in names.items():
+                kept = self._evidence(run_id, verdict, wanted)
+                for name in sorted(wanted):
+                    yield layout.evidence_line(run_id, name, kept.get(name))
+
+    def _evidence(self, run_id: int, verdict: str, names: list[str]) -> dict[str, bytes]:
+        try:
+            kept = queries.evidence_files(self.log, run_id)
+        except DamagedError:
+            self._found(f"run {run_id}: its evidence was changed")
+            return {}
+        if len(kept) < len(names) and not self._may_lack_evidence(run_id, verdict):
+            self._found(f"run {run_id}: its evidence is missing")
+        return kept
+
+    def _may_lack_evidence(self, run_id: int, verdict: str) -> bool:
+        """The scheduler may be thinning at this very moment, so the log is asked each time."""
+        with self.log.reading() as db:
+            thinned = run_id <= thinned_through(db).get(verdict, 0)
+        return thinned or any(
+            run_id in each.details.get("evidence_lost", ()) for each in self._breaks
+        )
+
+    def _range(self) -> layout.Range:
+        after, last = self.extent.after, self.extent.last
+        breaks = self.extent.breaks(self.log)
+        return layout.Range(
+            start=self.extent.start.replace(microsecond=0),
+            end=self.extent.end.replace(microsecond=0),
+            after=layout.Link(seq=after.seq, hash=after.hash),
+            last=layout.Link(seq=last.seq, hash=last.hash),
+            lost=[(span.start, span.stop - 1) for span in lost_records(breaks)],
+            breaks=[f"{timestamp(each.at)}, record {each.seq}: {each.text}" for each in breaks],
+            problems=self.problems,
+        )
+
+    def _found(self, problem: str) -> None:
+        if len(self.problems) < MOST_PROBLEMS:
+            self.problems.append(problem)

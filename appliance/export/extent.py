@@ -1,0 +1,123 @@
+"""Which part of the chain an export covers: always an unbroken range, whatever the clock did."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import takewhile
+from typing import Any
+
+from sqlite_utils import Database
+
+from appliance.runs import Run, timestamp
+from appliance.store import queries
+from appliance.store.audit import lost_records
+from appliance.store.head import Head, head_of
+from appliance.store.log import Log
+from appliance.store.queries import Selection
+from appliance.store.records import GENESIS, Event
+
+# When each record was written. A gap is written at its end.
+_TIMES = {"runs": "started_at", "events": "iif(kind = 'gap', coalesce(until, at), at)"}
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The records that follow `after`, up to `last`.
+
+    The tables and the summary show the runs among them that `selection` chooses. The summary's
+    shares are of the time from `start` to `end`.
+    """
+
+    after: Head
+    last: Head
+    selection: Selection
+    start: datetime
+    end: datetime
+
+    def runs(self, log: Log) -> Iterator[Run]:
+        found = queries.runs(log, self.selection, self.after.run_id)
+        return takewhile(lambda run: (run.id or 0) <= self.last.run_id, found)
+
+    def where(self, *indexed: str) -> tuple[str, list[Any]]:
+        """Chooses the same runs in SQL."""
+        where, parameters = self.selection.where(*indexed)
+        return f"{where} AND +seq > ? AND +seq <= ?", [*parameters, self.after.seq, self.last.seq]
+
+    def breaks(self, log: Log) -> list[Event]:
+        """Those recorded here, and later ones whose lost records may have belonged here."""
+        first, last = self.after.seq + 1, self.last.seq
+        return [
+            each
+            for each in queries.events(log, ["break"])
+            if first <= (each.seq or 0) <= last
+            or any(span.start <= last + 1 and span.stop > first for span in lost_records([each]))
+        ]
+
+
+def extent_of_period(
+    log: Log, start: datetime | None, end: datetime | None, now: datetime
+) -> Extent:
+    """It reaches back to the latest record of earlier periods, so consecutive periods join.
+
+    Records from a spell of wrong time thus go with the period that follows them.
+    """
+    selection = Selection(start=start, end=end)
+    since, before = timestamp(start) if start else "", timestamp(end) if end else "~"
+    with log.reading() as db:
+        head = head_of(db)
+        inside = "SELECT min(seq), max(seq) FROM {table} WHERE {time} >= ? AND {time} < ?"
+        seqs = [seq for row in _ask_both(db, inside, [since, before]) for seq in row if seq]
+        earlier = "SELECT {time}, seq FROM {table} WHERE {time} < ? AND +seq < ? "
+        earlier += "ORDER BY 1 DESC, 2 DESC LIMIT 1"
+        found = _ask_both(db, earlier, [since, min(seqs, default=head.seq + 1)])
+        after = link_at(db, max(found)[1] if found else 0)
+        last = link_at(db, max(seqs, default=after.seq)) if end else head
+        first_run, last_run = _run_times(db, *selection.where("started_at"))
+    present = max(now, last_run or now)
+    stop = min(end, present) if end else present
+    return Extent(after, last, selection, min(start or first_run or stop, stop), stop)
+
+
+def extent_following(
+    log: Log, after: Head, since: datetime | None, now: datetime, most_records: int
+) -> Extent:
+    """All that was written since `after`, or as much of it as `most_records` allows."""
+    with log.reading() as db:
+        (seq,) = db.execute(
+            "SELECT max(seq) FROM (SELECT seq FROM chain WHERE seq > ? ORDER BY seq LIMIT ?)",
+            [after.seq, most_records],
+        ).fetchone()
+        last = link_at(db, seq) if seq else after
+        first_run, last_run = _run_times(db, "seq > ? AND seq <= ?", [after.seq, last.seq])
+        whole = last.seq >= head_of(db).seq
+    end = max(now, last_run or now) if whole else last_run or now
+    start = min(each for each in (since, first_run, end) if each)
+    return Extent(after, last, Selection(), start, end)
+
+
+def link_at(db: Database, seq: int) -> Head:
+    """The last link of the chain up to this number."""
+    link = db.execute(
+        "SELECT seq, hash FROM chain WHERE seq <= ? ORDER BY seq DESC LIMIT 1", [seq]
+    ).fetchone()
+    run = db.execute("SELECT id FROM runs WHERE seq <= ? ORDER BY seq DESC LIMIT 1", [seq])
+    return Head(*(link or (0, GENESIS)), (run.fetchone() or (0,))[0])
+
+
+def _ask_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:
+    return [
+        row
+        for table, time in _TIMES.items()
+        for row in db.execute(query.format(table=table, time=time), parameters)
+    ]
+
+
+def _run_times(
+    db: Database, where: str, parameters: list[Any]
+) -> tuple[datetime | None, datetime | None]:
+    """The earliest and the latest, of the runs whose clock was not known to be wrong."""
+    first, last = db.execute(
+        f"SELECT min(started_at), max(started_at) FROM runs WHERE {where} AND clock != 'suspect'",
+        parameters,
+    ).fetchone()
+    return first and datetime.fromisoformat(first), last and datetime.fromisoformat(last)

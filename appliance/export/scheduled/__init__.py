@@ -1,0 +1,1 @@
+"""Bundles that go into a folder on a schedule."""

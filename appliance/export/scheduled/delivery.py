@@ -1,0 +1,129 @@
+"""Writes the bundles that are due. Run as a program, it reads a site and a time from stdin."""
+
+import errno
+import os
+import pickle
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from appliance.export.extent import Extent, extent_following, link_at
+from appliance.export.scheduled.mark import Mark, mark_file, read_mark
+from appliance.files import replacing
+from appliance.site.export import ExportSection
+from appliance.site.model import Site
+from appliance.store import queries
+from appliance.store.audit import lost_records
+from appliance.store.head import Head, head_of
+from appliance.store.log import Log
+from measurements.errors import MastwatchError
+
+# A backlog goes in several bundles, each far below the 4 GB that a FAT stick allows a file.
+MOST_RECORDS = 2000
+
+_PREFIX = "mastwatch_"
+
+
+class DeliveryError(MastwatchError):
+    """The folder cannot take a bundle now."""
+
+
+def deliver(site: Site, section: ExportSection, now: datetime) -> None:
+    try:
+        with _opened_folder(site, section) as folder, Log(site.data_dir) as log:
+            for stale in folder.glob(f".{_PREFIX}*.partial"):
+                stale.unlink()
+            while not _deliver_next(site, section, log, folder, now).caught_up:
+                pass
+    except OSError as error:
+        if str(error.filename) == str(mark_file(site)):
+            raise
+        cause = "it is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror
+        raise DeliveryError(
+            f"{section.folder} cannot be written ({cause}): the bundles will follow once it can"
+        ) from error
+
+
+@contextmanager
+def _opened_folder(site: Site, section: ExportSection) -> Iterator[Path]:
+    """A path that stays on the drive that was checked, even if that is unmounted meanwhile."""
+    folder = section.folder.resolve()
+    existing = next(each for each in (folder, *folder.parents) if each.is_dir())
+    descriptor = os.open(existing, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        own_disks = {each.stat().st_dev for each in (Path("/"), site.data_dir)}
+        if section.mounted and os.fstat(descriptor).st_dev in own_disks:
+            raise DeliveryError(
+                f"no drive is mounted at {section.folder}: plug it in, and the bundles will follow "
+                "(for a folder on the appliance's own disk, set export.mounted = false)"
+            )
+        held = Path(f"/proc/self/fd/{descriptor}")
+        pinned = (held if held.is_dir() else existing) / folder.relative_to(existing)
+        pinned.mkdir(parents=True, exist_ok=True)
+        yield pinned
+    finally:
+        os.close(descriptor)
+
+
+def _deliver_next(
+    site: Site, section: ExportSection, log: Log, folder: Path, now: datetime
+) -> Mark:
+    from appliance.export.bundle import Bundle
+
+    extent = extent_following(log, *_resumption(log, read_mark(site)), now, MOST_RECORDS)
+    with log.reading() as db:
+        head = head_of(db)
+    mark = Mark(
+        file=_name(site, extent),
+        seq=extent.last.seq,
+        hash=extent.last.hash,
+        until=extent.end,
+        made_at=now,
+        caught_up=extent.last.seq - extent.after.seq < MOST_RECORDS or extent.last.seq >= head.seq,
+    )
+    bundle = Bundle(site, log, extent, now, section.decimal_comma)
+    # The mark is written first and takes effect last. If it cannot be kept, the same records
+    # would otherwise be delivered again and again.
+    with replacing(mark_file(site)) as kept:
+        kept.write(f"{mark.model_dump_json()}\n".encode())
+        kept.flush()
+        with replacing(folder / mark.file) as file:
+            file.writelines(bundle.chunks())
+    return mark
+
+
+def _resumption(log: Log, mark: Mark | None) -> tuple[Head, datetime | None]:
+    """A log that neither holds the marked record nor admits to its loss is exported afresh."""
+    if mark:
+        with log.reading() as db:
+            link = link_at(db, mark.seq)
+        lost = lost_records(queries.events(log, ["break"]))
+        if link[:2] == (mark.seq, mark.hash):
+            return link, mark.until
+        if link.seq < mark.seq and any(mark.seq in span for span in lost):
+            return Head(mark.seq, mark.hash, link.run_id), mark.until
+    return Head(), None
+
+
+def _name(site: Site, extent: Extent) -> str:
+    """Names sort in the chain's order. The hash keeps two histories from sharing one."""
+    slug = "-".join(re.findall("[a-z0-9]+", site.site.name.lower()))[:30] or "site"
+    first, last = extent.after.seq + 1, extent.last
+    return f"{_PREFIX}{slug}_{first:08}_{extent.end:%Y-%m-%dT%H%M%S}_{last.hash[:8]}.zip"
+
+
+def main() -> None:
+    os.nice(15)
+    site, now = pickle.load(sys.stdin.buffer)
+    try:
+        deliver(site, site.export, now)
+    except (MastwatchError, OSError) as error:
+        print(error)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,259 @@
+"""Reads all that the summary says from the log, in one pass over each transmitter's results."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from sqlite_utils import Database
+
+from appliance.export.extent import Extent
+from appliance.export.summary.timeline import NO_RESULT, Gap, Outages, Sample, Timeline
+from appliance.journal import maintenance_windows
+from appliance.plan import WAYS, checks_of, schedule_of
+from appliance.runs import timestamp
+from appliance.site.model import Site
+from appliance.site.schedule import next_slot
+from appliance.store import queries
+from appliance.store.database import DamagedError
+from appliance.store.log import Log
+from appliance.store.queries import Selection
+from appliance.store.records import Event
+from measurements.checks import CHECKS
+from measurements.results import Result
+
+_LATEST_S = 3600
+_LOOK_BACK = timedelta(days=32)
+
+_ROWS = (
+    "SELECT id, unixepoch(started_at), runs.verdict, clock, simulated, setup_id, "
+    "check_name, value, limit_min, limit_max, results.verdict, reason "
+    "FROM runs CROSS JOIN results ON run_id = id WHERE transmitter = ? AND "
+)
+
+
+@dataclass
+class Use:
+    """A setup, and when it was first and last used."""
+
+    setup: dict[str, Any]
+    first: int | None = None
+    last: int | None = None
+
+
+@dataclass
+class History:
+    """One transmitter's period. `worst` holds each check's worst result."""
+
+    name: str
+    timelines: list[Timeline] = field(default_factory=list)
+    verdicts: Counter[str] = field(default_factory=Counter)
+    gaps: list[Gap] = field(default_factory=list)
+    uses: list[Use] = field(default_factory=list)
+    worst: dict[str, Result] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`strays` counts by verdict the runs amid the period's records whose time lies outside it."""
+
+    site: str
+    extent: Extent
+    simulated: bool
+    histories: list[History]
+    clocks: Counter[str]
+    strays: Counter[str]
+    breaks: list[Event]
+    entries: list[Event]
+    maintenance: list[Event]
+
+
+def is_simulated(site: Site, log: Log, extent: Extent) -> bool:
+    with log.reading() as db:
+        found = db.execute(
+            "SELECT 1 FROM runs WHERE seq > ? AND seq <= ? AND simulated LIMIT 1",
+            [extent.after.seq, extent.last.seq],
+        ).fetchone()
+    return site.simulated or bool(found)
+
+
+def gather(site: Site, log: Log, extent: Extent, progress: Callable[[str], None]) -> Summary:
+    period = Selection(start=extent.start, end=extent.end + timedelta(seconds=1))
+    events = [
+        each
+        for each in queries.events(log, ["gap", "note", "service"], period)
+        if each.at < extent.end or extent.after.seq < (each.seq or 0) <= extent.last.seq
+    ]
+    planned = [each.name for each in site.transmitters]
+    histories = []
+    for name in dict.fromkeys([*planned, *queries.transmitters(log)]):
+        progress(f"summarising {name}")
+        gaps = [each for each in events if each.kind == "gap" and each.transmitter in (None, name)]
+        with log.reading() as db:
+            try:
+                history = _Reader(site, db, extent, name, gaps).history()
+            except (ValueError, TypeError) as error:
+                raise DamagedError(f"{log.path} holds a row that cannot be read") from error
+        for each in history.timelines:
+            run = each.worst and queries.run(log, each.worst.run_id)
+            if result := run and run.result(each.check):
+                history.worst[each.check] = result
+        if history.verdicts or name in planned:
+            histories.append(history)
+    clocks, strays = _run_counts(log, extent)
+    return Summary(
+        site.site.name,
+        extent,
+        is_simulated(site, log, extent),
+        histories,
+        clocks,
+        strays,
+        extent.breaks(log),
+        [each for each in events if each.kind == "note" or "step_s" in each.details],
+        maintenance_windows(log, Selection(start=extent.start, end=extent.end)),
+    )
+
+
+def _run_counts(log: Log, extent: Extent) -> tuple[Counter[str], Counter[str]]:
+    clocks, strays = Counter[str](), Counter[str]()
+    chosen, parameters = extent.selection.where()
+    with log.reading() as db:
+        for inside, clock, verdict, count in db.execute(
+            f"SELECT {chosen}, clock, verdict, count(*) FROM runs "
+            "WHERE seq > ? AND seq <= ? GROUP BY 1, 2, 3",
+            [*parameters, extent.after.seq, extent.last.seq],
+        ):
+            (clocks if inside else strays)[clock if inside else verdict] += count
+    return clocks, strays
+
+
+class _Reader:
+    def __init__(
+        self, site: Site, db: Database, extent: Extent, name: str, gaps: list[Event]
+    ) -> None:
+        self._site, self._db, self._extent, self._name = site, db, extent, name
+        self._start, self._end = seconds(extent.start), seconds(extent.end)
+        self._recorded = [
+            Gap(max(seconds(each.at), self._start), min(seconds(each.until), self._end), each.text)
+            for each in gaps
+            if each.until and each.until > extent.start and each.at < extent.end
+        ]
+        self._outages = Outages([(each.start, each.end) for each in self._recorded])
+        known = next((each for each in site.transmitters if each.name == name), None)
+        self._planned = checks_of(site, known) if known else []
+        self._schedules = {
+            check: schedule_of(site, known, check) if known else ways.schedule
+            for check, ways in WAYS.items()
+        }
+        self._timelines: dict[str, Timeline] = {}
+        self._uses: dict[int, Use] = {}
+        self._schedule_by_setup: dict[tuple[int, str], str] = {}
+
+    def history(self) -> History:
+        history = History(self._name)
+        for check in self._planned:
+            self._begin(check)
+        where, parameters = self._extent.where("started_at")
+        rows = self._db.execute(
+            f"{_ROWS} {where} ORDER BY started_at, id", [self._name, *parameters]
+        )
+        for (_, at, verdict, _, _, setup_id), results in groupby(rows, itemgetter(slice(6))):
+            history.verdicts[verdict] += 1
+            use = self._use(setup_id)
+            use.first, use.last = use.first or at, at
+            for row in results:
+                check = row[6]
+                timeline = self._timelines.get(check) or self._begin(check)
+                timeline.add(self._sample(row))
+        for check, timeline in self._timelines.items():
+            timeline.finish(check in self._planned)
+        order = {check: place for place, check in enumerate(CHECKS)}
+        history.timelines = sorted(
+            self._timelines.values(), key=lambda each: order.get(each.check, len(order))
+        )
+        found = [gap for each in history.timelines if each.check in WAYS for gap in each.gaps]
+        history.gaps = sorted(_merged(found, self._recorded), key=lambda gap: gap.start)
+        history.uses = [each for each in self._uses.values() if each.first is not None]
+        return history
+
+    def _begin(self, check: str) -> Timeline:
+        schedule = self._schedules.get(_scheduled_as(check), "15m")
+        _, late = _slots(schedule, self._start - 1, self._site.zone)
+        timeline = Timeline(check, self._start, self._end, late, self._outages)
+        self._timelines[check] = timeline
+        start = self._extent.start
+        since = timestamp(max(start - _LOOK_BACK, datetime.fromtimestamp(0, UTC)))
+        before = self._db.execute(
+            f"{_ROWS} check_name = ? AND started_at BETWEEN ? AND ? AND clock != 'suspect' "
+            "AND (started_at < ? OR +seq <= ?) ORDER BY started_at DESC, id DESC LIMIT 1",
+            [self._name, check, since, timestamp(start), timestamp(start), self._extent.after.seq],
+        ).fetchone()
+        if before:
+            timeline.carry_in(self._sample(before))
+        return timeline
+
+    def _sample(self, row: tuple[Any, ...]) -> Sample:
+        run_id, at, _, clock, simulated, setup_id, check = row[:7]
+        due, late = _slots(self._schedule(setup_id, check), at, self._site.zone)
+        credible = clock != "suspect" and (self._site.simulated or not simulated)
+        return Sample(at, due, late, run_id, credible, *row[7:])
+
+    def _schedule(self, setup_id: int, check: str) -> str:
+        """The one in force at the run, so that loosening it later hides no gap."""
+        key = setup_id, check
+        if key not in self._schedule_by_setup:
+            then = self._schedules | self._use(setup_id).setup.get("schedule", {})
+            self._schedule_by_setup[key] = then.get(_scheduled_as(check), "15m")
+        return self._schedule_by_setup[key]
+
+    def _use(self, setup_id: int) -> Use:
+        if setup_id not in self._uses:
+            row = self._db.execute("SELECT setup FROM setups WHERE id = ?", [setup_id]).fetchone()
+            self._uses[setup_id] = Use(json.loads(row[0]) if row else {})
+        return self._uses[setup_id]
+
+
+def seconds(moment: datetime) -> int:
+    return int(moment.timestamp())
+
+
+def _scheduled_as(check: str) -> str:
+    return (check in CHECKS and CHECKS[check].part_of) or check
+
+
+@lru_cache(maxsize=32)
+def _slots(schedule: str, at: int, zone: ZoneInfo) -> tuple[int, int]:
+    """When the next run is due, and from when it has missed that slot."""
+    due = next_slot(schedule, datetime.fromtimestamp(at, UTC), zone)
+    return seconds(due), min(seconds(next_slot(schedule, due, zone)), seconds(due) + _LATEST_S)
+
+
+def _merged(found: list[Gap], recorded: list[Gap]) -> Iterator[Gap]:
+    """One gap for an outage that many checks share, with the cause that the log gives for it."""
+    silent = [each for each in found if each.cause == NO_RESULT]
+    yield from _united([*recorded, *silent])
+    by_cause: dict[str, list[Gap]] = {}
+    for each in found:
+        if each.cause != NO_RESULT:
+            by_cause.setdefault(each.cause, []).append(each)
+    for gaps in by_cause.values():
+        yield from _united(gaps)
+
+
+def _united(gaps: Iterable[Gap]) -> list[Gap]:
+    united: list[Gap] = []
+    for each in sorted(gaps, key=lambda gap: gap.start):
+        if not united or each.start >= united[-1].end:
+            united.append(replace(each))
+            continue
+        last = united[-1]
+        last.end, last.checks = max(last.end, each.end), last.checks | each.checks
+        if last.cause == NO_RESULT:
+            last.cause = each.cause
+    return united

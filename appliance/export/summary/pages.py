@@ -1,0 +1,179 @@
+"""Lays the summary out as a PDF."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from appliance.charts.chart import Chart
+from appliance.charts.pdf import add_chart
+from appliance.charts.trend import trend_chart
+from appliance.documents import Document
+from appliance.export.summary import rows
+from appliance.export.summary.gathering import History, Summary, seconds
+from appliance.export.summary.listing import add_listing
+from appliance.export.summary.rows import Row, when
+from appliance.export.summary.timeline import Timeline
+from appliance.store.records import Event
+from appliance.store.trends import Bucket
+from measurements.checks import CHECKS
+from measurements.results import Limit
+
+# A table's headings, with each column's share of the width.
+Columns = dict[str, float]
+
+_USED = {"First used": 26, "Last used": 26}
+_OVERVIEW = {
+    "Transmitter": 34,
+    "Runs passed": 15,
+    "Runs failed": 15,
+    "Runs undecided": 20,
+    "Excursions": 20,
+    "Gaps": 12,
+    "Least time in limits of any check": 56,
+}
+_CHECKS = {
+    "Check": 32,
+    "Limit": 28,
+    "Results": 14,
+    "In limits": 16,
+    "Out of limits": 16,
+    "Undecided": 19,
+    "Not measured": 18,
+    "Worst value": 24,
+    "In run": 14,
+}
+_UNJUDGED = {"Figure": 70, "Results": 20, "Lowest": 45, "Highest": 45}
+_EXCURSIONS = {"Check": 26, "Start": 26, "End": 26, "Length": 19, "Worst value": 29, "Cause": 54}
+_GAPS = {"Start": 26, "End": 26, "Length": 19, "Checks": 50, "Cause": 59}
+_SETTINGS = {"Item": 44, "Value": 84, **_USED}
+_EQUIPMENT = {"Role": 38, "Model": 38, "Serial number": 30, "Version": 22, **_USED}
+_ENTRIES = {"Time": 30, "Kind": 21, "Concerns": 24, "Author": 22, "Text": 83}
+
+_CLOCKS = {
+    "gps": "agreed with the GPS",
+    "synchronised": "was synchronised",
+    "unverified": "was not confirmed",
+    "suspect": "was WRONG",
+}
+_METHOD = (
+    "A result is in limits only if its value lies inside the limit together with its uncertainty "
+    "(95 %). Its verdict stands until the next result. If that misses its slot, the time from the "
+    "slot on is not measured. Undecided and unmeasured time is never counted as in limits, and "
+    "maintenance excuses nothing. The share in limits is rounded down and the others up. "
+    "An excursion lasts from a failed result until the next one that passes. "
+    "Nothing is known of the time between two results. All times are UTC."
+)
+
+
+@dataclass(frozen=True)
+class Seal:
+    """What a bundle adds: its key, and what it found wrong with the log."""
+
+    fingerprint: str
+    problems: Sequence[str]
+
+
+def summary_pdf(summary: Summary, now: datetime, seal: Seal | None = None) -> bytes:
+    extent = summary.extent
+    period = f"{when(extent.start)} to {when(extent.end)} UTC"
+    stamps = ["SIMULATED: not a measurement of a real transmitter"] if summary.simulated else []
+    stamps += ["THE LOG IS NOT INTACT"] if seal and seal.problems else []
+    pdf = Document(f"Compliance log, {period}: {summary.site}", now, " · ".join(stamps))
+    pdf.heading(f"Compliance log of {summary.site}", 16)
+    pdf.grid(_facts(summary, period, now, seal), (1, 5))
+    if seal and seal.problems:
+        _section(pdf, "The log is not intact", {"Found": 1}, ([each] for each in seal.problems))
+    _section(pdf, "Transmitters", _OVERVIEW, rows.overview(summary), "None.")
+    pdf.paragraph(_METHOD, 8)
+    breaks = ([when(each.at), str(each.seq), each.text] for each in summary.breaks)
+    columns: Columns = {"Found": 26, "Record": 16, "What was lost": 138}
+    _section(pdf, "Breaks in the log", columns, breaks, "None recorded.")
+    _section(pdf, "Instruments", _EQUIPMENT, rows.equipment(summary.histories), "None recorded.")
+    _section(pdf, "Notes and maintenance", _ENTRIES, rows.entries(summary), "None.")
+    for history in summary.histories:
+        _transmitter(pdf, history, summary)
+    return bytes(pdf.output())
+
+
+def _facts(summary: Summary, period: str, now: datetime, seal: Seal | None) -> list[Row]:
+    extent = summary.extent
+    span = rows.length(seconds(extent.end) - seconds(extent.start))
+    records = "None."
+    if extent.last.seq > extent.after.seq:
+        records = f"{extent.after.seq + 1} to {extent.last.seq}. The last one's SHA-256 is\n"
+        records += extent.last.hash
+    clocks = [
+        f"{words} in {count:,} run{'s' * (count != 1)}"
+        for quality, words in _CLOCKS.items()
+        if (count := summary.clocks[quality])
+    ]
+    facts = [
+        ["Period", f"{period} ({span})"],
+        ["Made", f"{when(now)} UTC"],
+        ["Records", records],
+        ["Clock", f"It {', '.join(clocks)}." if clocks else "No run was made in this period."],
+    ]
+    if strays := summary.strays:
+        text = (
+            f"Runs among these records whose time lies outside the period: {strays.total():,}, of "
+            f"which {strays['fail']:,} failed. They are not counted here. Export all dates to see them."
+        )
+        facts.append(["Other times", text])
+    signed = (
+        seal and f"Part of a bundle, signed by the key with the fingerprint\n{seal.fingerprint}"
+    )
+    facts.append(
+        ["Signature", signed or "None. Only the .zip export is signed and can be verified."]
+    )
+    return facts
+
+
+def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
+    pdf.add_page()
+    pdf.heading(history.name, 14)
+    _section(pdf, "Share of the period", _CHECKS, rows.checks(history), "No check has a limit.")
+    _section(pdf, "Excursions", _EXCURSIONS, rows.excursions(history, summary), "None was seen.")
+    _section(pdf, "Gaps", _GAPS, rows.gaps(history), "None.")
+    _section(pdf, "Figures without a limit", _UNJUDGED, rows.unjudged(history))
+    _section(pdf, "Channel, rules and calibrations", _SETTINGS, rows.settings(history))
+    windows = [each for each in summary.maintenance if each.transmitter in (None, history.name)]
+    for timeline in filter(_worth_a_chart, history.timelines):
+        add_chart(pdf, _chart(timeline, windows), 60)
+
+
+def _section(
+    pdf: Document, heading: str, columns: Columns, found: Iterable[Row], otherwise: str = ""
+) -> None:
+    """With no rows it says `otherwise`, or is left out."""
+    if (listed := list(found)) or otherwise:
+        pdf.heading(heading, 10)
+    if listed:
+        add_listing(pdf, list(columns), list(columns.values()), listed)
+    elif otherwise:
+        pdf.paragraph(otherwise, 8)
+
+
+def _worth_a_chart(timeline: Timeline) -> bool:
+    """It failed, or it has moved by more than half of the margin that is left."""
+    columns = timeline.columns.values()
+    if timeline.check not in CHECKS or len(columns) < 3 or timeline.worst is None:
+        return False
+    spread = max(each.highest for each in columns) - min(each.lowest for each in columns)
+    failed, excess = timeline.worst.badness
+    return spread >= 0 and (failed or spread > -excess / 2)
+
+
+def _chart(timeline: Timeline, maintenance: list[Event]) -> Chart:
+    def moment(at: int) -> datetime:
+        return datetime.fromtimestamp(at, UTC)
+
+    buckets = []
+    for place, column in sorted(timeline.columns.items()):
+        start = timeline.start + place * timeline.column_s
+        values = (column.lowest, column.highest) if column.lowest <= column.highest else None
+        span = moment(start), moment(start + timeline.column_s)
+        counts = column.results, column.failed, column.undecided
+        buckets.append(Bucket(*span, *counts, *(values or (None, None)), Limit(*column.limit)))
+    gaps = [Event("gap", moment(gap.start), gap.cause, moment(gap.end)) for gap in timeline.gaps]
+    period = moment(timeline.start), moment(timeline.end)
+    return trend_chart(timeline.check, buckets, gaps, maintenance, period, UTC)

@@ -1,0 +1,191 @@
+"""One check of one transmitter through a period: shares of time, excursions and gaps.
+
+Times are whole seconds since 1970.
+"""
+
+import math
+from bisect import bisect_right
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+NO_RESULT = "no result was stored"
+_BUCKETS = 120
+
+
+class Sample(NamedTuple):
+    """A result. The check was next `due` at its next slot, and had missed that slot by `late`.
+
+    Unless it is `credible`, as from a wrong clock, its pass says nothing about this time.
+    """
+
+    at: int
+    due: int
+    late: int
+    run_id: int
+    credible: bool
+    value: float | None
+    lowest: float | None
+    highest: float | None
+    verdict: str | None
+    reason: str | None
+
+    @property
+    def badness(self) -> tuple[bool, float]:
+        """A failure is worse than any other result. Then the smaller margin is."""
+        if self.value is None:
+            return self.verdict == "fail", -math.inf
+        below = -math.inf if self.lowest is None else self.lowest - self.value
+        above = -math.inf if self.highest is None else self.value - self.highest
+        return self.verdict == "fail", max(below, above)
+
+
+@dataclass
+class Excursion:
+    """From a failure until the next pass. With no `end`, the period saw no such pass."""
+
+    check: str
+    start: int
+    worst: Sample
+    carried_in: bool = False
+    end: int | None = None
+
+
+@dataclass
+class Gap:
+    start: int
+    end: int
+    cause: str
+    checks: frozenset[str] = frozenset()
+
+
+@dataclass
+class Column:
+    """The results in one column of the trend chart."""
+
+    results: int = 0
+    failed: int = 0
+    undecided: int = 0
+    lowest: float = math.inf
+    highest: float = -math.inf
+    limit: tuple[float | None, float | None] = (None, None)
+
+
+class Outages:
+    """The spans in which the log itself says that checks were missed."""
+
+    def __init__(self, spans: list[tuple[int, int]]) -> None:
+        self._starts: list[int] = []
+        self._ends: list[int] = []
+        for start, end in sorted(spans):
+            if self._ends and start <= self._ends[-1]:
+                self._ends[-1] = max(self._ends[-1], end)
+            else:
+                self._starts.append(start)
+                self._ends.append(end)
+
+    def seconds_within(self, start: int, end: int) -> int:
+        total, place = 0, bisect_right(self._ends, start)
+        while place < len(self._starts) and self._starts[place] < end:
+            total += min(end, self._ends[place]) - max(start, self._starts[place])
+            place += 1
+        return total
+
+
+@dataclass
+class Timeline:
+    """Takes samples in the order of time. A verdict stands until the next, or until one is due."""
+
+    check: str
+    start: int
+    end: int
+    first_late: int  # From when the period's first result is overdue.
+    outages: Outages
+    seconds: Counter[str] = field(default_factory=Counter)  # By verdict. The rest is unmeasured.
+    counts: Counter[str | None] = field(default_factory=Counter)
+    worst: Sample | None = None
+    excursions: list[Excursion] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    columns: dict[int, Column] = field(default_factory=dict)
+    _last: Sample | None = None
+    _open: Excursion | None = None
+    _worst_badness: tuple[bool, float] = (False, -math.inf)
+
+    @property
+    def column_s(self) -> int:
+        return (self.end - self.start) // _BUCKETS + 1
+
+    def carry_in(self, sample: Sample) -> None:
+        """The last result before the period, which may still stand at its start."""
+        self._last = sample
+        if sample.verdict == "fail":
+            self._open = Excursion(self.check, sample.at, sample, carried_in=True)
+            self.excursions.append(self._open)
+
+    def add(self, sample: Sample) -> None:
+        self._advance(sample.at, followed=True)
+        self._last = sample
+        self.counts[sample.verdict] += 1
+        badness = sample.badness
+        if badness > self._worst_badness:
+            self.worst, self._worst_badness = sample, badness
+        if sample.verdict == "fail":
+            self._fail(sample)
+        elif self._open and sample.verdict == "pass" and sample.credible:
+            self._open.end, self._open = sample.at, None
+        if self.start <= sample.at <= self.end:
+            self._plot(sample)
+
+    def finish(self, planned: bool) -> None:
+        """A check that the site no longer plans leaves no gap after its last result."""
+        listed = len(self.gaps)
+        self._advance(self.end, followed=False)
+        if not planned:
+            self.gaps[listed:] = [each for each in self.gaps[listed:] if each.cause != NO_RESULT]
+
+    def _advance(self, to: int, followed: bool) -> None:
+        last = self._last
+        if last is None:
+            if to >= self.first_late:
+                self._gap(self.start, to, NO_RESULT)
+            return
+        until = to if followed and to < last.late else min(to, last.due)
+        start, end = max(last.at, self.start), min(until, self.end)
+        if last.verdict == "unavailable":
+            self._gap(start, end, last.reason or "not measured")
+        elif start < end:
+            doubted = last.verdict is None or (last.verdict == "pass" and not last.credible)
+            verdict = "inconclusive" if doubted else str(last.verdict)
+            self.seconds[verdict] += end - start - self.outages.seconds_within(start, end)
+        if to >= last.late:
+            self._gap(until, to, NO_RESULT)
+
+    def _gap(self, start: int, end: int, cause: str) -> None:
+        start, end = max(start, self.start), min(end, self.end)
+        if start >= end:
+            return
+        before = self.gaps[-1] if self.gaps else None
+        if before and before.end == start and (before.cause == NO_RESULT) == (cause == NO_RESULT):
+            before.end = end
+        else:
+            self.gaps.append(Gap(start, end, cause, frozenset([self.check])))
+
+    def _fail(self, sample: Sample) -> None:
+        if self._open is None:
+            self._open = Excursion(self.check, sample.at, sample)
+            self.excursions.append(self._open)
+        if sample.badness > self._open.worst.badness:
+            self._open.worst = sample
+
+    def _plot(self, sample: Sample) -> None:
+        place = (sample.at - self.start) // self.column_s
+        column = self.columns.get(place) or self.columns.setdefault(place, Column())
+        column.results += 1
+        column.limit = sample.lowest, sample.highest
+        if sample.verdict == "fail":
+            column.failed += 1
+        elif sample.verdict in ("inconclusive", "unavailable"):
+            column.undecided += 1
+        if sample.value is not None:
+            column.lowest = min(column.lowest, sample.value)
+            column.highest = max(column.highest, sample.value)

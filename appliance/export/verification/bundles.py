@@ -1,0 +1,148 @@
+"""All the checks of one bundle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from pydantic import ValidationError
+
+from appliance.export import layout
+from appliance.export.archive import FORMAT, MANIFEST, PUBLIC_KEY, SIGNATURE, SUMS
+from appliance.export.verification.container import (
+    Container,
+    UnreadableError,
+    file_problems,
+    open_container,
+    signer,
+)
+from appliance.export.verification.records import (
+    Chain,
+    chain_problems,
+    evidence_problems,
+    record_problems,
+)
+from appliance.store.audit import MOST_PROBLEMS
+from appliance.store.records import Record
+from measurements.errors import InputError
+
+if TYPE_CHECKING:
+    from appliance.export.verification.recomputing import Recomputation
+
+Model = TypeVar("Model", bound=layout.Stored)
+
+_LOG_FILES = (layout.RANGE, layout.CHAIN, layout.RECORDS, layout.EVIDENCE)
+
+
+class _Version(layout.Stored):
+    format: int
+
+
+class Manifest(layout.Stored):
+    kind: str
+    site: str
+    simulated: bool
+    made_at: str
+
+
+@dataclass
+class Report:
+    """`signer` is the fingerprint of the key whose signature holds."""
+
+    path: Path
+    recomputation: Recomputation | None = None
+    problems: list[str] = field(default_factory=list)
+    signer: str | None = None
+    manifest: Manifest | None = None
+    stated: layout.Range | None = None
+    chain: Chain | None = None
+    runs: int = 0
+    failed_runs: int = 0
+    evidence: int = 0
+    thinned: int = 0
+
+    def visit(self, run: Record, files: dict[str, bytes]) -> Iterator[str]:
+        self.runs += 1
+        self.failed_runs += run["verdict"] == "fail"
+        self.evidence += len(files)
+        self.thinned += len(run["evidence"]) - len(files)
+        if self.recomputation:
+            yield from self.recomputation.problems(run, files)
+
+
+def verify_bundle(
+    path: Path, pinned: str | None, recompute: bool, progress: Callable[[str], None]
+) -> Report:
+    """Raises `InputError` for what is no bundle. It stops at `MOST_PROBLEMS`."""
+    report = Report(path)
+    if recompute:
+        from appliance.export.verification.recomputing import Recomputation
+
+        report.recomputation = Recomputation()
+    with open_container(path) as container:
+        found = _problems(container, report, pinned, progress)
+        for problem in islice(found, MOST_PROBLEMS):
+            if problem not in report.problems:
+                report.problems.append(problem)
+    return report
+
+
+def _problems(
+    container: Container, report: Report, pinned: str | None, progress: Callable[[str], None]
+) -> Iterator[str]:
+    report.signer = signer(container)
+    if report.signer is None:
+        yield f"the signature does not hold: {SUMS}, {SIGNATURE} or {PUBLIC_KEY} was changed"
+    elif pinned and report.signer != pinned:
+        yield f"it was signed by another key than the pinned one: {report.signer}"
+    yield from file_problems(container, progress)
+    version = _read(container, MANIFEST, _Version, report)
+    if version and version.format != FORMAT and not report.problems:
+        raise InputError("it was written by a newer Mastwatch: upgrade this one")
+    report.manifest = _read(container, MANIFEST, Manifest, report)
+    if report.manifest and report.manifest.kind != layout.KIND:
+        return
+    absent = [name for name in _LOG_FILES if name not in container.archive.NameToInfo]
+    if report.manifest:
+        yield from (f"the file {name} is missing" for name in absent)
+    report.stated = _read(container, layout.RANGE, layout.Range, report)
+    if report.stated:
+        with suppress(UnreadableError):  # The file has been named already.
+            yield from _log_problems(container, report, report.stated, progress)
+
+
+def _log_problems(
+    container: Container, report: Report, stated: layout.Range, progress: Callable[[str], None]
+) -> Iterator[str]:
+    for problem in stated.problems:
+        yield f"the site's log was not intact when this was made: {problem}"
+    report.chain = Chain(stated.after)
+    yield from chain_problems(container, stated, report.chain)
+    sound = True
+    for problem in record_problems(container, report.chain, progress):
+        sound = False
+        yield problem
+
+    def visit(run: Record, files: dict[str, bytes]) -> Iterator[str]:
+        progress(f"checking the evidence of run {run['id']}")
+        return report.visit(run, files)
+
+    try:
+        yield from evidence_problems(container, visit) if sound else ()
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
+        if not report.problems:
+            raise InputError(f"{layout.RECORDS} holds a malformed run ({error!r:.80})") from error
+
+
+def _read(container: Container, name: str, model: type[Model], report: Report) -> Model | None:
+    """A file that will not parse is a known problem's result, or else the bundle is malformed."""
+    try:
+        return model.model_validate_json(container.whole(name) or b"")
+    except ValidationError as error:
+        if report.problems:
+            return None
+        raise InputError(f"{name} is missing or malformed") from error

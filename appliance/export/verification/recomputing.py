@@ -1,0 +1,88 @@
+"""Works a run's trace-based results out again from its evidence, and compares them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from appliance.store.records import Record
+from measurements import edges
+from measurements.channel import Channel
+from measurements.errors import InputError
+from measurements.evidence import Evidence, decode_evidence
+from measurements.frequency import offset_reading
+from measurements.results import Result, judge, result_from_json
+from measurements.spectrum.replay import recompute
+from measurements.timebase import Timebase
+from measurements.trace import Trace
+
+_EDGE_TRACES = ("lower-edge", "upper-edge")
+# The evidence keeps levels to 0.01 dB, and the edges are sought from a slightly different start.
+_TOLERANCE = 0.01
+_RELATIVE_TOLERANCE = 1e-6
+_EDGE_TOLERANCE_HZ = 2.0
+
+
+@dataclass
+class Recomputation:
+    """`left` counts the results that rest on no trace, or on one that the bundle lacks."""
+
+    agreed: int = 0
+    left: int = 0
+
+    def problems(self, run: Record, files: Mapping[str, bytes]) -> Iterator[str]:
+        stored = {each["check"]: result_from_json(each) for each in run["results"]}
+        try:
+            evidence = {name: decode_evidence(data) for name, data in files.items()}
+            with np.errstate(all="ignore"):
+                again = [*recompute(run, evidence), *_offsets(run, stored, evidence)]
+        except InputError as error:
+            yield f"run {run['id']}: {error}"
+            return
+        self.left += len(stored) - len(again)
+        for result in again:
+            if _agree(stored[result.check], result):
+                self.agreed += 1
+            else:
+                yield (
+                    f"run {run['id']}: {result.check} is stored as {_told(stored[result.check])}, "
+                    f"but its evidence gives {_told(result)}"
+                )
+
+
+def _offsets(
+    run: Record, results: Mapping[str, Result], evidence: Mapping[str, Evidence]
+) -> Iterator[Result]:
+    """The reference's error is taken as the run stated it: the edges cannot show it."""
+    stored = results.get("frequency_offset")
+    lower, upper = (evidence.get(name) for name in _EDGE_TRACES)
+    if not stored or stored.method != edges.METHOD or stored.value is None:
+        return
+    if not (isinstance(lower, Trace) and isinstance(upper, Trace)):
+        return
+    channel = Channel(**run["setup"]["channel"])
+    middles_hz = [float(each.frequency_hz[[0, -1]].mean()) for each in (lower, upper)]
+    reach_hz = float(np.ptp(lower.frequency_hz)) / 4
+    found = edges.refine_edges(lower, upper, middles_hz[0], middles_hz[1], reach_hz, channel)
+    if isinstance(found, str):
+        yield replace(stored, value=None, verdict="inconclusive")
+        return
+    timebase = Timebase(error_ppm=stored.details.get("timebase_error_ppm", 0), uncertainty_ppm=0)
+    reading = offset_reading(found.centre, channel.center_hz, timebase)
+    doubt = stored.reason if stored.verdict == "inconclusive" else None
+    yield judge(replace(reading, uncertainty=stored.uncertainty, doubt=doubt), stored.limit)
+
+
+def _agree(stored: Result, again: Result) -> bool:
+    if stored.verdict != again.verdict:
+        return False
+    if stored.value is None or again.value is None:
+        return stored.value == again.value
+    tolerance = _EDGE_TOLERANCE_HZ if stored.method == edges.METHOD else _TOLERANCE
+    return math.isclose(stored.value, again.value, rel_tol=_RELATIVE_TOLERANCE, abs_tol=tolerance)
+
+
+def _told(result: Result) -> str:
+    value = "no value" if result.value is None else f"{result.value:.8g} {result.unit}"
+    return f"{value} ({result.verdict or 'no limit'})"
