@@ -72,7 +72,9 @@ def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Read
     if (share := reception.floor_share) > 0.01:
         high = value + uncertainty - 10 * math.log10(1 - share) if share < 1 else math.inf
         if share > 0.05:
-            advice = "the SDR's own noise floor may be lowering the MER: raise its input level"
+            advice = (
+                "the SDR's own noise or DC offset may be lowering the MER: raise its input level"
+            )
     if reception.pre and reception.pre.papr in (1, 3):
         high = math.inf
         advice = "active constellation extension counts as error: switch it off to measure MER"

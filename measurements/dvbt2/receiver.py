@@ -138,7 +138,7 @@ def _reception(
     if totals.unsignalled_frames and not lost:
         lost = f"the L1 signalling of {totals.unsignalled_frames} T2 frames could not be decoded"
     offset_hz, clock_ppm, deviation_ppm = follower.tuning or (None, None, None)
-    spacing_hz = sampler.rate_hz / frame.fft_size if frame else 0.0
+    floor = sampler.instrument_noise(offset_hz or 0, frame.fft_size, frame.carriers) if frame else 0
     return Reception(
         channel,
         problem=follower.problem,
@@ -155,7 +155,7 @@ def _reception(
         offset_hz=offset_hz,
         clock_ppm=clock_ppm,
         clock_spread_ppm=deviation_ppm and 2 * deviation_ppm,
-        floor=sampler.surroundings.floor_per_hz * spacing_hz,
+        floor=floor,
         sums=totals.sums or totals.pilot_sums,
     )
 

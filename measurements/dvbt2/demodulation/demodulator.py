@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from measurements.capture import Samples
 from measurements.dvbt2.demodulation.equaliser import Equalised, equalise
@@ -43,6 +44,7 @@ class Demodulated:
     lock: Lock
     clock_noise: float  # The standard deviation of `lock.tuning.step`, as a share of it.
     broken: Break | None
+    dropout: float | None = None  # Where the signal went away for a few symbols, and came back.
 
 
 def demodulate(
@@ -55,6 +57,7 @@ def demodulate(
     for attempt in range(_ATTEMPTS):
         rows = read_symbols(sampler, lock, symbols, frame.carriers)
         found = track(rows, pilots, expected.response, frame.fft_size, backwards)
+        unlocked = np.flatnonzero(~found.locked).tolist()
         whole = _unbroken(found, lock, expected.is_exact, backwards)
         # The symbol next to a break or to the capture's end may hold a break that nothing shows.
         is_calm = found.phase_noise[-1] < _CALM * np.median(found.phase_noise)
@@ -66,20 +69,20 @@ def demodulate(
             break
         lock = better
 
+    level = _FADED * np.vdot(expected.response, expected.response).real
+    faded = [row for row in unlocked if np.vdot(rows[row], rows[row]).real < level]
+    dropout = next((lock.window(symbols[row]) for row in faded if row in kept), None)
     broken = None
     if whole < len(rows):
-        beyond = rows[: len(rows) - whole] if backwards else rows[whole:]
-        weakest = min(np.vdot(row, row).real for row in beyond)
-        faded = weakest < _FADED * np.vdot(expected.response, expected.response).real
         symbol = symbols[-1 - whole] if backwards else symbols[whole]
-        broken = Break(lock.window(symbol), bool(faded))
+        broken = Break(lock.window(symbol), any(row not in kept for row in faded))
     equalised = None
     if found.locked.sum() >= (frame.pilot_period if backwards else frame.p2_symbols):
         part = slice(kept.start, kept.stop)
         equalised = equalise(
             rows[part], symbols[part], pilots.of(kept), found, frame, lock, expected.paths
         )
-    return Demodulated(equalised, better, clock_noise, broken)
+    return Demodulated(equalised, better, clock_noise, broken, dropout)
 
 
 def _unbroken(found: Track, lock: Lock, is_exact: bool, backwards: bool) -> int:
@@ -92,10 +95,13 @@ def _unbroken(found: Track, lock: Lock, is_exact: bool, backwards: bool) -> int:
     delay, noise = found.delay[order][locked[0]], found.delay_noise[order][locked[0]]
     if is_exact and abs(delay) > max(least, 10 * noise):
         return 0
-    return found.first_jump(least, backwards) or int(locked[-1]) + 1
+    # Misplaced symbols share their continual pilots, so a lone one can seem locked.
+    is_steady = np.convolve(np.r_[True, True, found.locked[order]], [1, 1, 1], "valid") == 3
+    steady = int(np.flatnonzero(is_steady).max(initial=-1)) + 1
+    return min(steady, found.first_jump(least, backwards) or steady)
 
 
-def _part(found: Track, rows: range, starts: np.ndarray) -> Track:
+def _part(found: Track, rows: range, starts: NDArray[np.intp]) -> Track:
     part = slice(rows.start, rows.stop)
     seen = found.seen[starts[rows.start] : starts[rows.stop]]
     return Track(
@@ -123,7 +129,7 @@ def _refined(sampler: Sampler, lock: Lock, found: Track, first: int) -> tuple[Lo
     return better, float(np.sqrt(covariance[0, 0])), float(leakage)
 
 
-def _allowed_leakage(found: Track, starts: np.ndarray) -> float:
+def _allowed_leakage(found: Track, starts: NDArray[np.intp]) -> float:
     if not found.locked.any():
         return np.inf
     noise = np.median(found.phase_noise[found.locked] ** 2) * 2 * np.median(np.diff(starts))

@@ -6,6 +6,7 @@ The channel is taken to hold still for a frame, apart from each symbol's phase a
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit, uintp
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
@@ -43,13 +44,11 @@ class Equalised:
     symbol_trust: NDArray[np.float32]  # 1, or less in a burst of errors.
 
     def take(self, positions: NDArray[np.int32]) -> tuple[Samples, NDArray[np.float32]]:
-        """The cells at these positions of the frame, and the signal-to-noise ratio of each."""
-        carriers = self.frame.carriers
-        places = positions.astype(np.intp)
-        places -= self.symbols.start * carriers
-        rows = places.max(initial=0) // carriers + 1
-        snr = self.symbol_trust[:rows, None] * self.carrier_snr
-        return self.cells.take(places), snr.take(places)
+        """The cells at these positions of the frame, and their SNR, which is 0 if not received."""
+        cells, snr = np.empty(len(positions), np.complex64), np.empty(len(positions), np.float32)
+        first = self.symbols.start
+        _take(self.cells, self.carrier_snr, self.symbol_trust, first, positions, cells, snr)
+        return cells, snr
 
 
 def equalise(
@@ -110,3 +109,26 @@ def _smoothed_ratio(sums: Doubles, counts: Doubles) -> Doubles:
     carriers = np.arange(len(sums))
     low, high = np.maximum(carriers - reach, 0), np.minimum(carriers + reach + 1, len(sums))
     return np.asarray((total[high] - total[low]) / np.maximum(count[high] - count[low], 1))
+
+
+@njit(cache=True, nogil=True)
+def _take(
+    rows: Samples,
+    carrier_snr: NDArray[np.float32],
+    trust: NDArray[np.float32],
+    first_symbol: int,
+    positions: NDArray[np.int32],
+    cells: Samples,
+    snr: NDArray[np.float32],
+) -> None:
+    carriers = len(carrier_snr)
+    cell = uintp(0)
+    while cell < len(positions):
+        symbol = positions[cell] // carriers
+        is_held = 0 <= symbol - first_symbol < len(rows)
+        number = symbol - first_symbol if is_held else 0
+        row, weight, start = rows[number], trust[number] * np.float32(is_held), symbol * carriers
+        while cell < len(positions) and 0 <= positions[cell] - start < carriers:
+            carrier = uintp(positions[cell] - start)
+            cells[cell], snr[cell] = row[carrier], weight * carrier_snr[carrier]
+            cell += uintp(1)

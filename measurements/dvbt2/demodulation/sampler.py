@@ -25,6 +25,8 @@ _PHASES = 2048  # The nearest phase is then wrong by −74 dB.
 _LANES = 32
 _TURN_BLOCK = 1024
 _ZERO_RUN = 32
+# Nearer to the signal's centre, the SDR's DC offset could be the transmitter's residual carrier.
+_LEAST_DC_DISTANCE_HZ = 20
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,13 @@ class Sampler:
     def clipped(self) -> float:
         """The share of the I and Q values read so far that were at full scale."""
         return self._clipped / max(1, self._seen)
+
+    def instrument_noise(self, offset_hz: float, fft_size: int, carriers: int) -> float:
+        """The most that the instrument can have added to a carrier's power, on average."""
+        around = self.surroundings
+        has_dc = abs(self.nominal.shift_hz + offset_hz) <= _LEAST_DC_DISTANCE_HZ
+        dc_power = has_dc * abs(around.dc / around.rms) ** 2
+        return around.floor_per_hz * self.rate_hz / fft_size + dc_power / carriers
 
     def rows(self, tuning: Tuning, start: float, count: int, length: int, stride: int) -> Samples:
         """`count` runs of `length` samples, `stride` apart, with the whole channel flat."""
@@ -104,7 +113,10 @@ class Sampler:
         planes = np.empty((2, span), np.float32)
         limit = np.float32(0.99 * (self.capture.full_scale or np.inf))
         sign = np.float32(-1 if tuning.inverted else 1)
-        self._clipped += _mix(block, fine, coarse, sign, limit, planes[0], planes[1])
+        dc = np.complex64(
+            self.surroundings.dc if abs(tuning.shift_hz) > _LEAST_DC_DISTANCE_HZ else 0
+        )
+        self._clipped += _mix(block, dc, fine, coarse, sign, limit, planes[0], planes[1])
         self._seen += 2 * span
 
         out = np.empty((count, length), np.complex64)
@@ -113,12 +125,15 @@ class Sampler:
 
     def _read(self, first: int, count: int) -> Samples:
         low, high = max(0, first), min(self.capture.length, first + count)
-        block = np.zeros(count, np.complex64)
-        if high > low:
-            found = self.capture.read(low, high - low)
-            block[low - first : low - first + len(found)] = found
+        block = self.capture.read(low, high - low) if high > low else np.empty(0, np.complex64)
+        block = np.ascontiguousarray(block, np.complex64)
+        if len(block) < count:
+            before = min(low - first, count)
+            block = np.pad(block, (before, count - before - len(block)))
         if not np.isfinite(block.view(np.float32)).all():
-            block[~np.isfinite(block)] = 0
+            block = np.where(np.isfinite(block), block, np.complex64(0))
+        block = block.view()
+        block.flags.writeable = False  # Whatever the source gives, one compiled loop takes it.
         return block
 
 
@@ -130,10 +145,11 @@ def channel_shift_hz(capture: Capture, channel: Channel) -> float:
 @njit(cache=True, nogil=True, fastmath={"contract"})
 def _mix(
     block: Samples,
+    dc: np.complex64,
     fine: Samples,
     coarse: Samples,
-    sign: float,
-    limit: float,
+    sign: np.float32,
+    limit: np.float32,
     real: Floats,
     imag: Floats,
 ) -> int:
@@ -145,7 +161,7 @@ def _mix(
             place = uintp(outer * _TURN_BLOCK + inner)
             sample = block[place]
             clipped += (abs(sample.real) >= limit) + (abs(sample.imag) >= limit)
-            mixed = sample * (fine[inner] * turn)
+            mixed = (sample - dc) * (fine[inner] * turn)
             real[place], imag[place] = mixed.real, sign * mixed.imag
     return clipped
 
@@ -162,9 +178,9 @@ def _interpolate(
             whole = int(position)
             phase = int((position - whole) * phases + 0.5) * taps
             sum_real = sum_imag = np.float32(0)
-            for group in range(0, taps, _LANES):
-                for lane in range(_LANES):
-                    weight = weights[uintp(phase + group + lane)]
-                    sum_real += weight * real[uintp(whole + group + lane)]
-                    sum_imag += weight * imag[uintp(whole + group + lane)]
+            # Unsigned indices need no test for wrapping, which lets this compile to SIMD.
+            for tap in range(taps):
+                weight = weights[uintp(phase + tap)]
+                sum_real += weight * real[uintp(whole + tap)]
+                sum_imag += weight * imag[uintp(whole + tap)]
             out[row, column] = complex(sum_real, sum_imag)

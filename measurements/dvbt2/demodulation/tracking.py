@@ -15,6 +15,8 @@ Doubles = NDArray[np.float64]
 
 # A symbol whose pilots agree less with the reference is not the one that was expected.
 _LEAST_COHERENCE = 0.5
+# Below this, rounding decides the coherence.
+_LEAST_SCATTER = 1e-6
 # The RMS distance of the carriers from the centre, in cycles a sample.
 RMS_FREQUENCY = 0.243
 
@@ -67,8 +69,10 @@ class Track:
         phase, delay = self.phase[order][rows], self.delay[order][rows]
         noise = self.delay_noise[order][rows]
         delay = delay - rows * np.median(np.diff(delay) / np.diff(rows))
-        turns = np.exp(1j * np.diff(phase))
-        leaps = (np.diff(rows) == 1) & (np.abs(np.angle(turns * turns.sum().conjugate())) > 2)
+        # Whole symbols that go missing leave the timing alone, but turn the pilots' signs over.
+        turns, gaps = np.exp(1j * np.diff(phase)), np.diff(rows)
+        rate = np.angle((turns[gaps == 1] ** 2).sum()) / 2
+        leaps = np.abs(np.angle(turns * np.exp(-1j * rate * gaps))) > 2
         # The symbol that holds a break is noisy, so its two neighbours are compared as well.
         for lag in (1, 2):
             allowed = np.maximum(least_delay, 7 * np.hypot(noise[lag:], noise[:-lag]))
@@ -85,7 +89,7 @@ def track(
     order = np.arange(len(rows))[:: -1 if backwards else 1].copy()
     arrays = (pilots.starts, pilots.carriers, pilots.values)
     _follow(rows, *arrays, reference, order, phase, slope, coherence, seen)
-    scatter = 1 / np.clip(coherence, 0.01, 1) ** 2 - 1
+    scatter = np.maximum(1 / np.maximum(coherence, 0.01) ** 2 - 1, _LEAST_SCATTER)
     noise = np.sqrt(scatter / (2 * np.diff(pilots.starts)))
     return Track(phase, -slope * fft_size / (2 * np.pi), noise, coherence > _LEAST_COHERENCE, seen)
 

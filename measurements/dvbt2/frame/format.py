@@ -86,7 +86,7 @@ class FrameFormat:
 
     @property
     def guard_length(self) -> int:
-        return int(self.fft_size * self.guard)
+        return self.fft_size * self.guard.numerator // self.guard.denominator
 
     @property
     def symbol_length(self) -> int:

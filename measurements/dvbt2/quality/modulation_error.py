@@ -39,10 +39,10 @@ def cell_errors(cells: Cells, sent: Samples, is_certain: bool) -> ErrorSums:
     estimate, at the known cost of one degree of freedom.
     """
     state = cells.state
-    sums = np.zeros((len(state.response), 5))
-    peak, mirror, mirror_power = _accumulate(cells.values, sent, cells.positions, sums)
-    count, power, error = sums[:, :3].T
-    cross = sums[:, 3] + 1j * sums[:, 4]
+    sums = np.zeros((6, len(state.response)), np.float32)
+    mirror, mirror_power = _accumulate(cells.values, sent, cells.positions, sums)
+    count, power, error, cross_real, cross_imag, peaks = sums.astype(np.float64)
+    cross, peak = cross_real + 1j * cross_imag, float(peaks.max())
     fitted = count >= _LEAST_TO_FIT
     gain = np.where(fitted, cross / np.maximum(power, 1e-9), 0)
     error = np.maximum(error - (gain * cross.conjugate()).real, 0) / (1 + state.tracking_noise)
@@ -66,34 +66,60 @@ def cell_errors(cells: Cells, sent: Samples, is_certain: bool) -> ErrorSums:
     return replace(estimated, peak=peak)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def _accumulate(
-    values: Samples, sent: Samples, positions: NDArray[np.int32], sums: NDArray[np.float64]
-) -> tuple[float, complex, float]:
-    """Adds to each carrier's count, power, error power, and error times the conjugate cell."""
-    carriers = len(sums)
+    values: Samples, sent: Samples, positions: NDArray[np.int32], sums: NDArray[np.float32]
+) -> tuple[complex, float]:
+    """One symbol's cells stand together. Put back on their carriers, they add up in SIMD."""
+    carriers = sums.shape[1]
     errors, ideal = np.zeros(carriers, np.complex64), np.zeros(carriers, np.complex64)
-    peak, mirror, mirror_power = 0.0, 0j, 0.0
-    cell = 0
+    mirror, mirror_power = 0j, 0.0
+    cell = uintp(0)
     while cell < len(values):
-        # One symbol's cells stand together. In the order of the carriers they add up faster.
         start = positions[cell] // carriers * carriers
         while cell < len(values) and 0 <= positions[cell] - start < carriers:
             carrier = uintp(positions[cell] - start)
             ideal[carrier], errors[carrier] = sent[cell], values[cell] - sent[cell]
-            cell += 1
-        for place in range(carriers):
-            error, wanted, opposite = errors[place], ideal[place], ideal[carriers - 1 - place]
-            power, miss = wanted.real**2 + wanted.imag**2, error.real**2 + error.imag**2
-            cross = error * wanted.conjugate()
-            sums[place, 0] += power > 0
-            sums[place, 1] += power
-            sums[place, 2] += miss
-            sums[place, 3] += cross.real
-            sums[place, 4] += cross.imag
-            peak = max(peak, miss)
-            mirror += error * opposite
-            mirror_power += (opposite.real**2 + opposite.imag**2) * (power > 0)
+            cell += uintp(1)
+        _add_symbol(errors, ideal, sums)
+        leak, power = _mirrored(errors, ideal, ideal[::-1].copy())
+        mirror, mirror_power = mirror + leak, mirror_power + power
         errors[:] = 0
         ideal[:] = 0
-    return peak, mirror, mirror_power
+    return mirror, mirror_power
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _add_symbol(errors: Samples, ideal: Samples, sums: NDArray[np.float32]) -> None:
+    """The rows: count, power, error power, error times the conjugate cell (two), peak error."""
+    count, power, error, cross_real, cross_imag, peak = (
+        sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    )  # fmt: skip
+    for place in range(len(ideal)):
+        wanted = _power(ideal[place])
+        count[place] += np.float32(wanted > 0)
+        power[place] += wanted
+    for place in range(len(ideal)):
+        miss = _power(errors[place])
+        error[place] += miss
+        peak[place] = max(peak[place], miss)
+    for place in range(len(ideal)):
+        cross = errors[place] * ideal[place].conjugate()
+        cross_real[place] += cross.real
+        cross_imag[place] += cross.imag
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _mirrored(errors: Samples, ideal: Samples, opposite: Samples) -> tuple[complex, float]:
+    real = imag = power = np.float32(0)
+    for place in range(len(ideal)):
+        product = errors[place] * opposite[place]
+        real += product.real
+        imag += product.imag
+        power += _power(opposite[place]) * np.float32(_power(ideal[place]) > 0)
+    return complex(real, imag), float(power)
+
+
+@njit(inline="always")
+def _power(cell: np.complex64) -> np.float32:
+    return cell.real * cell.real + cell.imag * cell.imag

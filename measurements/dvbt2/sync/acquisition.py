@@ -97,7 +97,7 @@ def _paths(p2: _P2) -> tuple[tuple[float, ...], NDArray[np.float64]]:
 
 
 def _best_advance(paths: tuple[float, ...], powers: NDArray[np.float64], guard_length: int) -> int:
-    """The FFT window that lets in least of other symbols. A filtered path has tails on each side."""
+    """The FFT window that lets in least of other symbols. A filter gives each path two tails."""
     if not paths:
         return guard_length // 2
     advances = np.arange(guard_length + 1) - round(paths[0])

@@ -90,6 +90,8 @@ class FrameFollower:
         self._weight += weight
         self._shift_sum += weight * found.lock.tuning.shift_hz
         self._step_sum += weight * found.lock.tuning.step
+        if found.dropout is not None:
+            self.lost = self.lost or f"the signal dropped out at {self._at(found.dropout)}"
         if found.equalised and found.equalised.symbol_trust.min() < 1:
             kept = found.equalised.symbols
             start, stop = found.lock.window(kept.start), found.lock.window(kept.stop - 1)
