@@ -19,6 +19,7 @@ from measurements.spectrum.presence import is_on_air
 from measurements.timebase import Timebase
 from measurements.trace import Trace
 
+_NO_SIGNAL = "the SDR sees no signal: check its cable and its gain"
 _RECORD_S = 0.2
 _GLANCE_S = 0.03
 _SHOULDER_WINDOW_HZ = 100e3
@@ -40,7 +41,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     else:
         found = _skirt_readings(bench, recording)
     if not is_on_air(found[0]):
-        found += readings.without_signal("the SDR sees no signal: check its cable and its gain")
+        found += readings.without_signal(found[0].doubt or _NO_SIGNAL)
     else:
         if "frequency_offset" in checks:
             found.append(readings.frequency_reading(recording, timebase))

@@ -30,7 +30,9 @@ def test_the_level_is_set_below_clipping(level_dbm):
 
 
 def test_an_overloaded_sdr_decides_nothing():
-    assert {each.verdict for each in measured(truth="level_dbm = 25").values()} == {"inconclusive"}
+    for result in measured(truth="level_dbm = 25").values():
+        assert result.verdict == "inconclusive"
+        assert "overloaded" in result.reason
 
 
 @pytest.mark.parametrize("load", ["", "terminated_port = 3"])
