@@ -36,7 +36,7 @@ class Request:
 class Answer:
     run_id: int | None = None
     error: str | None = None
-    place: str | None = None
+    survey: dict[str, Any] | None = None
 
 
 def submit(site: Site, request: Request) -> str:
