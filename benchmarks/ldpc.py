@@ -3,6 +3,7 @@
 The cells are those of the 40 Mbit/s mode vv003-cr23: rotated 256-QAM at rate 2/3.
 """
 
+import argparse
 import time
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from measurements.dvbt2.coding.counts import ErrorCounts
 from measurements.dvbt2.coding.kernels import ldpc
 from measurements.dvbt2.coding.kernels.cells import soft_bits
 from measurements.dvbt2.coding.layout import block_order
@@ -32,7 +34,16 @@ def cpu_s(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def main() -> None:
+def look_for_floor(bits: float) -> None:
+    """Errors at 19.5 dB, well above the threshold, would be the decoder's own."""
+    plp, total = plp_of("256QAM", "2/3"), ErrorCounts()
+    cells = sent_cells(plp, random_frames(plp, BLOCKS))
+    while total.bits < bits:
+        total += decode_block(plp, *in_noise(cells, 19.5, seed=total.frames)).counts
+    print(f"{total.errors} errors and {total.failed_frames} failed frames in {total.bits:.3g} bits")
+
+
+def measure_speed() -> None:
     plp = plp_of("256QAM", "2/3")
     code, cells = plp.scheme.code, sent_cells(plp, random_frames(plp, BLOCKS))
     symbols = cells[: 16 * 32768].reshape(16, -1)
@@ -51,6 +62,16 @@ def main() -> None:
             f"({chain_s * CODEWORDS_PER_S / baseline_s:.1f} × the FFT); LDPC alone "
             f"{1e-6 * code.ldpc_bits / ldpc_s:.0f} Mbit/s, {iterations:.1f} iterations{each}"
         )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--floor-bits", type=float, help="look for an error floor instead")
+    bits = parser.parse_args().floor_bits
+    if bits:
+        look_for_floor(bits)
+    else:
+        measure_speed()
 
 
 if __name__ == "__main__":

@@ -97,7 +97,8 @@ def _loop(transmitter: SimulatedTransmitter, errors: int, length: int, shift: in
     spectrum = _noise(np.random.default_rng(length), length)
     spectrum *= np.exp(noise_db * (-math.log(10) / 20)) * math.sqrt(bin_hz / width_hz)
     if not is_dab:
-        sent = _spectrum(transmitter.name, transmitter.bandwidth_hz, errors)
+        samples = broadcast.super_frame(transmitter.name, transmitter.bandwidth_hz, errors)
+        sent = fft.fft(samples, norm="forward", overwrite_x=True)
         passed = _closing(beyond_hz * (8e6 / transmitter.bandwidth_hz), *_FILTER_HZ)
         spectrum += sent.take(bins - shift, mode="wrap") * passed
         spectrum /= math.sqrt(np.mean(np.abs(sent) ** 2) * len(sent))
@@ -106,13 +107,6 @@ def _loop(transmitter: SimulatedTransmitter, errors: int, length: int, shift: in
     peaks = np.flatnonzero(np.abs(loop) > _amplitude(_CREST_DB))
     loop[peaks] *= _amplitude(_CREST_DB) / np.abs(loop[peaks])
     return loop
-
-
-@lru_cache(maxsize=1)
-def _spectrum(name: str, bandwidth_hz: float, errors: int) -> Samples:
-    samples = broadcast.super_frame(name, bandwidth_hz, errors)
-    spectrum: Samples = fft.fft(samples, norm="forward", overwrite_x=True)
-    return spectrum
 
 
 def _add_loop(

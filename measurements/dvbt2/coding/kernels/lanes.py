@@ -22,8 +22,11 @@ INTEGER_LANES, FLOAT_LANES = 32, 16
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compiles on first use, to run without the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    """Compiles on first use, to run without the GIL.
+
+    A kernel cannot allocate, so it need not count references, for which threads would contend.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder can be written to, so each process compiles for itself.
