@@ -150,7 +150,7 @@ def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | Non
     """
     path = bench.rack.rf_path()
     most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
-    room_db = round(most_dbm - (port_dbm - last.total_db))
+    room_db = round(most_dbm - (port_dbm - last.total_db), 0)
     if path.max_db == 0 and last.own_db == MOST_OWN_DB and room_db >= 0:
         room_db += OWN_STEP_DB  # The only proof there is, and it puts no more on the connector.
     options = []

@@ -96,7 +96,8 @@ def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> 
     elif stored is None:
         do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
     reading = sideband_reading(sweep, stored or _track(bench, level, port, asked), floor_db, asked)
-    do("Put the cables back as they were.")
+    if not (wired and bench.site.site.terminated_port and (stored or wired.tracking_port)):
+        do("Put the cables back as they were.")
     return reading
 
 

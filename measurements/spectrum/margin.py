@@ -155,8 +155,13 @@ def _lines(shape: Shape) -> tuple[Array, Array, Array]:
     stands_out = narrow > threshold * baseline
 
     reach = max(round(cells), 1)
-    excess = noise.running_mean(shape.density - baseline, reach) * (2 * reach + 1)
-    power = np.where(stands_out, np.maximum(excess, 0), 0) * shape.step_hz / MASK_BANDWIDTH_HZ
+
+    def power_above(level: Array) -> Array:
+        excess = noise.running_mean(shape.density - level, reach) * (2 * reach + 1)
+        return np.where(stands_out, np.maximum(excess, 0), 0) * shape.step_hz / MASK_BANDWIDTH_HZ
+
+    # On a slope, a carrier lifts the median, so its greatest power is taken from the dip beside it.
+    power, most = power_above(baseline), power_above(noise.running_least(narrow, 2 * reach))
     detector = shape.trace.detector
     bias = from_db(_PEAK_BIAS_DB) if detector in ("peak", None) else 1.0
     hiding_hz = shape.resolution_hz * (bias if detector == "peak" else 1.0) - _ACCEPTED_HZ
@@ -164,7 +169,7 @@ def _lines(shape: Shape) -> tuple[Array, Array, Array]:
     least = np.where(stands_out, narrow - (threshold - 1) * baseline, 0)
     if detector not in ("rms", "sample"):
         least /= from_db(2.5)  # Averaging decibels lowers the in-band level, but not a carrier.
-    return least, power, np.maximum(power * bias, hidden)
+    return least, power, np.maximum(np.maximum(power, most) * bias, hidden)
 
 
 def _neighbours_skirts(shape: Shape, background: Background, comparison: Comparison) -> Array:

@@ -75,6 +75,15 @@ def running_mean(values: Array, reach: int) -> Array:
     return np.asarray(np.nanmean(sliding_window_view(padded, 2 * reach + 1), axis=1))
 
 
+def running_least(values: Array, reach: int) -> Array:
+    padded = np.pad(values, reach, mode="edge")
+    return np.asarray(sliding_window_view(padded, 2 * reach + 1).min(axis=1))
+
+
 def running_median(values: Array, reach: int) -> Array:
-    padded = np.pad(values, reach, mode="reflect")
-    return np.asarray(np.median(sliding_window_view(padded, 2 * reach + 1), axis=1))
+    """A wide window is taken from every few points, which keeps the cost linear."""
+    stride = max(reach // 40, 1)
+    padded = np.pad(values[::stride], reach // stride, mode="reflect")
+    medians = np.median(sliding_window_view(padded, 2 * (reach // stride) + 1), axis=1)
+    points = np.arange(len(values))
+    return np.asarray(np.interp(points, points[::stride], medians))

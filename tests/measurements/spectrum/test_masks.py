@@ -6,6 +6,7 @@ import pytest
 from measurements.channel import DAB_BLOCK_HZ, Channel
 from measurements.errors import InputError
 from measurements.spectrum.masks import load_mask
+from tests.appliance.spectrum_site import covers
 from tests.measurements.spectrum.spectra import BAND_DBM, CHANNEL, emission, judged, sweep
 
 MASKS = [
@@ -74,6 +75,13 @@ def test_the_worst_margin_comes_with_its_frequency():
 def test_no_rbw_dilutes_a_carrier_over_the_mask_into_a_pass(rbw_hz, offset_hz, detector):
     trace = sweep(step_hz=rbw_hz, rbw_hz=rbw_hz, tones=[(offset_hz, -59.2)], detector=detector)
     assert judged(trace)["mask"].verdict != "pass"
+
+
+@pytest.mark.parametrize("level_db", [-45, -50, -55, -59])
+@pytest.mark.parametrize("rbw_hz", [30e3, 100e3, 300e3])
+def test_the_interval_holds_a_carrier_on_a_slope_under_a_wide_rbw(rbw_hz, level_db):
+    trace = sweep(step_hz=6e3, rbw_hz=rbw_hz, looks=10_000, tones=[(8e6, level_db)])
+    assert covers(judged(trace)["mask"], -60.2 - level_db)
 
 
 def test_a_carrier_is_judged_by_its_whole_power():
