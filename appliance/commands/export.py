@@ -1,3 +1,6 @@
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -68,7 +71,7 @@ def _export(
     first, last = period(start, end)
     site = load_site(site_file)
     check_destination(site, out)
-    with progress() as step, replacing(out) as file:
+    with _tidy_on_sigterm(), progress() as step, replacing(out) as file:
         export = Export(site, first, last, SystemClock().now(), decimal_comma, step)
         file.writelines(export.chunks(form))
     click.echo(plain(f"Wrote {export.runs:,} run{'s' * (export.runs != 1)} to {out}."))
@@ -76,3 +79,13 @@ def _export(
         found = plain(export.problems[0])
         click.echo(f"mastwatch: the log is not intact, and the bundle says so: {found}", err=True)
     return 1 if export.problems else 0
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """It then ends as Ctrl-C does, which removes the unfinished file."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -35,22 +36,23 @@ class Courier:
 
     post: Post
     process: subprocess.Popen[bytes] | None = None
-    _started_s: float = 0.0
+    _retry_s: float = 0.0
+    _deadline_s: float = 0.0
     _problem: str | None = None
 
     def tick(self, status: Status) -> None:
         site, clock = self.post.site, self.post.clock
-        elapsed_s = clock.monotonic() - self._started_s
         if self.process:
-            self._watch(self.process, elapsed_s)
-        elif site.export and (
-            elapsed_s >= RETRY_S
-            if self._problem
-            else is_due(site, site.export.schedule, read_mark(site), clock.now())
-        ):
+            self._watch(self.process)
+        elif self._problem:
+            if clock.monotonic() >= self._retry_s:
+                self._start()
+        elif site.export and is_due(site, site.export.schedule, read_mark(site), clock.now()):
             self._start()
         if self._problem:
             raise MastwatchError(self._problem)
+        if (mark := read_mark(site)) and mark.problem:
+            raise MastwatchError(f"the log is not intact ({mark.problem}): run mastwatch verify")
 
     def stop(self) -> None:
         if self.process:
@@ -60,7 +62,8 @@ class Courier:
                 self.process.communicate(timeout=2)
 
     def _start(self) -> None:
-        self._started_s = self.post.clock.monotonic()
+        self._retry_s = self.post.clock.monotonic() + RETRY_S
+        self._deadline_s = time.monotonic() + DEADLINE_S
         with tempfile.TemporaryFile() as job:
             pickle.dump((self.post.site, self.post.clock.now()), job)
             job.seek(0)
@@ -72,9 +75,9 @@ class Courier:
                 process_group=0,  # Ctrl-C is for the service, which then ends the process.
             )
 
-    def _watch(self, process: subprocess.Popen[bytes], elapsed_s: float) -> None:
+    def _watch(self, process: subprocess.Popen[bytes]) -> None:
         if process.poll() is None:
-            if elapsed_s > DEADLINE_S:
+            if time.monotonic() > self._deadline_s:
                 process.kill()
                 self._problem = "writing the bundles took over an hour: check the drive"
             return

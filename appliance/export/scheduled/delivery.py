@@ -5,14 +5,14 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
 from appliance.export.extent import Extent, extent_following, link_at
 from appliance.export.scheduled.mark import Mark, mark_file, read_mark
-from appliance.files import replacing
+from appliance.files import locked, replacing
 from appliance.site.export import ExportSection
 from appliance.site.model import Site
 from appliance.store import queries
@@ -32,10 +32,22 @@ class DeliveryError(MastwatchError):
 
 
 def deliver(site: Site, section: ExportSection, now: datetime) -> None:
+    """A process that was killed may have left half a file, under a hidden name."""
+    site.data_dir.mkdir(parents=True, exist_ok=True)
+    with locked(mark_file(site).with_suffix(".lock")):
+        _remove(site.data_dir.glob(f".{mark_file(site).name}.*.partial"))
+        _deliver_all(site, section, now)
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        path.unlink()
+
+
+def _deliver_all(site: Site, section: ExportSection, now: datetime) -> None:
     try:
         with _opened_folder(site, section) as folder, Log(site.data_dir) as log:
-            for stale in folder.glob(f".{_PREFIX}*.partial"):
-                stale.unlink()
+            _remove(folder.glob(f".{_PREFIX}*.partial"))
             while not _deliver_next(site, section, log, folder, now).caught_up:
                 pass
     except OSError as error:
@@ -92,6 +104,11 @@ def _deliver_next(
         kept.flush()
         with replacing(folder / mark.file) as file:
             file.writelines(bundle.chunks())
+        if bundle.problems:
+            mark.problem = bundle.problems[0]
+            kept.seek(0)
+            kept.write(f"{mark.model_dump_json()}\n".encode())
+            kept.truncate()
     return mark
 
 

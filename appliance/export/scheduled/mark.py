@@ -22,6 +22,7 @@ class Mark(BaseModel):
     until: AwareDatetime
     made_at: AwareDatetime
     caught_up: bool
+    problem: str | None = None  # The first thing that it found wrong with the log.
 
 
 def mark_file(site: Site) -> Path:

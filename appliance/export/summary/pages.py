@@ -42,6 +42,7 @@ _CHECKS = {
     "Worst value": 24,
     "In run": 14,
 }
+_UNDECIDED = {"Check": 32, "Results": 16, "The last one": 28, "Its reason": 104}
 _UNJUDGED = {"Figure": 70, "Results": 20, "Lowest": 45, "Highest": 45}
 _EXCURSIONS = {"Check": 26, "Start": 26, "End": 26, "Length": 19, "Worst value": 29, "Cause": 54}
 _GAPS = {"Start": 26, "End": 26, "Length": 19, "Checks": 50, "Cause": 59}
@@ -76,7 +77,7 @@ class Seal:
 def summary_pdf(summary: Summary, now: datetime, seal: Seal | None = None) -> bytes:
     extent = summary.extent
     period = f"{when(extent.start)} to {when(extent.end)} UTC"
-    stamps = ["SIMULATED: not a measurement of a real transmitter"] if summary.simulated else []
+    stamps = ["SIMULATED: not evidence about a real transmitter"] if summary.simulated else []
     stamps += ["THE LOG IS NOT INTACT"] if seal and seal.problems else []
     pdf = Document(f"Compliance log, {period}: {summary.site}", now, " · ".join(stamps))
     pdf.heading(f"Compliance log of {summary.site}", 16)
@@ -116,7 +117,7 @@ def _facts(summary: Summary, period: str, now: datetime, seal: Seal | None) -> l
     if strays := summary.strays:
         text = (
             f"Runs among these records whose time lies outside the period: {strays.total():,}, of "
-            f"which {strays['fail']:,} failed. They are not counted here. Export all dates to see them."
+            f"which {strays['fail']:,} failed. They are not counted: export all dates to see them."
         )
         facts.append(["Other times", text])
     signed = (
@@ -134,6 +135,7 @@ def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
     _section(pdf, "Share of the period", _CHECKS, rows.checks(history), "No check has a limit.")
     _section(pdf, "Excursions", _EXCURSIONS, rows.excursions(history, summary), "None was seen.")
     _section(pdf, "Gaps", _GAPS, rows.gaps(history), "None.")
+    _section(pdf, "Undecided results", _UNDECIDED, rows.undecided(history))
     _section(pdf, "Figures without a limit", _UNJUDGED, rows.unjudged(history))
     _section(pdf, "Channel, rules and calibrations", _SETTINGS, rows.settings(history))
     windows = [each for each in summary.maintenance if each.transmitter in (None, history.name)]

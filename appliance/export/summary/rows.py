@@ -78,6 +78,13 @@ def checks(history: History) -> Iterator[Row]:
         yield [title(timeline.check), limit, *figures, worst, run]
 
 
+def undecided(history: History) -> Iterator[Row]:
+    for timeline in history.timelines:
+        if last := timeline.last_undecided:
+            count = f"{timeline.counts['inconclusive']:,}"
+            yield [title(timeline.check), count, when(last.at), _sentence(last.reason or "")]
+
+
 def unjudged(history: History) -> Iterator[Row]:
     for timeline in history.timelines:
         if not is_judged(timeline):
@@ -120,7 +127,7 @@ def gaps(history: History) -> Iterator[Row]:
     for gap in history.gaps:
         named = ", ".join(title(check) for check in CHECKS if check in gap.checks)
         affected = "all" if gap.checks == every else named or "–"
-        cause = gap.cause[:1].upper() + gap.cause[1:]
+        cause = _sentence(gap.cause)
         yield [when(gap.start), when(gap.end), length(gap.end - gap.start), affected, cause]
 
 
@@ -183,6 +190,10 @@ def _calibration(record: Mapping[str, Any], last_used: int | None) -> str:
 def _dated(spans: dict[tuple[str, ...], list[int]]) -> Iterator[Row]:
     for thing, times in sorted(spans.items(), key=lambda item: (item[0][0], min(item[1]))):
         yield [*thing, when(min(times)), when(max(times))]
+
+
+def _sentence(reason: str) -> str:
+    return f"{reason[:1].upper()}{reason[1:].removesuffix('.')}."
 
 
 def _unit(check: str) -> str:

@@ -104,6 +104,7 @@ class Timeline:
     seconds: Counter[str] = field(default_factory=Counter)  # By verdict. The rest is unmeasured.
     counts: Counter[str | None] = field(default_factory=Counter)
     worst: Sample | None = None
+    last_undecided: Sample | None = None
     excursions: list[Excursion] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     columns: dict[int, Column] = field(default_factory=dict)
@@ -131,6 +132,8 @@ class Timeline:
             self.worst, self._worst_badness = sample, badness
         if sample.verdict == "fail":
             self._fail(sample)
+        elif sample.verdict == "inconclusive":
+            self.last_undecided = sample
         elif self._open and sample.verdict == "pass" and sample.credible:
             self._open.end, self._open = sample.at, None
         if self.start <= sample.at <= self.end:

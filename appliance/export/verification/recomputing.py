@@ -75,12 +75,23 @@ def _offsets(
 
 
 def _agree(stored: Result, again: Result) -> bool:
-    if stored.verdict != again.verdict:
-        return False
-    if stored.value is None or again.value is None:
-        return stored.value == again.value
+    """Rounding may also tip a verdict whose interval just touches the limit."""
     tolerance = _EDGE_TOLERANCE_HZ if stored.method == edges.METHOD else _TOLERANCE
-    return math.isclose(stored.value, again.value, rel_tol=_RELATIVE_TOLERANCE, abs_tol=tolerance)
+
+    def close(one: float | None, other: float | None) -> bool:
+        if one is None or other is None:
+            return False
+        return math.isclose(one, other, rel_tol=_RELATIVE_TOLERANCE, abs_tol=tolerance)
+
+    if stored.value != again.value and not close(stored.value, again.value):
+        return False
+    if stored.verdict == again.verdict:
+        return True
+    if again.verdict != "inconclusive" or again.value is None or again.limit is None:
+        return False
+    spread = again.uncertainty or 0
+    ends = again.details.get("interval") or (again.value - spread, again.value + spread)
+    return any(close(end, bound) for end in ends for bound in (again.limit.min, again.limit.max))
 
 
 def _told(result: Result) -> str:

@@ -1,0 +1,80 @@
+import json
+from datetime import timedelta
+
+import pytest
+
+from appliance.export.scheduled.delivery import deliver
+from appliance.service.status import Status, write_status
+from tests.exports import fill, sql
+from tests.sites import HOSTILE, SMALL_SITE, START, small_site
+from tests.web.conftest import fits_the_screen
+
+
+@pytest.fixture
+def site(tmp_path):
+    text = SMALL_SITE.replace('"Test mast"', json.dumps(HOSTILE))
+    made = small_site(tmp_path, '[export]\nfolder = "out"\nmounted = false', text)
+    fill(made, [START - timedelta(days=1), START])
+    return made
+
+
+@pytest.mark.parametrize("path", ["/export", "/api/v1/export", "/export/public-key.pem"])
+def test_nothing_is_given_to_a_stranger(stranger, path):
+    assert stranger.get(path).status_code == 401
+
+
+def test_the_api_gives_what_the_command_writes(mastwatch, viewer, site, tmp_path):
+    out = tmp_path / "a.csv"
+    mastwatch("export", "--site", site.file, "--out", out, "--to", "2026-12-18", "--decimal-comma")
+    answer = viewer.get("/api/v1/export?format=csv&from=&to=2026-12-18&decimal_comma=true")
+    assert answer.data == out.read_bytes() and answer.data.count(b"\n") == 7
+    name = answer.headers["Content-Disposition"]
+    assert name.endswith("_2026-12-18.csv") and not set(name) & set("<>'/")
+
+
+@pytest.mark.parametrize("query", ["format=xlsx", "from=yesterday", "decimal_comma=perhaps"])
+def test_a_bad_request_names_its_cause(viewer, query):
+    answer = viewer.get(f"/api/v1/export?{query}")
+    assert answer.status_code == 400 and answer.json["error"]
+
+
+def test_a_damaged_log_gives_an_error_and_no_empty_file(viewer, site):
+    sql(site, "UPDATE results SET details = '{'")
+    assert viewer.get("/api/v1/export?format=csv").status_code == 503
+
+
+def test_the_page_shows_the_last_bundle_and_what_holds_up_the_next(viewer, site, watched):
+    assert "none yet" in viewer.get("/export").text
+    deliver(site, site.export, START)
+    write_status(site, Status("running", problems={"export": "no drive is mounted at <b>"}))
+    text = viewer.get("/export").text
+    assert "up to record 2" in text and "no drive is mounted at &lt;b&gt;" in text
+    assert "<script>alert" not in text
+
+
+def test_a_damaged_key_leaves_the_other_formats(viewer, site):
+    (site.data_dir / "keys").mkdir(exist_ok=True)
+    (site.data_dir / "keys/signing.pem").write_text("garbage")
+    assert "Nothing can be signed" in viewer.get("/export").text
+    assert viewer.get("/export/file?format=zip").status_code == 503
+    assert viewer.get("/export/file?format=jsonl").text.count("\n") == 2
+
+
+@pytest.mark.long
+def test_a_downloaded_bundle_verifies_with_the_downloaded_key(page, mastwatch, tmp_path):
+    def saved(role, name):
+        with page.expect_download() as started:
+            page.get_by_role(role, name=name, exact=True).click()
+        path = tmp_path / started.value.suggested_filename
+        started.value.save_as(path)
+        return path
+
+    page.get_by_role("link", name="Export", exact=True).click()
+    page.get_by_label("First day").fill("2026-12-18")
+    page.get_by_label("Last day").fill("2026-12-18")
+    page.get_by_label("decimal commas").check()
+    assert fits_the_screen(page)
+    assert "1;2026-12-18T12:00:00Z;MUX1" in saved("button", "CSV").read_text("utf-8")
+    bundle, key = saved("button", "Signed bundle"), saved("link", "Download the key")
+    done = mastwatch("verify", bundle, "--key", key)
+    assert done.status == 0 and "pinned key" in done.out
