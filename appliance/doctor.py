@@ -15,7 +15,7 @@ from hal.clock import Clock
 from hal.protocols import Sweep
 from measurements.errors import MastwatchError
 
-_CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "lber", "mer")
+_CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "mask", "lber", "mer")
 _MID_UHF_HZ = 650e6
 
 Finding = tuple[bool | None, str]

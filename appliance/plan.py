@@ -7,7 +7,7 @@ from datetime import datetime
 from appliance.site.model import Site
 from appliance.site.schedule import next_slot
 from appliance.site.transmitter import Transmitter
-from measurements.checks import SCHEDULED
+from measurements.checks import CHECKS, SCHEDULED
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ WAYS = {
     "position": Ways({"gps": "position"}, "6h"),
 }
 
+_BUILT_IN_MASKS_HZ = (7e6, 8e6)
+
 
 def instrument_for(site: Site, transmitter: Transmitter, check: str) -> str | None:
     fitted = (name for name in WAYS[check].procedures if getattr(site, name))
@@ -52,20 +54,22 @@ def checks_of(site: Site, transmitter: Transmitter) -> list[str]:
     if transmitter.checks:
         return with_signal(transmitter.checks)
     tables = filter(None, (transmitter.feeder, transmitter.sideband, transmitter.spurious))
-    asked = {check for table in tables for check in table.checks} | transmitter.limits.keys()
-    return with_signal(
-        ["signal"]
-        + [
-            check
-            for check, ways in WAYS.items()
-            if check in asked
-            or (
-                instrument_for(site, transmitter, check)
-                and not ways.needs_table
-                and (transmitter.system == "dvb-t2" or not ways.dvb_t2_only)
-            )
-        ]
-    )
+    asked = {check for table in tables for check in table.checks}
+    asked |= {CHECKS[check].part_of or check for check in transmitter.limits}
+    asked |= {"mer"} if transmitter.expect else set()
+    usual = {check for check in WAYS if _is_usual(site, transmitter, check)}
+    return with_signal({"signal", *usual, *asked})
+
+
+def _is_usual(site: Site, transmitter: Transmitter, check: str) -> bool:
+    ways = WAYS[check]
+    if ways.needs_table or (ways.dvb_t2_only and transmitter.system != "dvb-t2"):
+        return False
+    if check == "mask" and transmitter.channel.bandwidth_hz not in _BUILT_IN_MASKS_HZ:
+        own_rules = (transmitter.rules or site.site.rules).lower().endswith(".toml")
+        if not (transmitter.mask or own_rules):
+            return False
+    return instrument_for(site, transmitter, check) is not None
 
 
 def with_signal(checks: Collection[str]) -> list[str]:

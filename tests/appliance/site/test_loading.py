@@ -76,6 +76,21 @@ def test_the_plan_follows_the_instruments_and_the_transmitter(tmp_path):
     assert limits_for(rules_for(site, second), second)["lber"] == Limit(None, 1e-8)
 
 
+@pytest.mark.parametrize(
+    ("own", "check", "planned"),
+    [
+        ("limits.iq_imbalance = {max = 1}", "mer", True),
+        ('expect.fft = "32K"', "mer", True),
+        ("", "mer", False),
+        ("bandwidth_mhz = 6", "mask", False),
+        ('bandwidth_mhz = 6\nmask = "own.toml"', "mask", True),
+    ],
+)
+def test_what_the_site_file_asks_for_is_never_left_out(tmp_path, own, check, planned):
+    site = small_site(tmp_path, text=SMALL_SITE.replace("channel = 27", f"center_hz = 5e8\n{own}"))
+    assert (check in checks_of(site, site.transmitters[0])) == planned
+
+
 @pytest.mark.parametrize("change", [datetime(2026, 3, 29), datetime(2026, 10, 25)])  # noqa: DTZ001
 def test_a_daily_cron_line_runs_once_on_the_day_the_clocks_change(change):
     zone, slots = ZoneInfo("Europe/Belgrade"), [change.replace(tzinfo=UTC) - timedelta(days=1.5)]
