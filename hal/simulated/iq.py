@@ -4,9 +4,12 @@ Each transmitter's signal is a loop, which is made once at the SDR's rate with i
 skirts. A capture then only cuts, shifts and scales it. A T-DAB block is a band of noise.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +22,9 @@ from hal.simulated.world import SimulatedTransmitter, Tap, World
 from measurements.capture import Samples
 from measurements.channel import DAB_BLOCK_HZ
 from measurements.dvbt2.frame.format import elementary_rate_hz
+
+if TYPE_CHECKING:
+    from hal.simulated.world import Response
 
 _NOISE_DBM_HZ = -164.0
 _NOISE_PERIOD = 2**18 + 3
@@ -42,9 +48,12 @@ def samples_at_input(world: World, center_hz: float, sample_rate_hz: float, coun
     samples = np.resize(floor, count)
     for transmitter in world.transmitters:
         offset_hz = transmitter.center_hz + world.offset_hz(transmitter) - center_hz
-        amplitude = _amplitude(_level_dbm(transmitter, world.port) - world.attenuation_db)
-        if amplitude and abs(offset_hz) < rate_hz / 2 + 1.5 * transmitter.bandwidth_hz:
-            _add_transmitter(samples, transmitter, offset_hz, rate_hz, amplitude, rng)
+        taps = (*transmitter.taps, Tap(transmitter.port))
+        tap = next((each for each in taps if each.port == world.port), None)
+        is_near = abs(offset_hz) < rate_hz / 2 + 1.5 * transmitter.bandwidth_hz
+        if tap and transmitter.on_air and is_near:
+            amplitude = _amplitude(_level_dbm(transmitter, tap) - world.attenuation_db)
+            _add_transmitter(samples, transmitter, tap.filter, offset_hz, rate_hz, amplitude, rng)
     tone_hz = world.tone_hz - center_hz
     if world.tone_port is not None and world.port == world.tone_port and abs(tone_hz) < rate_hz / 2:
         amplitude = _amplitude(world.tone_dbm - world.attenuation_db)
@@ -52,19 +61,16 @@ def samples_at_input(world: World, center_hz: float, sample_rate_hz: float, coun
     return samples
 
 
-def _level_dbm(transmitter: SimulatedTransmitter, port: int | None) -> float:
-    """The way to the port counts as flat across the channel."""
+def _level_dbm(transmitter: SimulatedTransmitter, tap: Tap) -> float:
+    """Before the tap's filter. Its coupling counts as flat across the channel."""
     center_hz = np.array([transmitter.center_hz], float)
-    for tap in (*transmitter.taps, Tap(transmitter.port)):
-        if transmitter.on_air and tap.port == port:
-            gains_db = (float(each(center_hz)[0]) for each in (tap.coupling, tap.filter) if each)
-            return transmitter.level_dbm + sum(gains_db)
-    return -math.inf
+    return transmitter.level_dbm + (float(tap.coupling(center_hz)[0]) if tap.coupling else 0.0)
 
 
 def _add_transmitter(
     samples: Samples,
     transmitter: SimulatedTransmitter,
+    response: Response | None,
     offset_hz: float,
     rate_hz: float,
     amplitude: float,
@@ -76,14 +82,20 @@ def _add_transmitter(
     # A loop holds a whole number of errors, so captures differ to give the right mean.
     errors = min(math.floor(transmitter.lber * broadcast.BITS + rng.random()), broadcast.BITS)
     shape = replace(transmitter, level_dbm=0, offset_hz=0, drift_hz_per_day=0, lber=0, taps=())
-    loop = _loop(shape, errors, length, shift)
+    loop = _loop(shape, response, errors, length, shift)
     slip = length / (loop_s * rate_hz) - 1
     _add_loop(samples, loop, slip, (offset_hz - shift / loop_s) / rate_hz, amplitude, rng)
 
 
 @lru_cache(maxsize=3)
-def _loop(transmitter: SimulatedTransmitter, errors: int, length: int, shift: int) -> Samples:
-    """`length` samples of unit power, with the transmitter `shift` bins above the centre."""
+def _loop(
+    transmitter: SimulatedTransmitter,
+    response: Response | None,
+    errors: int,
+    length: int,
+    shift: int,
+) -> Samples:
+    """`length` samples of unit power before `response`, `shift` bins above the centre."""
     bin_hz = elementary_rate_hz(transmitter.bandwidth_hz) / broadcast.LENGTH
     bins = (np.arange(length, dtype=np.int32) + length // 2) % length - length // 2
     offsets_hz = (bins - shift) * bin_hz
@@ -103,9 +115,12 @@ def _loop(transmitter: SimulatedTransmitter, errors: int, length: int, shift: in
         spectrum += sent.take(bins - shift, mode="wrap") * passed
         spectrum /= math.sqrt(np.mean(np.abs(sent) ** 2) * len(sent))
     spectrum *= _closing(np.abs(bins).astype(np.float32) / length, *_ANTI_ALIAS)
+    if response:
+        spectrum *= 10 ** (response(transmitter.center_hz + offsets_hz) / 20)
     loop: Samples = fft.ifft(spectrum, norm="forward", overwrite_x=True)
-    peaks = np.flatnonzero(np.abs(loop) > _amplitude(_CREST_DB))
-    loop[peaks] *= _amplitude(_CREST_DB) / np.abs(loop[peaks])
+    sizes = np.abs(loop)
+    highest = _amplitude(_CREST_DB) * math.sqrt(np.mean(sizes**2))
+    loop[sizes > highest] *= highest / sizes[sizes > highest]
     return loop
 
 

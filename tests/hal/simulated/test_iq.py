@@ -8,7 +8,7 @@ from scipy import signal
 from hal.clock import SystemClock
 from hal.simulated.broadcast import FRAME
 from hal.simulated.iq import samples_at_input
-from hal.simulated.world import SimulatedTransmitter, World
+from hal.simulated.world import SimulatedTransmitter, Tap, World
 
 CENTER_HZ, RATE_HZ = 522e6, 10e6
 MUX = SimulatedTransmitter("MUX1", 1, CENTER_HZ, level_dbm=5, shoulder_upper_db=43)
@@ -67,3 +67,13 @@ def test_a_dab_block_off_the_tuning_is_a_band_of_noise():
     samples = samples_at_input(world, CENTER_HZ - 1e6, RATE_HZ, 200_000)
     assert dbm(samples) == pytest.approx(5, abs=0.1)
     assert density_db(samples, 1e6, 0.7e6) - density_db(samples, -0.5e6, 0.3e6) > 50
+
+
+def test_a_taps_filter_shapes_the_channel_and_its_coupling_sets_the_level():
+    tap = Tap(2, lambda hz: 0 * hz - 20, lambda hz: np.where(hz > CENTER_HZ, -10.0, 0.0))
+    samples = samples_at_input(
+        world_of(replace(MUX, taps=(tap,)), port=2), CENTER_HZ, RATE_HZ, 400_000
+    )
+    assert dbm(samples) == pytest.approx(-15 + 10 * np.log10(0.55), abs=0.1)
+    step_db = density_db(samples, -2e6, 1e6) - density_db(samples, 2e6, 1e6)
+    assert step_db == pytest.approx(10, abs=0.2)
