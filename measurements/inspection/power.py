@@ -9,7 +9,6 @@ from measurements.results import Reading
 
 # Table II-4: per cent of ethylene glycol, and the correction of the coolant's specific heat.
 _GLYCOL = {0: 1.0, 20: 0.95, 30: 0.92, 40: 0.89, 50: 0.85}
-MOST_GLYCOL_PERCENT = max(_GLYCOL)
 _WATTS_PER_L_MIN_K = 70.0
 _TABLE_ERROR = 0.01  # It has two digits, and no temperature.
 
@@ -31,18 +30,16 @@ def calorimetric_power(
 
 
 def radiated_power(power: Reading, gain: Reading) -> Reading:
-    """In dBW. The errors of the two are independent."""
+    """In dBW. A catalogue's tolerance is a bound, so it adds to the power's in full."""
     assert power.value and gain.value is not None
-    power_dbw, (low_gain, high_gain) = _dbw(power.value), ends(gain)
-    low_dbw, high_dbw = map(_dbw, ends(power))
-    erp_dbw = power_dbw + gain.value
+    (low_w, high_w), (low_dbd, high_dbd) = ends(power), ends(gain)
     return Reading(
         "erp",
-        erp_dbw,
+        _dbw(power.value) + gain.value,
         "dBW",
         power.method,
-        low=erp_dbw - math.hypot(power_dbw - low_dbw, gain.value - low_gain),
-        high=erp_dbw + math.hypot(high_dbw - power_dbw, high_gain - gain.value),
+        low=_dbw(low_w) + low_dbd,
+        high=_dbw(high_w) + high_dbd,
         doubt=power.doubt,
     )
 

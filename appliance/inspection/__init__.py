@@ -1,0 +1,1 @@
+"""The inspection report of RATEL 2013, chapter III."""

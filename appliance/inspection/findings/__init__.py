@@ -1,0 +1,1 @@
+"""Fills the form: each module makes the lines of one subject."""

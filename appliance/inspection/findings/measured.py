@@ -1,0 +1,146 @@
+"""The run's results, judged again by RATEL's limits, whatever limits the run had."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+from appliance.inspection import notation
+from appliance.inspection.form import Line, absent, declared, judged, stated
+from appliance.inspection.notation import Notation
+from appliance.inspection.record import Inspection
+from appliance.inspection.words import NOTHING, Words, figure, joined, say
+from measurements.inspection.intervals import reading_behind
+from measurements.results import Limit
+from measurements.rules import RuleSet, Station, load_rules
+
+_COUNT_S = 1800  # II.6.5.
+_SEARCH_HZ = (0.2e6, 2.9999e9)  # II.6.3, less one step of the search.
+
+
+def lines(inspection: Inspection) -> Iterator[Line]:
+    facts, limits = inspection.facts, ratel_limits(inspection)
+
+    def line(check: str, written: Notation) -> Line:
+        return run_line(inspection, check, written, limits.get(check))
+
+    signal = line("signal", notation.DECIBELS)
+    if inspection.run.result("signal") and signal.verdict != "pass":
+        yield signal
+    yield stated("network", "site", "SFN" if facts.sfn else "MFN")
+    yield stated("channel", "site", facts.channel)
+    yield declared("center", facts.center_hz, "Hz", notation.MEGAHERTZ)
+    yield _offset(line("frequency_offset", notation.OFFSET), facts.sfn)
+    yield line("occupied_bandwidth", notation.MEGAHERTZ)
+    for check, sign in (("shoulder_lower", -1), ("shoulder_upper", 1)):
+        where = figure(f"{sign * facts.rf_channel.shoulder_offset_hz / 1e6:+g} MHz")
+        yield replace(line(check, notation.SHOULDER), detail=where)
+    for check in ("mask", "sideband_lower", "sideband_upper"):
+        if inspection.run.result(check):
+            yield _margin(inspection, line(check, notation.DECIBELS))
+    yield _unwanted(inspection, line("second_harmonic", notation.BELOW_CARRIER))
+    yield _unwanted(inspection, line("spurious", notation.BELOW_CARRIER))
+    yield _errors(inspection, line("lber", notation.ERROR_RATIO))
+    yield line("mer", notation.DECIBELS)
+    yield line("crest_factor", notation.DECIBELS)
+    yield _programmes(inspection)
+
+
+def ratel_limits(inspection: Inspection) -> dict[str, Limit]:
+    """The spurious limit is the tighter of those for the rated and for the measured power."""
+    facts, forward = inspection.facts, inspection.run.result("forward_power")
+    measured_w = forward.value if forward and forward.verdict != "inconclusive" else None
+    powers_w: list[float | None] = [
+        each for each in (facts.power_w, measured_w) if each and each > 0
+    ]
+    by_power = [
+        _rules(facts.critical_mask).limits(
+            Station(facts.rf_channel, power_w, facts.licensed_erp_dbw, facts.repeater)
+        )
+        for power_w in powers_w or [None]
+    ]
+    return min(by_power, key=lambda limits: limits.get("spurious", Limit()).max or 0)
+
+
+def run_line(inspection: Inspection, check: str, written: Notation, limit: Limit | None) -> Line:
+    result = inspection.run.result(check)
+    if result is None:
+        allowed = written.limit(limit) if limit else NOTHING
+        return replace(absent(check, "run"), limit=limit, allowed=allowed, form_unit=written.unit)
+    line = judged(check, "run", reading_behind(result), written, limit)
+    if result.limit in (None, limit) or result.verdict == line.verdict:
+        return line
+    return line.remarked(say("own_limit_failed" if result.verdict == "fail" else "other_limit"))
+
+
+@cache
+def _rules(critical_mask: bool) -> RuleSet:
+    return load_rules(_mask_name(critical_mask))
+
+
+def _mask_name(critical_mask: bool) -> str:
+    return "ratel-critical" if critical_mask else "ratel"
+
+
+def _offset(line: Line, sfn: bool) -> Line:
+    if not sfn:
+        return line
+    unmeasured = line.value is None
+    text = say("sfn_unmeasured") if unmeasured else say("sfn_offset", value=line.text)
+    return replace(line, text=text)
+
+
+def _margin(inspection: Inspection, line: Line) -> Line:
+    """A margin to another mask says nothing about RATEL's, either way."""
+    result = inspection.run.result(line.key)
+    used = result.details.get("from", {}).get("mask") if result else None
+    if line.value is None or used == _mask_name(inspection.facts.critical_mask):
+        return line
+    return replace(line, verdict="inconclusive").remarked(say("other_mask"))
+
+
+def _unwanted(inspection: Inspection, line: Line) -> Line:
+    result = inspection.run.result(line.key)
+    if result is None or line.value is None:
+        return line
+    if "worst_hz" in result.details:
+        line = replace(line, detail=figure(f"{result.details['worst_hz'] / 1e6:.1f} MHz"))
+    if line.key == "second_harmonic":
+        return line
+    highest = line.limit.max if line.limit else None
+    over = [
+        figure(f"{hz / 1e6:.2f} MHz: {dbc:.1f} dBc")
+        for hz, dbc in result.details.get("over_limit", ())
+        if highest is not None and dbc > highest
+    ]
+    if over:
+        line = line.remarked(say("over_limit", components=joined(over, "; ")))
+    start_hz, stop_hz = result.details.get("searched_hz", (0, 0))
+    whole = start_hz <= _SEARCH_HZ[0] and stop_hz >= _SEARCH_HZ[1]
+    return line if whole else line.doubted(say("narrow_search"))
+
+
+def _errors(inspection: Inspection, line: Line) -> Line:
+    result = inspection.run.result("lber")
+    if result is None or line.value is None:
+        return line
+    seconds = result.details.get("seconds", 0)
+    line = replace(line, detail=say("counted", seconds=int(seconds)))
+    if result.verdict == "fail" and line.verdict == "pass":
+        # A loss of lock fails too, and a tighter limit that failed as well would hide it.
+        line = line.doubted(say("run_says", reason=result.reason))
+    return line if seconds >= _COUNT_S else line.doubted(say("short_count"))
+
+
+def _programmes(inspection: Inspection) -> Line:
+    result, typed = inspection.run.result("services"), inspection.answers["equipment"]
+    services = result.details.get("services", ()) if result else ()
+    names = [" ".join(str(each["name"] or each["id"]).split()) for each in services]
+    if text := typed.get("programmes"):
+        names = [name.strip() for name in text.splitlines() if name.strip()]
+    if not names:
+        return replace(absent("programmes", "run"), sections=("equipment",))
+    listed = ", ".join(names)
+    line = stated("programmes", "entered" if text else "run", names, Words(listed, listed))
+    if not text and result and "interval" in result.details:
+        line = line.remarked(say("programmes_cut"))
+    return replace(line, sections=("equipment",))

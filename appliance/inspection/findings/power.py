@@ -1,0 +1,114 @@
+"""The power by coupler and by calorimeter, the ERP of each, and the gain that the ERP judges."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from appliance.inspection import notation
+from appliance.inspection.findings.measured import ratel_limits
+from appliance.inspection.form import Line, Source, absent, judged, recorded
+from appliance.inspection.record import Facts, Inspection
+from appliance.inspection.words import NOTHING, joined, say
+from measurements.inspection.antenna import system_gains
+from measurements.inspection.intervals import reading_behind
+from measurements.inspection.power import calorimetric_power, radiated_power
+from measurements.results import Limit, Reading, judge, run_verdict
+
+_SAME_GAIN_DB = 0.05
+
+
+def lines(inspection: Inspection) -> Iterator[Line]:
+    limit, gains = ratel_limits(inspection).get("erp"), _system_gains(inspection.facts)
+    coupled, heated = _from_run(inspection, "forward_power"), _calorimeter(inspection)
+    powers = [each for each in (coupled, heated) if each and each.value]
+    if (coupled and not coupled.missing) or not heated:
+        yield _power("forward_power", coupled)
+    if heated:
+        line = _by_method(_power("forward_power", heated), heated)
+        yield line if line.value > 1000 else line.remarked(say("small_power"))
+    yield _power("reflected_power", _from_run(inspection, "reflected_power"))
+    yield from _erps(inspection, powers, gains, limit)
+    for sector, gain in enumerate(gains, 1):
+        yield replace(_gain(gain, powers, limit), sector=sector)
+    if not gains:
+        yield absent("system_gain", "site", "not_given")
+
+
+def _from_run(inspection: Inspection, check: str) -> Reading | None:
+    result = inspection.run.result(check)
+    return reading_behind(result) if result else None
+
+
+def _calorimeter(inspection: Inspection) -> Reading | None:
+    given = inspection.answers["calorimeter"].all_of(
+        "flow_l_min",
+        "inlet_c",
+        "outlet_c",
+        "glycol_percent",
+        "flow_uncertainty_percent",
+        "thermometer_uncertainty_c",
+    )
+    if given is None:
+        return None
+    flow_l_min, inlet_c, outlet_c, *others = given
+    return calorimetric_power(flow_l_min, outlet_c - inlet_c, *others)
+
+
+def _system_gains(facts: Facts) -> list[Reading]:
+    antenna = facts.licence.antenna
+    if antenna is None:
+        return []
+    loss_db = antenna.cable_loss_db + antenna.divider_loss_db + antenna.connector_loss_db
+    loss_db += antenna.combiner_loss_db or 0
+    return system_gains(antenna.gain_dbd, antenna.bays, loss_db, antenna.uncertainty_db)
+
+
+def _source(power: Reading) -> Source:
+    return "entered" if power.method == "calorimeter" else "run"
+
+
+def _by_method(line: Line, power: Reading) -> Line:
+    if _source(power) == "run":
+        return line
+    detail = joined([say("calorimeter"), line.detail])
+    return replace(line, detail=detail, sections=("calorimeter",))
+
+
+def _power(key: str, power: Reading | None) -> Line:
+    if power is None:
+        return absent(key, "run")
+    return recorded(key, _source(power), power, notation.power_notation(power.value or 0))
+
+
+def _erps(
+    inspection: Inspection, powers: list[Reading], gains: list[Reading], limit: Limit | None
+) -> Iterator[Line]:
+    """Where the site file gives two gains that differ, neither may hide an excess."""
+    facts = inspection.facts
+    used = [(max(gains, key=lambda gain: gain.value or 0), NOTHING)] if gains else []
+    if facts.feeder_gain_dbd is not None:
+        gain_dbd, error_db = facts.feeder_gain_dbd, facts.feeder_gain_uncertainty_db
+        feeder = Reading("system_gain", gain_dbd, "dBd", "declared", error_db)
+        if not used or _reaches_higher(feeder, used[0][0]):
+            used.append((feeder, say("feeder_gain")))
+    for power in powers:
+        for gain, detail in used:
+            erp = radiated_power(power, gain)
+            line = judged("erp", _source(power), erp, notation.erp_notation(erp.value or 0), limit)
+            yield _by_method(replace(line, detail=detail), power)
+    if not used:
+        yield absent("erp", "run").remarked(say("no_gain"))
+    elif not powers:
+        yield absent("erp", "run")
+
+
+def _reaches_higher(feeder: Reading, system: Reading) -> bool:
+    return (feeder.value or 0) + (feeder.uncertainty or 0) > (system.high or 0) + _SAME_GAIN_DB
+
+
+def _gain(gain: Reading, powers: list[Reading], limit: Limit | None) -> Line:
+    """II.7.5 allows any gain that keeps the ERP within its limit."""
+    line = replace(recorded("system_gain", "site", gain, notation.GAIN), allowed=say("by_erp"))
+    verdict = run_verdict(judge(radiated_power(power, gain), limit) for power in powers)
+    return (
+        line.doubted(say("no_erp")) if verdict == "inconclusive" else replace(line, verdict=verdict)
+    )

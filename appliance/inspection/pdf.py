@@ -1,0 +1,159 @@
+"""The report on paper, in one language."""
+
+from dataclasses import dataclass, field
+
+from fpdf import FontFace
+
+from appliance.charts.pdf import FONT
+from appliance.display import SIGNS
+from appliance.documents import Document
+from appliance.inspection.annexes import add_annexes, one_line
+from appliance.inspection.form import Line
+from appliance.inspection.record import ReadFile
+from appliance.inspection.report import Report
+from appliance.inspection.words import Words, say
+
+_COLUMNS = {"code": 13, "item": 60, "found": 41, "unit": 17, "allowed": 21, "verdict": 30}
+_RED = (190, 30, 45)
+_HEADING = FontFace(emphasis="BOLD", fill_color=(232, 236, 240))
+_STYLES = {
+    "fail": FontFace(emphasis="BOLD", color=_RED),
+    "inconclusive": FontFace(color=(133, 82, 0)),
+    "unavailable": FontFace(color=(133, 82, 0)),
+}
+_SIGNATURES_MM = 42
+
+
+def report_pdf(report: Report, read: ReadFile, language: str) -> bytes:
+    """The same inspection always gives the same bytes, so its date is that of the last change."""
+    inspection = report.inspection
+    title = f"{say('title')[language]}: {inspection.run.transmitter}"
+    stamp = say("simulated")[language] if inspection.run.simulated else ""
+    pdf = Document(title, inspection.changed_at, stamp)
+    pdf.set_lang("sr-Cyrl" if language == "sr" else language)
+    paper = _Paper(pdf, report, language)
+    paper.head()
+    paper.findings()
+    paper.remarks()
+    paper.conclusion()
+    add_annexes(pdf, inspection, read, language)
+    return bytes(pdf.output())
+
+
+@dataclass
+class _Paper:
+    pdf: Document
+    report: Report
+    language: str
+    footnotes: list[str] = field(default_factory=list)
+
+    def said(self, key: str, **values: object) -> str:
+        return say(key, **values)[self.language]
+
+    def head(self) -> None:
+        self.pdf.heading(self.said("title"), 12)
+        self.pdf.paragraph(self.said("rule"), 7.5)
+        if self.report.stop:
+            self.loud(self.said("stop"), failed=True)
+        rows = [
+            [line.title[self.language], f"{line.text[self.language]}{self.marks(line)}"]
+            for line in self.report.table("head")
+        ]
+        self.pdf.grid(rows, (73, 109))
+        self.pdf.paragraph(self.said("found"))
+
+    def findings(self) -> None:
+        self.table(self.report.table("emission"))
+        self.table(self.report.table("station"))
+        self.pdf.heading(self.said("table_configuration"), 9)
+        self.table(self.report.table("configuration"))
+        self.table(self.report.table("site"))
+        self.pdf.heading(self.said("table_attached"), 9)
+        self.table(self.report.table("attached"))
+        self.pdf.paragraph(self.said("legend"), 7)
+
+    def table(self, lines: list[Line]) -> None:
+        pdf = self.pdf
+        if pdf.will_page_break(25):
+            pdf.add_page()
+        pdf.set_font(FONT, "", 7.5)
+        with pdf.table(
+            col_widths=tuple(_COLUMNS.values()),
+            headings_style=_HEADING,
+            line_height=3.5,
+            padding=0.8,
+            text_align="LEFT",
+            v_align="TOP",
+        ) as table:
+            table.row([self.said(f"column_{name}") for name in _COLUMNS])
+            for line in lines:
+                row = table.row(self.cells(line))
+                word = f"{SIGNS[line.verdict]} {self.said(line.verdict)}" if line.verdict else ""
+                row.cell(f"{word}{self.marks(line)}".strip(), style=_STYLES.get(line.verdict or ""))
+        pdf.ln(3)
+
+    def cells(self, line: Line) -> list[str]:
+        spread = line.spread[self.language].replace(" ", "\N{NO-BREAK SPACE}")
+        return [
+            line.field.code or "",
+            line.title[self.language] + (" *" if line.field.added else ""),
+            one_line(line.text[self.language], 900) + (f"  [{spread}]" if spread else ""),
+            line.form_unit,
+            line.allowed[self.language],
+        ]
+
+    def marks(self, line: Line) -> str:
+        """The numbers of its remarks, which are printed under the tables."""
+        remarks = [remark[self.language] for remark in line.remarks]
+        self.footnotes += [each for each in dict.fromkeys(remarks) if each not in self.footnotes]
+        numbers = sorted({self.footnotes.index(each) + 1 for each in remarks})
+        return f" ({', '.join(map(str, numbers))})" if numbers else ""
+
+    def remarks(self) -> None:
+        self.pdf.heading(self.said("remarks"), 9)
+        for number, text in enumerate(self.footnotes, 1):
+            self.pdf.paragraph(f"({number}) {text}", 7.5)
+        self.sentences(self.report.notes)
+        inspection = self.report.inspection
+        if inspection.id:
+            at, author = self.report.local(inspection.changed_at), inspection.changed_by
+            self.sentences([say("changed", id=inspection.id, at=at, author=author)])
+        if own := inspection.answers["general"].get("remarks"):
+            self.pdf.paragraph(own, 7.5)
+
+    def conclusion(self) -> None:
+        """The signatures stand on the same page as what they sign."""
+        letters = sum(len(each[self.language]) for each in self.report.shortfalls)
+        if self.pdf.will_page_break(_SIGNATURES_MM + 36 + letters / 27):
+            self.pdf.add_page()
+        self.pdf.heading(self.said("conclusion"))
+        self.loud(self.report.conclusion[self.language], self.report.verdict == "fail")
+        self.sentences(self.report.shortfalls)
+        self.signatures()
+
+    def signatures(self) -> None:
+        pdf, general = self.pdf, self.report.inspection.answers["general"]
+        top, width = pdf.get_y() + 4, pdf.epw * 0.42
+        for left, role, key in (
+            (pdf.l_margin, "sign_holder", "representative"),
+            (pdf.w - pdf.r_margin - width, "sign_inspector", "inspector"),
+        ):
+            pdf.set_xy(left, top)
+            pdf.set_font(FONT, "", 8)
+            name = one_line(general.get(key) or "", 120)
+            pdf.multi_cell(width, 4, f"{self.said(role)}\n{name}", align="C")
+            with pdf.local_context(draw_color=0):
+                pdf.line(left, top + 31, left + width, top + 31)
+            pdf.set_xy(left, top + 32)
+            pdf.set_font(FONT, "", 7)
+            pdf.cell(width, 4, self.said("signature"), align="C")
+
+    def sentences(self, sentences: list[Words]) -> None:
+        for sentence in sentences:
+            self.pdf.paragraph(sentence[self.language], 7.5)
+
+    def loud(self, text: str, failed: bool) -> None:
+        with self.pdf.local_context(text_color=_RED if failed else (0, 0, 0)):
+            self.pdf.set_font(FONT, "B", 9.5)
+            self.pdf.multi_cell(0, 5, text, align="L", new_x="LMARGIN", new_y="NEXT")
+        self.pdf.ln(2)
