@@ -31,6 +31,8 @@ log = logging.getLogger(__name__)
 
 OFF_AIR = "not measured, since the transmitter is off the air: restore its signal"
 
+Procedure = Callable[[Bench], list[Reading]]
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -59,6 +61,10 @@ class Runner:
 
     def measure(self, transmitter: Transmitter, checks: Collection[str], trigger: str) -> Outcome:
         """Never raises for a device or a procedure: their checks become unavailable."""
+        return self.run(transmitter, trigger, lambda bench: _readings(bench, with_signal(checks)))
+
+    def run(self, transmitter: Transmitter, trigger: str, read: Procedure) -> Outcome:
+        """What `read` finds, judged and marked with its time and its set-up."""
         rules, attended = self._rules[transmitter.name], trigger != "schedule"
         bench = Bench(
             self.rack.site,
@@ -77,7 +83,7 @@ class Runner:
         bench.progress("checking the clock")
         self.fix = self._gps_fix()
         quality = clock_quality(self.clock.now(), self.fix, self.not_before, bench.site.simulated)
-        readings = _readings(bench, with_signal(checks))
+        readings = read(bench)
         if abs(clock_offset_s(self.clock) - offset_s) > STEP_S:
             quality = "suspect"
         if quality != "suspect":
@@ -138,7 +144,8 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     readings: list[Reading] = []
     reason = "the procedure gave no reading: report this as a fault in Mastwatch"
     try:
-        readings = _measure_and_rest(procedure, bench, asked)
+        measure = import_module(f"appliance.procedures.{procedure}").measure
+        readings = then_resting(lambda bench: measure(bench, asked), bench)
     except MastwatchError as error:
         reason = str(error)
     except Exception as error:
@@ -149,10 +156,10 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     return list(({check: unavailable(check, reason) for check in asked} | given).values())
 
 
-def _measure_and_rest(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
+def then_resting(read: Procedure, bench: Bench) -> list[Reading]:
     """If the path will not rest, it may have failed during the readings, so they are dropped."""
     try:
-        readings = import_module(f"appliance.procedures.{procedure}").measure(bench, asked)
+        readings = read(bench)
     except BaseException:
         bench.rack.settle()
         with suppress(DeviceError):
@@ -160,7 +167,7 @@ def _measure_and_rest(procedure: str, bench: Bench, asked: list[str]) -> list[Re
         raise
     bench.rack.settle()
     bench.rack.rest()
-    return list(readings)
+    return readings
 
 
 def _scheduled_as(check: str) -> str:

@@ -6,6 +6,7 @@ import math
 import sys
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -181,13 +182,12 @@ def _guided(
     from appliance.calibration import mask_for
     from appliance.instruments.ownership import own_instruments
     from appliance.instruments.rack import Rack
-    from appliance.procedures.bench import Bench
     from appliance.procedures.sideband import Guide, guided
-    from appliance.runner import software_version
-    from appliance.runs import Run, evidence_of, judge_all
-    from appliance.site.limits import limits_for, rules_for
+    from appliance.runner import Runner, then_resting
+    from appliance.site.limits import rules_for
     from appliance.site.loading import load_site
     from appliance.store.log import Log
+    from appliance.store.queries import last_believable_time
     from hal.clock import SystemClock
     from measurements.spectrum.masks import required_mask
     from measurements.spectrum.sideband import Sideband
@@ -202,26 +202,10 @@ def _guided(
     asked = Sideband(channel, side, mask, neighbours_hz=transmitter.neighbours_hz)
     guide = Guide(_wait_for, lambda question: click.confirm(question, True, err=True))
     with Log(site.data_dir) as log, own_instruments(site), Rack(site, clock) as rack:
-        limits = limits_for(rules, transmitter)
-        bench = Bench(site, transmitter, rules, limits, rack, _show, attended=True)
-        started_at = clock.now()
-        readings = [guided(bench, asked, loss, guide)]
-        setup = {
-            "software": software_version(),
-            "site": site.site.name,
-            "rules": rules.name,
-            "channel": asdict(channel),
-            "instruments": {key: asdict(each) for key, each in rack.identities().items()},
-        }
-        run = Run(
-            transmitter.name,
-            started_at,
-            judge_all(readings, limits),
-            simulated=site.simulated,
-            setup=setup,
-        )
-        evidence = evidence_of(readings)
-        return log.add_run(run, evidence), evidence
+        runner = Runner(rack, clock, _show, last_believable_time(log))
+        read = partial(then_resting, lambda bench: [guided(bench, asked, loss, guide)])
+        outcome = runner.run(transmitter, "manual", read)
+        return log.add_run(outcome.run, outcome.evidence), outcome.evidence
 
 
 def _show(step: str) -> None:
