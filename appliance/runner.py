@@ -130,6 +130,8 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
             found = [each for each in found if each.check == "signal"]
             found += [unavailable(check, OFF_AIR) for check in asked if check != "signal"]
         readings += found
+    if off_air:
+        bench.memory.clear()  # An error count must not go on across an outage.
     return readings
 
 

@@ -46,6 +46,16 @@ def test_off_the_air_is_one_failure_and_noise_is_not_judged(tmp_path):
     assert {(each.verdict, each.reason) for each in run.results[1:]} == {("unavailable", OFF_AIR)}
 
 
+def test_an_error_count_starts_afresh_after_an_outage(runner, monkeypatch):
+    remembered = []
+    monkeypatch.setattr(edges, "measure", lambda bench, _: remembered.append(bench.memory) or [])
+    measure(runner)
+    remembered[0]["lber"] = "half counted"
+    runner.rack.world.transmitters.clear()
+    assert measure(runner).verdict == "fail"
+    assert "lber" not in remembered[0]
+
+
 def test_an_unplugged_analyzer_judges_nothing_and_is_tried_again_after_a_pause(runner):
     runner.rack.world.faults.add("unplugged")
     assert set(verdicts(measure(runner)).values()) == {"unavailable"}
