@@ -91,7 +91,7 @@ def _print_report(report: Report, pinned: str | None) -> int:
     if again := report.recomputation:
         _say(
             f"  Results that their evidence gives again: {again.agreed:,}. "
-            f"Not recomputed, for lack of a trace: {again.left:,}."
+            f"Not recomputed: {again.left:,}."
         )
     return status
 

@@ -101,7 +101,8 @@ def link_at(db: Database, seq: int) -> Head:
         "SELECT seq, hash FROM chain WHERE seq <= ? ORDER BY seq DESC LIMIT 1", [seq]
     ).fetchone()
     run = db.execute("SELECT id FROM runs WHERE seq <= ? ORDER BY seq DESC LIMIT 1", [seq])
-    return Head(*(link or (0, GENESIS)), (run.fetchone() or (0,))[0])
+    found, digest = link or (0, GENESIS)
+    return Head(found, digest, (run.fetchone() or (0,))[0])
 
 
 def _ask_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
+from typing import cast
+
+from fpdf.fonts import TTFFont
 
 from appliance.charts.pdf import FONT
 from appliance.documents import Document
@@ -66,7 +69,7 @@ def add_listing(
 
 def _wrap(pdf: Document, text: str, width_mm: float) -> list[str]:
     """Breaks at a space if it can, and within a word if it must."""
-    advances = pdf.current_font.cw  # type: ignore[union-attr]
+    advances = cast(TTFFont, pdf.current_font).cw
     room = (width_mm - 2 * _PAD_MM) / pdf.font_size * 1000
     lines = []
     for paragraph in filter(None, text.splitlines()):

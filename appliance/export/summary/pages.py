@@ -19,7 +19,7 @@ from measurements.checks import CHECKS
 from measurements.results import Limit
 
 # A table's headings, with each column's share of the width.
-Columns = dict[str, float]
+Columns = dict[str, int]
 
 _USED = {"First used": 26, "Last used": 26}
 _OVERVIEW = {
@@ -172,10 +172,11 @@ def _chart(timeline: Timeline, maintenance: list[Event]) -> Chart:
     buckets = []
     for place, column in sorted(timeline.columns.items()):
         start = timeline.start + place * timeline.column_s
-        values = (column.lowest, column.highest) if column.lowest <= column.highest else None
+        valued = column.lowest <= column.highest
+        lowest, highest = (column.lowest, column.highest) if valued else (None, None)
         span = moment(start), moment(start + timeline.column_s)
         counts = column.results, column.failed, column.undecided
-        buckets.append(Bucket(*span, *counts, *(values or (None, None)), Limit(*column.limit)))
+        buckets.append(Bucket(*span, *counts, lowest, highest, Limit(*column.limit)))
     gaps = [Event("gap", moment(gap.start), gap.cause, moment(gap.end)) for gap in timeline.gaps]
     period = moment(timeline.start), moment(timeline.end)
     return trend_chart(timeline.check, buckets, gaps, maintenance, period, UTC)

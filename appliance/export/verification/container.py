@@ -47,10 +47,13 @@ class _Rationed(io.BufferedReader):
 class Container:
     archive: zipfile.ZipFile
 
+    def size(self, name: str) -> int:
+        return self.archive.getinfo(name).file_size if name in self.archive.NameToInfo else 0
+
     def whole(self, name: str) -> bytes | None:
         try:
             with self._member(name) as file:
-                if self.archive.getinfo(name).file_size > MOST_HELD_BYTES:
+                if self.size(name) > MOST_HELD_BYTES:
                     raise InputError(f"{name} is too large")
                 return file.read(MOST_HELD_BYTES // 2) + file.read(MOST_HELD_BYTES // 2)
         except UnreadableError:
@@ -66,11 +69,14 @@ class Container:
                 yield line.removesuffix(b"\n")
 
     def digest(self, name: str) -> str | None:
+        digest = hashlib.sha256()
         try:
             with self._member(name) as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+                while chunk := file.read(1 << 20):
+                    digest.update(chunk)
         except UnreadableError:
             return None
+        return digest.hexdigest()
 
     @contextmanager
     def _member(self, name: str) -> Iterator[IO[bytes]]:

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 from appliance.export import layout
 from appliance.export.verification.container import Container
 from appliance.store.records import Record
+from measurements.errors import InputError
 
 _LINK = re.compile(rb"(\d{1,15}) ([0-9a-f]{64})")
 _PIECE = re.compile(rb'\{"run":(\d{1,15}),"name":("(?:[^"\\]|\\.){0,200}"),"evidence":(.*)\}')
 _DIGEST_BYTES = 32
+_MOST_RECORDS = 10_000_000
 
 
 class Chain:
@@ -39,6 +41,8 @@ class Chain:
 
 def chain_problems(container: Container, stated: layout.Range, chain: Chain) -> Iterator[str]:
     """Fills `chain`."""
+    if max(stated.last.seq - stated.after.seq, container.size(layout.CHAIN) // 80) > _MOST_RECORDS:
+        raise InputError(f"it holds more than {_MOST_RECORDS:,} records")
     lost = [range(first, last + 1) for first, last in stated.lost]
     for number, line in enumerate(container.lines(layout.CHAIN), 1):
         match = _LINK.fullmatch(line)

@@ -152,4 +152,4 @@ def test_the_pdf_holds_the_whole_story_as_text(site, tmp_path):
 def test_every_excursion_of_a_flapping_transmitter_is_listed(site, tmp_path):
     store(site, "FP" * 400)
     text = " ".join(pdf_pages(export(site, tmp_path / "a.pdf").read_bytes()))
-    assert text.count("600.0 Hz limit") == 400
+    assert text.count("limit ±500.0 Hz") == 400

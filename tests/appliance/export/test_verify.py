@@ -208,6 +208,9 @@ def test_a_signed_bundle_can_still_be_malformed(mastwatch, site, files, tmp_path
     for change in (hollow, {"range.json": b"[" * 100_000}):
         done = mastwatch("verify", sign_again(site, path, files | change))
         assert done.status == 2 and "malformed" in done.err
+    endless = json.dumps(stated | {"last": {"seq": 10**12, "hash": digest}}).encode()
+    done = mastwatch("verify", sign_again(site, path, files | {"range.json": endless}))
+    assert done.status == 2 and "more than 10,000,000 records" in done.err
     monkeypatch.setattr(archive, "FORMAT", 2)
     assert "newer Mastwatch" in mastwatch("verify", sign_again(site, path, files)).err
 
