@@ -26,7 +26,7 @@ from measurements.dvbt2.sync.frames import T2_SISO, FrameFollower
 # Each holds up to 60 MB, and one demodulator cannot keep more of them busy.
 _MOST_THREADS = 3
 _BANDWIDTHS_HZ = (5e6, 6e6, 7e6, 8e6, 10e6)
-_HIGHEST_RATE_HZ = 1e9
+_HIGHEST_RATE_HZ = 250e6  # Beyond it, a few symbols would fill the memory.
 # Clipping this share of Gaussian values adds an error of −49 dB.
 _MOST_CLIPPED = 1e-4
 # Every mode decodes through noise this weak (−25 dB).

@@ -16,6 +16,8 @@ from measurements.dvbt2.frame.format import P1_LENGTH, FrameFormat
 # between the carriers.
 _NOISE_SHARE, _SIGNAL_SHARE = 3e-3, 1e-7
 _ATTEMPTS = 3
+# A leap in timing of this share of a sample is a break.
+_LEAST_LEAP = 0.25
 _FADED, _CALM = 0.25, 3.0
 
 
@@ -58,12 +60,14 @@ def demodulate(
         rows = read_symbols(sampler, lock, symbols, frame.carriers)
         found = track(rows, pilots, expected.response, frame.fft_size, backwards)
         unlocked = np.flatnonzero(~found.locked).tolist()
-        whole = _unbroken(found, lock, expected.is_exact, backwards)
+        in_order = found.rows(slice(None, None, -1 if backwards else 1), slice(0))
+        whole = in_order.unbroken(_LEAST_LEAP / max(1, lock.tuning.step), expected.is_exact)
         # The symbol next to a break or to the capture's end may hold a break that nothing shows.
         is_calm = found.phase_noise[-1] < _CALM * np.median(found.phase_noise)
         count = whole if whole == frame.symbols and (is_followed or is_calm) else max(0, whole - 1)
         kept = range(len(rows) - count, len(rows)) if backwards else range(count)
-        found = _part(found, kept, pilots.starts)
+        part = slice(kept.start, kept.stop)
+        found = found.rows(part, slice(pilots.starts[kept.start], pilots.starts[kept.stop]))
         better, clock_noise, leakage = _refined(sampler, lock, found, symbols[0] + kept.start)
         if attempt == _ATTEMPTS - 1 or leakage <= _allowed_leakage(found, pilots.starts):
             break
@@ -78,35 +82,10 @@ def demodulate(
         broken = Break(lock.window(symbol), any(row not in kept for row in faded))
     equalised = None
     if found.locked.sum() >= (frame.pilot_period if backwards else frame.p2_symbols):
-        part = slice(kept.start, kept.stop)
         equalised = equalise(
             rows[part], symbols[part], pilots.of(kept), found, frame, lock, expected.paths
         )
     return Demodulated(equalised, better, clock_noise, broken, dropout)
-
-
-def _unbroken(found: Track, lock: Lock, is_exact: bool, backwards: bool) -> int:
-    """How many rows follow each other. Rows out of lock count if it returns with its timing."""
-    order = slice(None, None, -1 if backwards else 1)
-    locked = np.flatnonzero(found.locked[order])
-    if not len(locked):
-        return 0
-    least = 0.25 / max(1, lock.tuning.step)
-    delay, noise = found.delay[order][locked[0]], found.delay_noise[order][locked[0]]
-    if is_exact and abs(delay) > max(least, 10 * noise):
-        return 0
-    # Misplaced symbols share their continual pilots, so a lone one can seem locked.
-    is_steady = np.convolve(np.r_[True, True, found.locked[order]], [1, 1, 1], "valid") == 3
-    steady = int(np.flatnonzero(is_steady).max(initial=-1)) + 1
-    return min(steady, found.first_jump(least, backwards) or steady)
-
-
-def _part(found: Track, rows: range, starts: NDArray[np.intp]) -> Track:
-    part = slice(rows.start, rows.stop)
-    seen = found.seen[starts[rows.start] : starts[rows.stop]]
-    return Track(
-        found.phase[part], found.delay[part], found.phase_noise[part], found.locked[part], seen
-    )
 
 
 def _refined(sampler: Sampler, lock: Lock, found: Track, first: int) -> tuple[Lock, float, float]:

@@ -15,6 +15,7 @@ Doubles = NDArray[np.float64]
 
 # A symbol whose pilots agree less with the reference is not the one that was expected.
 _LEAST_COHERENCE = 0.5
+_QUIET = 2.0
 # Below this, rounding decides the coherence.
 _LEAST_SCATTER = 1e-6
 # The RMS distance of the carriers from the centre, in cycles a sample.
@@ -60,24 +61,50 @@ class Track:
     def delay_noise(self) -> Doubles:
         return self.phase_noise / (2 * np.pi * RMS_FREQUENCY)
 
-    def first_jump(self, least_delay: float, backwards: bool) -> int | None:
-        """How many rows come before timing or phase first leaps, in the order of tracking."""
-        order = slice(None, None, -1 if backwards else 1)
-        rows = np.flatnonzero(self.locked[order])
+    def rows(self, part: slice, pilots: slice) -> "Track":
+        return Track(
+            self.phase[part],
+            self.delay[part],
+            self.phase_noise[part],
+            self.locked[part],
+            self.seen[pilots],
+        )
+
+    def unbroken(self, least_delay: float, is_exact: bool) -> int:
+        """How many rows follow each other. Rows out of lock count if it returns as it was.
+
+        With `is_exact`, the rows must begin with the reference's own timing.
+        """
+        # Misplaced symbols share their continual pilots, so a lone one can seem locked.
+        is_steady = np.convolve(np.r_[True, True, self.locked], [1, 1, 1], "valid") == 3
+        count = int(np.flatnonzero(is_steady).max(initial=-1)) + 1
+        if not count:
+            return 0
+        # The symbols at a break are noisy, and could hide it. The quiet ones around it show it.
+        noise = self.delay_noise
+        quiet = self.locked & (noise <= _QUIET * np.median(noise[self.locked]))
+        for rows in (np.flatnonzero(self.locked), np.flatnonzero(quiet)):
+            if is_exact and abs(self.delay[rows[0]]) > max(least_delay, 10 * noise[rows[0]]):
+                return 0
+            leaps = self._leaps(rows, least_delay)
+            if leaps.any():
+                count = min(count, int(rows[np.argmax(leaps)]) + 1)
+        return count
+
+    def _leaps(self, rows: NDArray[np.intp], least_delay: float) -> NDArray[np.bool_]:
+        """Whether timing or phase leaps after each of these rows."""
         if len(rows) < 3:
-            return None
-        phase, delay = self.phase[order][rows], self.delay[order][rows]
-        noise = self.delay_noise[order][rows]
-        delay = delay - rows * np.median(np.diff(delay) / np.diff(rows))
+            return np.zeros(0, np.bool_)
+        gaps, noise = np.diff(rows), self.delay_noise[rows]
         # Whole symbols that go missing leave the timing alone, but turn the pilots' signs over.
-        turns, gaps = np.exp(1j * np.diff(phase)), np.diff(rows)
+        turns = np.exp(1j * np.diff(self.phase[rows]))
         rate = np.angle((turns[gaps == 1] ** 2).sum()) / 2
         leaps = np.abs(np.angle(turns * np.exp(-1j * rate * gaps))) > 2
-        # The symbol that holds a break is noisy, so its two neighbours are compared as well.
+        delay = self.delay[rows] - rows * np.median(np.diff(self.delay[rows]) / gaps)
         for lag in (1, 2):
             allowed = np.maximum(least_delay, 7 * np.hypot(noise[lag:], noise[:-lag]))
             leaps[: len(allowed)] |= np.abs(delay[lag:] - delay[:-lag]) > allowed
-        return int(rows[np.argmax(leaps)]) + 1 if leaps.any() else None
+        return np.asarray(leaps)
 
 
 def track(
@@ -145,7 +172,8 @@ def _fit(
         weight += strength
         weight_moment += place * strength
         weight_square += place * place * strength
-        power += cell.real**2 + cell.imag**2
+        # The first frame's reference does not reach the extended carriers.
+        power += (cell.real**2 + cell.imag**2) * (strength > 0)
     if abs(total) < 1e-20:
         return 0.0, 0.0, 0.0
     middle = weight_moment / weight
