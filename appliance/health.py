@@ -1,15 +1,20 @@
 """The appliance's own condition, which is kept apart from the transmitters' verdicts."""
 
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
+from appliance.alarms.book import BookError, read_book
+from appliance.calibration import calibrations
 from appliance.service.status import Status
 from appliance.site.model import Site
 from appliance.store import queries
 from appliance.store.log import Log
+from hal.supply import under_voltage
 
 LEAST_FREE_BYTES = 200_000_000
+_ALARMS_NAMED = 4
 
 DEVICE_TITLES = {
     "rf_path": "RF switch and attenuator",
@@ -42,13 +47,21 @@ class Condition:
 
 
 def conditions(site: Site, log: Log, status: Status, now: datetime) -> list[Condition]:
-    running = status.state == "running"
-    devices = [name for name in DEVICE_TITLES if is_fitted(site, name)]
     return [
-        Condition("scheduler", "Scheduler", running, _SCHEDULER[status.state]),
-        *(_device(name, status) for name in devices),
-        _clock(log),
+        Condition("scheduler", "Scheduler", status.state == "running", _SCHEDULER[status.state]),
+        *_alarms(site, status),
+        clock_condition(log),
+        *own_conditions(site, status, now),
+    ]
+
+
+def own_conditions(site: Site, status: Status, now: datetime) -> list[Condition]:
+    """Those that can be told without the log, which may be what is broken."""
+    return [
+        *(_device(name, status) for name in DEVICE_TITLES if is_fitted(site, name)),
         disk_condition(site),
+        *supply_conditions(supply_is_low(site)),
+        *_calibration(site, now.date()),
         *(
             Condition(name.replace(" ", "_"), name.capitalize(), False, text)
             for name, text in status.problems.items()
@@ -71,7 +84,7 @@ def _device(name: str, status: Status) -> Condition:
     return Condition(name, title, True, "has a fix" if name == "gps" else status.instruments[name])
 
 
-def _clock(log: Log) -> Condition:
+def clock_condition(log: Log) -> Condition:
     quality = queries.last_clock_quality(log) or "unverified"
     good = None if quality == "unverified" else quality != "suspect"
     return Condition("clock", "Clock", good, _CLOCK[quality])
@@ -84,3 +97,51 @@ def disk_condition(site: Site) -> Condition:
         text = f"only {free / 1e6:.0f} MB free: make room, or lower storage.evidence_mb"
         return Condition("disk", "Disk", False, text)
     return Condition("disk", "Disk", True, f"{free / 1e9:.1f} GB free")
+
+
+def supply_is_low(site: Site) -> bool | None:
+    """None on a machine that cannot tell."""
+    return "under_voltage" in site.simulation.faults if site.simulation else under_voltage()
+
+
+def supply_conditions(low: bool | None) -> Iterator[Condition]:
+    if low is not None:
+        text = "under-voltage: replace the Pi's power supply or its cable" if low else "steady"
+        yield Condition("under_voltage", "Power supply", not low, text)
+
+
+def _calibration(site: Site, today: date) -> Iterator[Condition]:
+    dated = [(each.expires, each) for each in calibrations(site) if each.expires]
+    if not dated:
+        return
+    expires, first = min(dated, key=lambda pair: pair[0])
+    due = sum((day - today).days < site.alarms.calibration_days for day, _ in dated)
+    text = f"valid until {expires}"
+    if due:
+        tense = "expired" if first.expired(today) else "expires"
+        more = f", and {due - 1} more" if due > 1 else ""
+        text = f"{first.path} of {first.transmitter} {tense} on {expires}: calibrate it{more}"
+    yield Condition("calibration", "Calibration", not due, text)
+
+
+def _alarms(site: Site, status: Status) -> Iterator[Condition]:
+    try:
+        book = read_book(site)
+    except BookError as error:
+        yield Condition("open_alarms", "Alarms", False, str(error))
+        return
+    names = [each.heading + (" (muted)" if each.muted else "") for each in book.open.values()]
+    if names:
+        listed = "; ".join(names[:_ALARMS_NAMED]) + ("; …" if len(names) > _ALARMS_NAMED else "")
+        yield Condition("open_alarms", "Alarms", False, f"{len(names)} open. {listed}")
+    elif status.state == "running":
+        yield Condition("open_alarms", "Alarms", True, "none open")
+    else:
+        yield Condition("open_alarms", "Alarms", None, "none can be raised without the scheduler")
+    problems = [
+        f"{each.label}: {outbox.problem}"
+        for each in site.alarms.receivers
+        if (outbox := book.outboxes.get(each.key)) and outbox.problem
+    ]
+    if problems:
+        yield Condition("delivery", "Alarm delivery", False, "; ".join(problems))

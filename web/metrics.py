@@ -1,3 +1,113 @@
-from flask import Blueprint
+"""`/metrics` for Prometheus. Names and labels are kept in every later release: see docs/fleet.md.
+
+Good news is always a 1, so that no missing series and no zero can be read as a pass.
+"""
+
+import gzip
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+
+from flask import Blueprint, Response, request
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.exposition import generate_latest
+
+from appliance.alarms.book import read_book
+from appliance.drift import drifts
+from appliance.state import CheckState, TransmitterState, transmitter_state
+from web.context import visit
 
 blueprint = Blueprint("metrics", __name__)
+
+_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_METRICS = {
+    "build_info": "The software's version.",
+    "scheduler_up": "1 while the scheduler advances.",
+    "transmitter_passing": "1 only if every check passes now.",
+    "transmitter_maintenance": "1 during maintenance of the transmitter or of the site.",
+    "check_passing": "1 only if the last result passed, is current, and the scheduler advances.",
+    "check_failing": "1 if the last result failed, however old it is.",
+    "check_value": "The last value, while it is current and not in doubt.",
+    "check_margin": "How far that value is inside its limit: negative outside it.",
+    "check_time_to_limit_seconds": "For a drifting check, the time until it reaches its limit.",
+    "alarm_open": "1 for each alarm that is open and not muted.",
+    "deliveries_waiting": "Traps and webhooks that have not been delivered.",
+}
+
+Sample = tuple[str, dict[str, str], float]
+
+
+@dataclass(frozen=True)
+class _Scrape:
+    families: list[GaugeMetricFamily]
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        return self.families
+
+
+@blueprint.get("/metrics")
+def metrics() -> Response:
+    site = visit().site
+    families = {
+        name: GaugeMetricFamily(f"mastwatch_{name}", text) for name, text in _METRICS.items()
+    }
+    origin = {"site": site.site.name, "simulated": str(site.simulated).lower()}
+    for name, labels, value in _samples():
+        families[name].add_sample(families[name].name, origin | labels, float(value))
+    response = Response(generate_latest(_Scrape([*families.values()])), content_type=_CONTENT_TYPE)
+    if request.accept_encodings["gzip"]:
+        response.set_data(gzip.compress(response.get_data(), 6))
+        response.content_encoding = "gzip"
+    return response
+
+
+def _samples() -> Iterator[Sample]:
+    here = visit()
+    book, watched = read_book(here.site), here.status.state == "running"
+    yield "build_info", {"version": _version()}, 1
+    yield "scheduler_up", {}, watched
+    yield "deliveries_waiting", {}, sum(len(each.waiting) for each in book.outboxes.values())
+    for alarm in book.open.values():
+        if not alarm.muted:
+            about = {"transmitter": alarm.transmitter or "", "alarm": alarm.name}
+            yield "alarm_open", {"source": alarm.source} | about, 1
+    for transmitter in here.site.transmitters:
+        state = transmitter_state(here.site, here.log, transmitter, here.now)
+        for name, labels, value in _transmitter(state, watched):
+            yield name, {"transmitter": transmitter.name} | labels, value
+
+
+def _transmitter(state: TransmitterState, watched: bool) -> Iterator[Sample]:
+    now = visit().now
+    yield "transmitter_passing", {}, watched and state.verdict == "pass"
+    yield "transmitter_maintenance", {}, state.maintenance is not None
+    for each in state.checks:
+        yield from _check(each, watched)
+    for check, drift in drifts(visit().log, state, now).items() if watched else ():
+        left_s = (drift.reaches_limit_at - now).total_seconds()
+        yield "check_time_to_limit_seconds", {"check": check}, round(left_s)
+
+
+def _check(state: CheckState, watched: bool) -> Iterator[Sample]:
+    labels = {"check": state.check}
+    if state.verdict:
+        yield "check_passing", labels, watched and state.verdict == "pass"
+        yield "check_failing", labels, state.verdict == "fail"
+    if not (watched and state.latest and not state.stale):
+        return
+    result = state.latest.result
+    if result.value is None or result.verdict in ("inconclusive", "unavailable"):
+        return
+    yield "check_value", labels | {"unit": result.unit}, result.value
+    if result.limit and result.verdict:
+        margin = result.limit.margin(result.value)
+        # A check can fail for a cause other than its value, which then has no margin to show.
+        if (margin >= 0) == (result.verdict == "pass"):
+            unit = "dB" if result.unit.startswith("dB") else result.unit
+            yield "check_margin", labels | {"unit": unit}, margin
+
+
+@cache
+def _version() -> str:
+    return version("mastwatch")

@@ -1,3 +1,66 @@
-from flask import Blueprint
+"""Open alarms, their outputs and their history; and the same for programs."""
+
+from typing import Any
+
+from flask import Blueprint, abort, redirect, render_template, url_for
+from werkzeug import Response
+
+from appliance.alarms import desk
+from appliance.alarms.book import read_book
+from appliance.store import queries
+from web import arguments
+from web.context import visit
 
 blueprint = Blueprint("alarms", __name__)
+
+EVENTS_A_PAGE = 20
+
+
+@blueprint.get("/alarms")
+def page() -> str:
+    log, book, before = visit().log, read_book(visit().site), arguments.whole_number("before")
+    events = queries.events(log, ["alarm"], newest=EVENTS_A_PAGE + 1, before_seq=before)[::-1]
+    return render_template(
+        "alarms/page.html",
+        alarms=desk.open_alarms(book, log)[::-1],
+        outboxes=book.outboxes,
+        events=events[:EVENTS_A_PAGE],
+        more=len(events) > EVENTS_A_PAGE,
+        test_s=desk.TEST_S,
+    )
+
+
+@blueprint.post("/alarms/<alarm_id>/acknowledge")
+def acknowledge(alarm_id: str) -> Response:
+    api_acknowledge(alarm_id)
+    return redirect(url_for(".page"), 303)
+
+
+@blueprint.post("/alarms/test")
+def send_test() -> Response:
+    api_send_test()
+    return redirect(url_for(".page"), 303)
+
+
+@blueprint.get("/api/v1/alarms")
+def api_list() -> dict[str, Any]:
+    here = visit()
+    return {
+        "simulated": here.site.simulated,
+        "scheduler": here.status.state,
+        "alarms": [each.as_json() for each in desk.open_alarms(read_book(here.site), here.log)],
+    }
+
+
+@blueprint.post("/api/v1/alarms/<alarm_id>/acknowledge")
+def api_acknowledge(alarm_id: str) -> dict[str, Any]:
+    here = visit()
+    return desk.acknowledge(here.site, here.log, here.now, here.author, alarm_id).as_json()
+
+
+@blueprint.post("/api/v1/alarms/test")
+def api_send_test() -> tuple[dict[str, Any], int]:
+    here = visit()
+    if here.status.state != "running":
+        abort(503, f"the scheduler is {here.status.state}: start mastwatch run")
+    return desk.ask_for_test(here.log, here.now, here.author).as_json(), 202

@@ -1,0 +1,56 @@
+"""Alarms about the appliance's own conditions."""
+
+from collections.abc import Iterable
+
+from appliance.alarms.desk import TEST, TEST_S
+from appliance.alarms.register import Finding, Register
+from appliance.health import DEVICE_TITLES, Condition
+
+RAISE_S = 300
+CLEAR_S = 600
+
+# These are tried only in a run. The others are watched all the time, so their hysteresis is a time.
+_BY_RUNS = (*DEVICE_TITLES, "clock")
+_AT_ONCE = ("disk", "storage", "under_voltage", "calibration", TEST)
+
+
+class ConditionWatch:
+    def __init__(self) -> None:
+        self._since_s: dict[str, tuple[bool | None, float]] = {}
+
+    def judge(
+        self, register: Register, conditions: Iterable[Condition], has_run: bool, now_s: float
+    ) -> None:
+        findings = _findings(register, conditions)
+        self._since_s = {name: each for name, each in self._since_s.items() if name in findings}
+        for finding in findings.values():
+            if finding.name not in _BY_RUNS:
+                self._time(register, finding, now_s)
+            elif has_run:
+                register.count(finding)
+
+    def _time(self, register: Register, finding: Finding, now_s: float) -> None:
+        good, since_s = self._since_s.get(finding.name, (None, now_s))
+        since_s = since_s if good == finding.good else now_s
+        self._since_s[finding.name] = finding.good, since_s
+        lasted_s = now_s - since_s
+        if finding.good is False and (finding.name in _AT_ONCE or lasted_s >= RAISE_S):
+            register.raise_alarm(finding)
+        elif finding.good and lasted_s >= (TEST_S if finding.name == TEST else CLEAR_S):
+            register.clear(finding.subject, finding.text)
+
+
+def _findings(register: Register, conditions: Iterable[Condition]) -> dict[str, Finding]:
+    """By name. What is no longer listed is good, and where two share a name, the bad one counts."""
+    book = register.book
+    titles = {key[:-1]: "" for key in book.tallies if key.partition("/")[2] == ""}
+    titles |= {each.name: each.title for each in book.open.values() if not each.transmitter}
+    found = {
+        name: Finding("appliance", name, None, title, True, "it is over")
+        for name, title in titles.items()
+    }
+    for each in sorted(conditions, key=lambda each: each.good is False):
+        # With no GPS and no network, "unverified" is the best that a clock can be.
+        good = each.good is not False if each.name == "clock" else each.good
+        found[each.name] = Finding("appliance", each.name, None, each.title, good, each.text)
+    return found
