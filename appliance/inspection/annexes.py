@@ -29,7 +29,7 @@ _AXES = {
 }
 _INSTRUMENTS = ("analyzer", "sdr", "tuner", "gps", "rf_path")
 _PATHS = ("feeder.forward", "feeder.reflected", "spurious.filter")
-_HEIGHTS_MM = {"spectrum": 70, "spurious": 58, "constellation": 105, "ccdf": 64}
+_HEIGHTS_MM = {"spectrum": 68, "spurious": 54, "constellation": 98, "ccdf": 68}
 _PHOTOGRAPH_MM = 105
 _MOST_SHOWN = 1500
 
@@ -65,9 +65,7 @@ def _entries(answers: Answers) -> Iterator[tuple[Words, Words]]:
             elif question.choices:
                 text = say(answers.typed[question.key])
             elif question.unit:
-                text = figure(
-                    f"{answers.get(question.key):.10g} {question.unit}".replace(" °", "°")
-                )
+                text = figure(f"{answers.get(question.key):.10g} {question.unit}")
             yield joined([group.title, question.label], ": "), text
 
 

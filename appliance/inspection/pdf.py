@@ -13,7 +13,7 @@ from appliance.inspection.record import ReadFile
 from appliance.inspection.report import Report
 from appliance.inspection.words import Words, say
 
-_COLUMNS = {"code": 13, "item": 60, "found": 41, "unit": 17, "allowed": 21, "verdict": 30}
+_COLUMNS = {"code": 14, "item": 61, "found": 37, "unit": 17, "allowed": 20, "verdict": 33}
 _RED = (190, 30, 45)
 _HEADING = FontFace(emphasis="BOLD", fill_color=(232, 236, 240))
 _STYLES = {
@@ -56,7 +56,7 @@ class _Paper:
         if self.report.stop:
             self.loud(self.said("stop"), failed=True)
         rows = [
-            [line.title[self.language], f"{line.text[self.language]}{self.marks(line)}"]
+            [line.title[self.language], f"{line.text[self.language]}   {self.verdict(line)}"]
             for line in self.report.table("head")
         ]
         self.pdf.grid(rows, (73, 109))
@@ -88,8 +88,7 @@ class _Paper:
             table.row([self.said(f"column_{name}") for name in _COLUMNS])
             for line in lines:
                 row = table.row(self.cells(line))
-                word = f"{SIGNS[line.verdict]} {self.said(line.verdict)}" if line.verdict else ""
-                row.cell(f"{word}{self.marks(line)}".strip(), style=_STYLES.get(line.verdict or ""))
+                row.cell(self.verdict(line), style=_STYLES.get(line.verdict or ""))
         pdf.ln(3)
 
     def cells(self, line: Line) -> list[str]:
@@ -102,12 +101,16 @@ class _Paper:
             line.allowed[self.language],
         ]
 
+    def verdict(self, line: Line) -> str:
+        word = f"{SIGNS[line.verdict]} {self.said(line.verdict)}" if line.verdict else ""
+        return f"{word} {self.marks(line)}".strip()
+
     def marks(self, line: Line) -> str:
         """The numbers of its remarks, which are printed under the tables."""
         remarks = [remark[self.language] for remark in line.remarks]
         self.footnotes += [each for each in dict.fromkeys(remarks) if each not in self.footnotes]
         numbers = sorted({self.footnotes.index(each) + 1 for each in remarks})
-        return f" ({', '.join(map(str, numbers))})" if numbers else ""
+        return f"({','.join(map(str, numbers))})" if numbers else ""
 
     def remarks(self) -> None:
         self.pdf.heading(self.said("remarks"), 9)

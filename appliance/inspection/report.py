@@ -65,7 +65,8 @@ class Report:
         if run.clock == "suspect":
             notes.append(say("clock_suspect"))
         failed = [each.check for each in run.results if each.verdict == "fail"]
-        if others := [check for check in failed if check not in fields()]:
+        shown = {line.key for line in self.lines if line.verdict == "fail"}
+        if others := [check for check in failed if check not in shown]:
             notes.append(say("other_failures", checks=", ".join(others)))
         return notes
 
@@ -74,6 +75,9 @@ class Report:
 
     def table(self, name: str) -> list[Line]:
         return [line for line in self.lines if line.field.table == name]
+
+    def resting_on(self, section: str) -> list[Line]:
+        return [line for line in self.lines if section in line.sections]
 
     def summary(self) -> dict[str, Any]:
         inspection = self.inspection

@@ -44,5 +44,12 @@ def radiated_power(power: Reading, gain: Reading) -> Reading:
     )
 
 
+def power_behind(erp: Reading, gain_dbd: float) -> Reading:
+    """In watts. The gain's uncertainty stays in the interval."""
+    assert erp.value is not None
+    value, low, high = (10 ** ((each - gain_dbd) / 10) for each in (erp.value, *ends(erp)))
+    return Reading("forward_power", value, "W", erp.method, low=low, high=high, doubt=erp.doubt)
+
+
 def _dbw(power_w: float) -> float:
     return 10 * math.log10(power_w) if power_w > 0 else -math.inf

@@ -30,7 +30,7 @@ def lines(inspection: Inspection) -> Iterator[Line]:
     yield stated("channel", "site", facts.channel)
     yield declared("center", facts.center_hz, "Hz", notation.MEGAHERTZ)
     yield _offset(line("frequency_offset", notation.OFFSET), facts.sfn)
-    yield line("occupied_bandwidth", notation.MEGAHERTZ)
+    yield _bandwidth(inspection, line("occupied_bandwidth", notation.MEGAHERTZ))
     for check, sign in (("shoulder_lower", -1), ("shoulder_upper", 1)):
         where = figure(f"{sign * facts.rf_channel.shoulder_offset_hz / 1e6:+g} MHz")
         yield replace(line(check, notation.SHOULDER), detail=where)
@@ -87,6 +87,11 @@ def _offset(line: Line, sfn: bool) -> Line:
     unmeasured = line.value is None
     text = say("sfn_unmeasured") if unmeasured else say("sfn_offset", value=line.text)
     return replace(line, text=text)
+
+
+def _bandwidth(inspection: Inspection, line: Line) -> Line:
+    extended = any(each.details.get("extended") for each in inspection.run.results)
+    return line.remarked(say("extended_wide")) if extended and line.verdict == "fail" else line
 
 
 def _margin(inspection: Inspection, line: Line) -> Line:

@@ -10,7 +10,7 @@ from appliance.inspection.record import Facts, Inspection
 from appliance.inspection.words import NOTHING, joined, say
 from measurements.inspection.antenna import system_gains
 from measurements.inspection.intervals import reading_behind
-from measurements.inspection.power import calorimetric_power, radiated_power
+from measurements.inspection.power import calorimetric_power, power_behind, radiated_power
 from measurements.results import Limit, Reading, judge, run_verdict
 
 _SAME_GAIN_DB = 0.05
@@ -18,7 +18,7 @@ _SAME_GAIN_DB = 0.05
 
 def lines(inspection: Inspection) -> Iterator[Line]:
     limit, gains = ratel_limits(inspection).get("erp"), _system_gains(inspection.facts)
-    coupled, heated = _from_run(inspection, "forward_power"), _calorimeter(inspection)
+    coupled, heated = _coupled(inspection), _calorimeter(inspection)
     powers = [each for each in (coupled, heated) if each and each.value]
     if (coupled and not coupled.missing) or not heated:
         yield _power("forward_power", coupled)
@@ -36,6 +36,14 @@ def lines(inspection: Inspection) -> Iterator[Line]:
 def _from_run(inspection: Inspection, check: str) -> Reading | None:
     result = inspection.run.result(check)
     return reading_behind(result) if result else None
+
+
+def _coupled(inspection: Inspection) -> Reading | None:
+    """A run that was asked for the ERP alone holds the power only within it."""
+    forward, erp = _from_run(inspection, "forward_power"), _from_run(inspection, "erp")
+    if forward is None and erp and erp.value is not None and "gain_dbd" in erp.details:
+        return power_behind(erp, erp.details["gain_dbd"])
+    return forward
 
 
 def _calorimeter(inspection: Inspection) -> Reading | None:
