@@ -2,8 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from itertools import groupby
@@ -14,12 +14,13 @@ from zoneinfo import ZoneInfo
 from sqlite_utils import Database
 
 from appliance.export.extent import Extent
-from appliance.export.summary.timeline import NO_RESULT, Gap, Outages, Sample, Timeline
+from appliance.export.summary.gaps import merged_gaps
+from appliance.export.summary.timeline import Gap, Outages, Sample, Timeline
 from appliance.journal import maintenance_windows
 from appliance.plan import WAYS, checks_of, schedule_of
 from appliance.runs import timestamp
 from appliance.site.model import Site
-from appliance.site.schedule import next_slot
+from appliance.site.schedule import interval_s, next_slot
 from appliance.store import queries
 from appliance.store.database import DamagedError
 from appliance.store.log import Log
@@ -178,13 +179,13 @@ class _Reader:
             self._timelines.values(), key=lambda each: order.get(each.check, len(order))
         )
         found = [gap for each in history.timelines if each.check in WAYS for gap in each.gaps]
-        history.gaps = sorted(_merged(found, self._recorded), key=lambda gap: gap.start)
+        history.gaps = merged_gaps(found, self._recorded)
         history.uses = [each for each in self._uses.values() if each.first is not None]
         return history
 
     def _begin(self, check: str) -> Timeline:
         schedule = self._schedules.get(_scheduled_as(check), "15m")
-        _, late = _slots(schedule, self._start - 1, self._site.zone)
+        _, late = _next_slot(schedule, self._start - 1, self._site.zone)
         timeline = Timeline(check, self._start, self._end, late, self._outages)
         self._timelines[check] = timeline
         start = self._extent.start
@@ -200,7 +201,7 @@ class _Reader:
 
     def _sample(self, row: tuple[Any, ...]) -> Sample:
         run_id, at, _, clock, simulated, setup_id, check = row[:7]
-        due, late = _slots(self._schedule(setup_id, check), at, self._site.zone)
+        due, late = _after_run(self._schedule(setup_id, check), at, self._site.zone)
         credible = clock != "suspect" and (self._site.simulated or not simulated)
         return Sample(at, due, late, run_id, credible, *row[7:])
 
@@ -227,33 +228,15 @@ def _scheduled_as(check: str) -> str:
     return (check in CHECKS and CHECKS[check].part_of) or check
 
 
-@lru_cache(maxsize=32)
-def _slots(schedule: str, at: int, zone: ZoneInfo) -> tuple[int, int]:
+def _next_slot(schedule: str, at: int, zone: ZoneInfo) -> tuple[int, int]:
     """When the next run is due, and from when it has missed that slot."""
     due = next_slot(schedule, datetime.fromtimestamp(at, UTC), zone)
     return seconds(due), min(seconds(next_slot(schedule, due, zone)), seconds(due) + _LATEST_S)
 
 
-def _merged(found: list[Gap], recorded: list[Gap]) -> Iterator[Gap]:
-    """One gap for an outage that many checks share, with the cause that the log gives for it."""
-    silent = [each for each in found if each.cause == NO_RESULT]
-    yield from _united([*recorded, *silent])
-    by_cause: dict[str, list[Gap]] = {}
-    for each in found:
-        if each.cause != NO_RESULT:
-            by_cause.setdefault(each.cause, []).append(each)
-    for gaps in by_cause.values():
-        yield from _united(gaps)
-
-
-def _united(gaps: Iterable[Gap]) -> list[Gap]:
-    united: list[Gap] = []
-    for each in sorted(gaps, key=lambda gap: gap.start):
-        if not united or each.start >= united[-1].end:
-            united.append(replace(each))
-            continue
-        last = united[-1]
-        last.end, last.checks = max(last.end, each.end), last.checks | each.checks
-        if last.cause == NO_RESULT:
-            last.cause = each.cause
-    return united
+@lru_cache(maxsize=32)
+def _after_run(schedule: str, at: int, zone: ZoneInfo) -> tuple[int, int]:
+    """Runs that are one interval apart keep to their schedule, even off its slots."""
+    due, late = _next_slot(schedule, at, zone)
+    interval = interval_s(schedule) or 0
+    return due, max(late, at + interval + min(interval // 10, _LATEST_S))

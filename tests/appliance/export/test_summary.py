@@ -118,6 +118,23 @@ def test_a_recorded_gap_is_unmeasured_even_between_two_slots(tmp_path):
     assert (gap[0], gap[2], gap[4]) == ("2026-12-19 12:15", "15 min", "The power was off.")
 
 
+def test_a_check_that_never_ran_does_not_swallow_the_other_gaps(tmp_path):
+    site = small_site(tmp_path, "[gps]")
+    store(site, "PPPP" * 4 + "    " + "PPPP" * 4)
+    with Log(site.data_dir) as log:
+        log.add_event(Event("gap", START + 16 * SLOT, "The power was off.", START + 20 * SLOT))
+    never, outage = rows.gaps(summarised(site, 36).histories[0])
+    assert never[2:] == ["9 h", "Position error", "No result was stored."]
+    assert (outage[2], outage[4]) == ("1 h", "The power was off.") and "Position" not in outage[3]
+
+
+def test_runs_an_interval_apart_leave_no_gap(tmp_path):
+    site = small_site(tmp_path, '[schedule]\ndefault = "4h"')
+    store(site, "P".ljust(16) * 3, START + 8 * SLOT)
+    timeline = offset_of(summarised(site, 40, START + 8 * SLOT))
+    assert (rows.shares(timeline)[0], timeline.gaps) == (10_000, [])
+
+
 def test_the_pdf_holds_the_whole_story_as_text(site, tmp_path):
     setup = {
         "instruments": {"analyzer": {"model": "DSA815", "serial": "A123", "firmware": "1.9"}},
