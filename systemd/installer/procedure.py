@@ -1,0 +1,180 @@
+"""Installing, which is also repairing and upgrading, and uninstalling."""
+
+import fcntl
+import json
+import os
+import signal
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from . import fallback, releases, system
+from .machine import USER, Machine
+from .programs import InstallError, call, say
+from .wheels import own_wheel
+
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def install(machine: Machine, wheels: Path | None, copy: bool = True) -> None:
+    """The old version measures on until the new one is built and has read the site file."""
+    if wheels:
+        own_wheel(wheels)
+    with _alone(machine):
+        _tidy(machine)
+        boot_file = machine.root / system.BOOT_CONFIG
+        must_reboot = boot_file in system.installed_files(machine)
+        try:
+            system.add_packages(machine, online=wheels is None)
+            say("Making the environment, which takes some minutes")
+            release = releases.new_release(machine, wheels)
+            system.add_user_and_folders(machine)
+            facts = _trial(machine, release)
+            password = _change_to(machine, release, copy)
+        finally:
+            _tidy(machine)
+    say(f"\nMastwatch {facts['version']} is installed.")
+    say(f"Address:  {' or '.join(_addresses(machine, facts))}")
+    if password:
+        say(f"User:     technician\nPassword: {password}")
+    else:
+        say("Password: unchanged (mastwatch access password makes a new one)")
+    say(f"Site:     {machine.site_file}")
+    if must_reboot:
+        say(f"Reboot once, so that the line added to {boot_file} takes effect.")
+
+
+def uninstall(machine: Machine, purge: bool) -> None:
+    with _alone(machine):
+        machine.stop()
+        machine.enable(False)
+        system.write_files(system.uninstalled_files(machine))
+        machine.reload()
+        for folder in (machine.home, machine.ram_disk, machine.state / "cache"):
+            _remove(folder)
+    if not purge:
+        say(f"Mastwatch is uninstalled. Its log, keys and site file remain in {machine.site}.")
+        return
+    _remove(machine.state)
+    if machine.number("passwd"):
+        call("remove the user", "userdel", "--prefix", machine.root, USER)
+    say("Mastwatch is uninstalled, and its log, keys and site file are deleted.")
+
+
+def _trial(machine: Machine, release: Path) -> dict[str, Any]:
+    script = (release / "bin/python", "-I", release / "systemd/installer/trial.py")
+    printed = machine.as_user("use this version", *script, machine.site_file, machine.ram_disk)
+    facts: dict[str, Any] = json.loads(printed.splitlines()[-1])
+    return facts
+
+
+def _change_to(machine: Machine, release: Path, copy: bool) -> str:
+    """Returns the first password, or nothing if there is a user already."""
+    old, old_files = releases.release_in_use(machine), system.present_files(machine)
+    copy = copy and old is not None and not releases.same_software(old, release)
+    if copy:
+        fallback.check_room(machine)
+    try:
+        machine.stop()
+        if copy:
+            say("Copying the site, to fall back on")
+            fallback.take_copy(machine)
+        releases.use(machine, release)
+        system.write_files(system.installed_files(machine))
+        machine.enable(True)
+        machine.reload()
+        for compiled in (machine.state / "cache").iterdir():
+            _remove(compiled)
+        # Before the web service starts, or else it would print the password into the journal.
+        access = ("access", "password", "--if-first", "--site", machine.site_file)
+        password = machine.as_user("make a password", release / "bin/mastwatch", *access)
+        if machine.live:
+            say("Starting the services")
+        machine.start()
+    except (InstallError, OSError, KeyboardInterrupt) as error:
+        with _handling(signal.SIG_IGN):
+            outcome = _change_back(machine, old, old_files)
+        raise InstallError(f"{str(error) or 'interrupted'}. {outcome}") from error
+    return password.strip()
+
+
+def _change_back(machine: Machine, old: Path | None, old_files: system.Contents) -> str:
+    with suppress(InstallError):
+        machine.stop()
+    if old is None:
+        machine.enable(False)
+    releases.use(machine, old)
+    aside = fallback.put_back_if_migrated(machine)
+    system.write_files(old_files)
+    with suppress(InstallError):
+        machine.reload()
+    if old is None:
+        return "Nothing is installed."
+    kept = f" Its site is put back too, and the migrated one is in {aside}." if aside else ""
+    try:
+        machine.start()
+    except InstallError as error:
+        return f"The old version is back, but {error}.{kept}"
+    return f"The old version is back.{kept}"
+
+
+def _addresses(machine: Machine, web: dict[str, Any]) -> list[str]:
+    host = web["host"]
+    local = host in ("localhost", "::1") or host.startswith("127.")
+    https = web["https"] if web["https"] is not None else bool(web["certificate"]) or not local
+    hosts = [host]
+    if host in ("0.0.0.0", "::"):
+        hosts = [f"{socket.gethostname().partition('.')[0]}.local"]
+        with suppress(InstallError):
+            known = call("list the addresses", "hostname", "-I").split() if machine.live else []
+            hosts += [each for each in known if ":" not in each]
+    hosts = [f"[{each}]" if ":" in each else each for each in hosts]
+    return [f"{'https' if https else 'http'}://{each}:{web['port']}/" for each in hosts]
+
+
+def _tidy(machine: Machine) -> None:
+    releases.remove_unused(machine)
+    fallback.tidy(machine)
+
+
+def _remove(path: Path) -> None:
+    """A mount point is emptied."""
+    if path.is_symlink() or not path.is_dir():
+        path.unlink(missing_ok=True)
+    elif path.is_mount():
+        for each in path.iterdir():
+            _remove(each)
+    else:
+        call(f"remove {path}", "rm", "-rf", "--one-file-system", path)
+
+
+@contextmanager
+def _alone(machine: Machine) -> Iterator[None]:
+    """No other installer runs meanwhile, and a dropped connection counts as Ctrl-C."""
+    umask = os.umask(0o022)
+    machine.home.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(machine.home, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InstallError("another installer is running: let it end") from None
+        with _handling(signal.default_int_handler):
+            yield
+    finally:
+        os.close(descriptor)
+        os.umask(umask)
+
+
+@contextmanager
+def _handling(handler: Any) -> Iterator[None]:
+    """A signal that is ignored, as under nohup, stays ignored."""
+    heard = [each for each in _INTERRUPTS if signal.getsignal(each) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handler) for number in heard}
+    try:
+        yield
+    finally:
+        for number, each in before.items():
+            signal.signal(number, each)

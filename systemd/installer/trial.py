@@ -1,0 +1,51 @@
+"""Run by a new release, as the services' user, before anything depends on that release.
+
+It loads the compiled libraries, prepares and reads the site, and prints what the installer needs.
+"""
+
+import json
+import os
+import sys
+from importlib import import_module, metadata
+from pathlib import Path
+
+from appliance.cli import guarded
+from appliance.service.lock import run_dir
+from appliance.site.loading import load_site
+from appliance.site.templates import write_site
+from measurements.errors import InputError
+
+MODULES = (
+    "appliance.service.daemon",
+    "web.server",
+    "cryptography.x509",
+    "gpiozero.pins.lgpio",
+    "numba",
+    "PIL.Image",
+    "scipy.fft",
+    "shapely",
+)
+
+
+def prepare(site_file: Path, ram_disk: Path) -> None:
+    os.umask(0o027)
+    if not site_file.exists():
+        write_site(site_file.parent, simulated=False)
+    site_file.chmod(0o640)  # It may hold SNMP passwords.
+    site = load_site(site_file)
+    if not site.data_dir.resolve().is_relative_to(site_file.parent.resolve()):
+        raise InputError(
+            f"the services can write only in {site_file.parent}: delete site.data_dir, "
+            f"and mount a data partition at {site_file.parent.parent}"
+        )
+    if not os.path.lexists(run_dir(site)):
+        site.data_dir.mkdir(parents=True, exist_ok=True)
+        run_dir(site).symlink_to(ram_disk)
+    web = site.web.model_dump(include={"host", "port", "https", "certificate"}, mode="json")
+    print(json.dumps(web | {"version": metadata.version("mastwatch")}))
+
+
+if __name__ == "__main__":
+    for module in MODULES:
+        import_module(module)
+    sys.exit(guarded(lambda: prepare(Path(sys.argv[1]), Path(sys.argv[2]))))
