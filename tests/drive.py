@@ -5,7 +5,7 @@ from measurements.coordinates import Position
 from measurements.coverage.model import Boundary, ErrorCount, Place, Station, survey_criteria
 from measurements.coverage.planning import plan_radials
 from measurements.coverage.sampling import sample_from_trace
-from measurements.coverage.survey import judge_survey, next_step
+from measurements.coverage.survey import judge_survey, open_steps
 from measurements.field.modes import parse_mode
 
 CRITERIA = survey_criteria(650e6, parse_mode("DVB-T2 64-QAM 4/5 PP4 32K ext"))
@@ -31,12 +31,11 @@ def drive(plan, terrain):
     """Measures one place in every open zone between two judgements."""
     places = []
     while True:
-        judgement, taken = judge_survey(plan, CRITERIA, places), set()
-        while step := next_step(judgement, skipped=taken):
-            taken.add(step.zone)
-            places.append(measure(terrain, step.position, f"P{len(places) + 1}", step.zone))
-        if not taken:
+        judgement = judge_survey(plan, CRITERIA, places)
+        if not (steps := open_steps(judgement)):
             return judgement
+        for step in steps:
+            places.append(measure(terrain, step.position, f"P{len(places) + 1}", step.zone))
 
 
 def boundary_errors(seed, step_m=None, **ground):

@@ -23,7 +23,9 @@ def place(position, margin_db=20.0, sigma_db=2.0, name="1", to=STATION, **change
 
 
 def radial_plan(azimuths=4, radius_m=20e3, station=STATION):
-    return plan_radials(station, Boundary(station.name, (radius_m,) * 360), 650e6, azimuths)
+    """With the method's least number of zones, seven."""
+    predicted = Boundary(station.name, (radius_m,) * 360)
+    return plan_radials(station, predicted, 650e6, azimuths, step_m=0.7 * radius_m / 5)
 
 
 def box(corner, east_m, north_m):

@@ -1,9 +1,85 @@
+"""A survey for the demo: driven through the simulated terrain, with a few places left to do."""
+
+import math
 from datetime import datetime
 
 from appliance.site.model import Site
+from appliance.survey.measuring.simulation import terrain_round
+from appliance.survey.store import Surveys
+from hal.simulated.terrain import Terrain
+from measurements.coordinates import Position, destination
+from measurements.coverage.boundaries import Region, boundary_from_radii
+from measurements.coverage.model import (
+    Criteria,
+    ErrorCount,
+    Place,
+    Plan,
+    Station,
+    survey_criteria,
+)
+from measurements.coverage.places import COUNT_S, SAMPLES
+from measurements.coverage.planning import plan_grid, plan_radials
+from measurements.coverage.sampling import sample_from_trace
+from measurements.coverage.survey import Step, judge_survey, open_steps
+from measurements.field.modes import parse_mode
 
-SITE_TABLES = ""
+SITE_TABLES = """
+[survey]
+port = 10
+"""
+
+_STATION = Station("Hill", Position(44.696, 20.5146), erp_dbw=30.0)
+_MODE = "DVB-T2 64-QAM 4/5 PP4 32K ext"
+_FREQUENCY_HZ = 650e6
+_PREDICTED_KM = {0: 19, 50: 21, 100: 22, 150: 20, 200: 17, 250: 16, 300: 18}
+_LEFT_TO_DO = ("Lakeside 1", "Lakeside 2", "Lakeside 3")
 
 
 def add_demo_survey(site: Site, now: datetime) -> None:
-    pass
+    """One sweep of the terrain stands for a place: simulated instruments would take minutes."""
+    criteria = survey_criteria(_FREQUENCY_HZ, parse_mode(_MODE))
+    plan, terrain = _plan(), terrain_round(_STATION, criteria)
+    places: list[Place] = []
+    while steps := open_steps(judge_survey(plan, criteria, places), _LEFT_TO_DO):
+        for step in steps:
+            places.append(_place(f"P{len(places) + 1}", step, terrain, criteria, now))
+    setup = {
+        "equipment": ["A simulated van"],
+        "instruments": {},
+        "antenna_factor_db": terrain.antenna_factor_db,
+    }
+    with Surveys(site.data_dir) as surveys:
+        survey_id = surveys.create("Hill, channel 43", now, _MODE, None, criteria, plan)
+        surveys.add_places(survey_id, places, setup)
+
+
+def _plan() -> Plan:
+    radii_m = [1e3 * each for each in _PREDICTED_KM.values()]
+    predicted = boundary_from_radii(_STATION, list(_PREDICTED_KM), radii_m)
+    village = destination(_STATION.position, 112, 17e3)
+    outline = tuple(
+        destination(village, turn, 850 + 200 * math.cos(math.radians(2 * turn - 120)))
+        for turn in range(0, 361, 30)
+    )
+    radials = plan_radials(_STATION, predicted, _FREQUENCY_HZ, step_m=1000)
+    return radials + plan_grid("Lakeside", [Region(outline)], ())
+
+
+def _place(name: str, step: Step, terrain: Terrain, criteria: Criteria, now: datetime) -> Place:
+    spot = terrain.spot(step.position)
+    sample = sample_from_trace(spot.sweep(0), criteria, terrain.antenna_factor_db)
+    errors = ErrorCount(None, lost_lock=True)
+    if count := spot.count_errors(COUNT_S):
+        errors = ErrorCount(count[0] / count[1], COUNT_S, count[1])
+    return Place(
+        name,
+        step.position,
+        _STATION.name,
+        step.zone,
+        spot.bearing_deg,
+        spot.interference,
+        samples=(sample,) * SAMPLES,
+        errors=errors,
+        simulated=True,
+        measured_at=now,
+    )

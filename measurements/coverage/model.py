@@ -4,6 +4,7 @@ These are all that needs storing, and pydantic's TypeAdapter turns each to JSON 
 """
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from measurements.coordinates import Position, turn_deg
 from measurements.errors import InputError
@@ -168,3 +169,6 @@ class Place:
     pictures_clean: tuple[bool, ...] = ()  # For each receiver watched for 60 s.
     imported: bool = False  # A lone sample is then a median, and an untimed LBER is of 60 s.
     vouched: bool = False  # The operator states that bearing and interference were checked.
+    simulated: bool = False
+    measured_at: datetime | None = None
+    remarks: tuple[str, ...] = ()  # The instruments' limits that bear on this record.

@@ -26,6 +26,7 @@ MAX_SQUARES = 50_000
 MAX_ZONES = 100
 
 _MIN_STEP_M, _MAX_STEP_M = 1e3, 10e3
+_USUAL_GAPS = 15  # The method's least, five, leaves the boundary to the luck of the shadowing.
 _HALF_BEAM_DEG = 20.0  # Of the widest measuring antenna that PMR 8 allows.
 
 
@@ -40,7 +41,7 @@ def plan_radials(
     """A number of radials is spread evenly from north.
 
     The first zone lies at a tenth of the predicted radius, or where the far field starts. The
-    others run from about 0.65 to 1.35 of it: six of them, unless the step asks for more.
+    others run from about 0.65 to 1.35 of it: sixteen, as far as a step of 1 km allows.
     """
     count = azimuths_deg if isinstance(azimuths_deg, int) else len(azimuths_deg)
     if not MIN_RADIALS <= count <= MAX_RADIALS:
@@ -150,7 +151,7 @@ def check_plan(plan: Plan, frequency_hz: float) -> list[str]:
 def _zone_distances_m(radius_m: float, step_m: float | None) -> list[float]:
     gaps = MIN_ZONES - 2
     if step_m is None:
-        step_m = min(max(0.7 * radius_m / gaps, _MIN_STEP_M), 0.8 * radius_m / gaps)
+        step_m = min(max(0.7 * radius_m / _USUAL_GAPS, _MIN_STEP_M), 0.8 * radius_m / gaps)
         step_m /= math.ceil(step_m / _MAX_STEP_M) or 1
     if not step_m or radius_m - gaps / 2 * step_m <= 0:
         raise InputError(f"the predicted radius of {radius_m:.0f} m has no room for the zones")

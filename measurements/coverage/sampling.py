@@ -10,9 +10,13 @@ from measurements.errors import InputError
 from measurements.field.modes import ChannelType
 from measurements.trace import Trace
 
-_NEGLIGIBLE_DB = 30.0
-_FLOOR_CLEARANCE_DB = 10.0
-_TO_DBUV = {"dBm": 90 + 10 * math.log10(50), "dBuV": 0.0}
+DBM_TO_DBUV = 90 + 10 * math.log10(50)
+
+_FLOOR_CLEARANCE_DB = 13.0
+_HARMLESS_NOISE, _MOST_NOISE_FOR_SIGMA, _LEAST_SIGNAL = 0.01, 0.1, 0.05  # Shares of the power.
+_RAYLEIGH_SIGMA_DB = 5.57  # Of an exponentially distributed power.
+_GAP_HZ = 50e3  # To each side of a channel's edge.
+_TO_DBUV = {"dBm": DBM_TO_DBUV, "dBuV": 0.0}
 _FINEST_HZ, _COARSEST_HZ = 30e3, 100e3
 
 
@@ -44,20 +48,31 @@ def sample_from_trace(trace: Trace, criteria: Criteria, factor_db: float) -> Sam
     return Sample(level_db, float(np.std(10 * np.log10(flat_top), ddof=1)))
 
 
-def check_floor(terminated: Trace, criteria: Criteria, factor_db: float) -> None:
-    """Takes a trace with no antenna. Noise is flat, so it would read as a Gaussian signal."""
-    floor_dbuv_m = normalised_dbuv_m(sample_from_trace(terminated, criteria, factor_db), criteria)
-    excess_db = (floor_dbuv_m or 0) - (criteria.e_med_dbuv_m - _FLOOR_CLEARANCE_DB)
-    if not excess_db <= 0:
+def sample_above_noise(trace: Trace, criteria: Criteria, factor_db: float) -> Sample:
+    """The same without the receiver's noise, which shows in the gaps between the channels.
+
+    Noise is flat, so it would read as a Gaussian signal. Close to it, σ is not given.
+    """
+    whole = sample_from_trace(trace, criteria, factor_db)
+    assert whole.field_dbuv_m is not None
+    share = _noise_share(trace, criteria)
+    floor_dbuv_m = whole.field_dbuv_m + 10 * math.log10(share)
+    excess_db = floor_dbuv_m - (criteria.e_med_dbuv_m - _FLOOR_CLEARANCE_DB)
+    if excess_db > 0 and share > _HARMLESS_NOISE:
         raise InputError(
-            f"the receiver's own noise is {excess_db:.1f} dB too high to measure the minimum "
-            "field: use less attenuation or a preamplifier"
+            f"the noise beside the channel is {excess_db:.1f} dB too high to measure the minimum "
+            "field: use a preamplifier, or a filter against strong neighbours"
         )
+    field_dbuv_m = whole.field_dbuv_m + 10 * math.log10(max(1 - share, _LEAST_SIGNAL))
+    if share > _MOST_NOISE_FOR_SIGMA:
+        return sample_without_sigma(field_dbuv_m, criteria)
+    return Sample(field_dbuv_m, whole.sigma_db)
 
 
-def interferes(wanted_db: float, unwanted_db: float) -> bool:
-    """PMR 12: only what is more than 30 dB below the wanted signal may be neglected."""
-    return not wanted_db - unwanted_db > _NEGLIGIBLE_DB
+def sample_without_sigma(field_dbuv_m: float, criteria: Criteria) -> Sample:
+    """Normalised as in a fully Rayleigh channel, so that it errs towards not covered."""
+    worst = Sample(field_dbuv_m, _RAYLEIGH_SIGMA_DB)
+    return Sample(field_dbuv_m, None, normalised_dbuv_m(worst, criteria))
 
 
 def channel_type(sigma_db: float) -> ChannelType:
@@ -86,6 +101,16 @@ def _check(trace: Trace, criteria: Criteria) -> None:
         raise InputError("the trace does not span the channel")
     if max(trace.rbw_hz or 0, trace.step_hz) > _COARSEST_HZ * 1.001:
         raise InputError("the trace is too coarse for σ: use a resolution of 30 to 100 kHz")
+
+
+def _noise_share(trace: Trace, criteria: Criteria) -> float:
+    """The density in the quieter gap, against the mean density in the channel."""
+    offset_hz, edge_hz = trace.frequency_hz - criteria.frequency_hz, criteria.bandwidth_hz / 2
+    gaps = [trace.power[np.abs(offset_hz - side * edge_hz) <= _GAP_HZ] for side in (-1, 1)]
+    if not all(map(len, gaps)):
+        raise InputError("the trace does not reach the edges of the channel")
+    inside = trace.power[np.abs(offset_hz) <= criteria.signal_bandwidth_hz / 2]
+    return float(min(gap.mean() for gap in gaps) / inside.mean())
 
 
 def _averaged(power: NDArray[np.float64], points: int) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from measurements.coordinates import Position, course, destination
 from measurements.coverage import boundaries
@@ -19,9 +20,12 @@ from measurements.coverage.radials import (
 from measurements.coverage.zones import JudgedSquare, JudgedZone, judge_square, judge_zone
 from measurements.errors import InputError
 
+_Judged = TypeVar("_Judged", JudgedZone, JudgedSquare)
+
 # The centre, then the middle of each quarter (PMR annex 5, clause 9), in sides east and north.
 _SQUARE_SPOTS = ((0, 0), (-0.25, 0.25), (0.25, 0.25), (0.25, -0.25), (-0.25, -0.25))
-_ZONE_SPOT_M = 35.0
+_TIE_SPOTS = ((0, 0.35), (0.35, 0), (0, -0.35), (-0.35, 0))
+_ZONE_SPOT_M, _NEXT_RING_M = 35.0, 12.0
 
 
 @dataclass(frozen=True)
@@ -76,8 +80,17 @@ class Step:
     bearing_deg: float | None = None
 
 
-def judge_survey(plan: Plan, criteria: Criteria, places: Iterable[Place]) -> Judgement:
-    """`places` are in the order measured. Nothing else is needed to resume a survey."""
+def judge_survey(
+    plan: Plan,
+    criteria: Criteria,
+    places: Iterable[Place],
+    unreachable: Mapping[str, str] | None = None,
+) -> Judgement:
+    """`places` are in the order measured. Nothing else is needed to resume a survey.
+
+    `unreachable` gives the reason for each zone or square that gets no more places.
+    """
+    given_up = unreachable or {}
     stations = {station.name: station for station in plan.stations}
     latest = {(place.name, station_of(place, plan)): place for place in places}
     judged = [judge_place(place, station, criteria) for (_, station), place in latest.items()]
@@ -85,12 +98,15 @@ def judge_survey(plan: Plan, criteria: Criteria, places: Iterable[Place]) -> Jud
         homes: dict[str | None, list[JudgedPlace]] = defaultdict(list)
         for home, each in zip(locate(plan, judged), judged, strict=True):
             homes[home].append(each)
-        radials = tuple(_radial(radial, plan, criteria, homes) for radial in plan.radials)
+        radials = tuple(_radial(each, plan, criteria, homes, given_up) for each in plan.radials)
         wanted = tuple(_as_needed(each, stations[each.radial.station]) for each in radials)
         if wanted == plan.radials:
             break
         plan = replace(plan, radials=wanted)
-    squares = tuple(judge_square(each, homes[each.name], criteria) for each in plan.squares)
+    squares = tuple(
+        _closed(judge_square(each, homes[each.name], criteria), given_up.get(each.name))
+        for each in plan.squares
+    )
     corrected = tuple(filter(None, (_corrected(each, radials) for each in plan.predicted)))
     rings = [boundaries.boundary_ring(stations[each.station], each) for each in corrected]
     return Judgement(
@@ -103,6 +119,14 @@ def judge_survey(plan: Plan, criteria: Criteria, places: Iterable[Place]) -> Jud
         corrected=corrected,
         coverage=boundaries.union(rings),
     )
+
+
+def open_steps(judgement: Judgement, skipped: Collection[str] = ()) -> list[Step]:
+    """The next place of every zone and square that needs one."""
+    zones = [(zone, radial.radial) for radial in judgement.radials for zone in radial.zones]
+    steps = [_zone_step(zone, radial) for zone, radial in zones if zone.more_places]
+    steps += [_square_step(square) for square in judgement.squares if square.more_places]
+    return [step for step in steps if step.zone not in skipped]
 
 
 def next_step(
@@ -137,13 +161,30 @@ def station_of(place: Place, plan: Plan) -> Station:
 
 
 def _radial(
-    radial: Radial, plan: Plan, criteria: Criteria, homes: Mapping[str | None, list[JudgedPlace]]
+    radial: Radial,
+    plan: Plan,
+    criteria: Criteria,
+    homes: Mapping[str | None, list[JudgedPlace]],
+    unreachable: Mapping[str, str],
 ) -> JudgedRadial:
-    zones = [judge_zone(zone, homes.get(zone.name, ()), criteria) for zone in radial.zones]
+    zones = [
+        _closed(judge_zone(zone, homes.get(zone.name, ()), criteria), unreachable.get(zone.name))
+        for zone in radial.zones
+    ]
     station = next(each for each in plan.stations if each.name == radial.station)
     predicted = next(each for each in plan.predicted if each.station == radial.station)
     predicted_m = predicted.radius_m(mean_azimuth_deg(radial, zones))
     return judge_radial(radial, zones, station, criteria, predicted_m)
+
+
+def _closed(judged: _Judged, reason: str | None) -> _Judged:
+    """It stays undecided. A zone that has no field by then is left out of its radial."""
+    if reason is None or not judged.more_places:
+        return judged
+    advice = f"skipped: {reason}"
+    if isinstance(judged, JudgedSquare):
+        return replace(judged, more_places=0, advice=advice)
+    return replace(judged, more_places=0, advice=advice, blocked=judged.covered is None)
 
 
 def _as_needed(judged: JudgedRadial, station: Station) -> Radial:
@@ -177,16 +218,19 @@ def _zone_step(judged: JudgedZone, radial: Radial) -> Step:
     """Later places go round the first, which is where the van could really stop."""
     position = judged.zone.position
     if judged.places:
-        bearing_deg = radial.azimuth_deg + 90 * len(judged.places)
-        position = destination(judged.places[0].place.position, bearing_deg, _ZONE_SPOT_M)
+        ring = (len(judged.places) - 1) // 4
+        bearing_deg = radial.azimuth_deg + 90 * len(judged.places) + 45 * ring
+        distance_m = _ZONE_SPOT_M + ring * _NEXT_RING_M
+        position = destination(judged.places[0].place.position, bearing_deg, distance_m)
     return Step(judged.zone.name, radial.station, position, judged.more_places, judged.advice)
 
 
 def _square_step(judged: JudgedSquare) -> Step:
-    """The first of the five spots that no place is nearest to."""
+    """The first of the spots that no place is nearest to."""
     position = judged.square.position
     if judged.places:
-        spots = [judged.square.point(*spot) for spot in _SQUARE_SPOTS]
+        ties = _TIE_SPOTS if len(judged.places) >= len(_SQUARE_SPOTS) else ()
+        spots = [judged.square.point(*spot) for spot in (*_SQUARE_SPOTS, *ties)]
         taken = {nearest(spots, each.place.position) for each in judged.places}
         position = next((spot for at, spot in enumerate(spots) if at not in taken), position)
     return Step(judged.square.name, None, position, judged.more_places, judged.advice)

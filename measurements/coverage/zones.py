@@ -16,7 +16,7 @@ _AMPLE_MARGIN_DB = 15.0
 
 @dataclass(frozen=True)
 class JudgedZone:
-    """`blocked`: five places were tried and none could be measured.
+    """`blocked`: five places were tried and none could be measured, or it is out of reach.
 
     The figures are those of the places measured, and None until there are enough of them.
     """
@@ -46,7 +46,7 @@ class JudgedSquare:
 
 def judge_zone(zone: Zone, places: Sequence[JudgedPlace], criteria: Criteria) -> JudgedZone:
     """PMR 12 and 14. A place with an anomaly counts as tried, and gives no figure."""
-    places = tuple(_barred_if_unfit(each) for each in places)
+    places = tuple(barred_if_unfit(each) for each in places)
     fit = [each for each in places if not each.anomaly]
     measured = [each for each in fit if each.normalised_dbuv_m is not None]
     barred = len(places) - len(fit)
@@ -99,7 +99,7 @@ def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criter
     return JudgedSquare(square, tuple(places), int(served is None), advice, served)
 
 
-def _barred_if_unfit(judged: JudgedPlace) -> JudgedPlace:
+def barred_if_unfit(judged: JudgedPlace) -> JudgedPlace:
     anomaly, isolation_db = judged.anomaly, judged.place.isolation_db
     if not anomaly and isolation_db is not None and not isolation_db >= MIN_ISOLATION_DB:
         anomaly = f"another station of the network is only {isolation_db:.0f} dB down"

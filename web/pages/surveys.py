@@ -1,3 +1,289 @@
-from flask import Blueprint
+"""Surveys, for a phone in the van. A site with no `[survey]` loads none of what they need."""
 
-blueprint = Blueprint("surveys", __name__)
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from flask import Blueprint, abort, redirect, render_template, request, url_for
+from markupsafe import Markup
+from werkzeug import Response
+
+from measurements.errors import InputError, MastwatchError
+from web import arguments
+from web.context import MOST_UPLOAD_BYTES, Access, visit
+from web.downloads import download
+
+if TYPE_CHECKING:
+    from appliance.survey.orders import Order, Outcome
+    from appliance.survey.store import Entry, Survey, Surveys
+    from measurements.coordinates import Position
+
+blueprint = Blueprint("surveys", __name__, url_prefix="/surveys")
+
+_LOCATING_S, _AIMING_S = 4.0, 60.0
+_MOST_PROBLEMS = 100
+_PLAN_TEXTS = ("channel", "mode", "station", "latitude", "longitude", "radials", "area")
+_PLAN_NUMBERS = ("locations_percent", "erp_dbw", "antenna_size_m", "radius_km", "step_m")
+
+
+@blueprint.before_request
+def _only_in_a_van() -> None:
+    if visit().site.survey is None:
+        abort(404, "this site makes no surveys: add [survey] to its site file")
+
+
+@blueprint.get("")
+def page() -> str:
+    return render_template("surveys/list.html", entries=_store().entries())
+
+
+@blueprint.post("")
+@Access(most_bytes=MOST_UPLOAD_BYTES)
+def plan() -> Response | tuple[str, int]:
+    from appliance.survey.planning import Wish, plan_survey
+
+    try:
+        with _uploads("boundary", "outline", "station_list") as files:
+            given: dict[str, Any] = {
+                **{key: _text(key) for key in _PLAN_TEXTS},
+                **{key: _number(key) for key in _PLAN_NUMBERS},
+                **{key: _count(key) for key in ("plp", "bandwidth_mhz")},
+                **files,
+            }
+            survey = plan_survey(_store(), Wish(_text("name") or "", **given), visit().now)
+    except InputError as error:
+        entries = _store().entries()
+        return render_template("surveys/list.html", entries=entries, problem=str(error)), 400
+    return _to(survey)
+
+
+@blueprint.get("/<int:survey_id>")
+def one(survey_id: int) -> str:
+    from appliance.survey import progress, words
+    from appliance.survey.reports.map import survey_map
+    from appliance.survey.reports.map_svg import map_svg
+    from measurements.coverage.files.features import place_notes
+
+    survey = _survey(survey_id)
+    judgement, way = survey.judgement, _way(survey, None)
+    areas = {each.square.name: each.square.area for each in judgement.squares}
+    views = [*[""] * bool(judgement.radials), *dict.fromkeys(areas.values())]
+    goal = way["step"] and way["step"].position
+    view = request.args.get("map", areas.get(way["step"].zone, "") if goal else "")
+    view = view if view in views else views[0]
+    drawn = survey_map(judgement, view or None, goal)
+    latest = survey.places[-1] if survey.places else None
+    return render_template(
+        "surveys/one.html",
+        survey=survey,
+        state=progress.state_json(survey),
+        words=words,
+        notes_of=place_notes,
+        latest=latest and progress.judged_place(survey, latest.name, latest.station),
+        views=views,
+        view=view,
+        map_svg=Markup(map_svg(drawn)),
+        map_legend=drawn.legend,
+        **way,
+    )
+
+
+@blueprint.get("/<int:survey_id>/way")
+def way(survey_id: int) -> str:
+    """The card that says where to go, by the GPS if the scheduler can ask it soon."""
+    from appliance.survey import words
+    from appliance.survey.orders import Order
+
+    survey, here, trouble = _survey(survey_id), None, None
+    try:
+        here = _ask(Order(survey_id, "locate"), _LOCATING_S).position
+    except MastwatchError as error:
+        trouble = str(error)
+    return render_template(
+        "surveys/way.html", survey=survey, words=words, trouble=trouble, **_way(survey, here)
+    )
+
+
+@blueprint.post("/<int:survey_id>/aim")
+def aim(survey_id: int) -> dict[str, str]:
+    from appliance.survey.orders import Order
+    from appliance.survey.words import aim_words
+
+    survey = _survey(survey_id)
+    try:
+        seen = _ask(Order(survey_id, "aim", _text("station"), _text("zone")), _AIMING_S)
+    except MastwatchError as error:
+        return {"error": str(error)}
+    return {"text": aim_words(visit().site, survey, seen)}
+
+
+@blueprint.post("/<int:survey_id>/places")
+def measure(survey_id: int) -> Response:
+    from appliance.survey.orders import Order
+
+    order = Order(
+        _survey(survey_id).id,
+        station=_text("station"),
+        zone=_text("zone"),
+        bearing_deg=_number("bearing_deg"),
+        interference={"yes": True, "no": False}.get(_text("interference") or ""),
+        isolation_db=_number("isolation_db"),
+        pictures_clean=_count("pictures_clean") or 0,
+        pictures_bad=_count("pictures_bad") or 0,
+        author=visit().author,
+    )
+    return redirect(url_for(".measuring", survey_id=survey_id, request_id=_submit(order)), 303)
+
+
+@blueprint.get("/<int:survey_id>/measuring/<request_id>")
+def measuring(survey_id: int, request_id: str) -> Response | str:
+    from appliance.survey.orders import outcome_of
+    from appliance.survey.words import share_done
+
+    problem = None
+    try:
+        if outcome_of(visit().site, request_id):
+            return redirect(url_for(".one", survey_id=survey_id), 303)
+    except MastwatchError as error:
+        problem = str(error)
+    step = visit().status.step if visit().status.request == request_id else None
+    return render_template(
+        "surveys/measuring.html",
+        survey_id=survey_id,
+        problem=problem,
+        step=step,
+        share=share_done(step or ""),
+    )
+
+
+@blueprint.post("/<int:survey_id>/skipped")
+def skip(survey_id: int) -> Response:
+    from appliance.survey.planning import skip_zone
+
+    survey = _survey(survey_id)
+    skip_zone(_store(), survey, _text("zone") or "", _text("reason") or "")
+    return _to(survey)
+
+
+@blueprint.post("/<int:survey_id>/readings")
+@Access(most_bytes=MOST_UPLOAD_BYTES)
+def take_in(survey_id: int) -> str:
+    from appliance.survey.importing import import_readings
+    from appliance.survey.words import undecided_words
+
+    with _uploads("readings") as files:
+        if not files:
+            raise InputError("choose a CSV file of readings")
+        path = files["readings"]
+        intake = import_readings(_store(), _survey(survey_id), path, "vouched" in request.form)
+    survey = _survey(survey_id)
+    return render_template(
+        "surveys/imported.html",
+        survey=survey,
+        intake=intake,
+        problems=[each.replace(f"{path.parent}/", "") for each in intake.problems[:_MOST_PROBLEMS]],
+        notes=undecided_words(survey),
+    )
+
+
+@blueprint.post("/<int:survey_id>/removal")
+def remove(survey_id: int) -> Response:
+    _store().remove(_survey(survey_id).id)
+    return redirect(url_for(".page"), 303)
+
+
+@blueprint.get("/<int:survey_id>/file")
+def file(survey_id: int) -> Response:
+    from appliance.survey.reports.files import MEDIA_TYPES, Report
+    from appliance.survey.reports.protocol import Heading
+
+    survey, kind = _survey(survey_id), request.args.get("kind", "")
+    if kind not in MEDIA_TYPES:
+        raise InputError(f"kind: choose from {', '.join(MEDIA_TYPES)}")
+    heading = Heading(**{key: request.args.get(key, "") for key in vars(Heading())})
+    report = Report(visit().site, survey, visit().now, heading, "decimal_comma" in request.args)
+    name = f"survey {survey.id} {survey.name}{' simulated' if survey.simulated else ''}.{kind}"
+    return download(report.content(kind), name, MEDIA_TYPES[kind])
+
+
+def _store() -> Surveys:
+    from appliance.survey.store import Surveys
+
+    return visit().open(Surveys(visit().site.data_dir))
+
+
+def _survey(survey_id: int) -> Survey:
+    entry = next((each for each in _store().entries() if each.id == survey_id), None)
+    return _loaded(visit().site.data_dir, entry or abort(404, f"there is no survey {survey_id}"))
+
+
+@lru_cache(maxsize=1)
+def _loaded(data_dir: Path, entry: Entry) -> Survey:
+    """A phone asks the way every few seconds, and judging takes a while."""
+    return _store().numbered(entry.id)
+
+
+def _way(survey: Survey, here: Position | None) -> dict[str, Any]:
+    from appliance.survey.progress import last_position
+    from measurements.coverage.survey import next_step
+
+    step = next_step(survey.judgement, here or last_position(survey))
+    return {"step": step, "by_gps": here is not None}
+
+
+def _submit(order: Order) -> str:
+    from appliance.survey.orders import submit
+
+    if visit().status.state != "running":
+        raise MastwatchError(f"the scheduler is {visit().status.state}: start mastwatch run")
+    return submit(visit().site, order)
+
+
+def _ask(order: Order, patience_s: float) -> Outcome:
+    from appliance.survey.orders import await_outcome
+
+    return await_outcome(visit().site, _submit(order), patience_s)
+
+
+def _to(survey: Survey) -> Response:
+    return redirect(url_for(".one", survey_id=survey.id), 303)
+
+
+def _text(key: str) -> str | None:
+    return request.form.get(key, "").strip() or None
+
+
+def _number(key: str) -> float | None:
+    return None if _text(key) is None else arguments.number_in(request.form, key)
+
+
+def _count(key: str) -> int | None:
+    text = _text(key)
+    if text and not (text.isascii() and text.isdecimal() and len(text) < 6):
+        raise InputError(f"{key} is a whole number")
+    return int(text) if text else None
+
+
+@contextmanager
+def _uploads(*keys: str) -> Iterator[dict[str, Path]]:
+    """The files that were chosen, under their own names, which is how errors refer to them."""
+    with TemporaryDirectory() as scratch:
+        files = {}
+        for key in keys:
+            if (sent := request.files.get(key)) and sent.filename:
+                name = "".join(c for c in sent.filename if c.isprintable() and c not in "/\\")
+                files[key] = Path(scratch, key, name[-60:].strip(". ") or key)
+                files[key].parent.mkdir()
+                sent.save(files[key])
+        try:
+            yield files
+        except InputError as error:
+            message = str(error)
+            for path in files.values():
+                message = message.replace(f"{path.parent}/", "")
+            raise InputError(message) from error

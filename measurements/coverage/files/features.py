@@ -12,7 +12,7 @@ from measurements.coverage.survey import Judgement
 from measurements.formats.spreadsheet import Cell
 
 _CORNERS = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5))
-_STATUS = {True: "served", False: "not served", None: "undecided"}
+STATUS = {True: "served", False: "not served", None: "undecided"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def features(judgement: Judgement) -> Iterator[Feature]:
     for each in judgement.squares:
         outline = Region(tuple(each.square.point(*corner) for corner in _CORNERS))
         properties: dict[str, Cell] = {
-            "status": _STATUS[each.served],
+            "status": STATUS[each.served],
             "area": each.square.area,
             "area_served_percent": percents[each.square.area],
             "more_places": each.more_places,
@@ -66,7 +66,7 @@ def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
     return {
         "station": judged.station,
         "zone": zone,
-        "status": _STATUS[judged.served],
+        "status": STATUS[judged.served],
         "covered": judged.covered,
         "distance_km": round(judged.distance_m / 1e3, 3),
         "bearing_to_station_deg": round(judged.bearing_to_station_deg, 1),
@@ -84,13 +84,19 @@ def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
         "lost_lock": count.lost_lock if place.errors else None,
         "pictures_clean": place.pictures_clean.count(True),
         "pictures_bad": place.pictures_clean.count(False),
-        "notes": "; ".join(dict.fromkeys(filter(None, (judged.anomaly, *judged.reasons)))),
+        "vouched": place.vouched,
+        "measured_at": f"{place.measured_at:%Y-%m-%dT%H:%M:%SZ}" if place.measured_at else None,
+        "notes": "; ".join(place_notes(judged)),
     }
 
 
-def _radial_features(radial: JudgedRadial, start: Position) -> Iterator[Feature]:
-    positions = [zone.position or zone.zone.position for zone in radial.zones]
-    properties: dict[str, Cell] = {
+def place_notes(judged: JudgedPlace) -> list[str]:
+    notes = (judged.anomaly, *judged.reasons, *judged.place.remarks)
+    return list(dict.fromkeys(filter(None, notes)))
+
+
+def radial_properties(radial: JudgedRadial) -> dict[str, Cell]:
+    return {
         "station": radial.radial.station,
         "azimuth_deg": round(radial.azimuth_deg, 1),
         "finished": radial.finished,
@@ -101,11 +107,15 @@ def _radial_features(radial: JudgedRadial, start: Position) -> Iterator[Feature]
         "first_zone_erp_dbw": round(radial.power.erp_dbw, 1) if radial.power else None,
         "notes": "; ".join(radial.notes),
     }
-    yield Feature("radial", radial.radial.name, (start, *positions), properties)
+
+
+def _radial_features(radial: JudgedRadial, start: Position) -> Iterator[Feature]:
+    positions = [zone.position or zone.zone.position for zone in radial.zones]
+    yield Feature("radial", radial.radial.name, (start, *positions), radial_properties(radial))
     for zone, position in zip(radial.zones, positions, strict=True):
-        properties = {
+        properties: dict[str, Cell] = {
             "station": radial.radial.station,
-            "status": _STATUS[zone.served],
+            "status": STATUS[zone.served],
             "covered": zone.covered,
             "distance_km": _rounded(zone.distance_m, 1e-3),
             "normalised_dbuv_m": _rounded(zone.normalised_dbuv_m),

@@ -41,11 +41,13 @@ _COLUMNS = POSITION_COLUMNS | {
     "pictures_clean": (),
     "pictures_bad": (),
     "artefacts": ("artifacts",),
+    "vouched": (),
+    "simulated": (),
 }
 _FIELD_COLUMNS = ("field_dbuv_m", "level_dbuv", "normalised_dbuv_m")
 _YES, _NO = ("yes", "y", "true", "1", "+", "da", "да"), ("no", "n", "false", "0", "-", "ne", "нет")
 _NO_LOCK = ("no lock", "nolock", "unlocked", "lost")
-_SAME_PLACE_M = 50.0
+SAME_PLACE_M = 50.0
 
 
 def read_places(path: Path, plan: Plan, vouched: bool = False) -> Imported[Place]:
@@ -75,7 +77,8 @@ def read_places(path: Path, plan: Plan, vouched: bool = False) -> Imported[Place
                 faults.append((record.line, str(error)))
         problems += faults
         if not faults:
-            places.append(replace(_merged(rows), vouched=vouched))
+            place = _merged(rows)
+            places.append(replace(place, vouched=vouched or place.vouched))
     return Imported(tuple(places), tuple(message for _, message in sorted(problems)))
 
 
@@ -100,6 +103,8 @@ def _row(record: Record, name: str, station: str, plan: Plan) -> Place:
         errors=_errors(record),
         pictures_clean=(True,) * int(clean or 0) + (False,) * math.ceil(bad or 0),
         imported=readings is None or readings >= 30,
+        vouched=bool(_flag(record, "vouched")),
+        simulated=bool(_flag(record, "simulated")),
     )
     try:
         station_of(place, plan)
@@ -146,7 +151,7 @@ def _flag(record: Record, column: str) -> bool | None:
 def _check_same_place(record: Record, first: Place, row: Place) -> None:
     if row.position != first.position:
         distance_m = course(first.position, row.position)[0]
-        if distance_m > _SAME_PLACE_M:
+        if distance_m > SAME_PLACE_M:
             raise record.error(
                 f"place {quoted(row.name)} is {distance_m:.0f} m from its first row: "
                 "give each place its own name"
@@ -164,6 +169,7 @@ def _merged(rows: list[Place]) -> Place:
         interference=max(_given(row.interference for row in rows), default=None),
         isolation_db=min(_given(row.isolation_db for row in rows), default=None),
         samples=tuple(sample for row in rows for sample in row.samples),
+        simulated=any(row.simulated for row in rows),
         errors=max(counts, key=_badness, default=None),
         pictures_clean=max(
             (row.pictures_clean for row in rows), key=lambda p: (not all(p), len(p))

@@ -10,8 +10,7 @@ from measurements.coverage.places import judge_place
 from measurements.coverage.sampling import (
     antenna_factor_db,
     channel_type,
-    check_floor,
-    interferes,
+    sample_above_noise,
     sample_from_trace,
 )
 from measurements.errors import InputError
@@ -69,14 +68,27 @@ def test_a_trace_that_could_mislead_is_refused(change):
         sample_from_trace(replace(FLAT, **change), CRITERIA, 17)
 
 
-def test_a_noisy_receiver_cannot_survey():
-    check_floor(replace(FLAT, level_db=FLAT.level_db - 30), CRITERIA, 17)
-    with pytest.raises(InputError, match="own noise"):
-        check_floor(replace(FLAT, level_db=FLAT.level_db - 20), CRITERIA, 17)
+def received(field_dbuv_m, noise_dbuv_m):
+    """Both are over the signal's bandwidth, through an antenna factor of 0 dB."""
+    inside = np.abs(FREQUENCIES - 650e6) <= CRITERIA.signal_bandwidth_hz / 2
+    power = 10 ** (field_dbuv_m / 10) * inside + 10 ** (noise_dbuv_m / 10)
+    level_db = 10 * np.log10(power * 30e3 / CRITERIA.signal_bandwidth_hz)
+    return sample_above_noise(replace(FLAT, level_db=level_db, unit="dBuV"), CRITERIA, 0)
 
 
-def test_interference_is_negligible_beyond_30_db():
-    assert (interferes(70, 40), interferes(70, 39.9)) == (True, False)
+def test_a_noisy_receiver_reads_only_a_strong_signal():
+    noise_dbuv_m = CRITERIA.e_med_dbuv_m - 5
+    assert received(90, noise_dbuv_m).field_dbuv_m == pytest.approx(90, abs=0.02)
+    with pytest.raises(InputError, match=r"8\.0 dB too high"):
+        received(CRITERIA.e_med_dbuv_m, noise_dbuv_m)
+
+
+def test_noise_is_neither_field_nor_a_gaussian_channel():
+    weak, nothing = received(33, 30), received(-50, 30)
+    assert weak.field_dbuv_m == pytest.approx(33, abs=0.05)
+    assert weak.sigma_db is None
+    assert weak.normalised_dbuv_m == pytest.approx(33 - 3.3 / 2 * 2.57, abs=0.05)
+    assert nothing.normalised_dbuv_m < nothing.field_dbuv_m < 20
 
 
 def test_each_reading_is_normalised_and_then_the_median_is_taken():

@@ -5,8 +5,8 @@ import pytest
 
 from measurements.coordinates import Position, course, destination
 from measurements.coverage.boundaries import Region
-from measurements.coverage.model import Station
-from measurements.coverage.planning import check_plan, plan_grid
+from measurements.coverage.model import Boundary, Station
+from measurements.coverage.planning import check_plan, plan_grid, plan_radials
 from measurements.errors import InputError
 from tests.drive import STATION
 from tests.surveys import grid_plan, radial_plan
@@ -15,10 +15,10 @@ from tests.surveys import grid_plan, radial_plan
 @pytest.mark.parametrize("radius_m", [6.3e3, 20e3, 71e3, 72e3, 160e3])
 @pytest.mark.parametrize("count", [4, 7, 36])
 def test_plans_meet_pmr_11(radius_m, count):
-    plan = radial_plan(count, radius_m)
+    plan = plan_radials(STATION, Boundary("Hill", (radius_m,) * 360), 650e6, count)
     distances_m = [course(STATION.position, zone.position)[0] for zone in plan.radials[1].zones]
     assert len(plan.radials) == count
-    assert len(distances_m) >= 7
+    assert len(distances_m) == {6.3e3: 7, 20e3: 16}.get(radius_m, 17)
     assert 0.599 < distances_m[1] / radius_m < 0.7
     assert 1.3 < distances_m[-1] / radius_m < 1.401
     assert 999 < np.diff(distances_m[1:]).mean() < 10_001

@@ -1,0 +1,311 @@
+"""`mastwatch survey`. Only `measure` and `aim` need instruments, or a site file at all."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from appliance.commands.options import json_option, site_option
+from appliance.commands.printing import plain, progress
+from measurements.errors import InputError
+
+if TYPE_CHECKING:
+    from appliance.site.model import Site
+    from appliance.survey.store import Survey, Surveys
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+_FILE = click.Path(path_type=Path)
+_INCONCLUSIVE = 3
+_EXIT_STATUS = {True: 0, False: 1, None: _INCONCLUSIVE}
+
+
+def _option(
+    names: str, metavar: str, text: str, kind: Any = str, **more: Any
+) -> Callable[[View], View]:
+    return click.option(*names.split(), metavar=metavar, help=text, type=kind, **more)
+
+
+_station_option = _option(
+    "--station", "NAME", "In a network, the station. Default: the zone's, or the nearest."
+)
+
+
+@click.group("survey")
+def command() -> None:
+    """Plan, measure, judge and report a service-area survey.
+
+    With no site file, surveys are kept in ./surveys.
+    """
+
+
+@command.command()
+@click.argument("name")
+@_option("--channel", "N", "The channel. Give this or --frequency.")
+@_option("--frequency frequency_hz", "HZ", "The centre, such as 650e6.", float)
+@_option("--bandwidth bandwidth_mhz", "7|8", "In MHz. Default: 8.", click.IntRange(7, 8))
+@_option("--mode", "MODE", 'Such as "DVB-T2 64-QAM 4/5 PP4 32K ext".')
+@_option("--locations locations_percent", "PERCENT", "The share to serve. Default: 95.", float)
+@_option("--plp", "N", "The PLP to test. Default: the first.", int)
+@_option("--station", "NAME", "The station's name.")
+@_option("--latitude", "DEG", "The station's, like 45.4625 or 45N2745.")
+@_option("--longitude", "DEG", "The station's, like 15.9883 or 015E5918.")
+@_option("--stations station_list", "FILE", "A list in which to look the station up.", _FILE)
+@_option("--erp erp_dbw", "DBW", "Its ERP, for the first zone's power check.", float)
+@_option("--antenna-size antenna_size_m", "M", "Its antenna's size, for the far field.", float)
+@_option("--boundary", "FILE", "For radials: its predicted boundary, GeoJSON or CSV.", _FILE)
+@_option("--radius radius_km", "KM", "In place of --boundary: a circle.", float)
+@_option("--radials", "N|LIST", "How many, or their azimuths, as in 0,80,170,265. Default: 8.")
+@_option("--step step_m", "M", "Between zones. Default: 1000, or more for 17 zones.", float)
+@_option("--first-zone first_zone_m", "M", "Its distance. Default: a tenth of the radius.", float)
+@_option("--outline", "FILE", "For a 500 m grid: a settlement, GeoJSON or CSV.", _FILE)
+@_option("--area", "NAME", "That settlement's name. Default: the file's.")
+@site_option
+@json_option
+def plan(site_file: Path, as_json: bool, **wish: Any) -> None:
+    """Start a survey with radials, a grid or both.
+
+    Run it again with the same NAME to add a settlement, or another station of the network.
+    """
+    from appliance.survey.planning import Wish, plan_survey
+
+    with _opened(site_file) as (_, surveys):
+        _print_state(plan_survey(surveys, Wish(**wish), datetime.now(UTC)), as_json)
+
+
+@command.command()
+@click.argument("file", type=_FILE)
+@json_option
+def stations(file: Path, as_json: bool) -> None:
+    """Read a list of stations, and report its impossible rows by line."""
+    from appliance.survey.printing import aligned
+    from appliance.survey.progress import position_json
+    from measurements.coverage.files.stations import read_stations
+
+    found = read_stations(file)
+    if as_json:
+        rows = [
+            {"name": each.name, **position_json(each.position)}
+            | {key: getattr(each, key) for key in ("frequency_hz", "erp_dbw", "altitude_m")}
+            for each in found.items
+        ]
+        return _print_json({"format": 1, "stations": rows, "problems": found.problems})
+    table = [
+        (
+            each.name,
+            f"{each.position.latitude:.5f}, {each.position.longitude:.5f}",
+            f"{each.frequency_hz / 1e6:g} MHz" if each.frequency_hz else "",
+            "" if each.erp_dbw is None else f"{each.erp_dbw:.1f} dBW",
+        )
+        for each in found.items
+    ]
+    total = f"Stations: {len(table)}; impossible rows: {len(found.problems)}."
+    return _print([*aligned(table), *found.problems, total])
+
+
+@command.command("import")
+@click.argument("name")
+@click.argument("file", type=_FILE)
+@click.option(
+    "--vouched",
+    is_flag=True,
+    help="State that bearing and interference were in order wherever the file does not give them.",
+)
+@site_option
+@json_option
+def import_(name: str, file: Path, vouched: bool, site_file: Path, as_json: bool) -> int:
+    """Add readings taken with other equipment, from CSV.
+
+    Exit status 3 if impossible rows were left out.
+    """
+    from appliance.survey.importing import import_readings
+    from appliance.survey.words import undecided_words
+
+    with _opened(site_file) as (_, surveys):
+        intake = import_readings(surveys, surveys.named(name), file, vouched)
+        if as_json:
+            _print_json({"format": 1, **asdict(intake)})
+        else:
+            _print([*intake.problems, str(intake), *undecided_words(surveys.named(name))])
+    return _INCONCLUSIVE if intake.problems else 0
+
+
+@command.command()
+@click.argument("name", required=False)
+@site_option
+@json_option
+def status(name: str | None, site_file: Path, as_json: bool) -> None:
+    """Judge a survey, and say where to go next from its last place. With no NAME, all of them."""
+    with _opened(site_file) as (_, surveys):
+        names = [each.name for each in surveys.entries()] if name is None else [name]
+        if not names and not as_json:
+            click.echo("There is no survey yet: make one with mastwatch survey plan.")
+        for at, each in enumerate(names):
+            if at and not as_json:
+                click.echo()
+            _print_state(surveys.named(each), as_json)
+
+
+@command.command()
+@click.argument("name")
+@_station_option
+@site_option
+@json_option
+def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
+    """Say where to go from here, and read the field once, for turning the antenna."""
+    from appliance.survey.orders import Order, get_done
+    from appliance.survey.printing import next_line
+    from appliance.survey.progress import position_json, step_json
+    from appliance.survey.words import aim_words
+    from measurements.coverage.survey import next_step
+
+    with _opened(site_file, required=True) as (site, surveys), progress() as step:
+        survey = surveys.named(name)
+        seen = get_done(site, Order(survey.id, "aim", station), step)
+    if not as_json:
+        mark = "  SIMULATED" if site.simulated else ""
+        return _print([aim_words(site, survey, seen) + mark, next_line(survey, seen.position)])
+    return _print_json(
+        {
+            "format": 1,
+            "simulated": site.simulated,
+            **position_json(seen.position),
+            "station": seen.station,
+            "field_dbuv_m": seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
+            "next": step_json(next_step(survey.judgement, seen.position)),
+        }
+    )
+
+
+@command.command()
+@click.argument("name")
+@_option("--bearing bearing_deg", "DEG", "Of the strongest signal, by the compass.", float)
+@_option("--interference", "yes|no", "Is anything less than 30 dB below it?", click.BOOL)
+@_option("--isolation isolation_db", "DB", "In a network: its level above the rest.", float)
+@_option("--pictures-clean", "N", "Receivers that showed 60 s with no artefact.", int, default=0)
+@_option("--pictures-bad", "N", "Receivers that showed artefacts.", int, default=0)
+@_station_option
+@_option("--zone", "NAME", "The zone that this place stands for. Default: by its position.")
+@site_option
+@json_option
+def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
+    """Measure the place where the van stands, and store it.
+
+    Exit status 0 if it is served, 1 if not, and 3 if that is undecided.
+    """
+    from appliance.survey.orders import Order, get_done
+    from appliance.survey.printing import next_line, place_lines
+    from appliance.survey.progress import judged_place, place_json, step_json
+    from measurements.coverage.survey import next_step
+
+    with _opened(site_file, required=True) as (site, surveys), progress() as step:
+        outcome = get_done(site, Order(surveys.named(name).id, **seen), step)
+        survey = surveys.named(name)
+    found = judged_place(survey, outcome.place or "", outcome.station)
+    assert found is not None
+    if as_json:
+        following = next_step(survey.judgement, outcome.position)
+        _print_json({**place_json(*found), "next": step_json(following)})
+    else:
+        _print([*place_lines(survey, *found), next_line(survey, outcome.position)])
+    return _EXIT_STATUS[found[1].served]
+
+
+@command.command()
+@click.argument("name")
+@click.argument("zone")
+@_option("--reason", "TEXT", "Why, for the protocol.", required=True)
+@site_option
+def skip(name: str, zone: str, reason: str, site_file: Path) -> None:
+    """Give up a zone or square that cannot be reached. Measuring there takes it up again."""
+    from appliance.survey.planning import skip_zone
+    from appliance.survey.printing import next_line
+    from appliance.survey.progress import last_position
+
+    with _opened(site_file) as (_, surveys):
+        skip_zone(surveys, surveys.named(name), zone, reason)
+        survey = surveys.named(name)
+    _print([f"Skipped {zone}.", next_line(survey, last_position(survey))])
+
+
+@command.command()
+@click.argument("name")
+@_option(
+    "--out",
+    "FILE",
+    "The protocols as .pdf; .geojson, .kml or .csv; the plan as .gpx; or all in a signed .zip.",
+    _FILE,
+    required=True,
+)
+@_option("--number", "TEXT", "The protocol's number.", default="")
+@_option("--owner", "TEXT", "The station's owner.", default="")
+@_option("--assignment", "TEXT", "The frequency assignment's number and date.", default="")
+@_option("--measured-by", "TEXT", "The surveyors' names.", default="")
+@click.option("--decimal-comma", is_flag=True, help="CSV with semicolons and decimal commas.")
+@site_option
+def report(name: str, out: Path, decimal_comma: bool, site_file: Path, **heading: str) -> None:
+    """Write a survey to a file, finished or not."""
+    from appliance.export.destination import check_destination
+    from appliance.files import replacing
+    from appliance.survey.reports.files import MEDIA_TYPES, Report
+    from appliance.survey.reports.protocol import Heading
+
+    kind = out.suffix.lower().removeprefix(".")
+    if kind not in MEDIA_TYPES:
+        raise InputError(f"{out}: end the name in .{', .'.join(MEDIA_TYPES)}")
+    with _opened(site_file) as (site, surveys):
+        survey = surveys.named(name)
+    check_destination(site, out)
+    made = Report(site, survey, datetime.now(UTC), Heading(**heading), decimal_comma)
+    with replacing(out) as file:
+        file.writelines(made.content(kind))
+    _print([f"Wrote {out}{' (simulated)' if survey.simulated else ''}."])
+
+
+@command.command()
+@click.argument("name")
+@click.option("--with-places", is_flag=True, help="Even if it has places, which are then lost.")
+@site_option
+def remove(name: str, with_places: bool, site_file: Path) -> None:
+    """Remove a survey."""
+    with _opened(site_file) as (_, surveys):
+        surveys.remove(surveys.id_of(name), with_places)
+    _print([f"Removed {name}."])
+
+
+@contextmanager
+def _opened(site_file: Path, required: bool = False) -> Iterator[tuple["Site", "Surveys"]]:
+    from appliance.site.loading import load_site, parse_site
+    from appliance.survey.store import Surveys
+
+    source = click.get_current_context().get_parameter_source("site_file")
+    if required or source != ParameterSource.DEFAULT or site_file.exists():
+        site = load_site(site_file)
+    else:
+        site = parse_site('site.name = "Surveys"', site_file)
+    with Surveys(site.data_dir) as surveys:
+        yield site, surveys
+
+
+def _print_state(survey: "Survey", as_json: bool) -> None:
+    from appliance.survey.printing import next_line, state_lines
+    from appliance.survey.progress import last_position, state_json
+
+    if as_json:
+        _print_json(state_json(survey))
+    else:
+        _print([*state_lines(survey), next_line(survey, last_position(survey))])
+
+
+def _print(lines: Iterable[str]) -> None:
+    click.echo("\n".join(map(plain, lines)))
+
+
+def _print_json(value: dict[str, Any]) -> None:
+    click.echo(json.dumps(value, allow_nan=False))

@@ -1,0 +1,1 @@
+"""Measures one place with the site's instruments."""

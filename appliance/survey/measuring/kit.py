@@ -1,0 +1,104 @@
+"""The van's equipment, set up for one survey's signal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from appliance.instruments.rack import Rack
+from appliance.procedures.bench import Bench
+from appliance.site.limits import rules_for
+from appliance.site.model import Site
+from appliance.site.survey import SurveySection
+from appliance.site.transmitter import Transmitter
+from appliance.survey.store import Survey
+from measurements.coverage.model import Criteria
+from measurements.coverage.sampling import antenna_factor_db
+from measurements.errors import InputError
+from measurements.field.modes import parse_mode
+from measurements.formats.response import read_response
+
+Receiver = Literal["analyzer", "sdr", "tuner"]
+
+_RECEIVERS: tuple[Receiver, ...] = ("analyzer", "sdr", "tuner")
+_CALIBRATIONS = {"sdr": "sdr_full_scale_dbm", "tuner": "tuner_offset_db"}
+_SIMULATED_FACTOR_DB = -3.0  # 17 dB/m, and a preamplifier of 20 dB.
+
+
+@dataclass(eq=False)
+class Kit:
+    """`bench` lets the site's own procedures work on the antenna as if it were a coupler."""
+
+    rack: Rack
+    section: SurveySection
+    criteria: Criteria
+    signal: Transmitter
+    receiver: Receiver
+    factor_db: float
+    show: Callable[[str], None]
+
+    def __post_init__(self) -> None:
+        site, self._step = self.rack.site, ""
+        rules = rules_for(site, self.signal)
+        self.bench = Bench(site, self.signal, rules, {}, self.rack, lambda _: self.show(self._step))
+
+    def step(self, text: str) -> None:
+        """It stays shown while the procedures report their smaller steps."""
+        self._step = text
+        self.show(text)
+
+
+def set_up(rack: Rack, survey: Survey, show: Callable[[str], None]) -> Kit:
+    site, criteria = rack.site, survey.criteria
+    if site.survey is None and not site.simulated:
+        raise InputError(f"{site.file}: add [survey] with the antenna's factor, to measure")
+    section = site.survey or SurveySection()
+    signal = Transmitter.model_validate(
+        {
+            "name": survey.name,
+            "center_hz": criteria.frequency_hz,
+            "bandwidth_mhz": round(criteria.bandwidth_hz / 1e6),
+            "system": parse_mode(survey.mode).system,
+            "port": _port(site, section),
+            "plp": survey.plp,
+        }
+    )
+    factor_db = _factor_db(site, section, criteria.frequency_hz)
+    return Kit(rack, section, criteria, signal, _receiver(site, section), factor_db, show)
+
+
+def _port(site: Site, section: SurveySection) -> int | None:
+    if site.switch is None:
+        if section.port is not None:
+            raise InputError("survey.port names a switch port: add [switch], or remove the key")
+        return None
+    taken = {site.site.terminated_port, *(each.port for each in site.transmitters)}
+    free = sorted(set(site.switch.port_numbers) - taken)
+    if section.port is None and site.simulated and free:
+        return free[-1]
+    if section.port not in free:
+        choice = ", ".join(map(str, free)) or "none is free"
+        raise InputError(f"survey.port: give the antenna's own switch port ({choice})")
+    return section.port
+
+
+def _receiver(site: Site, section: SurveySection) -> Receiver:
+    fitted = [name for name in _RECEIVERS if getattr(site, name)]
+    if not fitted:
+        raise InputError("nothing can read the field: add [analyzer], [sdr] or [tuner]")
+    chosen = section.measure_with or fitted[0]
+    if chosen not in fitted:
+        raise InputError(f"survey.measure_with: the site has no {chosen}: add [{chosen}]")
+    key = _CALIBRATIONS.get(chosen)
+    if key and getattr(section, key) is None:
+        raise InputError(f"the {chosen} has no absolute level: calibrate it, and set survey.{key}")
+    return chosen
+
+
+def _factor_db(site: Site, section: SurveySection, frequency_hz: float) -> float:
+    if section.antenna_file:
+        return antenna_factor_db(read_response(section.antenna_file), frequency_hz)
+    if section.antenna_factor_db is not None:
+        return section.antenna_factor_db
+    if not site.simulated:
+        raise InputError("the antenna is not known: set survey.antenna_factor_db or antenna_file")
+    return _SIMULATED_FACTOR_DB

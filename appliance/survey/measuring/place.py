@@ -1,0 +1,217 @@
+"""One place from the GPS fix to its stored record: PMR 12, 13, 17 and 18."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from itertools import count
+
+from appliance.instruments.rack import Rack
+from appliance.runner import software_version
+from appliance.survey.measuring.errors import Counter, UncountedError, counter_for
+from appliance.survey.measuring.field import field_meter, take_samples
+from appliance.survey.measuring.kit import Kit, set_up
+from appliance.survey.measuring.simulation import standing_at, turn_antenna
+from appliance.survey.orders import Order, Outcome
+from appliance.survey.progress import last_position
+from appliance.survey.store import Survey, Surveys
+from hal.errors import DeviceError
+from measurements.coordinates import Position, course, true_bearing_deg
+from measurements.coverage.locating import locate, nearest
+from measurements.coverage.model import Place, Station
+from measurements.coverage.places import RECEIVERS, judge_place
+from measurements.coverage.survey import next_step
+from measurements.coverage.zones import barred_if_unfit
+from measurements.errors import InputError, MastwatchError, suggestion
+
+_SAME_SPOT_M = 15.0
+_ARRIVED_M = 100.0
+_WORST_FIX_M = _MOVED_M = 50.0
+_NAMED_ZONE_M = 2000.0
+_NO_SIGMA = {
+    "tuner": "a tuner shows no spectrum, so the worst channel was assumed",
+    "weak": "the signal is too near the noise for σ, so the worst channel was assumed",
+}
+
+
+def carry_out(rack: Rack, order: Order, show: Callable[[str], None]) -> Outcome:
+    with Surveys(rack.site.data_dir) as surveys:
+        survey = surveys.numbered(order.survey)
+        if order.task == "locate":
+            start = last_position(survey) or survey.plan.stations[0].position
+            with standing_at(rack.world, start):
+                return Outcome(_position(rack))
+        kit = set_up(rack, survey, show)
+        with standing_at(rack.world, _simulated_goal(survey, order)):
+            kit.step("Finding the position")
+            position = _position(rack)
+            place, station = _begun(survey, order, position)
+            if rack.world:
+                order = turn_antenna(kit, survey, station, order)
+            if order.task == "aim":
+                field_dbuv_m = field_meter(kit)().field_dbuv_m
+                return Outcome(position, station.name, field_dbuv_m=field_dbuv_m)
+            place = _measured(kit, survey, station, _observed(kit, survey, order, place))
+        surveys.add_places(survey.id, [place], _setup(kit, order))
+    return Outcome(position, station.name, place.name)
+
+
+def _position(rack: Rack) -> Position:
+    fix = rack.gps().fix()
+    if fix is None:
+        raise DeviceError("the GPS has no fix: check its antenna and its view of the sky")
+    if (fix.accuracy_m or 0) > _WORST_FIX_M:
+        raise DeviceError(f"the GPS is unsure by {fix.accuracy_m:.0f} m: wait for a better fix")
+    return Position(fix.latitude, fix.longitude)
+
+
+def _simulated_goal(survey: Survey, order: Order) -> Position:
+    """Where the plan says to go, unless another station is to be measured at the last place."""
+    here, plan = last_position(survey), survey.plan
+    if order.station and here:
+        last = survey.places[-1]
+        done = {each.station for each in survey.places if each.name == last.name}
+        if order.station not in done and any(each.name == last.zone for each in plan.squares):
+            return here
+    targets = _targets(survey)
+    if step := next_step(
+        survey.judgement, here, targets.keys() - {order.zone} if order.zone else ()
+    ):
+        return step.position
+    return targets.get(order.zone or "") or here or plan.stations[0].position
+
+
+def _targets(survey: Survey) -> dict[str, Position]:
+    plan = survey.judgement.plan
+    zones = {zone.name: zone.position for radial in plan.radials for zone in radial.zones}
+    return zones | {square.name: square.position for square in plan.squares}
+
+
+def _begun(survey: Survey, order: Order, position: Position) -> tuple[Place, Station]:
+    """The place with its name, station and zone. Measuring a spot again replaces its record."""
+    known = {each.name: each for each in survey.plan.stations}
+    if order.station is not None and order.station not in known:
+        advice = suggestion(order.station, known)
+        raise InputError(f'the plan has no station "{order.station:.60}": {advice}')
+    earlier = _records_at(survey, position)
+    stations = sorted(
+        [known[order.station]] if order.station else known.values(),
+        key=lambda each: (each.name in earlier, course(position, each.position)[0]),
+    )
+    zone, station = _home(survey, order, position, stations)
+    name = next(iter(earlier.values())).name if earlier else None
+    if name is None or (station.name in earlier and earlier[station.name].zone not in (zone, "")):
+        taken = {each.name for each in survey.places}
+        name = next(f"P{n}" for n in count(len(taken) + 1) if f"P{n}" not in taken)
+    return Place(name, position, station.name, zone), station
+
+
+def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
+    """Of the place that was measured on this spot before, by station."""
+    if not survey.places:
+        return {}
+    closest = survey.places[nearest([each.position for each in survey.places], position)]
+    if course(closest.position, position)[0] > _SAME_SPOT_M:
+        return {}
+    return {each.station: each for each in survey.places if each.name == closest.name}
+
+
+def _home(
+    survey: Survey, order: Order, position: Position, stations: list[Station]
+) -> tuple[str, Station]:
+    """The zone named, or else the one that the van was sent to, or else the one round it."""
+    step = next_step(survey.judgement, position)
+    arrived = step.zone if step and (step.distance_m or 0) <= _ARRIVED_M else ""
+    wanted = order.zone or arrived
+    judged = [
+        judge_place(Place("", position, zone=wanted), one, survey.criteria) for one in stations
+    ]
+    options = list(zip(locate(survey.judgement.plan, judged), stations, strict=True))
+    zone, station = min(options, key=lambda option: (option[0] != wanted, option[0] is None))
+    if order.zone:
+        _check_named_zone(survey, order.zone, position, zone == order.zone)
+    return zone or "", station
+
+
+def _check_named_zone(survey: Survey, zone: str, position: Position, accepted: bool) -> None:
+    target = _targets(survey).get(zone)
+    if target is None:
+        raise InputError(f'the plan has no zone or square "{zone:.80}"')
+    distance_m = course(position, target)[0]
+    if not accepted or distance_m > _NAMED_ZONE_M:
+        raise InputError(
+            f"this place, {distance_m / 1e3:.1f} km from {zone}, cannot stand for it: "
+            f"be inside a square, or within {_NAMED_ZONE_M / 1e3:g} km of the station's own zone"
+        )
+
+
+def _observed(kit: Kit, survey: Survey, order: Order, place: Place) -> Place:
+    """What only a person can tell is asked for first, so that no measurement is wasted."""
+    simulated = kit.rack.site.simulated
+    if simulated and any(not each.simulated for each in survey.places):
+        raise InputError("this survey has real readings: a simulated site cannot add to it")
+    if order.bearing_deg is None:
+        raise InputError("turn the antenna to the strongest signal, and give its compass bearing")
+    if order.interference is None:
+        raise InputError("say whether there is interference less than 30 dB below the signal")
+    if order.isolation_db is None and len(survey.plan.stations) > 1 and _in_zone(survey, place):
+        raise InputError("give the isolation: the station's level above the rest of its network")
+    section = kit.section
+    return replace(
+        place,
+        bearing_deg=true_bearing_deg(order.bearing_deg, section.declination_deg, section.boom_deg),
+        interference=order.interference,
+        isolation_db=order.isolation_db,
+        pictures_clean=order.pictures,
+        simulated=simulated,
+        measured_at=kit.rack.clock.now(),
+    )
+
+
+def _in_zone(survey: Survey, place: Place) -> bool:
+    return bool(place.zone) and all(each.name != place.zone for each in survey.plan.squares)
+
+
+def _measured(kit: Kit, survey: Survey, station: Station, place: Place) -> Place:
+    judged = judge_place(place, station, survey.criteria)
+    if _in_zone(survey, place) and barred_if_unfit(judged).anomaly:
+        return place
+    watched = len(place.pictures_clean) >= RECEIVERS or not all(place.pictures_clean)
+    counter = counter_for(kit, watched)
+    if counter is None and not watched:
+        raise InputError(f"nothing here can count LBER: give the test of {RECEIVERS} pictures")
+    place = replace(place, samples=take_samples(kit))
+    if any(each.sigma_db is None for each in place.samples):
+        place = replace(place, remarks=(_NO_SIGMA["tuner" if kit.receiver == "tuner" else "weak"],))
+    if counter:
+        place = _counted(kit, counter, place)
+    kit.rack.rest()  # Raises if the path has not held.
+    moved_m = course(place.position, _position(kit.rack))[0]
+    if moved_m > _MOVED_M:
+        raise MastwatchError(f"the van moved {moved_m:.0f} m: stand still and measure again")
+    return place
+
+
+def _counted(kit: Kit, counter: Counter, place: Place) -> Place:
+    """The field readings stand even if the receiver that counts does not."""
+    try:
+        return replace(place, errors=counter(kit))
+    except (UncountedError, DeviceError) as error:
+        if "rf_path" in kit.rack.faults():
+            raise
+        return replace(place, remarks=(*place.remarks, f"LBER was not counted: {error}"))
+
+
+def _setup(kit: Kit, order: Order) -> dict[str, object]:
+    used = {"gps", kit.receiver} | {key.split("_")[0] for key in kit.bench.setup}
+    calibration = {"sdr_full_scale_dbm", "tuner_offset_db", "declination_deg", "boom_deg"}
+    return {
+        "software": software_version(),
+        "author": order.author,
+        "receiver": kit.receiver,
+        "antenna_factor_db": kit.factor_db,
+        **kit.section.model_dump(include=calibration, exclude_none=True),
+        **kit.bench.setup,
+        "equipment": list(kit.section.equipment),
+        "instruments": {
+            name: asdict(each) for name, each in kit.rack.identities().items() if name in used
+        },
+    }

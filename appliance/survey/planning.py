@@ -1,0 +1,214 @@
+"""Starts a survey, or adds a station, its radials or a settlement to one."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from appliance.survey.progress import cells
+from appliance.survey.store import Survey, Surveys
+from measurements.coordinates import Position, parse_latitude, parse_longitude
+from measurements.coverage.files.outlines import read_boundary, read_outline
+from measurements.coverage.files.stations import read_stations
+from measurements.coverage.model import Boundary, Criteria, Plan, Station, survey_criteria
+from measurements.coverage.planning import plan_grid, plan_radials
+from measurements.errors import InputError, suggestion
+from measurements.field.modes import parse_mode
+from measurements.rasters import channel_center_hz
+
+LONGEST_NAME = 60
+_USUAL_RADIALS = 8
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What a person asks for, on the command line or in the form. None is not given."""
+
+    name: str
+    channel: str | None = None
+    frequency_hz: float | None = None
+    bandwidth_mhz: int | None = None
+    mode: str | None = None
+    locations_percent: float | None = None
+    plp: int | None = None
+    station: str | None = None
+    latitude: str | None = None
+    longitude: str | None = None
+    station_list: Path | None = None
+    erp_dbw: float | None = None
+    antenna_size_m: float | None = None
+    boundary: Path | None = None
+    radius_km: float | None = None
+    radials: str | None = None  # How many, or their azimuths.
+    step_m: float | None = None
+    first_zone_m: float | None = None
+    outline: Path | None = None
+    area: str | None = None
+
+
+def plan_survey(surveys: Surveys, wish: Wish, now: datetime) -> Survey:
+    name = checked_text(wish.name, "the survey's name")
+    if name in {each.name for each in surveys.entries()}:
+        survey = surveys.named(name)
+        _check_same_signal(wish, survey)
+        surveys.extend_plan(survey.id, _addition(wish, survey.criteria, survey.plan))
+        return surveys.numbered(survey.id)
+    if wish.mode is None:
+        raise InputError('give the mode, as in "DVB-T2 64-QAM 4/5 PP4 32K ext"')
+    mode, bandwidth_hz = parse_mode(wish.mode), (wish.bandwidth_mhz or 8) * 1e6
+    percent = 95.0 if wish.locations_percent is None else wish.locations_percent
+    _check_range("the percentage of locations", percent, 1, 99.9)
+    _check_range("the PLP", wish.plp, 0, 255)
+    _check_range("the bandwidth in MHz", wish.bandwidth_mhz, 7, 8)
+    criteria = survey_criteria(_frequency_hz(wish, bandwidth_hz), mode, percent, bandwidth_hz)
+    plan = _addition(wish, criteria, Plan())
+    return surveys.numbered(surveys.create(name, now, str(mode), wish.plp, criteria, plan))
+
+
+def skip_zone(surveys: Surveys, survey: Survey, zone: str, reason: str) -> None:
+    cell = cells(survey).get(zone)
+    if cell is None:
+        raise InputError(f'the plan has no zone or square "{zone:.80}"')
+    if not cell.more_places and zone not in survey.skipped:
+        raise InputError(f"{zone} needs no more places, so there is nothing to skip")
+    surveys.skip(survey.id, zone, checked_text(reason, "the reason", 120))
+
+
+def checked_text(text: str, what: str, longest: int = LONGEST_NAME) -> str:
+    text = " ".join(text.split())
+    if not (0 < len(text) <= longest and text.isprintable()):
+        raise InputError(f"write {what} in 1 to {longest} characters")
+    return text
+
+
+def _frequency_hz(wish: Wish, bandwidth_hz: float) -> float:
+    if wish.channel is not None and wish.frequency_hz is None:
+        return channel_center_hz(wish.channel, bandwidth_hz)
+    if wish.frequency_hz is None or wish.channel is not None:
+        raise InputError("give either the channel or the frequency")
+    return wish.frequency_hz
+
+
+def _check_same_signal(wish: Wish, survey: Survey) -> None:
+    criteria = survey.criteria
+    tuned = wish.channel is not None or wish.frequency_hz is not None
+    pairs = {
+        "frequency": (
+            _frequency_hz(wish, criteria.bandwidth_hz) if tuned else None,
+            criteria.frequency_hz,
+        ),
+        "bandwidth": (wish.bandwidth_mhz, criteria.bandwidth_hz / 1e6),
+        "mode": (wish.mode and str(parse_mode(wish.mode)), survey.mode),
+        "percentage of locations": (wish.locations_percent, criteria.locations_percent),
+        "PLP": (wish.plp, survey.plp),
+    }
+    for what, (given, stored) in pairs.items():
+        if given is not None and given != stored:
+            raise InputError(f'"{survey.name}" exists with another {what}: choose a new name')
+
+
+def _addition(wish: Wish, criteria: Criteria, plan: Plan) -> Plan:
+    station = _station(wish, criteria, plan)
+    more = Plan((station,) if station else ())
+    if wish.boundary or wish.radius_km is not None:
+        more = _radials(wish, station, criteria, plan)
+    elif (wish.radials, wish.step_m, wish.first_zone_m) != (None, None, None):
+        raise InputError("radials need the predicted boundary, or its radius")
+    if wish.outline:
+        area = checked_text(wish.area or wish.outline.stem, "the settlement's name")
+        if any(square.area == area for square in plan.squares):
+            raise InputError(f"the survey has a grid over {area} already: choose another name")
+        more += plan_grid(area, read_outline(wish.outline), ())
+    if not (more.radials or more.squares):
+        if not plan.stations:
+            raise InputError(
+                "give a predicted boundary or its radius for radials, or an outline for a grid"
+            )
+        if station is None or station in plan.stations:
+            raise InputError(f'"{wish.name}" exists: add a station, a boundary or an outline')
+    return more
+
+
+def _radials(wish: Wish, station: Station | None, criteria: Criteria, plan: Plan) -> Plan:
+    if station is None:
+        raise InputError("the survey has several stations: name the one that the radials are for")
+    if any(each.station == station.name for each in plan.predicted):
+        raise InputError(f"{station.name} has radials already: remove the survey to plan afresh")
+    if wish.boundary and wish.radius_km is not None:
+        raise InputError("give either the predicted boundary or its radius")
+    if wish.boundary:
+        predicted = read_boundary(wish.boundary, station)
+    else:
+        _check_range("the radius in km", wish.radius_km, 0.5, 500)
+        predicted = Boundary(station.name, (1e3 * (wish.radius_km or 0),) * 360)
+    azimuths = _azimuths(wish.radials)
+    return plan_radials(
+        station, predicted, criteria.frequency_hz, azimuths, wish.step_m, wish.first_zone_m
+    )
+
+
+def _azimuths(text: str | None) -> int | list[float]:
+    if text is None:
+        return _USUAL_RADIALS
+    words = re.findall(r"[^\s,;°]+", text)
+    try:
+        return int(words[0]) if len(words) == 1 else [float(word) for word in words]
+    except ValueError:
+        raise InputError("the radials are a number, like 8, or azimuths: 0,80,170,265") from None
+
+
+def _station(wish: Wish, criteria: Criteria, plan: Plan) -> Station | None:
+    """None if the wish names none, and the plan has several."""
+    known = {each.name: each for each in plan.stations}
+    details = (wish.latitude, wish.longitude, wish.station_list, wish.erp_dbw, wish.antenna_size_m)
+    described = any(each is not None for each in details)
+    if wish.station is None:
+        if described or not known:
+            raise InputError("give the station's name, with its position or a list of stations")
+        return plan.stations[0] if len(known) == 1 else None
+    name = checked_text(wish.station, "the station's name")
+    if name in known and not described:
+        return known[name]
+    _check_range("the ERP in dBW", wish.erp_dbw, -30, 70)
+    _check_range("the antenna's size in metres", wish.antenna_size_m, 0, 100)
+    if wish.latitude and wish.longitude:
+        position = Position(parse_latitude(wish.latitude), parse_longitude(wish.longitude))
+        station = Station(name, position)
+    elif wish.station_list and not (wish.latitude or wish.longitude):
+        station = _listed(wish.station_list, name, criteria)
+    else:
+        raise InputError(f"give the latitude and longitude of {name}, or a list of stations")
+    if wish.erp_dbw is not None:
+        station = replace(station, erp_dbw=wish.erp_dbw)
+    if wish.antenna_size_m is not None:
+        station = replace(station, antenna_size_m=wish.antenna_size_m)
+    if known.get(name, station) != station:
+        raise InputError(f"the survey has {name} already, with other details: give only its name")
+    return station
+
+
+def _listed(path: Path, name: str, criteria: Criteria) -> Station:
+    """A site has a row for each of its channels, and another channel's ERP says nothing."""
+    found = read_stations(path)
+    rows = [each for each in found.items if each.name.casefold() == name.casefold()]
+    if not rows:
+        advice = suggestion(name, {each.name for each in found.items})
+        if len(advice) > 100 or not found.items:
+            advice = "mastwatch survey stations shows those that could be read"
+        raise InputError(f'{path}: no readable row has the station "{name}": {advice}')
+    half_hz = criteria.bandwidth_hz / 2
+    fitting = [
+        each
+        for each in rows
+        if each.frequency_hz is None or abs(each.frequency_hz - criteria.frequency_hz) < half_hz
+    ]
+    if len({each.position for each in fitting or rows}) > 1:
+        raise InputError(f"{path} has {name} at several positions: give its latitude and longitude")
+    powers = {each.erp_dbw for each in fitting}
+    erp_dbw = powers.pop() if len(powers) == 1 else None
+    return replace((fitting or rows)[0], name=name, erp_dbw=erp_dbw, frequency_hz=None)
+
+
+def _check_range(what: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise InputError(f"{what} is {value:g}: give {least:g} to {most:g}")

@@ -1,0 +1,69 @@
+"""A survey on the terminal."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from appliance.survey import words
+from appliance.survey.progress import state_json
+from appliance.survey.store import Survey
+from measurements.coordinates import Position
+from measurements.coverage.files.features import STATUS, place_notes
+from measurements.coverage.places import JudgedPlace
+from measurements.coverage.survey import next_step
+
+
+def state_lines(survey: Survey) -> Iterator[str]:
+    state = state_json(survey)
+    yield f"{survey.name}{'  SIMULATED' if survey.simulated else ''}"
+    yield words.signal_words(survey)
+    done = f"{state['zones'] - state['zones_left']} of {state['zones']} zones and squares are done"
+    yield f"Stations: {', '.join(state['stations'])}. Places: {state['places']}; {done}."
+    if state["radials"]:
+        yield ""
+        head = ("radial", "azimuth", "predicted", "measured", "first zone's ERP", "")
+        yield from aligned([head, *map(_radial_row, state["radials"])])
+        yield ""
+    if state["coverage_km2"] is not None:
+        yield f"Coverage by the finished radials: {state['coverage_km2']:.0f} km²."
+    for area in survey.judgement.areas:
+        counts = f"{area.served} of {area.squares} squares; {area.undecided} undecided"
+        yield f"{area.area}: {area.served_percent:.1f} % served ({counts})."
+    yield from words.findings(survey)
+
+
+def next_line(survey: Survey, here: Position | None) -> str:
+    step = next_step(survey.judgement, here)
+    if step is None:
+        return "Nothing is left to measure."
+    line = f"Next: {step.zone} at {step.position.latitude:.5f}, {step.position.longitude:.5f}"
+    if step.distance_m is not None and step.bearing_deg is not None:
+        line += f", {words.distance_words(step.distance_m)} away"
+        line += f" at {words.bearing_words(step.bearing_deg)}"
+    return f"{line}; {step.advice}."
+
+
+def place_lines(survey: Survey, zone: str, judged: JudgedPlace) -> Iterator[str]:
+    place = judged.place
+    yield f"{place.name}  {STATUS[judged.served]}{'  SIMULATED' if place.simulated else ''}"
+    yield from aligned(list(words.place_facts(judged).items()))
+    yield from (f"  {note}" for note in place_notes(judged))
+    yield words.zone_words(survey, zone)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return (f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows)
+
+
+def _radial_row(radial: dict[str, Any]) -> tuple[str, ...]:
+    radius_km, spread_km = radial["radius_km"], radial["radius_uncertainty_km"]
+    spread = "" if spread_km is None else f" ± {spread_km:.1f}"
+    erp_dbw = radial["first_zone_erp_dbw"]
+    return (
+        radial["name"],
+        f"{round(radial['azimuth_deg']) % 360}°",
+        f"{radial['predicted_km']:.1f} km",
+        "" if radius_km is None else f"{radius_km:.1f}{spread} km",
+        "" if erp_dbw is None else f"{erp_dbw:.1f} dBW",
+        "finished" if radial["finished"] else "open",
+    )

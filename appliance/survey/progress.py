@@ -1,0 +1,97 @@
+"""How far a survey has come, and where to go next."""
+
+from dataclasses import asdict
+from typing import Any
+
+from appliance.survey.store import Survey
+from measurements.coordinates import Position
+from measurements.coverage.files.features import place_properties, radial_properties
+from measurements.coverage.places import JudgedPlace
+from measurements.coverage.planning import check_plan
+from measurements.coverage.survey import Step, next_step
+from measurements.coverage.zones import JudgedSquare, JudgedZone
+
+Json = dict[str, Any]
+
+
+def last_position(survey: Survey) -> Position | None:
+    return survey.places[-1].position if survey.places else None
+
+
+def cells(survey: Survey) -> dict[str, JudgedZone | JudgedSquare]:
+    """Every small zone and square, by name."""
+    judgement = survey.judgement
+    zones = {each.zone.name: each for radial in judgement.radials for each in radial.zones}
+    return {**zones, **{each.square.name: each for each in judgement.squares}}
+
+
+def judged_place(survey: Survey, name: str, station: str | None) -> tuple[str, JudgedPlace] | None:
+    """With the name of its zone or square."""
+    wanted = (name, station)
+    found = (
+        one for one in survey.judgement.places if (one[1].place.name, one[1].station) == wanted
+    )
+    return next(found, None)
+
+
+def state_json(survey: Survey) -> Json:
+    judgement, found = survey.judgement, cells(survey).values()
+    left = sum(bool(each.more_places) for each in found)
+    areas_km2 = [region.area_km2 for region in judgement.coverage]
+    return {
+        "format": 1,
+        "name": survey.name,
+        "simulated": survey.simulated,
+        "frequency_hz": survey.criteria.frequency_hz,
+        "mode": survey.mode,
+        "locations_percent": survey.criteria.locations_percent,
+        "e_med_dbuv_m": round(survey.criteria.e_med_dbuv_m, 2),
+        "stations": [each.name for each in survey.plan.stations],
+        "places": len(judgement.places),
+        "places_off_plan": len(judgement.off_plan),
+        "places_undecided": sum(
+            each.served is None and not each.anomaly for _, each in judgement.places
+        ),
+        "zones": len(found),
+        "zones_left": left,
+        "skipped": dict(survey.skipped),
+        "coverage_km2": round(sum(areas_km2), 2) if areas_km2 else None,
+        "radials": [
+            {"name": each.radial.name, **radial_properties(each)} for each in judgement.radials
+        ],
+        "areas": [
+            {**asdict(each), "served_percent": round(each.served_percent, 1)}
+            for each in judgement.areas
+        ],
+        "plan_notes": check_plan(survey.plan, survey.criteria.frequency_hz),
+        "next": step_json(next_step(judgement, last_position(survey))),
+    }
+
+
+def step_json(step: Step | None) -> Json | None:
+    if step is None:
+        return None
+    return {
+        "zone": step.zone,
+        "station": step.station,
+        **position_json(step.position),
+        "more_places": step.more_places,
+        "advice": step.advice,
+        "distance_m": None if step.distance_m is None else round(step.distance_m),
+        "bearing_deg": None if step.bearing_deg is None else round(step.bearing_deg, 1),
+    }
+
+
+def position_json(position: Position) -> Json:
+    return {"latitude": round(position.latitude, 7), "longitude": round(position.longitude, 7)}
+
+
+def place_json(zone: str, judged: JudgedPlace) -> Json:
+    place = judged.place
+    return {
+        "format": 1,
+        "place": place.name,
+        **position_json(place.position),
+        **place_properties(zone, judged),
+        "simulated": place.simulated,
+    }

@@ -1,0 +1,1 @@
+"""A survey on paper, on a map and in files."""

@@ -1,0 +1,78 @@
+"""The map for a page. The style sheet gives each layer its look, by its class."""
+
+from collections.abc import Sequence
+from html import escape
+
+from appliance.charts.chart import Point
+from appliance.survey.reports.map import STYLES, Map
+
+_UNITS = 1000
+_MOST_MARKS = 600
+_MOST_SQUARES = 800
+_MARKS = {
+    "box": "m-5-5h10v10h-10z",
+    "open box": "m-5-5h10v10h-10z",
+    "ring": "m-4 0a4 4 0 1 0 8 0 4 4 0 1 0-8 0",
+    "dot": "m-8 0a8 8 0 1 0 16 0 8 8 0 1 0-16 0",
+    "cross": "m-8-8 16 16m0-16-16 16",
+    "mast": "m0-18 15 28h-30z",
+    "aim": "m-24 0a24 24 0 1 0 48 0 24 24 0 1 0-48 0m12 0a12 12 0 1 0 24 0 12 12 0 1 0-24 0",
+}
+
+
+def map_svg(drawn: Map) -> str:
+    """What goes inside an `<svg viewBox="0 0 1000 1000">`."""
+    parts = []
+    for place, text in drawn.meridians:
+        x = round(place * _UNITS)
+        parts.append(f'<path class="grid" d="M{x} 0V{_UNITS}"/>')
+        parts.append(f'<text class="tick" x="{x + 6}" y="{_UNITS - 10}">{text}</text>')
+    for place, text in drawn.parallels:
+        y = round(place * _UNITS)
+        parts.append(f'<path class="grid" d="M0 {y}H{_UNITS}"/>')
+        parts.append(f'<text class="tick" x="8" y="{y - 8}">{text}</text>')
+    for key, shapes in drawn.layers.items():
+        parts.append(f'<path class="{key}" d="{_path(key, shapes)}"/>')
+    for (east, down), name in drawn.names:
+        at = f'x="{east * _UNITS:.0f}" y="{down * _UNITS + (42 if down > 0.3 else -16):.0f}"'
+        parts.append(f'<text class="name" {at}>{escape(name)}</text>')
+    share, length = drawn.scale_bar
+    parts.append(f'<path class="bar" d="M970 48v10h-{share * _UNITS:.0f}v-10"/>')
+    parts.append(f'<text x="970" y="38" text-anchor="end">{length} · N ↑</text>')
+    return "".join(parts)
+
+
+def _path(key: str, shapes: Sequence[Sequence[Point]]) -> str:
+    """A layer too crowded to read is thinned, which also keeps the page small."""
+    form = STYLES[key].form
+    if form in _MARKS:
+        points = [shape[0] for shape in shapes]
+        return "".join(f"M{_at(point)}{_MARKS[form]}" for point in _thinned(points))
+    if len(shapes) > _MOST_SQUARES:
+        return "" if key == "struck" else _runs(shapes)
+    close = "z" if form == "area" else ""
+    return "".join(f"M{' '.join(map(_at, shape))}{close}" for shape in shapes)
+
+
+def _thinned(points: list[Point]) -> list[Point]:
+    cells = 256
+    while len(points) > _MOST_MARKS:
+        points = list({(round(x * cells), round(y * cells)): (x, y) for x, y in points}.values())
+        cells = cells * 3 // 4
+    return points
+
+
+def _runs(squares: Sequence[Sequence[Point]]) -> str:
+    """Neighbours in a row, as one rectangle."""
+    runs: list[list[int]] = []
+    for square in squares:
+        (left, bottom), (right, top) = ([round(v * _UNITS) for v in square[at]] for at in (0, 2))
+        if runs and runs[-1][1] == top and abs(runs[-1][2] - left) <= 1:
+            runs[-1][2] = right
+        else:
+            runs.append([left, top, right, bottom])
+    return "".join(f"M{left} {top}H{right}V{bottom}H{left}z" for left, top, right, bottom in runs)
+
+
+def _at(point: Point) -> str:
+    return f"{point[0] * _UNITS:.0f} {point[1] * _UNITS:.0f}"

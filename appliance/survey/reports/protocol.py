@@ -1,0 +1,283 @@
+"""The protocols of PMR annex 6: one for the coverage boundary, and one for the settlements."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from appliance.charts.pdf import FONT
+from appliance.documents import Document
+from appliance.survey.planning import checked_text
+from appliance.survey.reports import tables
+from appliance.survey.reports.map import survey_map
+from appliance.survey.reports.map_pdf import SIDE_MM, add_map
+from appliance.survey.store import Survey
+from appliance.survey.words import signal_words
+from measurements.coverage.model import Station
+from measurements.coverage.places import JudgedPlace
+from measurements.coverage.planning import check_plan
+
+_BLANK = "_" * 40
+_ROW_MM, _HEAD_MM = 4.0, 10.0
+_MOST_LISTED = 30
+_METHOD = (
+    "PMR order 287 of 2016, fixed reception, with the corrections that Mastwatch's manual lists. "
+    "Each place has the median of thirty readings, normalised to a Rayleigh channel, and 60 s of "
+    "LBER or the picture test. In the tables + is yes, − is no and ? is undecided, which never "
+    "counts as served."
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What only the surveyor knows. What is left empty is a line to fill in by hand."""
+
+    number: str = ""
+    owner: str = ""
+    assignment: str = ""
+    measured_by: str = ""
+
+    def __post_init__(self) -> None:
+        for what, text in vars(self).items():
+            if text.strip():
+                checked_text(text, f'"{what.replace("_", " ")}"', 300)
+
+
+def protocols_pdf(survey: Survey, heading: Heading, now: datetime) -> bytes:
+    """`now` is in the site's time zone."""
+    stamp = "SIMULATED: this is no measurement" if survey.simulated else ""
+    pdf = Document(f"Survey {survey.name}", now, stamp, landscape=True)
+    judgement = survey.judgement
+    if judgement.radials:
+        _coverage_protocol(pdf, survey, heading, now)
+    if judgement.squares:
+        if judgement.radials:
+            pdf.add_page()
+        _settlement_protocol(pdf, survey, heading, now)
+    return bytes(pdf.output())
+
+
+def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: datetime) -> None:
+    judgement, network = survey.judgement, len(survey.plan.stations) > 1
+    _opening(pdf, survey, heading, now, "the coverage area of")
+    open_radials = sum(not each.finished for each in judgement.radials)
+    if open_radials:
+        pdf.paragraph(
+            f"NOT FINISHED: {open_radials} of {len(judgement.radials)} radials still need places. "
+            "Their radii are provisional, and are left out of the boundary."
+        )
+    corrected = {each.station for each in judgement.corrected}
+    for station in (each.station for each in survey.plan.predicted):
+        if station not in corrected:
+            pdf.paragraph(f"{station} has too few finished radials for a corrected boundary.")
+    if judgement.coverage:
+        area_km2 = sum(each.area_km2 for each in judgement.coverage)
+        pdf.paragraph(f"The measured coverage area is {area_km2:.0f} km².")
+    _table(pdf, tables.radii_table(judgement.radials))
+    notes = [f"Radial {one.radial.name}: {note}" for one in judgement.radials for note in one.notes]
+    _notes(pdf, [*notes, *check_plan(survey.plan, survey.criteria.frequency_hz)])
+    for radial in judgement.radials:
+        pdf.heading(f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°", 9)
+        _table(pdf, tables.zones_table(radial, network))
+        skipped = _skipped(survey, (each.zone.name for each in radial.zones))
+        _notes(pdf, [*skipped, *_remarks(one for each in radial.zones for one in each.places)])
+    if not judgement.squares:
+        _off_plan(pdf, survey)
+    _map_page(pdf, survey, "7. Map of the coverage area", None)
+    _closing(pdf, heading)
+
+
+def _settlement_protocol(pdf: Document, survey: Survey, heading: Heading, now: datetime) -> None:
+    judgement, network = survey.judgement, len(survey.plan.stations) > 1
+    _opening(pdf, survey, heading, now, "the settlements served by")
+    if left := sum(bool(each.more_places) for each in judgement.squares):
+        pdf.paragraph(
+            f"NOT FINISHED: {left} of {len(judgement.squares)} squares still need places."
+        )
+    columns = {"Settlement": 40, "Squares": 15, "Served": 15, "Undecided": 15, "Served, %": 15}
+    rows = [
+        [
+            [
+                one.area,
+                *map(str, (one.squares, one.served, one.undecided)),
+                f"{one.served_percent:.1f}",
+            ]
+        ]
+        for one in judgement.areas
+    ]
+    _table(pdf, tables.Table(columns, rows))
+    for area in judgement.areas:
+        pdf.heading(area.area, 9)
+        _table(pdf, tables.squares_table(judgement, area.area, network))
+        own = [each for each in judgement.squares if each.square.area == area.area]
+        skipped = _skipped(survey, (each.square.name for each in own))
+        _notes(pdf, [*skipped, *_remarks(one for each in own for one in each.places)])
+    _off_plan(pdf, survey)
+    for area in judgement.areas:
+        _map_page(pdf, survey, f"7. Map of {area.area}", area.area)
+    _closing(pdf, heading)
+
+
+def _opening(pdf: Document, survey: Survey, heading: Heading, now: datetime, subject: str) -> None:
+    stations = survey.plan.stations
+    system = survey.mode.split()[0]
+    what = f"a {system} {'single-frequency network' if len(stations) > 1 else 'station'}"
+    pdf.heading(f"PROTOCOL No. {heading.number.strip() or '______'} of {now:%Y-%m-%d}", 14)
+    pdf.heading(f"Determining {subject} {what} (fixed reception)")
+    items = {
+        "1. Object measured": [*map(_station_words, stations), signal_words(survey)],
+        "2. Owner": [heading.owner.strip() or _BLANK],
+        "3. Frequency assignment": [heading.assignment.strip() or _BLANK],
+        "4. Instruments": list(_equipment(survey)) or [_BLANK],
+        "5. Method": [_METHOD, *_history(survey, now)],
+    }
+    rows = [
+        ["" if at else title, line]
+        for title, lines in items.items()
+        for at, line in enumerate(lines)
+    ]
+    for title, line in rows:
+        pdf.set_font(FONT, "B", 9)
+        pdf.cell(50, 4.6, title)
+        pdf.set_font(FONT, "", 9)
+        pdf.multi_cell(0, 4.6, line, align="L", new_x="LMARGIN", new_y="NEXT")
+    pdf.heading("6. Results")
+
+
+def _station_words(station: Station) -> str:
+    erp = "" if station.erp_dbw is None else f", ERP {station.erp_dbw:.1f} dBW"
+    return f"{station.name}: {station.position.latitude:.5f}, {station.position.longitude:.5f}{erp}"
+
+
+def _equipment(survey: Survey) -> Iterable[str]:
+    lines = []
+    for setup in survey.setups:
+        if "file" in setup:
+            lines.append(f"Readings imported from {setup['file']}, taken with: {_BLANK}")
+            continue
+        lines += setup["equipment"]
+        for name, each in setup["instruments"].items():
+            serial = f", serial number {each['serial']}" if each["serial"] else ""
+            lines.append(
+                f"{name.upper() if len(name) == 3 else name.title()}: {each['model']}{serial}"
+            )
+        lines.append(
+            f"Antenna factor {setup['antenna_factor_db']:.1f} dB/m, cable and gain included"
+        )
+    return dict.fromkeys(lines)
+
+
+def _history(survey: Survey, now: datetime) -> Iterator[str]:
+    days = [each.measured_at.astimezone(now.tzinfo) for each in survey.places if each.measured_at]
+    if days:
+        yield f"Measured from {min(days):%Y-%m-%d} to {max(days):%Y-%m-%d}."
+    places = [each.place for _, each in survey.judgement.places]
+    if replaced := len(survey.places) - len(places):
+        yield f"Records replaced by measuring again: {replaced}. The signed bundle keeps them."
+    if vouched := sum(each.vouched for each in places):
+        yield f"Places whose bearing and interference the surveyor vouches for: {vouched}."
+
+
+def _skipped(survey: Survey, names: Iterable[str]) -> list[str]:
+    return [
+        f"{name} was skipped: {survey.skipped[name]}" for name in names if name in survey.skipped
+    ]
+
+
+def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
+    """Each once, with the number of places where there are several."""
+    counts: Counter[str] = Counter()
+    first: dict[str, str] = {}
+    for each in places:
+        undecided = each.reasons if each.served is None else ()
+        for remark in (*undecided, *each.place.remarks):
+            counts[remark] += 1
+            first.setdefault(remark, each.place.name)
+    return [
+        f"{first[remark]}{f' and {count - 1} more' if count > 1 else ''}: {remark}"
+        for remark, count in counts.items()
+    ]
+
+
+def _notes(pdf: Document, notes: list[str]) -> None:
+    more = [f"And {len(notes) - _MOST_LISTED} more notes"] if len(notes) > _MOST_LISTED else []
+    if notes:
+        pdf.paragraph(" ".join(f"{note}." for note in (*notes[:_MOST_LISTED], *more)), 7)
+
+
+def _off_plan(pdf: Document, survey: Survey) -> None:
+    if places := survey.judgement.off_plan:
+        pdf.heading("Places outside the plan, which count for no zone or square", 9)
+        _table(pdf, tables.off_plan_table(places))
+        _notes(pdf, _remarks(places))
+
+
+def _map_page(pdf: Document, survey: Survey, title: str, area: str | None) -> None:
+    if pdf.will_page_break(SIDE_MM + 18):
+        pdf.add_page()
+    pdf.heading(f"{title}, for {survey.criteria.locations_percent:g} % of locations")
+    add_map(pdf, survey_map(survey.judgement, area))
+
+
+def _closing(pdf: Document, heading: Heading) -> None:
+    """Beside the last map, under its legend, so that no page holds signatures alone."""
+    left, bottom = pdf.l_margin, pdf.get_y()
+    pdf.set_left_margin(left + SIDE_MM + 26)
+    pdf.set_xy(pdf.l_margin, bottom - 72)
+    pdf.heading("8. Annexes", 9)
+    pdf.paragraph(_BLANK)
+    pdf.heading("9. Measured by", 9)
+    pdf.paragraph(heading.measured_by.strip() or _BLANK, 8)
+    for _ in range(2):
+        pdf.ln(3)
+        pdf.paragraph(f"{'_' * 28} (signature)")
+    pdf.set_left_margin(left)
+
+
+def _table(pdf: Document, table: tables.Table) -> None:
+    """One line a row, drawn directly: a survey can have 10,000, too many for `Document.grid`."""
+    scale = pdf.epw / sum(table.columns.values())
+    widths = [share * scale for share in table.columns.values()]
+    fresh = True
+    for group in table.groups:
+        for at, row in enumerate(group):
+            if pdf.will_page_break(_ROW_MM + fresh * _HEAD_MM):
+                pdf.add_page()
+                fresh = True
+            if fresh:
+                _table_head(pdf, list(table.columns), widths)
+            x, y, fresh = pdf.l_margin, pdf.get_y(), False
+            if at == 0:
+                pdf.line(x, y, x + pdf.epw, y)
+            for text, width in zip(row, widths, strict=True):
+                if text:
+                    pdf.text(x + 1, y + 2.9, _fitted(pdf, text, width - 1.2))
+                x += width
+            pdf.set_y(y + _ROW_MM)
+    pdf.line(pdf.l_margin, pdf.get_y(), pdf.l_margin + pdf.epw, pdf.get_y())
+    pdf.ln(2)
+
+
+def _table_head(pdf: Document, headings: list[str], widths: list[float]) -> None:
+    x, y = pdf.l_margin, pdf.get_y()
+    with pdf.local_context(fill_color=(232, 236, 240)):
+        pdf.rect(x, y, pdf.epw, _HEAD_MM, "F")
+    pdf.set_font(FONT, "", 6.5)
+    for text, width in zip(headings, widths, strict=True):
+        pdf.set_xy(x, y + 0.6)
+        pdf.multi_cell(width, 2.9, text, align="L")
+        x += width
+    pdf.set_font(FONT, "", 7)
+    pdf.set_draw_color(170)
+    pdf.set_line_width(0.15)
+    pdf.set_y(y + _HEAD_MM)
+
+
+def _fitted(pdf: Document, text: str, width_mm: float) -> str:
+    """A long name keeps its end, which is where names differ."""
+    if len(text) * 1.5 <= width_mm or pdf.get_string_width(text) <= width_mm:
+        return text
+    text = text[-40:]
+    while text and pdf.get_string_width(f"…{text}") > width_mm:
+        text = text[1:]
+    return f"…{text}"

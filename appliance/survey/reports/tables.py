@@ -1,0 +1,161 @@
+"""The tables of PMR annex 6, as text: "+" is yes, "−" is no and "?" is undecided."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from measurements.coverage.model import Place
+from measurements.coverage.places import JudgedPlace
+from measurements.coverage.radials import JudgedRadial
+from measurements.coverage.survey import Judgement
+
+Row = list[str]
+
+_SIGNS = {True: "+", False: "−", None: "?"}
+_PLACE_COLUMNS = {
+    "Place": 16,
+    "Latitude": 15,
+    "Longitude": 16,
+    "Bearing to station, °": 14,
+    "Bearing of arrival, °": 14,
+    "Inter- ference": 12,
+    "E median, dBµV/m": 14,
+    "σ, dB": 9,
+    "Channel": 14,
+    "E norm., dBµV/m": 14,
+    "LBER": 14,
+    "Artefacts": 14,
+    "Place served": 12,
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` gives each heading's share of the width. A group is ruled off from the next."""
+
+    columns: dict[str, int]
+    groups: list[list[Row]]
+
+
+def radii_table(radials: Sequence[JudgedRadial]) -> Table:
+    columns = {
+        "Radial": 30,
+        "Azimuth, °": 14,
+        "Zones measured": 14,
+        "Path-loss exponent": 14,
+        "Predicted radius, km": 14,
+        "Measured radius, km": 14,
+        "Its 95 % uncertainty, km": 18,
+        "ΔR, km": 12,
+        "ERP by the first zone, dBW": 18,
+        "Against the station's, dB": 16,
+        "Finished": 12,
+    }
+    rows = [
+        [
+            each.radial.name,
+            _number(each.azimuth_deg),
+            str(sum(zone.covered is not None for zone in each.zones)),
+            _number(each.fit.exponent if each.fit else None, 2),
+            *(
+                _km(length_m)
+                for length_m in (
+                    each.predicted_m,
+                    each.radius_m,
+                    each.radius_uncertainty_m,
+                    each.correction_m,
+                )
+            ),
+            _number(each.power.erp_dbw if each.power else None),
+            _number(each.power.difference_db if each.power else None),
+            _SIGNS[each.finished],
+        ]
+        for each in radials
+    ]
+    return Table(columns, [[row] for row in rows])
+
+
+def zones_table(radial: JudgedRadial, network: bool) -> Table:
+    fitness = {"Measur- able": 13} | ({"Isolation, dB": 14} if network else {})
+    columns = {"Zone": 9, "Distance, km": 15, **_PLACE_COLUMNS, **fitness}
+    columns |= {"Zone covered": 13, "Zone served": 12}
+    groups = []
+    for number, zone in enumerate(radial.zones, 1):
+        rows = [
+            [
+                *_place_cells(each),
+                _SIGNS[not each.anomaly],
+                *([_number(each.place.isolation_db, 0)] if network else []),
+            ]
+            for each in zone.places
+        ]
+        lead, tail = (
+            [str(number), _km(zone.distance_m)],
+            [_SIGNS[zone.covered], _SIGNS[zone.served]],
+        )
+        groups.append(list(_grouped(lead, rows, tail, len(columns))))
+    return Table(columns, groups)
+
+
+def squares_table(judgement: Judgement, area: str, network: bool) -> Table:
+    station = {"Station": 22} if network else {}
+    columns = {"Square": 12, **station, **_PLACE_COLUMNS, "Square served": 13}
+    groups = []
+    for each in (each for each in judgement.squares if each.square.area == area):
+        rows = [[*([one.station] if network else []), *_place_cells(one)] for one in each.places]
+        number = each.square.name.rpartition(" ")[2]
+        groups.append(list(_grouped([number], rows, [_SIGNS[each.served]], len(columns))))
+    return Table(columns, groups)
+
+
+def off_plan_table(places: Sequence[JudgedPlace]) -> Table:
+    rows = [[[each.station, _km(each.distance_m), *_place_cells(each)]] for each in places]
+    return Table({"Station": 22, "Distance, km": 15, **_PLACE_COLUMNS}, rows)
+
+
+def _grouped(lead: Row, rows: list[Row], tail: Row, width: int) -> Iterator[Row]:
+    first, *others = rows or [[""] * (width - len(lead) - len(tail))]
+    yield [*lead, *first, *tail]
+    for row in others:
+        yield [*[""] * len(lead), *row, *[""] * len(tail)]
+
+
+def _place_cells(judged: JudgedPlace) -> Row:
+    place = judged.place
+    unrecorded = "vouched" if place.vouched else "?"
+    return [
+        place.name,
+        f"{place.position.latitude:.5f}",
+        f"{place.position.longitude:.5f}",
+        _number(judged.bearing_to_station_deg, 0),
+        _number(place.bearing_deg, 0) or unrecorded,
+        unrecorded if place.interference is None else _SIGNS[place.interference],
+        _number(judged.field_dbuv_m),
+        _number(judged.sigma_db),
+        (judged.channel_type or "").capitalize(),
+        _number(judged.normalised_dbuv_m),
+        lber_words(place),
+        _artefacts(place.pictures_clean),
+        _SIGNS[judged.served],
+    ]
+
+
+def lber_words(place: Place) -> str:
+    """No errors in N bits shows only that the ratio is below 3/N."""
+    count = place.errors
+    if count is None or count.lost_lock or count.lber is None:
+        return "lock lost" if count and count.lost_lock else ""
+    if count.lber == 0:
+        return f"<{3 / count.bits:.1e}" if count.bits else "0"
+    return f"{count.lber:.1e}"
+
+
+def _artefacts(clean: Sequence[bool]) -> str:
+    return f"{_SIGNS[not all(clean)]} ({len(clean)})" if clean else ""
+
+
+def _km(length_m: float | None) -> str:
+    return _number(None if length_m is None else length_m / 1e3, 2)
+
+
+def _number(value: float | None, decimals: int = 1) -> str:
+    return "" if value is None else f"{value:.{decimals}f}".replace("-", "−")

@@ -1,0 +1,105 @@
+"""A survey's state in sentences, the same on the terminal and on the page."""
+
+import re
+
+from appliance.site.model import Site
+from appliance.survey.orders import Outcome
+from appliance.survey.progress import cells
+from appliance.survey.reports.tables import lber_words
+from appliance.survey.store import Survey
+from measurements.coordinates import course
+from measurements.coverage.files.features import STATUS
+from measurements.coverage.places import JudgedPlace
+from measurements.coverage.planning import check_plan
+
+_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+def distance_words(distance_m: float) -> str:
+    return f"{distance_m:.0f} m" if distance_m < 1000 else f"{distance_m / 1e3:.1f} km"
+
+
+def bearing_words(bearing_deg: float) -> str:
+    return f"{round(bearing_deg) % 360}° ({_POINTS[round(bearing_deg / 45) % 8]})"
+
+
+def signal_words(survey: Survey) -> str:
+    criteria, plp = survey.criteria, "" if survey.plp is None else f", PLP {survey.plp}"
+    return (
+        f"{criteria.frequency_hz / 1e6:g} MHz, {survey.mode}{plp}; minimum field "
+        f"{criteria.e_med_dbuv_m:.1f} dBµV/m for {criteria.locations_percent:g} % of locations"
+    )
+
+
+def zone_words(survey: Survey, zone: str) -> str:
+    """What a place's zone or square now needs."""
+    cell = cells(survey).get(zone)
+    if cell is None:
+        return "The place is outside the plan, so it counts for no zone or square."
+    if cell.more_places:
+        plural = "s" if cell.more_places > 1 else ""
+        return f"{zone} needs {cell.more_places} more place{plural}: {cell.advice}."
+    if cell.served is None:
+        return f"{zone} is undecided: {cell.advice}."
+    return f"{zone} is {STATUS[cell.served]}, and needs no more places."
+
+
+def undecided_words(survey: Survey) -> list[str]:
+    """Why places count for less than their reader may think."""
+    judgement = survey.judgement
+    lacking = [each for _, each in judgement.places if each.served is None and not each.anomaly]
+    lines = []
+    if lacking:
+        first = f"{lacking[0].place.name}: {', '.join(lacking[0].reasons)}"
+        lines.append(f"Places that are undecided: {len(lacking)}, such as {first}.")
+    if judgement.off_plan:
+        lines.append(
+            f"Places outside the plan, which count for no zone: {len(judgement.off_plan)}."
+        )
+    return lines
+
+
+def findings(survey: Survey) -> list[str]:
+    """All that a reader of the figures should know."""
+    begun = [one for one in survey.judgement.radials if any(zone.places for zone in one.zones)]
+    departures = check_plan(survey.plan, survey.criteria.frequency_hz)
+    return [
+        *(f"Radial {each.radial.name}: {note}." for each in begun for note in each.notes),
+        *undecided_words(survey),
+        *(f"The plan departs from the method: {note}." for note in departures),
+        *(f"Skipped {zone}: {reason}." for zone, reason in survey.skipped.items()),
+    ]
+
+
+def aim_words(site: Site, survey: Survey, seen: Outcome) -> str:
+    station = next(each for each in survey.plan.stations if each.name == seen.station)
+    distance_m, bearing_deg = course(seen.position, station.position)
+    turn_deg = site.survey.declination_deg + site.survey.boom_deg if site.survey else 0
+    way = f"{distance_words(distance_m)} away at {(bearing_deg - turn_deg) % 360:.0f}°"
+    return f"{seen.field_dbuv_m:.1f} dBµV/m. {station.name} is {way} by the compass."
+
+
+def share_done(step: str) -> float | None:
+    """Of a step such as "LBER: 12 of 60 s"."""
+    found = re.search(r"(\d+) of (\d+)", step)
+    return int(found[1]) / int(found[2]) if found and int(found[2]) else None
+
+
+def place_facts(judged: JudgedPlace) -> dict[str, str]:
+    place, facts = judged.place, {}
+    facts["Position"] = f"{place.position.latitude:.5f}, {place.position.longitude:.5f}"
+    way = f"{distance_words(judged.distance_m)} at {judged.bearing_to_station_deg:.0f}°"
+    facts["Station"] = f"{judged.station}, {way}"
+    if place.bearing_deg is not None:
+        facts["Arrival"] = f"{place.bearing_deg:.0f}°"
+    if judged.field_dbuv_m is not None:
+        facts["Field"] = f"{judged.field_dbuv_m:.1f} dBµV/m"
+    if judged.channel_type and judged.sigma_db is not None:
+        facts["Channel"] = f"{judged.channel_type.capitalize()}, σ {judged.sigma_db:.1f} dB"
+    if judged.normalised_dbuv_m is not None:
+        facts["Normalised"] = f"{judged.normalised_dbuv_m:.1f} dBµV/m"
+    if lber := lber_words(place):
+        facts["LBER"] = lber
+    if pictures := place.pictures_clean:
+        facts["Pictures"] = f"{pictures.count(True)} of {len(pictures)} clean"
+    return facts
