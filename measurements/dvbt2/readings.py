@@ -108,15 +108,18 @@ def _linear_distortion(reception: Reception, frame: FrameFormat, sums: ErrorSums
     found = responses(sums.response, spacing_hz, pattern)
     frequency_hz = reception.channel.center_hz + found.offset_hz
 
-    cells = float(sums.cells.sum()) - sums.from_pilots * (1 - 1 / frame.pilot_period / 3)
+    # Where only the pilots were known, few of the cells took part.
+    pilot_share = 1 / (frame.pilot_spacing * frame.pilot_period)
+    cells = float(sums.cells.sum()) - sums.from_pilots * (1 - pilot_share)
     noise = math.sqrt(sums.error_ratio / 2 / (cells / frame.carriers * found.carriers_averaged))
     # From peak to peak, noise alone spans about this much.
     spread = 2 * noise * math.sqrt(2 * math.log(2 * len(frequency_hz)))
     aperture_hz = found.carriers_averaged * spacing_hz
+    aperture_rad = 2 * math.pi * aperture_hz
     parts = [
         ("amplitude_response", found.amplitude_db, "Amplitude (dB)", 2 * _DB_PER_SHARE * spread),
         ("phase_response", found.phase_deg, "Phase (°)", math.degrees(spread)),
-        ("group_delay", found.group_delay_ns, "Group delay (ns)", spread / aperture_hz / 6e-9),
+        ("group_delay", found.group_delay_ns, "Group delay (ns)", spread / aperture_rad * 1e9),
     ]
     readings = []
     for check, values, label, uncertainty in parts:

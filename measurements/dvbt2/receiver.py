@@ -9,6 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
+from threadpoolctl import threadpool_limits
+
 from measurements.capture import Capture
 from measurements.channel import Channel
 from measurements.dvbt2.coding.baseband import StreamAssembler
@@ -112,7 +114,8 @@ def _sum(total: ErrorSums | None, more: ErrorSums) -> ErrorSums:
 def _decode(follower: FrameFollower, gatherer: PlpGatherer, totals: _Totals) -> None:
     threads = min(_MOST_THREADS, os.cpu_count() or 1)
     pending: deque[Future[Outcome | None]] = deque()
-    with ThreadPoolExecutor(threads, "dvbt2") as pool:
+    # BLAS's own threads would spin between our small products, on the cores that decode.
+    with threadpool_limits(1), ThreadPoolExecutor(threads, "dvbt2") as pool:
         for frame in follower:
             totals.add_pilots(frame.equalised)
             totals.add_pilots(frame.earlier)
@@ -120,7 +123,7 @@ def _decode(follower: FrameFollower, gatherer: PlpGatherer, totals: _Totals) -> 
                 totals.add_unsignalled(frame.equalised)
                 continue
             pending.extend(pool.submit(run_job, job) for job in gatherer.jobs(frame))
-            del frame
+            del frame  # Its memory is free while the next one is read.
             while len(pending) > threads:
                 totals.add(pending.popleft().result())
         while pending:

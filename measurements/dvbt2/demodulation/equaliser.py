@@ -6,10 +6,11 @@ The channel is taken to hold still for a frame, apart from each symbol's phase a
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, uintp
+from numba import uintp
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
+from measurements.dvbt2.demodulation.compiled import compiled
 from measurements.dvbt2.demodulation.interpolation import interpolate
 from measurements.dvbt2.demodulation.symbols import Lock
 from measurements.dvbt2.demodulation.tracking import Doubles, Pilots, Track, straighten
@@ -72,7 +73,8 @@ def equalise(
     energy = by_carrier(values**2)
     products = found.seen * values
     mean = (by_carrier(products.real) + 1j * by_carrier(products.imag)) / np.maximum(energy, 0.1)
-    response = interpolate(mean[::spacing], spacing, frame.fft_size, lock.middle_delay, paths)
+    comb = np.asarray(mean[::spacing], np.complex128)
+    response = interpolate(comb, spacing, frame.fft_size, lock.middle_delay, paths)
     power = np.abs(response) ** 2
     power = np.maximum(power, max(1e-6 * power.mean(), 1e-20))
 
@@ -111,7 +113,7 @@ def _smoothed_ratio(sums: Doubles, counts: Doubles) -> Doubles:
     return np.asarray((total[high] - total[low]) / np.maximum(count[high] - count[low], 1))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _take(
     rows: Samples,
     carrier_snr: NDArray[np.float32],

@@ -32,7 +32,7 @@ class Profile:
 
     @property
     def delays(self) -> NDArray[np.float64]:
-        return np.arange(len(self.power)) * (self.span / len(self.power))
+        return np.linspace(0, self.span, len(self.power), endpoint=False, dtype=np.float64)
 
     def peaks(self, lowest_db: float, most: int) -> NDArray[np.intp]:
         """The bins of the paths, strongest first."""

@@ -7,11 +7,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, uintp
+from numba import uintp
 from numpy.typing import NDArray
 
 from measurements.capture import Capture, Samples
 from measurements.channel import Channel
+from measurements.dvbt2.demodulation.compiled import compiled
 from measurements.dvbt2.demodulation.surroundings import look_around
 from measurements.dvbt2.frame.format import elementary_rate_hz
 
@@ -111,7 +112,7 @@ class Sampler:
         coarse = np.exp(2j * np.pi * (turn * np.arange(first, first + span, _TURN_BLOCK) % 1))
         coarse = (coarse / self.surroundings.rms).astype(np.complex64)
         planes = np.empty((2, span), np.float32)
-        limit = np.float32(0.99 * (self.capture.full_scale or np.inf))
+        limit = np.float32(0.99 * (self.capture.full_scale or float(np.finfo(np.float32).max)))
         sign = np.float32(-1 if tuning.inverted else 1)
         dc = np.complex64(
             self.surroundings.dc if abs(tuning.shift_hz) > _LEAST_DC_DISTANCE_HZ else 0
@@ -142,7 +143,7 @@ def channel_shift_hz(capture: Capture, channel: Channel) -> float:
     return 0.0 if capture.center_hz is None else channel.center_hz - capture.center_hz
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled
 def _mix(
     block: Samples,
     dc: np.complex64,
@@ -166,12 +167,12 @@ def _mix(
     return clipped
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _interpolate(
     real: Floats, imag: Floats, table: Floats, start: float, step: float, stride: int, out: Samples
 ) -> None:
     phases, taps = table.shape[0] - 1, table.shape[1]
-    weights = table.ravel()
+    weights = table.reshape(-1)
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             position = start + (row * stride + column) * step

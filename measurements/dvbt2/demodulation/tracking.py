@@ -1,13 +1,14 @@
 """Each symbol's common phase and timing, from its pilots."""
 
+import cmath
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
+from measurements.dvbt2.demodulation.compiled import compiled
 from measurements.dvbt2.frame.format import FrameFormat
 from measurements.dvbt2.frame.grid import frame_grid
 
@@ -127,12 +128,14 @@ def straighten(rows: Samples, found: Track, fft_size: int, gains: Samples) -> No
     _straighten(rows, found.phase[:count], -2 * np.pi / fft_size * found.delay[:count], gains)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _ramp(phase: float, slope: float, out: Samples) -> None:
     """Undoes a phase that is `phase` at the middle carrier and grows by `slope` at each."""
-    fine = np.exp(-1j * slope * np.arange(64)).astype(np.complex64)
-    turn = np.exp(-1j * (phase - slope * (len(out) // 2)))
-    step = np.exp(-64j * slope)
+    fine, step, unit = np.empty(64, np.complex64), 1 + 0j, cmath.rect(1.0, -slope)
+    for place in range(64):
+        fine[place] = step
+        step *= unit
+    turn = cmath.rect(1.0, slope * (len(out) // 2) - phase)
     for first in range(0, len(out), 64):
         part, coarse = out[first : first + 64], np.complex64(turn)
         for place in range(len(part)):
@@ -140,7 +143,7 @@ def _ramp(phase: float, slope: float, out: Samples) -> None:
         turn *= step
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _straighten(rows: Samples, phase: Doubles, slope: Doubles, gains: Samples) -> None:
     ramp = np.empty_like(gains)
     for number in range(len(rows)):
@@ -150,7 +153,7 @@ def _straighten(rows: Samples, phase: Doubles, slope: Doubles, gains: Samples) -
             row[carrier] *= ramp[carrier] * gains[carrier]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _fit(
     row: Samples,
     carriers: NDArray[np.intp],
@@ -179,10 +182,10 @@ def _fit(
     middle = weight_moment / weight
     variance = max(weight_square / weight - middle * middle, 1.0)
     slope = (moment / total).imag / variance
-    return np.angle(total) - slope * middle, slope, abs(total) / np.sqrt(power * weight)
+    return cmath.phase(total) - slope * middle, slope, abs(total) / np.sqrt(power * weight)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _follow(
     rows: Samples,
     starts: NDArray[np.intp],

@@ -1,6 +1,7 @@
 """The plots that a reception's readings rest on."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from measurements.capture import Samples
 from measurements.dvbt2.quality.response import Doubles, EchoPattern
@@ -42,15 +43,15 @@ def echo_curve(pattern: EchoPattern, guard_s: float) -> Curve:
     return Curve("echo-pattern", delay_s[kept] * 1e6, level_db, "Delay (µs)", "Level (dB)")
 
 
-def _band_starts(count: int) -> np.ndarray:
+def _band_starts(count: int) -> NDArray[np.intp]:
     return np.linspace(0, count, min(count, _MOST_BANDS), endpoint=False).astype(np.intp)
 
 
-def _best_in_bands(values: Doubles) -> np.ndarray:
+def _best_in_bands(values: Doubles) -> NDArray[np.intp]:
     starts = _band_starts(len(values))
     return np.asarray(starts + [np.argmax(band) for band in np.split(values, starts[1:])])
 
 
-def _extremes(values: Doubles) -> np.ndarray:
+def _extremes(values: Doubles) -> NDArray[np.intp]:
     """Few enough points to store, among them every band's highest and lowest."""
     return np.union1d(_best_in_bands(values), _best_in_bands(-values))

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit, uintp
+from numba import uintp
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
+from measurements.dvbt2.demodulation.compiled import compiled
 from measurements.dvbt2.demodulation.equaliser import ChannelState
 from measurements.dvbt2.quality.sums import ErrorSums
 
@@ -66,13 +67,14 @@ def cell_errors(cells: Cells, sent: Samples, is_certain: bool) -> ErrorSums:
     return replace(estimated, peak=peak)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _accumulate(
     values: Samples, sent: Samples, positions: NDArray[np.int32], sums: NDArray[np.float32]
 ) -> tuple[complex, float]:
     """One symbol's cells stand together. Put back on their carriers, they add up in SIMD."""
     carriers = sums.shape[1]
     errors, ideal = np.zeros(carriers, np.complex64), np.zeros(carriers, np.complex64)
+    opposite = np.zeros(carriers, np.complex64)
     mirror, mirror_power = 0j, 0.0
     cell = uintp(0)
     while cell < len(values):
@@ -81,20 +83,21 @@ def _accumulate(
             carrier = uintp(positions[cell] - start)
             ideal[carrier], errors[carrier] = sent[cell], values[cell] - sent[cell]
             cell += uintp(1)
+        for place in range(carriers):
+            opposite[place] = ideal[uintp(carriers - 1 - place)]
         _add_symbol(errors, ideal, sums)
-        leak, power = _mirrored(errors, ideal, ideal[::-1].copy())
+        leak, power = _mirrored(errors, ideal, opposite)
         mirror, mirror_power = mirror + leak, mirror_power + power
         errors[:] = 0
         ideal[:] = 0
     return mirror, mirror_power
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _add_symbol(errors: Samples, ideal: Samples, sums: NDArray[np.float32]) -> None:
     """The rows: count, power, error power, error times the conjugate cell (two), peak error."""
-    count, power, error, cross_real, cross_imag, peak = (
-        sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
-    )  # fmt: skip
+    count, power, error = sums[0], sums[1], sums[2]
+    cross_real, cross_imag, peak = sums[3], sums[4], sums[5]
     for place in range(len(ideal)):
         wanted = _power(ideal[place])
         count[place] += np.float32(wanted > 0)
@@ -109,7 +112,7 @@ def _add_symbol(errors: Samples, ideal: Samples, sums: NDArray[np.float32]) -> N
         cross_imag[place] += cross.imag
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _mirrored(errors: Samples, ideal: Samples, opposite: Samples) -> tuple[complex, float]:
     real = imag = power = np.float32(0)
     for place in range(len(ideal)):
@@ -120,6 +123,6 @@ def _mirrored(errors: Samples, ideal: Samples, opposite: Samples) -> tuple[compl
     return complex(real, imag), float(power)
 
 
-@njit(inline="always")
+@compiled
 def _power(cell: np.complex64) -> np.float32:
     return cell.real * cell.real + cell.imag * cell.imag

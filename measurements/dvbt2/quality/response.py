@@ -75,7 +75,7 @@ def echo_pattern(response: Response, spacing_hz: float, guard_s: float) -> EchoP
     levels_db = 10 * np.log10(power[peaks] / overlap**2)
     echoes = map(Echo, delays.tolist(), levels_db.tolist(), (excess_s > 0).tolist())
     level_db = 10 * np.log10(np.maximum(power, 1e-10))
-    return EchoPattern(delay_s, level_db, tuple(echoes)[1:], 10 * np.log10(least))
+    return EchoPattern(delay_s, level_db, tuple(echoes)[1:], 10 * float(np.log10(least)))
 
 
 def responses(response: Response, spacing_hz: float, pattern: EchoPattern) -> Responses:
