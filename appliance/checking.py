@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 from appliance.instruments.ownership import BusyError, own_instruments
@@ -11,11 +11,13 @@ from appliance.plan import checks_of
 from appliance.runner import Runner
 from appliance.runs import Run
 from appliance.service import requests
+from appliance.service.backlog import Backlog
 from appliance.service.lock import SERVICE, owner
 from appliance.service.status import read_status
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
+from appliance.store.database import StoreError
 from appliance.store.log import Log
 from hal.clock import SystemClock
 
@@ -40,18 +42,27 @@ def checker(site: Site) -> Iterator[Check]:
         else:
             clock = SystemClock()
             runner = Runner(stack.enter_context(Rack(site, clock)), clock)
-            runner.not_before = queries.last_believable_time(log)
-            check = partial(_here, runner, log)
+            with suppress(StoreError):
+                runner.not_before = queries.last_believable_time(log)
+            check = partial(_here, runner, Backlog(log))
         yield check
 
 
 def _here(
-    runner: Runner, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
+    runner: Runner,
+    backlog: Backlog,
+    transmitter: Transmitter,
+    checks: list[str] | None,
+    step: Progress,
 ) -> Run:
     runner.progress = step
     checks = checks or checks_of(runner.rack.site, transmitter)
     outcome = runner.measure(transmitter, checks, "manual")
-    return log.add_run(outcome.run, outcome.evidence)
+    stored = backlog.add_run(outcome.run, outcome.evidence)
+    stored = backlog.mend(runner.clock, step) or stored
+    if stored is None:
+        raise StoreError(backlog.unstored(outcome.run))
+    return stored
 
 
 def _by_the_scheduler(

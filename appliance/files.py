@@ -1,42 +1,107 @@
 """Writing a file so that a crash leaves the old one or the new one, and locking one."""
 
+import errno
 import fcntl
 import os
+import re
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
+
+_PARTIAL = re.compile(r"\..+\.[0-9a-f]{8}\.partial", re.DOTALL)
 
 
 @contextmanager
 def replacing(path: Path, *, durable: bool = True, mode: int = 0o666) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole. `durable` outlasts a power cut."""
-    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
-    try:
-        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+    if durable:
+        remove_abandoned(path.parent)
+    with partial_file(path, mode) as partial:
+        with os.fdopen(os.dup(partial.descriptor), "wb") as file:
             yield file
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(path)
+        if durable:
+            os.fsync(partial.descriptor)
+        partial.path.replace(path)
+    if durable:
+        sync_folder(path.parent)
+
+
+class Partial:
+    """A hidden file, locked while its writer lives, so that an abandoned one can be told."""
+
+    def __init__(self, beside: Path, mode: int) -> None:
+        while True:
+            self.path = beside.with_name(f".{beside.name[:50]}.{secrets.token_hex(4)}.partial")
+            self.descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+            with suppress(OSError):  # Where nobody can lock, nobody removes it.
+                fcntl.flock(self.descriptor, fcntl.LOCK_EX)
+            if self.path.exists():
+                return
+            os.close(self.descriptor)
+
+
+@contextmanager
+def partial_file(beside: Path, mode: int = 0o666) -> Iterator[Partial]:
+    """It is removed at the end, unless it has been renamed. Errors name `beside`."""
+    partial = None
+    try:
+        partial = Partial(beside, mode)
+        yield partial
     except OSError as error:
-        if error.filename in (None, str(partial)):
-            error.filename = str(path)
+        if error.filename is None or _PARTIAL.fullmatch(Path(str(error.filename)).name):
+            error.filename = str(beside)
         raise
     finally:
-        if os.path.lexists(partial):
-            partial.unlink()
-    if durable:
-        _sync_folder(path.parent)
+        if partial:
+            with suppress(OSError):
+                partial.path.unlink()
+            os.close(partial.descriptor)
 
 
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
+def remove_abandoned(folder: Path) -> None:
+    """Removes the partial files that killed processes left in this folder."""
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if _PARTIAL.fullmatch(entry.name) and entry.is_file(follow_symlinks=False):
+                with suppress(OSError), Path(entry.path).open("rb") as file:
+                    fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                    Path(entry.path).unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Some file systems cannot, and a drop box cannot be opened."""
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EACCES):
+            raise
+
+
+def keep_file(path: Path, keep_as: Path) -> None:
+    """Gives a file a second name before it is replaced. That takes no room, where links work."""
+    keep_as.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(path, keep_as)
+    except OSError:
+        with path.open("rb") as old, replacing(keep_as, mode=path.stat().st_mode & 0o777) as copy:
+            shutil.copyfileobj(old, copy)
+    sync_folder(keep_as.parent)
+
+
+def dated_path(folder: Path, stem: str, now: datetime, suffix: str = "") -> Path:
+    """One that is not taken, though the clock may have shown this time before."""
+    dated = f"{stem}-{now.astimezone(UTC):%Y%m%dT%H%M%SZ}"
+    paths = (folder / f"{dated}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
 
 
 @contextmanager

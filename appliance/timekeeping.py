@@ -2,7 +2,7 @@
 
 import ctypes
 import sys
-from datetime import datetime
+from datetime import UTC, datetime
 
 from appliance.runs import ClockQuality
 from hal.clock import Clock
@@ -11,6 +11,8 @@ from measurements.fix import Fix
 # A GPS receiver that has not heard the count of leap seconds yet is this far off at most.
 GPS_TOLERANCE_S = 20
 STEP_S = 5
+# No Mastwatch ran before this. It catches a clock that was set from a GPS 1,024 weeks behind.
+EARLIEST = datetime(2025, 1, 1, tzinfo=UTC)
 
 _TIME_ERROR = 5
 
@@ -19,6 +21,8 @@ def clock_quality(
     now: datetime, fix: Fix | None, not_before: datetime | None, simulated: bool
 ) -> ClockQuality:
     """`fix` has just been received. `not_before` is a time that is known to have passed."""
+    if now < EARLIEST:
+        return "suspect"
     if fix and fix.time:
         return "gps" if abs((now - fix.time).total_seconds()) <= GPS_TOLERANCE_S else "suspect"
     if not simulated and _kernel_is_synchronised():

@@ -1,15 +1,16 @@
 """One process at a time owns the instruments."""
 
 import fcntl
+import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TextIO
+from contextlib import contextmanager, nullcontext
 
-from appliance.service.lock import SERVICE, lock_file, owner
+from appliance.files import remove_abandoned
+from appliance.service.lock import SERVICE, being_the_service, owner, run_dirs
 from appliance.site.model import Site
 from measurements.errors import MastwatchError
 
@@ -26,25 +27,26 @@ def own_instruments(site: Site, command: str = "command") -> Iterator[None]:
 
     Meanwhile a request to terminate unwinds the stack, so that the attenuator is closed.
     """
-    path = lock_file(site)
-    path.parent.resolve().mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
-        _acquire(site, file)
-        try:
-            file.truncate(0)
-            file.write(command)
-            file.flush()
-            with _unwinding_on_signals():
-                yield
-        finally:
-            fcntl.flock(file, fcntl.LOCK_UN)
+    site.data_dir.mkdir(parents=True, exist_ok=True)
+    # The lock is on the folder itself, which takes no write.
+    descriptor = os.open(site.data_dir, os.O_RDONLY)
+    try:
+        _acquire(site, descriptor)
+        for folder in (site.data_dir, *run_dirs(site)):
+            remove_abandoned(folder)
+        announced = being_the_service(site) if command == SERVICE else nullcontext()
+        with announced, _unwinding_on_signals():
+            yield
+    finally:
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+        os.close(descriptor)
 
 
-def _acquire(site: Site, file: TextIO) -> None:
+def _acquire(site: Site, descriptor: int) -> None:
     deadline = time.monotonic() + WAIT_S
     while True:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return
         except BlockingIOError:
             time.sleep(0.1)

@@ -14,6 +14,7 @@ from appliance.site.model import Site
 from hal.clock import Clock, SkippingClock
 from hal.errors import DeviceError, DeviceMissingError
 from hal.protocols import Analyzer, Gps, Identity, IqSource, RfPath, Tuner
+from measurements.errors import MastwatchError
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -24,6 +25,8 @@ DEVICES = ("rf_path", "analyzer", "sdr", "tuner", "gps")
 # How long a device is left alone after so many failures in a row. The last entry holds from there.
 BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
 POWER_CYCLE_EVERY = 3
+# Someone who asks again and again must not cut the power while the analyzer boots.
+POWER_CYCLE_PAUSE_S = 600
 
 
 @dataclass
@@ -56,6 +59,7 @@ class Rack:
         self.clock = SkippingClock(clock) if site.simulated else clock
         self.world = build_world(site, self.clock) if site.simulated else None
         self._slots = {name: _Slot() for name in DEVICES}
+        self._next_cycle_s = -float("inf")
 
     def rf_path(self) -> RfPath:
         return cast(RfPath, self.device("rf_path"))
@@ -126,6 +130,9 @@ class Rack:
     def _power_cycle(self) -> None:
         from appliance.instruments.analyzer import power_cycle
 
+        if self.clock.monotonic() < self._next_cycle_s:
+            return
+        self._next_cycle_s = self.clock.monotonic() + POWER_CYCLE_PAUSE_S
         try:
             with ExitStack() as cleanup:
                 power_cycle(Wiring(self.site, self.clock, self.world, cleanup))
@@ -135,8 +142,11 @@ class Rack:
     def release(self, name: str) -> None:
         slot = self._slots[name]
         cleanup, slot.device, slot.cleanup = slot.cleanup, None, None
-        if cleanup:
-            cleanup.close()
+        try:
+            if cleanup:
+                cleanup.close()
+        except Exception:
+            log.exception("the %s did not close", name)
 
     def close(self) -> None:
         with ExitStack() as each_whatever_happens:
@@ -157,5 +167,12 @@ def _watch(slot: _Slot, call: Callable[..., T], *arguments: Any, **options: Any)
     except DeviceError as error:
         slot.error = str(error)
         raise
+    except MastwatchError:
+        raise
+    except Exception as error:
+        # The driver's state is unknown, so it too is opened afresh.
+        slot.error = f"a driver broke ({error!r:.200}): report this as a fault in Mastwatch"
+        log.exception("a driver broke")
+        raise DeviceError(slot.error) from error
     slot.error = None
     return answer

@@ -36,13 +36,18 @@ def serve(site_file: Path, clock: Clock, going: Callable[[], bool] = lambda: Tru
             requests.forget_all(site)
         backlog, due = Backlog(log), None
         news = f"Mastwatch {software_version()} started."
-        while going():
-            with Scheduler(site, log, backlog, clock, _feed_watchdog, due) as scheduler:
-                logger.info("%s", news)
-                backlog.add_event(Event("service", clock.now(), news))
-                notify("READY=1")
-                site = _until_reload(scheduler, watch, hung_up, clock, going)
-                due, news = scheduler.timetable.due, "The site file was read again."
+        try:
+            while going():
+                with Scheduler(site, log, backlog, clock, _feed_watchdog, due) as scheduler:
+                    logger.info("%s", news)
+                    backlog.add_event(Event("service", clock.now(), news))
+                    notify("READY=1")
+                    site = _until_reload(scheduler, watch, hung_up, clock, going)
+                    due, news = scheduler.timetable.due, "The site file was read again."
+        finally:
+            backlog.flush(clock.now())
+            if backlog.waiting:
+                logger.error("%d runs are lost, since they could not be stored", backlog.waiting)
 
 
 def _until_reload(
@@ -53,8 +58,11 @@ def _until_reload(
             clock.sleep(IDLE_S)
         forced = hung_up.is_set()
         hung_up.clear()
-        if watch.refresh(forced):
-            break
+        try:
+            if watch.refresh(forced):
+                break
+        except Exception as error:
+            watch.problem = f"the site file cannot be read ({error}): the last good one stays"
         if watch.problem and watch.problem != scheduler.problems.get("site file"):
             logger.error("%s", watch.problem)
             scheduler.problems["site file"] = watch.problem

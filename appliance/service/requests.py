@@ -1,15 +1,16 @@
 """Asks the scheduler for a run now: one small file for each request, and one for its answer."""
 
 import json
+import os
 import re
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from appliance.files import replacing
-from appliance.service.lock import run_dir
+from appliance.service.lock import read_run_file, run_dirs, write_run_file
 from appliance.site.model import Site
 from measurements.errors import MastwatchError
 
@@ -48,14 +49,14 @@ def submit(site: Site, request: Request) -> str:
     if len(queue) >= MOST_WAITING:
         raise QueueFullError("too many checks are waiting: try again when they have run")
     request_id = f"{time.monotonic_ns():016x}{secrets.token_hex(4)}"
-    _write(_file(site, request_id, "waiting"), request)
+    _write(site, f"{request_id}.waiting", request)
     return request_id
 
 
 def waiting(site: Site) -> dict[str, Request]:
     """By id, oldest first."""
     queue = {}
-    for path in sorted(run_dir(site).glob("*.waiting")):
+    for path in _files(site, "[0-9a-f]" * 24 + ".waiting"):
         try:
             queue[path.stem] = Request(**json.loads(path.read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -66,41 +67,46 @@ def waiting(site: Site) -> dict[str, Request]:
 def take(site: Site) -> tuple[str, Request] | None:
     """The oldest request. One that is made from now on gets a run of its own."""
     for request_id, request in waiting(site).items():
-        _file(site, request_id, "waiting").replace(_file(site, request_id, "taken"))
+        for path in _files(site, f"{request_id}.waiting"):
+            path.replace(path.with_suffix(".taken"))
         return request_id, request
     return None
 
 
 def give_answer(site: Site, request_id: str, answer: Answer) -> None:
     try:
-        _write(_file(site, request_id, "answer"), answer)
+        _write(site, f"{request_id}.answer", answer)
     finally:
-        _file(site, request_id, "taken").unlink(missing_ok=True)
-    for old in sorted(run_dir(site).glob("*.answer"))[:-_ANSWERS_KEPT]:
-        old.unlink()
+        _remove(_files(site, "*.taken"))
+    _remove(_files(site, "*.answer")[:-_ANSWERS_KEPT])
 
 
 def answer_to(site: Site, request_id: str) -> Answer | None:
     """None while the request waits or runs."""
     if _ID.fullmatch(request_id):
-        if any(_file(site, request_id, stage).exists() for stage in ("waiting", "taken")):
+        if any(_files(site, f"{request_id}.{stage}") for stage in ("waiting", "taken")):
             return None
-        if (path := _file(site, request_id, "answer")).exists():
-            return Answer(**json.loads(path.read_bytes()))
+        with suppress(ValueError, TypeError):
+            return Answer(**json.loads(read_run_file(site, f"{request_id}.answer") or b""))
     return Answer(error="the scheduler does not know this request: ask again")
 
 
 def forget_all(site: Site) -> None:
     """At the start: nobody waits for what an earlier scheduler left."""
-    for stage in ("waiting", "taken", "answer", "partial"):
-        for path in run_dir(site).glob(f"*.{stage}"):
-            path.unlink(missing_ok=True)
+    for stage in ("waiting", "taken", "answer"):
+        _remove(_files(site, f"*.{stage}"))
 
 
-def _file(site: Site, request_id: str, stage: str) -> Path:
-    return run_dir(site) / f"{request_id}.{stage}"
+def _files(site: Site, pattern: str) -> list[Path]:
+    """Oldest first. A request on a disk that has become read-only could never be taken."""
+    folders = [each for each in run_dirs(site) if os.access(each, os.W_OK)]
+    return sorted((path for each in folders for path in each.glob(pattern)), key=lambda p: p.name)
 
 
-def _write(path: Path, content: Request | Answer) -> None:
-    with replacing(path, durable=False) as file:
-        file.write(json.dumps(asdict(content)).encode())
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)
+
+
+def _write(site: Site, name: str, content: Request | Answer) -> None:
+    write_run_file(site, name, json.dumps(asdict(content)).encode())

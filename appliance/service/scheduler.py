@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from datetime import datetime
+from functools import partial
 from typing import Self
 
 from appliance.display import duration
@@ -14,6 +15,7 @@ from appliance.runs import Run
 from appliance.service import requests
 from appliance.service.backlog import Backlog
 from appliance.service.duties import Post, Tick, duties_of
+from appliance.service.heap import trim_heap
 from appliance.service.status import HEARTBEAT_S, Status, write_status
 from appliance.service.timetable import Key, Timetable, Turn
 from appliance.site.model import Site
@@ -50,14 +52,16 @@ class Scheduler:
         self.problems: dict[str, str] = {}
         self._runner = Runner(self.rack, clock, self._report)
         self._started_at = clock.now()
-        with suppress(StoreError):
+        self._retry: dict[str, set[str]] = {}
+        with suppress(StoreError, OSError):
             self._runner.not_before = queries.last_believable_time(log)
+            self._retry = self._unavailable_by_the_log()
             due = self._due_by_the_log() if due is None else due
         self.timetable = Timetable(site, due or {}, self._started_at)
         self._offset_s = clock_offset_s(clock)
         self._stepped_at: datetime | None = None
+        self._before_leap: datetime | None = None
         self._counting: dict[str, frozenset[str]] = {}
-        self._retry: dict[str, set[str]] = {}
         self._request_id: str | None = None
         self._has_run = self._served_last = False
         self._ticks: dict[str, Tick] = {}
@@ -87,6 +91,8 @@ class Scheduler:
         worked = first() or second() or self._count_on()
         if worked or self._clock.monotonic() - self._tended_s >= DUTIES_EVERY_S:
             self._tend()
+        if worked:
+            trim_heap()
         self._report(None)
         return worked
 
@@ -100,16 +106,37 @@ class Scheduler:
             and last.run.simulated == self.site.simulated
         }
 
+    def _unavailable_by_the_log(self) -> dict[str, set[str]]:
+        return {
+            each.name: {
+                check
+                for check, last in queries.latest(self._log, each.name).items()
+                if last.result.verdict == "unavailable" and check in checks_of(self.site, each)
+            }
+            for each in self.site.transmitters
+        }
+
     def _watch_clock(self) -> None:
         before_s, self._offset_s = self._offset_s, clock_offset_s(self._clock)
         step_s = self._offset_s - before_s
         if abs(step_s) > STEP_S:
             now = self._stepped_at = self._clock.now()
-            self.timetable.pull_in(now)
+            self._follow_step(step_s, now)
             text = f"The clock stepped {'forward' if step_s > 0 else 'back'} by "
             details = {"step_s": round(step_s)}
             event = Event("service", now, f"{text}{duration(abs(step_s))}.", details=details)
             self._backlog.add_event(event)
+
+    def _follow_step(self, step_s: float, now: datetime) -> None:
+        believed = self._runner.not_before
+        self.timetable.pull_in(now)
+        if step_s > 0:
+            self._before_leap = self._before_leap or believed
+            if believed and believed <= now:
+                self.timetable.skip_past(believed)
+        elif self._before_leap and self._before_leap <= now:
+            # A leap that nothing confirmed has been taken back, and must not discredit the clock.
+            self._runner.not_before, self._before_leap = self._before_leap, None
 
     def _keep_timetable(self) -> bool:
         now = self._clock.now()
@@ -155,8 +182,10 @@ class Scheduler:
         for transmitter in self.site.transmitters:
             if transmitter.name == request.transmitter:
                 checks = request.checks or checks_of(self.site, transmitter)
-                run = self._store(self._measure(transmitter, set(checks), request.trigger))
-                return requests.Answer(run.id if run else None, self._backlog.problem)
+                outcome = self._measure(transmitter, set(checks), request.trigger)
+                if run := self._store(outcome):
+                    return requests.Answer(run.id)
+                return requests.Answer(error=self._backlog.unstored(outcome.run))
         return requests.Answer(error=f'the scheduler has no transmitter "{request.transmitter}"')
 
     def _count_on(self) -> bool:
@@ -171,6 +200,8 @@ class Scheduler:
     def _measure(self, transmitter: Transmitter, checks: set[str], trigger: str) -> Outcome:
         outcome, name = self._runner.measure(transmitter, checks, trigger), transmitter.name
         self._has_run = True
+        if outcome.run.clock in ("gps", "synchronised"):
+            self._before_leap = None
         self._counting[name] = (self._counting.get(name, frozenset()) - checks) | outcome.counting
         # A daily check that found its instrument missing should not wait for a whole day.
         missing = {each.check for each in outcome.run.results if each.verdict == "unavailable"}
@@ -180,16 +211,18 @@ class Scheduler:
 
     def _store(self, outcome: Outcome, *gaps: Event) -> Run | None:
         run = self._backlog.add_run(outcome.run, outcome.evidence, *gaps)
+        run = run or self._backlog.mend(self._clock, self._report)
         if run:
             logger.info("run %d of %s: %s", run.id, run.transmitter, run.verdict)
         else:
-            logger.error("%s", self._backlog.problem)
+            logger.error("%s", self._backlog.unstored(outcome.run))
         return run
 
     def _tend(self) -> None:
         self._tended_s = self._clock.monotonic()
         self._backlog.flush(self._clock.now())
-        post = Post(self.site, self._log, self._clock, self.rack, self._alive)
+        self._backlog.mend(self._clock, self._report)
+        post = Post(self.site, self._log, self._clock, self.rack, partial(self._report, None))
         for name, duty in duties_of(self.site).items():
             try:
                 if name not in self._ticks:

@@ -6,8 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
-from appliance.files import replacing
-from appliance.service.lock import SERVICE, owner, run_dir
+from appliance.service.lock import SERVICE, owner, read_run_file, write_run_file
 from appliance.site.model import Site
 
 HEARTBEAT_S = 20
@@ -34,15 +33,15 @@ class Status:
 def write_status(site: Site, status: Status) -> None:
     """A failure shows as a stalled scheduler, and must not stop the measuring."""
     text = json.dumps(asdict(replace(status, written_s=time.monotonic())))
-    with suppress(OSError), replacing(run_dir(site) / "status.json", durable=False) as file:
-        file.write(text.encode())
+    with suppress(OSError):
+        write_run_file(site, "status.json", text.encode())
 
 
 def read_status(site: Site) -> Status:
     if owner(site) != SERVICE:
         return Status("stopped")
     try:
-        status = Status(**json.loads((run_dir(site) / "status.json").read_bytes()))
+        status = Status(**json.loads(read_run_file(site, "status.json") or b""))
     except (OSError, ValueError, TypeError):
         return Status("stalled")
     allowed_s = _BUSY_SILENCE_S if status.step else _IDLE_SILENCE_S

@@ -41,6 +41,11 @@ class Timetable:
         for key, due in self.due.items():
             self.due[key] = min(due, self._after(key, now))
 
+    def skip_past(self, served: datetime) -> None:
+        """After a boot in the past, the slots up to the last believable run were not missed."""
+        for key, due in self.due.items():
+            self.due[key] = max(due, served)
+
     def take(self, now: datetime) -> Turn | None:
         """The turn of the transmitter that has waited longest, if any is due."""
         first = min(self.due, key=self.due.__getitem__, default=None)

@@ -50,6 +50,8 @@ def audit_log(log: Log, progress: Callable[[str], None] = lambda step: None) -> 
                 break
     except DamagedError as error:
         audit.problems.append(str(error))
+    except (ValueError, TypeError, AttributeError, KeyError) as error:
+        audit.problems.append(f"an event was changed and cannot be read ({error})")
     return audit
 
 
@@ -66,6 +68,9 @@ def _problems(log: Log, audit: Audit, progress: Callable[[str], None]) -> Iterat
         if not holds(db, remembered):
             yield f"the log once reached record {remembered.seq}, which is now missing or changed"
     audit.breaks = queries.events(log, ["break"])
+    for event in audit.breaks:
+        # A salvage or a restore must not turn an edit into a mere loss.
+        yield from (f"before record {event.seq}: {each}" for each in event.details.get("found", ()))
     lost = lost_records(audit.breaks)
     last = Head()
     while last.seq < audit.head.seq:
@@ -83,7 +88,7 @@ def _problems(log: Log, audit: Audit, progress: Callable[[str], None]) -> Iterat
             break
     progress("verifying the tables")
     with log.reading() as db:
-        yield from _table_problems(db)
+        yield from _table_problems(log, db)
 
 
 def _link_problems(last: Head, seq: int, previous: str, lost: list[range]) -> Iterator[str]:
@@ -103,6 +108,7 @@ def _record_problems(
         found = records_between(db, seq, seq)
         hashes = [record_hash(record) for record in found]
     except (ValueError, TypeError):
+        log.raise_suspicion()
         yield f"record {seq} was changed and cannot be read"
         return
     if not found:
@@ -127,14 +133,17 @@ def _evidence_problems(log: Log, db: Database, record: Record, audit: Audit) -> 
         return
     audit.evidence += len(kept)
     missing = sorted(record["evidence"].keys() - kept.keys())
-    excused = any(record["id"] in each.details.get("evidence_lost", ()) for each in audit.breaks)
-    if missing and (excused or record["id"] <= thinned_through(db)[record["verdict"]]):
+    if not missing:
+        return
+    if record["id"] <= thinned_through(db)[record["verdict"]] or any(
+        record["id"] in each.details.get("evidence_lost", ()) for each in audit.breaks
+    ):
         audit.thinned += len(missing)
-    elif missing:
+    else:
         yield f'run {record["id"]}: the evidence "{missing[0]}" is missing'
 
 
-def _table_problems(db: Database) -> Iterator[str]:
+def _table_problems(log: Log, db: Database) -> Iterator[str]:
     for table, stray in _STRAYS.items():
         if count := db.execute(f"SELECT count(*) FROM {table} WHERE {stray}").fetchone()[0]:
             yield f"the table {table} has {count} added rows, which the chain does not hold"
@@ -143,4 +152,5 @@ def _table_problems(db: Database) -> Iterator[str]:
     # A damaged index would hide runs from an export, although each record verifies.
     for (finding,) in db.execute("PRAGMA integrity_check(5)").fetchall():
         if finding != "ok":
+            log.raise_suspicion()
             yield f"the database is damaged: {' '.join(finding.split())}"

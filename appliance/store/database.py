@@ -1,20 +1,28 @@
 """An SQLite file with ordered migrations, full syncs and one writer at a time."""
 
+import os
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
 from sqlite_utils import Database
 
-from appliance.files import locked
+from appliance.files import keep_file, locked, sync_folder
 from measurements.errors import MastwatchError
 
 # Each is the statements of one step. A released step never changes: add another.
 Migrations = Sequence[Sequence[str]]
 
 _BUSY_S = 30
+_NO_VERSION = 1000
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_DAMAGE_TEXTS = re.compile(
+    "no such (table|column)|Could not decode|unsupported file format|string or blob too big"
+    r"|(table|index) \w+ (already exists|has \d+ columns)"
+)
 
 
 class StoreError(MastwatchError):
@@ -26,26 +34,25 @@ class DamagedError(StoreError):
 
 
 class DatabaseFile:
-    """For one thread. It connects when first used, and reading creates no database."""
+    """For one thread. It connects when first used, and reading creates no database.
 
-    def __init__(self, path: Path, migrations: Migrations) -> None:
+    With None for `migrations` it takes a file of any version as it is, to copy or replace it.
+    """
+
+    def __init__(self, path: Path, migrations: Migrations | None) -> None:
         self.path = path
-        self._migrations = migrations
+        self._migrations, self._any_version = migrations or (), migrations is None
         self._reader: Database | None = None
         self._writer: Database | None = None
+        self._inode: int | None = None
+        self._excluding = False
+        self._successor = path.with_name(f"{path.name}.next")
 
     @contextmanager
     def reading(self) -> Iterator[Database]:
         """All queries inside see the same state, and hold up no writer."""
-        with self._explained():
-            if not self.path.exists():
-                with closing(Database(memory=True, execute_plugins=False)) as empty:
-                    self._migrate(empty)
-                    yield empty
-                return
-            reader = self._reader = self._reader or self._open_reader()
-            with reader.atomic():
-                yield reader
+        with self.explained(), self._a_reader() as reader, reader.atomic():
+            yield reader
 
     @contextmanager
     def writing(self) -> Iterator[Database]:
@@ -56,12 +63,51 @@ class DatabaseFile:
     @contextmanager
     def writer(self) -> Iterator[Database]:
         """The right to write, outside any transaction."""
-        with self._explained():
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            # SQLite's own locks should do, but its WAL mode has raced between two writers.
-            with locked(self.path.with_suffix(".lock")):
-                self._writer = self._writer or self._open_writer()
-                yield self._writer
+        with self.explained(), self.excluding_writers():
+            self._follow_the_file()
+            self._writer = self._writer or self._open_writer()
+            self._inode = self.path.stat().st_ino
+            yield self._writer
+
+    @contextmanager
+    def excluding_writers(self) -> Iterator[None]:
+        """SQLite's own locks should do, but its WAL mode has raced between two writers."""
+        if self._excluding:
+            yield
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with locked(self.path.with_suffix(".lock")):
+            self._excluding = True
+            try:
+                self._finish_replacing()
+                yield
+            finally:
+                self._excluding = False
+
+    def replace_with(self, new: Path, keep_as: Path) -> None:
+        """Inside `excluding_writers`. After a crash the old file stands, or else the new one."""
+        self.close()
+        for ending in ("", "-wal"):
+            old = Path(f"{self.path}{ending}")
+            if old.exists() and old.stat().st_size:
+                keep_file(old, Path(f"{keep_as}{ending}"))
+        with new.open("rb") as file:
+            os.fsync(file.fileno())
+        new.replace(self._successor)
+        sync_folder(self.path.parent)
+        self._finish_replacing()
+
+    def copy_to(self, path: Path) -> None:
+        """One state of the file, page for page, into an empty file."""
+        with self.reading() as db:
+            db.execute("PRAGMA user_version").fetchall()  # Begins the snapshot.
+            try:
+                with closing(open_private(path)) as copy:
+                    db.conn.backup(copy.conn)
+            except sqlite3.OperationalError as error:
+                raise StoreError(
+                    f"{self.path} cannot be copied to {path.parent}: {error}"
+                ) from error
 
     def close(self) -> None:
         connections, self._reader, self._writer = (self._reader, self._writer), None, None
@@ -74,29 +120,83 @@ class DatabaseFile:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _connect(self, mode: str) -> Database:
-        uri = f"{self.path.absolute().as_uri()}?mode={mode}"
-        connection = sqlite3.connect(uri, _BUSY_S, isolation_level=None, uri=True)
-        return Database(connection, recursive_triggers=False, execute_plugins=False)
+    def _finish_replacing(self) -> None:
+        if self._successor.exists():
+            for ending in ("-wal", "-shm"):
+                Path(f"{self.path}{ending}").unlink(missing_ok=True)
+            sync_folder(self.path.parent)
+            self._successor.replace(self.path)
+            sync_folder(self.path.parent)
+
+    def _follow_the_file(self) -> None:
+        """A salvage or a restore may have put another in its place."""
+        inode = self.path.stat().st_ino if self.path.exists() else None
+        if inode != self._inode:
+            self.close()
+            self._inode = inode
+
+    @contextmanager
+    def _a_reader(self) -> Iterator[Database]:
+        if self._reader and self._reader.conn.in_transaction:
+            yield self._reader
+            return
+        if self._successor.exists():
+            with self.excluding_writers():
+                pass
+        self._follow_the_file()
+        if self._reader is None and self._inode is not None:
+            try:
+                self._reader = self._open_reader()
+            except (sqlite3.OperationalError, OSError) as error:
+                if isinstance(error, sqlite3.Error) and is_damage(error):
+                    raise
+        if self._reader:
+            yield self._reader
+            return
+        self._reader = self._open_stopgap()
+        try:
+            yield self._reader
+        finally:
+            stopgap, self._reader = self._reader, None
+            if stopgap:
+                stopgap.close()
+
+    def _open_stopgap(self) -> Database:
+        """For one reading, where there is no file, or no room or right to make SQLite's index."""
+        if self.path.exists():
+            wal = Path(f"{self.path}-wal")
+            pending = wal.exists() and wal.stat().st_size > 0
+            db = _connect(self.path, "mode=ro&readonly_shm=1" if pending else "mode=ro&immutable=1")
+            with ExitStack() as unless_usable:
+                unless_usable.callback(db.close)
+                if self._version(db) >= len(self._migrations):
+                    unless_usable.pop_all()
+                    return db
+                if db.execute("SELECT 1 FROM sqlite_master").fetchall():
+                    raise StoreError(f"{self.path} must be upgraded: make its disk writable")
+        empty = Database(memory=True, execute_plugins=False)
+        migrate(empty, self._migrations)
+        return empty
 
     def _open_reader(self) -> Database:
-        db = self._connect("ro")
+        db = _connect(self.path, "mode=ro")
         try:
             if self._version(db) < len(self._migrations):
-                with self.writer():
-                    pass
+                with self.excluding_writers():
+                    self._open_writer().close()
         except BaseException:
             db.close()
             raise
         return db
 
     def _open_writer(self) -> Database:
-        db = self._connect("rwc")
+        db = _connect(self.path, "mode=rwc")
         try:
             db.execute("PRAGMA synchronous = FULL")
             db.execute("PRAGMA journal_mode = WAL").fetchall()
             db.execute("PRAGMA journal_size_limit = 8000000").fetchall()
-            self._migrate(db)
+            self._version(db)
+            migrate(db, self._migrations)
         except BaseException:
             db.close()
             raise
@@ -104,24 +204,61 @@ class DatabaseFile:
 
     def _version(self, db: Database) -> int:
         version: int = db.execute("PRAGMA user_version").fetchall()[0][0]
-        if version > len(self._migrations):
+        if not 0 <= version < _NO_VERSION:
+            raise self.damaged("its header is wrong")
+        if version > len(self._migrations) and not self._any_version:
             raise StoreError(f"{self.path} was written by a newer Mastwatch: upgrade this one")
         return version
 
-    def _migrate(self, db: Database) -> None:
-        for version in range(self._version(db), len(self._migrations)):
-            with db.atomic():
-                for statement in self._migrations[version]:
-                    db.execute(statement)
-                db.execute(f"PRAGMA user_version = {version + 1}")
+    def _on_damage(self) -> str:
+        """Returns what to do about it."""
+        return "restore a backup, or move the file away to start afresh"
+
+    def damaged(self, cause: object) -> DamagedError:
+        return DamagedError(f"{self.path} is damaged ({cause!s:.200}): {self._on_damage()}")
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
+        """Turns SQLite's errors into ours."""
         try:
             yield
-        except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            unreadable = str(error).startswith(("no such table", "no such column", "Could not dec"))
-            if unreadable or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                raise DamagedError(f"{self.path} is damaged ({error})") from error
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_INTERRUPT:
+                # SQLite swallows what a signal raises inside its progress handler.
+                raise KeyboardInterrupt from error
+            if isinstance(error, UnicodeDecodeError) or is_damage(error):
+                raise self.damaged(error) from error
             raise StoreError(f"{self.path}: {error}") from error
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0)
+    unreadable = code & 0xFF in _DAMAGE_CODES or code == sqlite3.SQLITE_IOERR_READ
+    return unreadable or bool(_DAMAGE_TEXTS.match(str(error)))
+
+
+def migrate(db: Database, migrations: Migrations) -> None:
+    for version in range(db.execute("PRAGMA user_version").fetchall()[0][0], len(migrations)):
+        with db.atomic():
+            for statement in migrations[version]:
+                db.execute(statement)
+            db.execute(f"PRAGMA user_version = {version + 1}")
+
+
+def open_private(path: Path) -> Database:
+    """A file that nobody else knows yet, and that is thrown away after a crash."""
+    db = _connect(path, "mode=rw&vfs=unix-none")
+    try:
+        db.execute("PRAGMA locking_mode = EXCLUSIVE").fetchall()
+        db.execute("PRAGMA journal_mode = MEMORY").fetchall()
+        db.execute("PRAGMA synchronous = OFF")
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def _connect(path: Path, options: str) -> Database:
+    uri = f"{path.absolute().as_uri()}?{options}"
+    connection = sqlite3.connect(uri, _BUSY_S, isolation_level=None, uri=True)
+    return Database(connection, recursive_triggers=False, execute_plugins=False)

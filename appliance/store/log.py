@@ -1,9 +1,10 @@
 """Appends runs and events to the log."""
 
 import hashlib
+import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -32,6 +33,28 @@ from measurements.results import Limit
 class Log(DatabaseFile):
     def __init__(self, data_dir: Path) -> None:
         super().__init__(data_dir / "log.db", MIGRATIONS)
+        self._suspicion = data_dir / "run" / "log.suspect"
+        self._suspect = False
+
+    @property
+    def suspect(self) -> bool:
+        """Whether this process, or any other, has met what looks like damage."""
+        return self._suspect or self._suspicion.exists()
+
+    def clear_suspicion(self) -> None:
+        self._suspect = False
+        with suppress(OSError):
+            self._suspicion.unlink()
+
+    def raise_suspicion(self) -> None:
+        self._suspect = True
+        with suppress(OSError):
+            self._suspicion.parent.resolve().mkdir(exist_ok=True)
+            self._suspicion.touch()
+
+    def _on_damage(self) -> str:
+        self.raise_suspicion()
+        return "mastwatch run or mastwatch check salvages it"
 
     def add_run(self, run: Run, evidence: Iterable[Evidence] = ()) -> Run:
         """Returns the run as it was stored, with its id."""
@@ -47,14 +70,33 @@ class Log(DatabaseFile):
     def appending(self, now: datetime) -> Iterator["Chain"]:
         """One transaction. If the log's end has gone missing, that is recorded first."""
         with self.writer() as db:
-            with db.atomic():
-                found, remembered = head_of(db), remembered_head(self.path)
-                chain = Chain(db, found._replace(run_id=max(found.run_id, remembered.run_id)))
-                if not holds(db, remembered):
-                    chain.head = chain.head._replace(seq=max(found.seq, remembered.seq))
-                    chain.add_event(_lost_end(found, remembered, now))
+            with self._refusing_nonsense(), db.atomic():
+                chain = chain_after(db, remembered_head(self.path), now)
                 yield chain
             remember_head(self.path, chain.head)
+
+    @contextmanager
+    def _refusing_nonsense(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.IntegrityError, _MisreadError) as error:
+            raise self.damaged(error) from error
+
+
+class _MisreadError(Exception):
+    """The database gave back something other than what was put in."""
+
+
+def chain_after(db: Database, remembered: Head, now: datetime) -> "Chain":
+    """No record's number and no run's id is ever given twice."""
+    found = head_of(db)
+    if not isinstance(found.hash, str):
+        raise _MisreadError("the last link is no hash")
+    chain = Chain(db, found._replace(run_id=max(found.run_id, remembered.run_id)))
+    if not holds(db, remembered):
+        chain.head = chain.head._replace(seq=max(found.seq, remembered.seq))
+        chain.add_event(_lost_end(found, remembered, now))
+    return chain
 
 
 def _lost_end(found: Head, remembered: Head, now: datetime) -> Event:
@@ -95,6 +137,8 @@ class Chain:
             self._insert("evidence_data", [run_id, name, packed])
             self.db.execute("UPDATE totals SET evidence_bytes = evidence_bytes + ?", [len(packed)])
         stored = run_of(self._link())
+        if _outline(stored) != _outline(run):
+            raise _MisreadError("a run did not read back as it was written")
         summarise(self.db, stored)
         return stored
 
@@ -110,7 +154,11 @@ class Chain:
     def _link(self) -> Record:
         """Hashes the rows as they read back, which is how they will be verified."""
         seq, previous = self.head.seq + 1, self.head.hash
-        record = records_between(self.db, seq, seq)[0] | {"previous": previous}
+        try:
+            (record,) = records_between(self.db, seq, seq)
+        except (ValueError, TypeError) as error:
+            raise _MisreadError(f"a new record cannot be read: {error}") from error
+        record["previous"] = previous
         self.head = self.head._replace(seq=seq, hash=record_hash(record))
         self._insert("chain", [seq, previous, self.head.hash])
         return record
@@ -119,12 +167,19 @@ class Chain:
         setup = canonical(dict(run.setup))
         sha256 = hashlib.sha256(setup.encode()).hexdigest()
         self.db.execute("INSERT OR IGNORE INTO setups VALUES (NULL, ?, ?)", [sha256, setup])
-        found = self.db.execute("SELECT id FROM setups WHERE sha256 = ?", [sha256]).fetchone()
-        return int(found[0])
+        found = self.db.execute("SELECT id, setup FROM setups WHERE sha256 = ?", [sha256])
+        setup_id, stored = found.fetchone() or (0, None)
+        if stored != setup:
+            raise _MisreadError("a setup differs from its digest")
+        return int(setup_id)
 
     def _insert(self, table: str, *groups: list[Any]) -> None:
         values = [_storable(value) for group in groups for value in group]
         self.db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(values))})", values)
+
+
+def _outline(run: Run) -> list[tuple[str, str | None]]:
+    return [(result.check, result.verdict) for result in run.results]
 
 
 def _storable(value: Any) -> Any:

@@ -219,4 +219,4 @@ def _reading(log: Log) -> Iterator[Database]:
         try:
             yield db
         except (ValueError, TypeError, zlib.error) as error:
-            raise DamagedError(f"{log.path} holds a row that cannot be read ({error})") from error
+            raise log.damaged(f"a row cannot be read: {error}") from error

@@ -14,6 +14,8 @@ MIGRATIONS: Migrations = [
             sha256 TEXT NOT NULL UNIQUE,
             setup TEXT NOT NULL
         )""",
+        # Never searched. It is a second copy, since years of runs can rest on one setup.
+        "CREATE INDEX setups_again ON setups (setup)",
         """CREATE TABLE runs (
             id INTEGER PRIMARY KEY,
             seq INTEGER NOT NULL UNIQUE,

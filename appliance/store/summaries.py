@@ -55,6 +55,16 @@ def summarise(db: Database, run: Run) -> None:
         db.execute(_DAILY, [*key, day, *counts, result.value, result.value, limit.min, limit.max])
 
 
+def summarise_afresh(db: Database) -> None:
+    """For tables that are empty."""
+    db.execute(f"INSERT INTO daily {_TRUE_DAILY}")
+    for row in db.execute(
+        "SELECT transmitter, check_name, id, results.verdict, started_at "
+        "FROM runs CROSS JOIN results ON run_id = id ORDER BY id"
+    ):
+        db.conn.execute(_LATEST, row)
+
+
 def untrue_summaries(db: Database) -> list[str]:
     """The tables that do not follow from the results."""
     pairs = {

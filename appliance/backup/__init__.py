@@ -1,0 +1,1 @@
+"""One file that holds all of a site's data, made while the services run."""

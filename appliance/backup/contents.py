@@ -1,0 +1,83 @@
+"""What a backup holds, and under which names."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal
+
+from pydantic import AwareDatetime, BaseModel
+
+from appliance.site.loading import MAX_BYTES
+from appliance.site.model import Site
+from measurements.errors import InputError
+from measurements.formats.text import read_text
+
+MANIFEST = "backup.json"
+DATA, SETTINGS, ELSEWHERE = "data", "site", "elsewhere"
+SITE_FILE = f"{SETTINGS}/site.toml"
+
+# The data folder may be the user's own, so only these are taken. What points into the log comes
+# before it, and is thus never ahead of it.
+OWN = (
+    "alarms.json",
+    "export.json",
+    "log.head",
+    "log.db",
+    "accounts.db",
+    "keys",
+    "inspections",
+    "surveys",
+)
+_PASSING = (".lock", ".partial", ".db-wal", ".db-shm", ".db.next")
+
+
+class Manifest(BaseModel):
+    format: int
+    kind: Literal["backup"]
+    site: str
+    made_at: AwareDatetime
+    software: str
+
+
+def data_files(data_dir: Path) -> Iterator[PurePosixPath]:
+    for name in OWN:
+        top = data_dir / name
+        for path in sorted(top.rglob("*")) if top.is_dir() else [top]:
+            if path.is_file() and not path.name.endswith(_PASSING):
+                yield PurePosixPath(path.relative_to(data_dir))
+
+
+def is_data(name: PurePosixPath) -> bool:
+    return bool(name.parts) and name.parts[0] in OWN and not name.name.endswith(_PASSING)
+
+
+def settings_files(site: Site) -> dict[str, Path]:
+    """The site file, and each rule set, mask, table or certificate that it leads to."""
+    files = {SITE_FILE: site.file}
+    for path in _named_by(site.file, {site.file}):
+        if path.is_relative_to(site.file.parent):
+            files.setdefault(f"{SETTINGS}/{path.relative_to(site.file.parent)}", path)
+        else:
+            files[f"{ELSEWHERE}{path}"] = path
+    return files
+
+
+def _named_by(toml: Path, seen: set[Path]) -> Iterator[Path]:
+    with suppress(InputError, tomllib.TOMLDecodeError):
+        for text in _strings(tomllib.loads(read_text(toml, MAX_BYTES))):
+            path = Path(os.path.normpath(toml.parent / os.path.expanduser(text)))  # noqa: PTH111
+            if path not in seen and os.path.isfile(path):  # noqa: PTH113 (any text may stand here)
+                seen.add(path)
+                yield path
+                if path.suffix.lower() == ".toml":
+                    yield from _named_by(path, seen)
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _strings(each)

@@ -1,0 +1,233 @@
+"""Puts a backup back. Whatever it replaces is kept, and the log says what happened."""
+
+import filecmp
+import os
+import shutil
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+from zipfile import BadZipFile, ZipFile
+
+from pydantic import ValidationError
+
+from appliance.backup import contents
+from appliance.backup.saving import FORMAT
+from appliance.files import dated_path, keep_file, replacing, sync_folder
+from appliance.instruments.ownership import own_instruments
+from appliance.runs import timestamp
+from appliance.site.loading import load_site
+from appliance.store.audit import Audit, audit_log
+from appliance.store.database import DatabaseFile, StoreError
+from appliance.store.head import Head, head_of, holds, remember_head, remembered_head
+from appliance.store.log import Log
+from appliance.store.records import Event
+from appliance.store.salvage.rebuild import is_damaged, salvage
+from measurements.errors import InputError
+
+Progress = Callable[[str], None]
+
+_STAGE = ".restoring"
+_MOST_MANIFEST_BYTES = 100_000
+_MOST_SETTINGS_BYTES = 200_000_000
+
+
+@dataclass
+class Restored:
+    """`audit` is of the backup's own log. `left_out` is settings that stay only in the backup."""
+
+    manifest: contents.Manifest
+    audit: Audit
+    kept_in: Path | None
+    loss: Event | None
+    left_out: list[str] = field(default_factory=list)
+
+
+def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progress) -> Restored:
+    """All is unpacked and examined before anything is replaced. It can be repeated."""
+    site_file = site_file / "site.toml" if site_file.is_dir() else site_file
+    with _opened(backup) as archive:
+        manifest = _manifest(archive, backup)
+        names = _names(archive, backup)
+        progress("checking the backup")
+        if broken := archive.testzip():
+            raise InputError(f"{backup} is damaged in {broken}: use another copy")
+        left_out = _restore_settings(archive, names, site_file)
+        site = load_site(site_file)
+        with own_instruments(site), _staging(site.data_dir) as stage:
+            data = [name for name in names if name.parts[0] == contents.DATA]
+            _unpack(archive, data, stage, progress)
+            kept = dated_path(site.data_dir, "before-restore", now)
+            with Log(site.data_dir) as live, live.excluding_writers():
+                audit, loss = _prepare_log(stage, _end_of(live), manifest, kept, now, progress)
+                _put_in_place(stage, live, kept)
+            for pattern in (kept.name, "log[.-]*", "accounts.*", *contents.OWN):
+                for each in site.data_dir.glob(pattern):
+                    _give_to_owner(each, site.data_dir)
+    return Restored(manifest, audit, kept if kept.exists() else None, loss, left_out)
+
+
+@contextmanager
+def _opened(backup: Path) -> Iterator[ZipFile]:
+    if not backup.is_file():
+        raise InputError(f"{backup}: no such file")
+    try:
+        with ZipFile(backup) as archive:
+            yield archive
+    except (BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeDecodeError) as error:
+        raise InputError(f"{backup} is no backup, or is damaged or cut short ({error})") from error
+
+
+def _manifest(archive: ZipFile, backup: Path) -> contents.Manifest:
+    try:
+        with archive.open(contents.MANIFEST) as file:
+            manifest = contents.Manifest.model_validate_json(file.read(_MOST_MANIFEST_BYTES))
+    except (KeyError, ValidationError) as error:
+        raise InputError(f"{backup} was not made by mastwatch backup") from error
+    if manifest.format > FORMAT:
+        raise InputError(f"{backup} was made by a newer Mastwatch: upgrade this one")
+    return manifest
+
+
+def _names(archive: ZipFile, backup: Path) -> list[PurePosixPath]:
+    names = []
+    for member in archive.infolist():
+        if member.is_dir() or member.filename == contents.MANIFEST:
+            continue
+        name = PurePosixPath(member.filename)
+        inside = PurePosixPath(*name.parts[1:])
+        if ".." in name.parts or not inside.parts or str(name) != member.filename:
+            allowed = False
+        elif name.parts[0] == contents.DATA:
+            allowed = contents.is_data(PurePosixPath(str(inside).removesuffix("-wal")))
+        else:
+            settings = name.parts[0] in (contents.SETTINGS, contents.ELSEWHERE)
+            allowed = settings and member.file_size <= _MOST_SETTINGS_BYTES
+        if not allowed:
+            raise InputError(f'{backup} holds "{name!s:.80}", which is no part of a backup')
+        names.append(name)
+    return names
+
+
+def _restore_settings(archive: ZipFile, names: list[PurePosixPath], site_file: Path) -> list[str]:
+    """Only to a folder that has no site yet: the settings that are in force stay in force."""
+    fresh, left_out = not site_file.exists(), []
+    # The site file comes last, so that a restore that was cut short finds the folder still fresh.
+    for name in sorted(names, key=lambda name: str(name) == contents.SITE_FILE):
+        if name.parts[0] == contents.DATA:
+            continue
+        folder = site_file.parent if name.parts[0] == contents.SETTINGS else Path("/")
+        path = site_file if str(name) == contents.SITE_FILE else folder.joinpath(*name.parts[1:])
+        data = archive.read(str(name))
+        if fresh and name.parts[0] == contents.SETTINGS and not os.path.lexists(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path, mode=0o640) as file:
+                file.write(data)
+            _give_to_owner(path, site_file.parent)
+        elif not (
+            path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+        ):
+            left_out.append(str(name))
+    return left_out
+
+
+@contextmanager
+def _staging(data_dir: Path) -> Iterator[Path]:
+    stage = data_dir / _STAGE
+    shutil.rmtree(stage, ignore_errors=True)
+    stage.mkdir()
+    try:
+        yield stage
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def _unpack(archive: ZipFile, names: list[PurePosixPath], stage: Path, progress: Progress) -> None:
+    needed = sum(archive.getinfo(str(name)).file_size for name in names)
+    if (lacking := needed - shutil.disk_usage(stage).free) > 0:
+        raise InputError(f"{stage.parent} has no room: free another {lacking / 1e6 + 1:.0f} MB")
+    for name in names:
+        progress(f"unpacking {name}")
+        path = stage.joinpath(*name.parts[1:])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        mode = 0o600 if name.parts[1] in ("keys", "accounts.db") else 0o666
+        with archive.open(str(name)) as member, replacing(path, mode=mode) as file:
+            shutil.copyfileobj(member, file)
+
+
+def _end_of(live: Log) -> Head:
+    """The furthest that the site's present log is known to have come."""
+    heads = [remembered_head(live.path)]
+    with suppress(StoreError), live.reading() as db:
+        heads.append(head_of(db))
+    live.close()
+    return max(heads, key=lambda head: head.seq)
+
+
+def _prepare_log(
+    stage: Path,
+    live_end: Head,
+    manifest: contents.Manifest,
+    kept: Path,
+    now: datetime,
+    progress: Progress,
+) -> tuple[Audit, Event | None]:
+    """Returns the audit of the backup's log, and the break if the site had gone further."""
+    text = f"The backup of {timestamp(manifest.made_at)} was restored."
+    with Log(stage) as log:
+        if log.path.exists() and is_damaged(log, progress):
+            salvage(log, now, progress)
+        audit = audit_log(log, progress)
+        with log.appending(now) as chain:
+            chain.head = chain.head._replace(run_id=max(chain.head.run_id, live_end.run_id))
+            loss = None
+            if not holds(chain.db, live_end):
+                lost = [[chain.head.seq + 1, live_end.seq]] * (live_end.seq > chain.head.seq)
+                chain.head = chain.head._replace(seq=max(chain.head.seq, live_end.seq))
+                more = (
+                    f" The log had reached record {live_end.seq}, which the backup does not hold."
+                    f" That log is kept in {kept.name}."
+                )
+                details = {"lost": lost, "last_hash": live_end.hash, "kept": kept.name}
+                loss = chain.add_event(Event("break", now, text + more, details=details))
+            if audit.problems:
+                more = f" Its log was not intact: {audit.problems[0]}."
+                chain.add_event(Event("break", now, text + more, details={"found": audit.problems}))
+            elif not loss:
+                chain.add_event(Event("service", now, text))
+    return audit, loss
+
+
+def _put_in_place(stage: Path, live: Log, kept: Path) -> None:
+    data_dir = live.path.parent
+    for name in list(contents.data_files(stage)):
+        new, old = stage / name, data_dir / name
+        if name.parts[0] in ("log.db", "log.head"):
+            continue
+        old.parent.mkdir(parents=True, exist_ok=True)
+        if new.suffix == ".db":
+            with DatabaseFile(old, None) as database, database.excluding_writers():
+                database.replace_with(new, kept / name)
+        elif not (old.is_file() and filecmp.cmp(old, new, shallow=False)):
+            if old.exists():
+                keep_file(old, kept / name)
+            new.replace(old)
+            sync_folder(old.parent)
+    for damaged in stage.glob("log-damaged-*"):
+        if not (data_dir / damaged.name).exists():
+            damaged.replace(data_dir / damaged.name)
+    if (head := live.path.with_suffix(".head")).exists():
+        keep_file(head, kept / head.name)
+    live.replace_with(stage / live.path.name, kept / live.path.name)
+    remember_head(live.path, remembered_head(stage / live.path.name))
+
+
+def _give_to_owner(path: Path, folder: Path) -> None:
+    """What root restores must stay the services' to write."""
+    if os.geteuid() == 0 and path.exists():
+        owner = folder.stat()
+        for each in [path, *(path.rglob("*") if path.is_dir() else ())]:
+            with suppress(OSError):
+                os.chown(each, owner.st_uid, owner.st_gid, follow_symlinks=False)

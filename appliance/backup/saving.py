@@ -1,0 +1,74 @@
+"""Writes a backup."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from appliance.backup import contents
+from appliance.files import partial_file, replacing
+from appliance.site.model import Site
+from appliance.store.database import DamagedError, DatabaseFile
+
+FORMAT = 1
+
+
+@dataclass
+class Saved:
+    """`damaged` names databases that SQLite could not open, which were taken as they lie."""
+
+    files: int = 0
+    damaged: list[str] = field(default_factory=list)
+
+
+def save_backup(site: Site, out: Path, now: datetime, progress: Callable[[str], None]) -> Saved:
+    """It needs no room in the data folder, and holds up no run."""
+    manifest = contents.Manifest(
+        format=FORMAT,
+        kind="backup",
+        site=site.site.name,
+        made_at=now.replace(microsecond=0),
+        software=version("mastwatch"),
+    )
+    saved = Saved()
+    with (
+        replacing(out, mode=0o600) as file,
+        ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive,
+    ):
+        archive.writestr(contents.MANIFEST, manifest.model_dump_json(indent=2))
+        for name, path in contents.settings_files(site).items():
+            archive.write(path, name)
+        for each in contents.data_files(site.data_dir):
+            progress(f"copying {each}")
+            path, name = site.data_dir / each, f"{contents.DATA}/{each}"
+            if path.suffix != ".db":
+                _add(archive, name, path)
+            elif not _add_database(archive, name, path, out):
+                saved.damaged.append(str(each))
+        saved.files = len(archive.namelist()) - 1
+    return saved
+
+
+def _add_database(archive: ZipFile, name: str, path: Path, out: Path) -> bool:
+    try:
+        with partial_file(out, 0o600) as snapshot, DatabaseFile(path, None) as database:
+            database.copy_to(snapshot.path)
+            _add(archive, name, snapshot.path)
+    except DamagedError:
+        _add(archive, name, path)
+        _add(archive, f"{name}-wal", Path(f"{path}-wal"))
+        return False
+    return True
+
+
+def _add(archive: ZipFile, name: str, path: Path) -> None:
+    """A file may be replaced or deleted meanwhile: what was opened is whole."""
+    try:
+        source = path.open("rb")
+    except FileNotFoundError:
+        return
+    with source, archive.open(name, "w", force_zip64=True) as member:
+        shutil.copyfileobj(source, member)

@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import click
+
+from appliance.commands.options import site_option
+from appliance.commands.printing import plain, progress
+from appliance.runs import timestamp
+
+
+@click.command()
+@click.argument("backup", metavar="FILE.zip", type=click.Path(path_type=Path))
+@site_option
+def command(backup: Path, site_file: Path) -> int:
+    """Put a backup's data back. Stop mastwatch run first.
+
+    What is replaced is kept in a dated folder. Where there is no site file yet, the backup's
+    settings are put back too. Exit status 1 means that the backup's log had been changed.
+    """
+    from appliance.backup.restoring import restore_backup
+    from hal.clock import SystemClock
+
+    with progress() as step:
+        done = restore_backup(backup, site_file, SystemClock().now(), step)
+    made = f'"{done.manifest.site}" as it was at {timestamp(done.manifest.made_at)}'
+    lines = [f"Restored {made}. Runs: {done.audit.runs:,}."]
+    if done.kept_in:
+        lines.append(f"What was replaced is kept in {done.kept_in}")
+    if done.loss:
+        lines.append("The site's log had records that the backup lacks. A break records that.")
+    if done.left_out:
+        lines.append(
+            f"Settings that differ here, and were not put back: {', '.join(done.left_out)}"
+        )
+    lines += [f"✕ The backup's log is NOT INTACT: {each}" for each in done.audit.problems[:5]]
+    for line in lines:
+        click.echo(plain(line))
+    return 1 if done.audit.problems else 0

@@ -1,0 +1,1 @@
+"""Makes a sound log out of a damaged one."""
