@@ -52,7 +52,7 @@ class Panel:
     def show(self, aspect: Aspect) -> None:
         with self._lock:
             self._aspect = aspect
-            if self._pins is None and self._site.alarms.named_pins:
+            if self._pins is None and self._site.alarms.named_pins and self._thread.is_alive():
                 self._open()
             self._drive(self._relay, aspect == "well" and not self._problem)
 

@@ -43,10 +43,11 @@ class Watch:
 
     def judge(self, conditions: Iterable[Condition]) -> None:
         register = Register(self._site, self.book, self._post.clock.now())
-        found, now_s, has_run = list(conditions), self._post.clock.monotonic(), False
+        found, now_s, last_run = list(conditions), self._post.clock.monotonic(), self.book.last_run
         with self._storing():
             self._follow_the_log(register)
-            has_run = self._read_runs(register)
+            self._read_runs(register)
+        has_run = (self.book.last_run or 0) > (last_run or 0)
         with self._storing():
             found += self._read_events(register)
             found.append(clock_condition(self._log))
@@ -93,24 +94,22 @@ class Watch:
         book.simulated = self._site.simulated
 
     def _follow_the_log(self, register: Register) -> None:
-        """A log that was restored or salvaged may end before the cursors."""
+        """A new book takes only what is still wrong. A restored log may end before the cursors."""
         book = self.book
         with self._log.reading() as db:
             head = head_of(db)
         if book.last_run is None:
             book.last_event = max(head.seq - FIRST_RUNS, 0)
             book.last_run = max(head.run_id - FIRST_RUNS, 0)
-            earlier = list(book.unlogged)
+            earlier = len(book.unlogged)
             self._read_runs(register, announcing=False)
-            book.unlogged[len(earlier) :] = [
-                each for each in book.unlogged[len(earlier) :] if each.alarm in book.open.values()
-            ]
+            replayed, still_open = book.unlogged[earlier:], book.open.values()
+            book.unlogged[earlier:] = [each for each in replayed if each.alarm in still_open]
         book.last_run = min(book.last_run, head.run_id)
         book.last_event = min(book.last_event, head.seq)
 
-    def _read_runs(self, register: Register, announcing: bool = True) -> bool:
-        before = self.book.last_run
-        for run in queries.runs(self._log, after_id=before or 0):
+    def _read_runs(self, register: Register, announcing: bool = True) -> None:
+        for run in queries.runs(self._log, after_id=self.book.last_run or 0):
             for finding in findings_of(run) if run.simulated == self._site.simulated else ():
                 if finding.subject in self._watched:
                     register.count(finding)
@@ -118,7 +117,6 @@ class Watch:
             if announcing:
                 self._announce(register, register.now, run.started_at)
             self._post.alive()
-        return self.book.last_run != before
 
     def _read_events(self, register: Register) -> Iterator[Condition]:
         for event in desk.alarm_events(self._log, self.book.last_event):

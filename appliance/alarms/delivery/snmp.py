@@ -35,8 +35,12 @@ _AUTH = {
     "sha512": hlapi.USM_AUTH_HMAC384_SHA512,
 }
 _LONGEST_TEXT = 255
-# Nothing confirms a trap, but a network that cannot deliver it often says so within this time.
+# Nothing confirms a trap, but a network that cannot deliver it often says so. The first of a batch
+# waits for longer than the 3 s in which Linux gives up looking for a neighbour.
+_FIRST_REFUSAL_S = 3.5
 _REFUSAL_S = 0.5
+# IP_RECVERR and IPV6_RECVERR. Without them, Linux keeps "host unreachable" to itself.
+_HEAR_ERRORS = {socket.AF_INET: (socket.IPPROTO_IP, 11), socket.AF_INET6: (socket.IPPROTO_IPV6, 25)}
 _INFORM_TIMEOUT_S = 3
 _INFORM_RETRIES = 2
 
@@ -47,7 +51,7 @@ def send(job: dict[str, Any], sent: Callable[[], None]) -> None:
         receiver["host"], receiver["port"], type=socket.SOCK_DGRAM
     )[0]
     with socket.socket(family, kind) as link:
-        # Only a connected socket hears of "port unreachable" and "no route".
+        link.setsockopt(*_HEAR_ERRORS[family], 1)
         link.connect(address)
         asyncio.run(_send(job, link, sent))
 
@@ -65,7 +69,7 @@ async def _send(job: dict[str, Any], link: socket.socket, sent: Callable[[], Non
     config.add_transport(engine, target.TRANSPORT_DOMAIN, transport.open_server_mode(sock=link))
     kind, credentials = "inform" if receiver["inform"] else "trap", _credentials(receiver)
     refusal = asyncio.create_task(refusals.get())
-    for message in job["messages"]:
+    for number, message in enumerate(job["messages"]):
         bindings = [(_UP_TIME, TimeTicks(int(up_s * 100) % 2**32))]
         bindings += _bindings(receiver["oid"], message)
         sending = asyncio.create_task(
@@ -75,7 +79,7 @@ async def _send(job: dict[str, Any], link: socket.socket, sent: Callable[[], Non
         )
         await asyncio.wait([sending, refusal], return_when=asyncio.FIRST_COMPLETED)
         if kind == "trap":
-            await asyncio.wait([refusal], timeout=_REFUSAL_S)
+            await asyncio.wait([refusal], timeout=_REFUSAL_S if number else _FIRST_REFUSAL_S)
         if refusal.done():
             raise refusal.result()
         if problem := next(filter(None, sending.result()[:2]), None):
@@ -90,7 +94,7 @@ def _engine(engine_id: str | None, boots: int, up_s: float) -> Any:
         "__SNMP-FRAMEWORK-MIB", "snmpEngineID", "snmpEngineBoots", "snmpEngineTime"
     )
     if engine_id:
-        engine.snmpEngineID = identity.syntax = identity.syntax.clone(hexValue=engine_id)
+        engine.snmpEngineID = identity.syntax = identity.syntax.clone(bytes.fromhex(engine_id))
     boot_count.syntax = boot_count.syntax.clone(boots)
     # pysnmp's own would follow the time of day, and so every step of the clock.
     engine_time.syntax = Integer32(int(up_s))
