@@ -68,7 +68,7 @@ def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Read
     if sums.from_pilots:
         # The sparsest pattern has one pilot in 96 cells.
         uncertainty = _PILOT_MER_BIAS_DB + 2 * _DB_PER_SHARE / math.sqrt(cells / 96)
-    high, advice = None, None
+    low, high, advice = None, None, None
     if (share := reception.floor_share) > 0.01:
         high = value + uncertainty - 10 * math.log10(1 - share) if share < 1 else math.inf
         if share > 0.05:
@@ -78,6 +78,8 @@ def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Read
     if reception.pre and reception.pre.papr in (1, 3):
         high = math.inf
         advice = "active constellation extension counts as error: switch it off to measure MER"
+    if reception.lost:
+        low, advice = -math.inf, f"{reception.lost}, so this is the MER of the rest: see the LBER"
     evidence = [curves.mer_by_carrier(sums)]
     if sums.points is not None:
         evidence.insert(0, curves.constellation(sums.points))
@@ -86,6 +88,7 @@ def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Read
         value,
         "pilots" if sums.from_pilots else "decoded-cells",
         uncertainty,
+        low=low,
         high=high,
         advice=advice,
         details={**details, "cells": round(cells)},

@@ -74,6 +74,7 @@ def test_a_recording_too_short_to_decode_still_shows_its_mer(healthy):
 @pytest.mark.parametrize(
     "place", [187_575, FIRST_P1 + 1000, FIRST_P1 + 9000, 500_000, SECOND_P1 - 2000, 800_000]
 )
+@pytest.mark.long
 def test_dropped_samples_neither_pass_nor_fail(healthy, place, count):
     assert received(np.delete(healthy, slice(place, place + count))).verdicts == {"inconclusive"}
 
@@ -89,6 +90,7 @@ def test_decoding_goes_on_after_dropped_samples():
 
 @pytest.mark.parametrize("count", [1000, 60_000])
 @pytest.mark.parametrize("filler", [0, np.nan])
+@pytest.mark.long
 def test_samples_that_were_filled_in(healthy, count, filler):
     samples = healthy.copy()
     samples[400_000 : 400_000 + count] = filler
@@ -101,9 +103,12 @@ def test_samples_that_were_filled_in(healthy, count, filler):
 def test_a_transmitter_that_goes_off_the_air_fails(healthy, start, stop):
     samples = healthy.copy()
     samples[start:stop] = noise(len(samples[start:stop]), 1e-5)
-    assert received(samples).results["lber"].verdict == "fail"
+    results = received(samples).results
+    assert results["lber"].verdict == "fail"
+    assert results["mer"].verdict != "pass"
 
 
+@pytest.mark.long
 def test_a_signal_that_turns_into_noise_fails():
     samples = through(quick_signal().samples(), 38)
     samples[600_000:] = through(noise(4 * FRAME))[600_000:]

@@ -39,6 +39,7 @@ def test_the_ceiling_is_far_above_any_transmitter():
 
 
 @pytest.mark.parametrize("mer_db", [11, 2])
+@pytest.mark.long
 def test_the_pilots_give_the_mer_of_a_signal_that_does_not_decode(mer_db):
     found = received(through(two_frames(), mer_db))
     assert found.results["mer"].method == "pilots"
@@ -90,6 +91,7 @@ def test_the_responses_of_an_echo():
         assert found.value(check) == pytest.approx(truth[check], rel=tolerance)
 
 
+@pytest.mark.long
 def test_a_mask_filter_shows_in_the_group_delay_and_not_in_the_mer():
     poles = signal.cheby1(8, 0.2, 3.9e6, analog=True, output="zpk")
     found = received(through(two_frames(), 45, lambda hz: signal.freqs_zpk(*poles, hz)[1]))
@@ -111,6 +113,7 @@ def test_a_flat_channel_is_flat_within_the_uncertainty():
 
 
 @pytest.mark.parametrize(("delay_us", "level_db"), [(16, -15), (60, -20), (-30, -30), (150, -25)])
+@pytest.mark.long
 def test_an_echo_outside_the_guard_interval_is_flagged(delay_us, level_db):
     found = received(through(two_frames(), 36, echoes((delay_us, level_db))))
     result = found.results["echoes_outside_guard"]

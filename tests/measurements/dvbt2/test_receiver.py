@@ -58,11 +58,13 @@ def test_the_signalled_mode_and_ids_are_reported():
 
 
 @pytest.mark.parametrize("rate_hz", [7.7e6, 8e6, 12.5e6, 30.72e6])
+@pytest.mark.long
 def test_any_sample_rate_that_holds_the_signal(rate_hz):
     assert_clean(received(through(two_frames(), 42, rate_hz=rate_hz), rate_hz), 42)
 
 
 @pytest.mark.parametrize("width_mhz", [6, 7])
+@pytest.mark.long
 def test_narrower_channels(width_mhz):
     samples, scale = through(two_frames(), 42, offset_hz=260e3), width_mhz / 8
     found = received(samples, RATE_HZ * scale, Channel(CENTER_HZ, width_mhz * 1e6))
@@ -83,6 +85,7 @@ def test_frequency_clock_and_inversion_are_recovered(offset_hz, ppm, inverted):
     assert found.reception.offset_hz == pytest.approx(seen_hz, abs=0.1)
 
 
+@pytest.mark.long
 def test_an_off_centre_channel_between_stronger_neighbours_of_the_same_mode():
     raw, rate_hz = two_frames(), 30e6
     samples = through(raw, 45, rate_hz=rate_hz, offset_hz=3e6)
@@ -91,6 +94,7 @@ def test_an_off_centre_channel_between_stronger_neighbours_of_the_same_mode():
     assert_clean(received(samples, rate_hz, Channel(CENTER_HZ + 3e6)), 45)
 
 
+@pytest.mark.long
 def test_a_neighbour_is_not_taken_for_an_empty_channel():
     samples = through(two_frames(), 45, rate_hz=20e6, offset_hz=-4e6)
     found = received(samples + noise(len(samples), 1e-6), 20e6, Channel(CENTER_HZ + 4e6))
@@ -98,6 +102,7 @@ def test_a_neighbour_is_not_taken_for_an_empty_channel():
 
 
 @pytest.mark.parametrize("paths", [[(10, -3)], [(-12, -6)], [(3, -10), (-6, -10)], [(0.1, -1)]])
+@pytest.mark.long
 def test_echoes_inside_the_guard_interval_are_equalised(paths):
     found = received(through(two_frames(), 36, echoes(*paths)))
     assert found.carries(quick_signal().stream)
@@ -119,6 +124,7 @@ def test_one_frame_that_starts_anywhere_gives_two_of_its_three_blocks(start):
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e25])
+@pytest.mark.long
 def test_the_scale_of_the_samples_does_not_matter(scale):
     assert_clean(received(through(two_frames(), 42) * np.float32(scale)), 42)
 
