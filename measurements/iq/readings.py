@@ -12,9 +12,10 @@ from measurements.checks import inconclusive
 from measurements.errors import InputError
 from measurements.frequency import offset_reading
 from measurements.iq import crest, offset
-from measurements.iq.converter import Clipping
+from measurements.iq.converter import Clipping, rounding_density
 from measurements.iq.welch import power_spectrum
 from measurements.results import Reading
+from measurements.spectrum.decibels import to_db
 from measurements.spectrum.masks import Mask
 from measurements.spectrum.readings import trace_readings
 from measurements.spectrum.shape import SIDES
@@ -24,6 +25,7 @@ from measurements.trace import Trace
 # Clipping this often puts its distortion about 60 dB below the signal.
 _OVERLOADED_SHARE = 1e-5
 _USABLE_BAND = 0.93  # Of the sample rate. Beyond it every receiver's filter has set in.
+_MOST_ROUNDING = 0.05  # Of the power. A signal of about one step is distorted instead.
 _LEAST_OWN_POWER = 0.97
 _OWN_MARGIN_HZ = 250e3
 
@@ -81,6 +83,7 @@ def spectrum_readings(
         neighbours_hz=neighbours_hz,
         floor_db=floor_db,
         distortion_db=distortion_db,
+        rounding_db=_rounding_db(recording) if floor_db is None else None,
     )
     filtered = [f"shoulder_{side}" for side, sign in SIDES.items() if _filtered(recording, sign)]
     advice = "the shoulder lies in or beyond the receiver's filter: use a higher sample rate"
@@ -116,6 +119,14 @@ def without_signal(reason: str) -> list[Reading]:
         inconclusive("frequency_offset", reason, offset.METHOD),
         inconclusive("crest_factor", reason, crest.METHOD),
     ]
+
+
+def _rounding_db(recording: Recording) -> float | None:
+    """The converter's rounding noise in each point, where it matters and is white."""
+    power = recording.spectrum.power
+    rounding = rounding_density(recording.capture) * recording.spectrum.step_hz
+    is_white = rounding < _MOST_ROUNDING * power.mean()
+    return to_db(rounding) if is_white and rounding > power.min() / 1000 else None
 
 
 def _filtered(recording: Recording, sign: int) -> bool:

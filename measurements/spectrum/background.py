@@ -15,13 +15,15 @@ FLOOR_ERROR_DB = 0.5  # A measured noise floor drifts, and is not quite flat.
 class Conditions:
     """What is known of a trace beyond its points.
 
-    `floor_db` is the receiver's measured noise, in the trace's unit. `distortion_db` is the
-    most that its own intermodulation can be at the shoulders, against the in-band level.
+    `floor_db` is the receiver's measured noise, in the trace's unit. Without it, `rounding_db` is
+    the part that its converter's step is sure to cause. `distortion_db` is the most that its own
+    intermodulation can be at the shoulders, against the in-band level.
     """
 
     neighbours_hz: tuple[float, ...] = ()
     floor_db: float | None = None
     distortion_db: float | None = None
+    rounding_db: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,10 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
     )
     if conditions.floor_db is None:
         floor, most = 0.0, float(shape.ceiling.min())
+        if conditions.rounding_db is not None:
+            rounding = from_db(conditions.rounding_db - shape.band_db)
+            is_flat = rounding <= most * from_db(FLOOR_ERROR_DB)  # A dip shows a later filter.
+            floor = min(rounding, most) if is_flat else 0.0
     else:
         floor = from_db(conditions.floor_db - shape.band_db)
         most = floor * from_db(FLOOR_ERROR_DB)

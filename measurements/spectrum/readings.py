@@ -37,6 +37,7 @@ def trace_readings(
     neighbours_hz: Sequence[float] = (),
     floor_db: float | None = None,
     distortion_db: float | None = None,
+    rounding_db: float | None = None,
 ) -> list[Reading]:
     """`signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
 
@@ -51,6 +52,7 @@ def trace_readings(
         tuple(each for each in neighbours_hz if abs(each - channel.center_hz) < 2 * reach_hz),
         None if floor_db is None else round(floor_db + lift_db, 2),
         None if distortion_db is None else round(distortion_db, 2),
+        None if rounding_db is None else round(rounding_db + lift_db, 2),
     )
     kept = rounded(kept)
     known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}

@@ -57,5 +57,6 @@ def _again(
         neighbours_hz=neighbours_hz,
         floor_db=source.get("floor_db"),
         distortion_db=source.get("distortion_db"),
+        rounding_db=source.get("rounding_db"),
     )
     return next((each for each in readings if each.check == stored.check), None)

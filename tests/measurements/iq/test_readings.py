@@ -93,13 +93,24 @@ def test_memory_does_not_grow_with_length():
     assert peak_bytes(4_000_000) < 1.1 * peak_bytes(400_000)
 
 
-def test_eight_bits_neither_pass_nor_fail_a_shoulder_below_their_floor():
-    samples = standard_signal(HEALTHY).samples()
-    results = results_of(recorded(np.round(samples / samples.std() * 20)))
+@pytest.mark.parametrize(("steps", "verdict"), [(10, "inconclusive"), (32, "pass")])
+def test_the_rounding_of_eight_bits_is_taken_off_as_far_as_it_can_be(steps, verdict):
+    signal = standard_signal(HEALTHY)
+    samples = signal.samples()
+    results = results_of(recorded(np.round(samples / samples.std() * steps)))
     for side in ("lower", "upper"):
-        assert results[f"shoulder_{side}"].value < 40.2
-        assert results[f"shoulder_{side}"].verdict == "inconclusive"
+        low, high = results[f"shoulder_{side}"].details["interval"]
+        assert low < signal.truth[f"shoulder_{side}_db"] < (high or math.inf)
+        assert results[f"shoulder_{side}"].verdict == verdict
     assert results["frequency_offset"].verdict == "pass"
+
+
+def test_eight_bits_measure_a_shoulder_at_their_floor():
+    signal = standard_signal("dvbt-2k")
+    samples = signal.samples()
+    results = results_of(recorded(np.round(samples / samples.std() * 30)))
+    check = min(("shoulder_lower", "shoulder_upper"), key=lambda each: signal.truth[f"{each}_db"])
+    assert results[check].value == pytest.approx(signal.truth[f"{check}_db"], abs=0.3)
 
 
 @pytest.mark.parametrize("full_scale", [1.0, 16.0, None])
