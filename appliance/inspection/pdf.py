@@ -55,10 +55,10 @@ class _Paper:
         self.pdf.paragraph(self.said("rule"), 7.5)
         if self.report.stop:
             self.loud(self.said("stop"), failed=True)
-        rows = [
-            [line.title[self.language], f"{line.text[self.language]}   {self.verdict(line)}"]
-            for line in self.report.table("head")
-        ]
+        rows = []
+        for line in self.report.table("head"):
+            failure = f"   {self.verdict(line)}" if line.verdict == "fail" else ""
+            rows.append([line.title[self.language], line.text[self.language] + failure])
         self.pdf.grid(rows, (73, 109))
         self.pdf.paragraph(self.said("found"))
 
@@ -122,7 +122,7 @@ class _Paper:
             at, author = self.report.local(inspection.changed_at), inspection.changed_by
             self.sentences([say("changed", id=inspection.id, at=at, author=author)])
         if own := inspection.answers["general"].get("remarks"):
-            self.pdf.paragraph(own, 7.5)
+            self.sentences([say("own_remarks", text=own)])
 
     def conclusion(self) -> None:
         """The signatures stand on the same page as what they sign."""

@@ -18,12 +18,12 @@ MOST_BYTES = 25_000_000
 MOST_CHARACTERS = 200
 
 _FORMATS = ("JPEG", "PNG", "TIFF", "BMP", "WEBP")
-_MOST_PIXELS = 25_000_000  # As decoded: a larger JPEG is decoded at a fraction of its size.
+_MOST_PIXELS = 25_000_000  # But for a baseline JPEG, which is decoded at a fraction of its size.
 _KEPT_SIDE = 3000  # RATEL 2013, II.5 asks for 5 megapixels.
 _PAPER_SIDE = 1400
 _THUMBNAIL_SIDE, _THUMBNAIL_BYTES = 240, 7000
 
-# A decoded picture takes up to 100 MB.
+# A decoded picture takes up to 150 MB.
 _decoding = threading.Lock()
 
 
@@ -34,7 +34,7 @@ def take_photograph(upload: IO[bytes], subject: str, caption: str) -> tuple[Phot
     if len(caption) > MOST_CHARACTERS:
         raise InputError(f"the caption is longer than {MOST_CHARACTERS} characters: shorten it")
     if upload.seek(0, io.SEEK_END) > MOST_BYTES:
-        raise InputError(f"the photograph is larger than {MOST_BYTES / 1e6:g} MB: send a smaller")
+        raise InputError(f"the photograph is larger than {MOST_BYTES / 1e6:g} MB: shrink it")
     upload.seek(0)
     with _decoding:
         picture = _decoded(upload)
@@ -70,13 +70,14 @@ def _decoded(upload: IO[bytes]) -> "Image":
     from PIL import Image, ImageOps
 
     too_large = InputError(
-        f"the picture has more than {_MOST_PIXELS / 1e6:g} megapixels: send it smaller, or as JPEG"
+        f"the picture has more than {_MOST_PIXELS / 1e6:g} megapixels: send a smaller one"
     )
     try:
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(upload, formats=_FORMATS)
-            picture.draft("RGB", _fitted(picture, _KEPT_SIDE))
-            if picture.width * picture.height > _MOST_PIXELS:
+            if picture.format in ("JPEG", "MPO") and not picture.info.get("progressive"):
+                picture.draft("RGB", _fitted(picture, _KEPT_SIDE))
+            elif picture.width * picture.height > _MOST_PIXELS:
                 raise too_large
             ImageOps.exif_transpose(picture, in_place=True)
             return _in_colour(picture)

@@ -1,7 +1,7 @@
 """What the page asks a person, section by section."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Literal
 
 from appliance.inspection.words import Words, data_file, say
@@ -41,7 +41,7 @@ class Section:
     hint: str
     groups: tuple[Group, ...]
 
-    @property
+    @cached_property
     def questions(self) -> dict[str, Question]:
         return {each.key: each for group in self.groups for each in group.questions}
 

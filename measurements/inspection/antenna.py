@@ -17,7 +17,7 @@ _FARTHEST_M = 100.0
 _NEAREST_FIELD_M = 100.0
 _ANTENNA_DEPTH_M = 5.0
 
-UPSIDE_DOWN = "the sightings put the antenna's top below its bottom, or the antenna underground"
+UPSIDE_DOWN = "the sightings put the antenna's top below its bottom, or its bottom underground"
 NOT_UPRIGHT = "the sightings of the antenna's top and bottom do not lie above one another"
 TOO_FAR = "the rangefinder stood more than 100 m from the mast"
 NEAR_FIELD = "the polarisation must be measured more than 100 m from the antenna"

@@ -11,7 +11,7 @@ STOP_V_M = 100.0
 LIMIT = Limit(max=STOP_V_M)
 RULE_RBW_HZ = 300e3
 
-STOP = "above 100 V/m: stop all measurements, leave the area and tell the station's holder"
+STOP = "above 100 V/m: stop all measurements and tell the station's holder"
 
 
 def probe_field(field_v_m: float, error_db: float) -> Reading:

@@ -158,7 +158,7 @@ def test_filling_the_form_in_a_browser(page):
         file = {"name": "a.jpg", "mimeType": "image/jpeg", "buffer": picture(colour).read()}
         page.locator("[type=file]").set_input_files(file)
         page.get_by_role("button", name="Add photograph").click()
-        page.get_by_role("img", name=subject).wait_for()
+        page.get_by_role("img", name=subject).evaluate("thumbnail => thumbnail.decode()")
     assert fits_the_screen(page)
 
     page.get_by_role("link", name="← Inspection 1").click()

@@ -25,7 +25,7 @@ from web.downloads import download
 
 blueprint = Blueprint("inspections", __name__, url_prefix="/inspections")
 
-INSPECTIONS_A_PAGE = 15
+INSPECTIONS_A_PAGE = 8
 _NEWEST_RUNS = 4
 
 

@@ -52,7 +52,7 @@ function watchTheField() {
 
 if (entries) {
   try {
-    keepDraft();
+    if (!("unsaved" in entries.dataset)) keepDraft();
   } catch {
     // The browser allows no storage. Saving still works.
   }

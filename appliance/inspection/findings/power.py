@@ -28,7 +28,7 @@ def lines(inspection: Inspection) -> Iterator[Line]:
     yield _power("reflected_power", _from_run(inspection, "reflected_power"))
     yield from _erps(inspection, powers, gains, limit)
     for sector, gain in enumerate(gains, 1):
-        yield replace(_gain(gain, powers, limit), sector=sector)
+        yield replace(_gain(gain, powers, limit), sector=sector, sections=("calorimeter",))
     if not gains:
         yield absent("system_gain", "site", "not_given")
 

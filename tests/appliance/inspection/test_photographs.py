@@ -42,7 +42,7 @@ def test_it_is_turned_upright_and_keeps_nothing_but_pixels():
 
 
 def test_a_large_picture_keeps_five_megapixels():
-    assert kept(picture(size=(6000, 4000))).size == (3000, 2000)
+    assert kept(picture(size=(5984, 4488))).size == (3000, 2250)
 
 
 def test_even_a_thumbnail_of_noise_is_light():
@@ -60,6 +60,7 @@ def test_even_a_thumbnail_of_noise_is_light():
         (lambda: picture(kind="EPS").read(), "not a whole"),
         (lambda: picture(size=(640, 480)).read()[:2000], "not a whole"),
         (lambda: picture(0, (6000, 6000), "PNG", "1").read(), "megapixels"),
+        (lambda: picture(0, (6000, 6000), mode="L", progressive=True).read(), "megapixels"),
         (lambda: bytes(photographs.MOST_BYTES + 1), "larger than 25 MB"),
     ],
 )
