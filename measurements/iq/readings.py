@@ -14,6 +14,7 @@ from measurements.frequency import offset_reading
 from measurements.iq import crest, offset
 from measurements.iq.converter import Clipping, rounding_density
 from measurements.iq.welch import power_spectrum
+from measurements.ofdm import half_widths_hz
 from measurements.results import Reading
 from measurements.spectrum.decibels import to_db
 from measurements.spectrum.masks import Mask
@@ -28,6 +29,7 @@ _USABLE_BAND = 0.93  # Of the sample rate. Beyond it every receiver's filter has
 _MOST_ROUNDING = 0.05  # Of the power. A signal of about one step is distorted instead.
 _LEAST_OWN_POWER = 0.97
 _OWN_MARGIN_HZ = 250e3
+_FILTERED = "the receiver's filter may flatter the spectrum there: use a higher sample rate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def spectrum_readings(
     floor_db: float | None = None,
     distortion_db: float | None = None,
 ) -> list[Reading]:
-    """As `trace_readings`, but a shoulder at the very end of the sampled band cannot pass."""
+    """As `trace_readings`, but what lies at the very end of the sampled band cannot pass."""
     readings = trace_readings(
         recording.spectrum,
         recording.channel,
@@ -85,10 +87,14 @@ def spectrum_readings(
         distortion_db=distortion_db,
         rounding_db=_rounding_db(recording) if floor_db is None else None,
     )
-    filtered = [f"shoulder_{side}" for side, sign in SIDES.items() if _filtered(recording, sign)]
-    advice = "the shoulder lies in or beyond the receiver's filter: use a higher sample rate"
+    channel = recording.channel
+    judged_hz = {
+        f"shoulder_{side}": [sign * channel.shoulder_offset_hz] for side, sign in SIDES.items()
+    }
+    judged_hz["occupied_bandwidth"] = [sign * half_widths_hz(channel)[-1] for sign in (-1, 1)]
+    judged_hz["mask"] = mask.offsets_hz.tolist() if mask else []
     return [
-        replace(each, low=-math.inf, advice=advice) if each.check in filtered else each
+        _flattered(each) if _filtered(recording, judged_hz.get(each.check, [])) else each
         for each in readings
     ]
 
@@ -129,7 +135,17 @@ def _rounding_db(recording: Recording) -> float | None:
     return to_db(rounding) if is_white and rounding > power.min() / 1000 else None
 
 
-def _filtered(recording: Recording, sign: int) -> bool:
-    capture, channel = recording.capture, recording.channel
-    at_hz = channel.center_hz + sign * channel.shoulder_offset_hz - (capture.center_hz or 0)
-    return abs(at_hz) > _USABLE_BAND * capture.sample_rate_hz / 2
+def _filtered(recording: Recording, offsets_hz: Sequence[float]) -> bool:
+    capture = recording.capture
+    shift_hz = recording.channel.center_hz - (capture.center_hz or 0)
+    usable_hz = _USABLE_BAND * capture.sample_rate_hz / 2
+    return any(abs(shift_hz + each) > usable_hz for each in offsets_hz)
+
+
+def _flattered(reading: Reading) -> Reading:
+    """The receiver's filter narrows the signal and lowers what lies beside it."""
+    if reading.check == "occupied_bandwidth":
+        return replace(reading, high=math.inf, advice=_FILTERED)
+    if reading.low == -math.inf:
+        return reading  # A mask that the recording does not span says so itself.
+    return replace(reading, low=-math.inf, advice=_FILTERED)

@@ -15,8 +15,9 @@ from measurements.iq.readings import (
     spectrum_readings,
 )
 from measurements.iq.welch import power_spectrum
-from measurements.results import judge
+from measurements.results import Limit, judge
 from measurements.rules import Station, load_rules
+from measurements.spectrum.masks import Mask
 from measurements.timebase import Timebase
 from tests.measurements.iq.impairments import CENTER_HZ, noise, recorded, resampled, shifted
 from tests.signals import ALL_MODES, reference_signal, standard_signal
@@ -133,6 +134,20 @@ def test_a_looped_signal_is_not_taken_for_clipped():
 def test_a_narrow_sample_rate_passes_no_shoulder(rate_hz):
     results = results_of(recorded(resampled(standard_signal(HEALTHY).samples(), rate_hz), rate_hz))
     assert results["shoulder_lower"].verdict == results["shoulder_upper"].verdict == "inconclusive"
+
+
+def test_a_receivers_filter_cannot_narrow_a_signal_into_its_limit():
+    samples = scipy_signal.resample_poly(standard_signal(HEALTHY).samples(), 4, 5)
+    bandwidth = results_of(recorded(samples, 8e6))["occupied_bandwidth"]
+    assert bandwidth.value < standard_signal(HEALTHY).truth["obw_hz"] - 10e3
+    assert (bandwidth.verdict, bandwidth.details["interval"][1]) == ("inconclusive", None)
+
+
+@pytest.mark.parametrize(("end_mhz", "verdict"), [(4.6, "pass"), (4.9, "inconclusive")])
+def test_a_mask_that_reaches_into_the_receivers_filter_cannot_pass(end_mhz, verdict):
+    mask = Mask("m", "in-band", ((-end_mhz, -35), (-4.2, -35), (4.2, -35), (end_mhz, -35)))
+    recording = recording_of(standard_signal(HEALTHY).capture(), CHANNEL)
+    assert judge(spectrum_readings(recording, mask)[-1], Limit(0)).verdict == verdict
 
 
 @pytest.mark.parametrize(
