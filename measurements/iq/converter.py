@@ -16,12 +16,14 @@ class Clipping:
     """Counts the I and Q values at full scale, or piled up at two like extremes.
 
     A pile finds 12-bit samples in 16-bit words, and clipped samples that were saved as floats.
+    A tone piles up too, but its envelope does not reach past the pile.
     """
 
     def __init__(self, full_scale: float | None) -> None:
         self._full_scale = full_scale or math.inf
         self._top, self._bottom = _Rail(), _Rail()
         self._at_full_scale = self._values = 0
+        self._envelope = 0.0
 
     def add(self, samples: Samples) -> None:
         values = np.ascontiguousarray(samples).view(np.float32)
@@ -29,13 +31,16 @@ class Clipping:
         self._top, self._bottom = self._top.raised_by(values, 1), self._bottom.raised_by(values, -1)
         if max(self._top.level, self._bottom.level) >= self._full_scale:
             self._at_full_scale += int(np.count_nonzero(np.abs(values) >= self._full_scale))
+        if min(self._top.count, self._bottom.count) >= _PILE:
+            self._envelope = max(self._envelope, float(np.abs(samples).max()))
 
     @property
     def share(self) -> float:
         top, bottom = self._top, self._bottom
         alike = math.isclose(top.level, bottom.level, rel_tol=0.02) and top.level > 0
-        piled = top.count + bottom.count if alike and min(top.count, bottom.count) >= _PILE else 0
-        return max(self._at_full_scale, piled) / self._values
+        piled = min(top.count, bottom.count) >= _PILE and self._envelope > 1.02 * top.level
+        at_rails = top.count + bottom.count if alike and piled else 0
+        return max(self._at_full_scale, at_rails) / self._values
 
 
 def rounding_density(capture: Capture) -> float:

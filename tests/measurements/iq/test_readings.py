@@ -130,6 +130,11 @@ def test_a_looped_signal_is_not_taken_for_clipped():
     assert not recording_of(looped, CHANNEL).clipped
 
 
+def test_a_bare_carrier_fails_and_is_not_taken_for_clipped():
+    tone = recorded(shifted(np.ones(200_000), 125e3))
+    assert results_of(tone)["signal"].verdict == "fail"
+
+
 @pytest.mark.parametrize("rate_hz", [8e6, 8.6e6])
 def test_a_narrow_sample_rate_passes_no_shoulder(rate_hz):
     results = results_of(recorded(resampled(standard_signal(HEALTHY).samples(), rate_hz), rate_hz))
