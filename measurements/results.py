@@ -95,7 +95,7 @@ def judge(reading: Reading, limit: Limit | None) -> Result:
         check=reading.check,
         value=_finite(reading.value),
         unit=reading.unit,
-        uncertainty=_finite(reading.uncertainty),
+        uncertainty=_stated_uncertainty(reading, limit, verdict),
         limit=limit,
         verdict=verdict,
         method=reading.method,
@@ -134,6 +134,20 @@ def _decide(reading: Reading, limit: Limit | None) -> tuple[Verdict | None, str 
     return "inconclusive", reading.advice or (
         "the uncertainty reaches across the limit: measure for longer or with a better instrument"
     )
+
+
+def _stated_uncertainty(
+    reading: Reading, limit: Limit | None, verdict: Verdict | None
+) -> float | None:
+    """Where a lopsided interval's wider side would belie the verdict, the side facing the limit."""
+    value, spread = _finite(reading.value), _finite(reading.uncertainty)
+    if value is None or spread is None or limit is None or reading.fault:
+        return spread
+    if verdict not in ("pass", "fail") or abs(limit.margin(value)) >= spread:
+        return spread
+    low, high = _interval(reading)
+    ends = (end for end in (limit.min, limit.max) if end is not None)
+    return abs(high - value if min(ends, key=lambda end: abs(end - value)) > value else value - low)
 
 
 def _interval(reading: Reading) -> tuple[float, float]:

@@ -40,6 +40,12 @@ def test_a_bound_can_pass_but_not_fail():
     assert judge(reading(30, 1, high=math.inf), Limit(40.2)).verdict == "inconclusive"
 
 
+def test_a_lopsided_interval_states_an_uncertainty_that_agrees_with_its_verdict():
+    result = judge(reading(-9, 11, low=-20, high=-8), Limit(0))
+    assert (result.verdict, result.uncertainty) == ("fail", 1)
+    assert result.details["interval"] == [-20, -8]
+
+
 def test_an_instrument_s_fault_comes_before_the_transmitter_s():
     assert judge(reading(900, 1, doubt="overload"), OFFSET).verdict == "inconclusive"
     assert judge(reading(0, 1, missing="gone", fault="lost"), OFFSET).verdict == "unavailable"
