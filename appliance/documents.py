@@ -8,6 +8,8 @@ from fpdf import FPDF, FontFace
 from appliance.charts.pdf import FONT, add_fonts
 
 _SHADE = (232, 236, 240)
+# Stands for the number of pages. The default, "{nb}", could be in a user's text.
+_PAGE_COUNT = "\ue000" * 4
 
 
 class Document(FPDF):
@@ -16,8 +18,7 @@ class Document(FPDF):
     def __init__(self, title: str, made_at: datetime, stamp: str = "", landscape: bool = False):
         super().__init__("L" if landscape else "P", format="A4")
         self._footing, self._stamp = title, stamp
-        # Its default, "{nb}", could stand in a user's text.
-        self.alias_nb_pages("\ue000")
+        self.alias_nb_pages(_PAGE_COUNT)
         add_fonts(self)
         self.set_title(title)
         self.set_creator("Mastwatch")
@@ -30,7 +31,11 @@ class Document(FPDF):
         """A character that the typeface lacks shows as the replacement character."""
         known = getattr(self.current_font, "cmap", {})
         return "".join(
-            each if ord(each) in known or each in "\n\ue000" else " " if each.isspace() else "�"
+            each
+            if ord(each) in known or each in f"\n{_PAGE_COUNT}"
+            else " "
+            if each.isspace()
+            else "�"
             for each in text
         )
 
@@ -44,7 +49,7 @@ class Document(FPDF):
         self.set_y(-13)
         self.set_font(FONT, "", 7)
         self.cell(self.epw - 20, 5, " ".join(self._footing.split())[:110])
-        self.cell(20, 5, f"{self.page_no()} / \ue000", align="R")
+        self.cell(20, 5, f"{self.page_no()} / {_PAGE_COUNT}", align="R")
 
     def heading(self, text: str, size: float = 11) -> None:
         """It stays with what follows."""

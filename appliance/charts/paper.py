@@ -50,8 +50,9 @@ def draw(pen: Pen, chart: Chart, corner: Point, width: float, height: float) -> 
     pen.text((left, top - 2), chart.y.label, ink, "left")
     pen.text((left + wide / 2, top + high + 8.5), chart.x.label, ink, "centre")
     right = left + wide
-    for text, colour in _legend(chart):
-        right -= pen.text((right, top - 2), text, colour, "right") + 3
+    for sign, label, colour in _legend(chart):
+        right -= pen.text((right, top - 2), label, ink, "right") + 1
+        right -= pen.text((right, top - 2), sign, colour, "right") + 3
 
 
 def _stroke(pen: Pen, layer: Layer, points: list[Point]) -> None:
@@ -66,8 +67,8 @@ def _stroke(pen: Pen, layer: Layer, points: list[Point]) -> None:
             pen.text((x, y + 1), _KEYS[layer.shape], colour, "centre")
 
 
-def _legend(chart: Chart) -> Iterator[tuple[str, Colour]]:
+def _legend(chart: Chart) -> Iterator[tuple[str, str, Colour]]:
     shown = {each.label: each for each in chart.layers if each.label and any(each.strokes)}
     for label, layer in reversed(shown.items()):
         sign = "- -" if layer.role in DASHED else _KEYS[layer.shape]
-        yield f"{sign} {label}", COLOURS["second" if layer.shape == "band" else layer.role]
+        yield sign, label, COLOURS[layer.role]
