@@ -22,12 +22,11 @@ from measurements.rasters import channel_center_hz
 from measurements.results import Limit, Reading, judge, plain_json
 from measurements.rules import Station, load_rules
 from measurements.spectrum.masks import Mask, load_mask, no_figures
-from measurements.spectrum.presence import is_on_air
+from measurements.spectrum.presence import is_on_air, why_not_on_air
 from measurements.spectrum.readings import trace_readings
 from measurements.timebase import Timebase
 from measurements.trace import Trace
 
-_NO_SIGNAL = "no signal stands clear of the noise: see the signal check"
 _WIDEST_SPAN_CHANNELS = 5
 _KINDS = {"nmea": "an NMEA log", "stream": "a transport stream"}
 
@@ -155,7 +154,7 @@ def _trace_readings(
 ) -> list[Reading]:
     readings = trace_readings(trace, channel, mask)
     signal = readings[0]
-    centre = centre_of_trace(trace, channel) if is_on_air(signal) else signal.doubt or _NO_SIGNAL
+    centre = centre_of_trace(trace, channel) if is_on_air(signal) else why_not_on_air(signal)
     if isinstance(centre, str):
         return [*readings, inconclusive("frequency_offset", centre, EDGES_METHOD)]
     return [*readings, offset_reading(centre, channel.center_hz, Timebase(request.reference_ppm))]
@@ -175,7 +174,7 @@ def _capture_readings(
         request.progress("Measuring the crest factor")
         readings.append(iq.crest_factor_reading(recording))
     else:
-        readings += iq.without_signal(readings[0].doubt or _NO_SIGNAL)
+        readings += iq.without_signal(why_not_on_air(readings[0]))
     if channel.system in ("dvb-t", "t-dab"):
         return readings, {}
     decoded = _decoded_readings(request, recording.capture, channel, timebase)

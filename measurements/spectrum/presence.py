@@ -16,6 +16,7 @@ METHOD = "band-edge-contrast"
 _OFF_AIR = "no signal fills the channel: check the transmitter, the channel and the coupler's cable"
 _SOMETHING_DB = 5.0
 _MOST_TILT_DB = 20.0  # An echo as strong as the signal makes 12 dB.
+_LEAST_WIDTH = 0.9  # A 7 MHz channel's signal is 0.875 of an 8 MHz channel's.
 _NO_PLATEAU = (
     "no flat multiplex fills the channel: check the transmitter, the channel and its width"
 )
@@ -60,6 +61,27 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
         advice=_UNRESOLVED if math.isinf(high) else _WEAK,
         cause=_OFF_AIR,
     )
+
+
+def wrong_width(shape: Shape) -> str | None:
+    """Why this is not the multiplex that the channel is for: a narrower one clears every skirt."""
+    lower_hz, upper_hz = (shape.crossing_hz(sign, -_MOST_TILT_DB) for sign in (-1, 1))
+    expected_hz = shape.channel.signal_bandwidth_hz
+    if lower_hz is None or upper_hz is None or lower_hz + upper_hz > _LEAST_WIDTH * expected_hz:
+        return None
+    return (
+        f"the signal is {(lower_hz + upper_hz) / 1e6:.1f} MHz wide, not {expected_hz / 1e6:.1f}: "
+        "check the channel's width and the transmitter's mode"
+    )
+
+
+def why_not_on_air(signal: Reading) -> str:
+    """The reason for the checks that are not made without a signal."""
+    if signal.doubt:
+        return signal.doubt
+    if signal.high == math.inf and not signal.fault:
+        return _UNRESOLVED
+    return "no signal stands clear of the noise: see the signal check"
 
 
 def is_on_air(signal: Reading) -> bool:

@@ -89,13 +89,14 @@ def _readings(
     background = background_of(shape, conditions)
     signal = presence.signal_reading(shape, background)
     if presence.is_on_air(signal):
+        signal = replace(signal, doubt=presence.wrong_width(shape))
         readings = [signal, bandwidth.bandwidth_reading(shape, background)]
         readings += [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
         if mask:
             comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
             readings.append(margin_reading(shape, background, comparison))
     else:
-        reason = "no signal stands clear of the noise: see the signal check"
+        reason = presence.why_not_on_air(signal)
         del methods["signal"]
         readings = [signal, *(inconclusive(each, reason, methods[each]) for each in methods)]
     if trace.overloaded:

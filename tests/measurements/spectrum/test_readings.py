@@ -229,3 +229,13 @@ def test_the_interval_covers_the_truth_95_times_in_100(settings):
         truths["mask"] = shoulder_db + 10.8 - 52.2
         hits += [covers(results[check], truth) for check, truth in truths.items()]
     assert np.mean(hits) >= 0.95
+
+
+def test_a_seven_megahertz_signal_is_not_passed_as_eight():
+    found = judged(sweep(lambda hz: emission(hz, width_hz=6.66e6)))["signal"]
+    assert found.verdict == "inconclusive"
+    assert "6.7 MHz wide" in found.reason
+
+
+def test_a_trace_that_ends_inside_the_signal_is_not_said_to_hold_noise():
+    assert "edges" in judged(sweep(span_hz=7.5e6))["occupied_bandwidth"].reason
