@@ -7,6 +7,7 @@ from typing import Any
 from measurements.results import Reading
 from measurements.timebase import Timebase
 
+_COARSE_HZ = 500.0  # A method this rough would prove little with any reference.
 _UNKNOWN_REFERENCE = (
     "the accuracy of the frequency reference is unknown: "
     "state it (reference_ppm in the site file, --reference-ppm for a file)"
@@ -39,7 +40,8 @@ def offset_reading(centre: Centre, nominal_hz: float, timebase: Timebase) -> Rea
 
     doubt, uncertainty_hz, advice = timebase.doubt, None, centre.advice
     if timebase.uncertainty_ppm is None:
-        doubt = doubt or _UNKNOWN_REFERENCE
+        also = f"; also, {advice}" if advice and centre.uncertainty_hz > _COARSE_HZ else ""
+        doubt = doubt or _UNKNOWN_REFERENCE + also
     elif timebase.uncertainty_ppm and not nominal_hz:
         doubt = "the reference's error in hertz depends on the frequency: give it with --center"
     elif not doubt:

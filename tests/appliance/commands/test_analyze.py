@@ -87,6 +87,12 @@ def test_a_coarse_trace_cannot_decide_the_offset(analyze, trace):
     assert done.results["shoulder_upper"]["verdict"] == "pass"
 
 
+def test_both_obstacles_to_an_offset_are_named_at_once(analyze, trace):
+    reason = analyze(trace).results["frequency_offset"]["reason"]
+    assert "--reference-ppm" in reason
+    assert "20,000 Hz" in reason
+
+
 def test_a_coarse_trace_can_prove_a_gross_offset(analyze, trace):
     done = analyze(trace, "--center", 521.833e6, "--reference-ppm", 1)
     assert done.results["frequency_offset"]["verdict"] == "fail"
