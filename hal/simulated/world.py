@@ -38,6 +38,7 @@ FAULTS = (
     "tuner_unplugged",
     "tuner_lock_lost",
     "tuner_wrong_counter",
+    "under_voltage",
 )
 _UNLOCKED_PPM = 2.0
 
