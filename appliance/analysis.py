@@ -79,8 +79,9 @@ def analyse(request: Request) -> Analysis:
     else:
         readings, left_out = _capture_readings(request, source, channel, mask)
     limits = rules.limits(Station(channel))
+    needs_mask = isinstance(source, Trace) or bool(request.mask)
     for reading in readings:
-        if reason := _why_left_out(request, reading, limits.get(reading.check)):
+        if reason := _why_left_out(reading, limits.get(reading.check), needs_mask):
             left_out[reading.check] = reason
     setup: dict[str, Any] = {
         "software": version("mastwatch"),
@@ -206,10 +207,10 @@ def _decoded_readings(
     return reception_readings(reception, timebase) + (stream_readings(monitor) if received else [])
 
 
-def _why_left_out(request: Request, reading: Reading, limit: Limit | None) -> str | None:
+def _why_left_out(reading: Reading, limit: Limit | None, needs_mask: bool) -> str | None:
     """A figure that has neither a value nor a limit proves nothing either way.
 
-    A mask that the file does not span stays in only if it is broken, or was asked for.
+    Few SDRs span a mask, so a recording that does not is held to it only where it breaks it.
     """
     result = judge(reading, limit)
     if result.verdict not in ("inconclusive", "unavailable"):
@@ -217,7 +218,7 @@ def _why_left_out(request: Request, reading: Reading, limit: Limit | None) -> st
     if limit is None and result.value is None:
         return result.reason
     unspanned = reading.check == "mask" and reading.low == -math.inf
-    return result.reason if unspanned and not request.mask else None
+    return result.reason if unspanned and not needs_mask else None
 
 
 def _share(request: Request, step: str) -> Callable[[float], None]:

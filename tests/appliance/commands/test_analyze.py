@@ -98,10 +98,19 @@ def test_a_coarse_trace_can_prove_a_gross_offset(analyze, trace):
     assert done.results["frequency_offset"]["verdict"] == "fail"
 
 
+def test_a_trace_too_short_for_the_mask_says_how_far_it_holds(analyze, trace):
+    mask = analyze(trace, "--rbw", 20e3).results["mask"]
+    assert mask["verdict"] == "inconclusive"
+    assert "widen the span" in mask["reason"]
+
+
+def test_the_text_names_what_was_set_aside(mastwatch, dvb_t):
+    assert "Not judged: mask" in mastwatch("analyze", dvb_t, "--system", "dvb-t").out
+
+
 def test_the_plot_and_the_text(mastwatch, trace, tmp_path):
     done = mastwatch("analyze", trace, "--plot", tmp_path / "plot.svg")
     assert "Judged at 522 MHz" in done.out
-    assert "Not judged: mask" in done.out
     assert "Mask" in (tmp_path / "plot.svg").read_text()
 
 
