@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -66,7 +66,7 @@ class Analysis:
 def analyse(request: Request) -> Analysis:
     started_at = datetime.now(UTC)
     rules = load_rules(request.rules)
-    source = _read(request)
+    source, simulated = _read(request)
     channel = _channel(request, source)
     mask_name = request.mask or rules.mask
     mask = load_mask(mask_name, channel)
@@ -94,6 +94,7 @@ def analyse(request: Request) -> Analysis:
         request.path.name,
         started_at,
         judge_all((each for each in readings if each.check not in left_out), limits),
+        simulated=simulated,
         duration_s=round((datetime.now(UTC) - started_at).total_seconds(), 2),
         trigger="file",
         setup=plain_json(setup),
@@ -101,26 +102,25 @@ def analyse(request: Request) -> Analysis:
     return Analysis(run, channel, evidence_of(readings), left_out)
 
 
-def _read(request: Request) -> Trace | Capture:
+def _read(request: Request) -> tuple[Trace | Capture, bool]:
+    """The file's contents, and whether a simulated site made them."""
     path, kind = request.path, file_kind(request.path)
     request.progress(f"Reading {path.name}")
     if kind in _KINDS:
         raise InputError(f"{path} is {_KINDS[kind]}, not a spectrum or IQ: see mastwatch probe")
     if kind == "sigmf":
-        from measurements.formats.sigmf import read_sigmf
+        from measurements.formats.sigmf import is_simulated, read_sigmf
 
         if request.rbw_hz is not None:
             raise InputError(f"--rbw describes a trace, and {path} is IQ: leave it out")
-        return read_sigmf(path)
+        return read_sigmf(path), is_simulated(path)
 
-    from measurements.formats.traces import read_trace
+    from measurements.formats.traces import read_export
 
     if request.plp is not None or request.on_stream is not None:
         raise InputError(f"--ts-out and --plp need IQ, and {path} is a spectrum trace")
-    trace = read_trace(path)
-    if request.rbw_hz in (None, trace.rbw_hz):
-        return trace
-    return replace(trace, rbw_hz=request.rbw_hz, noise_bandwidth_hz=None)
+    export = read_export(path)
+    return export.trace(request.rbw_hz), export.simulated
 
 
 def _channel(request: Request, source: Trace | Capture) -> Channel:

@@ -120,7 +120,8 @@ def command(
     center_hz = analysis.channel.center_hz
     where = f"{center_hz / 1e6:.10g} MHz" if center_hz else "an unknown frequency"
     if plot:
-        save_plot(plot, analysis.evidence, f"{plain(file.name)} at {where}")
+        mark = " (simulated)" if analysis.run.simulated else ""
+        save_plot(plot, analysis.evidence, f"{plain(file.name)} at {where}{mark}")
     print_run(analysis.run, as_json)
     if not as_json:
         click.echo(f"Judged at {where} by the rule set {plain(rules)}.")

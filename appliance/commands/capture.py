@@ -60,7 +60,7 @@ def command(site_file: Path, out: Path, name: str | None, seconds: float) -> Non
             capture = site_capture(bench, seconds)
             rack.rf_path().rest()  # Raises if the path did not hold.
         step("Saving")
-        saved = write_sigmf(out, capture, description, started)
+        saved = write_sigmf(out, capture, description, started, site.simulated)
     rate = f"{capture.sample_rate_hz / 1e6:g} MS/s"
     click.echo(plain(f"{saved}: {capture.duration_s:g} s at {rate} of {description}"))
 

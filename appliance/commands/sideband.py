@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -112,7 +112,9 @@ def command(
     if not as_json and (valid_to_hz := run.results[0].details.get("valid_to_hz")):
         click.echo(f"Valid, 3 dB above the sensitivity, as far as {valid_to_hz / 1e6:.2f} MHz.")
     if plot and evidence:
-        save_plot(plot, evidence, plain(run.transmitter))
+        save_plot(
+            plot, evidence, plain(run.transmitter) + (" (simulated)" if run.simulated else "")
+        )
     return exit_status([run.verdict])
 
 
@@ -142,22 +144,22 @@ def _offline(
     noise: str | None,
 ) -> tuple[Run, list[Evidence]]:
     from appliance.runs import Run, evidence_of, judge_all
-    from measurements.formats.traces import read_trace
+    from measurements.formats.traces import read_export
     from measurements.rules import Station, load_rules
     from measurements.spectrum.masks import required_mask
     from measurements.spectrum.sideband import Sideband, sideband_reading
 
-    sweep = read_trace(path)
-    if rbw_hz is not None:
-        if not 1 <= rbw_hz <= 1e7:
-            raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
-        sweep = replace(sweep, rbw_hz=rbw_hz, noise_bandwidth_hz=None)
+    if rbw_hz is not None and not 1 <= rbw_hz <= 1e7:
+        raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
+    export = read_export(path)
+    sweep = export.trace(rbw_hz)
     middle_hz = sweep.frequency_hz[[0, -1]].mean()
     side = side or ("upper" if middle_hz > channel.center_hz else "lower")
     asked = Sideband(channel, side, required_mask(mask_name, channel))
     readings = [sideband_reading(sweep, loss, _noise_db(noise, sweep), asked)]
     results = judge_all(readings, load_rules("default").limits(Station(channel)))
-    run = Run(path.name, datetime.now(UTC), results, setup={"channel": asdict(channel)})
+    setup = {"channel": asdict(channel)}
+    run = Run(path.name, datetime.now(UTC), results, export.simulated, trigger="file", setup=setup)
     return run, evidence_of(readings)
 
 

@@ -22,6 +22,7 @@ _BLOCK = 1 << 18
 _LARGEST_SAMPLE = 1e15  # Past this, power overflows single precision.
 _DATATYPE = re.compile(r"([cr])(f32|f64|i32|i16|i8|u32|u16|u8)(_le|_be)?")
 _FULL_SCALE = "mastwatch:full_scale"
+_SIMULATED = "mastwatch:simulated"
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,21 @@ def sigmf_pair(path: Path) -> tuple[Path, Path]:
 
 def read_sigmf(path: Path) -> Capture:
     """Integers are scaled to ±1. Reading a sample that is not finite raises `InputError`."""
+    return _capture(*_open(path))
+
+
+def is_simulated(path: Path) -> bool:
+    """Whether Mastwatch recorded it at a simulated site."""
+    _, metadata, _ = _open(path)
+    return bool(metadata["global"].get(_SIMULATED))
+
+
+def _open(path: Path) -> tuple[Path, dict[str, Any], _Dataset]:
     archive = path if path.suffix.lower() == ".sigmf" else Path(f"{path}.sigmf")
     meta_path, data_path = sigmf_pair(path)
     if archive.is_file() and (archive == path or not meta_path.exists()):
         text, dataset = _open_archive(archive)
-        return _capture(archive, _metadata(archive, text), dataset)
+        return archive, _metadata(archive, text), dataset
     if data_path.exists() and not meta_path.exists():
         raise InputError(f"{meta_path} is missing: it gives the recording's sample rate and type")
     named = meta_path if meta_path.exists() else path
@@ -58,11 +69,15 @@ def read_sigmf(path: Path) -> Capture:
         data_path = meta_path.parent / Path(other_name).name
     with open_file(data_path) as file:
         size = file.seek(0, 2)
-    return _capture(meta_path, metadata, _Dataset(data_path, 0, size))
+    return meta_path, metadata, _Dataset(data_path, 0, size)
 
 
 def write_sigmf(
-    path: Path, capture: Capture, description: str | None = None, time: datetime | None = None
+    path: Path,
+    capture: Capture,
+    description: str | None = None,
+    time: datetime | None = None,
+    simulated: bool = False,
 ) -> Path:
     """Saves the pair as cf32_le and returns the metadata file. A failure leaves no part."""
     meta_path, data_path = sigmf_pair(path)
@@ -74,7 +89,7 @@ def write_sigmf(
                 data = block.astype("<c8", copy=False).tobytes()
                 digest.update(data)
                 file.write(data)
-        metadata = _describe(capture, digest.hexdigest(), description, time)
+        metadata = _describe(capture, digest.hexdigest(), description, time, simulated)
         meta_draft.write_text(json.dumps(metadata, indent=2) + "\n", encoding="utf-8")
         data_draft.replace(data_path)
         meta_draft.replace(meta_path)
@@ -88,7 +103,7 @@ def write_sigmf(
 
 
 def _describe(
-    capture: Capture, sha512: str, description: str | None, time: datetime | None
+    capture: Capture, sha512: str, description: str | None, time: datetime | None, simulated: bool
 ) -> dict[str, Any]:
     overall: dict[str, Any] = {
         "core:datatype": "cf32_le",
@@ -101,8 +116,11 @@ def _describe(
     if description:
         overall["core:description"] = description
     if capture.full_scale is not None:
-        overall["core:extensions"] = [{"name": "mastwatch", "version": "1.0.0", "optional": True}]
         overall[_FULL_SCALE] = float(capture.full_scale)
+    if simulated:
+        overall[_SIMULATED] = True
+    if overall.keys() & {_FULL_SCALE, _SIMULATED}:
+        overall["core:extensions"] = [{"name": "mastwatch", "version": "1.0.0", "optional": True}]
     if capture.center_hz is not None:
         segment["core:frequency"] = float(capture.center_hz)
     if time is not None:

@@ -30,12 +30,14 @@ class Export:
     detector: str | None = None
     behaves_as: Detector | None = None
     impedance_ohm: float = 50
+    simulated: bool = False  # Downloaded from a simulated site.
 
-    def trace(self) -> Trace:
+    def trace(self, rbw_hz: float | None = None) -> Trace:
+        """`rbw_hz` replaces what the file says."""
+        rbw_hz = rbw_hz or self.rbw_hz
+        noise_hz = self.noise_bandwidth_hz if rbw_hz == self.rbw_hz else None
         level_db, unit = to_decibels(self.levels, unit_named(self.unit or ""), self.impedance_ohm)
-        return Trace(
-            self.frequency_hz, level_db, unit, self.rbw_hz, self.noise_bandwidth_hz, self.behaves_as
-        )
+        return Trace(self.frequency_hz, level_db, unit, rbw_hz, noise_hz, self.behaves_as)
 
 
 def usable(levels: NDArray[np.float64], unit: str | None) -> NDArray[np.bool_]:

@@ -46,6 +46,7 @@ def read_tabular(table: Table) -> Export:
         settings.text("detector", number),
         settings.behaviour(number, _trace_title(block, column, number)),
         settings.impedance_ohm(),
+        simulated=any(row.cells == ("Simulated",) for row in block.header),
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from measurements.formats.sigmf import write_sigmf
+from measurements.formats.spreadsheet import csv_lines
 from tests.measurements.iq.impairments import Analyzer, noise, recorded, shifted
 from tests.signals import standard_signal
 
@@ -106,6 +107,15 @@ def test_a_trace_too_short_for_the_mask_says_how_far_it_holds(analyze, trace):
 
 def test_the_text_names_what_was_set_aside(mastwatch, dvb_t):
     assert "Not judged: mask" in mastwatch("analyze", dvb_t, "--system", "dvb-t").out
+
+
+def test_a_trace_from_a_simulated_site_stays_marked(analyze, trace, tmp_path):
+    rows = [["Simulated"], ["RBW", 20e3, "Hz"], ["Frequency (MHz)", "Level (dBm)"]]
+    marked = tmp_path / "marked.csv"
+    marked.write_text("".join(csv_lines(rows + np.loadtxt(trace, delimiter=",").tolist())))
+    assert analyze(marked, "--plot", tmp_path / "plot.svg").run["simulated"] is True
+    assert "(simulated)" in (tmp_path / "plot.svg").read_text()
+    assert analyze(trace).run["simulated"] is False
 
 
 def test_the_plot_and_the_text(mastwatch, trace, tmp_path):

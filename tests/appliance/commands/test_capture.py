@@ -26,6 +26,11 @@ def test_the_recording_opens_in_the_sigmf_library(capture, tmp_path):
     assert 10 * np.log10(np.var(samples)) == pytest.approx(-15, abs=3)
 
 
+def test_a_simulated_recording_is_analysed_as_simulated(capture, mastwatch, tmp_path):
+    capture()
+    assert "SIMULATED" in mastwatch("analyze", tmp_path / "mux", "--system", "dvb-t").out
+
+
 def test_a_recording_is_never_overwritten(capture, tmp_path):
     (tmp_path / "mux.sigmf-data").write_text("precious")
     assert "exists" in capture().err
