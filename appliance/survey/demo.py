@@ -31,7 +31,7 @@ port = 10
 _STATION = Station("Hill", Position(44.696, 20.5146), erp_dbw=30.0)
 _MODE = "DVB-T2 64-QAM 4/5 PP4 32K ext"
 _FREQUENCY_HZ = 650e6
-_PREDICTED_KM = {0: 19, 50: 21, 100: 22, 150: 20, 200: 17, 250: 16, 300: 18}
+_PREDICTED_KM = {0: 19, 50: 20, 100: 22, 150: 23, 200: 22, 250: 19, 300: 18}
 _LEFT_TO_DO = ("Lakeside 1", "Lakeside 2", "Lakeside 3")
 
 

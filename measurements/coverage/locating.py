@@ -1,6 +1,9 @@
 """Finds the zone or square that each place belongs to."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +15,7 @@ from measurements.coverage.places import JudgedPlace
 _EARTH_M = 6_371_000.0
 _WITHIN_ZONE_M = 100.0
 _NEAR_ZONE_M = 500.0  # A van gets as close as the roads allow.
-_CANDIDATES = 8
+_CUBE_M = 2 * _NEAR_ZONE_M
 
 
 def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
@@ -57,19 +60,18 @@ def _neighbours(
     """For each position, the targets within 500 m and their distances, nearest first."""
     if not targets or not positions:
         return [[] for _ in positions]
-    from scipy.spatial import KDTree
-
-    distances_m, indices = KDTree(_in_space(targets)).query(
-        _in_space(positions), _CANDIDATES, distance_upper_bound=_NEAR_ZONE_M
-    )
-    return [
-        [
-            (index, distance_m)
-            for index, distance_m in zip(*row, strict=True)
-            if index < len(targets)
-        ]
-        for row in zip(indices.tolist(), distances_m.tolist(), strict=True)
-    ]
+    # Each target is listed in every cube that has a point within reach of it.
+    cubes = defaultdict(list)
+    for index, target in enumerate(_in_space(targets).tolist()):
+        spans = ({(x - _NEAR_ZONE_M) // _CUBE_M, (x + _NEAR_ZONE_M) // _CUBE_M} for x in target)
+        for cube in product(*spans):
+            cubes[cube].append((index, target))
+    found = []
+    for point in _in_space(positions).tolist():
+        listed = cubes.get(tuple(x // _CUBE_M for x in point), ())
+        distances_m = sorted((math.dist(point, target), index) for index, target in listed)
+        found.append([(index, m) for m, index in distances_m if m <= _NEAR_ZONE_M])
+    return found
 
 
 def _in_space(positions: Sequence[Position]) -> NDArray[np.float64]:

@@ -14,7 +14,7 @@ from appliance.survey.orders import Order, Outcome
 from appliance.survey.progress import last_position
 from appliance.survey.store import Survey, Surveys
 from hal.errors import DeviceError
-from measurements.coordinates import Position, course, true_bearing_deg
+from measurements.coordinates import Position, course, destination, true_bearing_deg
 from measurements.coverage.locating import locate, nearest
 from measurements.coverage.model import Place, Station
 from measurements.coverage.places import RECEIVERS, judge_place
@@ -24,6 +24,7 @@ from measurements.errors import InputError, MastwatchError, suggestion
 
 _SAME_SPOT_M = 15.0
 _ARRIVED_M = 100.0
+_FIRST_DRIVE_M = 200.0
 _WORST_FIX_M = _MOVED_M = 50.0
 _NAMED_ZONE_M = 2000.0
 _NO_SIGMA = {
@@ -36,8 +37,7 @@ def carry_out(rack: Rack, order: Order, show: Callable[[str], None]) -> Outcome:
     with Surveys(rack.site.data_dir) as surveys:
         survey = surveys.numbered(order.survey)
         if order.task == "locate":
-            start = last_position(survey) or survey.plan.stations[0].position
-            with standing_at(rack.world, start):
+            with standing_at(rack.world, last_position(survey) or _simulated_start(survey)):
                 return Outcome(_position(rack))
         kit = set_up(rack, survey, show)
         with standing_at(rack.world, _simulated_goal(survey, order)):
@@ -61,6 +61,12 @@ def _position(rack: Rack) -> Position:
     if (fix.accuracy_m or 0) > _WORST_FIX_M:
         raise DeviceError(f"the GPS is unsure by {fix.accuracy_m:.0f} m: wait for a better fix")
     return Position(fix.latitude, fix.longitude)
+
+
+def _simulated_start(survey: Survey) -> Position:
+    """A little short of the first goal, so that this is the nearest."""
+    goal = _simulated_goal(survey, Order(survey.id))
+    return destination(goal, 180, _FIRST_DRIVE_M)
 
 
 def _simulated_goal(survey: Survey, order: Order) -> Position:

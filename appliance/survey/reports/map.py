@@ -14,7 +14,8 @@ from measurements.coverage.survey import Judgement
 
 _METRES_PER_DEGREE = 111_200.0
 _LEAST_SIDE_M = 1200.0
-_ROOM = 1.12
+_NUMBERED_SIDE_M = 8000.0
+_ROOM = 1.2
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Map:
 
     layers: dict[str, list[Sequence[Point]]]
     names: list[tuple[Point, str]]
+    numbers: list[tuple[Point, str]]  # Of the squares, at their north-west corners.
     meridians: Sequence[tuple[float, str]]
     parallels: Sequence[tuple[float, str]]
     scale_bar: tuple[float, str]
@@ -94,16 +96,19 @@ def survey_map(judgement: Judgement, area: str | None = None, goal: Position | N
     framing = [each for each in shown if area is None or each.kind == "square"]
     frame = _frame([at for each in framing for ring in _rings(each) for at in ring])
     layers: dict[str, list[Sequence[Point]]] = defaultdict(list)
-    names = []
+    names, numbers = [], []
     for feature in shown:
         rings = [[frame.point(each) for each in ring] for ring in _rings(feature)]
         if isinstance(feature.shape, Position) and not _inside(rings[0][0]):
             continue
         style = _style(feature)
         # A hole is cut out by going round it the other way, within the one ring.
-        layers[style].append([at for ring in rings for at in (*ring, rings[0][0])][:-1])
+        outline, *holes = rings
+        layers[style].append([*outline, *(at for hole in holes for at in (*hole, outline[0]))])
         if style == "square-failed":
             layers["struck"] += [rings[0][0:3:2], rings[0][1:4:2]]
+        if feature.kind == "square" and frame.side_m <= _NUMBERED_SIDE_M:
+            numbers.append((rings[0][3], feature.name.rpartition(" ")[2]))
         elif feature.kind == "station":
             names.append((rings[0][0], feature.name))
         elif feature.kind == "radial":
@@ -111,7 +116,7 @@ def survey_map(judgement: Judgement, area: str | None = None, goal: Position | N
     if goal and _inside(frame.point(goal)):
         layers["next"].append([frame.point(goal)])
     ordered = {key: layers[key] for key in STYLES if key in layers}
-    return Map(ordered, names, *_graticule(frame), _scale_bar(frame.side_m))
+    return Map(ordered, names, numbers, *_graticule(frame), _scale_bar(frame.side_m))
 
 
 def _belongs(feature: Feature, area: str | None, has_radials: bool) -> bool:

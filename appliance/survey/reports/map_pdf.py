@@ -52,13 +52,16 @@ def add_map(pdf: Document, drawn: Map) -> None:
     for point, name in drawn.names:
         x, y = placed([point])[0]
         _centred(pdf, x, y + (4.5 if point[1] > 0.3 else -2), name)
+    for point, number in drawn.numbers:
+        x, y = placed([point])[0]
+        pdf.text(x + 0.7, y + 2.7, number)
     x, y = left + SIDE_MM + 10, top + 4
     for key, style in drawn.legend:
         _draw(pdf, key, _sample(key, x, y))
         if key == "square-failed":
             _draw(pdf, "struck", [[(x, y + turn), (x + 4, y - turn)] for turn in (-2, 2)])
         pdf.text(x + 7, y + 1, style.label)
-        y += 6
+        y += 5.2
     share, length = drawn.scale_bar
     end = x + share * SIDE_MM
     with pdf.local_context(draw_color=_BLACK, line_width=0.25):

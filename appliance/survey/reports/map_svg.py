@@ -30,12 +30,16 @@ def map_svg(drawn: Map) -> str:
     for place, text in drawn.parallels:
         y = round(place * _UNITS)
         parts.append(f'<path class="grid" d="M0 {y}H{_UNITS}"/>')
-        parts.append(f'<text class="tick" x="8" y="{y - 8}">{text}</text>')
+        if 40 < y < _UNITS - 40:
+            parts.append(f'<text class="tick" x="8" y="{y - 8}">{text}</text>')
     for key, shapes in drawn.layers.items():
         parts.append(f'<path class="{key}" d="{_path(key, shapes)}"/>')
     for (east, down), name in drawn.names:
         at = f'x="{east * _UNITS:.0f}" y="{down * _UNITS + (42 if down > 0.3 else -16):.0f}"'
         parts.append(f'<text class="name" {at}>{escape(name)}</text>')
+    for (east, down), number in drawn.numbers:
+        at = f'x="{east * _UNITS + 5:.0f}" y="{down * _UNITS + 26:.0f}"'
+        parts.append(f'<text class="tick" {at}>{escape(number)}</text>')
     share, length = drawn.scale_bar
     parts.append(f'<path class="bar" d="M970 48v10h-{share * _UNITS:.0f}v-10"/>')
     parts.append(f'<text x="970" y="38" text-anchor="end">{length} · N ↑</text>')

@@ -19,6 +19,7 @@ from measurements.coverage.planning import check_plan
 
 _BLANK = "_" * 40
 _ROW_MM, _HEAD_MM = 4.0, 10.0
+_KEPT_TOGETHER = 6
 _MOST_LISTED = 30
 _METHOD = (
     "PMR order 287 of 2016, fixed reception, with the corrections that Mastwatch's manual lists. "
@@ -77,7 +78,7 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
     notes = [f"Radial {one.radial.name}: {note}" for one in judgement.radials for note in one.notes]
     _notes(pdf, [*notes, *check_plan(survey.plan, survey.criteria.frequency_hz)])
     for radial in judgement.radials:
-        pdf.heading(f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°", 9)
+        _caption(pdf, f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°")
         _table(pdf, tables.zones_table(radial, network))
         skipped = _skipped(survey, (each.zone.name for each in radial.zones))
         _notes(pdf, [*skipped, *_remarks(one for each in radial.zones for one in each.places)])
@@ -107,7 +108,7 @@ def _settlement_protocol(pdf: Document, survey: Survey, heading: Heading, now: d
     ]
     _table(pdf, tables.Table(columns, rows))
     for area in judgement.areas:
-        pdf.heading(area.area, 9)
+        _caption(pdf, area.area)
         _table(pdf, tables.squares_table(judgement, area.area, network))
         own = [each for each in judgement.squares if each.square.area == area.area]
         skipped = _skipped(survey, (each.square.name for each in own))
@@ -207,7 +208,7 @@ def _notes(pdf: Document, notes: list[str]) -> None:
 
 def _off_plan(pdf: Document, survey: Survey) -> None:
     if places := survey.judgement.off_plan:
-        pdf.heading("Places outside the plan, which count for no zone or square", 9)
+        _caption(pdf, "Places outside the plan, which count for no zone or square")
         _table(pdf, tables.off_plan_table(places))
         _notes(pdf, _remarks(places))
 
@@ -223,7 +224,7 @@ def _closing(pdf: Document, heading: Heading) -> None:
     """Beside the last map, under its legend, so that no page holds signatures alone."""
     left, bottom = pdf.l_margin, pdf.get_y()
     pdf.set_left_margin(left + SIDE_MM + 26)
-    pdf.set_xy(pdf.l_margin, bottom - 72)
+    pdf.set_xy(pdf.l_margin, bottom - 62)
     pdf.heading("8. Annexes", 9)
     pdf.paragraph(_BLANK)
     pdf.heading("9. Measured by", 9)
@@ -234,6 +235,12 @@ def _closing(pdf: Document, heading: Heading) -> None:
     pdf.set_left_margin(left)
 
 
+def _caption(pdf: Document, text: str) -> None:
+    if pdf.will_page_break(2 * _HEAD_MM + _KEPT_TOGETHER * _ROW_MM):
+        pdf.add_page()
+    pdf.heading(text, 9)
+
+
 def _table(pdf: Document, table: tables.Table) -> None:
     """One line a row, drawn directly: a survey can have 10,000, too many for `Document.grid`."""
     scale = pdf.epw / sum(table.columns.values())
@@ -241,7 +248,8 @@ def _table(pdf: Document, table: tables.Table) -> None:
     fresh = True
     for group in table.groups:
         for at, row in enumerate(group):
-            if pdf.will_page_break(_ROW_MM + fresh * _HEAD_MM):
+            together = min(len(group), _KEPT_TOGETHER) if at == 0 else 1
+            if pdf.will_page_break(together * _ROW_MM + fresh * _HEAD_MM):
                 pdf.add_page()
                 fresh = True
             if fresh:

@@ -158,4 +158,4 @@ def _km(length_m: float | None) -> str:
 
 
 def _number(value: float | None, decimals: int = 1) -> str:
-    return "" if value is None else f"{value:.{decimals}f}".replace("-", "−")
+    return "" if value is None else f"{value:z.{decimals}f}".replace("-", "−")

@@ -14,14 +14,15 @@ def check_channels_and_power(terrain, judgement):
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3, 4))])
-def test_zones_a_kilometre_apart_recover_the_whole_boundary_within_10_percent(seed):
-    terrain, judgement, errors = boundary_errors(seed, step_m=1000)
+def test_the_usual_plan_recovers_the_whole_boundary_within_10_percent(seed):
+    terrain, judgement, errors = boundary_errors(seed)
     assert len(errors) == 360
     assert np.abs(errors).max() < 0.1
     check_channels_and_power(terrain, judgement)
 
 
+@pytest.mark.long
 def test_seven_zones_recover_it_within_10_percent_on_average():
-    terrain, judgement, errors = boundary_errors(2)
+    terrain, judgement, errors = boundary_errors(2, step_m=3080)
     assert np.abs(errors).mean() < 0.1
     check_channels_and_power(terrain, judgement)
