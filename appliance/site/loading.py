@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from appliance.plan import plan_problem
-from appliance.site.limits import rules_for
+from appliance.site.limits import limits_problem, rules_for
 from appliance.site.model import Site
 from measurements.errors import InputError, suggestion
 from measurements.formats.text import read_text
@@ -40,13 +40,13 @@ def parse_site(text: str, path: Path) -> Site:
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         raise InputError(f"{path}: {_explain(first, table)}") from error
     for transmitter in site.transmitters:
-        if problem := plan_problem(site, transmitter):
-            raise InputError(f'{path}: transmitter "{transmitter.name}": {problem}')
         try:
-            rules_for(site, transmitter)
+            rules = rules_for(site, transmitter)
         except InputError as error:
             key = f'transmitter "{transmitter.name}": rules' if transmitter.rules else "site.rules"
             raise InputError(f"{path}: {key}: {error}") from error
+        if problem := plan_problem(site, transmitter) or limits_problem(rules, transmitter):
+            raise InputError(f'{path}: transmitter "{transmitter.name}": {problem}')
     return site
 
 

@@ -108,22 +108,44 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _ports_exist(self) -> Self:
-        used = [("site.terminated_port", self.site.terminated_port)]
-        used += [("reference.port", self.reference.port if self.reference else None)]
         for each in self.transmitters:
-            where = f'transmitter "{each.name}"'
             if self.switch and each.port is None:
-                raise ValueError(f"{where}: port is missing: add its switch port, as in port = 1")
-            used += [(f"{where}: port", each.port)]
-            for key in ("feeder", "sideband", "spurious"):
-                if table := getattr(each, key):
-                    used += [(f"{where}: {key}", port) for port in table.ports]
-        for key, port in used:
-            if port is None:
-                continue
+                raise ValueError(
+                    f'transmitter "{each.name}": port is missing: '
+                    "add its switch port, as in port = 1"
+                )
+        for key, port, _ in self.port_uses():
             if self.switch is None:
                 raise ValueError(f"{key} names a switch port: add [switch], or remove the key")
             if port not in self.switch.port_numbers:
                 known = ", ".join(map(str, sorted(self.switch.port_numbers)))
                 raise ValueError(f"{key}: the switch has no port {port}: choose from {known}")
         return self
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        """Transmitters on one feeder share its couplers, but a port cannot be two things."""
+        first: dict[int, tuple[str, str]] = {}
+        for key, port, role in self.port_uses():
+            other_key, other_role = first.setdefault(port, (key, role))
+            if role != other_role:
+                raise ValueError(f"{key}: port {port} is already {other_key}: choose another")
+        return self
+
+    def port_uses(self) -> list[tuple[str, int, str]]:
+        """Each key that names a switch port, the port, and what it is taken to carry."""
+        uses = [
+            ("site.terminated_port", self.site.terminated_port, "load"),
+            ("reference.port", self.reference.port if self.reference else None, "tone"),
+        ]
+        for each in self.transmitters:
+            where = f'transmitter "{each.name}"'
+            uses += [(f"{where}: port", each.port, "forward")]
+            if each.feeder and each.feeder.reflected:
+                uses += [(f"{where}: feeder.reflected", each.feeder.reflected.port, "reflected")]
+            if each.spurious and each.spurious.filter:
+                uses += [(f"{where}: spurious.filter", each.spurious.filter.port, "filter")]
+            for side, table in each.sideband.filters.items() if each.sideband else ():
+                uses += [(f"{where}: sideband.{side}", table.port, "filter")]
+                uses += [(f"{where}: sideband.{side}", table.tracking_port, "generator")]
+        return [(key, port, role) for key, port, role in uses if port is not None]

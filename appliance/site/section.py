@@ -1,15 +1,35 @@
 """What every table of the site file has in common."""
 
+from collections.abc import Callable
+from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 
 class Section(BaseModel):
     """A table of the site file. Each key's description becomes its line in the manual."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _as_written(cls, written: Any, read: Callable[[Any], Any]) -> Any:
+        value = read(written)
+        _refuse_guesses(written, value)
+        return value
+
+
+def _refuse_guesses(written: Any, value: Any) -> None:
+    """Pydantic takes `false` for 0, which is a perfect timebase, and a number for a date."""
+    if isinstance(written, bool) and not isinstance(value, bool):
+        raise ValueError(f"{str(written).lower()} will not do: write a number")
+    if isinstance(written, int | float) and isinstance(value, date):
+        raise ValueError(f"{written} will not do: write a date, as in 2026-06-01")
+    if isinstance(written, list) and isinstance(value, list | tuple):
+        for pair in zip(written, value, strict=False):
+            _refuse_guesses(*pair)
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:

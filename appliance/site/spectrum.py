@@ -58,10 +58,6 @@ class FeederSection(Section):
     )
 
     @property
-    def ports(self) -> frozenset[int]:
-        return frozenset([self.reflected.port] if self.reflected else [])
-
-    @property
     def checks(self) -> frozenset[str]:
         """The checks that this table makes possible."""
         reflected = ["reflected_power", "vswr"] if self.reflected else []
@@ -102,11 +98,6 @@ class SidebandSection(Section):
         return {side: each for side, each in sides.items() if each}
 
     @property
-    def ports(self) -> frozenset[int]:
-        used = [port for each in self.filters.values() for port in (each.port, each.tracking_port)]
-        return frozenset(port for port in used if port is not None)
-
-    @property
     def checks(self) -> frozenset[str]:
         return frozenset(f"sideband_{side}" for side in self.filters)
 
@@ -125,10 +116,6 @@ class SpuriousSection(Section):
     filter: SwitchedPathSection | None = Field(
         None, description="A path from the forward coupler through a notch or high-pass filter."
     )
-
-    @property
-    def ports(self) -> frozenset[int]:
-        return frozenset([self.filter.port] if self.filter else [])
 
     @property
     def checks(self) -> frozenset[str]:

@@ -30,6 +30,13 @@ def _printable(name: str) -> str:
     return name
 
 
+def _in_hertz(frequency_hz: float) -> float:
+    if not 30e6 <= frequency_hz <= 3e9:
+        raise ValueError(f"{frequency_hz:g} will not do: write hertz from 30e6 to 3e9, as in 522e6")
+    return frequency_hz
+
+
+Centre = Annotated[float, AfterValidator(_in_hertz)]
 Name = Annotated[str, Field(max_length=120), AfterValidator(_printable)]
 ScheduledCheck = Annotated[str, _one_of(*SCHEDULED)]
 Schedules = dict[Annotated[str, _one_of("default", *SCHEDULED)], Schedule]
@@ -53,22 +60,22 @@ class Transmitter(Section):
     channel_number: int | str | None = Field(
         None, alias="channel", description="The channel. Give this or `center_hz`."
     )
-    center_hz: float | None = Field(
-        None, ge=30e6, le=3e9, description="The licensed centre frequency."
-    )
+    center_hz: Centre | None = Field(None, description="The licensed centre frequency.")
     bandwidth_mhz: Literal[6, 7, 8] = Field(8, description="The channel's width.")
     system: Literal["dvb-t2", "dvb-t", "t-dab"] = Field("dvb-t2", description="What it sends.")
     port: Port | None = Field(None, description="The switch port of its forward coupler.")
     plp: int | None = Field(None, ge=0, le=255, description="The PLP to test. Default: the first.")
     power_w: float | None = Field(
-        None, gt=0, description="Its rated output power, which selects the spurious limit."
+        None, gt=0, le=1e6, description="Its rated output power, which selects the spurious limit."
     )
-    licensed_erp_dbw: float | None = Field(None, description="The ERP in its licence.")
+    licensed_erp_dbw: float | None = Field(
+        None, ge=-30, le=70, description="The ERP in its licence. 10 kW is 40 dBW."
+    )
     repeater: bool = Field(False, description="A repeater has a lower MER limit.")
     sfn: bool = Field(False, description="Whether it is part of a single-frequency network.")
     rules: str | None = Field(None, description="Its rule set, if not the site's.")
     mask: str | None = Field(None, description="Its mask, if not the rule set's: a name or a file.")
-    neighbours_hz: tuple[float, ...] = Field(
+    neighbours_hz: tuple[Centre, ...] = Field(
         (), description="The centres of other multiplexes on the same feeder."
     )
     checks: tuple[ScheduledCheck, ...] | None = Field(

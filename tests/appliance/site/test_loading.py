@@ -13,6 +13,7 @@ from appliance.site.templates import write_site
 from appliance.site.watch import SiteWatch, load_whole_site
 from measurements.errors import InputError
 from measurements.results import Limit
+from tests.appliance.spectrum_site import FEEDER
 from tests.sites import SMALL_SITE, small_site
 
 
@@ -36,12 +37,33 @@ from tests.sites import SMALL_SITE, small_site
         ("port = 1", 'port = 1\nmeasure_with.mask = "tuner"', "cannot measure it"),
         ("port = 1", 'port = 1\nmeasure_with.signal = "sdr"', "the site has no sdr"),
         ("terminated_port = 8", 'timezone = "Belgrade"', "is no time zone"),
+        ("0.001", "false", "analyzer.reference_ppm: false will not do: write a number"),
+        ("port = 1", "port = 1\nplp = true", "plp: true will not do"),
+        ("port = 1", "port = 1\nlimits.vswr.max = true", "limits.vswr.max: true will not do"),
+        ("seed = 1", "transmitter.MUX1.spurs = [[true, -60]]", "spurs: true will not do"),
+        ("seed = 1", "epoch = 20260601", "epoch: 20260601 will not do: write a date"),
+        ("channel = 27", "center_hz = 522", "center_hz: 522 will not do: write hertz"),
+        ("port = 1", "port = 1\nneighbours_hz = [530]", "neighbours_hz: 530 will not do"),
+        ("port = 1", "port = 1\nlicensed_erp_dbw = 10000", "licensed_erp_dbw: 10000 will not do"),
+        ("port = 1", "port = 1\nlimits.frequency_offset.max = 1", "min = -500: give min too"),
+        ("port = 1", "port = 1\nlimits.shoulder_lower.max = -40.2", "give min too"),
+        ("port = 1", "port = 1\nlimits.shoulder_lower.min = -40.2", "could never fail"),
+        ("port = 1", "port = 1\nlimits.spurious.max = 60", "could never fail"),
+        ("port = 1", "port = 1\nlimits.lber.max = 1e7", "could never fail"),
+        ("port = 2", "port = 8", 'MUX2": port: port 8 is already site.terminated_port'),
+        ("port = 2", f"port = 2\n{FEEDER}", "feeder.reflected: port 2 is already transmitter"),
     ],
 )
 def test_an_error_names_the_key_and_the_fix(tmp_path, old, new, message):
     with pytest.raises(InputError, match=re.escape(message)) as refused:
         small_site(tmp_path, text=SMALL_SITE.replace(old, new))
     assert "\n" not in str(refused.value)
+
+
+def test_a_rule_set_with_the_printed_sign_is_refused(tmp_path):
+    (tmp_path / "own.toml").write_text('extends = "ratel"\nshoulder_upper = { min = -40.2 }')
+    with pytest.raises(InputError, match=r"own\.toml: shoulder_upper: min = -40\.2 could never"):
+        small_site(tmp_path, text=SMALL_SITE.replace("port = 1", 'port = 1\nrules = "own.toml"'))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
