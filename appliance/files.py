@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 _PARTIAL = re.compile(r"\..+\.[0-9a-f]{8}\.partial", re.DOTALL)
+_FOLDER = ".partial-folder"
 
 
 @contextmanager
@@ -63,14 +64,27 @@ def partial_file(beside: Path, mode: int = 0o666) -> Iterator[Partial]:
             os.close(partial.descriptor)
 
 
+@contextmanager
+def partial_folder(beside: Path) -> Iterator[Path]:
+    """A hidden folder to work in, which is removed at the end, or else once it is abandoned."""
+    with partial_file(beside) as partial:
+        folder = partial.path.with_suffix(_FOLDER)
+        folder.mkdir()
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
 def remove_abandoned(folder: Path) -> None:
     """Removes the partial files that killed processes left in this folder."""
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
             if _PARTIAL.fullmatch(entry.name) and entry.is_file(follow_symlinks=False):
-                with suppress(OSError), Path(entry.path).open("rb") as file:
+                with suppress(OSError), (path := Path(entry.path)).open("rb") as file:
                     fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                    Path(entry.path).unlink()
+                    shutil.rmtree(path.with_suffix(_FOLDER), ignore_errors=True)
+                    path.unlink()
 
 
 def sync_folder(folder: Path) -> None:

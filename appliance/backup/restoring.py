@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from appliance.backup import contents
 from appliance.backup.saving import FORMAT
-from appliance.files import dated_path, keep_file, replacing, sync_folder
+from appliance.files import dated_path, keep_file, partial_folder, replacing, sync_folder
 from appliance.instruments.ownership import own_instruments
 from appliance.runs import timestamp
 from appliance.site.loading import load_site
@@ -29,7 +29,6 @@ from measurements.errors import InputError
 
 Progress = Callable[[str], None]
 
-_STAGE = ".restoring"
 _MOST_MANIFEST_BYTES = 100_000
 _MOST_SETTINGS_BYTES = 200_000_000
 
@@ -56,7 +55,7 @@ def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progr
             raise InputError(f"{backup} is damaged in {broken}: use another copy")
         left_out = _restore_settings(archive, names, site_file)
         site = load_site(site_file)
-        with own_instruments(site), _staging(site.data_dir) as stage:
+        with own_instruments(site), partial_folder(site.data_dir / "restore") as stage:
             data = [name for name in names if name.parts[0] == contents.DATA]
             _unpack(archive, data, stage, progress)
             kept = dated_path(site.data_dir, "before-restore", now)
@@ -131,17 +130,6 @@ def _restore_settings(archive: ZipFile, names: list[PurePosixPath], site_file: P
         ):
             left_out.append(str(name))
     return left_out
-
-
-@contextmanager
-def _staging(data_dir: Path) -> Iterator[Path]:
-    stage = data_dir / _STAGE
-    shutil.rmtree(stage, ignore_errors=True)
-    stage.mkdir()
-    try:
-        yield stage
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
 
 
 def _unpack(archive: ZipFile, names: list[PurePosixPath], stage: Path, progress: Progress) -> None:

@@ -52,10 +52,15 @@ class _Watched:
 
 
 class Rack:
-    """Procedures wait and time with `clock`, which skips the waits at a simulated site."""
+    """Procedures wait and time with `clock`, which skips the waits at a simulated site.
 
-    def __init__(self, site: Site, clock: Clock) -> None:
-        self.site = site
+    `answered` is called whenever a device has answered, which shows that the work advances.
+    """
+
+    def __init__(
+        self, site: Site, clock: Clock, answered: Callable[[], None] = lambda: None
+    ) -> None:
+        self.site, self._answered = site, answered
         self.clock = SkippingClock(clock) if site.simulated else clock
         self.world = build_world(site, self.clock) if site.simulated else None
         self._slots = {name: _Slot() for name in DEVICES}
@@ -91,9 +96,14 @@ class Rack:
             with ExitStack() as cleanup:
                 device = _watch(slot, opener, Wiring(self.site, self.clock, self.world, cleanup))
                 slot.identity = device.identity
-                slot.device = _Watched(device, partial(_watch, slot))
+                slot.device = _Watched(device, partial(self._call, slot))
                 slot.cleanup = cleanup.pop_all()
         return slot.device
+
+    def _call(self, slot: _Slot, call: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        answer = _watch(slot, call, *arguments, **options)
+        self._answered()
+        return answer
 
     def identities(self) -> dict[str, Identity]:
         """Of every device that has answered."""

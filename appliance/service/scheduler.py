@@ -48,7 +48,7 @@ class Scheduler:
     ) -> None:
         self.site, self._log, self._backlog = site, log, backlog
         self._clock, self._alive = clock, alive
-        self.rack = Rack(site, clock)
+        self.rack = Rack(site, clock, self._still_at_it)
         self.problems: dict[str, str] = {}
         self._runner = Runner(self.rack, clock, self._report)
         self._started_at = clock.now()
@@ -246,6 +246,9 @@ class Scheduler:
             self.problems | storage,
             self._runner.fix is not None if self.site.gps and self._has_run else None,
         )
+
+    def _still_at_it(self) -> None:
+        self._report(self._reported.step if self._reported else None)
 
     def _report(self, step: str | None) -> None:
         self._alive()

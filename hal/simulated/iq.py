@@ -7,6 +7,8 @@ skirts. A capture then only cuts, shifts and scales it. A T-DAB block is a band 
 from __future__ import annotations
 
 import math
+import mmap
+import tempfile
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -82,12 +84,28 @@ def _add_transmitter(
     # A loop holds a whole number of errors, so captures differ to give the right mean.
     errors = min(math.floor(transmitter.lber * broadcast.BITS + rng.random()), broadcast.BITS)
     shape = replace(transmitter, level_dbm=0, offset_hz=0, drift_hz_per_day=0, lber=0, taps=())
-    loop = _loop(shape, response, errors, length, shift)
+    kept = _kept_loop(shape, response, errors, length, shift)
+    loop = np.frombuffer(kept, np.complex64)
     slip = length / (loop_s * rate_hz) - 1
     _add_loop(samples, loop, slip, (offset_hz - shift / loop_s) / rate_hz, amplitude, rng)
+    kept.madvise(mmap.MADV_DONTNEED)
 
 
 @lru_cache(maxsize=3)
+def _kept_loop(
+    transmitter: SimulatedTransmitter,
+    response: Response | None,
+    errors: int,
+    length: int,
+    shift: int,
+) -> mmap.mmap:
+    """In a file, so that an idle service does not hold 10 MB for each transmitter."""
+    with tempfile.TemporaryFile() as file:
+        file.write(_loop(transmitter, response, errors, length, shift).astype(np.complex64).data)
+        file.flush()
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
 def _loop(
     transmitter: SimulatedTransmitter,
     response: Response | None,

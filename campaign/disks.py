@@ -1,0 +1,156 @@
+"""A full disk and a read-only one: a real tmpfs where one can be mounted, or else stand-ins."""
+
+import os
+import resource
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+from appliance.accounts import Accounts
+from appliance.service import requests
+from appliance.service.status import read_status
+from appliance.site.model import Site
+from appliance.site.watch import SiteWatch
+from campaign.rig import (
+    Clock,
+    Figures,
+    Service,
+    Trial,
+    mastwatch,
+    require,
+    require_measuring,
+    require_sound,
+    stored_runs,
+)
+from web.app import create_app
+
+Fault = Callable[[], AbstractContextManager[object]]
+
+
+def run(trial: Trial) -> Figures:
+    figures: Figures = {}
+    disk = trial.folder / "disk"
+    disk.mkdir()
+    with _mounted(disk) as real:
+        faults: dict[str, Fault] = {"file-size limit": _size_limited}
+        if real:
+            faults |= {"full tmpfs": partial(_full, disk)}
+            faults |= {"read-only tmpfs": partial(_read_only, disk)}
+        if os.geteuid() != 0:
+            faults |= {"no right to write": partial(_forbidden, disk)}
+        for name, fault in faults.items():
+            site = trial.site(f"disk/{name}")
+            held = _endure(site, fault, 2 if trial.quick else 48)
+            figures[name] = f"{held} runs held in memory, and all stored afterwards"
+    return figures
+
+
+def _endure(site: Site, fault: Fault, slots: int) -> int:
+    clock = Clock()
+    with Accounts(site.data_dir) as accounts:
+        token = accounts.make_token("campaign", "read-only")
+    Service(site, clock).play(lambda service: service.slots(0))
+    before = len(stored_runs(site))
+
+    def script(service: Service) -> Iterator[None]:
+        yield from service.slots(slots)
+        _require_told(site, clock, token)
+        asked = requests.submit(site, requests.Request("BAD"))
+        yield
+        answer = requests.answer_to(site, asked)
+        require(answer and "fail" in (answer.error or ""), f"a request is answered: {answer}")
+        faulty.close()
+        yield from service.slots(1)
+        require(not read_status(site).problems, f"all recovers: {read_status(site).problems}")
+        require_measuring(site, clock.now(), "once the disk is mended")
+        if fault is _size_limited or getattr(fault, "func", None) is _full:
+            # A disk with files open for writing cannot be made read-only.
+            with fault():
+                yield from service.slots(slots)
+            yield from service.slots(1)
+            made.append(2 * slots + 2)
+
+    made = [2 * slots + 3]
+    with ExitStack() as faulty:
+        faulty.enter_context(fault())
+        said = mastwatch(site, "check", "--json")
+        told = said.status == 2 and "not stored" in said.err and not said.out
+        require(told, f"check says that its run is not stored: {said}")
+        require(len(mastwatch(site, "log", "--json").out.splitlines()) == before, "log still reads")
+        Service(site, clock).play(script)
+    audit = require_sound(site)
+    require(audit.runs == before + sum(made), f"every run is stored once: {audit.runs}")
+    require(not audit.breaks, "a full disk is no break")
+    return sum(made) - 2 * len(made)
+
+
+def _require_told(site: Site, clock: Clock, token: str) -> None:
+    require(read_status(site).state == "running", "the scheduler is seen to run")
+    browser = create_app(SiteWatch(site.file), clock).test_client()
+    page = browser.get("/", headers={"Authorization": f"Bearer {token}"})
+    require(page.status_code == 200, f"the page opens: {page.status_code} {page.text[-400:]}")
+    told = "cannot be stored" in page.text and "FAIL of BAD" in page.text
+    require(told, "the page says that results wait, and that one of them failed")
+
+
+@contextmanager
+def _mounted(folder: Path) -> Iterator[bool]:
+    real = False
+    if os.geteuid() == 0:
+        with suppress(OSError, subprocess.CalledProcessError):
+            _mount("-t", "tmpfs", "-o", "size=32m", "tmpfs", str(folder))
+            real = True
+    try:
+        yield real
+    finally:
+        if real:
+            subprocess.run(["umount", "--lazy", str(folder)], check=True)
+
+
+def _mount(*arguments: str) -> None:
+    subprocess.run(["mount", *arguments], check=True, capture_output=True)
+
+
+@contextmanager
+def _full(disk: Path) -> Iterator[None]:
+    with suppress(OSError), (disk / "filler").open("wb", buffering=0) as filler:
+        while True:
+            filler.write(bytes(4096))
+    try:
+        yield
+    finally:
+        (disk / "filler").unlink()
+
+
+@contextmanager
+def _read_only(disk: Path) -> Iterator[None]:
+    _mount("-o", "remount,ro", str(disk))
+    try:
+        yield
+    finally:
+        _mount("-o", "remount,rw", str(disk))
+
+
+@contextmanager
+def _size_limited() -> Iterator[None]:
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4000, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def _forbidden(disk: Path) -> Iterator[None]:
+    modes = {path: path.stat().st_mode for path in disk.rglob("*")}
+    for path, mode in modes.items():
+        path.chmod(mode & ~0o222)
+    try:
+        yield
+    finally:
+        for path, mode in modes.items():
+            with suppress(FileNotFoundError):
+                path.chmod(mode)

@@ -1,0 +1,96 @@
+"""The watchdog, over a real notify socket, and broken site files on reload."""
+
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+from unittest.mock import patch
+
+from appliance.procedures import swept
+from appliance.service import duties
+from appliance.service.status import read_status
+from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
+
+_FED = b"WATCHDOG=1"
+
+
+def run(trial: Trial) -> Figures:
+    stuck_s = 0.6 if trial.quick else 10
+    _watchdog(trial, stuck_s)
+    return {
+        "seconds stuck in a run, and in a duty, without feeding the watchdog": stuck_s,
+        "broken site files": _reloads(trial),
+    }
+
+
+def _watchdog(trial: Trial, stuck_s: float) -> None:
+    site, address = trial.site("watchdog"), f"mastwatch-campaign-{os.getpid()}"
+    stuck_in: list[str] = []
+
+    def heard() -> list[bytes]:
+        messages = []
+        with suppress(BlockingIOError):
+            while True:
+                messages.append(systemd.recv(100))
+        return messages
+
+    def stuck(*arguments: Any) -> list[object]:
+        heard()
+        time.sleep(stuck_s)
+        stuck_in.append("fed" if heard() else "starved")
+        return []
+
+    def script(service: Service) -> Iterator[None]:
+        require(b"READY=1" in heard(), "the service says that it is ready")
+        yield
+        require(_FED in heard(), "the watchdog is fed while idle")
+        for module, name in ((swept, "measure"), (duties, "thin_evidence")):
+            stuck_in.clear()
+            with patch.object(module, name, stuck):
+                yield from service.slots(1)
+            require(set(stuck_in) == {"starved"}, f"the watchdog starves while {name} is stuck")
+            require(_FED in heard(), "the watchdog is fed again afterwards")
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0{address}")
+        systemd.setblocking(False)
+        with patch.dict(os.environ, NOTIFY_SOCKET=f"@{address}"):
+            Service(site, Clock()).play(script)
+    require_sound(site)
+
+
+def _reloads(trial: Trial) -> int:
+    site, clock = trial.site("reloads"), Clock()
+    good = site.file.read_bytes()
+    broken = [
+        None,
+        b"",
+        good[: good.index(b"pins") + 9],
+        trial.random.randbytes(500),
+        good.replace(b"channel = 27", b"chanel = 27"),
+        good.replace(b"channel = 27", b"channel = 270"),
+        good.replace(b'"BAD"', b'"GOOD"'),
+        good.replace(b"[site]", b'[site]\nrules = "absent.toml"'),
+        good.replace(b"[site]", b'[site]\ndata_dir = "elsewhere"'),
+        good + b'[schedule]\ndefault = "0 0 31 2 *"',
+    ]
+
+    def script(service: Service) -> Iterator[None]:
+        for text in broken:
+            site.file.unlink(missing_ok=True)
+            if text is not None:
+                site.file.write_bytes(text)
+            yield
+            yield from service.slots(1)
+            require("site file" in read_status(site).problems, f"it is reported: {text!r:.60}")
+            require_measuring(site, clock.now(), "by the old site file")
+        yield from service.reload(good + b'[schedule]\ndefault = "1m"')
+        yield from service.slots(1, 60)
+        require(not read_status(site).problems, "a mended site file clears the problem")
+        require_measuring(site, clock.now(), "by the mended site file")
+
+    Service(site, clock).play(script)
+    require_sound(site)
+    return len(broken)
