@@ -122,17 +122,35 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
         else:
             tables = " or ".join(f"[{name}]" for name in WAYS[check].procedures)
             readings.append(unavailable(check, f"no instrument for it: add {tables} to the site"))
-    off_air = False
+    silence: str | None = None
     for procedure, asked in groups.items():
-        found = [] if off_air and procedure != "position" else _call(procedure, bench, asked)
-        off_air = off_air or any(_is_off_air(each, bench) for each in found)
-        if off_air and procedure != "position":
-            found = [each for each in found if each.check == "signal"]
-            found += [unavailable(check, OFF_AIR) for check in asked if check != "signal"]
+        if silence and procedure != "position":
+            readings += [unavailable(check, silence) for check in asked]
+            continue
+        found = _call(procedure, bench, asked)
+        if signal := next((each for each in found if _is_off_air(each, bench)), None):
+            bench.memory.clear()  # An error count must not go on across an outage.
+            excuse = _excuse(bench)
+            silence = excuse or OFF_AIR
+            found = [unavailable(check, silence) for check in asked if check != "signal"]
+            found.insert(0, unavailable("signal", excuse) if excuse else signal)
         readings += found
-    if off_air:
-        bench.memory.clear()  # An error count must not go on across an outage.
     return readings
+
+
+def _excuse(bench: Bench) -> str | None:
+    """Why a silent channel is the rack's fault, if it is."""
+    from appliance.procedures.silence import racks_fault
+
+    try:
+        return racks_fault(bench)
+    except Exception:
+        log.exception("the search for a fault in the rack broke")
+        return None
+    finally:
+        with suppress(DeviceError):
+            bench.rack.rest()
+        bench.rack.settle()
 
 
 def _is_off_air(reading: Reading, bench: Bench) -> bool:

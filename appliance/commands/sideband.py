@@ -201,7 +201,7 @@ def _guided(
     transmitter, clock = transmitters[0], SystemClock()
     rules, channel = rules_for(site, transmitter), transmitter.channel
     mask = required_mask(mask_name, channel) if mask_name else mask_for(site, transmitter, rules)
-    asked = Sideband(channel, side, mask, neighbours_hz=transmitter.neighbours_hz)
+    asked = Sideband(channel, side, mask, neighbours_hz=site.neighbours_hz(transmitter))
     guide = Guide(_wait_for, lambda question: click.confirm(question, True, err=True))
     with Log(site.data_dir) as log, own_instruments(site), Rack(site, clock) as rack:
         runner = Runner(rack, clock, _show, last_believable_time(log))

@@ -40,11 +40,17 @@ class Bench:
     setup: dict[str, Any] = field(default_factory=dict)
     # True when somebody waits for this run, so a count cannot be carried over to the next.
     attended: bool = False
+    # A port that reads silent: the proof of the switch also looks for this transmitter there.
+    suspect_port: int | None = None
     _done: dict[object, Any] = field(default_factory=dict)
 
     @property
     def channel(self) -> Channel:
         return self.transmitter.channel
+
+    @property
+    def neighbours_hz(self) -> tuple[float, ...]:
+        return self.site.neighbours_hz(self.transmitter)
 
     def once(self, step: Callable[[Bench], T]) -> T:
         """Shares a step among this run's procedures: its value, or its error, is kept."""

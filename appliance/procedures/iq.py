@@ -8,7 +8,7 @@ import numpy as np
 
 from appliance.procedures.bench import Bench
 from appliance.procedures.reference import with_timebase
-from appliance.procedures.sampling import site_capture, working_attenuation_db
+from appliance.procedures.sampling import prove_switch_by_sdr, site_capture, working_attenuation_db
 from measurements.channel import Channel
 from measurements.iq import readings
 from measurements.iq.converter import rounding_density
@@ -30,6 +30,7 @@ _LEAST_DROOP_DB = 0.5
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
+    bench.once(prove_switch_by_sdr)
     if "frequency_offset" in checks:
         recording, timebase = with_timebase(bench, "sdr", lambda: _record(bench))
     else:
@@ -37,7 +38,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
     bench.progress("Measuring the IQ")
     if set(checks) <= {"signal", "frequency_offset", "crest_factor"}:
-        found = readings.spectrum_readings(recording, neighbours_hz=bench.transmitter.neighbours_hz)
+        found = readings.spectrum_readings(recording, neighbours_hz=bench.neighbours_hz)
     else:
         found = _skirt_readings(bench, recording)
     if not is_on_air(found[0]):
@@ -66,7 +67,7 @@ def _skirt_readings(bench: Bench, recording: Recording) -> list[Reading]:
         distortion_db = _distortion_db(recording.spectrum, weaker, channel, floor_db)
     found = readings.spectrum_readings(
         recording,
-        neighbours_hz=bench.transmitter.neighbours_hz,
+        neighbours_hz=bench.neighbours_hz,
         floor_db=floor_db,
         distortion_db=distortion_db,
     )

@@ -18,6 +18,7 @@ from appliance.procedures.sweeps import (
     least_own_db,
     sweep_at,
 )
+from appliance.procedures.switching import prove_switch
 from hal.errors import DeviceReplyError
 from measurements.spectrum.decibels import Array, from_db, to_db
 from measurements.spectrum.noise import noise_bandwidth_hz, running_mean
@@ -33,6 +34,7 @@ OVERLOADED = (
 _PATH_STEP_DB = 4.0
 _RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the analyzer's own.
 _CLEAR_DB = 13.0  # A step proves linearity only on a signal that stands this far above the noise.
+_VISIBLE_DB = 8.0  # A little less than any signal that counts as on the air.
 _TOLERANCE_DB = 0.2
 _TOLERANCE_PER_DB = 0.03  # An attenuator's own error.
 _TOLERANCE_AT_NOISE_DB = 0.7  # For a signal as weak as the noise.
@@ -80,7 +82,6 @@ def working_level(bench: Bench) -> Level:
     closed = Setting(bench.transmitter.port, bench.rack.rf_path().max_db, MOST_OWN_DB)
     rungs = [_measure(bench, closed)]
     others_mw = _survey_mw(bench, closed)[0]
-    _prove_switch(bench, closed, others_mw)
 
     def port_dbm(rung: _Rung) -> float:
         return to_db(max(others_mw, rung.band * bench.channel.signal_bandwidth_hz))
@@ -102,6 +103,8 @@ def working_level(bench: Bench) -> Level:
         rungs.append(rung)
 
     chosen = rungs[-1]
+    if chosen.band > chosen.quiet * from_db(_VISIBLE_DB):
+        prove_switch(bench, lambda port: band_dbm_hz(bench, replace(chosen.setting, port=port)))
     connect(bench, chosen.setting)
     unproven = not proven and (len(rungs) == 1 or beyond is not None)
     return Level(
@@ -112,6 +115,13 @@ def working_level(bench: Bench) -> Level:
         None if unproven else _distortion_db(rungs, beyond),
         OVERLOADED if unproven else None,
     )
+
+
+def band_dbm_hz(bench: Bench, setting: Setting) -> float:
+    """A quick look at the in-band density behind both attenuators."""
+    center_hz, flat_hz = bench.channel.center_hz, FLAT_PART * bench.channel.signal_bandwidth_hz
+    trace = sweep_at(bench, setting, center_hz - flat_hz, center_hz + flat_hz, _rbw_hz(bench), 50)
+    return to_db(float(_density(trace).mean())) - setting.own_db
 
 
 def filtered_setting(
@@ -242,15 +252,3 @@ def _survey_mw(bench: Bench, setting: Setting) -> tuple[float, float]:
     threshold = 4 * float(np.median(density))
     seen_mw = float(density[density > threshold].sum()) * trace.step_hz
     return seen_mw, threshold * bench.channel.bandwidth_hz
-
-
-def _prove_switch(bench: Bench, closed: Setting, port_mw: float) -> None:
-    """A switch that is stuck shows the same transmitter on its terminated port."""
-    terminated = bench.site.site.terminated_port
-    if terminated is None or port_mw == 0:
-        return
-    seen_mw, hidden_mw = _survey_mw(bench, replace(closed, port=terminated))
-    if seen_mw > max(port_mw / 4, hidden_mw):
-        raise DeviceReplyError(
-            f"the terminated port {terminated} carries a signal: check the RF switch's wiring"
-        )

@@ -24,6 +24,7 @@ _POINTS = 350
 _BACK_OFF_DB = 10.0  # Power needs no dynamic range, so it is read far below compression.
 _LINEARITY_DB = 0.2
 _SAME_DB = 0.15
+_SAME = "both couplers' ports show the same level: check the RF switch, then the antenna"
 _NEEDS = {"erp": "antenna_gain_dbd", "reflected_power": "reflected", "vswr": "reflected"}
 
 
@@ -53,6 +54,8 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         readings.append(replace(erp, evidence=sent.evidence))
     if feeder.reflected and {"reflected_power", "vswr"} & set(checks):
         readings += _reflection(bench, forward, sent.value or 0.0)
+        if any(each.doubt == _SAME for each in readings):  # Either port may be the wrong one.
+            readings = [replace(each, doubt=_SAME) for each in readings]
     readings += [
         unavailable(check, f"add {_NEEDS[check]} to [transmitter.feeder]")
         for check in set(checks) - feeder.checks
@@ -125,10 +128,8 @@ def _reflection(bench: Bench, forward: Coupled, forward_w: float) -> list[Readin
     reflected = _couple(bench, "reflected", feeder.reflected, setting)
 
     sent, returned = forward.in_feeder(bench), reflected.in_feeder(bench)
-    switch_proved = bench.site.site.terminated_port is not None
-    if not switch_proved and abs(to_db(sent.mw / returned.mw) - tighter_db) < _SAME_DB:
-        same = "both couplers' ports show the same level: check the RF switch, then the antenna"
-        reflected = replace(reflected, doubt=same)
+    if abs(to_db(sent.mw / returned.mw) - tighter_db) < _SAME_DB:
+        reflected = replace(reflected, doubt=_SAME)
     leak_w = float(f"{forward_w * from_db(-feeder.directivity_db):.4g}")
     back = _power_reading(bench, "reflected_power", reflected, leak_w)
     step_db = _attenuator_error_db(bench, setting.path_db - forward.setting.path_db)

@@ -8,7 +8,7 @@ from appliance.decoding.process import Decoder
 from appliance.procedures.bench import Bench
 from appliance.procedures.counting import Stretch, count_lber
 from appliance.procedures.reference import with_timebase
-from appliance.procedures.sampling import site_capture
+from appliance.procedures.sampling import prove_switch_by_sdr, site_capture
 from appliance.site.expected import signalling_reading
 from measurements.capture import Capture
 from measurements.checks import CHECKS, unavailable
@@ -31,6 +31,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         reason = "only DVB-T2 is decoded: leave the check out"
         return [unavailable(check, reason) for check in checks]
     with Decoder(lambda: bench.progress("Decoding DVB-T2")) as decoder:
+        bench.once(prove_switch_by_sdr)
         counter = _Counter(bench, decoder)
         readings = []
         if "mer" in checks:

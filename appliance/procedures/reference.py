@@ -49,6 +49,22 @@ def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) ->
     return value, _measured(section, before, after)
 
 
+def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
+    """What the tone shows of the way to a receiver that finds the transmitter's port silent."""
+    section = bench.site.reference
+    if section is None:
+        return None
+    tone = _tone(bench, receiver, section)
+    if not isinstance(tone, Tone):
+        return (
+            f"the {receiver} sees no signal, nor the reference tone: check the RF switch and cables"
+        )
+    stray = _tone(bench, receiver, section.model_copy(update={"port": bench.transmitter.port}))
+    if isinstance(stray, Tone) and stray.level_db > tone.level_db - _PROOF_DB / 2:
+        return f"port {bench.transmitter.port} shows the reference tone: check the RF switch"
+    return None
+
+
 def _declared(bench: Bench, receiver: Receiver, states: set[ReferenceState]) -> Timebase:
     declared_ppm: float | None = getattr(bench.site, receiver).reference_ppm
     if "internal" in states and declared_ppm is not None and declared_ppm < _BEST_FREE_RUNNING_PPM:

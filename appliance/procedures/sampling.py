@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from appliance.procedures.bench import Bench
+from appliance.procedures.switching import prove_switch
 from measurements.capture import Capture
 
 # Mean power below full scale. OFDM peaks 13 dB above its mean.
 _TARGET_DBFS = -15.0
 _CLOSE_ENOUGH_DB = 2.0
 _GLANCE_S = 0.005
+_SIGNAL_S = 0.05
 _MAX_STEPS = 5
 
 
@@ -36,6 +38,23 @@ def working_attenuation_db(bench: Bench) -> float:
         attenuation_db = path.connect(port, max(attenuation_db - spare_db, 0))
     bench.setup["sdr_attenuation_db"] = attenuation_db
     return attenuation_db
+
+
+def prove_switch_by_sdr(bench: Bench) -> None:
+    """For `bench.once`."""
+
+    def glance(port: int | None) -> Capture:
+        bench.rack.rf_path().connect(port, bench.once(working_attenuation_db))
+        return bench.rack.sdr().capture(bench.channel.center_hz, _GLANCE_S)
+
+    def has_signal() -> bool:
+        from measurements.iq.readings import recording_of, spectrum_readings
+        from measurements.spectrum.presence import is_on_air
+
+        recording = recording_of(site_capture(bench, _SIGNAL_S), bench.channel)
+        return is_on_air(spectrum_readings(recording)[0])
+
+    prove_switch(bench, lambda port: _level_dbfs(glance(port)), has_signal)
 
 
 def _level_dbfs(capture: Capture) -> float:

@@ -102,7 +102,7 @@ def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> 
 
 
 def _unattended(bench: Bench, side: str, section: FilterSection) -> Reading:
-    neighbours_hz = bench.transmitter.neighbours_hz
+    neighbours_hz = bench.neighbours_hz
     mask = mask_for(bench.site, bench.transmitter, bench.rules)
     asked = Sideband(bench.channel, side, mask, section.uncertainty_db, neighbours_hz)
     stored = read_loss(section.response) if section.response else None

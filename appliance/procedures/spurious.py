@@ -130,7 +130,7 @@ def _plan(
     """Ranges outside the masks' domains, each with its most sensitive route, or None."""
     abilities = bench.rack.analyzer().abilities
     domain_hz = max(_MASK_DOMAIN * bench.channel.bandwidth_hz, 3e6)
-    centers_hz = np.array([bench.channel.center_hz, *bench.transmitter.neighbours_hz])
+    centers_hz = np.array([bench.channel.center_hz, *bench.neighbours_hz])
     cuts_hz = np.concatenate(
         [
             np.arange(0, section.stop_hz, _CELL_HZ),

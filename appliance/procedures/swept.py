@@ -51,7 +51,7 @@ def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
         replace(trace, overloaded=trace.overloaded or level.doubt is not None),
         channel,
         mask,
-        neighbours_hz=bench.transmitter.neighbours_hz,
+        neighbours_hz=bench.neighbours_hz,
         floor_db=noise_floor_db(bench, level.setting, trace),
         distortion_db=level.distortion_db,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from appliance.procedures.bench import Bench
 from appliance.procedures.counting import Stretch, count_lber
+from appliance.procedures.switching import prove_switch
 from hal.errors import DeviceError, DeviceReplyError
 from hal.protocols import ErrorCount, TunerStatus
 from measurements.checks import CHECKS, inconclusive, unavailable
@@ -23,6 +24,7 @@ _WEAKEST_DBM, _STRONGEST_DBM = -60.0, -15.0
 _NOTHING_DBM = -80.0
 _LARGEST_STEP_DB = 10.0
 _CNR_UNCERTAINTY_DB = 3.0  # Assumed: the chip's estimate is not calibrated.
+_NOT_T2 = unavailable("lber", "only DVB-T2 has an LBER: leave the check out", _METHOD)
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,11 @@ class _Setting:
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
-    readings = []
-    if "signal" in checks:
-        readings.append(_signal(_receive(bench).status))
-    if "lber" in checks:
-        readings += _lber(bench)
-    return readings
+    if bench.channel.system not in ("dvb", "dvb-t2") and "signal" not in checks:
+        return [_NOT_T2]
+    setting = _receive(bench)
+    readings = [_signal(setting.status)] if "signal" in checks else []
+    return readings + (_lber(bench, setting) if "lber" in checks else [])
 
 
 def _receive(bench: Bench) -> _Setting:
@@ -55,9 +56,22 @@ def _receive(bench: Bench) -> _Setting:
         attenuation_db = lower_db
     if not status.locked:
         status = _await_lock(bench, _LOCK_WAIT_S)
+    if status.locked:
+        prove_switch(bench, lambda each: _level_db(bench, each, attenuation_db))
+        status = _await_lock(bench, _LOCK_WAIT_S)
     path.connect(port, attenuation_db)  # Raises if the path has not held.
     bench.setup["tuner"] = {"attenuation_db": attenuation_db, "plp": bench.transmitter.plp}
     return _Setting(attenuation_db, status)
+
+
+def _level_db(bench: Bench, port: int | None, attenuation_db: float) -> float:
+    """A tuner that gives no level can only tell lock from none."""
+    bench.rack.rf_path().connect(port, attenuation_db)
+    bench.rack.tuner().tune(bench.channel, bench.transmitter.plp)
+    status = _await_lock(bench, _LEVEL_WAIT_S)
+    if status.level_dbm is None:
+        return 0.0 if status.locked else -math.inf
+    return status.level_dbm
 
 
 def _lacking_db(bench: Bench, status: TunerStatus) -> float:
@@ -114,17 +128,16 @@ def _level_advice(status: TunerStatus) -> str | None:
     return f"the tuner gets {status.level_dbm:.0f} dBm, so {remedy}"
 
 
-def _lber(bench: Bench) -> list[Reading]:
+def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
     if bench.channel.system not in ("dvb", "dvb-t2"):
-        return [unavailable("lber", "only DVB-T2 has an LBER: leave the check out", _METHOD)]
+        return [_NOT_T2]
     tuner = bench.rack.tuner()
     if not tuner.counts_after_ldpc:
         reason = (
             f"the tuner ({tuner.identity.model}) is not known to count errors after LDPC: "
             "use a Raspberry Pi TV HAT or an SDR"
         )
-        return [unavailable("lber", reason, _METHOD), *_programmes(bench, _receive(bench))]
-    setting = _receive(bench)
+        return [unavailable("lber", reason, _METHOD), *_programmes(bench, setting)]
     if not setting.status.locked and "lber" not in bench.memory:
         return [inconclusive("lber", _no_lock(setting.status), _METHOD)]
     lber, *parts = count_lber(bench, _METHOD, lambda seconds: _count(bench, setting, seconds))

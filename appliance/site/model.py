@@ -89,6 +89,17 @@ class Site(Section):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.site.timezone)
 
+    def neighbours_hz(self, transmitter: Transmitter) -> tuple[float, ...]:
+        """The other multiplexes at its port: those that it lists, and the site's own."""
+        sharing = (each for each in self.transmitters if each.port == transmitter.port)
+        centres_hz = {*transmitter.neighbours_hz, *(each.channel.center_hz for each in sharing)}
+        return tuple(sorted(centres_hz - {transmitter.channel.center_hz}))
+
+    def may_carry(self, host: Transmitter, guest: Transmitter) -> bool:
+        """Whether the site file gives a reason to find the guest's channel at the host's port."""
+        channel, host_hz = guest.channel, (host.channel.center_hz, *self.neighbours_hz(host))
+        return any(abs(each - channel.center_hz) < 0.8 * channel.bandwidth_hz for each in host_hz)
+
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
         for name, count in Counter(each.name for each in self.transmitters).items():

@@ -76,7 +76,9 @@ class Transmitter(Section):
     rules: str | None = Field(None, description="Its rule set, if not the site's.")
     mask: str | None = Field(None, description="Its mask, if not the rule set's: a name or a file.")
     neighbours_hz: tuple[Centre, ...] = Field(
-        (), description="The centres of other multiplexes on the same feeder."
+        (),
+        description="The centres of other multiplexes on the same feeder. The site's own "
+        "transmitters on the same port count without being listed.",
     )
     checks: tuple[ScheduledCheck, ...] | None = Field(
         None, min_length=1, description="The checks to run. Default: all that the site can make."

@@ -78,9 +78,11 @@ def load(folder, **parts):
 
 
 def bench_on(rack):
-    transmitter = rack.site.transmitters[0]
-    rules = rules_for(rack.site, transmitter)
-    return Bench(rack.site, transmitter, rules, limits_for(rules, transmitter), rack)
+    """A transmitter called "Stranger" is on the air, but the bench's site does not know of it."""
+    known = tuple(each for each in rack.site.transmitters if each.name != "Stranger")
+    site, transmitter = rack.site.model_copy(update={"transmitters": known}), known[0]
+    rules = rules_for(site, transmitter)
+    return Bench(site, transmitter, rules, limits_for(rules, transmitter), rack)
 
 
 @contextmanager

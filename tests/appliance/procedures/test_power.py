@@ -4,6 +4,7 @@ from datetime import date
 import pytest
 
 from appliance.calibration import calibrations, check_files
+from hal.simulated.rf_path import SimulatedBoard
 from measurements.errors import InputError
 from tests.appliance.spectrum_site import (
     FEEDER,
@@ -65,12 +66,14 @@ def test_a_compressed_power_passes_no_erp(tmp_path, analyzer):
     assert erp.verdict == "inconclusive"
 
 
-def test_a_stuck_switch_is_no_total_reflection(tmp_path):
-    own, fault = f"limits.vswr.max = 1.3\n{FEEDER}", 'faults = ["switch_stuck"]'
-    results = measured(
-        tmp_path, "power", "vswr", transmitter=own, simulation=fault, terminated=False
+def test_a_dead_line_between_the_couplers_ports_gives_no_verdict(tmp_path, monkeypatch):
+    drive = SimulatedBoard.set_pin
+    monkeypatch.setattr(
+        SimulatedBoard, "set_pin", lambda board, pin, high: drive(board, pin, high and pin != 17)
     )
-    assert "RF switch" in results["vswr"].reason
+    own = f"licensed_erp_dbw = 40\nlimits.vswr.max = 1.3\n{FEEDER}"
+    for result in measured(tmp_path, "power", *CHECKS, transmitter=own).values():
+        assert (result.verdict, "RF switch" in result.reason) == ("inconclusive", True)
 
 
 def test_an_expired_calibration_supports_no_verdict_and_is_recorded(tmp_path):

@@ -62,8 +62,15 @@ def test_a_single_loss_figure_says_nothing_of_other_frequencies(tmp_path):
     assert [each.verdict for each in searched(tmp_path, own)] == ["unavailable"] * 2
 
 
-def test_a_declared_neighbour_is_no_spurious_emission(tmp_path):
-    other = '\n[[transmitter]]\nname = "MUX2"\ncenter_hz = 730e6\nport = 1'
-    for declared, verdict in (("", "fail"), ("neighbours_hz = [730e6]", "pass")):
-        own = f"center_hz = 650e6\n{declared}\n{DIRECT}stop_hz = 1e9{other}"
-        assert searched(tmp_path, own)[0].verdict == verdict
+@pytest.mark.parametrize(
+    ("name", "declared", "verdict"),
+    [
+        ("Stranger", "", "fail"),
+        ("Stranger", "neighbours_hz = [730e6]", "pass"),
+        ("Ours", "", "pass"),
+    ],
+)
+def test_a_declared_neighbour_is_no_spurious_emission(tmp_path, name, declared, verdict):
+    other = f'\n[[transmitter]]\nname = "{name}"\ncenter_hz = 730e6\nport = 1'
+    own = f"center_hz = 650e6\n{declared}\n{DIRECT}stop_hz = 1e9{other}"
+    assert searched(tmp_path, own)[0].verdict == verdict

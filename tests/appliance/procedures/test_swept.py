@@ -94,7 +94,7 @@ def test_a_neighbour_does_not_keep_a_silent_transmitter_on_the_air(tmp_path):
 
 
 def test_a_second_multiplex_on_the_feeder_is_left_out_once_declared(tmp_path):
-    other = '[[transmitter]]\nname = "MUX2"\ncenter_hz = 658e6\nport = 1'
+    other = '[[transmitter]]\nname = "Stranger"\ncenter_hz = 658e6\nport = 1'
     for declared, verdict in (("", "inconclusive"), ("neighbours_hz = [658e6]", "pass")):
         own = f'center_hz = 650e6\nmask = "near.toml"\n{declared}\n{other}'
         (tmp_path / "near.toml").write_text(
