@@ -15,6 +15,17 @@ from .machine import USER, Machine
 from .programs import InstallError, call, say
 from .wheels import own_wheel
 
+# A release must load the services and the compiled libraries before it is used.
+MODULES = (
+    "appliance.service.daemon",
+    "web.server",
+    "cryptography.x509",
+    "gpiozero.pins.lgpio",
+    "numba",
+    "PIL.Image",
+    "scipy.fft",
+    "shapely",
+)
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -65,7 +76,8 @@ def uninstall(machine: Machine, purge: bool) -> None:
 
 def _trial(machine: Machine, release: Path) -> dict[str, Any]:
     script = (release / "bin/python", "-I", release / "systemd/installer/trial.py")
-    printed = machine.as_user("use this version", *script, machine.site_file, machine.ram_disk)
+    arguments = (machine.site_file, machine.ram_disk, *MODULES)
+    printed = machine.as_user("use this version", *script, *arguments)
     facts: dict[str, Any] = json.loads(printed.splitlines()[-1])
     return facts
 

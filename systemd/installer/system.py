@@ -16,7 +16,6 @@ FILES = {
     "mastwatch-web.service": "etc/systemd/system/mastwatch-web.service",
     "watchdog.conf": "etc/systemd/system.conf.d/mastwatch-watchdog.conf",
     "udev.rules": "etc/udev/rules.d/70-mastwatch.rules",
-    "sysusers.conf": "etc/sysusers.d/mastwatch.conf",
     "tmpfiles.conf": "etc/tmpfiles.d/mastwatch.conf",
     "mastwatch": "usr/local/bin/mastwatch",
 }
@@ -114,7 +113,8 @@ def write_files(files: Contents) -> None:
 
 def copy_installer(folder: Path) -> None:
     """With Unix line ends, which a checkout on Windows may lack."""
-    for source in (*(HERE / name for name in FILES), *HERE.glob("*.py"), *HERE.glob("*/*.py")):
+    names = (*FILES, "sysusers.conf", "install.py")
+    for source in (*(HERE / name for name in names), *HERE.glob("installer/*.py")):
         target = folder / source.relative_to(HERE)
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(source.read_bytes().replace(b"\r\n", b"\n"))

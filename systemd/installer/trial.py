@@ -1,6 +1,6 @@
 """Run by a new release, as the services' user, before anything depends on that release.
 
-It loads the compiled libraries, prepares and reads the site, and prints what the installer needs.
+It loads the modules that are named, prepares the site, and prints what the installer needs.
 """
 
 import json
@@ -14,17 +14,6 @@ from appliance.service.lock import run_dir
 from appliance.site.loading import load_site
 from appliance.site.templates import write_site
 from measurements.errors import InputError
-
-MODULES = (
-    "appliance.service.daemon",
-    "web.server",
-    "cryptography.x509",
-    "gpiozero.pins.lgpio",
-    "numba",
-    "PIL.Image",
-    "scipy.fft",
-    "shapely",
-)
 
 
 def prepare(site_file: Path, ram_disk: Path) -> None:
@@ -46,6 +35,6 @@ def prepare(site_file: Path, ram_disk: Path) -> None:
 
 
 if __name__ == "__main__":
-    for module in MODULES:
+    for module in sys.argv[3:]:
         import_module(module)
     sys.exit(guarded(lambda: prepare(Path(sys.argv[1]), Path(sys.argv[2]))))
