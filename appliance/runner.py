@@ -164,8 +164,7 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     readings: list[Reading] = []
     reason = "the procedure gave no reading: report this as a fault in Mastwatch"
     try:
-        measure = import_module(f"appliance.procedures.{procedure}").measure
-        readings = then_resting(lambda bench: measure(bench, asked), bench)
+        readings = then_resting(lambda bench: _measure(procedure, bench, asked), bench)
     except MastwatchError as error:
         reason = str(error)
     except Exception as error:
@@ -174,6 +173,17 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     bench.rack.settle()
     given = {each.check: each for each in readings if _scheduled_as(each.check) in asked}
     return list(({check: unavailable(check, reason) for check in asked} | given).values())
+
+
+def _measure(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
+    """The other receivers see the signal in the very samples that they measure."""
+    readings: list[Reading]
+    readings = import_module(f"appliance.procedures.{procedure}").measure(bench, asked)
+    if instrument_for(bench.site, bench.transmitter, asked[0]) != "analyzer":
+        return readings
+    from appliance.procedures.swept import vouched
+
+    return vouched(bench, readings)
 
 
 def then_resting(read: Procedure, bench: Bench) -> list[Reading]:

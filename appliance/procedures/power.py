@@ -24,6 +24,7 @@ _POINTS = 350
 _BACK_OFF_DB = 10.0  # Power needs no dynamic range, so it is read far below compression.
 _LINEARITY_DB = 0.2
 _SAME_DB = 0.15
+_FAR_BELOW_DB = 10.0
 _SAME = "both couplers' ports show the same level: check the RF switch, then the antenna"
 _NEEDS = {"erp": "antenna_gain_dbd", "reflected_power": "reflected", "vswr": "reflected"}
 
@@ -51,7 +52,8 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     readings = [sent]
     if feeder.antenna_gain_dbd is not None:
         erp = power.erp_reading(sent, feeder.antenna_gain_dbd, feeder.gain_uncertainty_db)
-        readings.append(replace(erp, evidence=sent.evidence))
+        doubt = erp.doubt or _far_below_rating(bench, sent)
+        readings.append(replace(erp, doubt=doubt, evidence=sent.evidence))
     if feeder.reflected and {"reflected_power", "vswr"} & set(checks):
         readings += _reflection(bench, forward, sent.value or 0.0)
         if any(each.doubt == _SAME for each in readings):  # Either port may be the wrong one.
@@ -92,6 +94,17 @@ def forward_coupler(bench: Bench) -> Coupled:
     setting = quieter(bench, level.setting, _BACK_OFF_DB)
     coupled = _couple(bench, "forward", feeder_of(bench).forward, setting)
     return replace(coupled, doubt=level.doubt or coupled.doubt)
+
+
+def _far_below_rating(bench: Bench, sent: Reading) -> str | None:
+    """ERP has only an upper limit, so a broken cable would pass any transmitter."""
+    rated_w = bench.transmitter.power_w
+    if rated_w is None or sent.high is None or sent.high > rated_w * from_db(-_FAR_BELOW_DB):
+        return None
+    return (
+        f"the forward power reads {sent.value:.3g} W, where power_w is {rated_w:g}: "
+        "check the transmitter, then the coupler's cable and its calibration"
+    )
 
 
 def _attenuator_error_db(bench: Bench, attenuation_db: float) -> float:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from appliance.calibration import mask_for
 from appliance.procedures.bench import Bench
-from appliance.procedures.levelling import working_level
+from appliance.procedures.levelling import band_dbm_hz, working_level
 from appliance.procedures.sweeps import noise_floor_db, sweep_at
 from measurements.checks import unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum.masks import Mask
+from measurements.spectrum.presence import is_on_air
 from measurements.spectrum.readings import trace_readings
 from measurements.spectrum.traces import thinned
 
@@ -18,10 +19,11 @@ _RBW_HZ = 10e3  # RATEL 2013, II.6.2.
 _DAB_RBW_HZ = 3e3
 _AVERAGES = 300
 _SIGNAL_POINTS = 260
+_STEADY_DB = 1.0
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
-    readings = [_signal(bench)] if "signal" in checks else []
+    readings = [bench.once(_signal)] if "signal" in checks else []
     mask = None
     if "mask" in checks:
         try:
@@ -32,6 +34,34 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         wanted = set(checks) - {"signal"}
         readings += [each for each in _swept(bench, mask) if each.check in wanted]
     return readings
+
+
+def vouched(bench: Bench, readings: list[Reading]) -> list[Reading]:
+    """An analyzer's readings stand only if it saw the same signal before and after them.
+
+    A search for spurious emissions takes many minutes, and passes on a silent port.
+    """
+    trusted = [each for each in readings if not (each.missing or each.doubt)]
+    if all(each.check == "signal" for each in trusted):
+        return readings
+    doubt = _unsteady(bench)
+    return [
+        each if each.check == "signal" else replace(each, doubt=each.doubt or doubt)
+        for each in readings
+    ]
+
+
+def _unsteady(bench: Bench) -> str | None:
+    level, signal = bench.once(working_level), bench.once(_signal)
+    if not is_on_air(signal):
+        return signal.doubt or "the analyzer sees no clear signal: check its cable and its level"
+    change_db = band_dbm_hz(bench, level.setting) - level.band_dbm_hz
+    if abs(change_db) > _STEADY_DB:
+        return (
+            f"the signal changed by {change_db:+.1f} dB while it was measured: repeat the check, "
+            "and look for an outage or a poor contact in the RF switch"
+        )
+    return None
 
 
 def _signal(bench: Bench) -> Reading:

@@ -40,7 +40,8 @@ def test_power_is_within_0_2_db_on_every_analyzer(tmp_path, analyzer):
 
 
 @pytest.mark.parametrize(
-    ("power_w", "verdict"), [(1000, "pass"), (1400, "inconclusive"), (2000, "fail")]
+    ("power_w", "verdict"),
+    [(50, "inconclusive"), (250, "pass"), (1000, "pass"), (1400, "inconclusive"), (2000, "fail")],
 )
 def test_erp_may_exceed_the_licence_by_1_5_db(tmp_path, power_w, verdict):
     own = f"licensed_erp_dbw = 40\n{FEEDER}"

@@ -8,11 +8,13 @@ from appliance.instruments.rack import Rack
 from appliance.runner import Runner
 from hal.simulated.analyzers import scpi
 from hal.simulated.rf_path import SimulatedBoard
+from tests.appliance.spectrum_site import ATTENUATOR, FEEDER, SWITCH, load
 from tests.sites import SMALL_SITE, FakeClock, small_site
 
 ANALYZER = "[analyzer]\nreference_ppm = 0.001"
 LOAD = "terminated_port = 8"
 TONE = "[reference]\nport = 5\nfrequency_hz = 500e6"
+SEARCH = "[transmitter.spurious]\nstart_hz = 700e6\nstop_hz = 750e6"
 STUCK = 'faults = ["switch_stuck"]'
 
 
@@ -65,11 +67,16 @@ def test_the_tone_shows_up_a_switch_that_sticks_on_a_silent_port(tmp_path, port)
     assert blame_the_switch(results(tmp_path, f"{STUCK}\n{TONE}", stuck_on=port))
 
 
-def test_another_receiver_shows_up_a_loose_cable(tmp_path, monkeypatch):
+@pytest.fixture
+def loose_cable(monkeypatch):
+    """The analyzer's."""
     incident = scpi.incident
     monkeypatch.setattr(
         scpi, "incident", lambda world, *rest: incident(replace(world, transmitters=[]), *rest)
     )
+
+
+def test_another_receiver_shows_up_a_loose_cable(tmp_path, loose_cable):
     found = results(tmp_path, "[tuner]")
     assert {each.verdict for each in found} == {"unavailable"}
     assert "the tuner sees the signal, but the analyzer does not" in found[0].reason
@@ -78,3 +85,27 @@ def test_another_receiver_shows_up_a_loose_cable(tmp_path, monkeypatch):
 @pytest.mark.parametrize("more", ["", TONE, "[tuner]", "transmitter.MUX2.on_air = false"])
 def test_a_transmitter_off_the_air_still_fails(tmp_path, more):
     assert results(tmp_path, f"transmitter.MUX1.on_air = false\n{more}")[0].verdict == "fail"
+
+
+def run_with_feeder(folder, check, on_step=lambda world, step: None, **parts):
+    own = f"licensed_erp_dbw = 40\n{parts.pop('own', '')}\n{FEEDER}{SEARCH}"
+    with Rack(load(folder, transmitter=own, **parts), FakeClock()) as rack:
+        runner = Runner(rack, FakeClock(), lambda step: on_step(rack.world, step))
+        return runner.measure(rack.site.transmitters[0], [check], "manual").run.results[1]
+
+
+def test_a_search_that_outlasts_the_signal_passes_nothing(tmp_path):
+    def stop(world, step):
+        if "sweeping 700.0" in step:
+            world.transmitters.clear()
+
+    spur = "spurs = [[740e6, -40]]"
+    assert run_with_feeder(tmp_path, "spurious", truth=spur).verdict == "fail"
+    result = run_with_feeder(tmp_path, "spurious", stop, truth=spur)
+    assert (result.verdict, "the signal changed" in result.reason) == ("inconclusive", True)
+
+
+def test_an_analyzer_passes_no_power_on_another_receivers_signal(tmp_path, loose_cable):
+    own, tuner = 'measure_with.signal = "tuner"\nlimits.forward_power.max = 1200', "[tuner]"
+    result = run_with_feeder(tmp_path, "forward_power", own=own, path=SWITCH + ATTENUATOR + tuner)
+    assert (result.verdict, "no clear signal" in result.reason) == ("inconclusive", True)
