@@ -9,6 +9,7 @@ import numpy as np
 from appliance.procedures.bench import Bench
 from appliance.procedures.reference import with_timebase
 from appliance.procedures.sampling import prove_switch_by_sdr, site_capture, working_attenuation_db
+from hal.errors import DeviceReplyError
 from measurements.channel import Channel
 from measurements.iq import readings
 from measurements.iq.converter import rounding_density
@@ -57,13 +58,13 @@ def _record(bench: Bench) -> Recording:
 
 def _skirt_readings(bench: Bench, recording: Recording) -> list[Reading]:
     """With the SDR's own noise and distortion told apart, as far as the RF path allows."""
-    channel, port = bench.channel, bench.transmitter.port
+    channel = bench.channel
     working_db = bench.once(working_attenuation_db)
     spare_db = bench.rack.rf_path().max_db - working_db
     floor_db, droop_db = _floor_db(bench, recording, working_db, spare_db)
     distortion_db = None
     if spare_db >= _STEP_DB and floor_db is not None:
-        weaker = _glance(bench, port, working_db + _STEP_DB)
+        weaker = _attenuated(bench, recording, working_db, _STEP_DB)
         distortion_db = _distortion_db(recording.spectrum, weaker, channel, floor_db)
     found = readings.spectrum_readings(
         recording,
@@ -89,7 +90,7 @@ def _floor_db(
         return floor_db, _decibels(_in_band(noise, channel)) - floor_db
     if spare_db < _QUIET_DB:
         return None, 0.0
-    seen = _at_shoulders(_glance(bench, bench.transmitter.port, working_db + spare_db), channel)
+    seen = _at_shoulders(_attenuated(bench, recording, working_db, spare_db), channel)
     emission = _at_shoulders(spectrum, channel) * 10 ** (-spare_db / 10)
     return _decibels(max(seen - emission, rounding)) if seen > 2 * emission else None, 0.0
 
@@ -115,6 +116,19 @@ def _distortion_db(stronger: Trace, weaker: Trace, channel: Channel, floor_db: f
     )
     own = (first - second) / (1 - 10 ** (-2 * _STEP_DB / 10))
     return max(_decibels(own), _LEAST_DISTORTION_DB)
+
+
+def _attenuated(bench: Bench, recording: Recording, working_db: float, by_db: float) -> Trace:
+    """Behind a stuck attenuator, the transmitter's own skirt would be taken off as noise."""
+    channel, before = bench.channel, recording.spectrum
+    weaker = _glance(bench, bench.transmitter.port, working_db + by_db)
+    fall_db = _decibels(_in_band(before, channel)) - _decibels(_in_band(weaker, channel))
+    if fall_db < _STEP_DB / 2 and is_on_air(readings.spectrum_readings(recording)[0]):
+        raise DeviceReplyError(
+            f"the level moved {abs(fall_db):.1f} dB for a step of {by_db:g} dB: "
+            "check the step attenuator's wiring"
+        )
+    return weaker
 
 
 def _glance(bench: Bench, port: int | None, attenuation_db: float) -> Trace:

@@ -3,6 +3,7 @@ import pytest
 
 from appliance.procedures import iq
 from appliance.procedures.sampling import site_capture
+from hal.errors import DeviceReplyError
 from hal.simulated.sdr import SimulatedRadio
 from tests.appliance.receiver_site import results, simulated_bench
 
@@ -57,3 +58,12 @@ def test_the_sdrs_own_distortion_does_not_fail_a_transmitter(monkeypatch):
 def test_a_poor_shoulder_fails():
     found = measured("terminated_port = 3", truth="shoulder_lower_db = 38", checks=SHOULDERS)
     assert [found[check].verdict for check in SHOULDERS] == ["fail", "pass"]
+
+
+@pytest.mark.parametrize("load", ["", "terminated_port = 3"])
+def test_a_stuck_attenuator_does_not_turn_the_skirt_into_noise(load):
+    with (
+        simulated_bench(load, "[sdr]", simulation='faults = ["attenuator_stuck"]') as bench,
+        pytest.raises(DeviceReplyError, match="step attenuator"),
+    ):
+        iq.measure(bench, SHOULDERS)
