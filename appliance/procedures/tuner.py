@@ -17,6 +17,7 @@ _POLL_S = 0.2
 _LOCK_WAIT_S = 5.0
 _LEVEL_WAIT_S = 1.0
 _COUNTER_WAIT_S = 4.0
+_PAT_S = 1.0  # It comes at least every 0.5 s.
 _STREAM_S = 3.0  # The SDT comes at least every 2 s.
 _TARGET_DBM = -45.0
 # Outside this range, errors may be the tuner's own. RATEL 2013, II.6.5 asks for more than −60.
@@ -140,6 +141,8 @@ def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
         return [unavailable("lber", reason, _METHOD), *_programmes(bench, setting)]
     if not setting.status.locked and "lber" not in bench.memory:
         return [inconclusive("lber", _no_lock(setting.status), _METHOD)]
+    if "lber" not in bench.memory and (doubt := _plp_doubt(bench)):
+        return [inconclusive("lber", doubt, _METHOD)]
     lber, *parts = count_lber(bench, _METHOD, lambda seconds: _count(bench, setting, seconds))
     if lber.details.get("counting"):
         return [lber]
@@ -147,6 +150,35 @@ def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
     if advice and judge(lber, bench.limits.get("lber")).verdict == "fail":
         lber = replace(lber, doubt=f"the errors may be the receiver's own: {advice}")
     return [lber, *parts, *_programmes(bench, setting)]
+
+
+def _plp_doubt(bench: Bench) -> str | None:
+    """Asked for a PLP that is absent, the TV HAT gives the first, and does not say so.
+
+    So another PLP is known to be there only by a stream of its own. PLP 0 stands for the first.
+    """
+    plp = bench.transmitter.plp
+    if not plp:
+        return None
+    first, chosen = _stream_id(bench, None), _stream_id(bench, plp)
+    if first is None or chosen is None:
+        return f"the tuner reads no stream id to tell PLP {plp} from the first: check the multiplex"
+    if first == chosen:
+        return (
+            f"the tuner gives the first PLP's stream for plp = {plp}, as it does for one that is "
+            "absent: correct plp, or remove it if the first is meant"
+        )
+    return None
+
+
+def _stream_id(bench: Bench, plp: int | None) -> int | None:
+    from measurements.stream import StreamMonitor
+
+    tuner, monitor = bench.rack.tuner(), StreamMonitor()
+    tuner.tune(bench.channel, plp)
+    if _await_lock(bench, _LOCK_WAIT_S).locked:
+        monitor.feed(tuner.read_stream(_PAT_S))
+    return monitor.stream_id
 
 
 def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:

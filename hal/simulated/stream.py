@@ -14,18 +14,18 @@ NETWORK_ID = 0x3001
 _PROGRAMMES = ("One", "News", "Култура")
 _PROVIDER = "Simulated"
 _PAT_PID, _SDT_PID, _PMT_PIDS, _VIDEO_PIDS = 0x00, 0x11, 0x100, 0x200
-_STREAM_ID, _H264, _SERVICE_DESCRIPTOR, _TELEVISION = 1, 0x1B, 0x48, 1
+_H264, _SERVICE_DESCRIPTOR, _TELEVISION = 0x1B, 0x48, 1
 _PAYLOAD = PACKET - 4
 _COUNTER_PERIOD = 16
 _SHORTEST_ROUND, _LONGEST_ROUND = 16, 800
 _NAME_BYTES = 20  # Three names then fit one packet.
 
 
-def transport_stream(name: str, packets: int, bit_rate: float = 35e6) -> bytes:
+def transport_stream(name: str, packets: int, bit_rate: float = 35e6, stream_id: int = 1) -> bytes:
     """So many packets. From 256 up they can be repeated without a continuity error."""
     rounds = _COUNTER_PERIOD * max(1, -(-packets // (_COUNTER_PERIOD * _LONGEST_ROUND)))
     round_packets = max(packets // rounds, _SHORTEST_ROUND)
-    tables, rng = _tables(name), np.random.default_rng(zlib.crc32(name.encode()))
+    tables, rng = _tables(name, stream_id), np.random.default_rng(zlib.crc32(name.encode()))
     sent: Counter[int] = Counter()
     stream: list[bytes] = []
 
@@ -52,7 +52,7 @@ def _clock_field(time_s: float, restarts: bool) -> bytes:
     return bytes([7, restarts << 7 | 0x10]) + (base << 15 | 0x7E00 | extension).to_bytes(6)
 
 
-def _tables(name: str) -> dict[int, bytes]:
+def _tables(name: str, stream_id: int) -> dict[int, bytes]:
     short = name.encode()[:_NAME_BYTES].decode(errors="ignore")
     programmes, services, maps = b"", struct.pack(">HB", NETWORK_ID, 0xFF), {}
     for number, title in enumerate(_PROGRAMMES, 1):
@@ -64,9 +64,9 @@ def _tables(name: str) -> dict[int, bytes]:
         descriptor = bytes([_SERVICE_DESCRIPTOR, len(fields)]) + fields
         services += struct.pack(">HBH", number, 0xFC, 0x8000 | len(descriptor)) + descriptor
     return {
-        _PAT_PID: _section(0x00, _STREAM_ID, programmes),
+        _PAT_PID: _section(0x00, stream_id, programmes),
         **maps,
-        _SDT_PID: _section(0x42, _STREAM_ID, services),
+        _SDT_PID: _section(0x42, stream_id, services),
     }
 
 

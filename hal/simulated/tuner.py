@@ -73,7 +73,9 @@ class SimulatedAdapter:
             self._world.clock.sleep(wait_s)
             return b""
         self._world.clock.sleep(_WINDOW_S)
-        return transport_stream(transmitter.name, _PACKETS_PER_READ)
+        plps, asked = transmitter.plps, self._settings.get(42)
+        place = plps.index(asked) if asked in plps else 0  # The chip falls back on the first.
+        return transport_stream(transmitter.name, _PACKETS_PER_READ, stream_id=1 + place)
 
     def close(self) -> None:
         pass

@@ -75,6 +75,7 @@ class SimulatedTransmitter:
     shoulder_upper_db: float = 52.0
     mer_db: float = 38.0
     lber: float = 0.0
+    plps: tuple[int, ...] = (0,)  # For the tuner. The SDR's signal has PLP 0 alone.
     sidebands: tuple[tuple[float, float], ...] = ()
     spurs: tuple[tuple[float, float], ...] = ()
     second_harmonic_dbc: float = -90.0

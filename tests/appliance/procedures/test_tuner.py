@@ -137,3 +137,15 @@ def test_a_stalled_counter_or_damaged_packets_cannot_pass(monkeypatch, spoilt):
     with simulated_bench("[tuner]") as bench:
         readings = tuner.measure(spoil_status(monkeypatch, bench, **spoilt), ["lber"])
     assert results(bench, readings)["lber"].verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("plp", "verdict"), [(0, "pass"), (3, "pass"), (2, "inconclusive"), (255, "inconclusive")]
+)
+def test_an_absent_plp_does_not_pass_on_the_first_ones_count(plp, verdict):
+    with simulated_bench("[tuner]", transmitter=f"plp = {plp}") as bench:
+        transmitters = bench.rack.world.transmitters
+        transmitters[0] = replace(transmitters[0], plps=(0, 3))
+        lber = results(bench, tuner.measure(bench, ["lber"]))["lber"]
+    assert lber.verdict == verdict
+    assert verdict == "pass" or "correct plp" in lber.reason
