@@ -14,7 +14,7 @@ from appliance.store.log import Log
 from hal.supply import under_voltage
 
 LEAST_FREE_BYTES = 200_000_000
-_ALARMS_NAMED = 4
+_ALARMS_NAMED = 3
 
 DEVICE_TITLES = {
     "rf_path": "RF switch and attenuator",
@@ -130,7 +130,8 @@ def _alarms(site: Site, status: Status) -> Iterator[Condition]:
     except BookError as error:
         yield Condition("open_alarms", "Alarms", False, str(error))
         return
-    names = [each.heading + (" (muted)" if each.muted else "") for each in book.open.values()]
+    worst_first = sorted(book.open.values(), key=lambda a: (a.muted, a.source != "transmitter"))
+    names = [each.heading + (" (muted)" if each.muted else "") for each in worst_first]
     if names:
         listed = "; ".join(names[:_ALARMS_NAMED]) + ("; …" if len(names) > _ALARMS_NAMED else "")
         yield Condition("open_alarms", "Alarms", False, f"{len(names)} open. {listed}")

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -59,13 +60,9 @@ def full_site(folder: Path) -> Site:
 
 
 def cpu_s(work: Callable[[], object]) -> float:
-    """The best of several runs."""
-    times = []
-    for _ in range(10):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+    began = time.process_time()
+    work()
+    return time.process_time() - began
 
 
 def measure_a_scrape(folder: Path) -> bytes:
@@ -76,8 +73,9 @@ def measure_a_scrape(folder: Path) -> bytes:
     client = create_app(SiteWatch(site.file), FakeClock()).test_client()
     with own_instruments(site, SERVICE):
         write_status(site, Status("running"))
-        scrape_s = cpu_s(lambda: client.get("/metrics", headers=headers))
-        overview_s = cpu_s(lambda: client.get("/", headers=headers))
+        pages = [partial(client.get, path, headers=headers) for path in ("/metrics", "/")]
+        turns = [[cpu_s(page) for page in pages] for _ in range(20)]
+        scrape_s, overview_s = map(min, zip(*turns, strict=True))
         packed = client.get("/metrics", headers=headers).data
     text = gzip.decompress(packed)
     print(
@@ -106,7 +104,6 @@ def measure_a_fleet(folder: Path, packed: bytes) -> None:
             before = own_metrics(server.get("/metrics"))
             time.sleep(ROUNDS * ROUND_S)
             after = own_metrics(server.get("/metrics"))
-            rules_s = server.api("rules")["groups"][0]["evaluationTime"]
             assert server.query("sum(up)")[0][1] == SITES
         copies.shutdown()
     round_s = (after["process_cpu_seconds_total"] - before["process_cpu_seconds_total"]) / ROUNDS
@@ -117,8 +114,7 @@ def measure_a_fleet(folder: Path, packed: bytes) -> None:
         print(
             f"{label}: {scale * after['prometheus_tsdb_head_series']:.0f} series, "
             f"{scale * after['process_resident_memory_bytes'] / 1e9:.2f} GB resident, "
-            f"{scale * round_s:.1f} CPU-s for a round of scrapes and rules, "
-            f"{scale * rules_s:.1f} s to evaluate the rules"
+            f"{scale * round_s:.1f} CPU-s for a round of scrapes and rules"
         )
 
 

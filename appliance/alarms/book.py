@@ -3,14 +3,13 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import AwareDatetime, TypeAdapter, ValidationError
 
-from appliance.files import replacing
+from appliance.files import dated_path, replacing
 from appliance.runs import timestamp
-from appliance.service.lock import run_dir
+from appliance.service.lock import read_run_file, run_dirs, write_run_file
 from appliance.site.model import Site
 from measurements.errors import MastwatchError
 
@@ -117,29 +116,28 @@ _BOOK = TypeAdapter(Book)
 
 
 def read_book(site: Site) -> Book:
-    for path in (_spare(site), site.data_dir / FILE_NAME):
-        try:
-            return _BOOK.validate_json(path.read_bytes())
-        except FileNotFoundError:
-            continue
-        except (ValidationError, OSError) as error:
-            raise BookError(
-                f"{path} cannot be read: restart mastwatch run, which makes it anew from the log"
-            ) from error
-    return Book(1, site.simulated)
+    path = site.data_dir / FILE_NAME
+    try:
+        return _BOOK.validate_json(read_run_file(site, FILE_NAME) or path.read_bytes())
+    except FileNotFoundError:
+        return Book(1, site.simulated)
+    except (ValidationError, OSError) as error:
+        raise BookError(
+            f"{path} cannot be read: restart mastwatch run, which makes it anew from the log"
+        ) from error
 
 
 def write_book(site: Site, book: Book) -> None:
-    """If the disk refuses it, the run folder gets it, since that may be a RAM disk."""
+    """While the disk refuses it, a copy in RAM serves the pages."""
     data = _BOOK.dump_json(book)
     try:
         with replacing(site.data_dir / FILE_NAME) as file:
             file.write(data)
     except OSError:
-        with suppress(OSError), replacing(_spare(site), durable=False) as file:
-            file.write(data)
+        with suppress(OSError):
+            write_run_file(site, FILE_NAME, data)
         raise
-    _spare(site).unlink(missing_ok=True)
+    _remove_copies(site)
 
 
 def fingerprint(book: Book) -> int:
@@ -149,10 +147,11 @@ def fingerprint(book: Book) -> int:
 
 def set_aside(site: Site, now: datetime) -> None:
     with suppress(OSError):
-        _spare(site).unlink(missing_ok=True)
-        path = site.data_dir / FILE_NAME
-        path.replace(path.with_name(f"alarms-damaged-{now:%Y%m%dT%H%M%SZ}.json"))
+        _remove_copies(site)
+        kept = dated_path(site.data_dir, "alarms-damaged", now, ".json")
+        (site.data_dir / FILE_NAME).replace(kept)
 
 
-def _spare(site: Site) -> Path:
-    return run_dir(site) / FILE_NAME
+def _remove_copies(site: Site) -> None:
+    for folder in run_dirs(site):
+        (folder / FILE_NAME).unlink(missing_ok=True)

@@ -66,8 +66,14 @@ def test_a_broken_site_file_is_given_time_to_be_mended(station):
     assert station.open == []
 
 
-def test_a_low_supply_is_an_alarm(station):
-    station.start('faults = ["under_voltage"]')
+def test_a_low_supply_can_be_simulated(station):
+    assert station.start('faults = ["under_voltage"]').open == ["under_voltage/"]
+
+
+def test_a_low_supply_is_an_alarm(station, monkeypatch):
+    monkeypatch.setattr(health, "under_voltage", lambda: True)
+    assert station.start("").open == [], "a simulation does not look at the real supply"
+    station.start("", SMALL_SITE.partition("[simulation]")[0])
     assert station.open == ["under_voltage/"]
     assert shown(station)["under_voltage"].good is False
 

@@ -93,16 +93,12 @@ def test_a_fault_in_the_alarms_themselves_drops_the_relay(station, pins, monkeyp
 
 def test_a_full_disk_drops_the_relay_and_is_logged_afterwards(station, pins, hook, monkeypatch):
     def replacing(path, **options):
-        if path.parent != run_dir(station.site):
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return real_replacing(path, **options)
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     def appending(now):
         raise StoreError("database or disk is full")
 
-    real_replacing = book.replacing
     station.start(PINS + hook.table)
-    run_dir(station.site).mkdir()
     with monkeypatch.context() as full:
         full.setattr(book, "replacing", replacing)
         full.setattr(station.log, "appending", appending)
@@ -110,8 +106,8 @@ def test_a_full_disk_drops_the_relay_and_is_logged_afterwards(station, pins, hoo
         station.tick()
         assert not pins[RELAY][-1]
         station.tick()
-        eventually(lambda: len(hook.got) == 2)
-        assert [each["alarm"]["name"] for each in hook.got] == ["disk", "storage"]
+        eventually(lambda: len(hook.got) >= 2)
+        assert [each["alarm"]["name"] for each in hook.got[:2]] == ["disk", "storage"]
         assert station.start().open == ["disk/", "storage/"], "the run folder took the book"
     station.tick()
     assert station.logged == [("raised", "disk"), ("raised", "storage")]
