@@ -90,7 +90,7 @@ class Settings:
         detector = key(self.text("detector", trace) or "")
         if re.search("max|^peak", mode):
             return "peak"
-        if re.search("min(h|imum|db|$)", mode) or re.match("neg|min(us)?p", detector):
+        if re.search("min(h|imum|db|$)", mode) or re.match("neg|min", detector):
             return "minimum"
         if re.search("peak|pk|^pos|^norm|^qp|^max|rosenfell", detector):
             return "peak"

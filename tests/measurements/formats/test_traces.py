@@ -1,5 +1,6 @@
 import gzip
 import struct
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from measurements.errors import InputError
 from measurements.formats.traces import parse_export
 from measurements.formats.traces.export import MAX_POINTS
+from measurements.trace import Detector
 
 ROWS = "470000000,-40.5\n470500000,-30.25\n471000000,-50.0\n"
 
@@ -169,3 +171,9 @@ def test_faults_are_named(text, words):
 def test_too_many_points_are_refused_unread():
     with pytest.raises(InputError, match="limit of 2,000,000 points"):
         read(b"x\n" * (MAX_POINTS + 10_000))
+
+
+@pytest.mark.parametrize("detector", get_args(Detector))
+def test_a_downloaded_trace_keeps_its_detector(detector):
+    text = f"Detector,{detector}\nFrequency (Hz),Level (dBm)\n1e6,-50\n2e6,-51\n"
+    assert parse_export(text.encode(), "run.csv").behaves_as == detector
