@@ -35,6 +35,7 @@ _ALPHABETS = (
 )
 _SIGNS = "°µ±²–—‘’‚“”„«»…€№·×\xa0"
 _VOWELS = "aeiouy"
+_BESIDE_C = ("i ", "ik", "rk")  # As in Petrović, Subotička and Brčko.
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 
 
@@ -115,7 +116,7 @@ def _oddness(word: str) -> int:
     # One byte is è in the West and č further east: its neighbours tell vowel from consonant.
     for before, letter, after in zip(f" {word}", word, f"{word[1:]} ", strict=False):
         if letter in foreign:
-            beside_vowel = before in "aeou" or _is_vowel(after) or before + after in ("i ", "ik")
+            beside_vowel = before in "aeou" or _is_vowel(after) or before + after in _BESIDE_C
             score += _is_vowel(letter) == beside_vowel
     return score
 

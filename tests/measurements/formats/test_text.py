@@ -19,6 +19,7 @@ def test_unicode_with_or_without_a_mark(encoding, mark, ending):
     [
         ("cp1252", "dBµV|20 °C|Süd|Genève|Liège|São João|Ærø|Tromsø|España|Città|Besançon|Isère"),
         ("cp1250", "Čačak|Niš|Đerdap|Kragujevac, Petrović|Plzeň|Łódź|Győr|Ovčar|Subotička|Poreč"),
+        ("cp1250", "Brčko|Pančevo|Inđija|Srđ|Učka|Ivanščica"),
         ("cp1251", "Авала|Тирасполь|Ниш|Ђердап|Уровень, дБм|MUX 1 Бендеры"),
     ],
 )
