@@ -1,5 +1,6 @@
 """Tries each device and each transmitter's path, and says what to mend."""
 
+import json
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,15 +8,19 @@ from dataclasses import replace
 from appliance.calibration import calibrations
 from appliance.health import DEVICE_TITLES, Condition, disk_condition, is_fitted
 from appliance.instruments.rack import Rack
-from appliance.plan import checks_of, instrument_for
+from appliance.plan import checks_of, covered_shoulders, instrument_for
 from appliance.runner import Runner
+from appliance.site.limits import limits_for, rules_for
 from appliance.site.model import Site
+from appliance.site.transmitter import Transmitter
 from appliance.timekeeping import clock_quality
 from hal.clock import Clock
 from hal.protocols import Sweep
 from measurements.errors import MastwatchError
 
 _CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "mask", "lber", "mer")
+_OPERATORS_OWN = ("forward_power", "reflected_power", "vswr")
+_LIMIT_KEYS = {"spurious": "power_w", "second_harmonic": "power_w", "erp": "licensed_erp_dbw"}
 _MID_UHF_HZ = 650e6
 
 Finding = tuple[bool | None, str]
@@ -47,21 +52,39 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
         disk = replace(disk, good=False, text=f"{folder} cannot be written: mend its permissions")
     yield disk
     for each in calibrations(site):
-        if each.expired(clock.now().date()):
+        if each.expired(clock.now().astimezone(site.zone).date()):
             text = f"{each.path} expired on {each.expires}: calibrate it again"
             yield Condition("calibration", each.transmitter, False, text)
     unreferenced = set()
     for transmitter in site.transmitters:
         planned = checks_of(site, transmitter)
-        if left_out := [check for check in _CORE_CHECKS if check not in planned]:
-            text = f"this site does not check {', '.join(left_out)}"
+        yield Condition("plan", transmitter.name, True, f"checks = {json.dumps(planned)}")
+        for text in _plan_notes(site, transmitter, planned):
             yield Condition("plan", transmitter.name, None, text)
-        instrument = instrument_for(site, transmitter, "frequency_offset")
-        if instrument and not site.reference and getattr(site, instrument).reference_ppm is None:
-            unreferenced.add(instrument)
+        if "frequency_offset" in planned and not site.reference:
+            instrument = instrument_for(site, transmitter, "frequency_offset")
+            if instrument and getattr(site, instrument).reference_ppm is None:
+                unreferenced.add(instrument)
     for name in sorted(unreferenced):
         text = f"no frequency can pass: set {name}.reference_ppm, or add [reference]"
         yield Condition("reference", "Reference", None, text)
+
+
+def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Iterator[str]:
+    """What a run passes without judging, and what will keep every run from passing."""
+    if left_out := [check for check in _CORE_CHECKS if check not in planned]:
+        yield f"this site does not check {', '.join(left_out)}"
+    limits = limits_for(rules_for(site, transmitter), transmitter)
+    for check in planned:
+        if instrument_for(site, transmitter, check) is None:
+            yield f"{check} has no instrument: add one, or leave it out of checks"
+        elif check not in limits and check not in _OPERATORS_OWN:
+            keys = filter(None, (_LIMIT_KEYS.get(check), f"limits.{check}"))
+            yield f"{check} has no limit, so it gets no verdict: set {' or '.join(keys)}"
+        elif check in covered_shoulders(site, transmitter):
+            yield f"a neighbour covers {check}: measure before the combiner, or drop the check"
+        elif check == "position" and site.site.latitude is None:
+            yield "position cannot be judged: set site.latitude and site.longitude"
 
 
 def _trial_hz(site: Site) -> float:

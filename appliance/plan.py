@@ -78,6 +78,17 @@ def with_signal(checks: Collection[str]) -> list[str]:
     return [check for check in SCHEDULED if check in wanted]
 
 
+def covered_shoulders(site: Site, transmitter: Transmitter) -> list[str]:
+    """Those that lie in a neighbour's channel, and so can never be judged at this port."""
+    channel = transmitter.channel
+    widths = [
+        (each - channel.center_hz) / channel.bandwidth_hz
+        for each in site.neighbours_hz(transmitter)
+    ]
+    sides = {"shoulder_lower": -1, "shoulder_upper": 1}
+    return [check for check, sign in sides.items() if any(0.8 < sign * w < 1.1 for w in widths)]
+
+
 def schedule_of(site: Site, transmitter: Transmitter, check: str) -> str:
     schedules = site.schedule | transmitter.schedule
     return schedules.get(check) or schedules.get("default") or WAYS[check].schedule

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from appliance.procedures.advice import with_site_advice
 from appliance.procedures.bench import Bench
 from appliance.procedures.reference import with_timebase
 from appliance.procedures.sampling import prove_switch_by_sdr, site_capture, working_attenuation_db
@@ -72,7 +73,7 @@ def _skirt_readings(bench: Bench, recording: Recording) -> list[Reading]:
         floor_db=floor_db,
         distortion_db=distortion_db,
     )
-    return [_behind_filter(each, droop_db) for each in found]
+    return [_behind_filter(with_site_advice(bench, each), droop_db) for each in found]
 
 
 def _floor_db(

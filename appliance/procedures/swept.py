@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from appliance.calibration import mask_for
+from appliance.procedures.advice import with_site_advice
 from appliance.procedures.bench import Bench
 from appliance.procedures.levelling import band_dbm_hz, working_level
 from appliance.procedures.sweeps import noise_floor_db, sweep_at
@@ -85,4 +86,5 @@ def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
         floor_db=noise_floor_db(bench, level.setting, trace),
         distortion_db=level.distortion_db,
     )
+    readings = [with_site_advice(bench, each) for each in readings]
     return [replace(each, doubt=level.doubt or each.doubt) for each in readings]

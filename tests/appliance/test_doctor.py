@@ -1,0 +1,40 @@
+import pytest
+
+from appliance.doctor import examine_settings
+from tests.appliance.spectrum_site import FEEDER, load, measured
+from tests.sites import FakeClock
+
+ADJACENT = "neighbours_hz = [658e6]"
+
+
+def told(folder, transmitter):
+    found = examine_settings(load(folder, transmitter=transmitter), FakeClock())
+    return [each.text for each in found if each.name != "disk"]
+
+
+@pytest.mark.parametrize(
+    ("transmitter", "words"),
+    [
+        (FEEDER, "erp has no limit, so it gets no verdict: set licensed_erp_dbw or limits.erp"),
+        ("bandwidth_mhz = 6", "occupied_bandwidth has no limit"),
+        ('checks = ["lber"]', "lber has no instrument"),
+        (ADJACENT, "a neighbour covers shoulder_upper"),
+    ],
+)
+def test_doctor_says_what_will_never_be_judged(tmp_path, transmitter, words):
+    assert any(words in text for text in told(tmp_path, transmitter))
+
+
+def test_doctors_line_can_be_copied_into_the_site_file(tmp_path):
+    line = told(tmp_path, ADJACENT)[0].replace('"shoulder_upper", ', "")
+    again = told(tmp_path, f"{ADJACENT}\n{line}")
+    assert again[0] == line
+    assert not any("neighbour" in text for text in again)
+
+
+def test_a_check_that_stays_inconclusive_says_what_to_set(tmp_path):
+    own = 'center_hz = 650e6\n[[transmitter]]\nname = "MUX2"\ncenter_hz = 658e6\nport = 1'
+    shoulder = measured(tmp_path, "swept", "shoulder_upper", transmitter=own)["shoulder_upper"]
+    assert "leave shoulder_upper out of the transmitter's checks" in shoulder.reason
+    mask = measured(tmp_path, "swept", "mask", simulation='analyzer = "rigol"')["mask"]
+    assert "add [transmitter.sideband] and leave mask out" in mask.reason
