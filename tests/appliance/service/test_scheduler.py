@@ -156,3 +156,20 @@ def test_a_pass_of_another_channel_or_a_simulation_is_stale(site, log, clock, ed
         work(scheduler, clock)
     changed = small_site(site.data_dir, text=SITE.replace(*edit))
     assert transmitter_state(changed, log, changed.transmitters[0], START).stale
+
+
+def test_a_leap_that_is_taken_back_does_not_discredit_the_clock(site, log, clock):
+    with started(site, log, clock) as scheduler:
+        for days in (0, 3650, -3650):
+            clock.step(days=days)
+            work(scheduler, clock, 15)
+    assert queries.last_clock_quality(log) == "unverified"
+
+
+def test_a_restart_does_not_forget_what_was_unavailable(site, log, clock):
+    for faults in ({"unplugged"}, set()):
+        with started(site, log, clock) as scheduler:
+            scheduler.rack.world.faults |= faults
+            work(scheduler, clock)
+        clock.sleep(900)
+    assert made(log)[1] == ("12:15", "signal", "mask")
