@@ -25,6 +25,12 @@ def cells(survey: Survey) -> dict[str, JudgedZone | JudgedSquare]:
     return {**zones, **{each.square.name: each for each in judgement.squares}}
 
 
+def still_skipped(survey: Survey) -> dict[str, str]:
+    """Imported readings may since have decided a zone."""
+    decided = {name for name, cell in cells(survey).items() if cell.served is not None}
+    return {zone: reason for zone, reason in survey.skipped.items() if zone not in decided}
+
+
 def judged_place(survey: Survey, name: str, station: str | None) -> tuple[str, JudgedPlace] | None:
     """With the name of its zone or square."""
     wanted = (name, station)
@@ -54,7 +60,7 @@ def state_json(survey: Survey) -> Json:
         ),
         "zones": len(found),
         "zones_left": left,
-        "skipped": dict(survey.skipped),
+        "skipped": still_skipped(survey),
         "coverage_km2": round(sum(areas_km2), 2) if areas_km2 else None,
         "radials": [
             {"name": each.radial.name, **radial_properties(each)} for each in judgement.radials

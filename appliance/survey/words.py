@@ -4,7 +4,7 @@ import re
 
 from appliance.site.model import Site
 from appliance.survey.orders import Outcome
-from appliance.survey.progress import cells
+from appliance.survey.progress import cells, still_skipped
 from appliance.survey.reports.tables import lber_words
 from appliance.survey.store import Survey
 from measurements.coordinates import course
@@ -61,13 +61,17 @@ def undecided_words(survey: Survey) -> list[str]:
 
 def findings(survey: Survey) -> list[str]:
     """All that a reader of the figures should know."""
-    begun = [one for one in survey.judgement.radials if any(zone.places for zone in one.zones)]
+    skipped = (f"Skipped {zone}: {reason}." for zone, reason in still_skipped(survey).items())
+    return [*(f"{each}." for each in radial_findings(survey)), *undecided_words(survey), *skipped]
+
+
+def radial_findings(survey: Survey) -> list[str]:
+    radials = survey.judgement.radials
+    begun = [one for one in radials if one.finished or any(zone.places for zone in one.zones)]
     departures = check_plan(survey.plan, survey.criteria.frequency_hz)
     return [
-        *(f"Radial {each.radial.name}: {note}." for each in begun for note in each.notes),
-        *undecided_words(survey),
-        *(f"The plan departs from the method: {note}." for note in departures),
-        *(f"Skipped {zone}: {reason}." for zone, reason in survey.skipped.items()),
+        *(f"Radial {each.radial.name}: {note}" for each in begun for note in each.notes),
+        *(f"The plan departs from the method: {note}" for note in departures),
     ]
 
 

@@ -14,7 +14,7 @@ from measurements.coverage.survey import Judgement
 
 _METRES_PER_DEGREE = 111_200.0
 _LEAST_SIDE_M = 1200.0
-_NUMBERED_SIDE_M = 8000.0
+_DETAIL_M = 10e3  # On a wider map, places and numbers would hide the squares.
 _ROOM = 1.2
 
 
@@ -101,13 +101,15 @@ def survey_map(judgement: Judgement, area: str | None = None, goal: Position | N
         rings = [[frame.point(each) for each in ring] for ring in _rings(feature)]
         if isinstance(feature.shape, Position) and not _inside(rings[0][0]):
             continue
+        if feature.kind == "place" and feature.properties["zone"] and frame.side_m > _DETAIL_M:
+            continue
         style = _style(feature)
         # A hole is cut out by going round it the other way, within the one ring.
         outline, *holes = rings
         layers[style].append([*outline, *(at for hole in holes for at in (*hole, outline[0]))])
         if style == "square-failed":
             layers["struck"] += [rings[0][0:3:2], rings[0][1:4:2]]
-        if feature.kind == "square" and frame.side_m <= _NUMBERED_SIDE_M:
+        if feature.kind == "square" and frame.side_m <= _DETAIL_M:
             numbers.append((rings[0][3], feature.name.rpartition(" ")[2]))
         elif feature.kind == "station":
             names.append((rings[0][0], feature.name))

@@ -8,19 +8,19 @@ from datetime import datetime
 from appliance.charts.pdf import FONT
 from appliance.documents import Document
 from appliance.survey.planning import checked_text
+from appliance.survey.progress import still_skipped
 from appliance.survey.reports import tables
 from appliance.survey.reports.map import survey_map
 from appliance.survey.reports.map_pdf import SIDE_MM, add_map
 from appliance.survey.store import Survey
-from appliance.survey.words import signal_words
+from appliance.survey.words import radial_findings, signal_words
 from measurements.coverage.model import Station
 from measurements.coverage.places import JudgedPlace
-from measurements.coverage.planning import check_plan
 
 _BLANK = "_" * 40
 _ROW_MM, _HEAD_MM = 4.0, 10.0
 _KEPT_TOGETHER = 6
-_MOST_LISTED = 30
+_MOST_REMARKS = 30
 _METHOD = (
     "PMR order 287 of 2016, fixed reception, with the corrections that Mastwatch's manual lists. "
     "Each place has the median of thirty readings, normalised to a Rayleigh channel, and 60 s of "
@@ -75,13 +75,13 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
         area_km2 = sum(each.area_km2 for each in judgement.coverage)
         pdf.paragraph(f"The measured coverage area is {area_km2:.0f} km².")
     _table(pdf, tables.radii_table(judgement.radials))
-    notes = [f"Radial {one.radial.name}: {note}" for one in judgement.radials for note in one.notes]
-    _notes(pdf, [*notes, *check_plan(survey.plan, survey.criteria.frequency_hz)])
+    _notes(pdf, radial_findings(survey))
     for radial in judgement.radials:
         _caption(pdf, f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°")
         _table(pdf, tables.zones_table(radial, network))
         skipped = _skipped(survey, (each.zone.name for each in radial.zones))
-        _notes(pdf, [*skipped, *_remarks(one for each in radial.zones for one in each.places)])
+        _notes(pdf, skipped)
+        _notes(pdf, _remarks(one for each in radial.zones for one in each.places))
     if not judgement.squares:
         _off_plan(pdf, survey)
     _map_page(pdf, survey, "7. Map of the coverage area", None)
@@ -112,7 +112,8 @@ def _settlement_protocol(pdf: Document, survey: Survey, heading: Heading, now: d
         _table(pdf, tables.squares_table(judgement, area.area, network))
         own = [each for each in judgement.squares if each.square.area == area.area]
         skipped = _skipped(survey, (each.square.name for each in own))
-        _notes(pdf, [*skipped, *_remarks(one for each in own for one in each.places)])
+        _notes(pdf, skipped)
+        _notes(pdf, _remarks(one for each in own for one in each.places))
     _off_plan(pdf, survey)
     for area in judgement.areas:
         _map_page(pdf, survey, f"7. Map of {area.area}", area.area)
@@ -180,9 +181,8 @@ def _history(survey: Survey, now: datetime) -> Iterator[str]:
 
 
 def _skipped(survey: Survey, names: Iterable[str]) -> list[str]:
-    return [
-        f"{name} was skipped: {survey.skipped[name]}" for name in names if name in survey.skipped
-    ]
+    reasons = still_skipped(survey)
+    return [f"{name} was skipped: {reasons[name]}" for name in names if name in reasons]
 
 
 def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
@@ -196,14 +196,13 @@ def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
             first.setdefault(remark, each.place.name)
     return [
         f"{first[remark]}{f' and {count - 1} more' if count > 1 else ''}: {remark}"
-        for remark, count in counts.items()
+        for remark, count in counts.most_common(_MOST_REMARKS)
     ]
 
 
 def _notes(pdf: Document, notes: list[str]) -> None:
-    more = [f"And {len(notes) - _MOST_LISTED} more notes"] if len(notes) > _MOST_LISTED else []
     if notes:
-        pdf.paragraph(" ".join(f"{note}." for note in (*notes[:_MOST_LISTED], *more)), 7)
+        pdf.paragraph(" ".join(f"{note}." for note in notes), 7)
 
 
 def _off_plan(pdf: Document, survey: Survey) -> None:
