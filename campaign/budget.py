@@ -1,5 +1,6 @@
 """Bytes stored and written: a day of real runs on the default schedule, then replayed for eight."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -9,6 +10,7 @@ from appliance.site.model import Site
 from appliance.site.templates import write_site
 from appliance.store import queries
 from appliance.store.log import Log
+from appliance.store.salvage.rebuild import salvage
 from appliance.store.thinning import evidence_bytes, thin_evidence
 from campaign.rig import Clock, Figures, Service, Trial, require, stored_runs
 from campaign.usage import usage, written_bytes
@@ -70,6 +72,9 @@ def _replay(trial: Trial, site: Site, days: int) -> Figures:
         while thin_evidence(log, 0, at):
             pass
         records = _used_bytes(log) - empty
+        began_s = time.process_time()
+        require(not salvage(log, at).details["lost"], "a sound log is salvaged whole")
+        salvage_s = time.process_time() - began_s
     evidence_gb = site.storage.evidence_mb / 1e3 * (stored - records) / packed
     total_gb = records / days * _DAYS / 1e9 + evidence_gb
     require(total_gb < 8, f"eight transmitters for five years fit in 8 GB: {total_gb:.1f}")
@@ -80,6 +85,7 @@ def _replay(trial: Trial, site: Site, days: int) -> Figures:
         "days of evidence within its budget": round(site.storage.evidence_mb * 1e6 / packed * days),
         "GB of evidence at its budget": round(evidence_gb, 2),
         "GB after five years": round(total_gb, 2),
+        "CPU seconds to salvage a day's records": round(salvage_s / days, 2),
     }
 
 

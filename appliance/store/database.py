@@ -4,7 +4,7 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +18,7 @@ Migrations = Sequence[Sequence[str]]
 
 _BUSY_S = 30
 _NO_VERSION = 1000
+_FULL_BYTES = 65536
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _DAMAGE_TEXTS = re.compile(
     "no such (table|column)|Could not decode|unsupported file format|string or blob too big"
@@ -228,7 +229,17 @@ class DatabaseFile:
                 raise KeyboardInterrupt from error
             if isinstance(error, UnicodeDecodeError) or is_damage(error):
                 raise self.damaged(error) from error
-            raise StoreError(f"{self.path}: {error}") from error
+            raise StoreError(f"{self.path}: {self._cause(error)}") from error
+
+    def _cause(self, error: sqlite3.Error) -> str:
+        """SQLite calls a full disk an I/O error, where it is its index that has no room."""
+        with suppress(OSError):
+            disk = os.statvfs(self.path.parent)
+            if disk.f_flag & os.ST_RDONLY:
+                return "its disk is read-only"
+            if disk.f_bavail * disk.f_frsize < _FULL_BYTES:
+                return "its disk is full"
+        return str(error)
 
 
 def is_damage(error: sqlite3.Error) -> bool:
