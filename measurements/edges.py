@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from measurements.channel import Channel
 from measurements.frequency import Centre
 from measurements.ofdm import elementary_rate_hz, half_widths_hz, layouts
+from measurements.spectrum.noise import looks_seen
 from measurements.trace import Trace
 
 METHOD = "band-edges"
@@ -176,7 +177,11 @@ def _step_hz(trace: Trace, at_hz: float) -> float:
 
 def _least_scatter(trace: Trace, step_hz: float, rbw_hz: float) -> float:
     """What averaging leaves at best. A plateau of few points can look smoother by chance."""
-    return 1 / math.sqrt(trace.averages * max(rbw_hz / step_hz, 1)) if trace.averages else 0.1
+    points = max(rbw_hz / step_hz, 1)
+    if trace.averages:
+        return 1 / math.sqrt(trace.averages * points)
+    looks = looks_seen(trace.level_db, math.ceil(2 * points)) or math.inf
+    return max(1 / math.sqrt(looks * points), 0.1)
 
 
 def _width_excess_hz(width_hz: float, resolution_hz: float, channel: Channel) -> float:

@@ -16,6 +16,7 @@ SIDES = {"lower": -1, "upper": 1}
 FLAT_PART = 0.46  # Of the signal's bandwidth, to each side: ±3.5 MHz in an 8 MHz channel.
 EXTENDED = 27841 / 27265  # The widest extended carrier mode, against the normal one.
 
+_NOISY_LOOKS = 30
 _EDGE_PER_RBW = 0.65  # A Gaussian filter's band edge falls from −3 to −12 dB in this much.
 
 
@@ -128,7 +129,9 @@ def shape_of(trace: Trace, channel: Channel, band_db: float | None = None) -> Sh
         offset_hz = trace.frequency_hz - channel.center_hz
         band_db = to_db(mean_between(offset_hz, trace.power, -flat_hz, flat_hz))
     shape = Shape(trace, channel, band_db, trace.step_hz, 1.0)
-    filter_hz = noise.noise_bandwidth_hz(trace) or _rbw_at_most_hz(shape)
+    filter_hz = noise.noise_bandwidth_hz(trace) or max(
+        _rbw_at_most_hz(shape), _correlated_hz(shape)
+    )
     shape = replace(shape, resolution_hz=max(filter_hz, shape.step_hz))
     return replace(shape, looks=_looks(shape))
 
@@ -138,6 +141,20 @@ def _rbw_at_most_hz(shape: Shape) -> float:
     flanks = [(shape.crossing_hz(sign, -3), shape.crossing_hz(sign, -12)) for sign in (-1, 1)]
     widths_hz = [foot - top for top, foot in flanks if top is not None and foot is not None]
     return min(widths_hz, default=0.0) / _EDGE_PER_RBW
+
+
+def _correlated_hz(shape: Shape) -> float:
+    """How far apart points must be to scatter freely, in a trace too noisy to show its flanks.
+
+    Scatter stops growing with distance, unlike an echo's ripple.
+    """
+    flat_hz = FLAT_PART * shape.channel.signal_bandwidth_hz
+    level_db = shape.trace.level_db[shape.within(-flat_hz, flat_hz)]
+    apart = noise.looks_seen(level_db, 8) if len(level_db) >= 100 else None
+    if apart is None or apart > _NOISY_LOOKS:
+        return 0.0
+    free = (lag for lag in (1, 2, 3, 4) if (noise.looks_seen(level_db, lag) or 0) < 1.3 * apart)
+    return next(free, 0) * shape.step_hz
 
 
 def _looks(shape: Shape) -> float:

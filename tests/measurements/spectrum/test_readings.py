@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from measurements.channel import Channel
+from measurements.edges import centre_of_trace
 from measurements.errors import InputError
 from measurements.formats.traces import read_trace
+from measurements.spectrum.readings import trace_readings
 from measurements.trace import Trace
 from tests.appliance.spectrum_site import covers
 from tests.measurements.spectrum.spectra import BAND_DBM, CHANNEL, emission, judged, sweep, verdicts
@@ -239,3 +241,20 @@ def test_a_seven_megahertz_signal_is_not_passed_as_eight():
 
 def test_a_trace_that_ends_inside_the_signal_is_not_said_to_hold_noise():
     assert "edges" in judged(sweep(span_hz=7.5e6))["occupied_bandwidth"].reason
+
+
+def test_a_barely_averaged_fft_of_unknown_rbw_keeps_its_coverage():
+    recording = standard_signal("vv009-4kfft")
+    samples, window = recording.samples(), signal.get_window("blackmanharris", 1000)
+    frequency_hz = CHANNEL.center_hz + np.fft.fftshift(np.fft.fftfreq(1000, 1e-7))
+    shoulders, offsets = [], []
+    for start in range(0, 750_000, 5000):
+        spectrum = np.fft.fftshift(np.fft.fft(samples[start : start + 1000] * window))
+        trace = Trace(frequency_hz, 20 * np.log10(np.abs(spectrum)))
+        for each in trace_readings(trace, CHANNEL)[2:]:
+            shoulders.append(each.low <= recording.truth[f"{each.check}_db"] <= each.high)
+        if not isinstance(centre := centre_of_trace(trace, CHANNEL), str):
+            error_hz = centre.frequency_hz - CHANNEL.center_hz - recording.truth["offset_hz"]
+            offsets.append(abs(error_hz) <= centre.uncertainty_hz)
+    assert np.mean(shoulders) >= 0.95
+    assert np.mean(offsets) >= 0.95
