@@ -102,18 +102,23 @@ def _try_analyzer(rack: Rack) -> Finding:
     analyzer, center_hz = rack.analyzer(), _trial_hz(rack.site)
     rack.rf_path().rest()
     analyzer.sweep(Sweep(center_hz - 5e6, center_hz + 5e6, 100e3, averages=10, attenuation_db=30))
-    return _with_reference(analyzer.identity.model, analyzer.reference())
+    return _with_reference(rack, "analyzer")
 
 
 def _try_sdr(rack: Rack) -> Finding:
-    sdr = rack.sdr()
-    sdr.capture(_trial_hz(rack.site), 0.01)
-    return _with_reference(sdr.identity.model, sdr.reference())
+    rack.sdr().capture(_trial_hz(rack.site), 0.01)
+    return _with_reference(rack, "sdr")
 
 
-def _with_reference(model: str, reference: str) -> Finding:
-    if reference == "unlocked":
-        return False, f"{model} has lost its external reference: check the 10 MHz cable"
+def _with_reference(rack: Rack, name: str) -> Finding:
+    from appliance.procedures.reference import rests_on_cable
+
+    model, reference = rack.device(name).identity.model, rack.device(name).reference()
+    needs_lock = rests_on_cable(rack.site, name)
+    if reference == "unlocked" or (reference == "internal" and needs_lock):
+        return False, f"{model} has no external reference: check the 10 MHz cable and reference_ppm"
+    if reference == "unknown" and needs_lock:
+        return None, f"{model} cannot report a lost 10 MHz cable: add [reference] to catch one"
     return True, model if reference == "unknown" else f"{model}, on its {reference} reference"
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from appliance.procedures.bench import Bench
 from appliance.procedures.levelling import working_level
-from appliance.procedures.reference import with_timebase
+from appliance.procedures.reference import with_lock_caveat, with_timebase
 from appliance.procedures.sweeps import sweep_at
 from measurements.channel import Channel
 from measurements.checks import inconclusive
@@ -79,6 +79,6 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         (edges, traces), timebase = with_timebase(bench, "analyzer", lambda: search.finish(near))
         if isinstance(edges, Edges):
             reading = offset_reading(edges.centre, bench.channel.center_hz, timebase)
-            return [replace(reading, evidence=traces)]
+            return [replace(with_lock_caveat(bench, "analyzer", reading), evidence=traces)]
         reason = "the band edges moved or faded between sweeps: check the transmitter's frequency"
     return [replace(inconclusive("frequency_offset", reason, METHOD), evidence=traces)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from appliance.procedures.advice import with_site_advice
 from appliance.procedures.bench import Bench
-from appliance.procedures.reference import with_timebase
+from appliance.procedures.reference import with_lock_caveat, with_timebase
 from appliance.procedures.sampling import prove_switch_by_sdr, site_capture, working_attenuation_db
 from hal.errors import DeviceReplyError
 from measurements.channel import Channel
@@ -47,7 +47,8 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         found += readings.without_signal(found[0].doubt or _NO_SIGNAL)
     else:
         if "frequency_offset" in checks:
-            found.append(readings.frequency_reading(recording, timebase))
+            offset = readings.frequency_reading(recording, timebase)
+            found.append(with_lock_caveat(bench, "sdr", offset))
         if "crest_factor" in checks:
             found.append(readings.crest_factor_reading(recording))
     return [each for each in found if each.check in checks]

@@ -28,7 +28,7 @@ from measurements.trace import Trace
 
 OVERLOADED = (
     "the analyzer is overloaded, or too close to it to prove otherwise, even at full "
-    "attenuation: fit a fixed attenuator"
+    "attenuation: fit a fixed attenuator, and see that any step attenuator works"
 )
 
 _PATH_STEP_DB = 4.0

@@ -26,6 +26,10 @@ _LINEARITY_DB = 0.2
 _SAME_DB = 0.15
 _FAR_BELOW_DB = 10.0
 _SAME = "both couplers' ports show the same level: check the RF switch, then the antenna"
+_UNCERTAIN = (
+    "the uncertainty reaches across the limit: calibrate more closely, and give the result in "
+    "analyzer.level_uncertainty_db and the path's uncertainty_db"
+)
 _NEEDS = {"erp": "antenna_gain_dbd", "reflected_power": "reflected", "vswr": "reflected"}
 
 
@@ -127,7 +131,7 @@ def _power_reading(bench: Bench, check: str, coupled: Coupled, leak_w: float = 0
     reading = power.power_reading(
         check, coupled.trace, bench.channel, coupled.loss_db, round(error_db, 3), leak_w
     )
-    return replace(reading, doubt=coupled.doubt or reading.doubt)
+    return replace(reading, doubt=coupled.doubt or reading.doubt, advice=_UNCERTAIN)
 
 
 def _reflection(bench: Bench, forward: Coupled, forward_w: float) -> list[Reading]:

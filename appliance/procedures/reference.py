@@ -1,12 +1,15 @@
 """How far a receiver's oscillator is off: as declared, or as measured on the reference port."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, TypeVar
 
 from appliance.procedures.bench import Bench
+from appliance.site.model import Site
 from appliance.site.reference import ReferenceSection
 from hal.errors import UnsupportedError
 from hal.protocols import ReferenceState, Sweep
+from measurements.results import Reading
 from measurements.timebase import Timebase
 from measurements.tone import Tone, find_tone
 
@@ -36,6 +39,7 @@ def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) ->
     value = measure()
     after = _tone(bench, receiver, section) if section and isinstance(before, Tone) else before
     states.add(device.reference())
+    bench.setup[f"{receiver}_reference"] = sorted(states)
 
     if "unlocked" in states:
         doubt = f"the {receiver} is not locked to its external reference: check the 10 MHz cable"
@@ -47,6 +51,25 @@ def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) ->
     if len(states) > 1:
         return value, Timebase(doubt=f"the {receiver} changed its reference: check its cable")
     return value, _measured(section, before, after)
+
+
+def with_lock_caveat(bench: Bench, receiver: Receiver, offset: Reading) -> Reading:
+    """A lost 10 MHz cable looks like a transmitter off frequency, if the receiver cannot tell."""
+    if "unknown" not in bench.setup[f"{receiver}_reference"] or not rests_on_cable(
+        bench.site, receiver
+    ):
+        return offset
+    cause = (
+        f"the frequency is outside the limit if the {receiver} is locked, which it does not "
+        "report: check its 10 MHz cable first, or add [reference]"
+    )
+    return replace(offset, cause=cause)
+
+
+def rests_on_cable(site: Site, receiver: str) -> bool:
+    """Whether its declared accuracy needs an external reference, and no tone tests that."""
+    declared_ppm: float | None = getattr(site, receiver).reference_ppm
+    return not site.reference and declared_ppm is not None and declared_ppm < _BEST_FREE_RUNNING_PPM
 
 
 def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
@@ -67,7 +90,7 @@ def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
 
 def _declared(bench: Bench, receiver: Receiver, states: set[ReferenceState]) -> Timebase:
     declared_ppm: float | None = getattr(bench.site, receiver).reference_ppm
-    if "internal" in states and declared_ppm is not None and declared_ppm < _BEST_FREE_RUNNING_PPM:
+    if "internal" in states and rests_on_cable(bench.site, receiver):
         return Timebase(
             doubt=f"the {receiver} runs on its own oscillator, but reference_ppm = "
             f"{declared_ppm:g} needs an external one: check the 10 MHz cable, or correct the key"

@@ -1,8 +1,9 @@
 import pytest
 
-from appliance.doctor import examine_settings
-from tests.appliance.spectrum_site import FEEDER, load, measured
-from tests.sites import FakeClock
+from appliance.doctor import examine_devices, examine_settings
+from appliance.instruments.rack import Rack
+from tests.appliance.spectrum_site import FEEDER, bench_on, load, measured, results_of
+from tests.sites import FakeClock, small_site
 
 ADJACENT = "neighbours_hz = [658e6]"
 
@@ -38,3 +39,15 @@ def test_a_check_that_stays_inconclusive_says_what_to_set(tmp_path):
     assert "leave shoulder_upper out of the transmitter's checks" in shoulder.reason
     mask = measured(tmp_path, "swept", "mask", simulation='analyzer = "rigol"')["mask"]
     assert "add [transmitter.sideband] and leave mask out" in mask.reason
+
+
+@pytest.mark.parametrize(
+    ("analyzer", "good", "verdict"), [("rigol", False, "inconclusive"), ("siglent", None, "fail")]
+)
+def test_a_lost_reference_is_named_even_where_it_cannot_be_seen(tmp_path, analyzer, good, verdict):
+    site = small_site(tmp_path, f'analyzer = "{analyzer}"\nfaults = ["unlocked"]')
+    found = {each.name: each for each in examine_devices(site, FakeClock(), print)}["analyzer"]
+    assert (found.good, "10 MHz cable" in found.text) == (good, True)
+    with Rack(site, FakeClock()) as rack:
+        offset = results_of(bench_on(rack), "edges", "frequency_offset")["frequency_offset"]
+    assert (offset.verdict, "10 MHz cable" in offset.reason) == (verdict, True)
