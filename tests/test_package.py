@@ -1,5 +1,6 @@
 """Mastwatch as its users get it: from a wheel or a git URL, far from the checkout."""
 
+import ast
 import os
 import re
 import shutil
@@ -8,13 +9,18 @@ import subprocess
 import sys
 import sysconfig
 import threading
+import tomllib
 import zipfile
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
+from urllib.error import HTTPError
 from urllib.parse import urlencode, urljoin
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.needs import program
 
@@ -61,6 +67,37 @@ def test_the_wheel_holds_every_file_of_the_packages_and_no_other(wheel):
     assert "hal/rf_path/firmware/main.py" in held
 
 
+def brought_by(requirements):
+    for each in map(Requirement, requirements):
+        if not each.marker or each.marker.evaluate({"extra": ""}):
+            yield canonicalize_name(each.name)
+            yield from brought_by(metadata.requires(each.name) or [])
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (each.name.partition(".")[0] for each in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def test_every_library_that_is_imported_comes_with_the_package():
+    """The demos below borrow this environment's libraries, so they would not notice."""
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
+    brought = set(brought_by(project["dependencies"]))
+    given = {
+        module
+        for module, names in metadata.packages_distributions().items()
+        if brought & set(map(canonicalize_name, names))
+    }
+    sources = (path for package in PACKAGES for path in (CHECKOUT / package).rglob("*.py"))
+    imported = {
+        name for path in sources if "firmware" not in path.parts for name in imported_by(path)
+    }
+    assert imported - given - sys.stdlib_module_names - set(PACKAGES) == {"lgpio"}
+
+
 def installed(requirement, folder):
     """A new environment that borrows this one's dependencies, but not its link to the checkout."""
     output(sys.executable, "-m", "venv", "--without-pip", folder)
@@ -86,7 +123,10 @@ def announcement(demo):
 
 def overview(address, name, password):
     browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
-    with browser.open(address) as page:
+    browser.addheaders.append(("Accept", "text/html"))
+    with pytest.raises(HTTPError, match="401") as refusal:
+        browser.open(address)
+    with refusal.value as page:
         form = page.read().decode()
     token = re.search(r'name="csrf" value="([^"]+)"', form)[1]
     fields = urlencode({"csrf": token, "name": name, "password": password, "next": "/"})

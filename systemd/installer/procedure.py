@@ -18,10 +18,10 @@ from .wheels import own_wheel
 # A release must load the services and the compiled libraries before it is used.
 MODULES = (
     "appliance.service.daemon",
+    "measurements.dvbt2.receiver",
     "web.server",
     "cryptography.x509",
     "gpiozero.pins.lgpio",
-    "numba",
     "PIL.Image",
     "scipy.fft",
     "shapely",

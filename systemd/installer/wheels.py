@@ -42,7 +42,7 @@ def own_wheel(folder: Path) -> Path:
 
 def download(folder: Path) -> None:
     """Fills `folder` with the installer and, under wheels/, all that either system needs."""
-    if folder.resolve() == HERE or (folder.exists() and any(folder.iterdir())):
+    if folder.exists() and any(folder.iterdir()):
         raise InstallError(f"{folder} is not empty: name a new folder")
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=folder) as scratch:
@@ -60,7 +60,8 @@ def _download_for(python: str, wheel: Path) -> None:
     """pip judges a requirement's conditions by this computer, so what it left out is added."""
     tags = ["manylinux2014", *(f"manylinux_2_{n}" for n in range(17, GLIBC_MINOR[python] + 1))]
     target = [f"--python-version={python}", *(f"--platform={tag}_aarch64" for tag in tags)]
-    command = (sys.executable, "-m", "pip", "download", *PIP_OPTIONS, *target, "-d", wheel.parent)
+    command = [sys.executable, "-m", "pip", "download", *PIP_OPTIONS, *target]
+    command.append(f"--dest={wheel.parent}")
     wanted = {str(wheel), *gpio_requirements(python)}
     while True:
         call(f"download the wheels for Python {python}", *command, *sorted(wanted))

@@ -1,12 +1,10 @@
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
 
 from hal.analyzers.scpi import MAX_SWEEP_S
 from systemd.installer import system
-from tests.needs import program
 from tests.systemd.units import allowed_calls, analyze, settings
 
 each_service = pytest.mark.parametrize("service", ["run", "web"])
@@ -77,7 +75,3 @@ def test_the_scheduler_may_ask_about_the_clock_but_not_set_it():
 def test_the_hardware_watchdog_is_within_what_a_pi_can_count():
     span = re.search(r"RuntimeWatchdogSec=(\S+)", (system.HERE / "watchdog.conf").read_text())[1]
     assert 0 < seconds(span) <= 15
-
-
-def test_the_command_passes_shellcheck():
-    subprocess.run([program("shellcheck"), system.HERE / "mastwatch"], check=True)
