@@ -21,7 +21,7 @@ _NO_VERSION = 1000
 _FULL_BYTES = 65536
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _DAMAGE_TEXTS = re.compile(
-    "no such (table|column)|Could not decode|unsupported file format|string or blob too big"
+    "no such (table|column|index)|Could not decode|unsupported file format|string or blob too big"
     r"|(table|index) \w+ (already exists|has \d+ columns)"
 )
 

@@ -31,6 +31,19 @@ RUN_VERDICTS = ("pass", "inconclusive", "fail")
 
 _MAX_ID = 2**62
 
+# It hops from one entry of the index to the next ten days, and so does not grow with the runs.
+_IDS_OF_PERIOD = """
+WITH RECURSIVE parts (part) AS (
+    SELECT substr(:start, 1, 9)
+    UNION ALL
+    SELECT (SELECT min(substr(started_at, 1, 9)) FROM runs WHERE substr(started_at, 1, 9) > part)
+    FROM parts WHERE part < :end
+)
+SELECT min((SELECT min(id) FROM runs WHERE substr(started_at, 1, 9) = part)),
+       max((SELECT max(id) FROM runs WHERE substr(started_at, 1, 9) = part))
+FROM parts WHERE part < :end
+"""
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -71,16 +84,18 @@ class Latest:
 
 def runs(log: Log, selection: Selection = EVERYTHING, after_id: int = 0) -> Iterator[Run]:
     """In the order in which they were made, whatever the clock said."""
-    where, parameters = selection.where("transmitter", "started_at")
-    with _reading(log) as db:
-        first, last = db.execute(
-            f"SELECT min(id), max(id) FROM runs WHERE id > ? AND {where}", [after_id, *parameters]
-        ).fetchone()
     where, parameters = selection.where()
-    for start in range(first, last + 1, BATCH) if first else ():
-        span = [start, min(start + BATCH - 1, last), *parameters]
+    with _reading(log) as db:
+        first, last = _id_bounds(db, selection)
+    after_id = min(max(after_id, first - 1), last)
+    while after_id < last:
         with _reading(log) as db:
-            batch = list(map(run_of, run_records(db, f"runs.id BETWEEN ? AND ? AND {where}", span)))
+            ids = db.execute(
+                f"SELECT id FROM runs WHERE id > ? AND id <= ? AND {where} ORDER BY id LIMIT ?",
+                [after_id, last, *parameters, BATCH],
+            ).fetchall()
+            batch = _runs_by_id(db, [row[0] for row in ids])
+        after_id = ids[-1][0] if len(ids) == BATCH else last
         yield from batch
 
 
@@ -88,19 +103,19 @@ def newest_runs(
     log: Log, selection: Selection, count: int, before_id: int | None = None
 ) -> list[Run]:
     """Newest first."""
-    by_time = selection.start and selection.end
     ids: list[int] = []
     with _reading(log) as db:
+        first, last = _id_bounds(db, selection)
+        last = min(last, (before_id or _MAX_ID) - 1)
         # The index holds one transmitter's runs of one verdict in the order of their ids.
         for name in [selection.transmitter] if selection.transmitter else _transmitters(db):
             for verdict in [selection.verdict] if selection.verdict else RUN_VERDICTS:
                 part = replace(selection, transmitter=name, verdict=verdict)
-                where, parameters = part.where(
-                    "transmitter", "started_at" if by_time else "verdict"
-                )
+                where, parameters = part.where("transmitter", "verdict")
                 found = db.execute(
-                    f"SELECT id FROM runs WHERE {where} AND id < ? ORDER BY id DESC LIMIT ?",
-                    [*parameters, min(before_id or _MAX_ID, _MAX_ID), count],
+                    f"SELECT id FROM runs INDEXED BY runs_by_verdict WHERE {where} "
+                    "AND id BETWEEN ? AND ? ORDER BY id DESC LIMIT ?",
+                    [*parameters, first, last, count],
                 )
                 ids += [row[0] for row in found]
         return _runs_by_id(db, sorted(ids)[-count:])[::-1]
@@ -197,6 +212,17 @@ def evidence_files(log: Log, run_id: int) -> dict[str, bytes]:
 
 def evidence(log: Log, run_id: int) -> list[Evidence]:
     return [decode_evidence(data) for data in evidence_files(log, run_id).values()]
+
+
+def _id_bounds(db: Database, selection: Selection) -> tuple[int, int]:
+    """Every run of the selection's period lies between these two."""
+    if selection.start or selection.end:
+        start = timestamp(selection.start) if selection.start else ""
+        end = timestamp(selection.end) if selection.end else "~"
+        first, last = db.execute(_IDS_OF_PERIOD, {"start": start, "end": end}).fetchone()
+    else:
+        first, last = 1, db.execute("SELECT max(id) FROM runs").fetchone()[0]
+    return first or 1, last or 0
 
 
 def _transmitters(db: Database) -> list[str]:

@@ -93,5 +93,7 @@ MIGRATIONS: Migrations = [
         ) WITHOUT ROWID""",
         "CREATE TABLE totals (evidence_bytes INTEGER NOT NULL)",
         "INSERT INTO totals VALUES (0)",
-    ]
+    ],
+    # The first and last run of any ten days, whatever the clock did.
+    ["CREATE INDEX runs_by_ten_days ON runs (substr(started_at, 1, 9))"],
 ]

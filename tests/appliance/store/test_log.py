@@ -76,6 +76,20 @@ def test_runs_are_selected_and_keep_their_order_when_the_clock_goes_back(log, mo
     assert queries.latest(log, "MUX1")["signal"].run.id == 7
 
 
+def test_any_period_finds_its_runs_however_the_clock_jumped(log):
+    chance, day = np.random.default_rng(1), 24 * HOUR
+    for days in chance.integers(-40, 40, 30).tolist():
+        log.add_run(made_run("MUX1", START + days * day))
+    every = list(queries.runs(log))
+    for first, last in np.sort(chance.integers(-45, 45, (20, 2))).tolist():
+        start, end = START + first * day, START + last * day
+        for period in ((start, end), (start, None), (None, end)):
+            low, high = period[0] or START - 99 * day, period[1] or START + 99 * day
+            wanted = [run.id for run in every if low <= run.started_at < high]
+            assert ids(queries.runs(log, Selection(None, *period))) == wanted
+            assert ids(queries.newest_runs(log, Selection(None, *period), 5)) == wanted[::-1][:5]
+
+
 def test_since_is_when_the_verdict_last_changed(log):
     latest = queries.latest(log, "MUX1")
     assert (latest["signal"].since, latest["frequency_offset"].since) == (START, START + 4 * HOUR)
