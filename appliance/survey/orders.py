@@ -76,6 +76,8 @@ def answer_order(rack: Rack, order: dict[str, Any], show: Show) -> requests.Answ
     except Exception as error:
         logger.exception("measuring a place broke")
         return requests.Answer(error=f"it broke ({error!r:.200}): report a fault in Mastwatch")
+    finally:
+        rack.settle()
 
 
 def obey(rack: Rack, order: Order, show: Show) -> Outcome:
@@ -86,7 +88,6 @@ def obey(rack: Rack, order: Order, show: Show) -> Outcome:
     try:
         return carry_out(rack, order, show)
     finally:
-        rack.settle()
         with suppress(DeviceError):
             rack.rest()
 

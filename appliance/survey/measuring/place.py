@@ -34,6 +34,8 @@ _NO_SIGMA = {
 
 
 def carry_out(rack: Rack, order: Order, show: Callable[[str], None]) -> Outcome:
+    if order.task == "locate" and rack.world is None:
+        return Outcome(_position(rack))
     with Surveys(rack.site.data_dir) as surveys:
         survey = surveys.numbered(order.survey)
         if order.task == "locate":
