@@ -18,8 +18,8 @@ def trace_levels(reply: str, points: int) -> NDArray[np.float64]:
     fields = text.split(",")
     if len(fields) != points:
         raise ValueError(f"it has {len(fields)} points, not {points}")
-    if len({_exponent_length(field) for field in fields[:-1]}) == 1 and (
-        _exponent_length(fields[-1]) < _exponent_length(fields[0])
+    if _exponent_length(fields[-1]) < _exponent_length(fields[0]) and (
+        len({_exponent_length(field) for field in fields[:-1]}) == 1
     ):
         raise ValueError("its last number is cut short")
     try:

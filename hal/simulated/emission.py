@@ -75,7 +75,7 @@ def _rounding(x: Array) -> Array:
     near = np.abs(x) < 8
     if near.any():
         at = np.abs(x[near])
-        tail = np.array([math.erfc(each) for each in (at / math.sqrt(2)).tolist()]) / 2
+        tail = np.fromiter(map(math.erfc, (at / math.sqrt(2)).tolist()), float, len(at)) / 2
         added[near] = np.exp(-(at**2) / 2) / math.sqrt(2 * math.pi) - at * tail
     return added
 

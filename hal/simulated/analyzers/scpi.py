@@ -195,8 +195,8 @@ class ScpiInstrument:
         if self.settings.format != "ASC":
             data = levels.astype("<f4").tobytes().decode("latin-1")
             return f"#9{len(data):09}{data}"
-        numbers = [f"{level:.6e}" for level in levels.tolist()]
+        text = ",".join(["%.6e"] * len(levels)) % tuple(levels.tolist())
         if model.block_header:
-            text = " " + ", ".join(numbers)
+            text = " " + text.replace(",", ", ")
             return f"#9{len(text):09}{text}"
-        return ",".join(numbers) + (",\0" if model.trailing_comma else "")
+        return text + (",\0" if model.trailing_comma else "")
