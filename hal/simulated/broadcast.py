@@ -1,8 +1,9 @@
-"""What every simulated DVB-T2 transmitter sends: one super-frame, over and over.
+"""What a simulated transmitter sends: one DVB-T2 super-frame or T-DAB frame, over and over.
 
-The mode is a common one, but its frames are short, so that a brief capture holds several.
+The DVB-T2 mode is a common one, but its frames are short, so that a brief capture holds several.
 """
 
+import zlib
 from dataclasses import replace
 from fractions import Fraction
 
@@ -25,6 +26,10 @@ _PRE = L1Pre(l1_mod=3, cell_id=1, network_id=NETWORK_ID, t2_system_id=0x8001, t2
 LENGTH = _FRAMES * FRAME.length
 BITS = _FRAMES * _BLOCKS * _PLP.scheme.code.ldpc_bits
 
+# ETSI EN 300 401, transmission mode I, in samples at 2.048 MHz.
+DAB_FRAME_S = 0.096
+_DAB_FFT, _DAB_GUARD, _DAB_NULL, _DAB_SYMBOLS, _DAB_CARRIERS = 2048, 504, 2656, 76, 1536
+
 
 def super_frame(name: str, bandwidth_hz: float, errors: int = 0) -> Samples:
     """`LENGTH` samples, with so many of their `BITS` wrong between BCH and LDPC."""
@@ -40,3 +45,16 @@ def super_frame(name: str, bandwidth_hz: float, errors: int = 0) -> Samples:
         post = replace(_POST, dynamic=Dynamic(frame_idx=index))
         frames.append(modulate_frame(FRAME, pre, post, plp_cells(post, _PLP, rows)))
     return np.concatenate(frames)
+
+
+def dab_frame(name: str) -> Samples:
+    """A null symbol, then random QPSK on every carrier but the centre. It carries no services."""
+    turns = np.random.default_rng(zlib.crc32(name.encode())).integers(
+        4, size=(_DAB_SYMBOLS, _DAB_CARRIERS)
+    )
+    half = _DAB_CARRIERS // 2
+    spectra = np.zeros((_DAB_SYMBOLS, _DAB_FFT), np.complex64)
+    spectra[:, np.r_[-half:0, 1 : half + 1]] = 1j**turns
+    symbols = np.fft.ifft(spectra, norm="forward") / np.sqrt(_DAB_CARRIERS)
+    guarded = np.concatenate([symbols[:, -_DAB_GUARD:], symbols], axis=1)
+    return np.concatenate([np.zeros(_DAB_NULL), guarded.ravel()]).astype(np.complex64)

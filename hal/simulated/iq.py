@@ -1,7 +1,7 @@
 """The simulated site as an SDR's input sees it.
 
 Each transmitter's signal is a loop, which is made once at the SDR's rate with its noise and its
-skirts. A capture then only cuts, shifts and scales it. A T-DAB block is a band of noise.
+skirts. A capture then only cuts, shifts and scales it.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ def _add_transmitter(
     amplitude: float,
     rng: np.random.Generator,
 ) -> None:
-    loop_s = broadcast.LENGTH / elementary_rate_hz(transmitter.bandwidth_hz)
+    loop_s = _loop_s(transmitter)
     length = round(loop_s * rate_hz)
     shift = round(round(offset_hz / _TUNING_STEP_HZ) * _TUNING_STEP_HZ * loop_s)
     # A loop holds a whole number of errors, so captures differ to give the right mean.
@@ -89,6 +89,12 @@ def _add_transmitter(
     slip = length / (loop_s * rate_hz) - 1
     _add_loop(samples, loop, slip, (offset_hz - shift / loop_s) / rate_hz, amplitude, rng)
     kept.madvise(mmap.MADV_DONTNEED)
+
+
+def _loop_s(transmitter: SimulatedTransmitter) -> float:
+    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
+        return broadcast.DAB_FRAME_S
+    return broadcast.LENGTH / elementary_rate_hz(transmitter.bandwidth_hz)
 
 
 @lru_cache(maxsize=3)
@@ -114,24 +120,24 @@ def _loop(
     shift: int,
 ) -> Samples:
     """`length` samples of unit power before `response`, `shift` bins above the centre."""
-    bin_hz = elementary_rate_hz(transmitter.bandwidth_hz) / broadcast.LENGTH
+    bin_hz = 1 / _loop_s(transmitter)
     bins = (np.arange(length, dtype=np.int32) + length // 2) % length - length // 2
     offsets_hz = (bins - shift) * bin_hz
     width_hz = carriers(transmitter)[0]
     beyond_hz = (np.abs(offsets_hz) - width_hz / 2).astype(np.float32)
-    is_dab = transmitter.bandwidth_hz <= DAB_BLOCK_HZ
-    noise_db = np.full(length, 0 if is_dab else transmitter.mer_db, np.float32)
-    if not is_dab:
+    noise_db = np.full(length, transmitter.mer_db, np.float32)
+    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
+        samples = broadcast.dab_frame(transmitter.name)
+    else:
+        samples = broadcast.super_frame(transmitter.name, transmitter.bandwidth_hz, errors)
         noise_db -= 10 * math.log10(cell_power(broadcast.FRAME) * broadcast.FRAME.carriers)
     noise_db[beyond_hz > 0] = skirt_db(transmitter, offsets_hz[beyond_hz > 0])
     spectrum = _noise(np.random.default_rng(length), length)
     spectrum *= np.exp(noise_db * (-math.log(10) / 20)) * math.sqrt(bin_hz / width_hz)
-    if not is_dab:
-        samples = broadcast.super_frame(transmitter.name, transmitter.bandwidth_hz, errors)
-        sent = fft.fft(samples, norm="forward", overwrite_x=True)
-        passed = _closing(beyond_hz * (8e6 / transmitter.bandwidth_hz), *_FILTER_HZ)
-        spectrum += sent.take(bins - shift, mode="wrap") * passed
-        spectrum /= math.sqrt(np.mean(np.abs(sent) ** 2) * len(sent))
+    sent = fft.fft(samples, norm="forward", overwrite_x=True)
+    passed = _closing(beyond_hz * (8e6 / transmitter.bandwidth_hz), *_FILTER_HZ)
+    spectrum += sent.take(bins - shift, mode="wrap") * passed
+    spectrum /= math.sqrt(np.mean(np.abs(sent) ** 2) * len(sent))
     spectrum *= _closing(np.abs(bins).astype(np.float32) / length, *_ANTI_ALIAS)
     if response:
         spectrum *= 10 ** (response(transmitter.center_hz + offsets_hz) / 20)

@@ -1,11 +1,16 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from appliance.instruments.rack import Rack
 from appliance.procedures import iq
 from appliance.procedures.sampling import site_capture
+from appliance.site.loading import parse_site
 from hal.errors import DeviceReplyError
 from hal.simulated.sdr import SimulatedRadio
-from tests.appliance.receiver_site import results, simulated_bench
+from tests.appliance.receiver_site import StillClock, results, simulated_bench, site_text
+from tests.appliance.spectrum_site import bench_on
 
 SHOULDERS = ["shoulder_lower", "shoulder_upper"]
 CHECKS = ["signal", "occupied_bandwidth", *SHOULDERS, "crest_factor"]
@@ -67,3 +72,12 @@ def test_a_stuck_attenuator_does_not_turn_the_skirt_into_noise(load):
         pytest.raises(DeviceReplyError, match="step attenuator"),
     ):
         iq.measure(bench, SHOULDERS)
+
+
+def test_a_dab_transmitter_is_judged_too():
+    text = site_text("[sdr]\nreference_ppm = 0.001", truth="offset_hz = 320")
+    text = text.replace("channel = 27", 'channel = "12C"\nsystem = "t-dab"')
+    with Rack(parse_site(text, Path("site.toml")), StillClock()) as rack:
+        bench = bench_on(rack)
+        offset = results(bench, iq.measure(bench, ["frequency_offset"]))["frequency_offset"]
+    assert (offset.verdict, offset.value) == ("pass", pytest.approx(320, abs=2))

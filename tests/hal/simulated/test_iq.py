@@ -62,7 +62,7 @@ def test_the_reference_tone_reads_low_on_a_fast_timebase():
     assert dbm(samples) == pytest.approx(-10, abs=0.01)
 
 
-def test_a_dab_block_off_the_tuning_is_a_band_of_noise():
+def test_a_dab_block_off_the_tuning_has_its_level_and_width():
     world = world_of(replace(MUX, bandwidth_hz=1.712e6))
     samples = samples_at_input(world, CENTER_HZ - 1e6, RATE_HZ, 200_000)
     assert dbm(samples) == pytest.approx(5, abs=0.1)
