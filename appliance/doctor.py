@@ -4,9 +4,17 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import timedelta
 
 from appliance.calibration import calibrations
-from appliance.health import DEVICE_TITLES, Condition, disk_condition, is_fitted
+from appliance.health import (
+    DEVICE_TITLES,
+    Condition,
+    disk_condition,
+    is_fitted,
+    supply_conditions,
+    supply_is_low,
+)
 from appliance.instruments.rack import Rack
 from appliance.plan import checks_of, covered_shoulders, instrument_for
 from appliance.runner import Runner
@@ -51,10 +59,15 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
     if not os.access(folder, os.W_OK):
         disk = replace(disk, good=False, text=f"{folder} cannot be written: mend its permissions")
     yield disk
+    yield from supply_conditions(supply_is_low(site))
+    today = clock.now().astimezone(site.zone).date()
     for each in calibrations(site):
-        if each.expired(clock.now().astimezone(site.zone).date()):
+        if each.expired(today):
             text = f"{each.path} expired on {each.expires}: calibrate it again"
             yield Condition("calibration", each.transmitter, False, text)
+        elif each.expired(today + timedelta(days=site.alarms.calibration_days)):
+            text = f"{each.path} expires on {each.expires}: calibrate it by then"
+            yield Condition("calibration", each.transmitter, None, text)
     unreferenced = set()
     for transmitter in site.transmitters:
         planned = checks_of(site, transmitter)

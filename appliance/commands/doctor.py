@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -5,6 +6,7 @@ import click
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
 
+_LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration")
 _MARKS = {True: ("ok  ", "green"), False: ("MEND", "red"), None: ("note", "yellow")}
 
 
@@ -30,9 +32,13 @@ def command(site_file: Path) -> int:
             found = list(examine_devices(site, clock, step))
     else:
         with Log(site.data_dir) as log:
-            found = [
-                each for each in conditions(site, log, status, clock.now()) if each.name != "disk"
-            ]
+            found = conditions(site, log, status, clock.now())
+        # An alarm may be a transmitter's. The appliance's own faults each have their line.
+        found = [
+            replace(each, good=each.good or None) if each.name == "open_alarms" else each
+            for each in found
+            if each.name not in _LEFT_TO_SETTINGS
+        ]
     found += examine_settings(site, clock)
     if site.simulated:
         click.echo("This site is simulated.")

@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 from appliance.doctor import examine_devices, examine_settings
+from appliance.health import Condition
 from appliance.instruments.rack import Rack
+from appliance.service.status import read_status
 from tests.appliance.spectrum_site import FEEDER, bench_on, load, measured, results_of
 from tests.sites import FakeClock, small_site
 
@@ -10,7 +14,7 @@ ADJACENT = "neighbours_hz = [658e6]"
 
 def told(folder, transmitter):
     found = examine_settings(load(folder, transmitter=transmitter), FakeClock())
-    return [each.text for each in found if each.name != "disk"]
+    return [each.text for each in found if each.name not in ("disk", "under_voltage")]
 
 
 @pytest.mark.parametrize(
@@ -51,3 +55,19 @@ def test_a_lost_reference_is_named_even_where_it_cannot_be_seen(tmp_path, analyz
     with Rack(site, FakeClock()) as rack:
         offset = results_of(bench_on(rack), "edges", "frequency_offset")["frequency_offset"]
     assert (offset.verdict, "10 MHz cable" in offset.reason) == (verdict, True)
+
+
+@pytest.mark.parametrize("state", ["stopped", "running"])
+def test_doctor_judges_the_appliance_once_and_no_alarm(mastwatch, tmp_path, monkeypatch, state):
+    alarm = Condition("open_alarms", "Alarms", False, "1 open. MUX1: frequency")
+    monkeypatch.setattr("appliance.health._alarms", lambda *_: [alarm])
+    status = replace(read_status(load(tmp_path)), state=state)
+    monkeypatch.setattr("appliance.service.status.read_status", lambda site: status)
+    assert mastwatch("doctor", "--site", tmp_path).status == 0
+    expired = FEEDER.replace("2025-06-01 }", "2025-06-01, expires = 2025-06-02 }", 1)
+    load(tmp_path, transmitter=expired, simulation='faults = ["under_voltage"]')
+    lines = mastwatch("doctor", "--site", tmp_path).out.splitlines()
+    assert [line.split(":")[0] for line in lines if "MEND" in line] == [
+        "MEND  Power supply",
+        "MEND  MUX1",
+    ]
