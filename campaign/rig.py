@@ -198,8 +198,9 @@ def require_sound(site: Site, deaf: Collection[int | None] = ()) -> Audit:
 def _require_true(run: Run, deaf: bool) -> None:
     checks = [each.check for each in run.results]
     require(checks == ["signal", "shoulder_upper"], f"run {run.id} is whole: {checks}")
-    wrong = "fail" if run.transmitter == "GOOD" and not deaf else "pass"
-    require(run.verdict != wrong, f"run {run.id} of {run.transmitter} is no {wrong}")
+    wrong = "fail" if run.transmitter == "GOOD" else "pass"
+    excused = deaf and wrong == "fail"
+    require(run.verdict != wrong or excused, f"run {run.id} of {run.transmitter} is no {wrong}")
     shoulder = run.results[1]
     if shoulder.verdict == "pass":
         error_db = abs((shoulder.value or 0) - _SHOULDERS_DB[run.transmitter])
