@@ -34,7 +34,7 @@ class AnalyzerSection(Section):
         10, gt=0, le=120, description="How long an answer may take, on top of the sweep's own time."
     )
     reference_ppm: float | None = Field(
-        None, ge=0, description="How far its timebase may be off. Leave it out if unknown."
+        None, ge=0, le=1000, description="How far its timebase may be off. Leave it out if unknown."
     )
     level_uncertainty_db: float | None = Field(
         None,

@@ -28,7 +28,7 @@ def load_site(path: Path) -> Site:
 def parse_site(text: str, path: Path) -> Site:
     try:
         table = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:  # A number can be too long to convert.
         raise InputError(f"{path}: {error}{_syntax_hint(text, str(error))}") from error
     if "file" in table:
         raise InputError(f"{path}: file: unknown key: remove it")

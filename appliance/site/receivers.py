@@ -30,7 +30,7 @@ class SdrSection(Section):
         description='The timebase to choose, as in "external", on a radio that offers a choice.',
     )
     reference_ppm: float | None = Field(
-        None, ge=0, description="How far its timebase may be off. Leave it out if unknown."
+        None, ge=0, le=1000, description="How far its timebase may be off. Leave it out if unknown."
     )
 
 

@@ -10,4 +10,6 @@ class ReferenceSection(Section):
     frequency_hz: float = Field(
         ge=1e6, le=6e9, description="The tone's true frequency. Near the channels is best."
     )
-    accuracy_ppm: float = Field(0.001, gt=0, description="How far the tone itself may be off.")
+    accuracy_ppm: float = Field(
+        0.001, gt=0, le=1000, description="How far the tone itself may be off."
+    )

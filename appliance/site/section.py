@@ -1,5 +1,6 @@
 """What every table of the site file has in common."""
 
+import os
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
@@ -34,7 +35,12 @@ def _refuse_guesses(written: Any, value: Any) -> None:
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if not str(path).isprintable() or any(len(os.fsencode(part)) > 255 for part in path.parts):
+        raise ValueError("no file can have this name: write a path on one line, with /")
+    try:
+        return folder / path.expanduser()
+    except RuntimeError as error:
+        raise ValueError(f"{path.parts[0]} is no home folder: write the whole path") from error
 
 
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
