@@ -29,6 +29,7 @@ from measurements.errors import MastwatchError
 _CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "mask", "lber", "mer")
 _OPERATORS_OWN = ("forward_power", "reflected_power", "vswr")
 _LIMIT_KEYS = {"spurious": "power_w", "second_harmonic": "power_w", "erp": "licensed_erp_dbw"}
+_RATE_PER_SHOULDER = 2.17  # Both sides, and room for the SDR's own filter.
 _MID_UHF_HZ = 650e6
 
 Finding = tuple[bool | None, str]
@@ -87,6 +88,10 @@ def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Ite
     """What a run passes without judging, and what will keep every run from passing."""
     if left_out := [check for check in _CORE_CHECKS if check not in planned]:
         yield f"this site does not check {', '.join(left_out)}"
+    sampled = any(instrument_for(site, transmitter, check) == "sdr" for check in planned)
+    least_hz = _RATE_PER_SHOULDER * transmitter.channel.shoulder_offset_hz
+    if sampled and site.sdr and site.sdr.sample_rate_hz < least_hz:
+        yield f"the SDR cannot see all of its channel: raise sdr.sample_rate_hz to {least_hz:.0f}"
     limits = limits_for(rules_for(site, transmitter), transmitter)
     for check in planned:
         if instrument_for(site, transmitter, check) is None:

@@ -23,6 +23,7 @@ def told(folder, transmitter):
         (FEEDER, "erp has no limit, so it gets no verdict: set licensed_erp_dbw or limits.erp"),
         ("bandwidth_mhz = 6", "occupied_bandwidth has no limit"),
         ('checks = ["lber"]', "lber has no instrument"),
+        ("[sdr]\nsample_rate_hz = 8e6", "raise sdr.sample_rate_hz to 9114000"),
         (ADJACENT, "a neighbour covers shoulder_upper"),
     ],
 )
