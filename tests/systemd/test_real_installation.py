@@ -43,6 +43,8 @@ def fill(folder, python):
     """The wheels for this machine's processor."""
     wheel = build_wheel(python, folder)
     version = output(PYTHON, "-c", "import sys; print('%d.%d' % sys.version_info[:2])").strip()
+    on_arm = os.uname().machine == "aarch64"
+    need(on_arm or version in ("3.11", "3.12"), f"lgpio has no wheel here for Python {version}")
     options = (*PIP_OPTIONS, f"--python-version={version}", "-d", folder)
     output(python, "-m", "pip", "download", *options, wheel, *gpio_requirements(version))
 
