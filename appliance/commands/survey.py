@@ -159,7 +159,8 @@ def status(name: str | None, site_file: Path, as_json: bool) -> None:
 @json_option
 def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
     """Say where to go from here, and read the field once, for turning the antenna."""
-    from appliance.survey.orders import Order, get_done
+    from appliance.survey.asking import Order
+    from appliance.survey.orders import get_done
     from appliance.survey.printing import next_line
     from appliance.survey.progress import position_json, step_json
     from appliance.survey.words import aim_words
@@ -199,7 +200,8 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
 
     Exit status 0 if it is served, 1 if not, and 3 if that is undecided.
     """
-    from appliance.survey.orders import Order, get_done
+    from appliance.survey.asking import Order
+    from appliance.survey.orders import get_done
     from appliance.survey.printing import next_line, place_lines
     from appliance.survey.progress import judged_place, place_json, step_json
     from measurements.coverage.survey import next_step

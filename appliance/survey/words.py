@@ -3,7 +3,7 @@
 import re
 
 from appliance.site.model import Site
-from appliance.survey.orders import Outcome
+from appliance.survey.asking import Outcome
 from appliance.survey.progress import cells, still_skipped
 from appliance.survey.reports.tables import lber_words
 from appliance.survey.store import Survey

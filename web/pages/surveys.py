@@ -19,7 +19,7 @@ from web.context import MOST_UPLOAD_BYTES, Access, visit
 from web.downloads import download
 
 if TYPE_CHECKING:
-    from appliance.survey.orders import Order, Outcome
+    from appliance.survey.asking import Order, Outcome
     from appliance.survey.store import Entry, Survey, Surveys
     from measurements.coordinates import Position
 
@@ -97,7 +97,7 @@ def one(survey_id: int) -> str:
 def way(survey_id: int) -> str:
     """The card that says where to go, by the GPS if the scheduler can ask it soon."""
     from appliance.survey import words
-    from appliance.survey.orders import Order
+    from appliance.survey.asking import Order
 
     survey, here, trouble = _survey(survey_id), None, None
     try:
@@ -111,7 +111,7 @@ def way(survey_id: int) -> str:
 
 @blueprint.post("/<int:survey_id>/aim")
 def aim(survey_id: int) -> dict[str, str]:
-    from appliance.survey.orders import Order
+    from appliance.survey.asking import Order
     from appliance.survey.words import aim_words
 
     survey = _survey(survey_id)
@@ -124,7 +124,7 @@ def aim(survey_id: int) -> dict[str, str]:
 
 @blueprint.post("/<int:survey_id>/places")
 def measure(survey_id: int) -> Response:
-    from appliance.survey.orders import Order
+    from appliance.survey.asking import Order
 
     order = Order(
         _survey(survey_id).id,
@@ -142,7 +142,7 @@ def measure(survey_id: int) -> Response:
 
 @blueprint.get("/<int:survey_id>/measuring/<request_id>")
 def measuring(survey_id: int, request_id: str) -> Response | str:
-    from appliance.survey.orders import outcome_of
+    from appliance.survey.asking import outcome_of
     from appliance.survey.words import share_done
 
     problem = None
@@ -237,7 +237,7 @@ def _way(survey: Survey, here: Position | None) -> dict[str, Any]:
 
 
 def _submit(order: Order) -> str:
-    from appliance.survey.orders import submit
+    from appliance.survey.asking import submit
 
     if visit().status.state != "running":
         raise MastwatchError(f"the scheduler is {visit().status.state}: start mastwatch run")
@@ -245,7 +245,7 @@ def _submit(order: Order) -> str:
 
 
 def _ask(order: Order, patience_s: float) -> Outcome:
-    from appliance.survey.orders import await_outcome
+    from appliance.survey.asking import await_outcome
 
     return await_outcome(visit().site, _submit(order), patience_s)
 

@@ -6,11 +6,11 @@ from itertools import count
 
 from appliance.instruments.rack import Rack
 from appliance.runner import software_version
+from appliance.survey.asking import Order, Outcome
 from appliance.survey.measuring.errors import Counter, UncountedError, counter_for
 from appliance.survey.measuring.field import field_meter, take_samples
 from appliance.survey.measuring.kit import Kit, set_up
 from appliance.survey.measuring.simulation import standing_at, turn_antenna
-from appliance.survey.orders import Order, Outcome
 from appliance.survey.progress import last_position
 from appliance.survey.store import Survey, Surveys
 from hal.errors import DeviceError

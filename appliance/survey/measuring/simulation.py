@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from appliance.survey.asking import Order
 from appliance.survey.measuring.kit import Kit
-from appliance.survey.orders import Order
 from appliance.survey.store import Survey
 from hal.simulated.terrain import Spot, Terrain
 from hal.simulated.world import SimulatedTransmitter, Tap, World

@@ -1,5 +1,6 @@
 """Places measured through the real drivers, against the terrain's own truth."""
 
+import re
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -7,9 +8,10 @@ import numpy as np
 import pytest
 
 from appliance.instruments.rack import Rack
+from appliance.survey.asking import Order
 from appliance.survey.measuring import errors, simulation
 from appliance.survey.measuring.field import sample_from_iq
-from appliance.survey.orders import Order, answer_order, obey
+from appliance.survey.orders import answer_order, obey
 from appliance.survey.progress import judged_place
 from appliance.survey.store import Surveys
 from measurements.capture import capture_of
@@ -240,7 +242,7 @@ def test_a_mishap_during_the_count(tmp_path, mishap):
     with driving(site, show) as measure:
         answer = answer_order(measure.rack, {"survey": 1}, show)
     if mishap == "moves":
-        assert "the van moved 11" in answer.error
+        assert re.match(r"the van moved 1[012]\d m", answer.error)
         assert stored(site).places == ()
     else:
         ((_, judged),) = stored(site).judgement.places

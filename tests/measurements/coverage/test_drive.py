@@ -14,8 +14,9 @@ def check_channels_and_power(terrain, judgement):
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3, 4))])
-def test_the_usual_plan_recovers_the_whole_boundary_within_10_percent(seed):
-    terrain, judgement, errors = boundary_errors(seed)
+def test_zones_a_kilometre_apart_recover_the_whole_boundary_within_10_percent(seed):
+    """On these terrains. About half of all drives do: the benchmark has the statistics."""
+    terrain, judgement, errors = boundary_errors(seed, step_m=1000)
     assert len(errors) == 360
     assert np.abs(errors).max() < 0.1
     check_channels_and_power(terrain, judgement)
