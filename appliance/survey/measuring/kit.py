@@ -71,10 +71,7 @@ def _port(site: Site, section: SurveySection) -> int | None:
         if section.port is not None:
             raise InputError("survey.port names a switch port: add [switch], or remove the key")
         return None
-    taken = {site.site.terminated_port, *(each.port for each in site.transmitters)}
-    for each in site.transmitters:
-        for table in (each.feeder, each.sideband, each.spurious):
-            taken |= table.ports if table else set()
+    taken = {port for key, port, _ in site.port_uses() if key != "survey.port"}
     free = sorted(set(site.switch.port_numbers) - taken)
     if section.port is None and site.simulated and free:
         return free[-1]
