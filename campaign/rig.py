@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 from appliance import cli
 from appliance.instruments.rack import Rack
@@ -133,8 +132,12 @@ class Service:
             return not self._ended
 
         self._ended = self.clock.idle = False
-        with patch.object(scheduler, "Rack", self._made_rack):
+        # Not by unittest.mock, whose imports would count as the service's memory.
+        vars(scheduler)["Rack"] = self._made_rack
+        try:
             serve(self.site.file, self.clock, going)
+        finally:
+            vars(scheduler)["Rack"] = Rack
 
     def slots(self, count: int, seconds: float = SLOT_S) -> Iterator[None]:
         for _ in range(count):

@@ -17,7 +17,6 @@ _YEARS = 5
 _FAULTS = ("unplugged", "rubbish", "short", "gps_lost", "gps_unplugged")
 # In slots. A fault's slot is swept for real, and so is the next, in which the site recovers.
 _FAULT_EVERY, _RELOAD_EVERY = 24, 60
-# The first year fills SQLite's caches, of 2 MB for each of two connections, only in part.
 _MOST_GROWTH_MB, _MOST_NEW_OBJECTS = 4, 500
 
 

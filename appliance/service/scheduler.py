@@ -92,6 +92,7 @@ class Scheduler:
         if worked or self._clock.monotonic() - self._tended_s >= DUTIES_EVERY_S:
             self._tend()
         if worked:
+            self._log.release_memory()
             trim_heap()
         self._report(None)
         return worked

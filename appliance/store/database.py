@@ -110,6 +110,12 @@ class DatabaseFile:
                     f"{self.path} cannot be copied to {path.parent}: {error}"
                 ) from error
 
+    def release_memory(self) -> None:
+        """Empties SQLite's caches, of 2 MB each. The kernel's cache still has the pages."""
+        for db in filter(None, (self._reader, self._writer)):
+            with suppress(sqlite3.Error):
+                db.execute("PRAGMA shrink_memory")
+
     def close(self) -> None:
         connections, self._reader, self._writer = (self._reader, self._writer), None, None
         for db in filter(None, connections):
