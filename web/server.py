@@ -12,6 +12,7 @@ from typing import Any
 from cheroot import wsgi
 
 from appliance.accounts import FIRST_USER, Accounts
+from appliance.service.heap import trim_heap
 from appliance.service.systemd import notify
 from appliance.site.watch import SiteWatch
 from hal.clock import SystemClock
@@ -71,6 +72,7 @@ def _run(server: Any, address: tuple[str, int], https: bool) -> None:
     threading.Thread(target=server.serve, daemon=True).start()
     notify("READY=1")
     while not stopping.wait(_PROBE_EVERY_S):
+        trim_heap()
         if _answers(address, https):
             notify("WATCHDOG=1")
 
