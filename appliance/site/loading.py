@@ -59,6 +59,8 @@ def _syntax_hint(text: str, message: str) -> str:
         return f": {line}: write decimals with a point"
     if re.search("[“”„‘’]", line):
         return f': {line}: use straight quotes (")'
+    if "\xa0" in line:
+        return f": {line}: retype its spaces, as one is a no-break space"
     if "\\" in line:
         return f": {line}: write paths with /"
     if re.search(r"=\s*[^\s\"'\[{]*[A-Za-z]", line):
@@ -69,7 +71,8 @@ def _syntax_hint(text: str, message: str) -> str:
 def _explain(error: ErrorDetails, table: dict[str, Any]) -> str:
     location = [part for part in error["loc"] if part != "[key]"]
     if error["type"] == "extra_forbidden":
-        problem = f"unknown key: {suggestion(str(location[-1]), _keys(location[:-1]))}"
+        key = str(location[-1])
+        problem = f"unknown key: {_home(key) or suggestion(key, _keys(location[:-1]))}"
     elif error["type"] == "missing":
         problem = "missing: add it"
     elif error["type"] == "value_error":
@@ -80,6 +83,13 @@ def _explain(error: ErrorDetails, table: dict[str, Any]) -> str:
         expected = error["msg"].replace("Input should", "it should")
         problem = f"{error['input']!r:.60} will not do: {expected}"
     return f"{_key(location, table)}: {problem}" if location else problem
+
+
+def _home(key: str) -> str | None:
+    """A key that is added at the end of the file lands in whichever table is last."""
+    headers = {"transmitter": "[[transmitter]]", "site": "[site]"}
+    homes = [header for table, header in headers.items() if key in _keys([table])]
+    return f"it belongs directly under {' or '.join(homes)}" if homes else None
 
 
 def _key(location: list[int | str], table: dict[str, Any]) -> str:

@@ -25,6 +25,7 @@ def _one_of(*known: str) -> AfterValidator:
 
 
 def _printable(name: str) -> str:
+    name = name.replace("\xa0", " ")
     if not name.strip() or not name.isprintable():
         raise ValueError("write a name on one line")
     return name
