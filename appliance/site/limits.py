@@ -7,6 +7,7 @@ from appliance.site.transmitter import Transmitter
 from measurements.results import Limit
 from measurements.rules import RuleSet, Station, load_rules
 
+_ON_AIR = Limit(10)  # As in the default rule set.
 # The end of a limit that is easily given the wrong sign, and the range in which it means something.
 _SHOULDER = ("min", 0, math.inf, "dB below the channel as a positive number, as in 40.2")
 _EMISSION = ("max", -math.inf, 0, "dBc as a negative number, as in -60")
@@ -32,6 +33,8 @@ def station_of(transmitter: Transmitter) -> Station:
 
 def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
     """Why one of the site file's own limits would pass what it seems to forbid, if so."""
+    if not rules.rules:
+        return f'rules: {rules.name} holds no limit: add some, or extends = "default"'
     ruled = rules.limits(station_of(transmitter))
     for check, own in transmitter.limits.items():
         for end in ("min", "max"):
@@ -53,4 +56,5 @@ def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
 
 def limits_for(rules: RuleSet, transmitter: Transmitter) -> dict[str, Limit]:
     own = {check: Limit(limit.min, limit.max) for check, limit in transmitter.limits.items()}
-    return rules.limits(station_of(transmitter)) | own
+    # Without a limit for `signal`, a transmitter off the air would never fail.
+    return {"signal": _ON_AIR} | rules.limits(station_of(transmitter)) | own

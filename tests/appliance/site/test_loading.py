@@ -72,6 +72,17 @@ def test_a_rule_set_with_the_printed_sign_is_refused(tmp_path):
         small_site(tmp_path, text=SMALL_SITE.replace("port = 1", 'port = 1\nrules = "own.toml"'))
 
 
+def test_a_rule_set_cannot_leave_silence_unjudged_or_be_empty(tmp_path):
+    text = SMALL_SITE.replace("port = 1", 'port = 1\nrules = "own.toml"')
+    (tmp_path / "own.toml").write_text("position = { max = 100 }")
+    site = small_site(tmp_path, text=text)
+    own, default = (limits_for(rules_for(site, each), each) for each in site.transmitters)
+    assert own == {"signal": default["signal"], "position": Limit(None, 100)}
+    (tmp_path / "own.toml").write_text("")
+    with pytest.raises(InputError, match="holds no limit"):
+        small_site(tmp_path, text=text)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
 def test_a_site_file_from_notepad_reads_like_a_clean_one(tmp_path, encoding):
     text = SMALL_SITE.replace("Test mast", "Авала, главна сала").replace("\n", "\r\n")
