@@ -61,7 +61,7 @@ def minimum_field(
     building_loss_db, location_db = 0.0, location_correction_db(locations_percent)
     if reception == "portable-indoor":
         building_loss_db = band["indoor"]["loss_db"]
-        location_db = _indoor_correction_db(band["indoor"], locations_percent)
+        location_db = _correction_db(band["indoor"], locations_percent)
 
     noise_figure_db = load_tables("reception")["noise_figure_db"]
     noise_bandwidth_hz = mode.noise_bandwidth_hz if mode else WIDEST_NOISE_BANDWIDTH_HZ
@@ -94,12 +94,9 @@ def minimum_field(
     )
 
 
-def location_correction_db(locations_percent: float, sigma_db: float | None = None) -> float:
-    """μσ, rounded to 0.1 dB as both texts print it. σ is the outdoor one unless it is given."""
-    if not 1 <= locations_percent <= 99.9:
-        raise InputError(f"{locations_percent:g} % of locations is outside 1 to 99.9 %")
-    sigma_db = sigma_db or float(load_tables("reception")["location_sigma_db"])
-    return round(NormalDist().inv_cdf(locations_percent / 100) * sigma_db, 1) + 0.0
+def location_correction_db(locations_percent: float) -> float:
+    """Outdoors."""
+    return _correction_db(load_tables("reception")["outdoor"], locations_percent)
 
 
 def reference_minimum_dbuv_m(frequency_hz: float, locations_percent: float = 95.0) -> float:
@@ -115,10 +112,13 @@ def analogue_minimum_dbuv_m(frequency_hz: float, kind: str = "protected") -> flo
     return float(_band(frequency_hz, "analogue_dbuv_m")[1]["analogue_dbuv_m"][kind])
 
 
-def _indoor_correction_db(indoor: dict[str, Any], locations_percent: float) -> float:
-    """Table A1.10 where it has a figure; elsewhere μσ, kept from crossing those figures."""
-    correction_db = location_correction_db(locations_percent, indoor["sigma_db"])
-    for percent, printed_db in indoor["correction_db"].items():
+def _correction_db(spread: dict[str, Any], locations_percent: float) -> float:
+    """The printed figure where there is one; elsewhere μσ to 0.1 dB, kept from crossing those."""
+    if not 1 <= locations_percent <= 99.9:
+        raise InputError(f"{locations_percent:g} % of locations is outside 1 to 99.9 %")
+    factor = NormalDist().inv_cdf(locations_percent / 100)
+    correction_db: float = round(factor * spread["sigma_db"], 1) + 0.0
+    for percent, printed_db in spread["correction_db"].items():
         if locations_percent >= int(percent):
             correction_db = max(correction_db, printed_db)
         if locations_percent <= int(percent):

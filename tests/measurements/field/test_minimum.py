@@ -56,13 +56,14 @@ def test_a_7_mhz_channel_needs_0_6_db_less():
 
 def test_location_corrections_of_pmr_table_2():
     found = [location_correction_db(percent) for percent in (50, 70, 90, 95, 99)]
-    assert found == [0, 2.9, 7.0, 9.0, 12.8]  # 7.048 is printed as 7.1.
+    assert found == [0, 2.9, 7.1, 9.0, 12.8]
 
 
+@pytest.mark.parametrize("reception", ["fixed", "portable-indoor"])
 @pytest.mark.parametrize("frequency_hz", [200e6, 650e6])
-def test_more_locations_indoors_never_need_less_field(frequency_hz):
+def test_more_locations_never_need_less_field(frequency_hz, reception):
     percents = np.arange(500, 1000) / 10
-    fields = [minimum_field(frequency_hz, 20, "portable-indoor", p).e_med_dbuv_m for p in percents]
+    fields = [minimum_field(frequency_hz, 20, reception, p).e_med_dbuv_m for p in percents]
     assert fields == sorted(fields)
 
 
