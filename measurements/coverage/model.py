@@ -11,6 +11,8 @@ from measurements.errors import InputError
 from measurements.field.minimum import minimum_field
 from measurements.field.modes import Mode, required_cn_db
 
+SQUARE_M = 500.0
+
 
 @dataclass(frozen=True)
 class Criteria:

@@ -16,12 +16,11 @@ from measurements.coverage.boundaries import (
     flattened,
     gaps_deg,
 )
-from measurements.coverage.model import Boundary, Plan, Radial, Square, Station, Zone
+from measurements.coverage.model import SQUARE_M, Boundary, Plan, Radial, Square, Station, Zone
 from measurements.coverage.radials import MIN_ZONES
 from measurements.errors import InputError
 from measurements.field.minimum import LIGHT_M_S
 
-SQUARE_M = 500.0
 MAX_SQUARES = 50_000
 MAX_ZONES = 100
 

@@ -1,14 +1,17 @@
 """Judges a small zone or a test square by its places, and says whether it needs more."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from statistics import fmean, median
 
 from measurements.coordinates import Position, mean_bearing_deg, turn_deg
-from measurements.coverage.model import Criteria, Square, Zone
+from measurements.coverage.model import SQUARE_M, Criteria, Square, Zone
 from measurements.coverage.places import MIN_ISOLATION_DB, JudgedPlace
 
 PLACES = 5
+SAME_SPOT_M = 15.0
 _AGREEING_PLACES = 3
 _AGREEMENT_DB = 6.0
 _AMPLE_MARGIN_DB = 15.0
@@ -83,18 +86,16 @@ def judge_zone(zone: Zone, places: Sequence[JudgedPlace], criteria: Criteria) ->
 
 def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criteria) -> JudgedSquare:
     """PMR 17 and 19. In a network, a place is served if any one station serves it."""
-    by_name: dict[str, list[JudgedPlace]] = {}
-    for each in places:
-        by_name.setdefault(each.place.name, []).append(each)
-    if not by_name:
+    spots = _by_spot(square, places)
+    if not spots:
         return JudgedSquare(square, (), 1, "measure near the centre")
-    doubts = [_doubt(each, criteria) for each in next(iter(by_name.values()))]
+    doubts = [_doubt(each, criteria) for each in spots[0]]
     interfered = any(each.place.interference for each in places)
-    if len(by_name) < PLACES and (all(doubts) or interfered):
+    if len(spots) < PLACES and (all(doubts) or interfered):
         why = "there is interference" if interfered else doubts[0]
         advice = f"{why}, so the square needs {PLACES} places"
-        return JudgedSquare(square, tuple(places), PLACES - len(by_name), advice)
-    served = _majority([_any_served(records) for records in by_name.values()])
+        return JudgedSquare(square, tuple(places), PLACES - len(spots), advice)
+    served = _majority([_any_station_serves(records) for records in spots])
     advice = _undecided(places) if served is None else "enough places"
     return JudgedSquare(square, tuple(places), int(served is None), advice, served)
 
@@ -132,9 +133,40 @@ def _doubt(judged: JudgedPlace, criteria: Criteria) -> str | None:
     return None
 
 
-def _any_served(records: Sequence[JudgedPlace]) -> bool | None:
-    votes = {each.served for each in records}
-    return True if True in votes else None if None in votes else False
+def _by_spot(square: Square, places: Sequence[JudgedPlace]) -> list[list[JudgedPlace]]:
+    """Records that share a name, or lie within 15 m of a spot's first, are one spot's."""
+    spots: list[list[JudgedPlace]] = []
+    named: dict[str, list[JudgedPlace]] = {}
+    tiles: dict[tuple[int, ...], list[tuple[tuple[float, float], list[JudgedPlace]]]] = {}
+    for each in places:
+        position = each.place.position
+        point_m = (
+            SQUARE_M * turn_deg(square.position.longitude, position.longitude) / square.width_deg,
+            SQUARE_M * (position.latitude - square.position.latitude) / square.height_deg,
+        )
+        tile = tuple(int(metres // SAME_SPOT_M) for metres in point_m)
+        near = (
+            spot
+            for around in product(*((index - 1, index, index + 1) for index in tile))
+            for first_m, spot in tiles.get(around, ())
+            if math.dist(first_m, point_m) <= SAME_SPOT_M
+        )
+        spot = named.get(each.place.name) or next(near, [])
+        if not spot:
+            spots.append(spot)
+            tiles.setdefault(tile, []).append((point_m, spot))
+        spot.append(each)
+        named[each.place.name] = spot
+    return spots
+
+
+def _any_station_serves(records: Sequence[JudgedPlace]) -> bool | None:
+    """Of several records for one station, the worst stands."""
+    rank = (False, None, True).index
+    worst: dict[str, bool | None] = {}
+    for each in records:
+        worst[each.station] = min(worst.get(each.station, True), each.served, key=rank)
+    return max(worst.values(), key=rank)
 
 
 def _majority(votes: Sequence[bool | None]) -> bool | None:

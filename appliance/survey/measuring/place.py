@@ -19,10 +19,9 @@ from measurements.coverage.locating import locate, nearest
 from measurements.coverage.model import Place, Station
 from measurements.coverage.places import RECEIVERS, judge_place
 from measurements.coverage.survey import next_step
-from measurements.coverage.zones import barred_if_unfit
+from measurements.coverage.zones import SAME_SPOT_M, barred_if_unfit
 from measurements.errors import InputError, MastwatchError, suggestion
 
-_SAME_SPOT_M = 15.0
 _ARRIVED_M = 100.0
 _FIRST_DRIVE_M = 200.0
 _WORST_FIX_M = _MOVED_M = 50.0
@@ -117,7 +116,7 @@ def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
     if not survey.places:
         return {}
     closest = survey.places[nearest([each.position for each in survey.places], position)]
-    if course(closest.position, position)[0] > _SAME_SPOT_M:
+    if course(closest.position, position)[0] > SAME_SPOT_M:
         return {}
     return {each.station: each for each in survey.places if each.name == closest.name}
 

@@ -16,8 +16,11 @@ OTHER = Station("Vale", destination(STATION.position, 90, 20e3))
 FAILED, JAMMED = {"errors": ErrorCount(1e-3, 60)}, {"interference": True}
 
 
-def at(position, changes):
-    return [place(position, name=str(index), **each) for index, each in enumerate(changes)]
+def at(position, changes, apart_m=20):
+    return [
+        place(destination(position, 45, index * apart_m), name=str(index), **each)
+        for index, each in enumerate(changes)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -62,6 +65,18 @@ def test_a_small_zone(changes, more, served):
 def test_a_square(changes, more, served):
     square = judge_survey(GRID, CRITERIA, at(GRID.squares[0].position, changes)).squares[0]
     assert (square.more_places, square.served) == (more, served)
+
+
+@pytest.mark.parametrize(("apart_m", "more"), [(0, 4), (3, 4), (10, 2), (16, 0)])
+def test_one_spot_under_five_names_does_not_serve_a_square(apart_m, more):
+    places = at(GRID.squares[0].position, [{"margin_db": 5}] * 5, apart_m)
+    square = judge_survey(GRID, CRITERIA, places).squares[0]
+    assert (square.more_places, square.served) == (more, None if more else True)
+
+
+def test_the_worst_record_of_a_spot_stands():
+    places = at(GRID.squares[0].position, [{}, {}, FAILED], apart_m=1)
+    assert judge_survey(GRID, CRITERIA, places).squares[0].served is False
 
 
 def test_any_station_of_a_network_can_serve_a_place():
