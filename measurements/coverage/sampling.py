@@ -82,10 +82,14 @@ def channel_type(sigma_db: float) -> ChannelType:
 
 
 def normalised_dbuv_m(sample: Sample, criteria: Criteria) -> float | None:
-    """The field in a Rayleigh channel that would serve as well."""
+    """The field in a Rayleigh channel that would serve as well.
+
+    Where other equipment gives its own figure too, the lower stands.
+    """
     if sample.field_dbuv_m is None or sample.sigma_db is None:
         return sample.normalised_dbuv_m
-    return sample.field_dbuv_m - criteria.rayleigh_penalty_db / 2 * (sample.sigma_db - 3)
+    ours = sample.field_dbuv_m - criteria.rayleigh_penalty_db / 2 * (sample.sigma_db - 3)
+    return ours if sample.normalised_dbuv_m is None else min(ours, sample.normalised_dbuv_m)
 
 
 def _check(trace: Trace, criteria: Criteria) -> None:

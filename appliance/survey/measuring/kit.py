@@ -68,8 +68,6 @@ def set_up(rack: Rack, survey: Survey, show: Callable[[str], None]) -> Kit:
 
 def _port(site: Site, section: SurveySection) -> int | None:
     if site.switch is None:
-        if section.port is not None:
-            raise InputError("survey.port names a switch port: add [switch], or remove the key")
         return None
     taken = {port for key, port, _ in site.port_uses() if key != "survey.port"}
     free = sorted(set(site.switch.port_numbers) - taken)

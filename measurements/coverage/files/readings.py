@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from measurements.coordinates import course
+from measurements.coordinates import course, turn_deg
 from measurements.coverage.files.columns import (
     POSITION_COLUMNS,
     Imported,
     number_within,
     position_of,
 )
-from measurements.coverage.model import ErrorCount, Place, Plan, Sample
+from measurements.coverage.model import ErrorCount, Place, Plan, Sample, Station
 from measurements.coverage.survey import station_of
 from measurements.errors import InputError
 from measurements.formats.table import Record, quoted, read_records
@@ -77,7 +77,7 @@ def read_places(path: Path, plan: Plan, vouched: bool = False) -> Imported[Place
                 faults.append((record.line, str(error)))
         problems += faults
         if not faults:
-            place = _merged(rows)
+            place = _merged(rows, station_of(rows[0], plan))
             places.append(replace(place, vouched=vouched or place.vouched))
     return Imported(tuple(places), tuple(message for _, message in sorted(problems)))
 
@@ -158,14 +158,17 @@ def _check_same_place(record: Record, first: Place, row: Place) -> None:
             )
 
 
-def _merged(rows: list[Place]) -> Place:
-    """Where the rows of one place differ, the worst stands, and the first bearing."""
+def _merged(rows: list[Place], station: Station) -> Place:
+    """Where the rows of one place differ, the worst stands."""
     if len(rows) == 1:
         return rows[0]
     counts = _given(row.errors for row in rows)
+    bearings_deg = _given(row.bearing_deg for row in rows)
+    to_station_deg = course(rows[0].position, station.position)[1]
+    bearings_deg.sort(key=lambda each: abs(turn_deg(to_station_deg, each)))
     return replace(
         rows[0],
-        bearing_deg=next(iter(_given(row.bearing_deg for row in rows)), None),
+        bearing_deg=bearings_deg[-1] if bearings_deg else None,
         interference=max(_given(row.interference for row in rows), default=None),
         isolation_db=min(_given(row.isolation_db for row in rows), default=None),
         samples=tuple(sample for row in rows for sample in row.samples),

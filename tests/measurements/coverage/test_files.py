@@ -10,6 +10,7 @@ from measurements.coverage.files.outlines import read_boundary
 from measurements.coverage.files.readings import read_places
 from measurements.coverage.files.stations import read_stations
 from measurements.coverage.files.writers import places_csv, plan_gpx, survey_geojson, survey_kml
+from measurements.coverage.model import Sample
 from measurements.coverage.survey import judge_survey
 from measurements.errors import InputError
 from tests.drive import CRITERIA, STATION
@@ -156,6 +157,21 @@ def test_thirty_rows_make_a_place_and_a_bad_one_takes_it_away(saved):
     for bad in ("a,46.9,29.7,x,17,2,0", "a,46.8,29.7,50,17,2,0"):
         found = read_places(saved("\n".join([*rows, bad])), PLAN)
         assert (found.items, lines(found.problems)) == ((), [32])
+
+
+def test_any_row_of_a_place_can_show_an_odd_bearing(saved):
+    rows = [f"a,46.9,29.63,80,1,0,{bearing}" for bearing in (181, 90, 179)]
+    path = saved("\n".join(["place,lat,lon,field,sigma,lber,bearing", *rows]))
+    assert read_places(path, PLAN).items[0].bearing_deg == 90
+
+
+def test_a_place_below_the_minimum_stays_so_through_the_csv(saved):
+    """The median of the normalised readings is not the normalised median."""
+    low = CRITERIA.e_med_dbuv_m - 1
+    samples = (Sample(low - 3.3, 1), Sample(low + 3.3, 5), Sample(low + 9, 1)) * 10
+    judgement = judge_survey(PLAN, CRITERIA, [place(PLAN.squares[0].position, samples=samples)])
+    again = judge_survey(PLAN, CRITERIA, read_places(saved(places_csv(judgement)), PLAN).items)
+    assert [each.places[0][1].served for each in (judgement, again)] == [False, False]
 
 
 @pytest.mark.parametrize("decimal_comma", [False, True])
