@@ -8,9 +8,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.coordinates import Position
+from measurements.coordinates import Position, course
 from measurements.coverage.model import Plan
 from measurements.coverage.places import JudgedPlace
+
+NAMED_ZONE_M = 2000.0
 
 _EARTH_M = 6_371_000.0
 _WITHIN_ZONE_M = 100.0
@@ -21,11 +23,11 @@ _CUBE_M = 2 * _NEAR_ZONE_M
 def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
     """A name for each place, or None off the plan.
 
-    A place may name a zone of its station wherever it lies, but only a square that it lies in.
+    A place may name a zone of its station within 2 km, but only a square that it lies in.
     Otherwise it joins a zone within 100 m, the square round it, or a zone within 500 m.
     """
     zones = [(zone, radial.station) for radial in plan.radials for zone in radial.zones]
-    owners = {zone.name: station for zone, station in zones}
+    targets = {(zone.name, station): zone.position for zone, station in zones}
     radials = {radial.name: radial.station for radial in plan.radials}
     squares = {square.name: square for square in plan.squares}
     positions = [each.place.position for each in places]
@@ -34,8 +36,8 @@ def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
 
     def home(index: int) -> str | None:
         place, station = places[index].place, places[index].station
-        if owners.get(place.zone) == station:
-            return place.zone
+        if target := targets.get((place.zone, station)):
+            return place.zone if course(place.position, target)[0] <= NAMED_ZONE_M else None
         if radials.get(place.zone.rpartition("-")[0]) == station:
             return None  # Its zone is one that the radial has yet to grow.
         if place.zone in squares and squares[place.zone].holds(place.position):

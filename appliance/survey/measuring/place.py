@@ -15,7 +15,7 @@ from appliance.survey.progress import last_position
 from appliance.survey.store import Survey, Surveys
 from hal.errors import DeviceError
 from measurements.coordinates import Position, course, destination, true_bearing_deg
-from measurements.coverage.locating import locate, nearest
+from measurements.coverage.locating import NAMED_ZONE_M, locate, nearest
 from measurements.coverage.model import Place, Station
 from measurements.coverage.places import RECEIVERS, judge_place
 from measurements.coverage.survey import next_step
@@ -25,7 +25,6 @@ from measurements.errors import InputError, MastwatchError, suggestion
 _ARRIVED_M = 100.0
 _FIRST_DRIVE_M = 200.0
 _WORST_FIX_M = _MOVED_M = 50.0
-_NAMED_ZONE_M = 2000.0
 _NO_SIGMA = {
     "tuner": "a tuner shows no spectrum, so the worst channel was assumed",
     "weak": "the signal is too near the noise for σ, so the worst channel was assumed",
@@ -143,10 +142,10 @@ def _check_named_zone(survey: Survey, zone: str, position: Position, accepted: b
     if target is None:
         raise InputError(f'the plan has no zone or square "{zone:.80}"')
     distance_m = course(position, target)[0]
-    if not accepted or distance_m > _NAMED_ZONE_M:
+    if not accepted:
         raise InputError(
             f"this place, {distance_m / 1e3:.1f} km from {zone}, cannot stand for it: "
-            f"be inside a square, or within {_NAMED_ZONE_M / 1e3:g} km of the station's own zone"
+            f"be inside a square, or within {NAMED_ZONE_M / 1e3:g} km of the station's own zone"
         )
 
 

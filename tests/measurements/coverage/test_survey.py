@@ -97,6 +97,15 @@ def test_a_place_counts_only_for_the_square_that_it_lies_in():
     assert [each.place.name for each in judgement.off_plan] == ["2"]
 
 
+@pytest.mark.parametrize(("away_m", "served"), [(1900, True), (2100, None)])
+def test_a_place_stands_only_for_a_zone_within_2_km(away_m, served):
+    zone = PLAN.radials[0].zones[-1]
+    named = place(destination(zone.position, 180, away_m), sigma_db=0.5, zone=zone.name)
+    judgement = judge_survey(PLAN, CRITERIA, [named])
+    assert judgement.radials[0].zones[-1].served is served
+    assert len(judgement.off_plan) == (not served)
+
+
 def test_35_of_37_squares_are_94_6_percent():
     plan = grid_plan(37 * 500 - 100, 400)
     places = [place(square.position, name=square.name) for square in plan.squares[1:]]
