@@ -17,7 +17,13 @@ from measurements.coverage.radials import (
     mean_azimuth_deg,
     needs_more_zones,
 )
-from measurements.coverage.zones import JudgedSquare, JudgedZone, judge_square, judge_zone
+from measurements.coverage.zones import (
+    JudgedSquare,
+    JudgedZone,
+    doubted_without_isolation,
+    judge_square,
+    judge_zone,
+)
 from measurements.errors import InputError
 
 _Judged = TypeVar("_Judged", JudgedZone, JudgedSquare)
@@ -167,10 +173,12 @@ def _radial(
     homes: Mapping[str | None, list[JudgedPlace]],
     unreachable: Mapping[str, str],
 ) -> JudgedRadial:
-    zones = [
-        _closed(judge_zone(zone, homes.get(zone.name, ()), criteria), unreachable.get(zone.name))
-        for zone in radial.zones
-    ]
+    zones = []
+    for zone in radial.zones:
+        places = homes.get(zone.name, [])
+        if len(plan.stations) > 1:
+            places = list(map(doubted_without_isolation, places))
+        zones.append(_closed(judge_zone(zone, places, criteria), unreachable.get(zone.name)))
     station = next(each for each in plan.stations if each.name == radial.station)
     predicted = next(each for each in plan.predicted if each.station == radial.station)
     predicted_m = predicted.radius_m(mean_azimuth_deg(radial, zones))

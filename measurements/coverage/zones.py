@@ -109,6 +109,15 @@ def barred_if_unfit(judged: JudgedPlace) -> JudgedPlace:
     return replace(judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,))
 
 
+def doubted_without_isolation(judged: JudgedPlace) -> JudgedPlace:
+    """In a network's small zone, what an imported place received may be another station."""
+    place = judged.place
+    if not place.imported or place.vouched or place.isolation_db is not None:
+        return judged
+    reasons = (*judged.reasons, "the isolation from the rest of the network is missing")
+    return replace(judged, served=False if judged.served is False else None, reasons=reasons)
+
+
 def _places_needed(measured: Sequence[JudgedPlace]) -> tuple[int, str]:
     if not measured:
         return 1, "no place has been measured"

@@ -106,6 +106,15 @@ def test_a_place_stands_only_for_a_zone_within_2_km(away_m, served):
     assert len(judgement.off_plan) == (not served)
 
 
+@pytest.mark.parametrize(
+    ("changes", "served"), [({}, None), ({"isolation_db": 20}, True), ({"vouched": True}, True)]
+)
+def test_an_imported_place_in_a_networks_zone_needs_its_isolation(changes, served):
+    read = place(PLAN.radials[0].zones[1].position, sigma_db=0.5, imported=True, **changes)
+    judgement = judge_survey(PLAN + Plan((OTHER,)), CRITERIA, [read])
+    assert judgement.radials[0].zones[1].served is served
+
+
 def test_35_of_37_squares_are_94_6_percent():
     plan = grid_plan(37 * 500 - 100, 400)
     places = [place(square.position, name=square.name) for square in plan.squares[1:]]
