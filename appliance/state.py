@@ -1,10 +1,11 @@
 """Each transmitter's present state, for the overview, the API, the metrics and the alarms."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 
 from appliance.journal import maintenance_at
 from appliance.plan import checks_of, next_due
+from appliance.site.limits import limits_for, rules_for
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
@@ -12,7 +13,9 @@ from appliance.store.log import Log
 from appliance.store.queries import Latest
 from appliance.store.records import Event
 from measurements.checks import CHECKS
-from measurements.results import Verdict
+from measurements.errors import InputError
+from measurements.inspection.intervals import reading_behind
+from measurements.results import Limit, Result, Verdict, judge
 
 # On top of two slots: the time that the other transmitters' runs may take.
 GRACE = timedelta(minutes=10)
@@ -60,27 +63,29 @@ class TransmitterState:
 
 
 def transmitter_state(
-    site: Site, log: Log, transmitter: Transmitter, now: datetime
+    site: Site, log: Log, transmitter: Transmitter, now: datetime, watched: bool = True
 ) -> TransmitterState:
-    latest = queries.latest(log, transmitter.name)
+    """Unless the site is `watched` by a scheduler, every result is stale."""
+    latest, limits = queries.latest(log, transmitter.name), _limits(site, transmitter)
     states = []
     for check in checks_of(site, transmitter):
-        last = latest.get(check)
-        stale = last is None or _is_stale(site, transmitter, last, now)
-        states.append(CheckState(check, last, stale))
-        states += [
-            CheckState(part, latest[part], stale)
-            for part, about in CHECKS.items()
-            if about.part_of == check and last and part in latest and latest[part].run is last.run
-        ]
+        if (last := latest.get(check)) is None:
+            states.append(CheckState(check, None, True))
+            continue
+        stale = not watched or _is_stale(site, transmitter, last, now)
+        parts = [name for name, about in CHECKS.items() if about.part_of == check]
+        for name in (check, *parts):
+            if (each := latest.get(name)) and each.run is last.run:
+                states.append(CheckState(name, each, stale or _misses(each.result, limits)))
     return TransmitterState(transmitter, states, maintenance_at(log, transmitter.name, now))
 
 
 def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime) -> bool:
     """Also a result from the future, from a simulation that has ended, or from another channel."""
     run, check = last.run, last.result.check
-    center_hz = run.setup.get("channel", {}).get("center_hz", transmitter.channel.center_hz)
-    if run.simulated != site.simulated or abs(center_hz - transmitter.channel.center_hz) > 1:
+    then, channel = run.setup.get("channel", {}), asdict(transmitter.channel)
+    moved = any(then.get(key, value) != value for key, value in channel.items())
+    if moved or run.simulated != site.simulated:
         return True
     second_slot = next_due(
         site, transmitter, check, next_due(site, transmitter, check, run.started_at)
@@ -89,3 +94,19 @@ def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime)
     long_count = check == "lber" and limit and (limit.max or 1) < _LONG_COUNT_BELOW
     grace = GRACE + (2 * _COUNT * len(site.transmitters) if long_count else timedelta())
     return not run.started_at - GRACE <= now <= second_slot + grace
+
+
+def _limits(site: Site, transmitter: Transmitter) -> dict[str, Limit]:
+    """None while a rule file is broken: the scheduler then keeps to the limits that it had."""
+    try:
+        return limits_for(rules_for(site, transmitter), transmitter)
+    except (InputError, OSError):
+        return {}
+
+
+def _misses(result: Result, limits: dict[str, Limit]) -> bool:
+    """Whether a good result would not pass a limit that has been set since."""
+    limit = limits.get(result.check)
+    if result.verdict not in ("pass", None) or limit in (None, result.limit):
+        return False
+    return judge(reading_behind(result), limit).verdict not in ("pass", None)

@@ -11,7 +11,7 @@ from appliance import journal
 from appliance.drift import Drift, drifts
 from appliance.health import conditions
 from appliance.runs import timestamp
-from appliance.state import CheckState, TransmitterState, transmitter_state
+from appliance.state import CheckState, TransmitterState
 from appliance.store import queries
 from appliance.store.records import EventKind
 from appliance.store.trends import trend
@@ -36,19 +36,16 @@ def state() -> Json:
         "now": timestamp(now),
         "scheduler": status.state,
         "conditions": [asdict(each) for each in conditions(site, log, status, now)],
-        "transmitters": [
-            _transmitter(transmitter_state(site, log, each, now)) for each in site.transmitters
-        ],
+        "transmitters": [_transmitter(visit().state_of(each)) for each in site.transmitters],
     }
 
 
 def _transmitter(state: TransmitterState) -> Json:
     drifting = drifts(visit().log, state, visit().now)
-    watched = visit().status.state == "running"
     return {
         "name": state.transmitter.name,
-        "verdict": state.verdict if watched or state.verdict == "fail" else "inconclusive",
-        "stale": state.stale or not watched,
+        "verdict": state.verdict,
+        "stale": state.stale,
         "maintenance": state.maintenance and state.maintenance.as_json(),
         "checks": [_check(each, drifting.get(each.check)) for each in state.checks],
     }

@@ -82,8 +82,7 @@ def ask_for_run(name: object, checks: object = None, trigger: str = "manual") ->
         isinstance(checks, list) and checks and all(each in known for each in checks)
     ):
         raise InputError(f"checks is a list of this transmitter's: {', '.join(known)}")
-    if visit().status.state != "running":
-        abort(503, f"the scheduler is {visit().status.state}: start mastwatch run")
+    visit().require_scheduler()
     return requests.submit(site, requests.Request(transmitter.name, checks, trigger))
 
 

@@ -13,6 +13,7 @@ from appliance.accounts import Account, Accounts
 from appliance.service.status import Status, read_status
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
+from appliance.state import TransmitterState, transmitter_state
 from appliance.store.log import Log
 from measurements.errors import suggestion
 
@@ -45,6 +46,17 @@ class Visit:
     @cached_property
     def status(self) -> Status:
         return read_status(self.site)
+
+    @property
+    def watched(self) -> bool:
+        return self.status.state == "running"
+
+    def require_scheduler(self) -> None:
+        if not self.watched:
+            abort(503, f"the scheduler is {self.status.state}: start mastwatch run")
+
+    def state_of(self, transmitter: Transmitter) -> TransmitterState:
+        return transmitter_state(self.site, self.log, transmitter, self.now, self.watched)
 
     @property
     def author(self) -> str:

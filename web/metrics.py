@@ -15,7 +15,7 @@ from prometheus_client.exposition import generate_latest
 
 from appliance.alarms.book import read_book
 from appliance.drift import drifts
-from appliance.state import CheckState, TransmitterState, transmitter_state
+from appliance.state import CheckState, TransmitterState
 from web.context import visit
 
 blueprint = Blueprint("metrics", __name__)
@@ -64,37 +64,36 @@ def metrics() -> Response:
 
 def _samples() -> Iterator[Sample]:
     here = visit()
-    book, watched = read_book(here.site), here.status.state == "running"
+    book = read_book(here.site)
     yield "build_info", {"version": _version()}, 1
-    yield "scheduler_up", {}, watched
+    yield "scheduler_up", {}, here.watched
     yield "deliveries_waiting", {}, sum(len(each.waiting) for each in book.outboxes.values())
     for alarm in book.open.values():
         if not alarm.muted:
             about = {"transmitter": alarm.transmitter or "", "alarm": alarm.name}
             yield "alarm_open", {"source": alarm.source} | about, 1
     for transmitter in here.site.transmitters:
-        state = transmitter_state(here.site, here.log, transmitter, here.now)
-        for name, labels, value in _transmitter(state, watched):
+        for name, labels, value in _transmitter(here.state_of(transmitter)):
             yield name, {"transmitter": transmitter.name} | labels, value
 
 
-def _transmitter(state: TransmitterState, watched: bool) -> Iterator[Sample]:
+def _transmitter(state: TransmitterState) -> Iterator[Sample]:
     now = visit().now
-    yield "transmitter_passing", {}, watched and state.verdict == "pass"
+    yield "transmitter_passing", {}, state.verdict == "pass"
     yield "transmitter_maintenance", {}, state.maintenance is not None
     for each in state.checks:
-        yield from _check(each, watched)
-    for check, drift in drifts(visit().log, state, now).items() if watched else ():
+        yield from _check(each)
+    for check, drift in drifts(visit().log, state, now).items():
         left_s = (drift.reaches_limit_at - now).total_seconds()
         yield "check_time_to_limit_seconds", {"check": check}, round(left_s)
 
 
-def _check(state: CheckState, watched: bool) -> Iterator[Sample]:
+def _check(state: CheckState) -> Iterator[Sample]:
     labels = {"check": state.check}
     if state.verdict:
-        yield "check_passing", labels, watched and state.verdict == "pass"
+        yield "check_passing", labels, state.verdict == "pass"
         yield "check_failing", labels, state.verdict == "fail"
-    if not (watched and state.latest and not state.stale):
+    if state.stale or state.latest is None:
         return
     result = state.latest.result
     if result.value is None or result.verdict in ("inconclusive", "unavailable"):

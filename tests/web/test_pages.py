@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import asdict, replace
 from datetime import timedelta
 from html import unescape
 
@@ -49,6 +50,7 @@ def test_nothing_is_green_while_the_scheduler_is_stopped(technician, history):
     assert "MUX1 ! stale" in words(technician.get("/"))
     states = technician.get("/api/v1/state").json["transmitters"]
     assert [each["verdict"] for each in states] == ["inconclusive", "fail"]
+    assert all(check["stale"] for each in states for check in each["checks"])
     assert technician.post("/checks", transmitter="MUX1").status_code == 503
 
 
@@ -57,6 +59,22 @@ def test_an_old_pass_is_stale_and_an_old_failure_stands(technician, history, wat
     page = words(technician.get("/"))
     assert "MUX1 ! stale" in page
     assert f"{HOSTILE} ✕ fail" in page
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict"),
+    [
+        ("limits.shoulder_lower = {min = 50}", "pass"),
+        ("limits.shoulder_lower = {min = 55}", "inconclusive"),
+        ("bandwidth_mhz = 7", "inconclusive"),
+    ],
+)
+def test_a_pass_does_not_outlive_its_limit_or_channel(
+    technician, site, log, watched, change, verdict
+):
+    log.add_run(replace(made_run(), setup={"channel": asdict(site.transmitters[0].channel)}))
+    site.file.write_text(SMALL_SITE.replace("channel = 27", f"center_hz = 522e6\n{change}"))
+    assert technician.get("/api/v1/state").json["transmitters"][0]["verdict"] == verdict
 
 
 def test_every_linked_page_opens_and_keeps_hostile_text_as_text(technician, history, watched):

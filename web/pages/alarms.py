@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import Blueprint, abort, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, url_for
 from werkzeug import Response
 
 from appliance.alarms import desk
@@ -61,6 +61,5 @@ def api_acknowledge(alarm_id: str) -> dict[str, Any]:
 @blueprint.post("/api/v1/alarms/test")
 def api_send_test() -> tuple[dict[str, Any], int]:
     here = visit()
-    if here.status.state != "running":
-        abort(503, f"the scheduler is {here.status.state}: start mastwatch run")
+    here.require_scheduler()
     return desk.ask_for_test(here.log, here.now, here.author).as_json(), 202

@@ -4,7 +4,6 @@ from flask import Blueprint, render_template
 
 from appliance.drift import drifts
 from appliance.health import conditions
-from appliance.state import transmitter_state
 from web.context import visit
 
 blueprint = Blueprint("overview", __name__)
@@ -15,7 +14,7 @@ _WORST_FIRST = ("fail", "inconclusive", "pass")
 @blueprint.get("/")
 def page() -> str:
     site, log, now = visit().site, visit().log, visit().now
-    states = [transmitter_state(site, log, each, now) for each in site.transmitters]
+    states = [visit().state_of(each) for each in site.transmitters]
     states.sort(key=lambda state: _WORST_FIRST.index(state.verdict))
     return render_template(
         "overview.html",
