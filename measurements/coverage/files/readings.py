@@ -15,6 +15,7 @@ from measurements.coverage.files.columns import (
     position_of,
 )
 from measurements.coverage.model import ErrorCount, Place, Plan, Sample, Station
+from measurements.coverage.places import MAX_LBER
 from measurements.coverage.survey import station_of
 from measurements.errors import InputError
 from measurements.formats.table import Record, quoted, read_records
@@ -131,9 +132,11 @@ def _errors(record: Record) -> ErrorCount | None:
     text = record.text("lber").lower()
     if text in _NO_LOCK:
         return ErrorCount(None, lost_lock=True)
-    # Meters show their floor as "<1E-8". The bound stands in for the value.
+    # Meters show their floor as "<1E-8". A bound within the limit stands in for the value.
     bare = replace(record, cells={"lber": re.sub(r"^[<≤]=?\s*", "", text)})
     lber, lost_lock = number_within(bare, "lber", 0, 1), bool(_flag(record, "lost_lock"))
+    if bare.text("lber") != text and (lber or 0) > MAX_LBER:
+        lber = None
     if lber is None and not lost_lock:
         return None
     bits = number_within(record, "lber_bits", 0, 1e15)

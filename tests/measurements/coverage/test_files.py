@@ -141,6 +141,13 @@ f;46,92;29,72;75,5;0,8;>1E-7
         assert {p.place.name: p.served for _, p in judged} == {"a": first, "b": False, "c": None}
 
 
+@pytest.mark.parametrize(("lber", "served"), [("≤1E-7", True), ("<1E-5", None), ("1E-5", False)])
+def test_a_meters_floor_above_the_limit_decides_nothing(saved, lber, served):
+    path = saved(f"lat,lon,field,sigma,lber\n46.9,29.7,80,1,{lber}")
+    [(_, judged)] = judge_survey(PLAN, CRITERIA, read_places(path, PLAN, True).items).places
+    assert judged.served is served
+
+
 def test_artefacts_outweigh_a_good_lber(saved):
     path = saved("lat,lon,field,sigma,lber,artifacts\n46.9,29.7,80,1,0,+")
     [(_, judged)] = judge_survey(PLAN, CRITERIA, read_places(path, PLAN, True).items).places
