@@ -94,7 +94,7 @@ def union(rings: Sequence[Ring]) -> tuple[Region, ...]:
 
 def flattened(ring: Ring, longitude: float) -> list[tuple[float, float]]:
     """Degrees east of a nearby meridian, and latitude, with no jump at 180°."""
-    return [(turn_deg(longitude, each.longitude), each.latitude) for each in ring]
+    return [(turn_deg(longitude, each.longitude % 360), each.latitude) for each in ring]
 
 
 def _radii_m(center: Position, ring: Ring) -> tuple[float, ...] | None:

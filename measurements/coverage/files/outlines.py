@@ -31,6 +31,10 @@ def read_boundary(path: Path, station: Station) -> Boundary:
         if records and not records[0].text("latitude"):
             return _polar(path, records, station)
     rings = [region.outline for region in read_outline(path)]
+    cut = [ring for ring in rings if any(abs(each.longitude) == 180 for each in ring)]
+    if len(cut) > 1:  # GeoJSON cuts a shape in two at 180°.
+        rings = [ring for ring in rings if ring not in cut]
+        rings += [region.outline for region in boundaries.union(cut)]
     try:
         boundary = boundaries.boundary_from_rings(station, rings)
     except InputError as error:

@@ -4,11 +4,12 @@ import json
 import math
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from measurements.coordinates import Position
-from measurements.coverage.boundaries import Region, boundary_ring
+from measurements.coverage.boundaries import Region, Ring, boundary_ring
 from measurements.coverage.files.features import Feature, features, place_properties
 from measurements.coverage.model import Plan
 from measurements.coverage.survey import Judgement
@@ -120,10 +121,36 @@ def _geometry(feature: Feature) -> dict[str, Any]:
     shape = feature.shape
     if isinstance(shape, Position):
         return {"type": "Point", "coordinates": _pairs([shape])[0]}
+    line = shape.outline if isinstance(shape, Region) else shape
+    if any(abs(start.longitude - end.longitude) > 180 for start, end in pairwise(line)):
+        return _cut_at_180(shape)
     if isinstance(shape, Region):
         rings = [_pairs(ring) for ring in (shape.outline, *shape.holes)]
         return {"type": "Polygon", "coordinates": rings}
     return {"type": "LineString", "coordinates": _pairs(shape)}
+
+
+def _cut_at_180(shape: Region | Ring) -> dict[str, Any]:
+    """RFC 7946, 3.1.9. Uncut, a map would draw it the long way round the globe."""
+    import shapely
+    import shapely.affinity
+
+    def eastward(ring: Ring) -> list[tuple[float, float]]:
+        return [(longitude % 360, latitude) for longitude, latitude in _pairs(ring)]
+
+    whole = (
+        shapely.make_valid(shapely.Polygon(eastward(shape.outline), [*map(eastward, shape.holes)]))
+        if isinstance(shape, Region)
+        else shapely.LineString(eastward(shape))
+    )
+    west, east = (whole & shapely.box(edge, -90, edge + 180, 90) for edge in (0, 180))
+    parts = shapely.get_parts([west, shapely.affinity.translate(east, -360)])
+    joined = (
+        shapely.MultiPolygon([shapely.geometry.polygon.orient(each) for each in parts if each.area])
+        if isinstance(shape, Region)
+        else shapely.MultiLineString([each for each in parts if each.length])
+    )
+    return dict(shapely.geometry.mapping(joined))
 
 
 def _pairs(positions: Iterable[Position]) -> list[tuple[float, float]]:

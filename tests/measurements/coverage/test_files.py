@@ -5,12 +5,12 @@ from xml.etree import ElementTree
 import pytest
 import shapely
 
-from measurements.coordinates import destination
+from measurements.coordinates import Position, destination
 from measurements.coverage.files.outlines import read_boundary
 from measurements.coverage.files.readings import read_places
 from measurements.coverage.files.stations import read_stations
 from measurements.coverage.files.writers import places_csv, plan_gpx, survey_geojson, survey_kml
-from measurements.coverage.model import Sample
+from measurements.coverage.model import Sample, Station
 from measurements.coverage.survey import judge_survey
 from measurements.errors import InputError
 from tests.drive import CRITERIA, STATION
@@ -202,6 +202,17 @@ def test_geojson_as_geos_reads_it(judgement):
     assert properties[0]["area_km2"] == pytest.approx(1134, abs=1)
     assert all(each["simulated"] for each in properties)
     assert {each["name"]: each.get("status") for each in properties}[NAME] == "served"
+
+
+def test_geojson_is_cut_at_180_degrees_and_reads_back_whole(saved):
+    station = Station("Taveuni", Position(-16.8, 179.95))
+    plan = radial_plan(station=station)
+    text = survey_geojson(judge_survey(plan, CRITERIA, along(plan, lambda azimuth: 20e3)))
+    shapes = shapely.get_parts(shapely.from_geojson(text))
+    assert shapely.is_valid(shapes).all()
+    assert shapely.length(shapes).max() < 2  # Degrees.
+    coverage = json.dumps(json.loads(text)["features"][0])
+    assert read_boundary(saved(coverage), station).radii_m == pytest.approx([20e3] * 360, rel=1e-3)
 
 
 def test_kml_keeps_names_as_text(judgement):
