@@ -26,6 +26,14 @@ from appliance.store.thinning import thinned_through
 
 # Fewer records than this cannot make a file of 2 GB.
 _HUGE_RECORDS = 2000
+# Rows that no walk along the chain would meet, although the summary may show them.
+_BESIDE_THE_CHAIN = """
+SELECT seq FROM runs WHERE seq < 1
+UNION ALL SELECT seq FROM runs WHERE seq > (SELECT coalesce(max(seq), 0) FROM chain)
+UNION ALL SELECT seq FROM events
+WHERE seq NOT IN (SELECT seq FROM chain) OR seq IN (SELECT seq FROM runs)
+LIMIT ?
+"""
 
 
 @dataclass
@@ -80,6 +88,12 @@ class Bundle:
         with self.log.reading() as db:
             if not holds(db, remembered):
                 self._found(f"the log once reached record {remembered.seq}, which is now missing")
+            for (seq,) in db.execute(_BESIDE_THE_CHAIN, [MOST_PROBLEMS]).fetchall():
+                self._found(f"record {seq!s:.20} was added")
+        # A salvage or a restore must not turn an edit into a mere loss. Later records are sound.
+        for each in (each for each in self._breaks if (each.seq or 0) > self.extent.after.seq):
+            for found in each.details.get("found", ()):
+                self._found(f"before record {each.seq}: {found}")
         lost = lost_records(self._breaks)
         last_seq, last_hash = self.extent.after.seq, self.extent.after.hash
         for batch in self._link_batches():
@@ -150,5 +164,5 @@ class Bundle:
         )
 
     def _found(self, problem: str) -> None:
-        if len(self.problems) < MOST_PROBLEMS:
+        if len(self.problems) < MOST_PROBLEMS and problem not in self.problems:
             self.problems.append(problem)

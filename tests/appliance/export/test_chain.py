@@ -105,6 +105,35 @@ def test_signing_does_not_launder_an_edited_log(mastwatch, site, tmp_path, no_su
     assert mastwatch("verify", tmp_path / "a.zip").status == 1
 
 
+ADDED_RUN = (
+    "INSERT INTO runs SELECT 9, {}, transmitter, started_at, verdict, simulated, duration_s, "
+    "trigger, clock, setup_id FROM runs WHERE id = 1"
+)
+ADDED_NOTE = "INSERT INTO events SELECT {}, kind, at, until, NULL, author, 'x', details FROM events"
+
+
+@pytest.mark.parametrize("seq", [-1, 2, 4, 99])
+@pytest.mark.parametrize("row", [ADDED_RUN, ADDED_NOTE], ids=["run", "note"])
+def test_a_row_beside_the_chain_is_named(mastwatch, site, tmp_path, no_summary, row, seq):
+    fill(site, slots(3))
+    with Log(site.data_dir) as log:
+        log.add_event(Event("note", START, "Seen."))
+    taken = {ADDED_RUN: 2, ADDED_NOTE: 4}[row]
+    sql(site, row.format(0 if seq == taken else seq))
+    done = mastwatch("verify", export(site, tmp_path / "a.zip"))
+    assert done.status == 1 and "was added" in done.out
+
+
+def test_a_salvage_does_not_turn_an_edit_into_a_loss(mastwatch, site, tmp_path, no_summary):
+    fill(site, slots(1))
+    with Log(site.data_dir) as log:
+        log.add_event(Event("break", START, "Salvaged.", details={"found": ["run 1 was changed"]}))
+    done = mastwatch("verify", export(site, tmp_path / "a.zip"))
+    assert done.status == 1 and "before record 2: run 1 was changed" in done.out
+    fill(site, slots(1, START + DAY))
+    assert mastwatch("verify", export(site, tmp_path / "b.zip", START + DAY)).status == 0
+
+
 def test_the_summary_of_an_edited_log_says_so_on_every_page(site, tmp_path):
     fill(site, slots(2))
     sql(site, "UPDATE results SET value = 1 WHERE run_id = 2")
