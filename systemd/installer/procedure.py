@@ -113,6 +113,8 @@ def _change_to(machine: Machine, release: Path, copy: bool) -> str:
 
 
 def _change_back(machine: Machine, old: Path | None, old_files: system.Contents) -> str:
+    with suppress(OSError):  # The terminal may be gone.
+        say("That failed, so it is being undone")
     with suppress(InstallError):
         machine.stop()
     if old is None:
