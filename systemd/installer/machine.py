@@ -84,6 +84,9 @@ class Machine:
         """Raises unless both services report that they are ready, and then stay up."""
         if not self.live:
             return
+        for unit in UNITS:
+            with suppress(InstallError):  # A unit that is not loaded has no count.
+                call("clear the count of restarts", "systemctl", "reset-failed", unit)
         with suppress(InstallError):  # The states below say which one failed.
             call("start the services", "systemctl", "start", *UNITS)
         time.sleep(SETTLE_S)
