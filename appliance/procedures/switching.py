@@ -45,7 +45,7 @@ def _blank_port(bench: Bench) -> int | None:
     site, transmitter = bench.site, bench.transmitter
     if site.switch is None:
         return None
-    taken = {port for _, port, _ in site.port_uses()} | {site.survey and site.survey.port}
+    taken = {port for _, port, _ in site.port_uses()}
     ports = [
         site.site.terminated_port,
         site.reference.port if site.reference else None,

@@ -148,6 +148,7 @@ class Site(Section):
         uses = [
             ("site.terminated_port", self.site.terminated_port, "load"),
             ("reference.port", self.reference.port if self.reference else None, "tone"),
+            ("survey.port", self.survey.port if self.survey else None, "antenna"),
         ]
         for each in self.transmitters:
             where = f'transmitter "{each.name}"'

@@ -199,7 +199,6 @@ def test_the_same_spot_never_counts_twice(tmp_path, monkeypatch):
         ({"devices": ""}, {}, "nothing can read"),
         ({"devices": "[analyzer]"}, {"pictures_clean": 2}, "test of 3 pictures"),
         ({"simulation": 'faults = ["tuner_wrong_counter"]'}, {}, "test of 3 pictures"),
-        ({"survey": "port = 3"}, {}, "add .switch."),
         ({}, {"station": "Hil"}, "did you mean Hill"),
         ({}, {"zone": "Hill 9-9"}, "no zone or square"),
     ],
@@ -266,9 +265,13 @@ def test_a_mast_is_itself_again_afterwards(tmp_path):
         before = world.latitude, list(world.transmitters)
         assert obey(measure.rack, Order(1, "aim"), print).field_dbuv_m == pytest.approx(101, abs=2)
     assert (world.latitude, world.transmitters) == before
-    with driving(small_site(tmp_path, "[gps]\n[survey]\nport = 1")) as measure:
-        answer = answer_order(measure.rack, {"survey": 1}, print)
-    assert "antenna's own switch port" in answer.error
+
+
+def test_the_antenna_needs_a_switch_port_of_its_own(tmp_path):
+    with pytest.raises(InputError, match=r"port 1 is already survey\.port"):
+        small_site(tmp_path, "[gps]\n[survey]\nport = 1")
+    with pytest.raises(InputError, match=r"add \[switch\]"):
+        van_site(tmp_path, survey="port = 3")
 
 
 def test_a_real_van_must_be_told_what_only_a_person_sees(tmp_path, monkeypatch):
