@@ -46,7 +46,7 @@ def pi_pins() -> Iterator[PinFactory]:
         factory = _lgpio_factory()
     except ImportError as error:
         raise DeviceMissingError(
-            "the GPIO pins need lgpio: install it in Mastwatch's environment with pip install lgpio"
+            "the GPIO pins need lgpio: run Mastwatch's installer, which chooses the right build"
         ) from error
     except Exception as error:
         raise DeviceMissingError(
