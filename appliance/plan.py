@@ -53,8 +53,8 @@ def checks_of(site: Site, transmitter: Transmitter) -> list[str]:
     """Those that the site file lists, or else all that the site can make."""
     if transmitter.checks:
         return with_signal(transmitter.checks)
-    tables = filter(None, (transmitter.feeder, transmitter.sideband, transmitter.spurious))
-    asked = {check for table in tables for check in table.checks}
+    tables = transmitter.feeder, transmitter.sideband, transmitter.spurious
+    asked = {check for table in tables if table for check in table.checks}
     asked |= {CHECKS[check].part_of or check for check in transmitter.limits}
     asked |= {"mer"} if transmitter.expect else set()
     usual = {check for check in WAYS if _is_usual(site, transmitter, check)}

@@ -177,8 +177,8 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
 
 def _measure(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     """The other receivers see the signal in the very samples that they measure."""
-    readings: list[Reading]
-    readings = import_module(f"appliance.procedures.{procedure}").measure(bench, asked)
+    measure = import_module(f"appliance.procedures.{procedure}").measure
+    readings: list[Reading] = measure(bench, asked)
     if instrument_for(bench.site, bench.transmitter, asked[0]) != "analyzer":
         return readings
     from appliance.procedures.swept import vouched
