@@ -118,7 +118,7 @@ def events() -> Json:
 
 @blueprint.post("/checks")
 def start_check() -> tuple[Json, int]:
-    sent = arguments.body()
+    sent = arguments.body("transmitter", "checks")
     return {"id": arguments.ask_for_run(sent.get("transmitter"), sent.get("checks"))}, 202
 
 
@@ -129,14 +129,14 @@ def check_progress(request_id: str) -> Json:
 
 @blueprint.post("/notes")
 def add_note() -> tuple[Json, int]:
-    sent, here = arguments.body(), visit()
+    sent, here = arguments.body("text", "transmitter"), visit()
     subject, text = arguments.subject_in(sent), arguments.text_in(sent, "text")
     return journal.add_note(here.log, here.now, here.author, subject, text).as_json(), 201
 
 
 @blueprint.post("/maintenance")
 def start_maintenance() -> tuple[Json, int]:
-    sent, here = arguments.body(), visit()
+    sent, here = arguments.body("text", "hours", "transmitter"), visit()
     subject, text = arguments.subject_in(sent), arguments.text_in(sent, "text")
     hours = arguments.number_in(sent, "hours")
     window = journal.start_maintenance(here.log, here.now, here.author, subject, text, hours)

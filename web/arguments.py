@@ -21,7 +21,21 @@ def selection() -> Selection:
     if verdict and verdict not in RUN_VERDICTS:
         raise InputError(f"verdict: {suggestion(verdict, RUN_VERDICTS)}")
     start, end = period(request.args.get("from"), request.args.get("to"))
-    return Selection(request.args.get("transmitter") or None, start, end, verdict)
+    return Selection(transmitter_asked(), start, end, verdict)
+
+
+def transmitter_names() -> list[str]:
+    """The site file's, and then those that only the log still knows."""
+    planned = [each.name for each in visit().site.transmitters]
+    return list(dict.fromkeys([*planned, *queries.transmitters(visit().log)]))
+
+
+def transmitter_asked() -> str | None:
+    """A misspelt name must not get an answer that shows no failure."""
+    name = request.args.get("transmitter") or None
+    if name and name not in (known := transmitter_names()):
+        abort(404, f'no transmitter is called "{name:.120}": {suggestion(name, known)}')
+    return name
 
 
 def whole_number(name: str, most: int = 2**53) -> int | None:
@@ -43,15 +57,19 @@ def run_numbered(run_id: int) -> Run:
     return queries.run(visit().log, run_id) or abort(404, f"the log has no run {run_id}")
 
 
-def body() -> Mapping[str, Any]:
-    if not request.is_json:
+def body(*keys: str) -> Mapping[str, Any]:
+    """Another key is refused: a misspelt "transmitter" would mute the whole site."""
+    if request.blueprint != "api":
         return request.form
     try:
-        sent = request.get_json(silent=True)
+        sent = request.get_json(force=True, silent=True)
     except RecursionError:
         sent = None
     if not isinstance(sent, dict):
         raise InputError("the body is not a JSON object")
+    for key in sent:
+        if key not in keys:
+            raise InputError(f'no key is called "{key:.60}": {suggestion(key, keys)}')
     return sent
 
 
@@ -71,7 +89,8 @@ def number_in(sent: Mapping[str, Any], name: str) -> float:
 
 def subject_in(sent: Mapping[str, Any]) -> str | None:
     """The transmitter that an entry concerns, or None for the whole site."""
-    return visit().transmitter(sent["transmitter"]).name if sent.get("transmitter") else None
+    name = sent.get("transmitter")
+    return None if name in (None, "") else visit().transmitter(name).name
 
 
 def ask_for_run(name: object, checks: object = None, trigger: str = "manual") -> str:

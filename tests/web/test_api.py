@@ -77,6 +77,8 @@ def test_notes_and_maintenance(api):
         ("maintenance", '{"text": "a", "hours": NaN}'),
         ("maintenance", '{"text": "a", "hours": 1e99}'),
         ("maintenance", '{"text": "a"}'),
+        ("maintenance", '{"text": "a", "hours": 1, "transmiter": "MUX1"}'),
+        ("maintenance", '{"text": "a", "hours": 1, "transmitter": []}'),
         ("checks", "{}"),
         ("checks", '{"transmitter": "MUX1", "checks": "mask"}'),
         ("checks", '{"transmitter": "MUX1", "checks": [{}]}'),
@@ -87,6 +89,11 @@ def test_a_bad_body_gets_an_error_in_json(api, path, body):
     answer = api.post(f"/api/v1/{path}", data=body, content_type="application/json")
     assert answer.status_code in (400, 404)
     assert list(answer.json) == ["error"]
+
+
+def test_json_is_read_as_curl_sends_it(api):
+    kind = "application/x-www-form-urlencoded"
+    assert api.post("/api/v1/notes", data='{"text": "a&b"}', content_type=kind).status_code == 201
 
 
 def test_every_route_of_the_api_is_documented(app):

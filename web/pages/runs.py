@@ -30,7 +30,7 @@ def history() -> str:
         "history.html",
         runs=found[:RUNS_A_PAGE],
         more=len(found) > RUNS_A_PAGE,
-        names=queries.transmitters(log),
+        names=arguments.transmitter_names(),
         filters=filters,
     )
 

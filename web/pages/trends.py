@@ -23,11 +23,10 @@ PERIOD_DAYS = {"day": 1, "week": 7, "month": 30, "year": 365, "all": None}
 @blueprint.get("/trends")
 def page() -> str:
     site, log, now = visit().site, visit().log, visit().now
-    names = [each.name for each in site.transmitters]
-    names += [name for name in queries.transmitters(log) if name not in names]
+    names = arguments.transmitter_names()
     if not names:
         abort(404, "this site checks no transmitter, so it has no trends")
-    name = request.args.get("transmitter") or names[0]
+    name = arguments.transmitter_asked() or names[0]
     check = arguments.check_named(request.args.get("check") or "frequency_offset")
     period = request.args.get("period") or "week"
     if period not in PERIOD_DAYS:
