@@ -82,7 +82,7 @@ def _back_off(trial: Trial) -> Figures:
 
     def script(service: Service) -> Iterator[None]:
         service.world.faults.add("hang")
-        yield from service.slots(2, 10)
+        yield from service.slots(3, 10)
         require(not service.world.faults, "the third failure cycles the analyzer's power")
         yield from service.slots(1, 60)
         require_measuring(site, clock.now(), "after the power cycle")

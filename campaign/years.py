@@ -1,13 +1,13 @@
 """Five years in one process, on a clock that jumps from slot to slot.
 
-A sweep is slow to simulate, so between real ones the sweep procedure repeats its last readings.
+A sweep is slow to simulate, so between real ones a run repeats its last readings.
 """
 
 from collections.abc import Iterator
 from typing import Any
 from unittest.mock import patch
 
-from appliance.procedures import swept
+from appliance import runner
 from appliance.procedures.bench import Bench
 from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
 from campaign.usage import Usage, usage
@@ -16,17 +16,17 @@ from measurements.results import Reading
 _YEARS = 5
 _FAULTS = ("unplugged", "rubbish", "short", "gps_lost", "gps_unplugged")
 # In slots. A fault's slot is swept for real, and so is the next, in which the site recovers.
-_FAULT_EVERY, _RELOAD_EVERY = 24, 60
+_FAULT_EVERY, _RELOAD_EVERY = 46, 30
 _MOST_GROWTH_MB, _MOST_NEW_OBJECTS = 4, 500
 
 
 def run(trial: Trial) -> Figures:
-    slots, hours = (24, 365) if trial.quick else (730, 12)
+    slots, hours = (24, 365) if trial.quick else (365, 24)
     more = f'[gps]\n[storage]\nevidence_mb = 0.2\n[schedule]\ndefault = "{hours}h"'
     site, clock = trial.site("years", more), Clock()
     text = site.file.read_bytes()
     by_year: list[Usage] = []
-    measure, last_readings = swept.measure, dict[str, list[Reading]]()
+    measure, last_readings = runner._readings, dict[str, list[Reading]]()
     faults = reloads = swept_runs = 0
     sweeping = True
 
@@ -53,7 +53,7 @@ def run(trial: Trial) -> Figures:
             require_measuring(site, clock.now(), "at the end of each year")
             by_year.append(usage())
 
-    with patch.object(swept, "measure", measure_or_repeat):
+    with patch.object(runner, "_readings", measure_or_repeat):
         Service(site, clock).play(script)
     audit = require_sound(site)
     first, last = by_year[1 if trial.quick else 0], by_year[-1]
