@@ -1,5 +1,6 @@
 """Notes, maintenance windows and the log's other events."""
 
+from itertools import accumulate
 from typing import get_args
 
 from flask import Blueprint, redirect, render_template, request, url_for
@@ -15,6 +16,8 @@ from web.context import visit
 blueprint = Blueprint("notes", __name__)
 
 EVENTS_A_PAGE = 30
+_MOST_CHARACTERS_A_PAGE = 12_000  # Escaped, one can take five bytes.
+_WINDOWS_SHOWN = 20
 _BY_PEOPLE: tuple[EventKind, ...] = ("note", "maintenance")
 
 
@@ -24,12 +27,14 @@ def page() -> str:
     kinds = get_args(EventKind) if everything else _BY_PEOPLE
     before = arguments.whole_number("before")
     found = queries.events(log, kinds, arguments.selection(), EVENTS_A_PAGE + 1, before)[::-1]
+    lengths = accumulate(len(each.text) for each in found[:EVENTS_A_PAGE])
+    count = max(sum(length <= _MOST_CHARACTERS_A_PAGE for length in lengths), 1)
     return render_template(
         "notes.html",
-        events=found[:EVENTS_A_PAGE],
-        more=len(found) > EVENTS_A_PAGE,
+        events=found[:count],
+        more=len(found) > count,
         everything=everything,
-        windows=journal.maintenance_windows(log, Selection(start=visit().now)),
+        windows=journal.maintenance_windows(log, Selection(start=visit().now))[:_WINDOWS_SHOWN],
         most_characters=journal.MOST_CHARACTERS,
     )
 

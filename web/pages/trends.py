@@ -26,7 +26,10 @@ def page() -> str:
     names = arguments.transmitter_names()
     if not names:
         abort(404, "this site checks no transmitter, so it has no trends")
-    name = arguments.transmitter_asked() or names[0]
+    # Links give a run in place of the name, which can take 1 kB in each of 200 addresses.
+    run_id = arguments.whole_number("run")
+    asked = arguments.run_numbered(run_id).transmitter if run_id else arguments.transmitter_asked()
+    name = asked or names[0]
     check = arguments.check_named(request.args.get("check") or "frequency_offset")
     period = request.args.get("period") or "week"
     if period not in PERIOD_DAYS:
