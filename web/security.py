@@ -60,12 +60,13 @@ def _signed_in() -> Account | None:
 def user_with(name: str, password: str) -> Account | None:
     """Checks a password, throttled by the caller's address."""
     address = request.remote_addr or ""
-    if wait_s := math.ceil(sessions().attempt(address)):
+    user = name if visit().accounts.find("user", name) else ""
+    if wait_s := math.ceil(sessions().attempt(address, user)):
         raise TooManyRequests(f"too many wrong passwords: wait {wait_s} s", retry_after=wait_s)
     with sessions().hashing:
         account = visit().accounts.user_with(name, password)
     if account:
-        sessions().succeeded(address)
+        sessions().succeeded(address, user)
     return account
 
 

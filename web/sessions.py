@@ -3,7 +3,7 @@
 import hmac
 import secrets
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import cast
 
@@ -25,7 +25,7 @@ class Sessions:
         self._secret = secrets.token_bytes(32)
         self._lock = threading.Lock()
         self._open: dict[str, tuple[Account, float]] = {}
-        self._failures: dict[str, tuple[int, float]] = {}
+        self._failures: dict[str, tuple[Counter[str], float]] = {}
         self._recent: deque[float] = deque(maxlen=MOST_FAILURES_A_MINUTE)
         # Hashing a password takes 16 MB, so attempts queue here.
         self.hashing = threading.Lock()
@@ -53,12 +53,15 @@ class Sessions:
         with self._lock:
             self._open.pop(cookie, None)
 
-    def attempt(self, address: str) -> float:
-        """The seconds left to wait. At 0 the attempt may go on, and counts as failed for now."""
+    def attempt(self, address: str, user: str) -> float:
+        """The seconds left to wait. At 0 the attempt may go on, and counts as failed for now.
+
+        `user` is empty for a name that nobody has.
+        """
         now_s = self._monotonic()
         with self._lock:
-            count, last_s = self._failures.get(address, (0, now_s))
-            wait_s = 0.0
+            by_user, last_s = self._failures.get(address, (Counter(), now_s))
+            count, wait_s = by_user.total(), 0.0
             if count >= FREE_ATTEMPTS:
                 pause_s = min(15 * 2 ** min(count - FREE_ATTEMPTS, 10), LONGEST_WAIT_S)
                 wait_s = last_s + pause_s - now_s
@@ -67,14 +70,16 @@ class Sessions:
             if wait_s > 0:
                 return wait_s
             self._recent.append(now_s)
-            self._failures[address] = count + 1, now_s
+            self._failures[address] = by_user + Counter([user]), now_s
             if len(self._failures) > _MOST_REMEMBERED:
                 del self._failures[next(iter(self._failures))]
             return 0
 
-    def succeeded(self, address: str) -> None:
+    def succeeded(self, address: str, user: str) -> None:
+        """Knowing one's own password buys no more guesses at another's."""
         with self._lock:
-            self._failures.pop(address, None)
+            by_user, _ = self._failures.get(address, (Counter(), 0))
+            del by_user[user], by_user[""]
             if self._recent:
                 self._recent.pop()
 

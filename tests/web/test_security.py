@@ -62,6 +62,13 @@ def test_wrong_passwords_are_throttled_even_against_the_right_one(stranger, cloc
     assert stranger.sign_in().status_code == 303
 
 
+def test_ones_own_password_buys_no_guesses_at_anothers(stranger):
+    for _ in range(FREE_ATTEMPTS - 1):
+        assert stranger.sign_in(password="wrong").status_code == 401
+        assert stranger.sign_in("viewer").status_code == 303
+    assert [stranger.sign_in(password="wrong").status_code for _ in "ab"] == [401, 429]
+
+
 @pytest.mark.parametrize(
     ("asked", "sent"),
     [("/runs?verdict=fail",) * 2, ("//example.org", "/"), ("/\\example.org", "/"), ("/\t/a", "/")],
