@@ -101,7 +101,7 @@ def load_rules(name: str, folder: Path = Path(), _depth: int = 0) -> RuleSet:
         raise InputError(f"{path}: the rule sets extend each other in a circle")
     try:
         table = tomllib.loads(read_text(path, _MAX_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from error
 
     parent, mask = table.pop("extends", None), table.pop("mask_name", None)

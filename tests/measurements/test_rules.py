@@ -44,6 +44,7 @@ def test_a_user_s_rules_extend_a_built_in_set(tmp_path):
         ("mer = { min = nan }", "takes a number"),
         ("mer = { min = 2, max = 1 }", "swap them"),
         ("mer = 34", "write a limit as"),
+        pytest.param("mer = " + "9" * 5000, "digits", id="endless number"),
         ('extends = "own.toml"', "circle"),
     ],
 )
