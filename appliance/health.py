@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from appliance.alarms.book import BookError, read_book
@@ -47,12 +47,17 @@ class Condition:
 
 
 def conditions(site: Site, log: Log, status: Status, now: datetime) -> list[Condition]:
+    running, clock = status.state == "running", clock_condition(log)
     return [
-        Condition("scheduler", "Scheduler", status.state == "running", _SCHEDULER[status.state]),
+        Condition("scheduler", "Scheduler", running, _SCHEDULER[status.state]),
         *_alarms(site, status),
-        clock_condition(log),
+        clock if running or not clock.good else replace(clock, good=None, text="not checked"),
         *own_conditions(site, status, now),
     ]
+
+
+def can_raise_alarms(status: Status) -> bool:
+    return status.state == "running" and "alarms" not in status.problems
 
 
 def own_conditions(site: Site, status: Status, now: datetime) -> list[Condition]:
@@ -135,10 +140,10 @@ def _alarms(site: Site, status: Status) -> Iterator[Condition]:
     if names:
         listed = "; ".join(names[:_ALARMS_NAMED]) + ("; …" if len(names) > _ALARMS_NAMED else "")
         yield Condition("open_alarms", "Alarms", False, f"{len(names)} open. {listed}")
-    elif status.state == "running":
+    elif can_raise_alarms(status):
         yield Condition("open_alarms", "Alarms", True, "none open")
     else:
-        yield Condition("open_alarms", "Alarms", None, "none can be raised without the scheduler")
+        yield Condition("open_alarms", "Alarms", None, "none can be raised at present")
     problems = [
         f"{each.label}: {outbox.problem}"
         for each in site.alarms.receivers

@@ -7,6 +7,7 @@ from html import unescape
 import numpy as np
 import pytest
 
+from appliance.service.status import Status, write_status
 from appliance.store import queries
 from measurements.evidence import Curve
 from measurements.formats.traces import read_trace
@@ -52,6 +53,20 @@ def test_nothing_is_green_while_the_scheduler_is_stopped(technician, history):
     assert [each["verdict"] for each in states] == ["inconclusive", "fail"]
     assert all(check["stale"] for each in states for check in each["checks"])
     assert technician.post("/checks", transmitter="MUX1").status_code == 503
+
+
+def test_the_last_runs_clock_vouches_for_nothing_once_the_scheduler_stops(technician, log):
+    log.add_run(replace(made_run(), clock="gps"))
+    found = technician.get("/api/v1/state").json["conditions"]
+    assert [each["good"] for each in found if each["name"] == "clock"] == [None]
+
+
+def test_no_open_alarm_is_no_good_news_while_none_can_be_raised(technician, site, watched):
+    assert "none open" in words(technician.get("/alarms"))
+    write_status(site, Status("running", problems={"alarms": "it broke"}))
+    for path in ("/", "/alarms"):
+        page = words(technician.get(path))
+        assert "none open" not in page and "it broke" in page
 
 
 def test_an_old_pass_is_stale_and_an_old_failure_stands(technician, history, watched, clock):

@@ -7,6 +7,7 @@ from werkzeug import Response
 
 from appliance.alarms import desk
 from appliance.alarms.book import read_book
+from appliance.health import can_raise_alarms
 from appliance.store import queries
 from web import arguments
 from web.context import visit
@@ -23,6 +24,7 @@ def page() -> str:
     return render_template(
         "alarms/page.html",
         alarms=desk.open_alarms(book, log)[::-1],
+        watched=can_raise_alarms(visit().status),
         outboxes=book.outboxes,
         events=events[:EVENTS_A_PAGE],
         more=len(events) > EVENTS_A_PAGE,
