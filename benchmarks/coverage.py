@@ -7,13 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from hal.simulated.terrain import Terrain
-from measurements.coordinates import course, destination
+from measurements.coordinates import course
 from measurements.coverage.survey import judge_survey
-from tests.drive import CRITERIA, STATION, boundary_errors
+from tests.drive import (
+    CRITERIA,
+    SEVEN_ZONES_M,
+    STATION,
+    boundary_errors,
+    drive,
+    normalisation_db,
+    share_of_right_channels,
+)
 from tests.surveys import grid_plan, place
 
 SEEDS = range(1, 21)
-SEVEN_ZONES_M = 3080
 
 
 def judging(count: int) -> tuple[float, float]:
@@ -29,34 +36,19 @@ def judging(count: int) -> tuple[float, float]:
     return judged - start, time.process_time() - judged
 
 
-def normalisation_db(terrain: Terrain) -> float:
-    """How far normalising lifts the terrain's median field, from its true channels."""
-    spots = [terrain.spot(destination(STATION.position, turn / 10, 20e3)) for turn in range(3600)]
-    fields_db = np.array([each.field_dbuv_m for each in spots])
-    fields_db -= [terrain.median_dbuv_m(turn / 10, 20e3) for turn in range(3600)]
-    sigmas_db = np.array([np.std(10 * np.log10(each.gain[each.gain > 0])) for each in spots])
-    lifts_db = CRITERIA.rayleigh_penalty_db / 2 * (3 - sigmas_db)
-    return float(np.median(fields_db + lifts_db) - np.median(fields_db))
-
-
 def accuracy(sigma_db: float, step_m: float | None) -> None:
     ground = dict.fromkeys(("hills_db", "clutter_db"), sigma_db / math.sqrt(2))
-    lift_db = normalisation_db(Terrain(STATION.position, **ground))
-    errors, right = {"normalised": [], "bare": []}, []
+    errors, right, places = {"normalised": [], "bare": []}, [], []
     for seed in SEEDS:
-        terrain, judgement, _ = boundary_errors(seed, step_m, sweeps=3, **ground)
-        for name, less_db in (("normalised", lift_db), ("bare", 0)):
-            true_m = [
-                terrain.true_radius_m(at, CRITERIA.e_med_dbuv_m - less_db) for at in range(360)
-            ]
-            errors[name].append(np.divide(judgement.corrected[0].radii_m, true_m) - 1)
-        right += [
-            each.channel_type == terrain.spot(each.place.position).channel_type
-            for _, each in judgement.places
-        ]
+        terrain = Terrain(STATION.position, seed=seed, **ground)
+        judgement = drive(terrain, step_m, sweeps=3)
+        for name, lift_db in (("normalised", normalisation_db(**ground)), ("bare", 0)):
+            errors[name].append(boundary_errors(terrain, judgement, lift_db))
+        right.append(share_of_right_channels(terrain, judgement))
+        places.append(len(judgement.places))
     print(
         f"shadowing {sigma_db} dB, {'seven zones' if step_m else 'the usual plan'}: "
-        f"{len(right) / len(SEEDS):.0f} places, channel types right {np.mean(right):.2%}"
+        f"{np.mean(places):.0f} places, channel types right {np.average(right, weights=places):.2%}"
     )
     for name, found in errors.items():
         sizes = np.abs(found)

@@ -1,7 +1,11 @@
 """A van that drives a survey through the simulated terrain, as an operator would."""
 
+from functools import cache
+
+import numpy as np
+
 from hal.simulated.terrain import Terrain
-from measurements.coordinates import Position
+from measurements.coordinates import Position, destination
 from measurements.coverage.model import Boundary, ErrorCount, Place, Station, survey_criteria
 from measurements.coverage.planning import plan_radials
 from measurements.coverage.sampling import sample_from_trace
@@ -10,6 +14,7 @@ from measurements.field.modes import parse_mode
 
 CRITERIA = survey_criteria(650e6, parse_mode("DVB-T2 64-QAM 4/5 PP4 32K ext"))
 STATION = Station("Hill", Position(46.84, 29.63), erp_dbw=30.0)
+SEVEN_ZONES_M = 3080
 
 
 def measure(terrain, position, name, zone="", sweeps=30):
@@ -28,25 +33,41 @@ def measure(terrain, position, name, zone="", sweeps=30):
     )
 
 
-def drive(plan, terrain, sweeps=30):
-    """Measures one place in every open zone between two judgements."""
+def drive(terrain, step_m=None, sweeps=30, criteria=CRITERIA):
+    """Round a circular prediction, with one place in every open zone between two judgements."""
+    plan = plan_radials(STATION, Boundary("Hill", (22e3,) * 360), 650e6, 8, step_m)
     places = []
     while True:
-        judgement = judge_survey(plan, CRITERIA, places)
+        judgement = judge_survey(plan, criteria, places)
         if not (steps := open_steps(judgement)):
             return judgement
         for step in steps:
             places.append(measure(terrain, step.position, f"P{len(places) + 1}", step.zone, sweeps))
 
 
-def boundary_errors(seed, step_m=None, sweeps=30, **ground):
-    """A drive round a circular prediction, and its boundary's relative error at each degree."""
-    terrain = Terrain(STATION.position, seed=seed, **ground)
-    plan = plan_radials(STATION, Boundary("Hill", (22e3,) * 360), 650e6, 8, step_m)
-    judgement = drive(plan, terrain, sweeps)
-    errors = [
-        radius_m / terrain.true_radius_m(degree, CRITERIA.e_med_dbuv_m) - 1
-        for boundary in judgement.corrected
-        for degree, radius_m in enumerate(boundary.radii_m)
-    ]
-    return terrain, judgement, errors
+def boundary_errors(terrain, judgement, lift_db=0.0):
+    """At each degree, against where the median field, lifted by so much, meets the minimum."""
+    minimum_dbuv_m = judgement.criteria.e_med_dbuv_m - lift_db
+    true_m = [terrain.true_radius_m(degree, minimum_dbuv_m) for degree in range(360)]
+    return np.divide(judgement.corrected[0].radii_m, true_m) - 1
+
+
+@cache
+def normalisation_db(**ground):
+    """How far normalising lifts the median field of such terrains, from their true channels."""
+    terrain = Terrain(STATION.position, **ground)
+    spots = [terrain.spot(destination(STATION.position, turn / 10, 20e3)) for turn in range(3600)]
+    fields_db = np.array([each.field_dbuv_m for each in spots])
+    fields_db -= [terrain.median_dbuv_m(turn / 10, 20e3) for turn in range(3600)]
+    sigmas_db = np.array([np.std(10 * np.log10(each.gain[each.gain > 0])) for each in spots])
+    lifts_db = CRITERIA.rayleigh_penalty_db / 2 * (3 - sigmas_db)
+    return float(np.median(fields_db + lifts_db) - np.median(fields_db))
+
+
+def share_of_right_channels(terrain, judgement):
+    return np.mean(
+        [
+            each.channel_type == terrain.spot(each.place.position).channel_type
+            for _, each in judgement.places
+        ]
+    )

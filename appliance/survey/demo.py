@@ -8,8 +8,9 @@ from appliance.survey.measuring.simulation import terrain_round
 from appliance.survey.store import Surveys
 from hal.simulated.terrain import Terrain
 from measurements.coordinates import Position, destination
-from measurements.coverage.boundaries import Region, boundary_from_radii
+from measurements.coverage.boundaries import Region
 from measurements.coverage.model import (
+    Boundary,
     Criteria,
     ErrorCount,
     Place,
@@ -31,7 +32,7 @@ port = 10
 _STATION = Station("Hill", Position(44.696, 20.5146), erp_dbw=30.0)
 _MODE = "DVB-T2 64-QAM 4/5 PP4 32K ext"
 _FREQUENCY_HZ = 650e6
-_PREDICTED_KM = {0: 19, 50: 20, 100: 22, 150: 23, 200: 22, 250: 19, 300: 18}
+_PREDICTED_M = 20e3
 _LEFT_TO_DO = ("Lakeside 1", "Lakeside 2", "Lakeside 3")
 
 
@@ -54,14 +55,13 @@ def add_demo_survey(site: Site, now: datetime) -> None:
 
 
 def _plan() -> Plan:
-    radii_m = [1e3 * each for each in _PREDICTED_KM.values()]
-    predicted = boundary_from_radii(_STATION, list(_PREDICTED_KM), radii_m)
+    predicted = Boundary(_STATION.name, (_PREDICTED_M,) * 360)
     village = destination(_STATION.position, 112, 17e3)
     outline = tuple(
         destination(village, turn, 850 + 200 * math.cos(math.radians(2 * turn - 120)))
         for turn in range(0, 361, 30)
     )
-    radials = plan_radials(_STATION, predicted, _FREQUENCY_HZ, step_m=1000)
+    radials = plan_radials(_STATION, predicted, _FREQUENCY_HZ)
     return radials + plan_grid("Lakeside", [Region(outline)], ())
 
 

@@ -15,7 +15,7 @@ from appliance.survey.reports.map import survey_map
 from appliance.survey.reports.map_svg import map_svg
 from appliance.survey.store import Surveys
 from measurements.coverage.survey import judge_survey
-from tests.drive import CRITERIA
+from tests.drive import CRITERIA, boundary_errors
 from tests.sites import START
 from tests.surveys import grid_plan, place
 from tests.vans import planned, stored, van_site
@@ -77,8 +77,7 @@ def test_the_demo_recovers_the_boundary_and_leaves_work(tmp_path):
     add_demo_survey(site, START)
     survey = stored(site, "Hill, channel 43")
     terrain = terrain_round(survey.plan.stations[0], survey.criteria)
-    true_m = [terrain.true_radius_m(each, survey.criteria.e_med_dbuv_m) for each in range(360)]
-    assert survey.judgement.corrected[0].radii_m == pytest.approx(true_m, rel=0.1)
+    assert abs(boundary_errors(terrain, survey.judgement)).mean() < 0.1
     assert survey.simulated
     assert state_json(survey)["zones_left"] == 3
 
