@@ -25,6 +25,7 @@ MAX_SQUARES = 50_000
 MAX_ZONES = 100
 
 _MIN_STEP_M, _MAX_STEP_M = 1e3, 10e3
+_NEAREST_ZONE_M = 50.0  # Half a small zone: any nearer, and the mast stands in it.
 _USUAL_GAPS = 15  # The method's least, five, leaves the boundary to the luck of the shadowing.
 _HALF_BEAM_DEG = 20.0  # Of the widest measuring antenna that PMR 8 allows.
 
@@ -57,7 +58,7 @@ def plan_radials(
     for number, azimuth_deg in enumerate(sorted(each % 360 for each in azimuths_deg), 1):
         name, radius_m = f"{station.name} {number}", predicted.radius_m(azimuth_deg)
         distances_m = _zone_distances_m(radius_m, step_m)
-        nearest_m = max(_far_field_m(station, frequency_hz), 1.0)
+        nearest_m = max(_far_field_m(station, frequency_hz), _NEAREST_ZONE_M)
         first_m = max(radius_m / 10, nearest_m) if first_zone_m is None else first_zone_m
         if not nearest_m <= first_m < distances_m[0]:
             raise InputError(

@@ -39,6 +39,11 @@ def test_the_first_zone_is_in_the_far_field():
     assert course(STATION.position, first)[0] == pytest.approx(2 * 30**2 / 0.46122, rel=1e-4)
 
 
+def test_a_first_zone_in_kilometres_is_refused():
+    with pytest.raises(InputError, match="at 2 m"):
+        plan_radials(STATION, Boundary("Hill", (20e3,) * 360), 650e6, first_zone_m=2)
+
+
 def test_departures_are_named():
     assert "prefers 1 to 10 km" in check_plan(radial_plan(radius_m=3e3), 650e6)[0]
     plan = radial_plan()
