@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from appliance.journal import maintenance_at
 from appliance.plan import checks_of, next_due
+from appliance.runs import timestamp
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
@@ -12,6 +13,7 @@ from appliance.store import queries
 from appliance.store.log import Log
 from appliance.store.queries import Latest
 from appliance.store.records import Event
+from appliance.store.trends import Bucket
 from measurements.checks import CHECKS
 from measurements.errors import InputError
 from measurements.inspection.intervals import reading_behind
@@ -78,6 +80,19 @@ def transmitter_state(
             if (each := latest.get(name)) and each.run is last.run:
                 states.append(CheckState(name, each, stale or _misses(each.result, limits)))
     return TransmitterState(transmitter, states, maintenance_at(log, transmitter.name, now))
+
+
+def holds_simulation(log: Log, transmitter: str, buckets: list[Bucket]) -> bool:
+    """Whether a trend shows simulated runs. Each step's first is asked, so years stay quick."""
+    first = (
+        "SELECT simulated FROM runs WHERE transmitter = ? AND started_at >= ? "
+        "ORDER BY started_at LIMIT 1"
+    )
+    with log.reading() as db:
+        return any(
+            db.execute(first, [transmitter, timestamp(each.start)]).fetchone() == (1,)
+            for each in buckets
+        )
 
 
 def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime) -> bool:

@@ -11,7 +11,7 @@ from appliance import journal
 from appliance.drift import Drift, drifts
 from appliance.health import conditions
 from appliance.runs import timestamp
-from appliance.state import CheckState, TransmitterState
+from appliance.state import CheckState, TransmitterState, holds_simulation
 from appliance.store import queries
 from appliance.store.records import EventKind
 from appliance.store.trends import trend
@@ -102,10 +102,11 @@ def trend_of_check() -> Json:
     start = selection.start or end - timedelta(days=1)
     buckets = trend(visit().log, selection.transmitter, check, start, end) if start < end else []
     return {
+        "simulated": holds_simulation(visit().log, selection.transmitter, buckets),
         "buckets": [
             asdict(each) | {"start": timestamp(each.start), "end": timestamp(each.end)}
             for each in buckets
-        ]
+        ],
     }
 
 

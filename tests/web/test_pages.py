@@ -16,6 +16,7 @@ from tests.sites import HOSTILE, SMALL_SITE, START, made_run, small_site
 
 LIGHT_BYTES = 150_000 - 20_000  # The style sheet and the scripts come on top.
 HOUR = timedelta(hours=1)
+REAL = '[analyzer]\naddress = "TCPIP::127.0.0.1::1::SOCKET"'  # The pages never open it.
 
 
 @pytest.fixture
@@ -108,6 +109,17 @@ def test_every_linked_page_opens_and_keeps_hostile_text_as_text(technician, hist
             waiting += set(map(unescape, links)) - seen - {"data:,", *waiting}
     assert {"/runs/3", "/runs/3/spectrum.csv", "/notes?show=all"} <= seen
     assert HOSTILE in words(technician.get("/notes"))
+
+
+def test_a_real_site_marks_what_its_simulation_left(technician, site, log, watched):
+    log.add_run(made_run(at=START - 72 * HOUR, frequency_offset=700))
+    site.file.write_text(SMALL_SITE.partition("[simulation]")[0].replace("[analyzer]", REAL))
+    assert "3 days ago (simulated)" in words(technician.get("/"))
+    log.add_run(replace(made_run(), simulated=False))
+    assert "Simulated" in words(technician.get("/trends?period=month"))
+    assert "Simulated" not in words(technician.get("/trends?period=day"))
+    address = "/api/v1/trend?transmitter=MUX1&check=mask&from=2026-12-01"
+    assert technician.get(address).json["simulated"]
 
 
 def test_a_run_with_many_plots_stays_light_and_reaches_them_all(technician, log):

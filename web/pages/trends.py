@@ -7,6 +7,7 @@ from flask import Blueprint, abort, render_template, request
 from appliance.charts.trend import trend_chart
 from appliance.drift import DRIFTING, drift
 from appliance.journal import maintenance_windows
+from appliance.state import holds_simulation
 from appliance.store import queries
 from appliance.store.queries import Selection
 from appliance.store.trends import first_result_at, trend
@@ -58,6 +59,7 @@ def page() -> str:
         period=period,
         buckets=buckets,
         gaps=gaps,
+        simulated=holds_simulation(log, name, buckets),
         chart=trend_chart(check, buckets, gaps, windows, (start, now), site.zone),
         drift=drift(log, name, check, now) if passing and check in DRIFTING else None,
     )
