@@ -86,7 +86,9 @@ def _print_report(report: Report, pinned: str | None) -> int:
         after, last = stated.after.seq, stated.last.seq
         records = f"records {after + 1} to {last}" if last > after else "no records"
         _say(f"  {timestamp(stated.start)} to {timestamp(stated.end)}: {records}.")
-        _say(f"  Runs: {report.runs:,}, of which {report.failed_runs:,} failed.")
+        runs, failed = report.verdicts.total(), report.verdicts["fail"]
+        undecided = runs - failed - report.verdicts["pass"]
+        _say(f"  Runs: {runs:,}, of which {failed:,} failed and {undecided:,} were undecided.")
         _say(_evidence(report.evidence, report.thinned))
     if again := report.recomputation:
         _say(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -60,14 +61,12 @@ class Report:
     manifest: Manifest | None = None
     stated: layout.Range | None = None
     chain: Chain | None = None
-    runs: int = 0
-    failed_runs: int = 0
+    verdicts: Counter[str] = field(default_factory=Counter)
     evidence: int = 0
     thinned: int = 0
 
     def visit(self, run: Record, files: dict[str, bytes]) -> Iterator[str]:
-        self.runs += 1
-        self.failed_runs += run["verdict"] == "fail"
+        self.verdicts[run["verdict"]] += 1
         self.evidence += len(files)
         self.thinned += len(run["evidence"]) - len(files)
         if self.recomputation:

@@ -48,6 +48,12 @@ def test_a_sound_bundle_says_that_no_key_was_pinned(verify, files):
         assert words in done.out
 
 
+def test_undecided_runs_are_not_passed_over(mastwatch, site, tmp_path, no_summary):
+    fill(site, slots(2), mask=None)
+    done = mastwatch("verify", export(site, tmp_path / "a.zip"))
+    assert "Runs: 2, of which 0 failed and 2 were undecided" in done.out
+
+
 def test_a_key_is_pinned_by_file_or_fingerprint(mastwatch, verify, made, files, tmp_path):
     pem = mastwatch("export", "--site", made[0].file, "--public-key").out
     (tmp_path / "plain.pem").write_text(pem)
