@@ -20,7 +20,7 @@ from measurements.formats.detect import file_kind
 from measurements.frequency import offset_reading
 from measurements.rasters import channel_center_hz
 from measurements.results import Limit, Reading, judge, plain_json
-from measurements.rules import Station, load_rules
+from measurements.rules.ruleset import Station, load_rules
 from measurements.spectrum.masks import Mask, load_mask, no_figures
 from measurements.spectrum.presence import is_on_air, why_not_on_air
 from measurements.spectrum.readings import trace_readings

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from appliance.site.model import Site
     from appliance.site.spectrum import PathSection
     from appliance.site.transmitter import Transmitter
-    from measurements.rules import RuleSet
+    from measurements.rules.ruleset import RuleSet
     from measurements.spectrum.losses import Loss
     from measurements.spectrum.masks import Mask
 

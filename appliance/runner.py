@@ -25,7 +25,7 @@ from measurements.errors import MastwatchError
 from measurements.evidence import Evidence
 from measurements.fix import Fix
 from measurements.results import Reading, judge, plain_json
-from measurements.rules import RuleSet
+from measurements.rules.ruleset import RuleSet
 
 log = logging.getLogger(__name__)
 

@@ -145,7 +145,7 @@ def _offline(
 ) -> tuple[Run, list[Evidence]]:
     from appliance.runs import Run, evidence_of, judge_all
     from measurements.formats.traces import read_export
-    from measurements.rules import Station, load_rules
+    from measurements.rules.ruleset import Station, load_rules
     from measurements.spectrum.masks import required_mask
     from measurements.spectrum.sideband import Sideband, sideband_reading
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from appliance.site.transmitter import Transmitter
     from measurements.channel import Channel
     from measurements.results import Limit
-    from measurements.rules import RuleSet
+    from measurements.rules.ruleset import RuleSet
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ import math
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
 from measurements.results import Limit
-from measurements.rules import RuleSet, Station, load_rules
+from measurements.rules.ruleset import RuleSet, Station, load_rules
 
 _ON_AIR = Limit(10)  # As in the default rule set.
 # The end of a limit that is easily given the wrong sign, and the range in which it means something.

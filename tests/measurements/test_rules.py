@@ -3,7 +3,7 @@ import pytest
 from measurements.channel import Channel
 from measurements.errors import InputError
 from measurements.results import Limit
-from measurements.rules import Station, load_rules
+from measurements.rules.ruleset import Station, load_rules
 
 
 def limits(name="default", bandwidth_hz=8e6, **facts):

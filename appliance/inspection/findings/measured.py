@@ -11,7 +11,7 @@ from appliance.inspection.record import Inspection
 from appliance.inspection.words import NOTHING, Words, figure, joined, say
 from measurements.inspection.intervals import reading_behind
 from measurements.results import Limit
-from measurements.rules import RuleSet, Station, load_rules
+from measurements.rules.ruleset import RuleSet, Station, load_rules
 
 _COUNT_S = 1800  # II.6.5.
 _SEARCH_HZ = (0.2e6, 2.9999e9)  # II.6.3, less one step of the search.

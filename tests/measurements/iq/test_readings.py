@@ -16,7 +16,7 @@ from measurements.iq.readings import (
 )
 from measurements.iq.welch import power_spectrum
 from measurements.results import Limit, judge
-from measurements.rules import Station, load_rules
+from measurements.rules.ruleset import Station, load_rules
 from measurements.spectrum.masks import Mask
 from measurements.timebase import Timebase
 from tests.measurements.iq.impairments import CENTER_HZ, noise, recorded, resampled, shifted

@@ -4,7 +4,7 @@ import numpy as np
 
 from measurements.channel import Channel
 from measurements.results import judge
-from measurements.rules import Station, load_rules
+from measurements.rules.ruleset import Station, load_rules
 from measurements.spectrum.masks import load_mask
 from measurements.spectrum.readings import trace_readings
 from measurements.trace import Trace
