@@ -16,6 +16,7 @@ from typing import IO
 from cryptography.exceptions import InvalidSignature
 
 from appliance.export.archive import MANIFEST, MOST_FILES, NAME, PUBLIC_KEY, SIGNATURE, SUMS
+from appliance.export.layout import RECORDS
 from appliance.signing import fingerprint, public_key_in
 from measurements.errors import InputError
 
@@ -123,7 +124,10 @@ def _refuse_misshapen(entries: list[zipfile.ZipInfo], zip_bytes: int) -> None:
             raise InputError("it is encrypted")
         if each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("it was packed again with another method than deflate")
-    if not {each.filename for each in entries} & {SUMS, SIGNATURE, PUBLIC_KEY}:
+    names = {each.filename for each in entries}
+    if not names & {SUMS, SIGNATURE, PUBLIC_KEY, RECORDS}:
+        if any(name.endswith(f"/{SIGNATURE}") for name in names):
+            raise InputError("it was unpacked and packed again in a folder: get the original zip")
         raise InputError(f"it is not a Mastwatch bundle, since it has no {SUMS}")
 
 

@@ -90,6 +90,13 @@ def test_an_added_file_is_named(verify, files, name):
     assert findings(verify(files | {name: b""})) == [f"the file {shown} was added"]
 
 
+def test_a_bundle_stripped_of_its_seal_or_put_in_a_folder_is_told_so(verify, files):
+    bare = {name: data for name, data in files.items() if not name.startswith(("SHA", "public"))}
+    assert "the file SHA256SUMS.sig is missing" in findings(verify(bare))
+    done = verify({f"bundle/{name}": data for name, data in files.items()})
+    assert done.status == 2 and "packed again in a folder" in done.err
+
+
 def test_reordered_files_are_named(verify, files):
     listed = list(files.items())
     listed[2:4] = listed[3], listed[2]
