@@ -115,7 +115,7 @@ def stations(file: Path, as_json: bool) -> None:
 @click.option(
     "--vouched",
     is_flag=True,
-    help="State that bearing and interference were in order wherever the file does not give them.",
+    help="State that bearing, interference and isolation were in order where the file is silent.",
 )
 @site_option
 @json_option
