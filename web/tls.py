@@ -19,7 +19,7 @@ from measurements.errors import InputError
 _USE_HTTPS = b"HTTP/1.0 400 Bad Request\r\n\r\nWrite https:// before this address.\n"
 
 
-class _Adapter(BuiltinSSLAdapter):  # type: ignore[misc]
+class _Adapter(BuiltinSSLAdapter):
     """cheroot shakes hands in its one accepting thread, where a silent caller stops everyone."""
 
     def wrap(self, sock: socket.socket) -> tuple[ssl.SSLSocket, dict[str, str]]:
@@ -30,7 +30,7 @@ class _Adapter(BuiltinSSLAdapter):  # type: ignore[misc]
         return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
 
 
-class _Connection(HTTPConnection):  # type: ignore[misc]
+class _Connection(HTTPConnection):
     def communicate(self) -> bool:
         try:
             if self.socket.version() is None:
@@ -41,7 +41,7 @@ class _Connection(HTTPConnection):  # type: ignore[misc]
                     socket.socket.send(self.socket, _USE_HTTPS)
                     socket.socket.recv(self.socket, 16_000)  # Unread bytes would reset the reply.
             return False
-        return bool(super().communicate())
+        return bool(super().communicate())  # type: ignore[no-untyped-call]
 
 
 def use_tls(server: Any, site: Site) -> None:
