@@ -103,6 +103,8 @@ def _limits(buckets: Sequence[Bucket], place: Place, scale: Scale) -> list[list[
             else:
                 stroke.append((place(each.start), height))
             stroke.append((place(each.end), height))
+        if stroke and getattr(buckets[0].limit, side) is not None:
+            stroke[0] = (0, stroke[0][1])  # Or a short history would show no limit at all.
         strokes.append(stroke)
     return strokes
 

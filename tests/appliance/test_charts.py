@@ -1,3 +1,4 @@
+from datetime import UTC, timedelta
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,11 +9,13 @@ from pypdf import PdfReader
 from appliance import display
 from appliance.charts.evidence import evidence_charts, save_plot
 from appliance.charts.svg import plot
+from appliance.charts.trend import trend_chart
+from appliance.store.trends import Bucket
 from measurements.errors import InputError
 from measurements.evidence import Curve
 from measurements.results import Limit
 from measurements.trace import Trace
-from tests.sites import HOSTILE
+from tests.sites import HOSTILE, START
 
 MASK = Curve(
     "spectrum-mask", np.array([400e6, 600e6]), np.array([0.0, -200]), style="limit", over="spectrum"
@@ -38,6 +41,13 @@ def test_a_limit_that_leaves_the_chart_keeps_its_slope():
     ticks = {text: at for at, text in chart.y.ticks}
     (left, right) = chart.layers[1].strokes[0]
     assert (*left, *right) == pytest.approx((0, ticks["−50"], 1, ticks["−150"]))
+
+
+def test_a_trend_of_one_result_shows_its_limit():
+    bucket = Bucket(START - timedelta(minutes=1), START, 1, 0, 0, 50, 50, Limit(40))
+    chart = trend_chart("mask", [bucket], [], [], (START - timedelta(days=7), START), UTC)
+    (limit,) = (layer for layer in chart.layers if layer.role == "limit")
+    assert [x for x, _ in limit.strokes[0]] == [0, 1]
 
 
 def test_a_plot_is_saved_in_each_format_with_its_title_as_text(tmp_path):

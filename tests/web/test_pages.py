@@ -166,6 +166,8 @@ def test_maintenance_enters_the_log_and_hides_no_failure(technician, history, wa
         ("/trends?transmitter=none", 404),
         ("/api/v1/runs?transmitter=mux1&verdict=fail", 404),
         ("/tune?transmitter=none", 404),
+        ("/tune?transmitter=MUX1&run=1", 404),
+        ("/tune?transmitter=MUX1&run=4", 200),
         ("/checks/..", 503),
     ],
 )

@@ -38,11 +38,13 @@ def tune() -> str:
     name = visit().transmitter(request.args.get("transmitter")).name
     run_id = arguments.whole_number("run")
     run = arguments.run_numbered(run_id) if run_id else None
+    if run and run.transmitter != name:
+        abort(404, f"run {run_id} is of another transmitter")
+    results = [each for each in run.results if each.check in _SHOULDERS] if run else []
     charts = evidence_charts(queries.evidence(visit().log, run_id)) if run_id else {}
-    results = [run.result(check) for check in _SHOULDERS] if run else []
-    return render_template(
-        "tune.html", name=name, run=run, results=filter(None, results), charts=charts
-    )
+    read_from = {each.details.get("from", {}).get("trace") for each in results}
+    shown = [charts[each] for each in charts if each in read_from] or list(charts.values())[:2]
+    return render_template("tune.html", name=name, run=run, results=results, charts=shown)
 
 
 @blueprint.post("/tune")

@@ -30,7 +30,8 @@
   async function show(runId) {
     const url = new URL(location.href);
     url.searchParams.set("run", runId);
-    const { page } = await fetchPage(url);
+    const { response, page } = await fetchPage(url);
+    if (!response.ok) throw new Error(response.statusText);
     document.getElementById("tune-view").replaceWith(page.getElementById("tune-view"));
   }
 
