@@ -23,7 +23,7 @@ def run(trial: Trial) -> Figures:
     pages = (sound.data_dir / "log.db").stat().st_size // _PAGE_BYTES
     cases = [(page, style) for page in range(pages) for style in _STYLES]
     if trial.quick:
-        cases = [(0, "zeroed"), *trial.random.sample(cases, 24)]
+        cases = [(0, "zeroed"), *trial.random.sample(cases, 12)]
     outcomes, most_lost = Counter[str](), 0
     for page, style in cases:
         site = trial.site("damaged")

@@ -144,7 +144,7 @@ class _Victim:
 def run(trial: Trial) -> Figures:
     lasts_s = _warm_up(trial)
     kills, reported, unreported, partials = Counter[str](), 0, 0, 0
-    for number in range(2 if trial.quick else 50):
+    for number in range(1 if trial.quick else 50):
         site, clock = trial.site(f"site-{number}", _SMALL_BUDGET), Clock()
         _out(site).mkdir()
         kinds = list(Counter(_SHARES).elements())

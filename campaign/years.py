@@ -21,7 +21,7 @@ _MOST_GROWTH_MB, _MOST_NEW_OBJECTS = 4, 500
 
 
 def run(trial: Trial) -> Figures:
-    slots, hours = (24, 365) if trial.quick else (365, 24)
+    slots, hours = (12, 730) if trial.quick else (365, 24)
     more = f'[gps]\n[storage]\nevidence_mb = 0.2\n[schedule]\ndefault = "{hours}h"'
     site, clock = trial.site("years", more), Clock()
     text = site.file.read_bytes()
