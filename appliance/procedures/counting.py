@@ -16,7 +16,7 @@ from measurements.error_rate import (
 )
 from measurements.results import Limit, Reading, judge
 
-_SHORTEST_STRETCH_S = 1.0
+_SHORTEST_STRETCH_S = 2.0  # Enough for 1e-7 from 20 Mbit/s up, so that one visit does.
 _LONGEST_STRETCH_S = 15.0  # Other checks wait no longer than this.
 _MAX_LOOKS = 7  # The count doubles from one to the next.
 _MAX_EMPTY_STRETCHES = 3
