@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests already run on every core.
+export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-long lint docs
 

@@ -89,4 +89,6 @@ def _refuse(message: str) -> int:
 
 
 def main() -> None:
+    # Our matrices are small: more threads would only spin, and hold memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.exit(run())

@@ -12,7 +12,7 @@ from typing import Any
 from cheroot import wsgi
 
 from appliance.accounts import FIRST_USER, Accounts
-from appliance.service.heap import trim_heap
+from appliance.service.heap import share_one_heap, trim_heap
 from appliance.service.systemd import notify
 from appliance.site.watch import SiteWatch
 from hal.clock import SystemClock
@@ -26,6 +26,7 @@ _PROBE_EVERY_S = 10
 
 
 def serve(site_file: Path, host: str | None, port: int | None) -> None:
+    share_one_heap()
     watch = SiteWatch(site_file)
     site = watch.site
     host, port = host or site.web.host, site.web.port if port is None else port
