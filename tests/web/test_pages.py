@@ -132,6 +132,11 @@ def test_a_run_with_many_plots_stays_light_and_reaches_them_all(technician, log)
     assert 'aria-label="O"' in technician.get("/runs/1?from-plot=o").text
 
 
+def test_a_run_names_the_checks_that_it_did_not_make(technician, log):
+    log.add_run(replace(made_run(), setup={"schedule": {"mask": "1h", "lber": "15m"}}))
+    assert "This run says nothing about LBER." in words(technician.get("/runs/1"))
+
+
 def test_a_downloaded_trace_can_be_analysed_again(technician, history, tmp_path):
     (tmp_path / "saved.csv").write_bytes(technician.get("/runs/1/spectrum.csv").data)
     trace = read_trace(tmp_path / "saved.csv")

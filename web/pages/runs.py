@@ -43,6 +43,7 @@ def one(run_id: int) -> str:
     return render_template(
         "run.html",
         run=run,
+        left_out=[check for check in run.setup.get("schedule", ()) if run.result(check) is None],
         charts=charts,
         shown=_that_fit(charts, request.args.get("from-plot")),
         kept=[each.name for each in evidence],
