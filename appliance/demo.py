@@ -17,14 +17,13 @@ from appliance.store.records import Event
 from appliance.survey.demo import SITE_TABLES, add_demo_survey
 
 _DAYS = 10
-_RUNS_A_DAY = 2
 _PAST_CHECKS = ["frequency_offset", "occupied_bandwidth", "shoulder_lower", "shoulder_upper"]
 
 _STORY = """
 epoch = {epoch}
 transmitter.MUX1 = {{ offset_hz = 12 }}
 transmitter.MUX2 = {{ offset_hz = -340, drift_hz_per_day = -14, shoulder_upper_db = 46 }}
-transmitter.MUX3 = {{ offset_hz = 610, drift_hz_per_day = 45, mer_db = 35.5 }}
+transmitter.MUX3 = {{ offset_hz = 700, drift_hz_per_day = 55, mer_db = 35.5 }}
 
 [[transmitter]]
 name = "MUX3"
@@ -67,17 +66,16 @@ def _measure_the_past(site: Site, log: Log, now: datetime, step: Callable[[str],
     swept = {
         "measure_with": {"frequency_offset": "analyzer"},
         "checks": _PAST_CHECKS,
-        "schedule": dict.fromkeys(["signal", *_PAST_CHECKS], f"{24 // _RUNS_A_DAY}h"),
+        "schedule": dict.fromkeys(["signal", *_PAST_CHECKS], "1d"),
     }
-    interval, count = timedelta(days=1 / _RUNS_A_DAY), _DAYS * _RUNS_A_DAY
     with Rack(site, clock) as rack:
         runner = Runner(rack, clock)
-        for number in range(count + 1):
-            step(f"measuring the past: day {number // _RUNS_A_DAY} of {_DAYS}")
-            clock.time = now - (count - number) * interval
-            if number == count // 2:
+        for day in range(_DAYS + 1):
+            step(f"measuring the past: day {day} of {_DAYS}")
+            clock.time = now - timedelta(days=_DAYS - day)
+            if day == _DAYS // 2:
                 text = "Checks were missed: the scheduler was not running."
-                log.add_event(Event("gap", clock.time - interval / 2, text, clock.time))
+                log.add_event(Event("gap", clock.time - timedelta(hours=6), text, clock.time))
                 add_note(log, clock.time, "technician", None, "Replaced the rack's power strip.")
             for transmitter in site.transmitters:
                 outcome = runner.measure(
