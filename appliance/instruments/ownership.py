@@ -32,7 +32,8 @@ def own_instruments(site: Site, command: str = "command") -> Iterator[None]:
     descriptor = os.open(site.data_dir, os.O_RDONLY)
     try:
         _acquire(site, descriptor)
-        for folder in (site.data_dir, *run_dirs(site)):
+        inner = [site.data_dir / "keys", *site.data_dir.glob("inspections/*/")]
+        for folder in (site.data_dir, *inner, *run_dirs(site)):
             remove_abandoned(folder)
         announced = being_the_service(site) if command == SERVICE else nullcontext()
         with announced, _unwinding_on_signals():
