@@ -31,17 +31,17 @@ def looped(source: Path, folder: Path, times: int) -> Path:
 
 
 def measure(path: Path) -> tuple[float, float, float, float]:
-    """The recording's seconds, the CPU seconds of the checks and of the FFT, and the peak MB."""
+    """The recording's seconds, the seconds of the checks and of the FFT, and the peak MB."""
     capture = read_sigmf(path)
-    began = time.process_time()
+    began = time.perf_counter()
     # As DVB-T, the recording gets every check but the decoding.
     run = analyse(Request(path, system="dvb-t", reference_ppm=0)).run
-    checked = time.process_time()
+    checked = time.perf_counter()
     offset = run.result("frequency_offset")
     assert offset is not None and offset.verdict == "pass", offset
     for block in capture.blocks(1 << 17):
         fft.fft(block[: len(block) // 16384 * 16384].reshape(-1, 16384))
-    return capture.duration_s, checked - began, time.process_time() - checked, peak_mb()
+    return capture.duration_s, checked - began, time.perf_counter() - checked, peak_mb()
 
 
 def peak_mb() -> float:
@@ -55,17 +55,17 @@ def main() -> int:
         "--mode=vv003-cr23", "--frames=5", "--offset-hz=312.5", "--mer-db=36", "--shoulder-db=45"
     )
     speeds, peaks = [], []
-    print("recording    CPU  real time  bare FFTs  peak memory")
+    print("recording   time  real time  bare FFTs  peak memory")
     with tempfile.TemporaryDirectory() as folder:
         for times in (1, 10):
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
                 path = looped(signal.meta, Path(folder), times)
-                duration_s, cpu_s, fft_s, peak = fresh.submit(measure, path).result()
-            speeds.append(duration_s / cpu_s)
+                duration_s, checks_s, fft_s, peak = fresh.submit(measure, path).result()
+            speeds.append(duration_s / checks_s)
             peaks.append(peak)
             print(
-                f"{duration_s:7.1f} s {cpu_s:4.2f} s {speeds[-1]:8.1f} × "
-                f"{cpu_s / fft_s:10.1f} {peak:9.0f} MB"
+                f"{duration_s:7.1f} s {checks_s:4.2f} s {speeds[-1]:8.1f} × "
+                f"{checks_s / fft_s:10.1f} {peak:9.0f} MB"
             )
     return int(min(speeds) < LEAST_SPEED or peaks[1] > MOST_GROWTH * peaks[0])
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,16 +41,18 @@ def power_spectrum(
     window, hop = _window(size), size // 2
     total, segments = np.zeros(size), 0
     both_parts = np.repeat(window, 2)  # Real arithmetic on I and Q is twice as fast as complex.
-    for start in range(0, capture.length, _BLOCK):
-        raw = capture.read(start, _BLOCK + hop)
-        block = centred(raw)
-        on_block(raw[:_BLOCK], block)
-        if len(block) < size:
-            continue
-        tapered = sliding_window_view(block.view(np.float32), 2 * size)[::size] * both_parts
-        parts = fft.fft(tapered.view(np.complex64), overwrite_x=True).view(np.float32)
-        total += np.einsum("ij,ij->j", parts, parts).reshape(size, 2).sum(axis=1)
-        segments += len(parts)
+    # A second core transforms each block while this one looks at it and reads the next.
+    with ThreadPoolExecutor(1) as pool:
+        transformed = pool.submit(np.zeros, size)
+        for start in range(0, capture.length, _BLOCK):
+            raw = capture.read(start, _BLOCK + hop)
+            block = centred(raw)
+            if len(block) >= size:
+                earlier, transformed = transformed, pool.submit(_summed_powers, block, both_parts)
+                total += earlier.result()
+                segments += len(block) // hop - 1
+            on_block(raw[:_BLOCK], block)
+        total += transformed.result()
     if not np.isfinite(total).all():
         raise InputError("the recording holds samples that are not numbers: check its data type")
 
@@ -67,6 +70,15 @@ def power_spectrum(
         detector="rms",
         averages=float(segments * _BINS_PER_POINT * independent_share),
     )
+
+
+def _summed_powers(block: Samples, both_parts: NDArray[np.float32]) -> NDArray[np.float64]:
+    """Of each bin, over all the segments that overlap by half."""
+    size = len(both_parts) // 2
+    tapered = sliding_window_view(block.view(np.float32), 2 * size)[::size] * both_parts
+    parts = fft.fft(tapered.view(np.complex64), overwrite_x=True).view(np.float32)
+    squares = np.einsum("ij,ij->j", parts, parts).astype(np.float64)
+    return np.asarray(squares[::2] + squares[1::2])
 
 
 def close_spectrum(capture: Capture, center_hz: float, span_hz: float) -> Trace:
