@@ -41,18 +41,15 @@ def power_spectrum(
     window, hop = _window(size), size // 2
     total, segments = np.zeros(size), 0
     both_parts = np.repeat(window, 2)  # Real arithmetic on I and Q is twice as fast as complex.
-    # A second core transforms each block while this one looks at it and reads the next.
+    room = np.empty((_BLOCK // hop, 2 * size), np.float32)
+    # A second core transforms each block while this one looks at it.
     with ThreadPoolExecutor(1) as pool:
-        transformed = pool.submit(np.zeros, size)
         for start in range(0, capture.length, _BLOCK):
             raw = capture.read(start, _BLOCK + hop)
             block = centred(raw)
-            if len(block) >= size:
-                earlier, transformed = transformed, pool.submit(_summed_powers, block, both_parts)
-                total += earlier.result()
-                segments += len(block) // hop - 1
+            transformed = pool.submit(_add_powers, block, both_parts, room, total)
             on_block(raw[:_BLOCK], block)
-        total += transformed.result()
+            segments += transformed.result()
     if not np.isfinite(total).all():
         raise InputError("the recording holds samples that are not numbers: check its data type")
 
@@ -72,13 +69,23 @@ def power_spectrum(
     )
 
 
-def _summed_powers(block: Samples, both_parts: NDArray[np.float32]) -> NDArray[np.float64]:
-    """Of each bin, over all the segments that overlap by half."""
-    size = len(both_parts) // 2
-    tapered = sliding_window_view(block.view(np.float32), 2 * size)[::size] * both_parts
+def _add_powers(
+    block: Samples,
+    both_parts: NDArray[np.float32],
+    room: NDArray[np.float32],
+    total: NDArray[np.float64],
+) -> int:
+    """Adds each bin of the half-overlapping segments to `total`, and returns their number."""
+    size = len(total)
+    if len(block) < size:
+        return 0
+    segments = sliding_window_view(block.view(np.float32), 2 * size)[::size]
+    tapered = np.multiply(segments, both_parts, out=room[: len(segments)])
     parts = fft.fft(tapered.view(np.complex64), overwrite_x=True).view(np.float32)
-    squares = np.einsum("ij,ij->j", parts, parts).astype(np.float64)
-    return np.asarray(squares[::2] + squares[1::2])
+    squares = np.einsum("ij,ij->j", parts, parts)
+    total += squares[::2]
+    total += squares[1::2]
+    return len(segments)
 
 
 def close_spectrum(capture: Capture, center_hz: float, span_hz: float) -> Trace:
