@@ -42,14 +42,17 @@ def power_spectrum(
     total, segments = np.zeros(size), 0
     both_parts = np.repeat(window, 2)  # Real arithmetic on I and Q is twice as fast as complex.
     room = np.empty((_BLOCK // hop, 2 * size), np.float32)
-    # A second core transforms each block while this one looks at it.
+    # A second core transforms each block while this one looks at it and reads the next.
     with ThreadPoolExecutor(1) as pool:
+        transformed = pool.submit(lambda: 0)
         for start in range(0, capture.length, _BLOCK):
             raw = capture.read(start, _BLOCK + hop)
             block = centred(raw)
+            earlier = transformed
             transformed = pool.submit(_add_powers, block, both_parts, room, total)
+            segments += earlier.result()
             on_block(raw[:_BLOCK], block)
-            segments += transformed.result()
+        segments += transformed.result()
     if not np.isfinite(total).all():
         raise InputError("the recording holds samples that are not numbers: check its data type")
 
