@@ -14,9 +14,7 @@ def command(site_file: Path) -> None:
     A changed site file is read again; a broken one leaves the old one in force.
     """
     from appliance.service.daemon import serve
-    from appliance.service.heap import share_one_heap
 
-    share_one_heap()
     log_to_stderr()
     try:
         serve(site_file, SystemClock())

@@ -11,6 +11,7 @@ from appliance.instruments.ownership import own_instruments
 from appliance.runner import software_version
 from appliance.service import requests
 from appliance.service.backlog import Backlog
+from appliance.service.heap import share_one_heap
 from appliance.service.lock import SERVICE
 from appliance.service.scheduler import Scheduler
 from appliance.service.systemd import notify
@@ -27,6 +28,7 @@ IDLE_S = 0.25
 
 def serve(site_file: Path, clock: Clock, going: Callable[[], bool] = lambda: True) -> None:
     """Until `going` says no, or a signal ends the process. SIGHUP reads the site file again."""
+    share_one_heap()
     watch, hung_up = SiteWatch(site_file), Flag()
     site = watch.site
     with suppress(ValueError):  # Only the main thread can take a signal.
