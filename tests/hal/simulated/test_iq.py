@@ -1,14 +1,13 @@
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 from scipy import signal
 
-from hal.clock import SystemClock
 from hal.simulated.broadcast import FRAME
 from hal.simulated.iq import samples_at_input
 from hal.simulated.world import SimulatedTransmitter, Tap, World
+from tests.sites import START, FakeClock
 
 CENTER_HZ, RATE_HZ = 522e6, 10e6
 MUX = SimulatedTransmitter("MUX1", 1, CENTER_HZ, level_dbm=5, shoulder_upper_db=43)
@@ -16,7 +15,7 @@ MUX = SimulatedTransmitter("MUX1", 1, CENTER_HZ, level_dbm=5, shoulder_upper_db=
 
 def world_of(transmitter=MUX, **fields):
     fields = {"port": 1, "seed": 1, **fields}
-    return World(SystemClock(), datetime.now(UTC), [transmitter], **fields)
+    return World(FakeClock(), START, [transmitter], **fields)
 
 
 def dbm(samples):
@@ -64,7 +63,7 @@ def test_the_reference_tone_reads_low_on_a_fast_timebase():
 
 def test_a_dab_block_off_the_tuning_has_its_level_and_width():
     world = world_of(replace(MUX, bandwidth_hz=1.712e6))
-    samples = samples_at_input(world, CENTER_HZ - 1e6, RATE_HZ, 200_000)
+    samples = samples_at_input(world, CENTER_HZ - 1e6, RATE_HZ, 2_000_000)
     assert dbm(samples) == pytest.approx(5, abs=0.1)
     assert density_db(samples, 1e6, 0.7e6) - density_db(samples, -0.5e6, 0.3e6) > 50
 
