@@ -50,6 +50,7 @@ class Reading:
     cause: str | None = None  # The likely cause, if the value fails.
     details: Mapping[str, Any] = field(default_factory=dict)  # Small, and plain JSON.
     evidence: tuple[Evidence, ...] = ()
+    limit: Limit | None = None  # One that follows from the measurement, in place of the site's.
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ def result_from_json(record: Mapping[str, Any]) -> Result:
 
 
 def judge(reading: Reading, limit: Limit | None) -> Result:
+    limit = reading.limit or limit
     verdict, reason = _decide(reading, limit)
     details = dict(reading.details)
     if reading.low is not None or reading.high is not None:

@@ -44,6 +44,8 @@ def build_world(site: Site, clock: Clock) -> World:
         simulation.seed,
         timebase_error_ppm=simulation.timebase_error_ppm,
         timebase_drift_ppm_per_s=simulation.timebase_drift_ppm_per_hour / 3600,
+        isolation_db=simulation.isolation_db,
+        level_errors=simulation.level_errors,
     )
     if site.site.latitude is not None and site.site.longitude is not None:
         world.latitude, world.longitude = site.site.latitude, site.site.longitude

@@ -66,6 +66,20 @@ class SimulationSection(Section):
     ) = Field(
         None, description='The analyzer. Default: "keysight" or "tinysa-ultra", by its driver.'
     )
+    sdr: Literal["airspy", "hackrf", "sdrplay", "usrp"] | None = Field(
+        None, description="The SDR, with the faults of its class. Default: an ideal radio."
+    )
+    isolation_db: float | None = Field(
+        None,
+        ge=10,
+        le=150,
+        description="The RF switch's least isolation between ports. Default: nothing leaks.",
+    )
+    level_errors: bool = Field(
+        False,
+        description="Gives the analyzer's levels, its tracking generator and the attenuator's "
+        "steps the errors that real ones have.",
+    )
     noise_dbm_hz: float | None = Field(
         None, ge=-174, le=-60, description="The analyzer's noise, unattenuated. Default: its own."
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -105,6 +105,8 @@ class World:
     tone_dbm: float = -10.0
     port: int | None = None
     attenuation_db: float = 0.0
+    isolation_db: float | None = None
+    level_errors: bool = False
 
     def __post_init__(self) -> None:
         self._started_s = self.clock.monotonic()
@@ -112,6 +114,25 @@ class World:
     def connected(self) -> list[SimulatedTransmitter]:
         """The transmitters on the air whose coupler the switch selects."""
         return [each for each in self.transmitters if each.on_air and each.port == self.port]
+
+    def switch_db(self, port: int | None) -> float | None:
+        """The gain from a port to the switch's output, or None if nothing gets through.
+
+        A real switch's isolation differs from one pair of ports to the next.
+        """
+        if port == self.port:
+            return 0.0
+        if self.isolation_db is None or port is None or self.port is None:
+            return None
+        return -self.isolation_db - min(abs(port - self.port) - 1, 3)
+
+    def routes(self) -> Iterator[tuple[SimulatedTransmitter, Tap, float]]:
+        """Each way from a transmitter to the switch's output, with the switch's gain in dB."""
+        for transmitter in self.transmitters:
+            taps = {tap.port: tap for tap in (Tap(transmitter.port), *reversed(transmitter.taps))}
+            for tap in taps.values():
+                if (gain_db := self.switch_db(tap.port)) is not None:
+                    yield transmitter, tap, gain_db
 
     def offset_hz(self, transmitter: SimulatedTransmitter) -> float:
         days = (self.clock.now() - self.epoch).total_seconds() / 86400

@@ -17,13 +17,15 @@ class Conditions:
 
     `floor_db` is the receiver's measured noise, in the trace's unit. Without it, `rounding_db` is
     the part that its converter's step is sure to cause. `distortion_db` is the most that its own
-    intermodulation can be at the shoulders, against the in-band level.
+    intermodulation can be at the shoulders, against the in-band level. `own_db` is the most that
+    its other products can be at any frequency, against the same level.
     """
 
     neighbours_hz: tuple[float, ...] = ()
     floor_db: float | None = None
     distortion_db: float | None = None
     rounding_db: float | None = None
+    own_db: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
         floor = min(floor, float(shape.ceiling.min()))  # No more can come off than is there.
     flat = np.ones_like(shape.density)
     unknown = most + _distortion(shape, conditions.distortion_db, bool(declared + found))
+    if conditions.own_db is not None:
+        unknown += from_db(conditions.own_db)
     unknown[np.abs(shape.offset_hz) < shape.spill_hz] += _spill(shape)
     for offset_hz in declared + found:
         unknown[np.abs(shape.offset_hz - offset_hz) <= width_hz / 2 + shape.resolution_hz] = np.inf

@@ -38,6 +38,7 @@ def trace_readings(
     floor_db: float | None = None,
     distortion_db: float | None = None,
     rounding_db: float | None = None,
+    own_db: float | None = None,
 ) -> list[Reading]:
     """`signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
 
@@ -53,6 +54,7 @@ def trace_readings(
         None if floor_db is None else round(floor_db + lift_db, 2),
         None if distortion_db is None else round(distortion_db, 2),
         None if rounding_db is None else round(rounding_db + lift_db, 2),
+        None if own_db is None else round(own_db, 2),
     )
     kept = rounded(kept)
     known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}

@@ -58,5 +58,6 @@ def _again(
         floor_db=source.get("floor_db"),
         distortion_db=source.get("distortion_db"),
         rounding_db=source.get("rounding_db"),
+        own_db=source.get("own_db"),
     )
     return next((each for each in readings if each.check == stored.check), None)
