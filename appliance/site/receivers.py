@@ -45,7 +45,8 @@ class GpsSection(Section):
         min_length=1,
         pattern=_ONE_LINE,
         description="Its serial port, best a name under /dev/serial/by-id. `*` stands for any "
-        "text. Default: /dev/serial0, the Pi's header.",
+        "text. Default: the Pi's header, which is /dev/ttyAMA0 on a Pi 5 and /dev/serial0 on "
+        "older models.",
     )
     usb_serial: str | None = Field(
         None, min_length=1, description="In place of `device`: its USB serial number."
