@@ -21,10 +21,17 @@ _DB_PER_SHARE = 10 / math.log(10)
 # What the estimators can be wrong by apart from noise, as found on reference signals.
 _MER_BIAS_DB, _PILOT_MER_BIAS_DB, _PEAK_BIAS_DB = 0.1, 0.3, 0.5
 _LISTED_ECHOES = 8
+_PEAK_ERROR_SPREAD = 2  # A radio's error is not even: some carriers get twice its mean power.
 
 
-def reception_readings(reception: Reception, timebase: Timebase | None = None) -> list[Reading]:
-    """`timebase` is the SDR's. A reception that found no frame gives `mer` and `lber` alone."""
+def reception_readings(
+    reception: Reception, timebase: Timebase | None = None, residual_mer_db: float | None = None
+) -> list[Reading]:
+    """A reception that found no frame gives `mer` and `lber` alone.
+
+    `timebase` is the SDR's. `residual_mer_db` is the least MER that it would show on a perfect
+    signal, its noise included. That much error is taken off for a fail, and never for a pass.
+    """
     details = _signal_details(reception)
     frame, sums = reception.frame, reception.sums
     if reception.unsupported:
@@ -36,8 +43,8 @@ def reception_readings(reception: Reception, timebase: Timebase | None = None) -
         return [replace(reading, details=details) for reading in doubtful]
 
     readings = [
-        _mer(reception, sums, details),
-        _mer_peak(sums),
+        _mer(reception, sums, details, residual_mer_db),
+        _mer_peak(sums, residual_mer_db),
         *_linear_distortion(reception, frame, sums),
         *_iq_errors(sums),
         _clock_error(reception, timebase or Timebase()),
@@ -61,7 +68,9 @@ def _signal_details(reception: Reception) -> dict[str, Any]:
     return details
 
 
-def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Reading:
+def _mer(
+    reception: Reception, sums: ErrorSums, details: dict[str, Any], residual_db: float | None
+) -> Reading:
     cells = float(sums.cells.sum())
     value = -10 * math.log10(sums.error_ratio)
     uncertainty = _MER_BIAS_DB + 2 * _DB_PER_SHARE / math.sqrt(cells)
@@ -75,6 +84,13 @@ def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Read
             advice = (
                 "the SDR's own noise or DC offset may be lowering the MER: raise its input level"
             )
+    if residual_db is not None:
+        details = {**details, "residual_mer_db": round(residual_db, 1)}
+        # The residual includes the SDR's noise, so only the larger of the two is taken off.
+        if (residual := 10 ** (-residual_db / 10)) >= share * sums.error_ratio:
+            least_error = 10 ** (-(value + uncertainty) / 10) - residual
+            high = -10 * math.log10(least_error) if least_error > 0 else math.inf
+            advice = _radio_advice(residual_db) if residual > 0.01 * sums.error_ratio else None
     if reception.pre and reception.pre.papr in (1, 3):
         high = math.inf
         advice = "active constellation extension counts as error: switch it off to measure MER"
@@ -96,12 +112,31 @@ def _mer(reception: Reception, sums: ErrorSums, details: dict[str, Any]) -> Read
     )
 
 
-def _mer_peak(sums: ErrorSums) -> Reading:
+def _mer_peak(sums: ErrorSums, residual_db: float | None) -> Reading:
     if sums.from_pilots or not sums.peak:
         reason = "some cells could not be decoded, so their error is unknown: see the LBER"
         return inconclusive("mer_peak", reason, "decoded-cells")
-    value = 10 * math.log10(sums.signal / float(sums.cells.sum()) / sums.peak)
-    return _reading("mer_peak", value, "decoded-cells", _PEAK_BIAS_DB)
+    cells = float(sums.cells.sum())
+    value = 10 * math.log10(sums.signal / cells / sums.peak)
+    reading = _reading("mer_peak", value, "decoded-cells", _PEAK_BIAS_DB)
+    if residual_db is None:
+        return reading
+    # In one cell the errors add as amplitudes. Noise passes this peak in one capture of twenty.
+    radio_peak = math.sqrt(_PEAK_ERROR_SPREAD * math.log(20 * cells)) * 10 ** (-residual_db / 20)
+    least_peak = 10 ** (-(value + _PEAK_BIAS_DB) / 20) - radio_peak
+    return replace(
+        reading,
+        high=-20 * math.log10(least_peak) if least_peak > 0 else math.inf,
+        advice=_radio_advice(residual_db),
+        details={"residual_mer_db": round(residual_db, 1)},
+    )
+
+
+def _radio_advice(residual_db: float) -> str:
+    return (
+        f"the radio's own error (a residual MER of {residual_db:.1f} dB) may be lowering the MER: "
+        "measure with a better radio"
+    )
 
 
 def _linear_distortion(reception: Reception, frame: FrameFormat, sums: ErrorSums) -> list[Reading]:

@@ -8,6 +8,7 @@ from scipy import signal
 
 from measurements.dvbt2.readings import reception_readings
 from measurements.evidence import decode_evidence, encode_evidence
+from measurements.results import Limit, judge
 from measurements.timebase import Timebase
 from tests.measurements.dvbt2.recordings import (
     ELEMENTARY_HZ,
@@ -32,6 +33,26 @@ def test_mer_is_true_even_where_decisions_fail(mer_db):
     assert result.method == "decoded-cells"
     assert abs(result.value - mer_db) < result.uncertainty < 0.2
     assert result.verdict == ("pass" if mer_db > 34 else "fail")
+
+
+def test_the_radios_residual_is_taken_off_for_a_fail_and_never_for_a_pass():
+    reception = received(through(two_frames(), 33)).reception
+
+    def judged(check, residual_db, least_db):
+        readings = reception_readings(reception, residual_mer_db=residual_db)
+        return judge(next(each for each in readings if each.check == check), Limit(min=least_db))
+
+    plain, doubtful = judged("mer", None, 34), judged("mer", 36, 34)
+    assert (plain.verdict, doubtful.verdict) == ("fail", "inconclusive")
+    assert doubtful.value == plain.value
+    assert doubtful.details["interval"] == pytest.approx([32.9, 36.2], abs=0.15)
+    assert doubtful.details["residual_mer_db"] == 36
+    assert "radio" in doubtful.reason
+    assert judged("mer", 45, 34).verdict == "fail"
+    assert judged("mer", 30, 32).verdict == "pass"
+    assert judged("mer", 30, 60).verdict == "inconclusive"
+    peaks = [judged("mer_peak", each, 26).verdict for each in (None, 36, 55)]
+    assert peaks == ["fail", "inconclusive", "fail"]
 
 
 def test_the_ceiling_is_far_above_any_transmitter():
