@@ -29,8 +29,6 @@ from measurements.dvbt2.sync.frames import T2_SISO, FrameFollower
 _MOST_THREADS = 3
 _BANDWIDTHS_HZ = (5e6, 6e6, 7e6, 8e6, 10e6)
 _HIGHEST_RATE_HZ = 250e6  # Beyond it, a few symbols would fill the memory.
-# Clipping this share of Gaussian values adds an error of −49 dB.
-_MOST_CLIPPED = 1e-4
 # Every mode decodes through noise this weak (−25 dB).
 _ERROR_FREE = 10**-2.5
 _RECORD_LONGER = "record at least 0.5 s"
@@ -173,8 +171,8 @@ def _foreign_kinds(reception: Reception) -> str:
 
 def _problem(reception: Reception, sampler: Sampler) -> str | None:
     capture, channel, frame = sampler.capture, reception.channel, reception.frame
-    if sampler.clipped > _MOST_CLIPPED:
-        return f"{sampler.clipped:.2%} of the samples are clipped: lower the SDR's input level"
+    if sampler.overloaded:
+        return "the SDR was overloaded and clipped the signal: lower the level at its input"
     if not reception.preambles:
         if capture.duration_s < 0.25:
             return (

@@ -10,6 +10,9 @@ from measurements.capture import Capture, Samples
 
 _STEP_SAMPLES = 1 << 17
 _PILE = 16
+_BLOCK = 1 << 17
+# Clipping this often puts its distortion about 60 dB below the signal.
+_OVERLOADED_SHARE = 1e-5
 
 
 class Clipping:
@@ -40,7 +43,19 @@ class Clipping:
         alike = math.isclose(top.level, bottom.level, rel_tol=0.02) and top.level > 0
         piled = min(top.count, bottom.count) >= _PILE and self._envelope > 1.02 * top.level
         at_rails = top.count + bottom.count if alike and piled else 0
-        return max(self._at_full_scale, at_rails) / self._values
+        return max(self._at_full_scale, at_rails) / max(1, self._values)
+
+    @property
+    def overloaded(self) -> bool:
+        return self.share > _OVERLOADED_SHARE
+
+
+def is_overloaded(capture: Capture) -> bool:
+    """Whether the receiver clipped so much that the capture supports no verdict."""
+    clipping = Clipping(capture.full_scale)
+    for block in capture.blocks(_BLOCK):
+        clipping.add(block)
+    return clipping.overloaded
 
 
 def rounding_density(capture: Capture) -> float:

@@ -23,8 +23,6 @@ from measurements.spectrum.shape import SIDES
 from measurements.timebase import Timebase
 from measurements.trace import Trace
 
-# Clipping this often puts its distortion about 60 dB below the signal.
-_OVERLOADED_SHARE = 1e-5
 _USABLE_BAND = 0.93  # Of the sample rate. Beyond it every receiver's filter has set in.
 _MOST_ROUNDING = 0.05  # Of the power. A signal of about one step is distorted instead.
 _LEAST_OWN_POWER = 0.97
@@ -65,7 +63,7 @@ def recording_of(
         progress(envelope.counts.sum() / capture.length)
 
     spectrum = power_spectrum(capture, on_block)
-    spectrum = replace(spectrum, name="iq-spectrum", overloaded=clipping.share > _OVERLOADED_SHARE)
+    spectrum = replace(spectrum, name="iq-spectrum", overloaded=clipping.overloaded)
     return Recording(capture, channel, spectrum, envelope, clipping.share > 0)
 
 

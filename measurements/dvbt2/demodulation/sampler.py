@@ -15,6 +15,7 @@ from measurements.channel import Channel
 from measurements.dvbt2.demodulation.compiled import compiled
 from measurements.dvbt2.demodulation.surroundings import look_around
 from measurements.dvbt2.frame.format import elementary_rate_hz
+from measurements.iq.converter import is_overloaded
 
 Floats = NDArray[np.float32]
 
@@ -46,7 +47,7 @@ class Sampler:
         self.rate_hz = elementary_rate_hz(width_hz)
         self.nominal = Tuning(channel_shift_hz(capture, channel), rate_hz / self.rate_hz)
         self.surroundings = look_around(capture, self.nominal.shift_hz, width_hz)
-        self._clipped = self._seen = 0
+        self.overloaded = is_overloaded(capture)
 
         pass_hz = _PASS_EDGE * width_hz
         stop_hz = min(rate_hz, self.rate_hz) - pass_hz
@@ -55,11 +56,6 @@ class Sampler:
             # A neighbour is not orthogonal to our carriers, so the FFT alone would let it in.
             stop_hz = min(stop_hz, _NEIGHBOUR_EDGE * width_hz)
         self._flat = self._filter((pass_hz + stop_hz) / 2, max(stop_hz - pass_hz, rate_hz / 120))
-
-    @property
-    def clipped(self) -> float:
-        """The share of the I and Q values read so far that were at full scale."""
-        return self._clipped / max(1, self._seen)
 
     def instrument_noise(self, offset_hz: float, fft_size: int, carriers: int) -> float:
         """The most that the instrument can have added to a carrier's power, on average."""
@@ -112,13 +108,11 @@ class Sampler:
         coarse = np.exp(2j * np.pi * (turn * np.arange(first, first + span, _TURN_BLOCK) % 1))
         coarse = (coarse / self.surroundings.rms).astype(np.complex64)
         planes = np.empty((2, span), np.float32)
-        limit = np.float32(0.99 * (self.capture.full_scale or float(np.finfo(np.float32).max)))
         sign = np.float32(-1 if tuning.inverted else 1)
         dc = np.complex64(
             self.surroundings.dc if abs(tuning.shift_hz) > _LEAST_DC_DISTANCE_HZ else 0
         )
-        self._clipped += _mix(block, dc, fine, coarse, sign, limit, planes[0], planes[1])
-        self._seen += 2 * span
+        _mix(block, dc, fine, coarse, sign, planes[0], planes[1])
 
         out = np.empty((count, length), np.complex64)
         _interpolate(planes[0], planes[1], table, start % 1, tuning.step, stride, out)
@@ -150,21 +144,16 @@ def _mix(
     fine: Samples,
     coarse: Samples,
     sign: np.float32,
-    limit: np.float32,
     real: Floats,
     imag: Floats,
-) -> int:
-    """Returns how many values reach `limit`."""
-    clipped = 0
+) -> None:
     for outer in range(len(coarse)):
         turn = coarse[outer]
         for inner in range(_TURN_BLOCK):
             place = uintp(outer * _TURN_BLOCK + inner)
             sample = block[place]
-            clipped += (abs(sample.real) >= limit) + (abs(sample.imag) >= limit)
             mixed = (sample - dc) * (fine[inner] * turn)
             real[place], imag[place] = mixed.real, sign * mixed.imag
-    return clipped
 
 
 @compiled
