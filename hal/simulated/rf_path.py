@@ -1,7 +1,7 @@
 """A switch and an attenuator that decode their pins as the real parts do."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from gpiozero.pins.mock import MockFactory, MockPin
 
@@ -25,7 +25,7 @@ class SimulatedBoard:
             self._levels.update(dict.fromkeys(attenuator.pins, not attenuator.part.active_low))
             bits = len(attenuator.part.word_db)
             self._shifted = deque([False] * bits, maxlen=bits)
-            world.attenuation_db = attenuator.max_db
+            self._switch_in(attenuator.part.sections_db)
         if switch:
             world.port = min(switch.table)
 
@@ -52,9 +52,13 @@ class SimulatedBoard:
         part = attenuator.part
         bits: Iterable[bool] = [self._levels[pin] for pin in attenuator.pins] or self._shifted
         sections = zip(part.sections_db if attenuator.pins else part.word_db, bits, strict=True)
-        self._world.attenuation_db = float(
-            sum(db for db, bit in sections if bit != part.active_low)
-        )
+        self._switch_in([db for db, bit in sections if bit != part.active_low])
+
+    def _switch_in(self, sections_db: Sequence[float]) -> None:
+        world = self._world
+        world.attenuation_db = total_db = float(sum(sections_db))
+        errors = (db / total_db * world.section_error_share(db) for db in sections_db if db)
+        world.attenuator_error_share = sum(errors)
 
 
 def mock_pins(on_set: Callable[[int, bool], None] = lambda pin, high: None) -> PinFactory:

@@ -1,16 +1,17 @@
 """From the couplers, through the switch, the attenuators and the mixer, to the detector."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from hal.simulated.emission import Array, Buckets, carriers, emitted
-from hal.simulated.world import SimulatedTransmitter, Tap, World
+from hal.simulated.world import Tap, World
 
 _FAULTY_INTERCEPT_DBM = -45
 _OVERLOAD_BELOW_INTERCEPT_DB = 20
 _SLICES = 16
+_UNCOUPLED_DB = -250  # A port that no transmitter reaches is a tracking port.
 
 
 @dataclass(frozen=True)
@@ -36,30 +37,37 @@ def incident(
     front_end: FrontEnd,
     buckets: Buckets,
     attenuation_db: float,
-    tracking_dbm: float | None = None,
+    tracking_dbm: float | Array | None = None,
 ) -> Incident:
-    """`buckets` are at the frequencies that the analyzer believes it is tuned to."""
+    """What reaches the detector, from the selected port and through the switch from the others.
+
+    `buckets` are at the frequencies that the analyzer believes it is tuned to. Powers add, even
+    where one signal arrives by two ways.
+    """
     buckets = replace(buckets, center_hz=buckets.center_hz * (1 + world.timebase_ppm() * 1e-6))
-    to_mixer = _linear(-world.attenuation_db - attenuation_db)
+
+    def to_mixer(frequency_hz: Array) -> Array:
+        return np.power(10.0, -(world.true_attenuation_db(frequency_hz) + attenuation_db) / 10)
+
     faulty = "overload" in world.faults
     weakened_db = front_end.third_order_dbm - _FAULTY_INTERCEPT_DBM if faulty else 0
     third_mw = _linear(front_end.third_order_dbm - weakened_db)
     second_mw = _linear(front_end.second_harmonic_dbm - weakened_db)
     noise, steady = np.zeros_like(buckets.center_hz), np.zeros_like(buckets.center_hz)
-    total_mw = 0.0
-    taps = list(_selected(world))
-    for transmitter, tap in taps:
+    total_mw, swept_gain = 0.0, to_mixer(buckets.center_hz)
+    for transmitter, group in groupby(world.routes(), key=lambda route: route[0]):
+        routes = [(tap, switch_db) for _, tap, switch_db in group]
         if not transmitter.on_air:
             continue
         center_hz = transmitter.center_hz + world.offset_hz(transmitter)
         width_hz = carriers(transmitter)[0]
-        level_mw = _linear(transmitter.level_dbm) * to_mixer
-        gain = level_mw * _gain(tap, buckets.center_hz)
+        level_mw = _linear(transmitter.level_dbm)
+        gain = level_mw * swept_gain * _joint_gain(routes, buckets.center_hz)
         own_noise, own_steady = emitted(transmitter, center_hz, buckets)
         noise += gain * own_noise
         steady += gain * own_steady
         in_band_hz = center_hz + width_hz * ((np.arange(_SLICES) + 0.5) / _SLICES - 0.5)
-        power_mw = level_mw * float(_gain(tap, in_band_hz).mean())
+        power_mw = level_mw * float((to_mixer(in_band_hz) * _joint_gain(routes, in_band_hz)).mean())
         total_mw += power_mw
         # A Gaussian signal's products are twice as strong as a steady tone's.
         for order, at_hz, share in (
@@ -68,13 +76,13 @@ def incident(
             (3, 3 * center_hz, 2 / 3 * (power_mw / third_mw) ** 2),
         ):
             noise += power_mw * min(share, 0.1) * buckets.product(at_hz, width_hz, order)
-    if world.tone_port is not None and world.port == world.tone_port:
-        tone_mw = _linear(world.tone_dbm) * to_mixer
+    if world.tone_port is not None and (tone_db := world.switch_db(world.tone_port)) is not None:
+        tone_mw = _linear(world.tone_dbm + tone_db) * float(to_mixer(np.array(world.tone_hz)))
         steady += tone_mw * buckets.line(world.tone_hz)
         total_mw += tone_mw
-    if tracking_dbm is not None and taps:
-        through = _gain(replace(taps[0][1], coupling=None), buckets.center_hz)
-        generated = _linear(tracking_dbm) * to_mixer * through
+    if tracking_dbm is not None:
+        through = _joint_gain(_generator_routes(world), buckets.center_hz)
+        generated = np.power(10.0, tracking_dbm / 10) * swept_gain * through
         steady += generated
         total_mw += float(generated.max())
     compression = 1 / (1 + 4 * total_mw / third_mw)
@@ -87,12 +95,21 @@ def incident(
     )
 
 
-def _selected(world: World) -> Iterator[tuple[SimulatedTransmitter, Tap]]:
-    for transmitter in world.transmitters:
-        for tap in (*transmitter.taps, Tap(transmitter.port)):
-            if tap.port == world.port:
-                yield transmitter, tap
-                break
+def _generator_routes(world: World) -> list[tuple[Tap, float]]:
+    """The generator feeds every tracking port, and the selected port, as if it were wired to it."""
+    fed: dict[int | None, tuple[Tap, float]] = {}
+    for transmitter, tap, switch_db in world.routes():
+        is_tracking = _gain(tap, np.array([transmitter.center_hz]))[0] < _linear(_UNCOUPLED_DB)
+        if is_tracking or tap.port == world.port:
+            fed.setdefault(tap.port, (replace(tap, coupling=None), switch_db))
+    return list(fed.values())
+
+
+def _joint_gain(routes: list[tuple[Tap, float]], frequency_hz: Array) -> Array:
+    gain = np.zeros_like(frequency_hz)
+    for tap, switch_db in routes:
+        gain += _linear(switch_db) * _gain(tap, frequency_hz)
+    return gain
 
 
 def _gain(tap: Tap, frequency_hz: Array) -> Array:

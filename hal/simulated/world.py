@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from random import Random
 from typing import TYPE_CHECKING
 
 from hal.clock import Clock
@@ -41,6 +42,10 @@ FAULTS = (
     "under_voltage",
 )
 _UNLOCKED_PPM = 2.0
+# The PE4302's data sheet, table 1: decibels, plus a share of the setting, up to each frequency.
+# The straight line between the two, and the same error above 2.2 GHz, are guesses.
+_ATTENUATOR_ERRORS = ((0.10, 0.03), (0.15, 0.05))
+_ATTENUATOR_ERRORS_HZ = (1e9, 2.2e9)
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,8 @@ class World:
     attenuation_db: float = 0.0
     isolation_db: float | None = None
     level_errors: bool = False
+    # The step attenuator's error at its present setting, as a share of what its data sheet allows.
+    attenuator_error_share: float = 0.0
 
     def __post_init__(self) -> None:
         self._started_s = self.clock.monotonic()
@@ -134,6 +141,14 @@ class World:
                 if (gain_db := self.switch_db(tap.port)) is not None:
                     yield transmitter, tap, gain_db
 
+    def true_attenuation_db(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What the step attenuator gives, where `attenuation_db` is what it is set to."""
+        import numpy as np
+
+        bounds_db = [fixed + share * self.attenuation_db for fixed, share in _ATTENUATOR_ERRORS]
+        bound_db = np.interp(frequency_hz, _ATTENUATOR_ERRORS_HZ, bounds_db)
+        return self.attenuation_db + self.attenuator_error_share * bound_db
+
     def offset_hz(self, transmitter: SimulatedTransmitter) -> float:
         days = (self.clock.now() - self.epoch).total_seconds() / 86400
         return transmitter.offset_hz + transmitter.drift_hz_per_day * days
@@ -147,6 +162,20 @@ class World:
     def free_running(self) -> bool:
         """Whether the receivers have been given no external reference."""
         return bool(self.timebase_error_ppm or self.timebase_drift_ppm_per_s)
+
+    def section_error_share(self, section_db: float) -> float:
+        """One attenuator section's error, from -1 to 1 of what the data sheet allows.
+
+        That half of it is common to all sections is a guess.
+        """
+        if not self.level_errors:
+            return 0.0
+        common, own = (Random(f"{self._parts_seed} {key}") for key in ("all", float(section_db)))
+        return common.uniform(-0.5, 0.5) + own.uniform(-0.5, 0.5)
+
+    @cached_property
+    def _parts_seed(self) -> float:
+        return Random().random() if self.seed is None else self.seed
 
     @cached_property
     def analyzer_noise(self) -> np.random.Generator:

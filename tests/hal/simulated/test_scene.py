@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 
 from hal.clock import SkippingClock, SystemClock
+from hal.rf_path.parts import ATTENUATORS, Attenuator
 from hal.simulated import detectors
 from hal.simulated.analyzers.models import MODELS
 from hal.simulated.analyzers.scpi import ScpiInstrument
 from hal.simulated.analyzers.tinysa import TINY_MODELS, TinyInstrument
 from hal.simulated.emission import Buckets, carriers
+from hal.simulated.rf_path import SimulatedBoard
 from hal.simulated.scene import FrontEnd, Incident, incident
-from hal.simulated.world import SimulatedTransmitter, World
+from hal.simulated.world import SimulatedTransmitter, Tap, World
 from tests.signals import standard_signal
 
 CENTER_HZ = 200e6
@@ -81,6 +83,50 @@ def test_only_the_selected_port_is_seen_and_a_fast_timebase_reads_low():
     tone = incident(world, PERFECT, buckets, 0).steady_mw
     assert buckets.center_hz[tone.argmax()] == 500e6 - 1000
     assert tone.max() == pytest.approx(0.1, rel=1e-3)
+
+
+def flat(gain_db):
+    return lambda frequency_hz: np.full_like(frequency_hz, gain_db)
+
+
+def test_every_other_port_leaks_through_the_switch():
+    tight = replace(CLEAN, port=1, taps=(Tap(3, flat(30)),))
+    other = replace(CLEAN, name="Other", center_hz=300e6, port=4)
+    world = world_of(tight, other, tone_port=6, port=2, isolation_db=35)
+    level = density_dbm_hz(world, [CENTER_HZ, 300e6]) + 68.81
+    assert level == pytest.approx([-5, -36], abs=0.02)
+    tone = incident(world, PERFECT, Buckets(np.array([500e6]), 1, 100), 0).steady_mw
+    assert 10 * np.log10(tone) == pytest.approx(-10 - 38, abs=0.01)
+
+
+@pytest.mark.parametrize(("port", "level_dbm"), [(5, -30), (6, -10), (8, -46)])
+def test_the_generator_feeds_every_tracking_port(port, level_dbm):
+    taps = (Tap(5, flat(-300), flat(-20)), Tap(6, flat(-300)))
+    world = world_of(replace(CLEAN, port=1, taps=taps), port=port, isolation_db=35)
+    seen = incident(world, PERFECT, Buckets(np.array([250e6]), 1, 100), 0, tracking_dbm=-10)
+    assert 10 * np.log10(seen.steady_mw) == pytest.approx(level_dbm, abs=0.2)
+
+
+def step_errors_db(seed, level_errors=True):
+    """At every setting of a PE4302, at 100 MHz and at 2.2 GHz."""
+    spur = replace(CLEAN, spurs=((100e6, 0), (2.2e9, 0)))
+    world = replace(world_of(spur, level_errors=level_errors), seed=seed)
+    attenuator = Attenuator(ATTENUATORS["pe4302"], (1, 2, 3, 4, 5, 6))
+    board, errors_db = SimulatedBoard(world, None, attenuator), []
+    for setting_db in np.arange(64) / 2:
+        for step in attenuator.steps(setting_db):
+            board.set_pin(*step)
+        tones = incident(world, PERFECT, Buckets(np.array([100e6, 2.2e9]), 1, 1e3), 0).steady_mw
+        errors_db.append(-10 * np.log10(tones) - setting_db)
+    return np.array(errors_db)
+
+
+def test_the_attenuators_errors_keep_to_its_data_sheet_and_its_seed():
+    allowed_db = np.array([0.10, 0.15]) + np.outer(np.arange(64) / 2, [0.03, 0.05])
+    shares = [np.abs(step_errors_db(seed) / allowed_db).max() for seed in range(5)]
+    assert 0.6 < max(shares) <= 1
+    assert np.array_equal(step_errors_db(1), step_errors_db(1))
+    assert step_errors_db(1, level_errors=False) == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.parametrize("steady_mw", [0, 100])
