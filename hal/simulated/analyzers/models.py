@@ -1,11 +1,14 @@
 """The simulated SCPI analyzers: each one's words, limits and quirks.
 
-They are written apart from the drivers' dialects, so that a slip in either shows.
+They are written apart from the drivers' dialects, so that a slip in either shows. Of the
+accuracy figures, Keysight's linearity and span error are from the EXA's specifications guide, and
+the FPC's bow is from an owner's measurement. The rest are guesses at each data sheet's limits.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from hal.simulated.analyzers.accuracy import Accuracy
 from hal.simulated.scene import FrontEnd
 
 
@@ -15,6 +18,7 @@ class Model:
 
     idn: str
     front_end: FrontEnd
+    accuracy: Accuracy
     headers: Mapping[str, str]
     max_hz: float
     points: int
@@ -70,6 +74,7 @@ MODELS = {
     "keysight": Model(
         "Keysight Technologies,N9030B,SIMULATED,A.33.03",
         FrontEnd(-160, 25, 75),
+        Accuracy(0.24, 0.35, 0.14, 0.15, span=0.0025, generator_db=1),
         _EVERY_MODEL
         | {
             "SYST:ERR": "error",
@@ -103,6 +108,7 @@ MODELS = {
     "rs-fsv": Model(
         "Rohde&Schwarz,FSV-7,1321.3008K07/SIMULATED,3.40",
         FrontEnd(-152, 16, 55),
+        Accuracy(0.2, 0.3, 0.2, 0.1, span=0.001),
         _ROHDE
         | {
             "SWE:POIN": "points",
@@ -122,6 +128,7 @@ MODELS = {
     "rs-fpc": Model(
         "Rohde&Schwarz,FPC1500,1328.6660K03/SIMULATED,V1.70",
         FrontEnd(-150, 7, 45),
+        Accuracy(0.3, 1.0, 0.3, 0.3, span=0.0025, generator_db=1, bow_db=3),
         _ROHDE
         | {
             "STAT:QUES:FREQ:COND": "reference_bits",
@@ -140,6 +147,7 @@ MODELS = {
     "rigol": Model(
         "Rigol Technologies,DSA815,SIMULATED,00.01.19.00.02",
         FrontEnd(-135, 10, 40),
+        Accuracy(0.4, 0.7, 0.5, 0.3, span=0.0025, generator_db=3),
         _EVERY_MODEL
         | {
             "SYST:ERR": "error",
@@ -168,6 +176,7 @@ MODELS = {
     "siglent": Model(
         "Siglent Technologies,SSA3032X Plus,SIMULATED,3.2.2.5.1R1",
         FrontEnd(-141, 10, 45),
+        Accuracy(0.4, 0.8, 0.5, 0.3, span=0.0025, generator_db=3),
         _EVERY_MODEL
         | {
             "BWID": "rbw_hz",

@@ -3,11 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hal.simulated import detectors
+from hal.simulated.analyzers.accuracy import UnitErrors
 from hal.simulated.analyzers.models import Model
 from hal.simulated.emission import Array, Buckets
 from hal.simulated.scene import incident
@@ -44,6 +45,7 @@ class _Settings:
 class ScpiInstrument:
     def __init__(self, world: World, model: Model) -> None:
         self._world, self._model = world, model
+        self._unit = UnitErrors(world, model.idn, model.accuracy)
         self._errors: deque[str] = deque(maxlen=20)
         self._shown = self._coming = np.full(model.points, -100.0)
         self._finished_s, self._duration_s = -math.inf, 1.0
@@ -158,15 +160,21 @@ class ScpiInstrument:
         )
         noise_bandwidth_hz = settings.rbw_hz * self._model.noise_bandwidth
         width_hz = 0.0 if detect is detectors.sample_dbm else float(step_hz)
-        buckets = Buckets(frequency_hz, width_hz, noise_bandwidth_hz, detect is detectors.peak_dbm)
+        tuned_hz = self._unit.tuned_hz(frequency_hz)
+        buckets = Buckets(tuned_hz, width_hz, noise_bandwidth_hz, detect is detectors.peak_dbm)
         tracking_dbm = settings.tracking_dbm if settings.tracking else None
         seen = incident(
             world, self._model.front_end, buckets, settings.attenuation_db, tracking_dbm
         )
+        if settings.tracking:
+            uneven = 10 ** (self._unit.generator_db(frequency_hz, settings.rbw_hz) / 10)
+            seen = replace(seen, steady_mw=seen.steady_mw * uneven)
         readings = max(sweep_s / settings.points * noise_bandwidth_hz, 1)
         hurry_db = 5 * np.log10(max(self._settled_s() / sweep_s, 1))
         self._shown = np.resize(self._levels(), settings.points)
-        self._coming = detect(seen, readings, world.analyzer_noise) + settings.offset_db - hurry_db
+        level_dbm = detect(seen, readings, world.analyzer_noise)
+        level_dbm = self._unit.shown_dbm(level_dbm, frequency_hz, settings.attenuation_db)
+        self._coming = level_dbm + settings.offset_db - hurry_db
         self._overloaded = seen.overloaded
         self._duration_s = sweep_s * self._model.slowness
         self._finished_s = world.clock.monotonic() + self._duration_s

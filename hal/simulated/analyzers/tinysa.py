@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hal.simulated.analyzers.accuracy import Accuracy, UnitErrors
 from hal.simulated.detectors import sample_dbm
 from hal.simulated.emission import Array, Buckets
 from hal.simulated.scene import FrontEnd, incident
@@ -15,6 +16,7 @@ GREETING = b"\r\ntinySA Shell\r\nch> "
 _MAX_LINE = 47
 _NOISE_BANDWIDTH = 1.065
 _READING_S = 3e-4
+_ACCURACY = Accuracy(1.0, 1.5, 0.5, 0.3)  # Guesses. Each point is tuned, so the span is exact.
 _SILENT = ("pause", "sweep", "sweeptime")
 
 
@@ -58,6 +60,7 @@ class TinyInstrument:
 
     def __init__(self, world: World, model: TinyModel) -> None:
         self._world, self._model = world, model
+        self._unit = UnitErrors(world, model.version, _ACCURACY)
         self._rbw_khz = model.rbws_khz[-1]
         self._numbers = {"attenuate": 0, "repeat": 4, "ext_gain": 10, "zero": model.zero_db}
         self._on = {"spur"}
@@ -106,7 +109,9 @@ class TinyInstrument:
         hidden = max(math.ceil(2 * step_hz / (self._rbw_khz * 1e3)), 1)
         places = (np.arange(hidden) - (hidden - 1) / 2) * step_hz / hidden
         readings = self._readings_dbm(np.add.outer(frequency_hz, places).ravel())
-        level_dbm = readings.reshape(count, hidden).max(axis=1) - self._numbers["ext_gain"]
+        level_dbm = readings.reshape(count, hidden).max(axis=1)
+        level_dbm = self._unit.shown_dbm(level_dbm, frequency_hz, self._numbers["attenuate"])
+        level_dbm -= self._numbers["ext_gain"]
         frame = np.empty(count, [("mark", "S1"), ("value", "<i2")])
         frame["mark"], frame["value"] = b"x", (level_dbm + self._numbers["zero"]) * 32
         self._world.clock.sleep(readings.size * _READING_S)

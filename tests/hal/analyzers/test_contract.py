@@ -2,26 +2,21 @@
 
 import os
 import threading
-from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from hal.analyzers.dialect import known_dialects, recognise
-from hal.analyzers.scpi import ScpiAnalyzer
-from hal.analyzers.tinysa import TinySa
-from hal.analyzers.tinysa_shell import Shell
-from hal.analyzers.visa import VisaLink
 from hal.errors import DeviceError, DeviceMissingError, DeviceTimeoutError, UnsupportedError
 from hal.protocols import Sweep
-from hal.simulated.analyzers.bench import simulated_analyzer
 from hal.simulated.analyzers.models import MODELS
 from hal.simulated.analyzers.tinysa import TINY_MODELS
+from tests.hal.analyzers.simulated import PATIENT_S, power_dbm, switched_on
 
 CENTER_HZ = 226.5e6
 CHANNEL = Sweep(CENTER_HZ - 6e6, CENTER_HZ + 6e6, 100e3, averages=30)
-PATIENT_S, IMPATIENT_S = 30, 0.2
+IMPATIENT_S = 0.2
 
 
 @pytest.fixture(params=[*MODELS, *TINY_MODELS])
@@ -31,31 +26,13 @@ def model(request):
 
 @pytest.fixture
 def connect(world, model):
-    """Opens the driver, as often as asked, on one instrument that stays switched on."""
-    with ExitStack() as cleanup:
-        address = cleanup.enter_context(simulated_analyzer(world, model))
-
-        def opened(then_timeout_s=PATIENT_S):
-            if model in TINY_MODELS:
-                link = Shell(address, PATIENT_S)
-                analyzer = TinySa(link)
-            else:
-                link = VisaLink(lambda: address, PATIENT_S)
-                analyzer = ScpiAnalyzer(link, world.clock, tracking_generator=True)
-            link.timeout_s = then_timeout_s
-            cleanup.callback(analyzer.close)
-            return analyzer
-
+    with switched_on(world, model) as opened:
         yield opened
 
 
 @pytest.fixture
 def analyzer(connect):
     return connect()
-
-
-def power_dbm(trace):
-    return 10 * np.log10(trace.power.sum() * trace.step_hz / trace.noise_bandwidth_hz)
 
 
 def test_every_maker_has_a_simulated_instrument():
@@ -80,6 +57,17 @@ def test_channel_power_is_true_in_every_rbw_and_at_every_attenuation(analyzer):
     for number, rbw_hz in enumerate(rbws_hz):
         request = replace(CHANNEL, rbw_hz=rbw_hz, averages=60, attenuation_db=10 + number % 3 * 10)
         assert power_dbm(analyzer.sweep(request)) == pytest.approx(-15, abs=0.2), rbw_hz
+
+
+def test_level_errors_stay_within_the_stated_uncertainty_and_outlive_reopening(world, model):
+    world.level_errors = True
+    errors_db = []
+    for _ in range(2):
+        with switched_on(world, model) as connect:
+            analyzer = connect()
+            errors_db.append(power_dbm(analyzer.sweep(replace(CHANNEL, averages=200))) + 15)
+    assert errors_db[0] == pytest.approx(errors_db[1], abs=0.1)
+    assert abs(errors_db[0]) < analyzer.abilities.level_uncertainty_db
 
 
 @pytest.mark.parametrize("averages", [4, 64])
