@@ -41,8 +41,6 @@ WAYS = {
     "position": Ways({"gps": "position"}, "6h"),
 }
 
-_BUILT_IN_MASKS_HZ = (7e6, 8e6)
-
 
 def instrument_for(site: Site, transmitter: Transmitter, check: str) -> str | None:
     fitted = (name for name in WAYS[check].procedures if getattr(site, name))
@@ -55,7 +53,8 @@ def checks_of(site: Site, transmitter: Transmitter) -> list[str]:
         return with_signal(transmitter.checks)
     tables = transmitter.feeder, transmitter.sideband, transmitter.spurious
     asked = {check for table in tables if table for check in table.checks}
-    asked |= {CHECKS[check].part_of or check for check in transmitter.limits}
+    limited = (check for check in transmitter.limits if not transmitter.has_no_limit(check))
+    asked |= {CHECKS[check].part_of or check for check in limited}
     asked |= {"mer"} if transmitter.expect else set()
     usual = {check for check in WAYS if _is_usual(site, transmitter, check)}
     return with_signal({"signal", *usual, *asked})
@@ -65,10 +64,8 @@ def _is_usual(site: Site, transmitter: Transmitter, check: str) -> bool:
     ways = WAYS[check]
     if ways.needs_table or (ways.dvb_t2_only and transmitter.system != "dvb-t2"):
         return False
-    if check == "mask" and transmitter.channel.bandwidth_hz not in _BUILT_IN_MASKS_HZ:
-        own_rules = (transmitter.rules or site.site.rules).lower().endswith(".toml")
-        if not (transmitter.mask or own_rules):
-            return False
+    if check == "mask" and transmitter.has_no_limit(check):
+        return False
     return instrument_for(site, transmitter, check) is not None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -15,7 +15,7 @@ from appliance.instruments.rack import Rack
 from appliance.plan import WAYS, checks_of, instrument_for, schedule_of, with_signal
 from appliance.procedures.bench import Bench
 from appliance.runs import Run, evidence_of, judge_all
-from appliance.site.limits import limits_for, rules_for
+from appliance.site.limits import limits_for, rules_for, why_no_limit
 from appliance.site.transmitter import Transmitter
 from appliance.timekeeping import STEP_S, clock_offset_s, clock_quality
 from hal.clock import Clock
@@ -95,7 +95,7 @@ class Runner:
         run = Run(
             transmitter.name,
             started_at,
-            judge_all(readings, bench.limits),
+            judge_all(readings, bench.limits, partial(why_no_limit, rules, transmitter)),
             simulated=self.rack.site.simulated,
             duration_s=round(self.clock.monotonic() - began_s, 2),
             trigger=trigger,

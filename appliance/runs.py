@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -66,11 +66,41 @@ def timestamp(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
 
 
-def judge_all(readings: Iterable[Reading], limits: Mapping[str, Limit]) -> tuple[Result, ...]:
-    """The results, in the order of the catalogue of checks."""
+def _not_in_rule_set(check: str) -> str:
+    return (
+        f"the rule set gives no limit for this channel: name a rule set that has one with --rules, "
+        f'or one that says {check} = "none"'
+    )
+
+
+def judge_all(
+    readings: Iterable[Reading],
+    limits: Mapping[str, Limit],
+    why_no_limit: Callable[[str], str] = _not_in_rule_set,
+) -> tuple[Result, ...]:
+    """The results, in the order of the catalogue of checks.
+
+    A check that needs a limit and has none is inconclusive, for the reason `why_no_limit` gives.
+    """
     order = list(CHECKS)
     ordered = sorted(readings, key=lambda reading: order.index(reading.check))
-    return tuple(judge(reading, limits.get(reading.check)) for reading in ordered)
+    results = (judge(reading, limits.get(reading.check)) for reading in ordered)
+    return tuple(
+        replace(
+            each,
+            verdict="inconclusive",
+            reason=why_no_limit(each.check),
+            details={**each.details, "limit": "missing"},
+        )
+        if each.verdict is None and lacks_limit(each.check, limits)
+        else each
+        for each in results
+    )
+
+
+def lacks_limit(check: str, limits: Mapping[str, Limit]) -> bool:
+    """Whether the check needs a limit, and has neither one nor a "none"."""
+    return CHECKS[check].needs_limit and check not in limits
 
 
 def evidence_of(readings: Iterable[Reading]) -> list[Evidence]:

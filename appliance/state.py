@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from appliance.journal import maintenance_at
 from appliance.plan import checks_of, next_due
-from appliance.runs import timestamp
+from appliance.runs import lacks_limit, timestamp
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
@@ -112,7 +112,7 @@ def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime)
 
 
 def _limits(site: Site, transmitter: Transmitter) -> dict[str, Limit]:
-    """None while a rule file is broken: the scheduler then keeps to the limits that it had."""
+    """Empty while a rule file is broken: the scheduler then keeps to the limits that it had."""
     try:
         return limits_for(rules_for(site, transmitter), transmitter)
     except (InputError, OSError):
@@ -120,7 +120,9 @@ def _limits(site: Site, transmitter: Transmitter) -> dict[str, Limit]:
 
 
 def _misses(result: Result, limits: dict[str, Limit]) -> bool:
-    """Whether a good result would not pass a limit that has been set since."""
+    """Whether a good result would not pass today: a limit was set since, or one is missing."""
+    if result.verdict is None and limits and lacks_limit(result.check, limits):
+        return True
     limit = limits.get(result.check)
     if result.verdict not in ("pass", None) or limit in (None, result.limit):
         return False

@@ -27,6 +27,10 @@ class Limit:
         return min(above, below)
 
 
+# Stands for "none" in a site file or a rule set. A limit that is only missing is None.
+NO_LIMIT = Limit()
+
+
 @dataclass(frozen=True)
 class Reading:
     """What was measured, before any limit is applied.
@@ -88,9 +92,13 @@ def result_from_json(record: Mapping[str, Any]) -> Result:
 
 
 def judge(reading: Reading, limit: Limit | None) -> Result:
-    limit = reading.limit or limit
-    verdict, reason = _decide(reading, limit)
+    """The verdict on a reading. With no limit there is none: `judge_all` asks if one was due."""
     details = dict(reading.details)
+    if limit == NO_LIMIT:
+        limit, details["limit"] = None, "none"
+    else:
+        limit = reading.limit or limit
+    verdict, reason = _decide(reading, limit)
     if reading.low is not None or reading.high is not None:
         details["interval"] = list(_interval(reading))
     return Result(
@@ -123,7 +131,7 @@ def _decide(reading: Reading, limit: Limit | None) -> tuple[Verdict | None, str 
         return "fail", reading.fault
     if _finite(reading.value) is None:
         return "inconclusive", "the measurement gave no finite value: repeat it"
-    if limit is None or limit == Limit():
+    if limit is None or limit == NO_LIMIT:
         return None, None
     low, high = _interval(reading)
     lowest = -math.inf if limit.min is None else limit.min

@@ -1,13 +1,14 @@
 """The limits that apply to a transmitter: its rule set's, with the site file's own on top."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
-from measurements.results import Limit
+from measurements.checks import CHECKS
+from measurements.results import NO_LIMIT, Limit
 from measurements.rules.ruleset import RuleSet, Station, load_rules
 
-_ON_AIR = Limit(10)  # As in the default rule set.
 # The end of a limit that is easily given the wrong sign, and the range in which it means something.
 _SHOULDER = ("min", 0, math.inf, "dB below the channel as a positive number, as in 40.2")
 _EMISSION = ("max", -math.inf, 0, "dBc as a negative number, as in -60")
@@ -27,7 +28,11 @@ def rules_for(site: Site, transmitter: Transmitter) -> RuleSet:
 
 def station_of(transmitter: Transmitter) -> Station:
     return Station(
-        transmitter.channel, transmitter.power_w, transmitter.licensed_erp_dbw, transmitter.repeater
+        transmitter.channel,
+        transmitter.power_w,
+        transmitter.licensed_erp_dbw,
+        transmitter.repeater,
+        transmitter.extended_carriers,
     )
 
 
@@ -37,7 +42,7 @@ def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
         return f'rules: {rules.name} holds no limit: add some, or extends = "default"'
     ruled = rules.limits(station_of(transmitter))
     for check, own in transmitter.limits.items():
-        for end in ("min", "max"):
+        for end in ("min", "max") if own else ():
             if (
                 getattr(own, end) is None
                 and (kept := getattr(ruled.get(check), end, None)) is not None
@@ -55,6 +60,48 @@ def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
 
 
 def limits_for(rules: RuleSet, transmitter: Transmitter) -> dict[str, Limit]:
-    own = {check: Limit(limit.min, limit.max) for check, limit in transmitter.limits.items()}
-    # Without a limit for `signal`, a transmitter off the air would never fail.
-    return {"signal": _ON_AIR} | rules.limits(station_of(transmitter)) | own
+    """`NO_LIMIT` for a check that needs a limit and was given "none". A missing one is left out."""
+    own = {
+        check: Limit(limit.min, limit.max) if limit else NO_LIMIT
+        for check, limit in transmitter.limits.items()
+    }
+    return {
+        check: limit
+        for check, limit in (rules.limits(station_of(transmitter)) | own).items()
+        if limit != NO_LIMIT or CHECKS[check].needs_limit
+    }
+
+
+def why_no_limit(rules: RuleSet, transmitter: Transmitter, check: str) -> str:
+    """The reason for a check whose limit is missing, with what to set."""
+    station = station_of(transmitter)
+    rule = rules.rule(check, station)
+    if key := rule and rule.missing_fact(station):
+        cause, remedy = f"{key} is not given", f"set {key} or limits.{check}"
+    elif check not in rules.rules:
+        cause = f"the rule set {rules.name} does not name it"
+        remedy = f'add it or extends = "default" to that file, set limits.{check}'
+    else:
+        kind = f"{transmitter.system.upper()} in a {station.channel.bandwidth_hz / 1e6:g} MHz"
+        cause = f"the rule set {rules.name} gives none for {kind} channel"
+        remedy = f"set limits.{check}"
+    return (
+        f"{check} has no limit, since {cause}: {remedy}, "
+        f'or write limits.{check} = "none" if the licence has none'
+    )
+
+
+def limit_notes(site: Site, transmitter: Transmitter, planned: Iterable[str]) -> Iterator[str]:
+    """What in the limits will keep every run of the planned checks from passing."""
+    rules = rules_for(site, transmitter)
+    limits = limits_for(rules, transmitter)
+    for check in planned:
+        if CHECKS[check].needs_limit and check not in limits:
+            yield f"no run can pass: {why_no_limit(rules, transmitter, check)}"
+    if transmitter.expect and transmitter.expect.extended and not transmitter.extended_carriers:
+        allowed = limits_for(rules, transmitter.model_copy(update={"extended_carriers": True}))
+        if allowed != limits:
+            yield (
+                "expect.extended is set, and such a signal fails occupied_bandwidth: "
+                "set extended_carriers = true if the licence allows them"
+            )

@@ -1,8 +1,8 @@
 """The site file's `[[transmitter]]`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from appliance.site.expected import ExpectedSection
 from appliance.site.licence import LicenceSection
@@ -13,6 +13,10 @@ from measurements.channel import DAB_BLOCK_HZ, Channel
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.errors import InputError, suggestion
 from measurements.rasters import channel_center_hz
+from measurements.rules.ruleset import SIGNAL_NEEDS_LIMIT
+
+_MAX_OFFSET_HZ = 500_001  # Three steps of 166,667 Hz.
+_USUAL_OFFSETS_KHZ = (125, 166, 167, 333)
 
 
 def _one_of(*known: str) -> AfterValidator:
@@ -37,6 +41,22 @@ def _in_hertz(frequency_hz: float) -> float:
     return frequency_hz
 
 
+def _sensible_offset(offset_hz: float) -> float:
+    if abs(offset_hz) > _MAX_OFFSET_HZ:
+        raise ValueError(f"{offset_hz:g} will not do: write hertz within ±500e3, or use center_hz")
+    if round(abs(offset_hz)) in _USUAL_OFFSETS_KHZ:
+        raise ValueError(f"{offset_hz:g} looks like kilohertz: write hertz, as in 166667")
+    return offset_hz
+
+
+def _none_or_table(written: Any) -> Any:
+    if written == "none":
+        return None
+    if not isinstance(written, dict | LimitSection):
+        raise ValueError('write a limit as { min = 1, max = 2 }, or "none"')
+    return written
+
+
 Centre = Annotated[float, AfterValidator(_in_hertz)]
 Name = Annotated[str, Field(max_length=120), AfterValidator(_printable)]
 ScheduledCheck = Annotated[str, _one_of(*SCHEDULED)]
@@ -50,10 +70,13 @@ class LimitSection(Section):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
+            raise ValueError('give min, max or both, or write "none"')
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max: swap them")
         return self
+
+
+OwnLimit = Annotated[LimitSection | None, BeforeValidator(_none_or_table)]
 
 
 class Transmitter(Section):
@@ -61,9 +84,19 @@ class Transmitter(Section):
     channel_number: int | str | None = Field(
         None, alias="channel", description="The channel. Give this or `center_hz`."
     )
+    offset_hz: Annotated[float, AfterValidator(_sensible_offset)] = Field(
+        0,
+        description="The licensed offset from the centre of `channel`, as in 166667 or -166667. "
+        "At most 500 kHz.",
+    )
     center_hz: Centre | None = Field(None, description="The licensed centre frequency.")
     bandwidth_mhz: Literal[6, 7, 8] = Field(8, description="The channel's width.")
     system: Literal["dvb-t2", "dvb-t", "t-dab"] = Field("dvb-t2", description="What it sends.")
+    extended_carriers: bool = Field(
+        False,
+        description="Whether its licence allows DVB-T2's extended carriers. The bandwidth limit "
+        "is then 7.77 MHz, or 6.80 MHz in a 7 MHz channel.",
+    )
     port: Port | None = Field(None, description="The switch port of its forward coupler.")
     plp: int | None = Field(None, ge=0, le=255, description="The PLP to test. Default: the first.")
     power_w: float | None = Field(
@@ -84,8 +117,10 @@ class Transmitter(Section):
     checks: tuple[ScheduledCheck, ...] | None = Field(
         None, min_length=1, description="The checks to run. Default: all that the site can make."
     )
-    limits: dict[Annotated[str, _one_of(*CHECKS)], LimitSection] = Field(
-        {}, description="Limits that replace the rule set's, by check."
+    limits: dict[Annotated[str, _one_of(*CHECKS)], OwnLimit] = Field(
+        {},
+        description='Limits that replace the rule set\'s, by check. "none" says that a check has '
+        "no limit.",
     )
     schedule: Schedules = Field({}, description="Schedules that replace the site's, by check.")
     measure_with: dict[ScheduledCheck, Literal["analyzer", "sdr", "tuner"]] = Field(
@@ -101,14 +136,28 @@ class Transmitter(Section):
     def channel(self) -> Channel:
         bandwidth_hz = DAB_BLOCK_HZ if self.system == "t-dab" else self.bandwidth_mhz * 1e6
         center_hz = self.center_hz or channel_center_hz(str(self.channel_number), bandwidth_hz)
-        return Channel(center_hz, bandwidth_hz, self.system)
+        return Channel(center_hz + self.offset_hz, bandwidth_hz, self.system)
+
+    def has_no_limit(self, check: str) -> bool:
+        """Whether the site file says "none" for it. `limits_for` covers the rule set too."""
+        return check in self.limits and self.limits[check] is None
 
     @model_validator(mode="after")
     def _has_a_channel(self) -> Self:
         if (self.channel_number is None) == (self.center_hz is None):
             raise ValueError("give either channel or center_hz, as in channel = 27")
+        if self.offset_hz and self.center_hz:
+            raise ValueError("offset_hz goes with channel: add it to center_hz, and remove it")
         try:
             self.channel  # noqa: B018
         except InputError as error:
             raise ValueError(f"channel: {error}") from error
+        return self
+
+    @model_validator(mode="after")
+    def _limits_make_sense(self) -> Self:
+        if self.extended_carriers and self.system != "dvb-t2":
+            raise ValueError(f"extended_carriers: {self.system} has none: remove the key")
+        if self.has_no_limit("signal"):
+            raise ValueError(f"limits.signal: {SIGNAL_NEEDS_LIMIT}")
         return self

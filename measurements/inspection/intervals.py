@@ -18,7 +18,11 @@ def ends(reading: Reading) -> tuple[float, float]:
 
 
 def reading_behind(result: Result) -> Reading:
-    """A result does not say whether doubt or its limit made it inconclusive, so it stays so."""
+    """The reading that gave a result.
+
+    An inconclusive result does not say whether doubt or its limit made it so, and it stays so,
+    unless only its limit was missing.
+    """
     reading = Reading(
         result.check,
         result.value,
@@ -35,7 +39,7 @@ def reading_behind(result: Result) -> Reading:
     reason = result.reason or str(result.verdict)
     if result.verdict == "unavailable":
         return replace(reading, missing=reason)
-    if result.verdict == "inconclusive":
+    if result.verdict == "inconclusive" and result.details.get("limit") != "missing":
         return replace(reading, doubt=reason)
     if result.verdict == "fail" and judge(reading, result.limit).verdict != "fail":
         return replace(reading, fault=reason)

@@ -11,11 +11,14 @@ from measurements.channel import Channel
 from measurements.checks import CHECKS
 from measurements.errors import InputError, suggestion
 from measurements.formats.text import read_text
-from measurements.results import Limit
+from measurements.results import NO_LIMIT, Limit
 
 _BUILT_IN = Path(__file__).parent
 _MAX_BYTES = 1_000_000
 _MAX_DEPTH = 8
+# Mastwatch's own, for any rule set that has none. Without the first, noise would pass as a signal.
+_OWN_LIMITS = {"signal": Limit(min=10), "signalling": Limit(max=0)}
+SIGNAL_NEEDS_LIMIT = "its limit tells a transmitter from noise, so it must have one: give min"
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Station:
     power_w: float | None = None
     licensed_erp_dbw: float | None = None
     repeater: bool = False
+    extended_carriers: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,29 +44,41 @@ class Rule:
     system: str | None = None  # "dvb" or "t-dab".
     bandwidth_mhz: float | None = None
     repeater: bool | None = None
+    extended_carriers: bool | None = None
     power_below_w: float | None = None
     source: str = ""
+    no_limit: bool = False  # Written "none", in place of the whole rule.
 
     def applies(self, station: Station) -> bool:
+        """True also where the power is unknown, so that a later rule is not taken by chance."""
         system = "t-dab" if station.channel.system == "t-dab" else "dvb"
-        power_w = station.power_w or math.inf
+        power_w = station.power_w or 0
         return (
             self.system in (None, system)
             and self.bandwidth_mhz in (None, station.channel.bandwidth_hz / 1e6)
             and self.repeater in (None, station.repeater)
+            and self.extended_carriers in (None, station.extended_carriers)
             and (self.power_below_w is None or power_w < self.power_below_w)
         )
 
+    def missing_fact(self, station: Station) -> str | None:
+        """The site file's key that the limit depends on and the station lacks, if any."""
+        if station.power_w is None and (self.max_w or self.power_below_w):
+            return "power_w"
+        if station.licensed_erp_dbw is None and self.max_above_licence_db is not None:
+            return "licensed_erp_dbw"
+        return None
+
     def limit(self, station: Station) -> Limit | None:
-        """None when the station lacks a fact that the limit depends on."""
+        """None when the rule is empty, or the station lacks a fact that it depends on."""
+        if self.no_limit:
+            return NO_LIMIT
+        if self.missing_fact(station):
+            return None
         highest = self.max
-        if self.max_w is not None:
-            if station.power_w is None:
-                return None
+        if self.max_w is not None and station.power_w is not None:
             highest = round(10 * math.log10(self.max_w / station.power_w), 2)
-        if self.max_above_licence_db is not None:
-            if station.licensed_erp_dbw is None:
-                return None
+        if self.max_above_licence_db is not None and station.licensed_erp_dbw is not None:
             highest = station.licensed_erp_dbw + self.max_above_licence_db
         return None if self.min is None and highest is None else Limit(self.min, highest)
 
@@ -79,9 +95,10 @@ class RuleSet:
         return next((rule for rule in self.rules.get(check, ()) if rule.applies(station)), None)
 
     def limits(self, station: Station) -> dict[str, Limit]:
+        """A check whose rule is "none" has `NO_LIMIT`. One whose limit is missing is left out."""
         rules = {check: self.rule(check, station) for check in self.rules}
         limits = {check: rule.limit(station) for check, rule in rules.items() if rule}
-        return {check: limit for check, limit in limits.items() if limit}
+        return _OWN_LIMITS | {check: limit for check, limit in limits.items() if limit}
 
 
 def builtin_rule_sets() -> list[str]:
@@ -119,13 +136,19 @@ def _rules(path: Path, check: str, entry: Any) -> tuple[Rule, ...]:
         hint = suggestion(check, [*CHECKS, "extends", "mask_name"])
         raise InputError(f'{path}: no check is called "{check}": {hint}')
     entries = entry if isinstance(entry, list) else [entry]
+    if check == "signal" and "none" in entries:
+        raise InputError(f"{path}: signal: {SIGNAL_NEEDS_LIMIT}")
+    if "none" in entries[:-1]:
+        raise InputError(f'{path}: {check}: "none" hides the rules after it: put it last')
     return tuple(_rule(f"{path}: {check}", each) for each in entries)
 
 
 def _rule(where: str, entry: Any) -> Rule:
+    if entry == "none":
+        return Rule(no_limit=True)
     if not isinstance(entry, dict):
-        raise InputError(f"{where}: write a limit as {{ min = 1, max = 2 }}")
-    known = [field.name for field in fields(Rule)]
+        raise InputError(f'{where}: write a limit as {{ min = 1, max = 2 }}, or "none"')
+    known = [field.name for field in fields(Rule) if field.name != "no_limit"]
     for key, value in entry.items():
         if key not in known:
             raise InputError(f"{where}: unknown key {key}: {suggestion(key, known)}")
@@ -140,7 +163,7 @@ def _rule(where: str, entry: Any) -> Rule:
 def _problem(key: str, value: Any) -> str | None:
     if key == "system":
         return None if value in ("dvb", "t-dab") else '"dvb" or "t-dab"'
-    if key == "repeater":
+    if key in ("repeater", "extended_carriers"):
         return None if isinstance(value, bool) else "true or false"
     if key == "source":
         return None if isinstance(value, str) else "text in quotes"

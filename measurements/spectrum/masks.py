@@ -95,7 +95,10 @@ def required_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask:
 
 
 def no_figures(name: str) -> str:
-    return f'the mask "{name}" has no figures for this channel: name another, or a mask file'
+    return (
+        f'the mask "{name}" has no figures for this channel: name another or a mask file, or '
+        'write limits.mask = "none" in the site file if the licence has no mask'
+    )
 
 
 @cache
@@ -107,6 +110,8 @@ def _built_in_mask(name: str, channel: Channel) -> Mask | None:
     if name not in _built_in():
         hint = suggestion(name, _built_in())
         raise InputError(f'"{name}" is neither a .toml file nor a built-in mask: {hint}')
+    if channel.system == "t-dab":
+        name = _built_in()[name].get("for_t_dab", name)
     table = _built_in()[name]
     width = "t-dab" if channel.system == "t-dab" else f"{channel.bandwidth_hz / 1e6:g}"
     points = table["points"].get(width)

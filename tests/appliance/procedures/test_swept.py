@@ -112,9 +112,9 @@ def test_a_7_mhz_channel_has_its_own_offsets(tmp_path):
     assert results["occupied_bandwidth"].value == pytest.approx(6.59e6, abs=15e3)
 
 
-def test_t_dab_is_measured_and_asks_for_a_mask(tmp_path):
+def test_t_dab_is_measured_against_its_own_mask(tmp_path):
     own = 'center_hz = 220.352e6\nsystem = "t-dab"'
     with bench_in(tmp_path, transmitter=own) as bench:
         results = results_of(bench, "swept", *CHECKS)
     assert results["occupied_bandwidth"].value == pytest.approx(1.52e6, abs=5e3)
-    assert results["mask"].verdict == "unavailable"
+    assert results["mask"].verdict == "pass"

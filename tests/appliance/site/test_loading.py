@@ -77,7 +77,8 @@ def test_a_rule_set_cannot_leave_silence_unjudged_or_be_empty(tmp_path):
     (tmp_path / "own.toml").write_text("position = { max = 100 }")
     site = small_site(tmp_path, text=text)
     own, default = (limits_for(rules_for(site, each), each) for each in site.transmitters)
-    assert own == {"signal": default["signal"], "position": Limit(None, 100)}
+    assert own.pop("position") == Limit(None, 100)
+    assert own == {check: default[check] for check in ("signal", "signalling")}
     (tmp_path / "own.toml").write_text("")
     with pytest.raises(InputError, match="holds no limit"):
         small_site(tmp_path, text=text)
@@ -121,7 +122,9 @@ def test_the_plan_follows_the_instruments_and_the_transmitter(tmp_path):
         ("limits.iq_imbalance = {max = 1}", "mer", True),
         ('expect.fft = "32K"', "mer", True),
         ("", "mer", False),
-        ("bandwidth_mhz = 6", "mask", False),
+        ("bandwidth_mhz = 6", "mask", True),
+        ('bandwidth_mhz = 6\nlimits.mask = "none"', "mask", False),
+        ('limits.erp = "none"', "erp", False),
         ('bandwidth_mhz = 6\nmask = "own.toml"', "mask", True),
     ],
 )

@@ -153,7 +153,8 @@ def test_an_undeclared_neighbour_neither_passes_nor_fails(at_hz):
 
 def test_a_built_in_mask_has_no_figures_for_another_kind_of_channel():
     assert load_mask("chester-secam-k", Channel(200e6, 7e6)) is None
-    assert load_mask("ratel", Channel(220e6, DAB_BLOCK_HZ, "t-dab")) is None
+    assert load_mask("chester-secam-k", Channel(220e6, DAB_BLOCK_HZ, "t-dab")) is None
+    assert load_mask("t-dab", Channel(522e6)) is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
