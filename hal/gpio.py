@@ -1,12 +1,16 @@
 """Output pins over gpiozero, on a back end that is chosen and never fallen back to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from hal.errors import DeviceError, DeviceMissingError
 
 PinFactory = Any  # A gpiozero factory. gpiozero has no type annotations.
+
+# The chip that has the header's pins: on a Pi 5, on a Pi 4, and on older models.
+_HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+_MOST_CHIPS = 256  # The kernel's own limit.
 
 
 class OutputPin:
@@ -60,6 +64,31 @@ def pi_pins() -> Iterator[PinFactory]:
             factory.close()
 
 
+def chip_labels() -> dict[int, str]:
+    """The label of each /dev/gpiochipN that this user may open, by N."""
+    import lgpio
+
+    labels = {}
+    for number in range(_MOST_CHIPS):
+        with suppress(lgpio.error):
+            handle = lgpio.gpiochip_open(number)
+            try:
+                labels[number] = lgpio.gpio_get_chip_info(handle)[-1]
+            finally:
+                lgpio.gpiochip_close(handle)
+    return labels
+
+
+def header_chip(labels: Mapping[int, str]) -> int:
+    """Finds the header's chip by its label, since its number changes with the kernel."""
+    for number, label in labels.items():
+        if label in _HEADER_LABELS:
+            return number
+    if not labels:
+        raise DeviceMissingError("no /dev/gpiochip* is there, or none may be used")
+    raise DeviceMissingError(f"no chip is the header's, among {', '.join(labels.values())}")
+
+
 def _lgpio_factory() -> PinFactory:
     import lgpio
     from gpiozero.pins.lgpio import LGPIOFactory, LGPIOPin
@@ -69,7 +98,7 @@ def _lgpio_factory() -> PinFactory:
             # gpiozero claims every output low first, which would switch out a PE4302's section.
             lgpio.gpio_claim_output(self.factory._handle, self._number, int(state))
 
-    factory = LGPIOFactory()
+    factory = LGPIOFactory(header_chip(chip_labels()))
     factory.pin_class = SteadyPin
     # gpiozero shares these between all factories, so closing one would close everybody's pins.
     factory.pins = {}

@@ -1,8 +1,31 @@
 """Finds a serial port by a name that survives replugging."""
 
 import glob
+from pathlib import Path
 
+from hal.board import is_pi_5
 from hal.errors import DeviceMissingError
+
+DEV = Path("/dev")
+
+
+def header_port(device: str) -> str:
+    """The UART on GPIO 14 and 15. On a Pi 5, serial0 is the debug connector instead."""
+    if is_pi_5():
+        port, setting = DEV / "ttyAMA0", "dtparam=uart0=on"
+    else:
+        port, setting = DEV / "serial0", "enable_uart=1"
+    if not port.exists():
+        raise DeviceMissingError(
+            f"{device} is not found at {port}, the Pi's header: add {setting} to "
+            "/boot/firmware/config.txt and reboot, or name its port in the site file"
+        )
+    return str(port)
+
+
+def is_debug_connector(port: str) -> bool:
+    """Whether the port is a Pi 5's three-pin connector, which is easily taken for the header."""
+    return Path(port).resolve().name == "ttyAMA10"
 
 
 def port_by_path(pattern: str, device: str) -> str:

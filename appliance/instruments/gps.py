@@ -5,9 +5,7 @@ from appliance.site.receivers import GpsSection
 from hal.gps.gpsd import GpsdGps
 from hal.gps.serial_port import SerialGps
 from hal.protocols import Gps
-from hal.serial_ports import port_by_path, port_by_usb_serial
-
-_PI_HEADER = "/dev/serial0"
+from hal.serial_ports import header_port, port_by_path, port_by_usb_serial
 
 
 def open_device(wiring: Wiring) -> Gps:
@@ -31,4 +29,4 @@ def _port(wiring: Wiring, section: GpsSection) -> str:
         return terminal.path
     if section.usb_serial:
         return port_by_usb_serial(section.usb_serial, "the GPS")
-    return port_by_path(section.device or _PI_HEADER, "the GPS")
+    return port_by_path(section.device, "the GPS") if section.device else header_port("the GPS")

@@ -108,6 +108,7 @@ def test_without_lgpio_there_is_no_other_back_end(monkeypatch):
 def test_through_lgpio_a_pin_is_never_claimed_at_the_wrong_level():
     lgpio = mock.MagicMock()
     lgpio.gpio_get_mode.return_value = 0
+    lgpio.gpio_get_chip_info.return_value = [0, 58, "gpiochip0", "pinctrl-bcm2711"]
     revision = "gpiozero.pins.local.LocalPiFactory._get_revision"
     with (
         mock.patch.dict(sys.modules, lgpio=lgpio),
