@@ -1,10 +1,11 @@
 import ssl
 import subprocess
+from contextlib import nullcontext
 
 import pytest
 
 from appliance.alarms import desk
-from appliance.alarms.delivery import courier, outbox
+from appliance.alarms.delivery import courier, outbox, webhook
 from appliance.journal import start_maintenance
 from tests.alarms import Hook, eventually
 from tests.needs import program
@@ -148,3 +149,47 @@ def test_https_needs_a_certificate_that_is_trusted(station, tmp_path):
         station.start(f'{EAGER}{hook.table}ca_file = "{certificate}"')
         eventually(lambda: hook.got)
         assert told(hook) == [(1, "raised")]
+
+
+def private_ca(folder, host):
+    """A CA as plain `openssl req -x509` makes it, with no key usage, and a server's certificate."""
+    folder.mkdir()
+    (folder / "extensions").write_text(f"subjectAltName={host}")
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for command in (
+        f"req -x509 {key} -subj /CN=CA -keyout ca.key -out ca.pem",
+        f"req {key} -subj /CN=hook -keyout hook.key -out hook.csr",
+        "x509 -req -in hook.csr -CA ca.pem -CAkey ca.key -extfile extensions -out hook.pem",
+    ):
+        subprocess.run(
+            [program("openssl"), *command.split()], cwd=folder, check=True, capture_output=True
+        )
+
+
+@pytest.mark.parametrize(
+    ("host", "trusted", "refusal"),
+    [
+        ("IP:127.0.0.1", "own", None),
+        ("IP:127.0.0.1", "other", "CERTIFICATE_VERIFY_FAILED"),
+        ("DNS:elsewhere.invalid", "own", "mismatch"),
+    ],
+)
+def test_a_private_ca_works_under_python_3_13s_checks(
+    tmp_path, monkeypatch, host, trusted, refusal
+):
+    def strict_context(create=ssl.create_default_context, **options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    for name in {"own", trusted}:
+        private_ca(tmp_path / name, host)
+    hook, context = Hook(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "own/hook.pem", tmp_path / "own/hook.key")
+    hook.socket = context.wrap_socket(hook.socket, server_side=True)
+    url, ca_file = hook.url.replace("http:", "https:"), tmp_path / trusted / "ca.pem"
+    job = {"receiver": {"url": url, "token": None, "ca_file": ca_file}, "messages": [{"n": 1}]}
+    with hook.serving(), pytest.raises(ssl.SSLError, match=refusal) if refusal else nullcontext():
+        webhook.send(job, lambda: None)
+    assert hook.got == ([] if refusal else [{"n": 1}])
