@@ -21,9 +21,13 @@ def open_device(wiring: Wiring) -> IqSource:
             )
         )
     else:
+        from hal.simulated.radios import MODELS
         from hal.simulated.sdr import SimulatedRadio
 
         pad_db = 0.0 if wiring.site.attenuator else _SIMULATED_PAD_DB
-        source = Recorder(SimulatedRadio(wiring.world, sdr.sample_rate_hz, pad_db - sdr.gain_db))
+        name = wiring.site.simulation.sdr if wiring.site.simulation else None
+        model = MODELS[name] if name else None
+        radio = SimulatedRadio(wiring.world, sdr.sample_rate_hz, pad_db - sdr.gain_db, model)
+        source = Recorder(radio)
     wiring.cleanup.callback(source.close)
     return source

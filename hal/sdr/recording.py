@@ -1,5 +1,6 @@
 """Takes an unbroken run of samples from a radio into a scratch file, so it costs no memory."""
 
+import math
 import os
 import shutil
 import tempfile
@@ -15,6 +16,8 @@ from measurements.capture import Capture, Samples
 
 ATTEMPTS = 3
 MAX_DURATION_S = 600.0
+# A signed converter's highest code is a step short of 1: 127/128 on an 8-bit radio.
+USUAL_FULL_SCALE = 127 / 128
 # I and Q are kept in 16 bits each, which is more than these radios' converters give.
 _FULL_SCALE = 32767
 _SAMPLE_BYTES = 4
@@ -27,7 +30,7 @@ class GapError(DeviceError):
 
 class Stream(Protocol):
     def read(self, most: int) -> Samples:
-        """The next samples, with a full scale of 1. They last until the next call."""
+        """The next samples, with I and Q within ±1. They last until the next call."""
 
 
 class Radio(Protocol):
@@ -38,8 +41,12 @@ class Radio(Protocol):
     def sample_rate_hz(self) -> float:
         """What the radio really set."""
 
+    @property
+    def full_scale(self) -> float:
+        """The value of I or Q at which its converter clips."""
+
     def tune(self, center_hz: float) -> float:
-        """Returns what the radio really set."""
+        """Returns what the radio says that it set. Its synthesiser may be half a step away."""
 
     def stream(self) -> AbstractContextManager[Stream]: ...
 
@@ -86,7 +93,7 @@ def sample_count(duration_s: float, sample_rate_hz: float) -> int:
 
 
 def scratch_capture(
-    count: int, sample_rate_hz: float, center_hz: float
+    count: int, sample_rate_hz: float, center_hz: float, full_scale: float
 ) -> tuple[Capture, IO[bytes]]:
     """A capture, and the nameless file to `record` it into, which goes when the capture does."""
     if shutil.disk_usage(tempfile.gettempdir()).free < count * _SAMPLE_BYTES + _SPARE_BYTES:
@@ -99,8 +106,9 @@ def scratch_capture(
         return (np.frombuffer(data, np.int16) / np.float32(_FULL_SCALE)).view(np.complex64)
 
     weakref.finalize(read, file.close)
-    # A signed converter's highest code is a step short of 1: 127/128 on an 8-bit radio.
-    return Capture(read, count, sample_rate_hz, center_hz, full_scale=127 / 128), file
+    # The highest code must still reach full scale after it was rounded to 16 bits.
+    stored_full_scale = math.floor(full_scale * _FULL_SCALE) / _FULL_SCALE
+    return Capture(read, count, sample_rate_hz, center_hz, stored_full_scale), file
 
 
 def _no_room(count: int) -> str:
@@ -120,7 +128,8 @@ class Recorder:
     def capture(self, center_hz: float, duration_s: float) -> Capture:
         rate_hz = self._radio.sample_rate_hz
         count = sample_count(duration_s, rate_hz)
-        capture, file = scratch_capture(count, rate_hz, self._radio.tune(center_hz))
+        tuned_hz = self._radio.tune(center_hz)
+        capture, file = scratch_capture(count, rate_hz, tuned_hz, self._radio.full_scale)
         record(self._radio, count, file.fileno())
         return capture
 

@@ -18,7 +18,7 @@ from hal.errors import (
     UnsupportedError,
 )
 from hal.protocols import Identity, ReferenceState
-from hal.sdr.recording import GapError, Stream
+from hal.sdr.recording import USUAL_FULL_SCALE, GapError, Stream
 from measurements.capture import Samples
 
 LIBRARY = "libSoapySDR.so.0.8"
@@ -32,6 +32,7 @@ _LATE_S = 0.5
 _GAIN_TOLERANCE_DB = 8.0  # The HackRF's widest step.
 _TUNING_TOLERANCE_HZ = 1e3
 _SILENT_ABOUT_GAPS = {"plutosdr"}
+_FULL_SCALES = {"airspy": 0.5 * 2047 / 2048}
 
 
 class _Kwargs(ctypes.Structure):
@@ -153,6 +154,7 @@ class SoapyRadio:
             self.identity = Identity(model, "".join(serials))
             if driver.lower() in _SILENT_ABOUT_GAPS:
                 raise UnsupportedError(f"the {driver} does not report lost samples: use another")
+            self.full_scale = _FULL_SCALES.get(driver.lower(), USUAL_FULL_SCALE)
             self.sample_rate_hz = self._set_up(settings)
         except BaseException:
             self.close()

@@ -57,16 +57,17 @@ class SoapySource:
                 stderr=subprocess.DEVNULL,
             )
         try:
-            identity, self._rate_hz = self._ask("open", asdict(settings), _OPEN_DEADLINE_S)
+            opened = self._ask("open", asdict(settings), _OPEN_DEADLINE_S)
         except BaseException:
             self.close()
             raise
+        identity, self._rate_hz, self._full_scale = opened
         self.identity = Identity(**identity)
 
     def capture(self, center_hz: float, duration_s: float) -> Capture:
         count = sample_count(duration_s, self._rate_hz)
         tuned_hz = self._ask("tune", center_hz, self._deadline_s)
-        capture, file = scratch_capture(count, self._rate_hz, tuned_hz)
+        capture, file = scratch_capture(count, self._rate_hz, tuned_hz, self._full_scale)
         self._ask("record", count, self._deadline_s + ATTEMPTS * duration_s, file.fileno())
         return capture
 

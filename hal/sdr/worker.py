@@ -29,7 +29,7 @@ def serve(link: socket.socket) -> None:
         try:
             if command == "open":
                 radio = SoapyRadio(RadioSettings(**argument))
-                value = asdict(radio.identity), radio.sample_rate_hz
+                value = asdict(radio.identity), radio.sample_rate_hz, radio.full_scale
             elif command == "tune":
                 value = radio.tune(argument)
             elif command == "record":

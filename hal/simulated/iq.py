@@ -1,206 +1,232 @@
-"""The simulated site as an SDR's input sees it.
+"""The simulated site as an SDR's converter sees it: tuned, filtered and sampled.
 
-Each transmitter's signal is a loop, which is made once at the SDR's rate with its noise and its
-skirts. A capture then only cuts, shifts and scales it.
+A capture filters and shifts only as much of each transmitter's loop as it needs, and draws the
+skirts and all other noise afresh. So a new tuning or a new truth costs no more than an old one.
 """
 
 from __future__ import annotations
 
 import math
-import mmap
-import tempfile
-from dataclasses import replace
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-from hal.simulated import broadcast
-from hal.simulated.emission import carriers, skirt_db
-from hal.simulated.modulator import cell_power
+from hal.simulated import broadcast, loop
+from hal.simulated.blocks import (
+    BLOCK,
+    CHUNK,
+    MARGIN,
+    STEP,
+    chunks,
+    cut,
+    noise_loop,
+    noise_offsets_hz,
+    phasors,
+)
+from hal.simulated.emission import Array, carriers, skirt_db
+from hal.simulated.filters import Gains, Offsets, RaisedCosine
+from hal.simulated.radios import RadioModel
 from hal.simulated.world import SimulatedTransmitter, Tap, World
 from measurements.capture import Samples
-from measurements.channel import DAB_BLOCK_HZ
-from measurements.dvbt2.frame.format import elementary_rate_hz
-
-if TYPE_CHECKING:
-    from hal.simulated.world import Response
 
 _NOISE_DBM_HZ = -164.0
-_NOISE_PERIOD = 2**18 + 3
-_CREST_DB = 11.5
-# The transmitter's filter closes between these distances from the last carrier, in 8 MHz.
-_FILTER_HZ = (80e3, 280e3)
-# The SDR's filter closes between these shares of its sample rate.
+# The ideal radio's filter closes between these shares of its sample rate.
 _ANTI_ALIAS = (0.48, 0.5)
-# A loop is made for a tuning rounded to this, and shifted by the rest.
-_TUNING_STEP_HZ = 200e3
-_BLOCK, _MARGIN, _BLOCKS_AT_ONCE = 4096, 256, 64
+# No radio hears more than so many sample rates from its tuning.
+_REACH = 2.5
+# A signal is left out when its density is under this share of the noise's.
+_NEGLIGIBLE = 0.003
 
 
-def samples_at_input(world: World, center_hz: float, sample_rate_hz: float, count: int) -> Samples:
-    """One capture, in √mW. The SDR's timebase sets both its true tuning and its true rate."""
+@dataclass(frozen=True)
+class _Tuning:
+    """The true centre and rate, and the radio's gain by offset from that centre."""
+
+    center_hz: float
+    rate_hz: float
+    passband: Callable[[Offsets], Gains]
+
+    def gains(self, offsets_hz: Offsets) -> Gains:
+        return self.passband(offsets_hz) * (np.abs(offsets_hz) < _REACH * self.rate_hz)
+
+
+@dataclass(frozen=True)
+class _Arrival:
+    """A transmitter at the radio's input, `offset_hz` from the tuning."""
+
+    transmitter: SimulatedTransmitter
+    tap: Tap
+    offset_hz: float
+    level_dbm: float
+
+    def amplitudes(self, own_hz: Offsets) -> Array:
+        """By offset from its own centre. The coupling counts as flat across the channel."""
+        center_hz = self.transmitter.center_hz
+        gains_db = np.full(len(own_hz), self.level_dbm)
+        if self.tap.coupling:
+            gains_db += self.tap.coupling(np.array([center_hz], float))
+        if self.tap.filter:
+            gains_db += self.tap.filter(center_hz + own_hz)
+        return np.power(10.0, gains_db / 20)
+
+
+def capture_rng(world: World, *more: int) -> np.random.Generator:
+    """Repeats for the same seed and time, and differs from one capture to the next."""
     moment = round(world.clock.monotonic() * 1e6)
-    rng = np.random.default_rng(None if world.seed is None else (world.seed, moment))
-    fast = 1 + world.timebase_ppm() * 1e-6
-    center_hz, rate_hz = center_hz * fast, sample_rate_hz * fast
-    floor = _noise(rng, min(count, _NOISE_PERIOD)) * _amplitude(_NOISE_DBM_HZ) * math.sqrt(rate_hz)
-    samples = np.resize(floor, count)
-    for transmitter in world.transmitters:
-        offset_hz = transmitter.center_hz + world.offset_hz(transmitter) - center_hz
-        taps = (*transmitter.taps, Tap(transmitter.port))
-        tap = next((each for each in taps if each.port == world.port), None)
-        is_near = abs(offset_hz) < rate_hz / 2 + 1.5 * transmitter.bandwidth_hz
-        if tap and transmitter.on_air and is_near:
-            amplitude = _amplitude(_level_dbm(transmitter, tap) - world.attenuation_db)
-            _add_transmitter(samples, transmitter, tap.filter, offset_hz, rate_hz, amplitude, rng)
-    tone_hz = world.tone_hz - center_hz
-    if world.tone_port is not None and world.port == world.tone_port and abs(tone_hz) < rate_hz / 2:
-        amplitude = _amplitude(world.tone_dbm - world.attenuation_db)
-        _add_loop(samples, np.ones(1, np.complex64), 0.0, tone_hz / rate_hz, amplitude, rng)
+    return np.random.default_rng(None if world.seed is None else (world.seed, moment, *more))
+
+
+def samples_at_input(
+    world: World,
+    center_hz: float,
+    sample_rate_hz: float,
+    count: int,
+    model: RadioModel | None = None,
+    full_scale_dbm: float = 0.0,
+) -> Samples:
+    """One capture, in √mW, with the filters and the noise of the `model`, or of an ideal radio.
+
+    The SDR's timebase sets both its true tuning and its true rate.
+    """
+    rng = capture_rng(world)
+    tuning = _tuning(world, center_hz, sample_rate_hz, model)
+    # What the filter lets through beyond half the rate lands in the same bins.
+    aliases = np.arange(-math.floor(_REACH), math.floor(_REACH) + 1)[:, None] * tuning.rate_hz
+    heard_hz = noise_offsets_hz(tuning.rate_hz) + aliases
+    passed = np.abs(tuning.gains(heard_hz.ravel())).reshape(heard_hz.shape) ** 2
+    heard_hz, passed = heard_hz[passed.any(axis=1)], passed[passed.any(axis=1)]
+    floor_mw_hz = _linear(_NOISE_DBM_HZ)
+    densities = np.zeros(heard_hz.shape)
+    if model:
+        floor_mw_hz += _linear(full_scale_dbm + model.converter_noise_dbfs_hz)
+        densities += _linear(full_scale_dbm + model.tuner_noise_dbfs_hz)
+    arrivals = _arrivals(world, tuning)
+    for arrival in arrivals:
+        densities += _noise_mw_hz(arrival, heard_hz.ravel()).reshape(heard_hz.shape)
+    powers = (floor_mw_hz + (densities * passed).sum(axis=0)) * (tuning.rate_hz / BLOCK)
+    samples = cut(noise_loop(powers, count, rng), 0, count)
+    for arrival in arrivals:
+        _add_signal(samples, arrival, tuning, floor_mw_hz, rng)
+    for frequency_hz, level_dbm in _tones(world):
+        offset_hz = frequency_hz - tuning.center_hz
+        if abs(offset_hz) < _REACH * tuning.rate_hz:
+            amplitude = abs(tuning.gains(np.array([offset_hz]))[0]) * 10 ** (level_dbm / 20)
+            _add_tone(samples, offset_hz / tuning.rate_hz, amplitude, rng)
     return samples
 
 
-def _level_dbm(transmitter: SimulatedTransmitter, tap: Tap) -> float:
-    """Before the tap's filter. Its coupling counts as flat across the channel."""
-    center_hz = np.array([transmitter.center_hz], float)
-    return transmitter.level_dbm + (float(tap.coupling(center_hz)[0]) if tap.coupling else 0.0)
+def _tuning(world: World, center_hz: float, rate_hz: float, model: RadioModel | None) -> _Tuning:
+    fast = 1 + world.timebase_ppm() * 1e-6
+    if model is None:
+        ideal = RaisedCosine(*(share * rate_hz * fast for share in _ANTI_ALIAS))
+        return _Tuning(center_hz * fast, rate_hz * fast, ideal)
+    return _Tuning(
+        model.tuned_hz(center_hz, rate_hz) * fast,
+        rate_hz * fast,
+        lambda offsets_hz: model.gains(offsets_hz, rate_hz),
+    )
 
 
-def _add_transmitter(
+def _arrivals(world: World, tuning: _Tuning) -> list[_Arrival]:
+    arrivals = []
+    for transmitter, tap, switch_db in world.routes():
+        offset_hz = transmitter.center_hz + world.offset_hz(transmitter) - tuning.center_hz
+        is_near = abs(offset_hz) < _REACH * tuning.rate_hz + 1.5 * transmitter.bandwidth_hz
+        if transmitter.on_air and is_near:
+            level_dbm = transmitter.level_dbm + switch_db - world.attenuation_db
+            arrivals.append(_Arrival(transmitter, tap, offset_hz, level_dbm))
+    return arrivals
+
+
+def _tones(world: World) -> list[tuple[float, float]]:
+    """The reference tone and the spurs, each a frequency and its level at the radio's input."""
+    tones = []
+    if world.tone_port is not None and (gain_db := world.switch_db(world.tone_port)) is not None:
+        tones.append((world.tone_hz, world.tone_dbm + gain_db))
+    for transmitter, tap, switch_db in world.routes():
+        for frequency_hz, dbc in transmitter.spurs if transmitter.on_air else ():
+            at_hz = np.array([frequency_hz], float)
+            path_db = sum(float(each(at_hz)[0]) for each in (tap.coupling, tap.filter) if each)
+            tones.append((frequency_hz, transmitter.level_dbm + dbc + path_db + switch_db))
+    return [(frequency_hz, level_dbm - world.attenuation_db) for frequency_hz, level_dbm in tones]
+
+
+def _noise_mw_hz(arrival: _Arrival, offsets_hz: Offsets) -> Array:
+    """The noise that sets the MER among the carriers, and the skirts beside them."""
+    transmitter, own_hz = arrival.transmitter, offsets_hz - arrival.offset_hz
+    width_hz = carriers(transmitter)[0]
+    inside_db = transmitter.mer_db - loop.data_density_db(transmitter)
+    below_db = np.where(np.abs(own_hz) > width_hz / 2, skirt_db(transmitter, own_hz), inside_db)
+    return np.power(10.0, -below_db / 10) * arrival.amplitudes(own_hz) ** 2 / width_hz
+
+
+def _add_signal(
     samples: Samples,
-    transmitter: SimulatedTransmitter,
-    response: Response | None,
-    offset_hz: float,
-    rate_hz: float,
-    amplitude: float,
+    arrival: _Arrival,
+    tuning: _Tuning,
+    floor_mw_hz: float,
     rng: np.random.Generator,
 ) -> None:
-    loop_s = _loop_s(transmitter)
-    length = round(loop_s * rate_hz)
-    shift = round(round(offset_hz / _TUNING_STEP_HZ) * _TUNING_STEP_HZ * loop_s)
+    """Filters the loop round its own centre and shifts it afterwards, so it aliases as it should.
+
+    A radio that is too slow for the signal takes every few samples of a faster loop.
+    """
+    transmitter = arrival.transmitter
+    edge_hz = loop.output_filter(transmitter).end_hz
+    every = math.ceil(2.15 * edge_hz / tuning.rate_hz)
+    loop_rate_hz = every * tuning.rate_hz
+    own_hz = fft.fftfreq(every * BLOCK, 1 / loop_rate_hz)
+    gains = tuning.gains(own_hz + arrival.offset_hz) * arrival.amplitudes(own_hz)
+    strongest = np.abs(gains[np.abs(own_hz) < edge_hz]).max()
+    if strongest**2 / (2 * edge_hz) < _NEGLIGIBLE * floor_mw_hz:
+        return
+    # The loop is empty here. A step in the gain would spread each block's ends past its margins.
+    gains *= RaisedCosine(edge_hz, min(loop_rate_hz / 2, 2 * edge_hz))(own_hz)
+    exact = loop.duration_s(transmitter) * loop_rate_hz
     # A loop holds a whole number of errors, so captures differ to give the right mean.
     errors = min(math.floor(transmitter.lber * broadcast.BITS + rng.random()), broadcast.BITS)
-    shape = replace(transmitter, level_dbm=0, offset_hz=0, drift_hz_per_day=0, lber=0, taps=())
-    kept = _kept_loop(shape, response, errors, length, shift)
-    loop = np.frombuffer(kept, np.complex64)
-    slip = length / (loop_s * rate_hz) - 1
-    _add_loop(samples, loop, slip, (offset_hz - shift / loop_s) / rate_hz, amplitude, rng)
-    kept.madvise(mmap.MADV_DONTNEED)
+    cycles, phase = arrival.offset_hz / tuning.rate_hz, rng.random()
+    turning = _turning(cycles, len(samples))
+    with loop.opened(transmitter, errors, round(exact)) as sent:
+        start, pace = int(rng.integers(len(sent))), every * len(sent) / exact
+        for first, part in chunks(samples):
+            turned = gains * np.exp(2j * np.pi * (phase + cycles * first))
+            played = _played(sent, start + first * pace, pace, turned, len(part))
+            played *= turning[: len(part)]
+            part += played
 
 
-def _loop_s(transmitter: SimulatedTransmitter) -> float:
-    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
-        return broadcast.DAB_FRAME_S
-    return broadcast.LENGTH / elementary_rate_hz(transmitter.bandwidth_hz)
+def _played(sent: Samples, start: float, pace: float, gains: Gains, count: int) -> Samples:
+    """`count` samples of the filtered loop, `pace` apart from `start`.
 
-
-@lru_cache(maxsize=3)
-def _kept_loop(
-    transmitter: SimulatedTransmitter,
-    response: Response | None,
-    errors: int,
-    length: int,
-    shift: int,
-) -> mmap.mmap:
-    """In a file, so that an idle service does not hold 10 MB for each transmitter."""
-    with tempfile.TemporaryFile() as file:
-        file.write(_loop(transmitter, response, errors, length, shift).astype(np.complex64).data)
-        file.flush()
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-
-
-def _loop(
-    transmitter: SimulatedTransmitter,
-    response: Response | None,
-    errors: int,
-    length: int,
-    shift: int,
-) -> Samples:
-    """`length` samples of unit power before `response`, `shift` bins above the centre."""
-    bin_hz = 1 / _loop_s(transmitter)
-    bins = (np.arange(length, dtype=np.int32) + length // 2) % length - length // 2
-    offsets_hz = (bins - shift) * bin_hz
-    width_hz = carriers(transmitter)[0]
-    beyond_hz = (np.abs(offsets_hz) - width_hz / 2).astype(np.float32)
-    noise_db = np.full(length, transmitter.mer_db, np.float32)
-    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
-        samples = broadcast.dab_frame(transmitter.name)
-    else:
-        samples = broadcast.super_frame(transmitter.name, transmitter.bandwidth_hz, errors)
-        noise_db -= 10 * math.log10(cell_power(broadcast.FRAME) * broadcast.FRAME.carriers)
-    noise_db[beyond_hz > 0] = skirt_db(transmitter, offsets_hz[beyond_hz > 0])
-    spectrum = _noise(np.random.default_rng(length), length)
-    spectrum *= np.exp(noise_db * (-math.log(10) / 20)) * math.sqrt(bin_hz / width_hz)
-    sent = fft.fft(samples, norm="forward", overwrite_x=True)
-    passed = _closing(beyond_hz * (8e6 / transmitter.bandwidth_hz), *_FILTER_HZ)
-    spectrum += sent.take(bins - shift, mode="wrap") * passed
-    spectrum /= math.sqrt(np.mean(np.abs(sent) ** 2) * len(sent))
-    spectrum *= _closing(np.abs(bins).astype(np.float32) / length, *_ANTI_ALIAS)
-    if response:
-        spectrum *= 10 ** (response(transmitter.center_hz + offsets_hz) / 20)
-    loop: Samples = fft.ifft(spectrum, norm="forward", overwrite_x=True)
-    sizes = np.abs(loop)
-    highest = _amplitude(_CREST_DB) * math.sqrt(np.mean(sizes**2))
-    loop[sizes > highest] *= highest / sizes[sizes > highest]
-    return loop
-
-
-def _add_loop(
-    samples: Samples,
-    loop: Samples,
-    slip: float,
-    cycles: float,
-    amplitude: float,
-    rng: np.random.Generator,
-) -> None:
-    """Plays the loop from anywhere, `slip` too fast and shifted by `cycles` a sample.
-
-    The slip is under half a sample a loop, so one delay serves a whole block.
+    The pace is a whole number to within half a sample a loop, so one delay serves a whole block.
     """
-    size = (_BLOCK - 2 * _MARGIN) * _BLOCKS_AT_ONCE
-    turning = np.exp(2j * np.pi * cycles * np.arange(min(size, len(samples)))).astype(np.complex64)
-    start, phase = int(rng.integers(len(loop))), rng.random()
-    for first in range(0, len(samples), size):
-        part = samples[first : first + size]
-        if abs(slip) * len(samples) < 1e-4:
-            played = _cut(loop, start + first, len(part))
-        else:
-            played = _slipped(loop, start + first * (1 + slip), slip, len(part))
-        played *= turning[: len(part)]
-        played *= complex(amplitude * np.exp(2j * np.pi * (phase + cycles * first)))
-        part += played
-
-
-def _cut(loop: Samples, start: int, count: int) -> Samples:
-    head = loop[start % len(loop) :][:count]
-    return np.concatenate([head, np.resize(loop[: count - len(head)], count - len(head))])
-
-
-def _slipped(loop: Samples, start: float, slip: float, count: int) -> Samples:
-    step = _BLOCK - 2 * _MARGIN
-    blocks = np.arange(-(-count // step))
-    places = start + blocks * step * (1 + slip) + slip * step / 2
-    spectra = fft.fft([_cut(loop, math.floor(place) - _MARGIN, _BLOCK) for place in places])
-    angles = np.outer(places % 1, 2 * np.pi * fft.fftfreq(_BLOCK)).astype(np.float32)
-    spectra *= np.cos(angles) + 1j * np.sin(angles)
-    played: Samples = fft.ifft(spectra, overwrite_x=True)[:, _MARGIN:-_MARGIN].ravel()
+    every = round(pace)
+    places = start + np.arange(math.ceil(count / STEP)) * STEP * pace + (pace - every) * STEP / 2
+    whole = np.rint(places)
+    blocks = np.array([cut(sent, int(at) - every * MARGIN, every * BLOCK) for at in whole])
+    spectra = fft.fft(blocks, overwrite_x=True)
+    spectra *= gains.astype(np.complex64)
+    if np.abs(places - whole).max() > 1e-5:
+        angles = (2 * np.pi * fft.fftfreq(every * BLOCK)).astype(np.float32)
+        spectra *= phasors(np.outer((places - whole).astype(np.float32), angles))
+    played: Samples = fft.ifft(spectra, overwrite_x=True)[:, ::every][:, MARGIN:-MARGIN].ravel()
     return played[:count]
 
 
-def _closing(x: NDArray[np.floating], start: float, end: float) -> NDArray[np.float32]:
-    """1 up to `start`, falling smoothly to 0 at `end`."""
-    angle = np.clip((x - start) / (end - start), 0, 1) * (np.pi / 2)
-    return np.asarray(np.cos(angle) ** 2, np.float32)
+def _add_tone(samples: Samples, cycles: float, amplitude: float, rng: np.random.Generator) -> None:
+    turning, phase = _turning(cycles, len(samples)), rng.random()
+    for first, part in chunks(samples):
+        turned = complex(amplitude * np.exp(2j * np.pi * (phase + cycles * first)))
+        part += turning[: len(part)] * turned
 
 
-def _noise(rng: np.random.Generator, count: int) -> Samples:
-    """White, of unit power."""
-    pairs = rng.standard_normal(2 * count, np.float32) * np.float32(math.sqrt(0.5))
-    return pairs.view(np.complex64)
+def _turning(cycles: float, count: int) -> Samples:
+    """One chunk of a tone that turns by `cycles` a sample."""
+    return phasors(2 * np.pi * (cycles * np.arange(min(count, CHUNK)) % 1))
 
 
-def _amplitude(db: float) -> float:
-    return float(10 ** (db / 20))
+def _linear(db: float) -> float:
+    return float(10 ** (db / 10))

@@ -1,0 +1,108 @@
+"""The simulated radios, as data. docs/sdr.md gives each figure's source, and marks the guesses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal.simulated.filters import Butterworth, Filter, Gains, Offsets, RaisedCosine, Tilt
+
+_FILTERS_AT_HZ = 10e6
+
+
+@dataclass(frozen=True)
+class RadioModel:
+    """One class of radio. dBFS is against a tone that just reaches the converter's limits.
+
+    The `filters` are as at 10 MS/s, and scale with the sample rate. A radio with a `real_if`
+    digitises one signal at twice the rate, and makes I and Q from it afterwards.
+    """
+
+    name: str
+    filters: tuple[Filter, ...]
+    bits: int
+    converter_noise_dbfs_hz: float
+    tuner_noise_dbfs_hz: float  # It passes through the filters.
+    image_db: float
+    phase_noise_deg: float  # RMS. Flat up to the corner, then falling by 20 dB a decade.
+    phase_noise_corner_hz: float
+    dc_dbfs: float = -math.inf
+    tuning_step_hz: float = 0.0
+    # The step holds for an oscillator in the octave above this, and doubles with each octave.
+    tuning_octave_hz: float | None = None
+    real_if: bool = False
+    reports_reference: bool = False
+
+    @property
+    def full_scale(self) -> float:
+        """The value of I or Q at the converter's highest code."""
+        return (0.5 if self.real_if else 1.0) * (1 - 2.0 ** (1 - self.bits))
+
+    def gains(self, offsets_hz: Offsets, sample_rate_hz: float) -> Gains:
+        """The response of all the filters before the converter."""
+        gains = np.ones(len(offsets_hz), complex)
+        for each in self.filters:
+            gains *= each(offsets_hz * (_FILTERS_AT_HZ / sample_rate_hz))
+        return gains
+
+    def tuned_hz(self, center_hz: float, sample_rate_hz: float) -> float:
+        """Where the synthesiser's nearest step puts the centre."""
+        if_hz = sample_rate_hz / 2 if self.real_if else 0.0
+        step_hz = self.tuning_step_hz
+        if self.tuning_octave_hz:
+            step_hz *= 2.0 ** math.floor(math.log2((center_hz + if_hz) / self.tuning_octave_hz))
+        return round((center_hz + if_hz) / step_hz) * step_hz - if_hz if step_hz else center_hz
+
+
+# By `[simulation] sdr`. It is read each time that a radio is opened, so a test can change an entry.
+MODELS = {
+    "airspy": RadioModel(
+        "Airspy R2",
+        (Butterworth(5.2e6, 4), Tilt(-0.1), RaisedCosine(4.6e6, 5e6)),
+        bits=12,
+        converter_noise_dbfs_hz=-135,
+        tuner_noise_dbfs_hz=-140,
+        image_db=60,
+        phase_noise_deg=0.29,
+        phase_noise_corner_hz=50e3,
+        tuning_step_hz=25e6 / 2**18,
+        tuning_octave_hz=1770e6 / 4,
+        real_if=True,
+    ),
+    "hackrf": RadioModel(
+        "HackRF One",
+        (Butterworth(5e6, 5),),
+        bits=8,
+        converter_noise_dbfs_hz=-124,
+        tuner_noise_dbfs_hz=-128,
+        image_db=35,
+        phase_noise_deg=0.7,
+        phase_noise_corner_hz=60e3,
+        dc_dbfs=-30,
+        tuning_step_hz=30e6 / 2**20,
+    ),
+    "sdrplay": RadioModel(
+        "SDRplay RSP",
+        (Butterworth(4e6, 7),),
+        bits=8,
+        converter_noise_dbfs_hz=-126,
+        tuner_noise_dbfs_hz=-135,
+        image_db=50,
+        phase_noise_deg=0.5,
+        phase_noise_corner_hz=60e3,
+        dc_dbfs=-55,
+        tuning_step_hz=3.0,
+    ),
+    "usrp": RadioModel(
+        "USRP B200",
+        (Butterworth(7e6, 3), RaisedCosine(4.2e6, 5.8e6)),
+        bits=12,
+        converter_noise_dbfs_hz=-140,
+        tuner_noise_dbfs_hz=-138,
+        image_db=54,
+        phase_noise_deg=0.2,
+        phase_noise_corner_hz=100e3,
+        dc_dbfs=-60,
+        reports_reference=True,
+    ),
+}
