@@ -92,6 +92,7 @@ class Runner:
             each.check for each in readings if each.details.get("counting") and not attended
         )
         readings = [each for each in readings if _scheduled_as(each.check) not in counting]
+        readings += _absent_parts(bench, readings)
         run = Run(
             transmitter.name,
             started_at,
@@ -136,6 +137,22 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
             found.insert(0, unavailable("signal", excuse) if excuse else signal)
         readings += found
     return readings
+
+
+def _absent_parts(bench: Bench, readings: list[Reading]) -> list[Reading]:
+    """A part that was given a limit must be judged, even if its instrument does not report it."""
+    given = {each.check for each in readings}
+    measured = {each.check for each in readings if not (each.missing or each.doubt or each.fault)}
+    return [
+        unavailable(
+            part,
+            f"it has a limit, but the measurement of {whole} did not give it: "
+            f'use another instrument (measure_with.{whole}), or write limits.{part} = "none"',
+        )
+        # `signalling` always has a limit, and is read whenever something is expected.
+        for part in bench.limits.keys() - given - {"signalling"}
+        if (whole := CHECKS[part].part_of) in measured
+    ]
 
 
 def _excuse(bench: Bench) -> str | None:

@@ -1,7 +1,7 @@
 """A station that meets RATEL's rule in every item: its site file, its run and its entries."""
 
 import io
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 from PIL import Image
@@ -159,7 +159,7 @@ def add_run(site, *changed, without=(), at=START):
     readings = {each.check: each for each in (*READINGS, *changed) if each.check not in without}
     results = judge_all(readings.values(), limits_for(rules_for(site, transmitter), transmitter))
     run = Run(transmitter.name, at, results, simulated=True)
-    channel = {"center_hz": 522e6, "bandwidth_hz": 8e6, "system": "dvb-t2"}
+    channel = asdict(transmitter.channel)
     with Log(site.data_dir) as log:
         return log.add_run(replace(run, setup={"channel": channel}), evidence())
 

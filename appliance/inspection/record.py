@@ -64,6 +64,8 @@ class Facts(_Stored):
     feeder_gain_dbd: float | None
     feeder_gain_uncertainty_db: float
     licence: LicenceSection
+    offset_hz: float = 0  # The licensed one, which `center_hz` includes.
+    extended_carriers: bool = False
 
     @property
     def rf_channel(self) -> Channel:
@@ -190,6 +192,8 @@ def _facts(site: Site, run: Run) -> Facts:
         feeder_gain_dbd=feeder.antenna_gain_dbd if feeder else None,
         feeder_gain_uncertainty_db=feeder.gain_uncertainty_db if feeder else 0,
         licence=transmitter.licence or LicenceSection(),
+        offset_hz=transmitter.offset_hz,
+        extended_carriers=transmitter.extended_carriers,
     )
 
 

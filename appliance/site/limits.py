@@ -86,7 +86,7 @@ def why_no_limit(rules: RuleSet, transmitter: Transmitter, check: str) -> str:
         cause = f"the rule set {rules.name} gives none for {kind} channel"
         remedy = f"set limits.{check}"
     return (
-        f"{check} has no limit, since {cause}: {remedy}, "
+        f"no limit, since {cause}: {remedy}, "
         f'or write limits.{check} = "none" if the licence has none'
     )
 
@@ -97,7 +97,7 @@ def limit_notes(site: Site, transmitter: Transmitter, planned: Iterable[str]) ->
     limits = limits_for(rules, transmitter)
     for check in planned:
         if CHECKS[check].needs_limit and check not in limits:
-            yield f"no run can pass: {why_no_limit(rules, transmitter, check)}"
+            yield f"no run can pass: {check} has {why_no_limit(rules, transmitter, check)}"
     if transmitter.expect and transmitter.expect.extended and not transmitter.extended_carriers:
         allowed = limits_for(rules, transmitter.model_copy(update={"extended_carriers": True}))
         if allowed != limits:

@@ -55,6 +55,8 @@ def _syntax_hint(text: str, message: str) -> str:
     if not number:
         return ""
     line = text.split("\n")[int(number[1]) - 1].strip()[:80]
+    if re.search(r"_hz\s*=\s*[-+]?\d{1,3}([, ]\d{3})+\b", line):
+        return f": {line}: write hertz with nothing between the digits, as in 166667"
     if re.search(r"=\s*-?\d+,\d", line):
         return f": {line}: write decimals with a point"
     if re.search("[“”„‘’]", line):

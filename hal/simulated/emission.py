@@ -106,7 +106,10 @@ def _side_db(transmitter: SimulatedTransmitter, side: int, shoulder_db: float, a
     if far:
         points = [point for point in points if point[0] < far[0][0]] + far
     else:
-        points += [(0.75 * channel_hz, shoulder_db + 20), (1.5 * channel_hz, shoulder_db + 45)]
+        points.append((0.75 * channel_hz, shoulder_db + 20))
+        if dab:  # A guess at a filter built for the critical mask, which falls 35 dB to here.
+            points.append((1.75e6, shoulder_db + 38))
+        points.append((1.5 * channel_hz, shoulder_db + 45))
     points.append((points[-1][0] + 3 * channel_hz, _FAR_DB))
     offsets, levels = zip(*points, strict=True)
     below_db: Array = np.interp(at, offsets, levels)

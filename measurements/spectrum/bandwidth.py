@@ -9,7 +9,7 @@ from measurements.spectrum import limitations, noise
 from measurements.spectrum.background import Background
 from measurements.spectrum.decibels import Array, from_db
 from measurements.spectrum.presence import ON_AIR_DB
-from measurements.spectrum.shape import Shape
+from measurements.spectrum.shape import EXTENDED, Shape
 from measurements.spectrum.traces import bin_edges_hz
 
 METHOD = "power-99"
@@ -18,8 +18,8 @@ _TAIL = 0.005
 _HARMLESS_HZ = 48e3  # A wider RBW smears the edges beyond the 0.5 % points, and only widens.
 _SPAN = 2.5  # Channel widths: RATEL's 20 MHz.
 _EXTENDED_CARRIERS = (
-    "the signal uses extended carriers, which widen even a perfect one beyond RATEL's limit: "
-    "use normal carriers, or put the licence's own limit in the site file"
+    "the signal uses extended carriers, which make even a perfect one this wide: use normal "
+    "carriers, or set extended_carriers = true in the site file if the licence allows them"
 )
 
 
@@ -49,14 +49,14 @@ def bandwidth_reading(shape: Shape, background: Background) -> Reading:
     low = min(value, narrow_hz) - spread_hz - smear_hz
     high = max(value, wide_hz) + spread_hz
 
-    extended = _has_extended_carriers(shape) and value < 2.05 * shape.edge_hz
+    extended = _has_extended_carriers(shape) and value < 2 * EXTENDED * shape.edge_hz
     advice = limitations.trace_advice(shape, 10e3 * shape.scale)
     if wide_hz - narrow_hz > 2 * spread_hz + smear_hz:
         advice = (
             "noise, a neighbour or the span hides the skirts: raise the level or widen the span"
         )
     elif extended:
-        advice += "; extended carriers put the signal this close to the limit"
+        advice += f"; {_EXTENDED_CARRIERS}"
     return Reading(
         "occupied_bandwidth",
         value,
@@ -67,6 +67,7 @@ def bandwidth_reading(shape: Shape, background: Background) -> Reading:
         high=high,
         advice=advice,
         cause=_EXTENDED_CARRIERS if extended else None,
+        details={"extended": True} if extended else {},
     )
 
 

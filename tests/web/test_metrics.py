@@ -98,3 +98,15 @@ def test_promtool_accepts_the_text_and_it_travels_compressed(stranger, headers, 
     command = [program("promtool", "prometheus"), "check", "metrics"]
     said = subprocess.run(command, input=gzip.decompress(answer.data), capture_output=True)
     assert (said.returncode, said.stdout, said.stderr) == (0, b"", b"")
+
+
+@pytest.mark.parametrize(("rule", "passing"), [("{}", 0), ('"none"', 1)])
+def test_an_earlier_run_that_skipped_a_judgement_is_not_passing(
+    site, log, watched, scrape, rule, passing
+):
+    (site.file.parent / "own.toml").write_text(f'extends = "default"\nmask = {rule}')
+    site.file.write_text(site.file.read_text().replace("port = 1", 'port = 1\nrules = "own.toml"'))
+    run = made_run()
+    unjudged = replace(run.result("mask"), limit=None, verdict=None)
+    log.add_run(replace(run, results=(*run.results[:-1], unjudged)))
+    assert scrape()["transmitter_passing", None] == passing

@@ -7,7 +7,7 @@ from functools import cache
 from appliance.inspection import notation
 from appliance.inspection.form import Line, absent, declared, judged, stated
 from appliance.inspection.notation import Notation
-from appliance.inspection.record import Inspection
+from appliance.inspection.record import Facts, Inspection
 from appliance.inspection.words import NOTHING, Words, figure, joined, say
 from measurements.inspection.intervals import reading_behind
 from measurements.results import Limit
@@ -28,7 +28,7 @@ def lines(inspection: Inspection) -> Iterator[Line]:
         yield signal
     yield stated("network", "site", "SFN" if facts.sfn else "MFN")
     yield stated("channel", "site", facts.channel)
-    yield declared("center", facts.center_hz, "Hz", notation.MEGAHERTZ)
+    yield _center(facts)
     yield _offset(line("frequency_offset", notation.OFFSET), facts.sfn)
     yield _bandwidth(inspection, line("occupied_bandwidth", notation.MEGAHERTZ))
     for check, sign in (("shoulder_lower", -1), ("shoulder_upper", 1)):
@@ -54,7 +54,13 @@ def ratel_limits(inspection: Inspection) -> dict[str, Limit]:
     ]
     by_power = [
         _rules(facts.critical_mask).limits(
-            Station(facts.rf_channel, power_w, facts.licensed_erp_dbw, facts.repeater)
+            Station(
+                facts.rf_channel,
+                power_w,
+                facts.licensed_erp_dbw,
+                facts.repeater,
+                facts.extended_carriers,
+            )
         )
         for power_w in powers_w or [None]
     ]
@@ -81,6 +87,12 @@ def _mask_name(critical_mask: bool) -> str:
     return "ratel-critical" if critical_mask else "ratel"
 
 
+def _center(facts: Facts) -> Line:
+    line = declared("center", facts.center_hz, "Hz", notation.MEGAHERTZ)
+    offset = figure(f"{facts.offset_hz / 1e3:+g} kHz")
+    return line.remarked(say("licensed_offset", offset=offset)) if facts.offset_hz else line
+
+
 def _offset(line: Line, sfn: bool) -> Line:
     if not sfn:
         return line
@@ -90,6 +102,8 @@ def _offset(line: Line, sfn: bool) -> Line:
 
 
 def _bandwidth(inspection: Inspection, line: Line) -> Line:
+    if inspection.facts.extended_carriers:
+        return line.remarked(say("extended_allowed")) if line.limit else line
     extended = any(each.details.get("extended") for each in inspection.run.results)
     return line.remarked(say("extended_wide")) if extended and line.verdict == "fail" else line
 

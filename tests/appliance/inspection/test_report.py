@@ -137,6 +137,35 @@ def test_the_sites_looser_limit_does_not_reach_the_form(tmp_path):
     assert "extended carriers" in remarks(report, "occupied_bandwidth")
 
 
+@pytest.mark.parametrize(("width_hz", "verdict"), [(7.69e6, "pass"), (7.8e6, "fail")])
+def test_licensed_extended_carriers_set_the_forms_limit(tmp_path, width_hz, verdict):
+    site = with_key(tmp_path, "extended_carriers = true")
+    report = filled_report(site, reading("occupied_bandwidth", width_hz, 1e4, extended=True))
+    assert (report.inspection.run.verdict, report.verdict) == (verdict, verdict)
+    assert lines(report, "occupied_bandwidth")[0].allowed.en == "≤ 7.77"
+    assert "licence allows" in remarks(report, "occupied_bandwidth")
+
+
+def test_the_form_gives_the_licensed_offset(tmp_path):
+    report = filled_report(with_key(tmp_path, "offset_hz = -166667"))
+    assert [lines(report, key)[0].text.en for key in ("channel", "center")] == ["27", "521.833"]
+    assert "166.667 kHz" in remarks(report, "center")
+
+
+def test_the_form_judges_what_the_logs_rule_set_had_no_limit_for(tmp_path):
+    (tmp_path / "own.toml").write_text("position = { max = 100 }")
+    report = filled_report(with_key(tmp_path, 'rules = "own.toml"'), reading("mer", 30, 0.1))
+    assert report.inspection.run.verdict == "inconclusive"
+    assert (verdicts(report, "mer"), verdicts(report, "shoulder_lower")) == (["fail"], ["pass"])
+
+
+def test_a_limit_of_none_does_not_fill_the_form(tmp_path):
+    site = licensed_site(tmp_path, ("licensed_erp_dbw = 39.0", 'limits.erp = "none"'))
+    report = filled_report(site, reading("erp", 38, 0.5))
+    assert (report.inspection.run.verdict, report.verdict) == ("pass", "inconclusive")
+    assert verdicts(report, "erp") == ["inconclusive"]
+
+
 def test_a_failure_of_the_sites_own_limit_is_told(tmp_path):
     report = filled_report(with_key(tmp_path, "limits.frequency_offset = { min = -1, max = 1 }"))
     assert report.verdict == "pass"
