@@ -23,7 +23,7 @@ _MAX_EMPTY_STRETCHES = 3
 _MAX_PAUSE_S = 6 * 3600.0
 _MAX_AGE_S = 24 * 3600.0
 _ATTENDED_S = 180.0
-_ATTENDED_PER_COUNT_S = 1.5
+_ATTENDED_PER_COUNT_S = 2.5  # A tuner skips windows, and may prove under half of the time.
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 from appliance.procedures.bench import Bench
 from appliance.procedures.counting import Stretch, count_lber
-from appliance.procedures.switching import prove_switch
-from hal.errors import DeviceError, DeviceReplyError
-from hal.protocols import ErrorCount, TunerStatus
+from appliance.procedures.tuner_counters import Counters
+from appliance.procedures.tuner_leak import Leak, prove_port
+from hal.errors import DeviceError
+from hal.protocols import TunerStatus
 from measurements.checks import CHECKS, inconclusive, unavailable
 from measurements.results import Reading, judge
 
@@ -19,6 +21,7 @@ _LEVEL_WAIT_S = 1.0
 _COUNTER_WAIT_S = 4.0
 _PAT_S = 1.0  # It comes at least every 0.5 s.
 _STREAM_S = 3.0  # The SDT comes at least every 2 s.
+_JUDGED_STREAM_S = 6.0  # A missing PID takes 5 s to show.
 _TARGET_DBM = -45.0
 # Outside this range, errors may be the tuner's own. RATEL 2013, II.6.5 asks for more than −60.
 _WEAKEST_DBM, _STRONGEST_DBM = -60.0, -15.0
@@ -32,13 +35,38 @@ _NOT_T2 = unavailable("lber", "only DVB-T2 has an LBER: leave the check out", _M
 class _Setting:
     attenuation_db: float
     status: TunerStatus
+    leak: Leak | None = None
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the tuner cannot be taken to receive this transmitter."""
+        status, leak = self.status, self.leak
+        # With no level to compare, only an empty port shows that a lock is not on a leak.
+        unproved = leak and status.level_dbm is None and leak.empty_db is None
+        if leak and status.locked and (leak.may_be_all or unproved):
+            return f"the tuner may have locked on another transmitter: {leak.advice}"
+        if status.locked:
+            return None
+        usual = "check the modulator, and the system, bandwidth and PLP given"
+        return f"the tuner does not lock: {self.own_errors or usual}"
+
+    @property
+    def own_errors(self) -> str | None:
+        """Why the rack could cause errors in a faultless signal, with what to do."""
+        level_dbm = self.status.level_dbm
+        if self.leak and self.leak.may_cause_errors(self.status.cnr_db):
+            return self.leak.advice
+        if level_dbm is None or _WEAKEST_DBM <= level_dbm <= _STRONGEST_DBM:
+            return None
+        remedy = "add a pad before it" if level_dbm > _STRONGEST_DBM else "give it more signal"
+        return f"the tuner gets {level_dbm:.0f} dBm, so {remedy}"
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     if bench.channel.system not in ("dvb", "dvb-t2") and "signal" not in checks:
         return [_NOT_T2]
     setting = _receive(bench)
-    readings = [_signal(setting.status)] if "signal" in checks else []
+    readings = [_signal(setting)] if "signal" in checks else []
     return readings + (_lber(bench, setting) if "lber" in checks else [])
 
 
@@ -57,21 +85,24 @@ def _receive(bench: Bench) -> _Setting:
         attenuation_db = lower_db
     if not status.locked:
         status = _await_lock(bench, _LOCK_WAIT_S)
-    if status.locked:
-        prove_switch(bench, lambda each: _level_db(bench, each, attenuation_db))
+    leak = None
+    if status.locked or (status.level_dbm or -math.inf) >= _NOTHING_DBM:
+        leak = prove_port(bench, partial(_level_db, bench), attenuation_db, status.locked)
+        path.connect(port, attenuation_db)
+        tuner.tune(bench.channel, bench.transmitter.plp)
         status = _await_lock(bench, _LOCK_WAIT_S)
     path.connect(port, attenuation_db)  # Raises if the path has not held.
     bench.setup["tuner"] = {"attenuation_db": attenuation_db, "plp": bench.transmitter.plp}
-    return _Setting(attenuation_db, status)
+    return _Setting(attenuation_db, status, leak)
 
 
 def _level_db(bench: Bench, port: int | None, attenuation_db: float) -> float:
-    """A tuner that gives no level can only tell lock from none."""
+    """For a tuner that gives no level, its carrier-to-noise ratio stands in, or else its lock."""
     bench.rack.rf_path().connect(port, attenuation_db)
     bench.rack.tuner().tune(bench.channel, bench.transmitter.plp)
     status = _await_lock(bench, _LEVEL_WAIT_S)
     if status.level_dbm is None:
-        return 0.0 if status.locked else -math.inf
+        return (status.cnr_db or 0.0) if status.locked else -math.inf
     return status.level_dbm
 
 
@@ -94,14 +125,20 @@ def _await_lock(bench: Bench, wait_s: float) -> TunerStatus:
             return status
 
 
-def _signal(status: TunerStatus) -> Reading:
+def _signal(setting: _Setting) -> Reading:
     unit, method = CHECKS["signal"].unit, f"{_METHOD}-cnr"
+    status, leak = setting.status, setting.leak
     details = {"level_dbm": status.level_dbm}
-    if not status.locked:
-        if status.level_dbm is not None and status.level_dbm < _NOTHING_DBM:
-            fault = "the tuner finds nothing in the channel: the transmitter is off the air"
-            return Reading("signal", None, unit, method, fault=fault, details=details)
-        return replace(inconclusive("signal", _no_lock(status), method), details=details)
+    found = None
+    if status.locked and leak and leak.is_all:
+        found = f"only what leaks from port {leak.port}"
+    elif not status.locked and status.level_dbm is not None and status.level_dbm < _NOTHING_DBM:
+        found = "nothing"
+    if found:
+        fault = f"the tuner finds {found} in the channel: the transmitter is off the air"
+        return Reading("signal", None, unit, method, fault=fault, details=details)
+    if setting.doubt:
+        return replace(inconclusive("signal", setting.doubt, method), details=details)
     if status.cnr_db is None:
         reason = "the tuner locks, but gives no carrier-to-noise ratio in dB: use another receiver"
         return inconclusive("signal", reason, method)
@@ -117,18 +154,6 @@ def _signal(status: TunerStatus) -> Reading:
     )
 
 
-def _no_lock(status: TunerStatus) -> str:
-    advice = _level_advice(status) or "check the modulator, and the system, bandwidth and PLP given"
-    return f"the tuner does not lock: {advice}"
-
-
-def _level_advice(status: TunerStatus) -> str | None:
-    if status.level_dbm is None or _WEAKEST_DBM <= status.level_dbm <= _STRONGEST_DBM:
-        return None
-    remedy = "add a pad before it" if status.level_dbm > _STRONGEST_DBM else "give it more signal"
-    return f"the tuner gets {status.level_dbm:.0f} dBm, so {remedy}"
-
-
 def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
     if bench.channel.system not in ("dvb", "dvb-t2"):
         return [_NOT_T2]
@@ -139,14 +164,14 @@ def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
             "use a Raspberry Pi TV HAT or an SDR"
         )
         return [unavailable("lber", reason, _METHOD), *_programmes(bench, setting)]
-    if not setting.status.locked and "lber" not in bench.memory:
-        return [inconclusive("lber", _no_lock(setting.status), _METHOD)]
+    if setting.doubt and "lber" not in bench.memory:
+        return [inconclusive("lber", setting.doubt, _METHOD)]
     if "lber" not in bench.memory and (doubt := _plp_doubt(bench)):
         return [inconclusive("lber", doubt, _METHOD)]
     lber, *parts = count_lber(bench, _METHOD, lambda seconds: _count(bench, setting, seconds))
     if lber.details.get("counting"):
         return [lber]
-    advice = _level_advice(setting.status)
+    advice = setting.own_errors
     if advice and judge(lber, bench.limits.get("lber")).verdict == "fail":
         lber = replace(lber, doubt=f"the errors may be the receiver's own: {advice}")
     return [lber, *parts, *_programmes(bench, setting)]
@@ -182,68 +207,46 @@ def _stream_id(bench: Bench, plp: int | None) -> int | None:
 
 
 def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:
-    """Only what the counters gain while we watch. Their first window may hold the locking."""
-    if not setting.status.locked:
+    if setting.doubt:
         # It was lost while we were switched away, which proves nothing about the transmitter.
-        return Stretch(uncounted=_no_lock(setting.status))
-    clock, tuner = bench.rack.clock, bench.rack.tuner()
-    after, before, packets = _Counter(), _Counter(), _Counter()
-    began_s, locked = clock.monotonic(), True
-    while locked and not (after.gain.total and after.seconds >= seconds):
-        now_s, status = clock.monotonic(), tuner.status()
-        if now_s > began_s + seconds + _COUNTER_WAIT_S:
-            break
+        return Stretch(uncounted=setting.doubt)
+    clock, tuner, counters = bench.rack.clock, bench.rack.tuner(), Counters(bench.channel)
+    end_s, locked = clock.monotonic() + seconds + _COUNTER_WAIT_S, True
+    while locked and counters.seconds < seconds and clock.monotonic() <= end_s:
+        status = tuner.status()
         locked = status.locked
-        after.see(status.after_ldpc, now_s)
-        before.see(status.before_ldpc, now_s)
-        packets.see(status.blocks, now_s)
+        counters.see(status)
         clock.sleep(_POLL_S)
     # Either raises if the instrument is to blame, and this stretch is then thrown away.
     tuner.status()
     bench.rack.rf_path().connect(bench.transmitter.port, setting.attenuation_db)
     lost = "the tuner lost its lock during the count: the transmission was interrupted"
     # A frame that BCH cannot correct holds an unknown number of errors.
-    uncounted = f"{packets.gain.errors} packets were beyond correction: inspect the transmitter"
+    uncounted = f"{counters.packets.errors} packets were beyond correction: inspect the transmitter"
     return Stretch(
-        after.gain.errors,
-        after.gain.total,
-        after.seconds,
-        before.gain.errors,
-        before.gain.total,
+        counters.after_ldpc.errors,
+        counters.after_ldpc.total,
+        counters.seconds,
+        counters.before_ldpc.errors,
+        counters.before_ldpc.total,
         lost=None if locked else lost,
-        uncounted=uncounted if packets.gain.errors else None,
+        uncounted=uncounted if counters.packets.errors else None,
         details={"plp": bench.transmitter.plp, **setting.status.mode},
     )
 
 
-class _Counter:
-    """What a cumulative counter has gained since it was first seen, and in how long."""
-
-    def __init__(self) -> None:
-        self.gain, self.seconds = ErrorCount(0, 0), 0.0
-        self._first: tuple[ErrorCount, float] | None = None
-
-    def see(self, count: ErrorCount | None, now_s: float) -> None:
-        if count is None:  # It may be absent for a window while locked.
-            return
-        first, first_s = self._first = self._first or (count, now_s)
-        gain = ErrorCount(count.errors - first.errors, count.total - first.total)
-        if gain.errors < self.gain.errors or gain.total < self.gain.total:
-            raise DeviceReplyError("the tuner's counter ran backwards: restart the Pi")
-        if gain != self.gain:
-            self.gain, self.seconds = gain, now_s - first_s
-
-
 def _programmes(bench: Bench, setting: _Setting) -> list[Reading]:
-    from measurements.stream import StreamMonitor, stream_readings
+    from appliance.procedures.tuner_stream import tuner_stream_readings
 
     bench.progress("Reading the programmes")
-    tuner, monitor = bench.rack.tuner(), StreamMonitor()
+    tuner = bench.rack.tuner()
     try:
-        if not tuner.status().locked:
+        if setting.doubt or not tuner.status().locked:
             return []
-        monitor.feed(tuner.read_stream(_STREAM_S))
+        stream = tuner.read_stream(
+            _JUDGED_STREAM_S if "stream_errors" in bench.limits else _STREAM_S
+        )
         bench.rack.rf_path().connect(bench.transmitter.port, setting.attenuation_db)
     except DeviceError as error:
         return [unavailable(check, str(error), _METHOD) for check in ("services", "stream_errors")]
-    return stream_readings(monitor)
+    return tuner_stream_readings(stream)

@@ -22,6 +22,10 @@ from measurements.channel import Channel
 # The API promises bits after LDPC in its "post" counter. Of the drivers read, only this one keeps
 # the promise: cxd2841er counts before LDPC, si2168 invents its total, and mn88473 has none.
 _COUNT_AFTER_LDPC = {"Sony CXD2880"}
+# This one reads the level when it is asked. Another may not: si2157 reads it every 2 s, and tuning
+# does not clear the last reading.
+_LEVEL_ON_REQUEST = {"Sony CXD2880"}
+_LEVEL_REFRESH_S = 2.5
 _SYSTEMS = {"dvb": abi.SYS_DVBT2, "dvb-t2": abi.SYS_DVBT2, "dvb-t": abi.SYS_DVBT}
 _MODE = {
     "fft": (abi.DTV_TRANSMISSION_MODE, abi.fft_sizes),
@@ -61,6 +65,7 @@ class DvbTuner:
         self.counts_after_ldpc = self.identity.model in _COUNT_AFTER_LDPC
 
     def tune(self, channel: Channel, plp: int | None) -> None:
+        """Returns once the level is this signal's. Tune again after each change to the RF path."""
         system = _SYSTEMS.get(channel.system)
         if system is None or system not in self._systems:
             raise UnsupportedError(
@@ -81,6 +86,8 @@ class DvbTuner:
         ]
         self._exchange(abi.FE_SET_PROPERTY, settings)
         self._tuned_to_t2 = system == abi.SYS_DVBT2
+        if self.identity.model not in _LEVEL_ON_REQUEST:
+            self._clock.sleep(_LEVEL_REFRESH_S)
 
     def status(self) -> TunerStatus:
         flags = ctypes.c_uint32()

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from appliance.procedures.sampling import site_capture
+from appliance.procedures.tuner_counters import Counters
 from appliance.survey.measuring.kit import Kit
 from appliance.survey.measuring.tuning import POLL_S, tune
-from hal.errors import DeviceReplyError
 from hal.protocols import TunerStatus
 from measurements.coverage.model import ErrorCount
 from measurements.coverage.places import COUNT_S, MAX_LBER
@@ -14,6 +14,7 @@ from measurements.errors import MastwatchError
 Counter = Callable[[Kit], ErrorCount]
 
 _COUNTER_WAIT_S = 10.0
+_SLOWEST_COUNT = 4  # Seconds of waiting for each second counted.
 # Outside this range a tuner fails by itself.
 _WEAKEST_DBM, _STRONGEST_DBM = -80.0, -10.0
 _CAPTURE_S = 4.0
@@ -45,33 +46,20 @@ def _by_tuner(kit: Kit) -> ErrorCount:
 
 
 def _watch_tuner(kit: Kit) -> tuple[ErrorCount, TunerStatus]:
-    """Only what the counters gain while we watch. Their first window may hold the locking."""
-    clock, tuner = kit.rack.clock, kit.rack.tuner()
-    first: TunerStatus | None = None
-    began_s = first_s = clock.monotonic()
-    errors = bits = 0
-    seconds = 0.0
-    while seconds < COUNT_S:
-        kit.step(f"LBER: {seconds:.0f} of {COUNT_S:.0f} s")
-        status, now_s = tuner.status(), clock.monotonic()
-        if not status.locked:
-            return ErrorCount(None, seconds, lost_lock=True), status
-        if now_s - began_s > seconds + _COUNTER_WAIT_S:
+    clock, tuner, counters = kit.rack.clock, kit.rack.tuner(), Counters(kit.signal.channel)
+    began_s = clock.monotonic()
+    while counters.seconds < COUNT_S:
+        kit.step(f"LBER: {counters.seconds:.0f} of {COUNT_S:.0f} s")
+        status = tuner.status()
+        counters.see(status)
+        # A frame that BCH cannot correct is a break in the picture, whatever was counted.
+        if not status.locked or counters.packets.errors:
+            return ErrorCount(None, round(counters.seconds, 1), lost_lock=True), status
+        if clock.monotonic() - began_s > _SLOWEST_COUNT * counters.seconds + _COUNTER_WAIT_S:
             raise UncountedError("the tuner's counter stands still")
-        if first is None and status.after_ldpc:
-            first, first_s = status, now_s
-        if first and first.after_ldpc and status.after_ldpc:
-            if first.blocks and status.blocks and status.blocks.errors > first.blocks.errors:
-                # A frame that BCH cannot correct is a break in the picture, whatever was counted.
-                return ErrorCount(None, seconds, lost_lock=True), status
-            more_errors = status.after_ldpc.errors - first.after_ldpc.errors
-            more_bits = status.after_ldpc.total - first.after_ldpc.total
-            if more_errors < errors or more_bits < bits:
-                raise DeviceReplyError("the tuner's counter ran backwards: restart the Pi")
-            if more_bits > bits:
-                errors, bits, seconds = more_errors, more_bits, now_s - first_s
         clock.sleep(POLL_S)
-    return ErrorCount(errors / bits, round(seconds, 1), bits), status
+    count = counters.after_ldpc
+    return ErrorCount(count.errors / count.total, round(counters.seconds, 1), count.total), status
 
 
 def _by_decoding(kit: Kit) -> ErrorCount:

@@ -116,7 +116,7 @@ def test_a_count_is_neither_resumed_after_a_long_pause_nor_carried_on_for_ever()
 
 
 @pytest.mark.parametrize(
-    ("limits", "verdict"), [({}, None), ({"lber": Limit(max=0)}, "inconclusive")]
+    ("limits", "verdict"), [({"lber": Limit()}, None), ({"lber": Limit(max=0)}, "inconclusive")]
 )
 def test_a_limit_that_counting_cannot_prove_takes_one_stretch(limits, verdict):
     with simulated_bench() as bench:

@@ -1,0 +1,60 @@
+"""What a tuner's error counters gain while they are watched, and how much signal that is."""
+
+import math
+from fractions import Fraction
+
+from hal.errors import DeviceReplyError
+from hal.protocols import ErrorCount, TunerStatus
+from measurements.channel import Channel
+
+# The TV HAT's driver makes a window the largest power of two of FEC blocks that fits in a second.
+_SHORTEST_WINDOW_S = 0.5
+_LARGEST_BLOCK_BITS = 54_000  # A window of one block means that the driver could not read the mode.
+_BITS_PER_CELL = {"QPSK": 2, "16-QAM": 4, "64-QAM": 6, "256-QAM": 8}
+_EXTENDED_CARRIERS = 27841 / 27265
+
+
+class Counters:
+    """Gains since each counter was first seen, because its first window may hold the locking."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.after_ldpc = self.before_ldpc = self.packets = ErrorCount(0, 0)
+        self._channel = channel
+        self._first: dict[str, ErrorCount] = {}
+        self._window_bits = 0  # The counter grows by whole windows, so one holds no more than this.
+        self._by_rate_s = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """The least time that the bits can have taken. The clock counts skipped windows too."""
+        if self._window_bits <= _LARGEST_BLOCK_BITS:
+            return self._by_rate_s
+        return max(self._by_rate_s, self.after_ldpc.total / self._window_bits * _SHORTEST_WINDOW_S)
+
+    def see(self, status: TunerStatus) -> None:
+        bits_before = self.after_ldpc.total
+        self.after_ldpc = self._gain("after", status.after_ldpc, self.after_ldpc)
+        self.before_ldpc = self._gain("before", status.before_ldpc, self.before_ldpc)
+        self.packets = self._gain("packets", status.blocks, self.packets)
+        if bits := self.after_ldpc.total - bits_before:
+            self._window_bits = math.gcd(self._window_bits, bits)
+            self._by_rate_s += bits / _highest_bit_rate(self._channel, status)
+
+    def _gain(self, name: str, count: ErrorCount | None, so_far: ErrorCount) -> ErrorCount:
+        if count is None:  # It may be absent for a window while locked.
+            return so_far
+        first = self._first.setdefault(name, count)
+        gain = ErrorCount(count.errors - first.errors, count.total - first.total)
+        if gain.errors < so_far.errors or gain.total < so_far.total:
+            raise DeviceReplyError("the tuner's counter ran backwards: restart the Pi")
+        return gain
+
+
+def _highest_bit_rate(channel: Channel, status: TunerStatus) -> float:
+    """After LDPC, if this PLP had every cell and there were no pilots."""
+    mode = status.mode
+    guard = Fraction(mode.get("guard_interval", "1/128"))
+    bits = _BITS_PER_CELL[mode.get("modulation", "256-QAM")] * Fraction(
+        mode.get("code_rate", "5/6")
+    )
+    return channel.signal_bandwidth_hz * _EXTENDED_CARRIERS * float(bits / (1 + guard))
