@@ -13,7 +13,7 @@ from measurements.capture import Capture, Samples
 from measurements.errors import InputError
 from measurements.trace import Trace
 
-_BLOCK = 1 << 17
+BLOCK = 1 << 17
 _STEP_HZ = 4e3
 _BINS_PER_POINT = 4
 _MIN_POINTS, _MAX_POINTS = 64, 1 << 15
@@ -41,17 +41,17 @@ def power_spectrum(
     window, hop = _window(size), size // 2
     total, segments = np.zeros(size), 0
     both_parts = np.repeat(window, 2)  # Real arithmetic on I and Q is twice as fast as complex.
-    room = np.empty((_BLOCK // hop, 2 * size), np.float32)
+    room = np.empty((BLOCK // hop, 2 * size), np.float32)
     # A second core transforms each block while this one looks at it and reads the next.
     with ThreadPoolExecutor(1) as pool:
         transformed = pool.submit(lambda: 0)
-        for start in range(0, capture.length, _BLOCK):
-            raw = capture.read(start, _BLOCK + hop)
+        for start in range(0, capture.length, BLOCK):
+            raw = capture.read(start, BLOCK + hop)
             block = centred(raw)
             earlier = transformed
             transformed = pool.submit(_add_powers, block, both_parts, room, total)
             segments += earlier.result()
-            on_block(raw[:_BLOCK], block)
+            on_block(raw[:BLOCK], block)
         segments += transformed.result()
     if not np.isfinite(total).all():
         raise InputError("the recording holds samples that are not numbers: check its data type")
