@@ -27,7 +27,7 @@ def open_device(wiring: Wiring) -> IqSource:
         pad_db = 0.0 if wiring.site.attenuator else _SIMULATED_PAD_DB
         name = wiring.site.simulation.sdr if wiring.site.simulation else None
         model = MODELS[name] if name else None
-        radio = SimulatedRadio(wiring.world, sdr.sample_rate_hz, pad_db - sdr.gain_db, model)
-        source = Recorder(radio)
+        gain_db = model.true_gain_db(sdr.gain_db) if model else sdr.gain_db
+        source = Recorder(SimulatedRadio(wiring.world, sdr.sample_rate_hz, pad_db - gain_db, model))
     wiring.cleanup.callback(source.close)
     return source

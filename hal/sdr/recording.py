@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import weakref
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import IO, Protocol
 
@@ -20,8 +21,11 @@ MAX_DURATION_S = 600.0
 USUAL_FULL_SCALE = 127 / 128
 # I and Q are kept in 16 bits each, which is more than these radios' converters give.
 _FULL_SCALE = 32767
-_SAMPLE_BYTES = 4
+SAMPLE_BYTES = 4
 _SPARE_BYTES = 100_000_000
+
+# Puts bytes at a position in a scratch file.
+Write = Callable[[bytes, int], None]
 
 
 class GapError(DeviceError):
@@ -55,35 +59,45 @@ class Radio(Protocol):
     def close(self) -> None: ...
 
 
-def record(radio: Radio, count: int, descriptor: int) -> None:
-    """Fills the file with `count` samples. A gap discards them all, and it starts again."""
+def record(radio: Radio, count: int, write: Write) -> None:
+    """Writes `count` samples. A gap discards them all, and it starts again."""
     for attempt in range(1, ATTEMPTS + 1):
         try:
             with radio.stream() as stream:
-                _copy(stream, count, descriptor)
+                _copy(stream, count, write)
             return
         except GapError as gap:
             if attempt == ATTEMPTS:
                 raise GapError(
                     f"the SDR lost samples in {ATTEMPTS} captures running ({gap}): "
-                    "give it a USB port of its own, or lower sdr.sample_rate_hz"
+                    "give it a USB port of its own, stop other busy programs, or lower "
+                    "sdr.sample_rate_hz"
                 ) from gap
 
 
-def _copy(stream: Stream, count: int, descriptor: int) -> None:
+def _copy(stream: Stream, count: int, write: Write) -> None:
     done = 0
     while done < count:
         parts = stream.read(count - done).view(np.float32)
         if not np.isfinite(parts).all():
             raise DeviceReplyError("the SDR sent samples that are no numbers: replug it")
         data = np.rint(np.clip(parts, -1, 1) * np.float32(_FULL_SCALE)).astype(np.int16)
+        write(data.tobytes(), done * SAMPLE_BYTES)
+        done += len(parts) // 2
+
+
+def file_writer(descriptor: int, count: int) -> Write:
+    """Writes straight to the scratch file of a capture of `count` samples."""
+
+    def write(data: bytes, position: int) -> None:
         try:
-            written = os.pwrite(descriptor, data.data, done * _SAMPLE_BYTES)
+            written = os.pwrite(descriptor, data, position)
         except OSError as error:
             raise UnsupportedError(_no_room(count)) from error
-        if written < data.nbytes:
+        if written < len(data):
             raise UnsupportedError(_no_room(count))
-        done += len(parts) // 2
+
+    return write
 
 
 def sample_count(duration_s: float, sample_rate_hz: float) -> int:
@@ -96,13 +110,13 @@ def scratch_capture(
     count: int, sample_rate_hz: float, center_hz: float, full_scale: float
 ) -> tuple[Capture, IO[bytes]]:
     """A capture, and the nameless file to `record` it into, which goes when the capture does."""
-    if shutil.disk_usage(tempfile.gettempdir()).free < count * _SAMPLE_BYTES + _SPARE_BYTES:
+    if shutil.disk_usage(tempfile.gettempdir()).free < count * SAMPLE_BYTES + _SPARE_BYTES:
         raise UnsupportedError(_no_room(count))
     file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
 
     def read(start: int, wanted: int) -> Samples:
-        size = max(min(wanted, count - start), 0) * _SAMPLE_BYTES
-        data = os.pread(file.fileno(), size, start * _SAMPLE_BYTES)
+        size = max(min(wanted, count - start), 0) * SAMPLE_BYTES
+        data = os.pread(file.fileno(), size, start * SAMPLE_BYTES)
         return (np.frombuffer(data, np.int16) / np.float32(_FULL_SCALE)).view(np.complex64)
 
     weakref.finalize(read, file.close)
@@ -113,7 +127,7 @@ def scratch_capture(
 
 def _no_room(count: int) -> str:
     return (
-        f"{tempfile.gettempdir()} has no room for a capture of {count * _SAMPLE_BYTES / 1e6:.0f} "
+        f"{tempfile.gettempdir()} has no room for a capture of {count * SAMPLE_BYTES / 1e6:.0f} "
         "MB: free some, or point TMPDIR at a larger disk"
     )
 
@@ -130,7 +144,7 @@ class Recorder:
         count = sample_count(duration_s, rate_hz)
         tuned_hz = self._radio.tune(center_hz)
         capture, file = scratch_capture(count, rate_hz, tuned_hz, self._radio.full_scale)
-        record(self._radio, count, file.fileno())
+        record(self._radio, count, file_writer(file.fileno(), count))
         return capture
 
     def reference(self) -> ReferenceState:

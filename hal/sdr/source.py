@@ -21,13 +21,16 @@ from hal.errors import (
     UnsupportedError,
 )
 from hal.protocols import Identity, ReferenceState
-from hal.sdr.recording import ATTEMPTS, GapError, sample_count, scratch_capture
+from hal.sdr.module_log import ModuleLog
+from hal.sdr.recording import ATTEMPTS, SAMPLE_BYTES, GapError, sample_count, scratch_capture
 from hal.sdr.soapy import RadioSettings
+from hal.sdr.spool import MOST_BYTES
 from hal.sdr.worker import MAX_MESSAGE_BYTES
 from measurements.capture import Capture
 
 _OPEN_DEADLINE_S = 60.0  # A USRP loads its FPGA first.
 _CLOSE_DEADLINE_S = 2.0
+_SLOWEST_DISK_BYTES_S = 2e6
 _ERRORS = {
     each.__name__: each
     for each in (
@@ -45,6 +48,7 @@ class SoapySource:
 
     def __init__(self, settings: RadioSettings, deadline_s: float = 15.0) -> None:
         self._deadline_s = deadline_s
+        self._log = ModuleLog()
         self._link, far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with far_end:
             self._process = subprocess.Popen(
@@ -54,7 +58,7 @@ class SoapySource:
                 # Modules print banners and progress marks, which would spoil our own output.
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
+                stderr=self._log.file,
             )
         try:
             opened = self._ask("open", asdict(settings), _OPEN_DEADLINE_S)
@@ -68,7 +72,9 @@ class SoapySource:
         count = sample_count(duration_s, self._rate_hz)
         tuned_hz = self._ask("tune", center_hz, self._deadline_s)
         capture, file = scratch_capture(count, self._rate_hz, tuned_hz, self._full_scale)
-        self._ask("record", count, self._deadline_s + ATTEMPTS * duration_s, file.fileno())
+        saving_s = min(count * SAMPLE_BYTES, MOST_BYTES) / _SLOWEST_DISK_BYTES_S
+        deadline_s = self._deadline_s + ATTEMPTS * duration_s + saving_s
+        self._ask("record", count, deadline_s, file.fileno())
         return capture
 
     def reference(self) -> ReferenceState:
@@ -81,23 +87,26 @@ class SoapySource:
         self._process.kill()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_CLOSE_DEADLINE_S)
+        self._log.close()
 
     def _ask(self, command: str, argument: Any, deadline_s: float, *descriptors: int) -> Any:
+        self._log.clear()
         try:
             self._link.settimeout(deadline_s)
             socket.send_fds(self._link, [json.dumps([command, argument]).encode()], descriptors)
             reply = json.loads(self._link.recv(MAX_MESSAGE_BYTES))
         except TimeoutError as error:
             self._process.kill()
+            message = f"the SDR did not answer within {deadline_s:.0f} s: replug it"
+            message = self._log.explained(message)
             self.close()
-            raise DeviceTimeoutError(
-                f"the SDR did not answer within {deadline_s:.0f} s: replug it"
-            ) from error
+            raise DeviceTimeoutError(message) from error
         except (OSError, ValueError) as error:
-            self.close()
-            raise DeviceError(
+            message = self._log.explained(
                 "the SDR's SoapySDR module stopped: replug the radio, and try SoapySDRUtil --probe"
-            ) from error
+            )
+            self.close()
+            raise DeviceError(message) from error
         if "error" in reply:
-            raise _ERRORS.get(reply["error"], DeviceError)(reply["message"])
+            raise _ERRORS.get(reply["error"], DeviceError)(self._log.explained(reply["message"]))
         return reply["value"]

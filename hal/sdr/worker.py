@@ -10,8 +10,9 @@ import threading
 from dataclasses import asdict
 from typing import Any
 
-from hal.sdr.recording import record
+from hal.sdr.recording import file_writer, record
 from hal.sdr.soapy import RadioSettings, SoapyRadio
+from hal.sdr.spool import Spool, spare_memory_bytes
 from measurements.errors import MastwatchError
 
 MAX_MESSAGE_BYTES = 65536
@@ -33,7 +34,8 @@ def serve(link: socket.socket) -> None:
             elif command == "tune":
                 value = radio.tune(argument)
             elif command == "record":
-                record(radio, argument, descriptors[0])
+                with Spool(file_writer(descriptors[0], argument), spare_memory_bytes()) as spool:
+                    record(radio, argument, spool.write)
             else:
                 value = radio.reference()
             reply = {"value": value}

@@ -1,13 +1,24 @@
 """The simulated radios, as data. docs/sdr.md gives each figure's source, and marks the guesses."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from hal.sdr.gains import Gain, airspy_gain, sdrplay_gain
 from hal.simulated.filters import Butterworth, Filter, Gains, Offsets, RaisedCosine, Tilt
 
 _FILTERS_AT_HZ = 10e6
+
+
+@dataclass(frozen=True)
+class GainElement:
+    """One of a module's gain controls. A gain reduction has a negative `db_per_step`."""
+
+    name: str
+    db_per_step: float
+    step_of_least_gain: int = 0
 
 
 @dataclass(frozen=True)
@@ -32,11 +43,24 @@ class RadioModel:
     tuning_octave_hz: float | None = None
     real_if: bool = False
     reports_reference: bool = False
+    # For a module whose gain is not in dB: its controls, and the real driver's choice of them.
+    gain_elements: tuple[GainElement, ...] = ()
+    chosen_gain: Callable[[float], Gain] | None = None
 
     @property
     def full_scale(self) -> float:
         """The value of I or Q at the converter's highest code."""
         return (0.5 if self.real_if else 1.0) * (1 - 2.0 ** (1 - self.bits))
+
+    def true_gain_db(self, asked_db: float) -> float:
+        """Above its least gain, once the driver has set `sdr.gain_db`."""
+        if self.chosen_gain is None:
+            return max(asked_db, 0.0)
+        steps = self.chosen_gain(asked_db).elements
+        return sum(
+            (steps[each.name] - each.step_of_least_gain) * each.db_per_step
+            for each in self.gain_elements
+        )
 
     def gains(self, offsets_hz: Offsets, sample_rate_hz: float) -> Gains:
         """The response of all the filters before the converter."""
@@ -68,10 +92,12 @@ MODELS = {
         tuning_step_hz=25e6 / 2**18,
         tuning_octave_hz=1770e6 / 4,
         real_if=True,
+        gain_elements=(GainElement("LNA", 2.3), GainElement("MIX", 1.2), GainElement("VGA", 2.9)),
+        chosen_gain=airspy_gain,
     ),
     "hackrf": RadioModel(
         "HackRF One",
-        (Butterworth(5e6, 5),),
+        (Butterworth(5.35e6, 5),),
         bits=8,
         converter_noise_dbfs_hz=-124,
         tuner_noise_dbfs_hz=-128,
@@ -82,7 +108,7 @@ MODELS = {
         tuning_step_hz=30e6 / 2**20,
     ),
     "sdrplay": RadioModel(
-        "SDRplay RSP",
+        "SDRplay RSP1A",
         (Butterworth(4e6, 7),),
         bits=8,
         converter_noise_dbfs_hz=-126,
@@ -92,10 +118,12 @@ MODELS = {
         phase_noise_corner_hz=60e3,
         dc_dbfs=-55,
         tuning_step_hz=3.0,
+        gain_elements=(GainElement("IFGR", -1, 59), GainElement("RFGR", -7.1, 9)),
+        chosen_gain=lambda gain_db: sdrplay_gain(gain_db, "RSP1A", 600e6, 9),
     ),
     "usrp": RadioModel(
         "USRP B200",
-        (Butterworth(7e6, 3), RaisedCosine(4.2e6, 5.8e6)),
+        (Butterworth(7.5e6, 3), RaisedCosine(4.25e6, 5.75e6)),
         bits=12,
         converter_noise_dbfs_hz=-140,
         tuner_noise_dbfs_hz=-138,

@@ -39,9 +39,23 @@ def radio(module_folder, monkeypatch):
 
     def open_radio(fault="none", device=None, **settings):
         device = device or f"driver=counter,fault={fault}"
-        return closing(SoapySource(RadioSettings(device, 1e6, **settings), deadline_s=60))
+        settings = {"sample_rate_hz": 1e6, **settings}
+        return closing(SoapySource(RadioSettings(device, **settings), deadline_s=60))
 
     return open_radio
+
+
+@pytest.fixture
+def settings_of(radio, tmp_path):
+    """What a radio like a real one is set to when it starts to receive."""
+
+    def started_with(like, center_hz=522e6, **settings):
+        log = tmp_path / "settings"
+        with radio(device=f"driver=counter,like={like},log={log}", **settings) as sdr:
+            sdr.capture(center_hz, 0.001)
+        return {name: float(value) for name, value in map(str.split, log.read_text().splitlines())}
+
+    return started_with
 
 
 def assert_unbroken(capture, stream):
@@ -91,7 +105,7 @@ def test_a_gap_discards_what_came_before_it(radio):
         ("jump", GapError, "time stamps"),
         ("slow", GapError, "slowly"),
         ("timeout", DeviceTimeoutError, "no samples"),
-        ("crash", DeviceError, "module stopped"),
+        ("crash", DeviceError, "module stopped.*said: libusb: assertion failed$"),
         ("nan", DeviceReplyError, "no numbers"),
         ("refuse", DeviceReplyError, "PLL not locked"),
     ],
@@ -130,9 +144,52 @@ def test_an_absent_reference_is_reported(radio):
         ({"antenna": "RX2"}, DeviceReplyError, "sdr.antenna"),
         ({"fault": "rate"}, DeviceReplyError, "lists its rates"),
         ({"fault": "two"}, DeviceMissingError, "2 radios match"),
+        ({"fault": "images"}, DeviceMissingError, "usrp_b200_fw.hex.*uhd_images_downloader"),
+        ({"fault": "filter,like=RSP1A"}, DeviceReplyError, "filter is 0.2 MHz wide"),
+        ({"fault": "gain,like=RSP1A"}, DeviceReplyError, "sdr.gain_db"),
+        ({"fault": "none,like=Airspy", "gain_db": 110}, DeviceReplyError, "sdr.gain_db"),
         ({"fault": "pluto"}, UnsupportedError, "lost samples"),
     ],
 )
 def test_a_radio_that_is_not_as_asked_is_not_opened(radio, settings, error, words):
     with pytest.raises(error, match=words):
         radio(**settings)
+
+
+@pytest.mark.parametrize(
+    ("like", "settings", "expected"),
+    [
+        ("RSP1A", {"sample_rate_hz": 10e6}, {"IFGR": 59, "RFGR": 9, "bandwidth": 8e6}),
+        ("RSPdx", {}, {"IFGR": 59, "RFGR": 20, "bandwidth": 600e3}),
+        ("RSPdx", {"center_hz": 200e6}, {"IFGR": 59, "RFGR": 26, "bandwidth": 600e3}),
+        ("RSP9", {"gain_db": 10}, {"IFGR": 49, "RFGR": 9, "bandwidth": 600e3}),
+        ("Airspy", {"gain_db": 20}, {"LNA": 0, "MIX": 0, "VGA": 7, "bandwidth": 0}),
+        ("HackRF", {"sample_rate_hz": 9.5e6}, {"PGA": 0, "bandwidth": 9e6}),
+        ("b200", {"sample_rate_hz": 10e6, "gain_db": 30}, {"PGA": 30, "bandwidth": 15e6}),
+        ("Lime", {}, {"PGA": -12, "bandwidth": 200e3}),
+    ],
+)
+def test_gain_counts_from_the_least_and_the_filter_suits_the_rate(
+    settings_of, like, settings, expected
+):
+    assert settings_of(like, **settings) == expected
+
+
+def test_an_airspy_clips_at_half_of_the_others_full_scale(radio):
+    with radio("none,like=Airspy") as sdr:
+        assert sdr.capture(522e6, 0.001).full_scale == pytest.approx(0.5, abs=0.001)
+
+
+def test_a_transfer_that_the_module_drops_without_a_word_discards_the_capture(radio):
+    with radio("drop-once,like=Airspy") as sdr:
+        samples = sdr.capture(522e6, 0.4).read(0, 400_000)
+    assert set(np.diff(np.rint(samples.real * 1000)) % 1000) == {1}
+    assert samples.imag.max() < -0.15  # Not the first stream.
+
+
+def test_an_unplugged_airspy_is_not_taken_for_a_slow_one(radio):
+    with (
+        radio("unplugged,like=Airspy") as sdr,
+        pytest.raises(DeviceTimeoutError, match="no samples"),
+    ):
+        sdr.capture(522e6, 0.1)

@@ -23,7 +23,9 @@ def dbm(samples):
 
 
 def density_db(samples, offset_hz, within_hz):
-    hz, density = signal.welch(samples, RATE_HZ, "blackmanharris", 4096, return_onesided=False)
+    hz, density = signal.welch(
+        samples, RATE_HZ, "blackmanharris", 4096, detrend=False, return_onesided=False
+    )
     return 10 * np.log10(density[np.abs(hz - offset_hz) < within_hz].mean())
 
 
@@ -76,3 +78,32 @@ def test_a_taps_filter_shapes_the_channel_and_its_coupling_sets_the_level():
     assert dbm(samples) == pytest.approx(-15 + 10 * np.log10(0.55), abs=0.1)
     step_db = density_db(samples, -2e6, 1e6) - density_db(samples, 2e6, 1e6)
     assert step_db == pytest.approx(10, abs=0.2)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_skirts_follow_the_sidebands_far_from_the_channel(side):
+    sidebands = ((-6e6, 70), (-12e6, 95), (6e6, 60), (12e6, 85))
+    world = world_of(replace(MUX, level_dbm=40, sidebands=sidebands))
+    in_band_db = 40 - 10 * np.log10(7.61e6)
+    for tuned_hz, at_hz, below_db in ((6e6, 6e6, 65), (6e6, 9e6, 77.5), (13e6, 12e6, 90)):
+        samples = samples_at_input(world, CENTER_HZ + side * tuned_hz, RATE_HZ, 200_000)
+        found_db = in_band_db - density_db(samples, side * (at_hz - tuned_hz), 100e3)
+        assert found_db == pytest.approx(below_db - 5 * side, abs=0.4)
+
+
+def test_a_spur_is_a_tone():
+    world = world_of(replace(MUX, spurs=((534.5e6, -50),)))
+    samples = samples_at_input(world, 534e6, RATE_HZ, 50_000)
+    assert dbm(np.fft.fft(samples, norm="forward")[2500]) == pytest.approx(-45, abs=0.1)
+
+
+@pytest.mark.parametrize(("center_hz", "level_dbm"), [(CENTER_HZ, 5 - 35), (500e6, -10 - 36)])
+def test_other_ports_leak_through_the_switch(center_hz, level_dbm):
+    world = world_of(port=2, tone_port=4, isolation_db=35)
+    samples = samples_at_input(world, center_hz, RATE_HZ, 200_000)
+    assert dbm(samples) == pytest.approx(level_dbm, abs=0.1)
+
+
+def test_a_radio_slower_than_the_signal_gets_its_share():
+    samples = samples_at_input(world_of(), CENTER_HZ + 1e6, 2.5e6, 100_000)
+    assert dbm(samples) == pytest.approx(5 + 10 * np.log10(0.975 * 2.5 / 7.61), abs=0.15)
