@@ -26,7 +26,7 @@ WAYS = {
     "occupied_bandwidth": Ways({"analyzer": "swept", "sdr": "iq"}, "15m"),
     "shoulder_lower": Ways({"analyzer": "swept", "sdr": "iq"}, "15m"),
     "shoulder_upper": Ways({"analyzer": "swept", "sdr": "iq"}, "15m"),
-    "mask": Ways({"analyzer": "swept"}, "1h"),
+    "mask": Ways({"analyzer": "swept", "sdr": "iq"}, "1h"),
     "sideband_lower": Ways({"analyzer": "sideband"}, "1d", needs_table=True),
     "sideband_upper": Ways({"analyzer": "sideband"}, "1d", needs_table=True),
     "spurious": Ways({"analyzer": "spurious"}, "1d", needs_table=True),
@@ -66,6 +66,8 @@ def _is_usual(site: Site, transmitter: Transmitter, check: str) -> bool:
         return False
     if check == "mask" and transmitter.has_no_limit(check):
         return False
+    if check == "mask" and not site.analyzer:  # An SDR seldom reaches far enough to pass it.
+        return check in transmitter.measure_with
     return instrument_for(site, transmitter, check) is not None
 
 

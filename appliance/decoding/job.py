@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from measurements.channel import Channel
 from measurements.dvbt2.reception import Reception
+from measurements.iq.passband import Passband
 from measurements.results import Reading
 from measurements.stream import StreamMonitor
 from measurements.timebase import Timebase
@@ -15,6 +16,8 @@ class Job:
     plp: int | None = None
     timebase: Timebase | None = None
     monitor: StreamMonitor | None = None  # To be fed with the transport stream.
+    residual_mer_db: float | None = None
+    passband: Passband | None = None  # The SDR's, to be taken out of the amplitude response.
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,26 @@
 """`mer` and `lber` with their parts, from the SDR's IQ."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
 from appliance.decoding.job import Findings, Job
 from appliance.decoding.process import Decoder
+from appliance.procedures import radio
 from appliance.procedures.bench import Bench
 from appliance.procedures.counting import Stretch, count_lber
 from appliance.procedures.reference import with_timebase
-from appliance.procedures.sampling import prove_switch_by_sdr, site_capture
+from appliance.procedures.retuning import prove_switch_by_sdr, signal_reading
+from appliance.procedures.sampling import linear_level, site_capture
 from appliance.site.expected import signalling_reading
 from measurements.capture import Capture
 from measurements.checks import CHECKS, unavailable
 from measurements.errors import MastwatchError
+from measurements.iq.converter import is_overloaded
+from measurements.iq.image import Image, image_of, without_image
+from measurements.iq.passband import Passband
 from measurements.results import Reading
+from measurements.spectrum.presence import is_on_air
 from measurements.stream import StreamMonitor, stream_readings
 from measurements.stream.monitor import PID_PERIOD_S
 
@@ -23,6 +30,9 @@ _ENDS_S = 0.5
 _MER_S = 0.3
 _SDT_PERIOD_S = 2.0
 _LONGEST_S = 4.0  # 40 MB of scratch file for each second.
+_LOOKED_AT = 1 << 20
+_FLAT_DB = 0.5
+_DROOP_ERROR = 0.1  # Of the droop: the passband is measured in steps, and bends between them.
 _MODE_DETAILS = ("plp", "modulation", "code_rate")
 
 
@@ -33,15 +43,11 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     with Decoder(lambda: bench.progress("Decoding DVB-T2")) as decoder:
         bench.once(prove_switch_by_sdr)
         counter = _Counter(bench, decoder)
-        readings = []
+        readings: list[Reading] = []
         if "mer" in checks:
             # LBER's first stretch comes from the same capture.
             seconds, monitor = counter.next_capture(0) if "lber" in checks else (_MER_S, None)
-            capture, timebase = with_timebase(bench, "sdr", lambda: _capture(bench, seconds))
-            job = Job(bench.channel, bench.transmitter.plp, timebase, monitor)
-            counter.waiting = decoder.decode(capture, job)
-            del capture
-            readings += _mer(bench, counter.waiting)
+            counter.waiting, readings = _mer(bench, decoder, seconds, monitor)
         if "lber" in checks:
             try:
                 readings += counter.readings()
@@ -50,21 +56,52 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     return readings
 
 
-def _capture(bench: Bench, seconds: float) -> Capture:
-    capture = site_capture(bench, seconds + _ENDS_S)
+def _capture(bench: Bench, seconds: float) -> tuple[Capture, Image]:
+    """Tuned off centre, and with the SDR's image taken out."""
+    attenuation_db = bench.once(linear_level).attenuation_db
+    shift_hz = radio.off_centre_hz(bench)
+    capture = site_capture(bench, seconds + _ENDS_S, shift_hz, attenuation_db)
     # Raises if the path has not held, as the samples may then be another transmitter's.
-    bench.rack.rf_path().connect(bench.transmitter.port, bench.setup["sdr_attenuation_db"])
-    return capture
+    bench.rack.rf_path().connect(bench.transmitter.port, attenuation_db)
+    image = image_of(capture)
+    # On centre, the image may be the transmitter's. Clipped samples must stay as they are.
+    if not shift_hz or is_overloaded(replace(capture, length=min(capture.length, _LOOKED_AT))):
+        return capture, Image(0j, image.power)
+    return without_image(capture, image), image
 
 
-def _mer(bench: Bench, findings: Findings) -> list[Reading]:
+def _mer(
+    bench: Bench, decoder: Decoder, seconds: float, monitor: StreamMonitor | None
+) -> tuple[Findings, list[Reading]]:
+    (capture, image), timebase = with_timebase(bench, "sdr", lambda: _capture(bench, seconds))
+    job = Job(bench.channel, bench.transmitter.plp, timebase, monitor)
+    if is_on_air(bench.once(signal_reading)):
+        residual_db = radio.residual_mer_db(radio.residual_parts(bench, capture, image))
+        job = replace(job, residual_mer_db=residual_db, passband=radio.passband(bench))
+    findings = decoder.decode(capture, job)
     readings = [
-        each for each in findings.readings if "mer" in (each.check, CHECKS[each.check].part_of)
+        _behind_filter(bench, each, job.passband)
+        for each in findings.readings
+        if "mer" in (each.check, CHECKS[each.check].part_of)
     ]
     expected = bench.transmitter.expect
     if expected and expected.given:
         readings.append(signalling_reading(expected, findings.reception.mode))
-    return readings
+    return findings, readings
+
+
+def _behind_filter(bench: Bench, reading: Reading, passband: Passband | None) -> Reading:
+    """The passband's amplitude is measured and taken out, but its phase is not known."""
+    if passband is None or reading.value is None:
+        return reading
+    droop_db = passband.droop_db(bench.channel.signal_bandwidth_hz / 2 + radio.off_centre_hz(bench))
+    if reading.check == "amplitude_response":
+        error_db = 2 * passband.error_db + _DROOP_ERROR * droop_db
+        return replace(reading, uncertainty=(reading.uncertainty or 0) + error_db)
+    if reading.check in ("phase_response", "group_delay") and droop_db > _FLAT_DB:
+        advice = "the SDR's filter bends the phase within the channel: use an SDR with a wider one"
+        return replace(reading, low=0.0, high=math.inf, advice=advice)
+    return reading
 
 
 class _Counter:
@@ -98,7 +135,7 @@ class _Counter:
         if findings is None:
             seconds, monitor = self.next_capture(wanted_s)
             job = Job(bench.channel, bench.transmitter.plp, monitor=monitor)
-            findings = self._decoder.decode(_capture(bench, seconds), job)
+            findings = self._decoder.decode(_capture(bench, seconds)[0], job)
         bench.memory["stream"] = findings.monitor
         return _stretch(findings)
 

@@ -9,6 +9,7 @@ from appliance.site.model import Site
 from appliance.site.reference import ReferenceSection
 from hal.errors import UnsupportedError
 from hal.protocols import ReferenceState, Sweep
+from measurements.iq.synthesiser import TuningError, tuning_error
 from measurements.results import Reading
 from measurements.timebase import Timebase
 from measurements.tone import Tone, find_tone
@@ -50,7 +51,24 @@ def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) ->
         return value, Timebase(doubt=str(after))
     if len(states) > 1:
         return value, Timebase(doubt=f"the {receiver} changed its reference: check its cable")
+    if receiver == "sdr":
+        error = tone_tuning_error(bench)
+        before, after = (
+            replace(
+                tone,
+                frequency_hz=tone.frequency_hz - error.error_hz,
+                uncertainty_hz=tone.uncertainty_hz + error.uncertainty_hz,
+            )
+            for tone in (before, after)
+        )
     return value, _measured(section, before, after)
+
+
+def tone_tuning_error(bench: Bench) -> TuningError:
+    """The SDR's, where it is tuned to read the reference tone."""
+    from appliance.procedures import radio
+
+    return radio.kept(bench, _tone_tuning_error) or radio.UNKNOWN_TUNING
 
 
 def with_lock_caveat(bench: Bench, receiver: Receiver, offset: Reading) -> Reading:
@@ -86,6 +104,23 @@ def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
     if isinstance(stray, Tone) and stray.level_db > tone.level_db - _PROOF_DB / 2:
         return f"port {bench.transmitter.port} shows the reference tone: check the RF switch"
     return None
+
+
+def _tone_tuning_error(bench: Bench) -> TuningError | None:
+    section, path = bench.site.reference, bench.rack.rf_path()
+    assert section is not None
+    path.connect(section.port, max(path.max_db - _PROOF_DB, 0))
+
+    def read_hz(shift_hz: float) -> float | None:
+        bench.progress("Measuring the SDR's tuning error")
+        tone = _sampled_tone(bench, section.frequency_hz, _search_span_hz(section), shift_hz)
+        return tone.frequency_hz if tone else None
+
+    return tuning_error(read_hz)
+
+
+def _search_span_hz(section: ReferenceSection) -> float:
+    return max(2e-6 * _SEARCH_PPM * section.frequency_hz, _LEAST_SEARCH_HZ)
 
 
 def _declared(bench: Bench, receiver: Receiver, states: set[ReferenceState]) -> Timebase:
@@ -129,10 +164,9 @@ def _tone(
     bench.progress("Measuring the reference tone")
     path = bench.rack.rf_path()
     path.connect(section.port, max(path.max_db - below_max_db, 0))
-    span_hz = max(2e-6 * _SEARCH_PPM * section.frequency_hz, _LEAST_SEARCH_HZ)
     find = _swept_tone if receiver == "analyzer" else _sampled_tone
     try:
-        tone = find(bench, section.frequency_hz, span_hz)
+        tone = find(bench, section.frequency_hz, _search_span_hz(section))
     except UnsupportedError as error:
         return f"the reference tone cannot be measured: {error}"
     return tone or (
@@ -159,10 +193,12 @@ def _swept_tone(bench: Bench, frequency_hz: float, span_hz: float) -> Tone | Non
         bench.progress("Measuring the reference tone")
 
 
-def _sampled_tone(bench: Bench, frequency_hz: float, span_hz: float) -> Tone | None:
+def _sampled_tone(
+    bench: Bench, frequency_hz: float, span_hz: float, shift_hz: float = 0.0
+) -> Tone | None:
     """Tunes aside, since an SDR has a spike of its own at its centre."""
     from measurements.iq.welch import close_spectrum
 
-    capture = bench.rack.sdr().capture(frequency_hz + span_hz + 100e3, _TONE_S)
+    capture = bench.rack.sdr().capture(frequency_hz + span_hz + 100e3 + shift_hz, _TONE_S)
     trace = close_spectrum(capture, frequency_hz, span_hz)
     return find_tone(trace) if len(trace.level_db) > 2 else None

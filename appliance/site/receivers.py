@@ -32,6 +32,13 @@ class SdrSection(Section):
     reference_ppm: float | None = Field(
         None, ge=0, le=1000, description="How far its timebase may be off. Leave it out if unknown."
     )
+    phase_noise_deg: float = Field(
+        1.8,
+        gt=0,
+        le=10,
+        description="The most that its rms phase noise can be. Phase noise in the signal up to "
+        "this much is not held against a transmitter.",
+    )
 
 
 class TunerSection(Section):

@@ -1,0 +1,236 @@
+"""Signal, bandwidth, shoulders and the near mask, from an SDR that is tuned across the channel."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from appliance.calibration import mask_for
+from appliance.procedures import radio
+from appliance.procedures.advice import with_site_advice
+from appliance.procedures.bench import Bench
+from appliance.procedures.sampling import (
+    GLANCE_S,
+    QUIET_DB,
+    SPECTRUM_S,
+    level_dbfs,
+    site_capture,
+    skirt_level,
+    spectrum_of,
+    working_attenuation_db,
+)
+from appliance.procedures.switching import prove_switch
+from measurements.checks import unavailable
+from measurements.errors import InputError
+from measurements.iq.converter import rounding_density
+from measurements.iq.passband import FLAT, Passband
+from measurements.iq.readings import recording_of
+from measurements.iq.stitching import Stitched, Tunings, alias_free_hz, stitch, tunings_for
+from measurements.iq.welch import power_spectrum
+from measurements.results import Reading
+from measurements.spectrum.decibels import Array, Flags, from_db, to_db
+from measurements.spectrum.limitations import FLOOR
+from measurements.spectrum.masks import Mask
+from measurements.spectrum.noise import running_mean
+from measurements.spectrum.presence import is_on_air
+from measurements.spectrum.readings import trace_readings
+from measurements.spectrum.shape import FLAT_PART, SIDES
+from measurements.spectrum.traces import cropped, thinned
+from measurements.trace import Trace
+
+SKIRT_CHECKS = ("occupied_bandwidth", "shoulder_lower", "shoulder_upper", "mask")
+
+_SKIRT_S = 0.06
+_SIGNAL_POINTS = 260
+_WINDOW_HZ = 50e3  # To each side.
+_LEAST_QUIET_DB = 6.0
+_STEP_ERROR = 0.12  # Of the power that an attenuator's step lets through.
+# Phase noise is taken to fall by 20 dB a decade from this far off the carrier, at the latest.
+_LOOP_BANDWIDTH_HZ = 100e3
+_MOST_DROOP_DB = 6.0
+_SDR_FLOOR = (
+    "the SDR's own noise or distortion may be what is seen: raise the level at the switch, "
+    "or use an analyzer or an SDR with more bits"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Skirts:
+    """The stitched spectrum, with the least and the most of the SDR's noise at each point."""
+
+    stitched: Stitched
+    passband: Passband
+    distortion: float
+    floor: tuple[Array, Array] | None
+
+
+def prove_switch_by_sdr(bench: Bench) -> None:
+    """For `bench.once`."""
+
+    def glance_dbfs(port: int | None) -> float:
+        bench.rack.rf_path().connect(port, bench.once(working_attenuation_db))
+        return level_dbfs(bench.rack.sdr().capture(bench.channel.center_hz, GLANCE_S))
+
+    prove_switch(bench, glance_dbfs, lambda: is_on_air(bench.once(signal_reading)))
+
+
+def signal_reading(bench: Bench) -> Reading:
+    """For `bench.once`. Tuned to the centre, the SDR's filter would shape noise into a signal."""
+    spectra = {0.0: recording_of(site_capture(bench, SPECTRUM_S), bench.channel).spectrum}
+    tunings = tunings_for(bench.channel, spectra[0.0], 0.0, twice=False)
+    for shift_hz in tunings.shifts_hz[1:]:
+        spectra[shift_hz] = spectrum_of(site_capture(bench, SPECTRUM_S, shift_hz))
+    trace = stitch(bench.channel, tunings, spectra, FLAT, dict.fromkeys(spectra, 1.0)).trace
+    shown = replace(thinned(trace, _SIGNAL_POINTS)[0], name="level")
+    return trace_readings(shown, bench.channel)[0]
+
+
+def skirt_readings(bench: Bench, checks: Collection[str]) -> list[Reading]:
+    """Those of `SKIRT_CHECKS` that are asked for. The transmitter must be on the air."""
+    readings, mask = [], None
+    wanted = [check for check in SKIRT_CHECKS if check in checks]
+    if "mask" in wanted:
+        try:
+            mask = mask_for(bench.site, bench.transmitter, bench.rules)
+        except InputError as error:
+            wanted.remove("mask")
+            readings.append(unavailable("mask", str(error)))
+    if wanted:
+        skirts = _skirts(bench, mask)
+        readings += [_reading(bench, skirts, check, mask) for check in wanted]
+    return readings
+
+
+def _skirts(bench: Bench, mask: Mask | None) -> _Skirts:
+    channel, passband = bench.channel, radio.passband(bench)
+    centre = site_capture(bench, _SKIRT_S)
+    clear_hz = alias_free_hz(channel, centre.sample_rate_hz)
+    reach_hz = min(mask.reach_hz + 2 * _WINDOW_HZ, clear_hz) if mask else 0.0
+    spectra = {0.0: spectrum_of(centre)}
+    tunings = tunings_for(channel, spectra[0.0], reach_hz)
+    level = skirt_level(bench, tunings.shifts_hz[1:])
+    raised_db = bench.once(working_attenuation_db) - level.attenuation_db
+    spectra[0.0] = replace(spectra[0.0], level_db=spectra[0.0].level_db + raised_db)
+    for shift_hz in tunings.shifts_hz[1:]:
+        capture = site_capture(bench, _SKIRT_S, shift_hz, level.attenuation_db)
+        spectra[shift_hz] = spectrum_of(capture)
+    stitched = stitch(channel, tunings, spectra, passband)
+    rounding = rounding_density(centre) * stitched.trace.step_hz
+    floor = _floor(bench, level.attenuation_db, tunings, stitched, spectra, rounding)
+    return _Skirts(stitched, passband, radio.distortion(bench, level), floor)
+
+
+def _floor(
+    bench: Bench,
+    attenuation_db: float,
+    tunings: Tunings,
+    working: Stitched,
+    spectra: Mapping[float, Trace],
+    rounding: float,
+) -> tuple[Array, Array] | None:
+    """By more attenuation if there is room, since the signal then still dithers the converter.
+
+    On the terminated port the input can round to all zeros, and so hide the rounding noise.
+    """
+    path, port = bench.rack.rf_path(), bench.transmitter.port
+    spare_db = path.max_db - attenuation_db
+    if spare_db < _LEAST_QUIET_DB and (port := bench.site.site.terminated_port) is None:
+        return None
+    step_db = path.connect(port, attenuation_db + QUIET_DB) - attenuation_db
+    quiet = dict(spectra)  # The centre holds no skirt.
+    for shift_hz in tunings.shifts_hz[1:]:
+        bench.progress("Measuring the SDR's noise")
+        capture = bench.rack.sdr().capture(bench.channel.center_hz + shift_hz, SPECTRUM_S)
+        quiet[shift_hz] = power_spectrum(capture)
+    seen = stitch(bench.channel, tunings, quiet, radio.passband(bench), working.gains).trace
+    before, after = _smoothed(working.trace), _smoothed(seen)
+    if spare_db < _LEAST_QUIET_DB:
+        hidden = np.where(after < radio.DITHERED * rounding, rounding, 0)
+        return np.maximum(after, rounding), after + hidden
+    through = from_db(-step_db)
+    floor = (after - through * before) / (1 - through)
+    error = _STEP_ERROR * through * np.maximum(before - floor, 0) / (1 - through)
+    return np.maximum(floor - error, 0), floor + error
+
+
+def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Reading:
+    """Each check counts the SDR's noise and products where that check looks."""
+    channel, trace = bench.channel, skirts.stitched.trace
+    assert bench.site.sdr is not None
+    offset_hz = trace.frequency_hz - channel.center_hz
+    clear_hz = alias_free_hz(channel, bench.site.sdr.sample_rate_hz)
+    at_shoulders = np.abs(np.abs(offset_hz) - channel.shoulder_offset_hz) <= _WINDOW_HZ
+    reach_hz = max(clear_hz, channel.shoulder_offset_hz + 4 * _WINDOW_HZ)
+    if check == "mask":
+        looked = (np.abs(offset_hz) >= channel.shoulder_offset_hz) & (np.abs(offset_hz) <= reach_hz)
+    else:
+        side = SIDES.get(check.removeprefix("shoulder_"), 0)
+        looked = at_shoulders & (side * offset_hz >= 0)
+    looked = _without_neighbours(bench, offset_hz, looked)
+    band = float(trace.power[np.abs(offset_hz) < FLAT_PART * channel.signal_bandwidth_hz].mean())
+
+    own = skirts.stitched.doubtful[looked].max() / band + _phase_noise_skirt(bench)
+    floor_db = None
+    if skirts.floor:
+        least, most = skirts.floor
+        floor = float(least[looked | _without_neighbours(bench, offset_hz, at_shoulders)].min())
+        own += max(float(most[looked].max()) - floor, 0) / band
+        floor_db = to_db(max(floor, 1e-12 * band))
+    found = trace_readings(
+        cropped(trace, channel.center_hz - reach_hz, channel.center_hz + reach_hz),
+        channel,
+        mask if check == "mask" else None,
+        neighbours_hz=bench.neighbours_hz,
+        floor_db=floor_db,
+        distortion_db=to_db(max(skirts.distortion, 1e-12)),
+        own_db=to_db(max(own, 1e-12)),
+    )
+    reading = with_site_advice(bench, next(each for each in found if each.check == check))
+    return _with_sdr_limits(bench, skirts.passband, reading, clear_hz)
+
+
+def _with_sdr_limits(
+    bench: Bench, passband: Passband, reading: Reading, clear_hz: float
+) -> Reading:
+    channel = bench.channel
+    advice = (reading.advice or "").split(FLOOR)[0] + _SDR_FLOOR * (FLOOR in (reading.advice or ""))
+    if reading.check == "mask" and "widen the span" in advice:
+        advice = (
+            f"{advice.partition(':')[0]}: at this sample rate the SDR reaches "
+            f"±{clear_hz / 1e6:.1f} MHz: add an analyzer for the rest"
+        )
+    reading = replace(reading, advice=advice or None)
+    if reading.check == "occupied_bandwidth" or reading.low is None or reading.high is None:
+        return reading
+    if clear_hz < channel.shoulder_offset_hz + _WINDOW_HZ:
+        advice = "the signal's alias can fall on the shoulders: raise sdr.sample_rate_hz"
+        reading = replace(reading, high=math.inf, advice=advice)
+    if passband.droop_db(channel.shoulder_offset_hz / 2) > _MOST_DROOP_DB:
+        doubt = "the SDR's filter is far narrower than the channel: raise sdr.sample_rate_hz"
+        return replace(reading, doubt=reading.doubt or doubt)
+    assert reading.low is not None and reading.high is not None
+    return replace(
+        reading,
+        uncertainty=(reading.uncertainty or 0) + passband.error_db,
+        low=reading.low - passband.error_db,
+        high=reading.high + passband.error_db,
+    )
+
+
+def _phase_noise_skirt(bench: Bench) -> float:
+    """What the SDR's phase noise spreads from the carriers to a shoulder, against their level."""
+    beyond_hz = bench.channel.shoulder_offset_hz - bench.channel.signal_bandwidth_hz / 2
+    return radio.phase_noise(bench) * _LOOP_BANDWIDTH_HZ / (math.pi * beyond_hz)
+
+
+def _without_neighbours(bench: Bench, offset_hz: Array, points: Flags) -> Flags:
+    """A check that a neighbour covers whole is not decided anyway, and keeps its points."""
+    channel, clear = bench.channel, points.copy()
+    for each in bench.neighbours_hz:
+        clear &= np.abs(offset_hz + channel.center_hz - each) > channel.bandwidth_hz / 2
+    return clear if clear.any() else points
+
+
+def _smoothed(trace: Trace) -> Array:
+    return running_mean(trace.power, round(_WINDOW_HZ / trace.step_hz))

@@ -1,0 +1,62 @@
+"""An SDR's own intermodulation, from the level beside the signal at three attenuations.
+
+Against the signal, the transmitter's skirt stays as it is, the SDR's noise rises with the
+attenuation, and its third-order products fall twice as fast.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from measurements.channel import Channel
+from measurements.ofdm import half_widths_hz
+from measurements.spectrum.noise import running_mean
+from measurements.spectrum.shape import FLAT_PART
+from measurements.trace import Trace
+
+_WINDOW = 0.025  # Of the channel's width.
+_LEAST_SCATTER = 0.01
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A quiet band just above the signal."""
+
+    center_hz: float
+    width_hz: float
+
+    def level(self, spectrum: Trace) -> float:
+        inside = np.abs(spectrum.frequency_hz - self.center_hz) <= self.width_hz / 2
+        return float(spectrum.power[inside].mean())
+
+
+def quietest_gap(spectrum: Trace, channel: Channel) -> Gap:
+    """It lies between the widest carriers and a neighbour's, if there is one."""
+    width_hz = _WINDOW * channel.bandwidth_hz
+    offset_hz = spectrum.frequency_hz - channel.center_hz
+    first_hz = min(half_widths_hz(channel)[-1] + width_hz / 2, float(offset_hz[-1]))
+    near = (offset_hz >= first_hz) & (offset_hz <= channel.shoulder_offset_hz)
+    means = running_mean(spectrum.power, round(width_hz / 2 / spectrum.step_hz))
+    return Gap(float(spectrum.frequency_hz[np.argmin(np.where(near, means, np.inf))]), width_hz)
+
+
+def band_level(spectrum: Trace, channel: Channel) -> float:
+    """In the middle of the passband, or at the nearest part of the signal."""
+    frequency_hz, half_hz = spectrum.frequency_hz, FLAT_PART * channel.signal_bandwidth_hz
+    inside = np.abs(frequency_hz - channel.center_hz) < half_hz
+    distance_hz = np.abs(frequency_hz - frequency_hz.mean())
+    inside &= distance_hz <= distance_hz[inside].min() + half_hz / 2
+    return float(spectrum.power[inside].mean())
+
+
+def most_distortion(spectra: Sequence[Trace], channel: Channel, gap: Gap) -> float:
+    """In the gap of the first of three spectra, against its in-band level (95 %)."""
+    bands = np.array([band_level(each, channel) for each in spectra])
+    beside = np.array([gap.level(each) for each in spectra]) / bands[0]
+    gains = bands / bands[0]
+    weights = np.linalg.pinv(np.column_stack([gains**3, gains, np.ones(3)]))[0]
+    looks = (spectra[0].averages or 1) * gap.width_hz / spectra[0].step_hz
+    scatter = math.hypot(1 / math.sqrt(looks), _LEAST_SCATTER)
+    return max(float(weights @ beside), 0) + 2 * scatter * float(np.linalg.norm(weights * beside))

@@ -1,0 +1,57 @@
+"""The phase noise in a capture, from how each guard interval differs from its original.
+
+Noise moves a sample in every direction alike, and an amplifier distorts the guard and its original
+alike. Only phase noise turns one against the other. The SDR's cannot be told from the
+transmitter's, so the result is an upper bound on each.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from measurements.capture import Capture, Samples
+from measurements.channel import Channel
+from measurements.iq.baseband import Baseband, baseband
+from measurements.iq.comb import Comb, find_comb, stretches
+from measurements.iq.symbols import CELL, Mode, find_mode
+from measurements.ofdm import elementary_rate_hz, half_widths_hz, layouts
+
+_PAD = 32
+_MARGIN_HZ = 50e3
+_SPOILT = 4.0  # Times the usual error: a guard that was timed wrongly, or is tapered there.
+_COVERAGE_FACTOR = 2.5
+
+
+def most_phase_noise(capture: Capture, channel: Channel) -> float | None:
+    """In rad², which is also the error that it adds against the signal. None without symbols."""
+    shift_hz = channel.center_hz - (capture.center_hz or channel.center_hz)
+    pass_hz = half_widths_hz(channel)[-1] + _MARGIN_HZ
+    band = baseband(capture, shift_hz, elementary_rate_hz(channel), pass_hz)
+    mode = find_mode(band.pieces, layouts(channel)) if band.pieces else None
+    comb = find_comb(band, mode) if mode else None
+    if mode is None or comb is None:
+        return None
+    guard, original = _pairs(band, mode, comb)
+    mean = (guard + original) / 2
+    change = (original - guard) * mean.conj()
+    radial, turned, weight = (
+        each.astype(np.float64).reshape(len(each), -1, CELL).sum(axis=2)
+        for each in (change.real**2, change.imag**2, np.abs(mean) ** 4)
+    )
+    kept = radial <= _SPOILT * np.median(radial)
+    excess, weights = ((turned - radial) * kept).sum(axis=1), (weight * kept).sum(axis=1)
+    twice = float(excess.sum() / weights.sum())  # The guard and its original each have their own.
+    scatter = math.sqrt(float(((excess - twice * weights) ** 2).sum())) / float(weights.sum())
+    return (max(twice, 0) + _COVERAGE_FACTOR * scatter) / 2
+
+
+def _pairs(band: Baseband, mode: Mode, comb: Comb) -> tuple[Samples, Samples]:
+    """One row for each symbol. The original is turned and delayed to lie on its guard."""
+    ramp = np.sin(np.pi / 2 * (np.arange(_PAD) + 0.5) / _PAD) ** 2
+    taper = np.concatenate([ramp, np.ones(mode.span), ramp[::-1]])
+    delay = band.rate_hz / comb.spacing_hz - mode.lag
+    turns = fft.fftfreq(len(taper)) * delay - comb.tooth_hz / comb.spacing_hz
+    late = fft.fft(stretches(band, comb.symbols, mode.lag - _PAD, len(taper)) * taper)
+    original = fft.ifft(late * np.exp(2j * np.pi * turns))[:, _PAD:-_PAD]
+    return stretches(band, comb.symbols, 0, mode.span), original.astype(np.complex64)
