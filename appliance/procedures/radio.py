@@ -25,6 +25,7 @@ from measurements.capture import Capture
 from measurements.iq import offset
 from measurements.iq.converter import rounding_density
 from measurements.iq.image import Image
+from measurements.iq.linearity import band_level
 from measurements.iq.passband import Passband, cell_hz, fit_passband, passband_shifts_hz
 from measurements.iq.phase_noise import most_phase_noise
 from measurements.iq.stitching import tunings_for
@@ -153,7 +154,10 @@ def _phase_noise(bench: Bench) -> float | None:
 
 
 def _noise_share(bench: Bench, capture: Capture) -> float:
-    """The noise is read away from the channel, on both sides, with the attenuator closed."""
+    """The noise is read away from the channel, on both sides, with the attenuator closed.
+
+    A quiet input can hide the converter's rounding, so it is at least that seen beside the signal.
+    """
     bench.progress("Measuring the SDR's noise")
     channel, max_db = bench.channel, bench.rack.rf_path().max_db
     start = replace(capture, length=min(round(SPECTRUM_S * capture.sample_rate_hz), capture.length))
@@ -163,5 +167,6 @@ def _noise_share(bench: Bench, capture: Capture) -> float:
     noise = np.minimum(noises[0].power, noises[1].power)
     rounding = rounding_density(start) * signal.step_hz
     noise = np.where(noise < DITHERED * rounding, noise + rounding, noise)
+    noise = np.maximum(noise, bench.once(linear_level).noise * band_level(signal, channel))
     carriers = np.abs(signal.frequency_hz - channel.center_hz) < channel.signal_bandwidth_hz / 2
     return float(np.mean(noise[carriers] / signal.power[carriers]))

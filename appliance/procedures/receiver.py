@@ -31,7 +31,7 @@ _MER_S = 0.3
 _SDT_PERIOD_S = 2.0
 _LONGEST_S = 4.0  # 40 MB of scratch file for each second.
 _LOOKED_AT = 1 << 20
-_FLAT_DB = 0.5
+_FLAT_DB = 0.5  # A filter that shows no more than this is too wide to bend the phase.
 _DROOP_ERROR = 0.1  # Of the droop: the passband is measured in steps, and bends between them.
 _MODE_DETAILS = ("plp", "modulation", "code_rate")
 
@@ -57,7 +57,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
 
 def _capture(bench: Bench, seconds: float) -> tuple[Capture, Image]:
-    """Tuned off centre, and with the SDR's image taken out."""
+    """Tuned off centre, with the SDR's image as far as it may be taken out."""
     attenuation_db = bench.once(linear_level).attenuation_db
     shift_hz = radio.off_centre_hz(bench)
     capture = site_capture(bench, seconds + _ENDS_S, shift_hz, attenuation_db)
@@ -67,7 +67,7 @@ def _capture(bench: Bench, seconds: float) -> tuple[Capture, Image]:
     # On centre, the image may be the transmitter's. Clipped samples must stay as they are.
     if not shift_hz or is_overloaded(replace(capture, length=min(capture.length, _LOOKED_AT))):
         return capture, Image(0j, image.power)
-    return without_image(capture, image), image
+    return capture, image
 
 
 def _mer(
@@ -78,7 +78,7 @@ def _mer(
     if is_on_air(bench.once(signal_reading)):
         residual_db = radio.residual_mer_db(radio.residual_parts(bench, capture, image))
         job = replace(job, residual_mer_db=residual_db, passband=radio.passband(bench))
-    findings = decoder.decode(capture, job)
+    findings = decoder.decode(without_image(capture, image), job)
     readings = [
         _behind_filter(bench, each, job.passband)
         for each in findings.readings
@@ -98,8 +98,8 @@ def _behind_filter(bench: Bench, reading: Reading, passband: Passband | None) ->
     if reading.check == "amplitude_response":
         error_db = 2 * passband.error_db + _DROOP_ERROR * droop_db
         return replace(reading, uncertainty=(reading.uncertainty or 0) + error_db)
-    if reading.check in ("phase_response", "group_delay") and droop_db > _FLAT_DB:
-        advice = "the SDR's filter bends the phase within the channel: use an SDR with a wider one"
+    if reading.check in ("phase_response", "group_delay") and -passband.gain_db.min() > _FLAT_DB:
+        advice = "the SDR's own filter may bend the phase: measure it with a TV analyzer"
         return replace(reading, low=0.0, high=math.inf, advice=advice)
     return reading
 
@@ -135,7 +135,7 @@ class _Counter:
         if findings is None:
             seconds, monitor = self.next_capture(wanted_s)
             job = Job(bench.channel, bench.transmitter.plp, monitor=monitor)
-            findings = self._decoder.decode(_capture(bench, seconds)[0], job)
+            findings = self._decoder.decode(without_image(*_capture(bench, seconds)), job)
         bench.memory["stream"] = findings.monitor
         return _stretch(findings)
 

@@ -10,7 +10,7 @@ from appliance.procedures.bench import Bench
 from hal.errors import DeviceReplyError
 from measurements.capture import Capture
 from measurements.iq.converter import is_overloaded
-from measurements.iq.linearity import band_level, most_distortion, quietest_gap
+from measurements.iq.linearity import band_level, distortion_and_noise, quietest_gap
 from measurements.iq.welch import power_spectrum
 from measurements.ofdm import half_widths_hz
 from measurements.spectrum.decibels import to_db
@@ -36,13 +36,14 @@ _LEAST_CONTRAST = 10.0  # Below it, noise hides what the attenuator does to the 
 class LinearLevel:
     """The attenuation at which the SDR distorts least.
 
-    `distortion` is the most that it adds beside the signal, against the in-band level, as seen
-    `gap_hz` from the tuned frequency. It is 0 where the attenuator has no room to show it.
+    `distortion` and `noise` are what it adds beside the signal, `gap_hz` from the tuned frequency,
+    against the in-band level. They are 0 where the attenuator has no room to show them.
     """
 
     attenuation_db: float
-    distortion: float = 0.0
     gap_hz: float = 0.0
+    distortion: float = 0.0
+    noise: float = 0.0
 
 
 def site_capture(
@@ -149,9 +150,9 @@ def _least_distorted(bench: Bench, attenuation_db: float, shift_hz: float) -> Li
     gap_hz = gap.center_hz - channel.center_hz - shift_hz
     if max_db - attenuation_db >= 1.5 * _STEP_DB:
         three = [*spectra[-2:], spectrum(min(attenuation_db + QUIET_DB, max_db))]
-        return LinearLevel(attenuation_db, most_distortion(three, channel, gap), gap_hz)
+        return LinearLevel(attenuation_db, gap_hz, *distortion_and_noise(three, channel, gap))
     # With no third level, all that a step took away is counted.
-    return LinearLevel(attenuation_db, max(skirt(spectra[-2]) - skirt(spectra[-1]), 0), gap_hz)
+    return LinearLevel(attenuation_db, gap_hz, max(skirt(spectra[-2]) - skirt(spectra[-1]), 0))
 
 
 def require_step(bench: Bench, before: Trace, after: Trace, step_db: float) -> None:

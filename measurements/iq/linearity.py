@@ -51,12 +51,18 @@ def band_level(spectrum: Trace, channel: Channel) -> float:
     return float(spectrum.power[inside].mean())
 
 
-def most_distortion(spectra: Sequence[Trace], channel: Channel, gap: Gap) -> float:
-    """In the gap of the first of three spectra, against its in-band level (95 %)."""
+def distortion_and_noise(
+    spectra: Sequence[Trace], channel: Channel, gap: Gap
+) -> tuple[float, float]:
+    """In the gap of the first of three spectra, against its in-band level.
+
+    The distortion is the most that it can be (95 %).
+    """
     bands = np.array([band_level(each, channel) for each in spectra])
     beside = np.array([gap.level(each) for each in spectra]) / bands[0]
     gains = bands / bands[0]
-    weights = np.linalg.pinv(np.column_stack([gains**3, gains, np.ones(3)]))[0]
+    weights, _, of_noise = np.linalg.pinv(np.column_stack([gains**3, gains, np.ones(3)]))
     looks = (spectra[0].averages or 1) * gap.width_hz / spectra[0].step_hz
     scatter = math.hypot(1 / math.sqrt(looks), _LEAST_SCATTER)
-    return max(float(weights @ beside), 0) + 2 * scatter * float(np.linalg.norm(weights * beside))
+    error = 2 * scatter * float(np.linalg.norm(weights * beside))
+    return max(float(weights @ beside), 0) + error, max(float(of_noise @ beside), 0)
