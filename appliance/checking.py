@@ -1,4 +1,4 @@
-"""A run on demand: made here if the instruments are free, or else by the scheduler."""
+"""A run or a self-test on demand: made here, or by the scheduler if it has the instruments."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from appliance.instruments.rack import Rack
 from appliance.plan import checks_of
 from appliance.runner import Runner
 from appliance.runs import Run
+from appliance.selftest.report import Report, report_from_json
 from appliance.service import requests
 from appliance.service.backlog import Backlog
 from appliance.service.lock import SERVICE, owner
@@ -33,11 +34,7 @@ _STARTING_S = 30
 @contextmanager
 def checker(site: Site) -> Iterator[Check]:
     with Log(site.data_dir) as log, ExitStack() as stack:
-        try:
-            stack.enter_context(own_instruments(site))
-        except BusyError:
-            if owner(site) != SERVICE:
-                raise
+        if not _take_instruments(site, stack):
             check: Check = partial(_by_the_scheduler, site, log)
         else:
             clock = SystemClock()
@@ -65,13 +62,47 @@ def _here(
     return stored
 
 
+def stored_selftest(site: Site, step: Progress) -> Report:
+    with Log(site.data_dir) as log, ExitStack() as stack:
+        if not _take_instruments(site, stack):
+            answer = _ask_scheduler(site, requests.Request("", trigger="selftest"), step)
+            if answer.selftest is None:
+                raise BusyError(answer.error or "the scheduler made no self-test: try again")
+            return report_from_json(answer.selftest)
+        from appliance.selftest.procedure import selftest
+
+        clock = SystemClock()
+        report = selftest(stack.enter_context(Rack(site, clock)), clock, step, try_checks=True)
+        log.add_event(report.as_event())
+        return report
+
+
+def _take_instruments(site: Site, stack: ExitStack) -> bool:
+    """False if the scheduler has them."""
+    try:
+        stack.enter_context(own_instruments(site))
+    except BusyError:
+        if owner(site) != SERVICE:
+            raise
+        return False
+    return True
+
+
 def _by_the_scheduler(
     site: Site, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
 ) -> Run:
+    answer = _ask_scheduler(site, requests.Request(transmitter.name, checks), step)
+    run = queries.run(log, answer.run_id) if answer.run_id else None
+    if run is None:
+        raise BusyError(answer.error or "the scheduler stored no run: try again")
+    return run
+
+
+def _ask_scheduler(site: Site, request: requests.Request, step: Progress) -> requests.Answer:
     deadline = time.monotonic() + _STARTING_S
     while read_status(site).state == "stalled" and time.monotonic() < deadline:
         time.sleep(_POLL_S)
-    request_id = requests.submit(site, requests.Request(transmitter.name, checks))
+    request_id = requests.submit(site, request)
     while (answer := requests.answer_to(site, request_id)) is None:
         status = read_status(site)
         if status.state != "running":
@@ -79,7 +110,4 @@ def _by_the_scheduler(
         mine = status.request == request_id
         step(status.step if mine and status.step else "waiting for the scheduler")
         time.sleep(_POLL_S)
-    run = queries.run(log, answer.run_id) if answer.run_id else None
-    if run is None:
-        raise BusyError(answer.error or "the scheduler stored no run: try again")
-    return run
+    return answer

@@ -23,8 +23,8 @@ from appliance.procedures.sampling import (
 )
 from measurements.capture import Capture
 from measurements.iq import offset
-from measurements.iq.converter import rounding_density
-from measurements.iq.image import Image
+from measurements.iq.converter import is_overloaded, rounding_density
+from measurements.iq.image import Image, image_of
 from measurements.iq.linearity import band_level
 from measurements.iq.passband import Passband, cell_hz, fit_passband, passband_shifts_hz
 from measurements.iq.phase_noise import most_phase_noise
@@ -48,6 +48,7 @@ _STEADY_DB = 0.5
 _TUNING_S = (0.05, 0.3)  # The longer outlasts a future-extension frame.
 _PHASE_NOISE_S = 0.25
 _OFF_CENTRE_HZ = 101_300.0
+_LOOKED_AT = 1 << 20
 _AWAY_CHANNELS = 2.5
 _NOISE_BANDS = 128
 _IN_BAND_DISTORTION = 1.5  # Third-order products in the channel, against those beside it.
@@ -98,6 +99,20 @@ def phase_noise(bench: Bench) -> float:
 def off_centre_hz(bench: Bench) -> float:
     """Where to tune for decoding, so that the SDR's image is not the transmitter's."""
     return round(min(_OFF_CENTRE_HZ, spare_band_hz(bench) / 2))
+
+
+def off_centre_capture(bench: Bench, duration_s: float) -> tuple[Capture, Image]:
+    """A capture to decode, and the SDR's image as far as it may be taken out."""
+    attenuation_db = bench.once(linear_level).attenuation_db
+    shift_hz = off_centre_hz(bench)
+    capture = site_capture(bench, duration_s, shift_hz, attenuation_db)
+    # Raises if the path has not held, as the samples may then be another transmitter's.
+    bench.rack.rf_path().connect(bench.transmitter.port, attenuation_db)
+    image = image_of(capture)
+    # On centre, the image may be the transmitter's. Clipped samples must stay as they are.
+    if not shift_hz or is_overloaded(replace(capture, length=min(capture.length, _LOOKED_AT))):
+        return capture, Image(0j, image.power)
+    return capture, image
 
 
 def distortion(bench: Bench, level: LinearLevel) -> float:

@@ -11,13 +11,11 @@ from appliance.procedures.bench import Bench
 from appliance.procedures.counting import Stretch, count_lber
 from appliance.procedures.reference import with_timebase
 from appliance.procedures.retuning import prove_switch_by_sdr, signal_reading
-from appliance.procedures.sampling import linear_level, site_capture
 from appliance.site.expected import signalling_reading
 from measurements.capture import Capture
 from measurements.checks import CHECKS, unavailable
 from measurements.errors import MastwatchError
-from measurements.iq.converter import is_overloaded
-from measurements.iq.image import Image, image_of, without_image
+from measurements.iq.image import Image, without_image
 from measurements.iq.passband import Passband
 from measurements.results import Reading
 from measurements.spectrum.presence import is_on_air
@@ -30,7 +28,6 @@ _ENDS_S = 0.5
 _MER_S = 0.3
 _SDT_PERIOD_S = 2.0
 _LONGEST_S = 4.0  # 40 MB of scratch file for each second.
-_LOOKED_AT = 1 << 20
 _FLAT_DB = 0.5  # A filter that shows no more than this is too wide to bend the phase.
 _DROOP_ERROR = 0.1  # Of the droop: the passband is measured in steps, and bends between them.
 _MODE_DETAILS = ("plp", "modulation", "code_rate")
@@ -57,17 +54,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
 
 def _capture(bench: Bench, seconds: float) -> tuple[Capture, Image]:
-    """Tuned off centre, with the SDR's image as far as it may be taken out."""
-    attenuation_db = bench.once(linear_level).attenuation_db
-    shift_hz = radio.off_centre_hz(bench)
-    capture = site_capture(bench, seconds + _ENDS_S, shift_hz, attenuation_db)
-    # Raises if the path has not held, as the samples may then be another transmitter's.
-    bench.rack.rf_path().connect(bench.transmitter.port, attenuation_db)
-    image = image_of(capture)
-    # On centre, the image may be the transmitter's. Clipped samples must stay as they are.
-    if not shift_hz or is_overloaded(replace(capture, length=min(capture.length, _LOOKED_AT))):
-        return capture, Image(0j, image.power)
-    return capture, image
+    return radio.off_centre_capture(bench, seconds + _ENDS_S)
 
 
 def _mer(

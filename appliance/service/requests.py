@@ -25,7 +25,10 @@ class QueueFullError(MastwatchError):
 
 @dataclass(frozen=True)
 class Request:
-    """With no `checks`, all of the transmitter's. With `survey`, a place is measured instead."""
+    """With no `checks`, all of the transmitter's. With `survey`, a place is measured instead.
+
+    With the trigger "selftest", the rack itself is.
+    """
 
     transmitter: str
     checks: list[str] | None = None
@@ -38,6 +41,7 @@ class Answer:
     run_id: int | None = None
     error: str | None = None
     survey: dict[str, Any] | None = None
+    selftest: dict[str, Any] | None = None
 
 
 def submit(site: Site, request: Request) -> str:

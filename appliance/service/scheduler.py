@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Self
 
@@ -12,6 +12,7 @@ from appliance.instruments.rack import Rack
 from appliance.plan import checks_of, next_due
 from appliance.runner import Outcome, Runner
 from appliance.runs import Run
+from appliance.selftest.report import Report, last_report
 from appliance.service import requests
 from appliance.service.backlog import Backlog
 from appliance.service.duties import Post, Tick, duties_of
@@ -19,6 +20,7 @@ from appliance.service.heap import trim_heap
 from appliance.service.status import HEARTBEAT_S, Status, write_status
 from appliance.service.timetable import Key, Timetable, Turn
 from appliance.site.model import Site
+from appliance.site.schedule import next_slot
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
 from appliance.store.database import StoreError
@@ -32,6 +34,7 @@ from measurements.errors import MastwatchError
 logger = logging.getLogger(__name__)
 
 DUTIES_EVERY_S = 5
+SELFTEST_AGAIN = timedelta(hours=1)
 
 
 class Scheduler:
@@ -53,10 +56,12 @@ class Scheduler:
         self._runner = Runner(self.rack, clock, self._report)
         self._started_at = clock.now()
         self._retry: dict[str, set[str]] = {}
+        self._plan_selftest(None)
         with suppress(StoreError, OSError):
             self._runner.not_before = queries.last_believable_time(log)
             self._retry = self._unavailable_by_the_log()
             due = self._due_by_the_log() if due is None else due
+            self._plan_selftest(last_report(log, site.simulated))
         self.timetable = Timetable(site, due or {}, self._started_at)
         self._offset_s = clock_offset_s(clock)
         self._stepped_at: datetime | None = None
@@ -88,7 +93,7 @@ class Scheduler:
         self._watch_clock()
         order = [self._keep_timetable, self._serve_request]
         first, second = order if self._served_last else order[::-1]
-        worked = first() or second() or self._count_on()
+        worked = first() or second() or self._selftest_if_due() or self._count_on()
         if worked or self._clock.monotonic() - self._tended_s >= DUTIES_EVERY_S:
             self._tend()
         if worked:
@@ -180,6 +185,8 @@ class Scheduler:
             from appliance.survey.orders import answer_order
 
             return answer_order(self.rack, request.survey, self._report)
+        if request.trigger == "selftest":
+            return requests.Answer(selftest=self._selftest(try_checks=True).as_json())
         for transmitter in self.site.transmitters:
             if transmitter.name == request.transmitter:
                 checks = request.checks or checks_of(self.site, transmitter)
@@ -188,6 +195,35 @@ class Scheduler:
                     return requests.Answer(run.id)
                 return requests.Answer(error=self._backlog.unstored(outcome.run))
         return requests.Answer(error=f'the scheduler has no transmitter "{request.transmitter}"')
+
+    def _plan_selftest(self, last: Report | None) -> None:
+        """A fault is shown until a later test finds it gone, so that test comes soon."""
+        now = self._clock.now()
+        after = min(last.at, now) if last else now
+        self._selftest_due = next_slot(self.site.selftest.schedule, after, self.site.zone)
+        self.problems.pop("selftest", None)
+        if last and last.problem:
+            self.problems["selftest"] = last.problem
+            self._selftest_due = min(self._selftest_due, after + SELFTEST_AGAIN)
+
+    def _selftest_if_due(self) -> bool:
+        now = self._clock.now()
+        # After the clock has stepped back, it waits no longer than its next slot.
+        soonest = next_slot(self.site.selftest.schedule, now, self.site.zone)
+        self._selftest_due = min(self._selftest_due, soonest)
+        if now < self._selftest_due:
+            return False
+        self._selftest(try_checks=False)
+        return True
+
+    def _selftest(self, try_checks: bool) -> Report:
+        from appliance.selftest.procedure import selftest
+
+        report = selftest(self.rack, self._clock, self._report, try_checks)
+        self._backlog.add_event(report.as_event())
+        logger.info("self-test: %s", report.summary)
+        self._plan_selftest(report)
+        return report
 
     def _count_on(self) -> bool:
         for transmitter in self.site.transmitters:

@@ -13,6 +13,7 @@ from appliance.site.export import ExportSection
 from appliance.site.receivers import GpsSection, SdrSection, TunerSection
 from appliance.site.reference import ReferenceSection
 from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection, check_pins
+from appliance.site.schedule import Schedule
 from appliance.site.section import Port, Section, SitePath
 from appliance.site.simulation import SimulationSection
 from appliance.site.survey import SurveySection
@@ -57,6 +58,10 @@ class StorageSection(Section):
     )
 
 
+class SelftestSection(Section):
+    schedule: Schedule = Field("7d", description="How often the rack is measured.")
+
+
 class Site(Section):
     file: Path = Field(Path("site.toml"), exclude=True)
     site: SiteSection
@@ -69,6 +74,7 @@ class Site(Section):
     attenuator: AttenuatorSection | None = None
     pico: PicoSection | None = None
     reference: ReferenceSection | None = None
+    selftest: SelftestSection = SelftestSection()
     storage: StorageSection = StorageSection()
     alarms: AlarmsSection = AlarmsSection()
     export: ExportSection | None = None

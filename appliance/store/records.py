@@ -24,7 +24,9 @@ Record = dict[str, Any]
 
 # A gap is slots that were missed. A break is records that were lost. "thinned" is evidence that
 # was deleted to keep to the disk budget. "service" is a start, a reload or a step of the clock.
-EventKind = Literal["gap", "note", "maintenance", "break", "thinned", "service", "alarm"]
+EventKind = Literal[
+    "gap", "note", "maintenance", "break", "thinned", "service", "alarm", "selftest"
+]
 
 
 @dataclass(frozen=True)

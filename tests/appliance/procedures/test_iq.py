@@ -56,8 +56,9 @@ def test_the_sdrs_own_distortion_does_not_fail_a_transmitter(monkeypatch):
 
     monkeypatch.setattr(SimulatedRadio, "read", compressing)
     found = measured("terminated_port = 3", checks=SHOULDERS)["shoulder_lower"]
-    assert found.value < 40
-    assert found.verdict == "inconclusive"
+    low, high = found.details["interval"]
+    assert found.verdict == "pass"
+    assert low < 52 < high
 
 
 def test_a_poor_shoulder_fails():

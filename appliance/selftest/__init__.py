@@ -1,0 +1,1 @@
+"""`mastwatch selftest`: measures the rack itself, and says which checks it can decide."""

@@ -1,0 +1,89 @@
+"""Runs a self-test: opens each device, measures the rack on each signal, and tries the checks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from importlib import import_module
+
+from appliance.health import DEVICE_TITLES, is_fitted
+from appliance.instruments.rack import Rack
+from appliance.plan import WAYS
+from appliance.procedures.bench import Bench
+from appliance.selftest.abilities import abilities_of
+from appliance.selftest.report import Finding, Report
+from appliance.site.limits import limits_for, rules_for
+from appliance.site.transmitter import Transmitter
+from hal.clock import Clock
+from hal.errors import DeviceError
+from measurements.errors import MastwatchError
+from measurements.results import judge
+from measurements.spectrum.presence import is_on_air
+
+
+def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_checks: bool) -> Report:
+    """The caller owns the instruments. It never raises for a device."""
+    site, at = rack.site, clock.now()
+    rack.retry_now()
+    findings = list(_devices(rack, progress))
+    working = {each.part for each in findings if each.sound}
+    receivers = [each for each in WAYS["signal"].procedures if each in working]
+    if "sdr" in working:
+        from appliance.procedures.radio import forget
+
+        forget(rack)
+    for transmitter in site.transmitters:
+        for receiver in receivers:
+            findings += _through(_bench(rack, transmitter, progress), receiver)
+    abilities = abilities_of(rack, clock, progress) if try_checks else []
+    return Report(at, site.simulated, tuple(findings), tuple(abilities))
+
+
+def _devices(rack: Rack, progress: Callable[[str], None]) -> Iterator[Finding]:
+    for name in (name for name in DEVICE_TITLES if is_fitted(rack.site, name)):
+        progress(f"opening the {DEVICE_TITLES[name]}")
+        try:
+            yield Finding(name, None, True, rack.device(name).identity.model)
+        except MastwatchError as error:
+            yield Finding(name, None, False, str(error))
+        rack.settle()
+
+
+def _bench(rack: Rack, transmitter: Transmitter, progress: Callable[[str], None]) -> Bench:
+    rules = rules_for(rack.site, transmitter)
+    return Bench(
+        rack.site,
+        transmitter,
+        rules,
+        limits_for(rules, transmitter),
+        rack,
+        lambda step: progress(f"{transmitter.name}: {step}"),
+        attended=True,
+    )
+
+
+def _through(bench: Bench, receiver: str) -> list[Finding]:
+    """What one transmitter's signal shows of one receiver, and of the RF path before it."""
+    from appliance.selftest import figures
+
+    name, title = bench.transmitter.name, DEVICE_TITLES[receiver]
+    procedure = import_module(f"appliance.procedures.{WAYS['signal'].procedures[receiver]}")
+    findings = []
+    try:
+        signal = procedure.measure(bench, ["signal"])[0]
+        result = judge(signal, bench.limits.get("signal"))
+        if result.verdict != "pass":
+            # A transmitter that is off the air is no fault of the rack's, but an overload is.
+            sound = False if "overloaded" in (result.reason or "") else None
+            return [Finding("signal", name, sound, f"{title}: {result.reason}")]
+        findings.append(Finding("signal", name, True, f"{title}: it arrives"))
+        if receiver != "tuner" and is_on_air(signal):
+            for finding in figures.rack_figures(bench, receiver, signal):
+                findings.append(finding)
+        bench.rack.rest()
+    except MastwatchError as error:
+        findings.append(Finding(receiver, name, False, str(error)))
+    finally:
+        bench.rack.settle()
+        with suppress(DeviceError):
+            bench.rack.rest()
+        bench.rack.settle()
+    return findings
