@@ -1,4 +1,4 @@
-"""Reads each frame's signalling, and gathers one PLP's cells into jobs that decode side by side."""
+"""Gathers one PLP's cells into jobs that decode side by side."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.dvbt2.coding import l1
+from measurements.dvbt2.coding.baseband import names_other_plp
 from measurements.dvbt2.coding.counts import ErrorCounts
 from measurements.dvbt2.coding.layout import (
     PlpError,
@@ -20,13 +20,14 @@ from measurements.dvbt2.coding.layout import (
 from measurements.dvbt2.coding.plp import Decoded, decode_block
 from measurements.dvbt2.coding.signalling import L1Post, L1Pre, Plp
 from measurements.dvbt2.demodulation.equaliser import Equalised
+from measurements.dvbt2.demodulation.signalling import Signalling
 from measurements.dvbt2.frame.grid import frame_grid
 from measurements.dvbt2.quality.modulation_error import Cells, cell_errors
 from measurements.dvbt2.quality.sums import MOST_POINTS, ErrorSums
 from measurements.dvbt2.sync.frames import Frame
 
 # The frame before the first P1 has lost its L1, and the next frame's may not describe it. Its
-# failures are believed only if its pilots are this much worse.
+# failures are believed only if the PLP keeps its place, and the pilots are this much worse.
 _WORSE = 1.25
 
 
@@ -39,7 +40,8 @@ class Job:
     blocks: tuple[slice, ...]
     frames: float  # How many T2 frames the blocks stand for.
     follows: bool  # No cell of the PLP is missing since the last job.
-    is_guess: bool = False  # A failure means that the signalling was guessed wrongly.
+    is_guess: bool = False  # The signalling is that of the next frame.
+    counts_failures: bool = True  # Otherwise a failure means that the guess was wrong.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Outcome:
     sums: ErrorSums
     frames: float
     follows: bool
+    is_guess: bool
 
 
 class PlpGatherer:
@@ -62,20 +65,18 @@ class PlpGatherer:
         self._parts: list[Cells] = []
         self._follows = False
 
-    def read_signalling(self, frame: Equalised) -> bool:
+    def accept(self, signalling: Signalling | None) -> bool:
         """Whether L1 could be decoded, and still names the PLP."""
-        grid = frame_grid(frame.frame)
-        pre = l1.decode_pre(*frame.take(grid.l1_pre()))
-        post = pre and l1.decode_post(*frame.take(grid.l1_post(pre.l1_post_size)), pre)
-        if not post or (self.plp and self.plp.id not in [plp.id for plp in post.plps]):
+        ids = [plp.id for plp in signalling.post.plps] if signalling else []
+        if not signalling or (self.plp and self.plp.id not in ids):
             self._parts, self._follows = [], False
             return False
-        self.plp = choose_plp(post, self.plp.id if self.plp else self._plp_id)
-        self.pre, self.post = pre, post
+        self.plp = choose_plp(signalling.post, self.plp.id if self.plp else self._plp_id)
+        self.pre, self.post = signalling.pre, signalling.post
         return True
 
     def jobs(self, frame: Frame) -> Iterator[Job]:
-        """After `read_signalling` has succeeded on this frame."""
+        """After this frame's signalling has been accepted."""
         assert self.pre and self.post and self.plp
         post, plp, equalised = self.post, self.plp, frame.equalised
         if not frame.follows:
@@ -90,8 +91,9 @@ class PlpGatherer:
             return
         if frame.earlier and plp.frame_interval == 1:
             worse = frame.earlier.state.pilot_error.mean() / equalised.state.pilot_error.mean()
+            counts_failures = bool(worse >= _WORSE) and _keeps_its_place(post, plp)
             for job in self._whole_blocks(frame.earlier, positions, blocks, plp):
-                yield replace(job, is_guess=bool(worse < _WORSE))
+                yield replace(job, is_guess=True, counts_failures=counts_failures)
         yield from self._whole_blocks(equalised, positions, blocks, plp)
 
     def _positions(self, frame: Equalised, pre: L1Pre, post: L1Post, plp: Plp) -> NDArray[np.int32]:
@@ -147,7 +149,9 @@ def run_job(job: Job) -> Outcome | None:
     sent, decoded = np.empty_like(values), []
     for block in job.blocks:
         found = decode_block(job.plp, values[block], snr[block], with_sent=True)
-        if job.is_guess and found.counts.failed_frames:
+        if found.counts.failed_frames and not job.counts_failures:
+            return None
+        if job.is_guess and names_other_plp(found.baseband[found.good], job.plp.id).any():
             return None
         sent[block] = found.sent
         decoded.append(replace(found, sent=None))
@@ -155,7 +159,13 @@ def run_job(job: Job) -> Outcome | None:
     pairs = zip(job.parts, np.split(sent, len(job.parts)), strict=True)
     sums = reduce(add, (cell_errors(*pair, not counts.failed_frames) for pair in pairs))
     sums = replace(sums, points=decoded[0].points[:MOST_POINTS])
-    return Outcome(tuple(decoded), counts, sums, job.frames, job.follows)
+    return Outcome(tuple(decoded), counts, sums, job.frames, job.follows, job.is_guess)
+
+
+def _keeps_its_place(post: L1Post, plp: Plp) -> bool:
+    """Whether the PLP has the same cells in every frame. Version 1.1.1 has no flag for that."""
+    fills_its_share = post.allocation(plp).num_blocks == plp.num_blocks_max
+    return bool(plp.static_flag) or (len(post.plps) == 1 and fills_its_share)
 
 
 def _holds(frame: Equalised, positions: NDArray[np.int32]) -> bool:

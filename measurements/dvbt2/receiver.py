@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 
 from measurements.capture import Capture
 from measurements.channel import Channel
-from measurements.dvbt2.coding.baseband import StreamAssembler
 from measurements.dvbt2.coding.counts import ErrorCounts
 from measurements.dvbt2.coding.layout import PlpError
 from measurements.dvbt2.demodulation.equaliser import Equalised
@@ -23,6 +22,7 @@ from measurements.dvbt2.payload import Outcome, PlpGatherer, run_job
 from measurements.dvbt2.quality.modulation_error import pilot_errors
 from measurements.dvbt2.quality.sums import ErrorSums
 from measurements.dvbt2.reception import Reception
+from measurements.dvbt2.stream import StreamOutput
 from measurements.dvbt2.sync.frames import T2_SISO, FrameFollower
 
 # Each holds up to 60 MB, and one demodulator cannot keep more of them busy.
@@ -65,6 +65,7 @@ def receive(
         _decode(follower, gatherer, totals)
     except PlpError as error:
         unsupported = str(error)
+    totals.finish()
     reached(capture.length)
     reception = _reception(channel, sampler, follower, gatherer, totals)
     if names := _foreign_kinds(reception):
@@ -76,7 +77,7 @@ def receive(
 
 class _Totals:
     def __init__(self, on_stream: Callable[[bytes], object] | None) -> None:
-        self._on_stream, self._assembler = on_stream, StreamAssembler()
+        self._stream = StreamOutput(on_stream) if on_stream else None
         self.counts = ErrorCounts()
         self.frames = 0.0
         self.unsignalled_frames = 0
@@ -84,17 +85,18 @@ class _Totals:
         self.pilot_sums: ErrorSums | None = None  # For a capture in which nothing decodes.
 
     def add(self, outcome: Outcome | None) -> None:
-        if outcome is None or not outcome.follows:
-            self._assembler.interrupt()
+        if self._stream:
+            self._stream.add(outcome)
         if outcome is None:
             return
         self.counts += outcome.counts
         self.frames += outcome.frames
         self.sums = _sum(self.sums, outcome.sums)
-        if self._on_stream:
-            for block in outcome.decoded:
-                if packets := self._assembler.feed(block.baseband, block.good):
-                    self._on_stream(packets)
+
+    def finish(self) -> None:
+        if self._stream:
+            self._stream.flush()
+            self.counts = replace(self.counts, stream_faults=self._stream.faults)
 
     def add_unsignalled(self, frame: Equalised) -> None:
         self.unsignalled_frames += 1
@@ -117,7 +119,7 @@ def _decode(follower: FrameFollower, gatherer: PlpGatherer, totals: _Totals) -> 
         for frame in follower:
             totals.add_pilots(frame.equalised)
             totals.add_pilots(frame.earlier)
-            if not gatherer.read_signalling(frame.equalised):
+            if not gatherer.accept(frame.signalling):
                 totals.add_unsignalled(frame.equalised)
                 continue
             pending.extend(pool.submit(run_job, job) for job in gatherer.jobs(frame))
@@ -191,6 +193,9 @@ def _problem(reception: Reception, sampler: Sampler) -> str | None:
     if reason := _out_of_band(capture, channel, width_hz) or reception.problem:
         return reason
     if not reception.counts.frames and not reception.lost:
+        post, plp = reception.post, reception.plp
+        if post and plp and plp.frame_interval == 1 and not post.allocation(plp).num_blocks:
+            return f"PLP {plp.id} carried no data: choose another PLP, or record for longer"
         return "the capture holds no whole interleaving block to decode: record for longer"
     counts, sums = reception.counts, reception.sums
     is_drowned = sums and sums.error_ratio > _ERROR_FREE and reception.floor_share > 0.75

@@ -3,9 +3,13 @@
 In normal mode a packet travels as the CRC-8 of the one before, its own 187 bytes, and then ISSY
 if that is used. In high-efficiency mode it is the 187 bytes alone. With null-packet deletion a
 last byte, DNP, counts the null packets that stood before it.
+
+UPL, DFL and SYNCD count bits. In-band signalling takes an odd number of bits from a data field,
+and the packets after it do not start on a byte of the frame.
 """
 
 import struct
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -19,15 +23,17 @@ NULL_PACKET = bytes([SYNC, 0x1F, 0xFF, 0x10]) + b"\xff" * 184
 # MATYPE-1, MATYPE-2, UPL, DFL, SYNC and SYNCD. Their CRC-8 follows, plus 1 in high-efficiency mode.
 _FIELDS = struct.Struct(">BBHHBH")
 HEADER = _FIELDS.size + 1
-_TRANSPORT_STREAM, _SINGLE_AND_CONSTANT, _NPD = 0xC0, 0x30, 0x04
+_TRANSPORT_STREAM, _SINGLE_STREAM, _CONSTANT_CODING, _NPD = 0xC0, 0x20, 0x10, 0x04
 _NO_START = 0xFFFF
+_ISSY_BITS = (0, 16, 24)
+_LONGEST_UNIT = PACKET + 4
 
 
 def crc8(rows: Octets) -> Octets:
-    crc = np.zeros(len(rows), np.uint8)
-    for column in rows.T:
-        crc = _crc8_table().take(crc ^ column)
-    return crc
+    """The CRC of each row (annex F). A row is at most as long as a packet with ISSY and DNP."""
+    table = _crc8_table()[-rows.shape[1] :]
+    places = rows + np.arange(0, table.size, 256, dtype=np.uint16)
+    return np.asarray(np.bitwise_xor.reduce(table.take(places), axis=1))
 
 
 def has_valid_header(frames: Octets) -> NDArray[np.bool_]:
@@ -39,52 +45,119 @@ def _modes(frames: Octets) -> Octets:
     return crc8(frames[:, : HEADER - 1]) ^ frames[:, HEADER - 1]
 
 
-class StreamAssembler:
-    """Joins one PLP's baseband frames, given in order. A packet with a part missing is dropped."""
+def names_other_plp(frames: Octets, plp_id: int) -> NDArray[np.bool_]:
+    """Whether each header belongs to another PLP. Only a signal with several gives the id."""
+    return np.asarray((frames[:, 0] & _SINGLE_STREAM == 0) & (frames[:, 1] != plp_id))
 
-    def __init__(self) -> None:
-        self._started: bytes | None = None  # The packet so far, or None until one starts.
+
+@dataclass(frozen=True)
+class _Unit:
+    """The form in which one packet is sent."""
+
+    size: int  # In bytes.
+    has_crc: bool
+    has_dnp: bool
+
+
+class StreamAssembler:
+    """Joins one PLP's baseband frames, given in order. A packet with a part missing is dropped.
+
+    `faults` counts what is wrong in frames that were received without error: a header that
+    describes no transport stream, a SYNCD that does not continue the last packet, a wrong CRC-8.
+    """
+
+    def __init__(self, restores_nulls: bool = True) -> None:
+        self.faults = 0
+        self._restores_nulls = restores_nulls
+        self.interrupt()
 
     def interrupt(self) -> None:
         """Says that frames were lost."""
-        self._started = None
+        self._unit: _Unit | None = None  # None until a packet starts.
+        self._started, self._started_bits = b"", 0  # The packet so far.
+        self._last_crc: int | None = None
 
     def feed(self, frames: Octets, good: NDArray[np.bool_]) -> bytes:
         """The packets that these frames complete. Other payloads than a stream give none."""
         packets = []
-        for frame, is_good, mode in zip(frames, good, _modes(frames), strict=True):
+        for frame, is_good, mode in zip(frames, good, _modes(frames).tolist(), strict=True):
             if is_good:
-                packets.append(self._packets(frame.tobytes(), is_normal_mode=mode == 0))
+                packets.append(self._packets(frame.tobytes(), mode))
             else:
                 self.interrupt()
         return b"".join(packets)
 
-    def _packets(self, frame: bytes, is_normal_mode: bool) -> bytes:
+    def _packets(self, frame: bytes, mode: int) -> bytes:
         matype, _, unit_bits, data_bits, _, start_bits = _FIELDS.unpack_from(frame)
-        has_dnp = bool(matype & _NPD)
-        unit = unit_bits // 8 if is_normal_mode else PACKET - 1 + has_dnp
-        issy = unit - (PACKET - 1 + is_normal_mode + has_dnp)
-        data = frame[HEADER : HEADER + data_bits // 8]
-        is_stream = matype & _TRANSPORT_STREAM == _TRANSPORT_STREAM
-        if not is_stream or issy not in (0, 2, 3) or 8 * len(data) != data_bits:
-            self.interrupt()
+        if not data_bits:  # Only padding or in-band signalling.
             return b""
-        if start_bits != _NO_START:
-            start = start_bits // 8
-            if self._started is None or len(self._started) + start not in (0, unit):
-                self._started, data = b"", data[start:]
-        if self._started is None:
+        unit = _unit_of(matype, unit_bits, mode)
+        if unit is None or data_bits > 8 * (len(frame) - HEADER):
+            self._fault()
             return b""
-        data = self._started + data
-        whole = len(data) // unit * unit
-        self._started = data[whole:]
-        units = np.frombuffer(data, np.uint8, whole).reshape(-1, unit)
-        packets = np.full((len(units), PACKET), SYNC, np.uint8)
-        packets[:, 1:] = units[:, int(is_normal_mode) :][:, : PACKET - 1]
-        if not has_dnp:
-            return packets.tobytes()
-        pairs = zip(units[:, -1].tolist(), packets, strict=True)
-        return b"".join(NULL_PACKET * deleted + packet.tobytes() for deleted, packet in pairs)
+        if self._unit and (unit != self._unit or not self._continues(unit, data_bits, start_bits)):
+            self._fault()
+        first_bit = 0
+        if self._unit is None:
+            if start_bits >= min(data_bits, 8 * unit.size):
+                self.faults += start_bits != _NO_START or data_bits >= 8 * unit.size
+                return b""
+            self._unit, first_bit = unit, start_bits
+        data = _joined(self._started, self._started_bits, frame[HEADER:], first_bit, data_bits)
+        count, rest_bits = divmod(self._started_bits + data_bits - first_bit, 8 * unit.size)
+        self._started, self._started_bits = data[count * unit.size :], rest_bits
+        if not count:
+            return b""
+        units = np.frombuffer(data, np.uint8, count * unit.size).reshape(count, -1)
+        if unit.has_crc:
+            self._check_crcs(units)
+        return _stream_of(units, unit.has_crc, unit.has_dnp and self._restores_nulls)
+
+    def _continues(self, unit: _Unit, data_bits: int, start_bits: int) -> bool:
+        """Whether SYNCD leaves just the room that the started packet needs."""
+        needed_bits = -self._started_bits % (8 * unit.size)
+        return start_bits == needed_bits or (start_bits == _NO_START and data_bits <= needed_bits)
+
+    def _check_crcs(self, units: Octets) -> None:
+        *crcs, last = crc8(units[:, 1:]).tolist()
+        first, *sent = units[:, 0].tolist()
+        self.faults += crcs != sent or self._last_crc not in (None, first)
+        self._last_crc = last
+
+    def _fault(self) -> None:
+        self.faults += 1
+        self.interrupt()
+
+
+def _unit_of(matype: int, unit_bits: int, mode: int) -> _Unit | None:
+    """None unless the header describes a transport stream."""
+    has_dnp = bool(matype & _NPD)
+    if matype & _TRANSPORT_STREAM != _TRANSPORT_STREAM or mode > 1:
+        return None
+    if mode == 1:  # ISSY has taken the place of UPL.
+        return _Unit(PACKET - 1 + has_dnp, False, has_dnp)
+    if unit_bits - 8 * (PACKET + has_dnp) not in _ISSY_BITS:
+        return None
+    return _Unit(unit_bits // 8, True, has_dnp)
+
+
+def _joined(head: bytes, head_bits: int, field: bytes, start: int, stop: int) -> bytes:
+    """The first `head_bits` of `head`, then the bits `start` to `stop` of `field`."""
+    if not (head_bits % 8 or start % 8):
+        return head + field[start // 8 : (stop + 7) // 8]
+    count = stop - start
+    tail = int.from_bytes(field) >> 8 * len(field) - stop & (1 << count) - 1
+    bits = int.from_bytes(head) >> -head_bits % 8 << count | tail
+    return (bits << -(head_bits + count) % 8).to_bytes((head_bits + count + 7) // 8)
+
+
+def _stream_of(units: Octets, has_crc: bool, restores_nulls: bool) -> bytes:
+    packets = np.full((len(units), PACKET), SYNC, np.uint8)
+    packets[:, 1:] = units[:, int(has_crc) :][:, : PACKET - 1]
+    if not restores_nulls:
+        return packets.tobytes()
+    pairs = zip(units[:, -1].tolist(), packets, strict=True)
+    return b"".join(NULL_PACKET * deleted + packet.tobytes() for deleted, packet in pairs)
 
 
 def baseband_frames(stream: bytes, count: int, size: int, high_efficiency: bool) -> Octets:
@@ -95,7 +168,7 @@ def baseband_frames(stream: bytes, count: int, size: int, high_efficiency: bool)
         packets[0, 0], packets[1:, 0] = 0, crc8(packets[:-1, 1:])
     data = packets[:, -unit:].ravel()
     frames = np.zeros((count, size), np.uint8)
-    matype = _TRANSPORT_STREAM | _SINGLE_AND_CONSTANT
+    matype = _TRANSPORT_STREAM | _SINGLE_STREAM | _CONSTANT_CODING
     unit_bits, sync = (0, 0) if high_efficiency else (8 * PACKET, SYNC)
     for number, frame in enumerate(frames):
         part, start = data[number * room :][:room], -number * room % unit
@@ -108,7 +181,11 @@ def baseband_frames(stream: bytes, count: int, size: int, high_efficiency: bool)
 
 @cache
 def _crc8_table() -> Octets:
-    table = np.arange(256, dtype=np.uint8)
+    """What each value of a byte adds to the CRC, with a row for each place up to the last."""
+    step = np.arange(256, dtype=np.uint8)
     for _ in range(8):
-        table = (table << 1 ^ (table >> 7) * 0xD5).astype(np.uint8)
-    return table
+        step = (step << 1 ^ (step >> 7) * 0xD5).astype(np.uint8)
+    rows = [step]
+    while len(rows) < _LONGEST_UNIT:
+        rows.append(step[rows[-1]])
+    return np.array(rows[::-1])

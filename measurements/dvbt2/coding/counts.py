@@ -16,6 +16,7 @@ class ErrorCounts:
     channel_bits: int = 0  # Before LDPC.
     channel_errors: int = 0
     iterations: int = 0  # Of the LDPC decoder, over all frames.
+    stream_faults: int = 0  # Frames without bit errors whose packets could not be rebuilt.
 
     def __add__(self, other: ErrorCounts) -> ErrorCounts:
         return ErrorCounts(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

@@ -61,8 +61,9 @@ def with_post_size(pre: L1Pre, post: L1Post, p2_symbols: int) -> L1Pre:
     """L1-pre with the two sizes that this L1-post needs."""
     info_bits, cell_bits = len(pack_post(post)), _CELL_BITS[pre.l1_mod]
     blocks, block_bits = _post_blocks(info_bits)
-    coded_bits = block_bits + _POST_PARITY_BITS - 6 * (_POST_CODE.payload_bits - block_bits) // 5
     multiple = max(p2_symbols, 2)
+    punctured = max(cell_bits * multiple - 1, 6 * (_POST_CODE.payload_bits - block_bits) // 5)
+    coded_bits = block_bits + _POST_PARITY_BITS - punctured
     cells = -(-coded_bits // (cell_bits * multiple)) * multiple
     return replace(pre, l1_post_info_size=info_bits, l1_post_size=blocks * cells)
 

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from measurements.dvbt2.coding.interleaving import Order, cell_order
-from measurements.dvbt2.coding.signalling import COMMON_PLP, TYPE_2_PLP, L1Post, Plp
+from measurements.dvbt2.coding.signalling import TYPE_1_PLP, TYPE_2_PLP, L1Post, Plp
 from measurements.errors import InputError, MastwatchError
+
+_DATA_PLPS = (TYPE_1_PLP, TYPE_2_PLP)
 
 
 class PlpError(MastwatchError):
@@ -17,7 +19,7 @@ class PlpError(MastwatchError):
 def choose_plp(post: L1Post, plp_id: int | None = None) -> Plp:
     """The PLP with this id, or else the first that carries data."""
     if plp_id is None:
-        return next((plp for plp in post.plps if plp.type != COMMON_PLP), post.plps[0])
+        return next((plp for plp in post.plps if plp.type in _DATA_PLPS), post.plps[0])
     for plp in post.plps:
         if plp.id == plp_id:
             return plp

@@ -11,6 +11,7 @@ from measurements.dvbt2.coding.scheme import CODE_RATES, MODULATIONS, NORMAL, SH
 
 COMMON_PLP, TYPE_1_PLP, TYPE_2_PLP = range(3)
 TRANSPORT_STREAM = 3
+_PAYLOADS = ("GFPS", "GCS", "GSE", "TS")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,10 @@ class Plp:
         return MODULATIONS[self.mod] if self.mod < len(MODULATIONS) else "reserved"
 
     @property
+    def payload(self) -> str:
+        return _PAYLOADS[self.payload_type] if self.payload_type < len(_PAYLOADS) else "reserved"
+
+    @property
     def code_rate(self) -> str:
         return CODE_RATES[self.cod]
 
@@ -160,6 +165,12 @@ class L1Post:
 
     def allocation(self, plp: Plp) -> Allocation:
         return self.allocations[self.plps.index(plp)]
+
+    def fef_length_after(self, frames: int = 0) -> int:
+        """The length of the FEF part that follows the frame so many after this one, or 0."""
+        if self.fef is None or not self.fef.interval:
+            return 0
+        return 0 if (self.dynamic.frame_idx + frames + 1) % self.fef.interval else self.fef.length
 
 
 def parse_pre(bits: str) -> L1Pre:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from measurements.dvbt2.coding.signalling import L1Pre
+from measurements.dvbt2.coding.signalling import L1Post, L1Pre
 from measurements.dvbt2.demodulation.demodulator import Break, Demodulated, Expectation, demodulate
 from measurements.dvbt2.demodulation.equaliser import Equalised
 from measurements.dvbt2.demodulation.sampler import Sampler
-from measurements.dvbt2.demodulation.symbols import Lock
+from measurements.dvbt2.demodulation.signalling import Signalling, read_signalling
 from measurements.dvbt2.frame.format import P1_LENGTH, FrameFormat
 from measurements.dvbt2.sync.acquisition import acquire
 from measurements.dvbt2.sync.preamble import Preamble, find_preambles
@@ -20,9 +20,10 @@ _SETTLING_S = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`earlier` is the end of the frame before the first P1, if the capture holds enough of it."""
+    """`earlier` is the end of the T2 frame before the first P1, if that has lost its L1."""
 
     equalised: Equalised
+    signalling: Signalling | None
     follows: bool  # No T2 frame is missing between the last one and this.
     earlier: Equalised | None = None
 
@@ -40,6 +41,7 @@ class FrameFollower:
         self.lost: str | None = None
         self.lost_frames = 0
         self.inverted = False
+        self._fef_length = 0  # In elementary periods, as last signalled.
         self._last_p1 = 0.0  # No search goes back to a frame that has been tried.
         # Over the frames, each weighted by the precision of its clock.
         self._weight = self._shift_sum = self._step_sum = 0.0
@@ -57,30 +59,32 @@ class FrameFollower:
         )
 
     def __iter__(self) -> Iterator[Frame]:
-        expected, _ = self._search(0)
+        expected, _ = self._search(0, self._end)
         follows, is_first = False, True
         while expected:
-            frame = expected.frame
+            frame, signalling = expected.frame, None
             symbols = expected.lock.symbols_within(self._end, frame.symbols)
             if len(symbols) <= frame.p2_symbols:
                 return
-            if expected.is_exact and self._is_extension(expected.lock):
-                found = Demodulated(
-                    None, expected.lock, float("inf"), Break(expected.lock.position)
-                )
-            else:
-                found = self._demodulate(expected, symbols)
+            found = self._demodulate(expected, symbols)
             if found.equalised:
                 response, self._last_p1 = found.equalised.state.response, found.lock.position
                 expected = replace(expected, lock=found.lock, response=response, is_exact=True)
-                yield Frame(found.equalised, follows, self._earlier(expected) if is_first else None)
+                if signalling := read_signalling(found.equalised):
+                    self._fef_length = signalling.post.fef.length if signalling.post.fef else 0
+                if is_first:
+                    yield from self._first_frames(
+                        Frame(found.equalised, signalling, False), expected
+                    )
+                else:
+                    yield Frame(found.equalised, signalling, follows)
                 follows, is_first = True, False
             self._reached(found.lock.window(symbols.stop))
             if found.broken:
-                expected, is_extension = self._recover(expected, found.broken)
-                follows &= is_extension
+                expected, follows = self._recover(expected, found.broken), False
             else:
                 expected = replace(expected, lock=found.lock.moved(frame.length))
+                expected = self._skip_extension(expected, signalling.post if signalling else None)
 
     def _demodulate(
         self, expected: Expectation, symbols: range, backwards: bool = False
@@ -100,10 +104,10 @@ class FrameFollower:
                 self._blame_capture(f"samples were replaced by zeros after {self._at(start)}")
         return found
 
-    def _search(self, start: float) -> tuple[Expectation | None, list[Preamble]]:
+    def _search(self, start: float, stop: float) -> tuple[Expectation | None, list[Preamble]]:
         """The next frame that can be locked to, and every P1 up to and including its own."""
         seen = []
-        for preamble in find_preambles(self._sampler, start, self._end, self._reached):
+        for preamble in find_preambles(self._sampler, start, stop, self._reached):
             seen.append(preamble)
             self.preambles.setdefault(preamble.name, preamble)
             if preamble.s1 != T2_SISO:
@@ -120,56 +124,85 @@ class FrameFollower:
                 return expected, seen
         return None, seen
 
-    def _is_extension(self, lock: Lock) -> bool:
-        """Whether a future-extension part begins here. A T2-Lite frame could pass for ours."""
+    def _skip_extension(self, expected: Expectation, post: L1Post | None) -> Expectation | None:
+        """The next T2 frame, past any FEF part. `post` is that of the frame that has just ended."""
         if not (self.pre and self.pre.has_fef):
-            return False
+            return expected
+        lock = expected.lock
+        # P1 is read in any case, as a T2-Lite frame could pass for ours.
         found = find_preambles(self._sampler, lock.position, lock.position, lambda _: None)
-        return any(preamble.s1 != T2_SISO for preamble in found)
+        other = next((preamble for preamble in found if preamble.s1 != T2_SISO), None)
+        if other:
+            self.preambles.setdefault(other.name, other)
+        if post and (length := post.fef_length_after()):
+            # The timing is found again, as the SDR's clock may have drifted. A frame that is not
+            # where L1 puts it is read there all the same, which shows whose fault that is.
+            lock = lock.moved(length)
+            reach = P1_LENGTH * lock.tuning.step
+            resumed, _ = self._search(lock.position - reach, min(lock.position + reach, self._end))
+            return resumed or replace(expected, lock=lock, is_exact=False)
+        if other is None:
+            return expected
+        if post:
+            self.problem = self.problem or (
+                f"a future-extension frame starts at {self._at(other.position)}, "
+                "where L1 signals none: check the T2 gateway and the SDR's USB link"
+            )
+        return self._search(lock.position, self._end)[0]
 
-    def _earlier(self, first: Expectation) -> Equalised | None:
-        frame = first.frame
-        lock = first.lock.moved(-frame.length)
-        is_mixed = len(self.preambles) > 1 or bool(self.pre and self.pre.has_fef)
-        if self._seconds(lock.position) > _SETTLING_S + _LONGEST_FEF_S * is_mixed:
+    def _first_frames(self, first: Frame, expected: Expectation) -> Iterator[Frame]:
+        """The frame of the first P1, after what the capture holds of the one before."""
+        earlier = self._earlier(expected, first.signalling.post if first.signalling else None)
+        if earlier and (signalling := read_signalling(earlier)):
+            yield Frame(earlier, signalling, follows=False)
+            yield replace(first, follows=True)
+        else:
+            yield replace(first, earlier=earlier)
+
+    def _earlier(self, first: Expectation, post: L1Post | None) -> Equalised | None:
+        frame, fef_length = first.frame, post.fef_length_after(-1) if post else 0
+        lock = first.lock.moved(-frame.length - fef_length)
+        may_follow_fef = post is None and bool(self.pre and self.pre.has_fef)
+        if self._seconds(lock.position) > _SETTLING_S + _LONGEST_FEF_S * may_follow_fef:
             self.problem = (
                 f"no frame could be received before {self._at(first.lock.position)}: "
                 "record again while the signal is steady"
             )
         symbols = lock.symbols_within(self._end, frame.symbols)
-        if is_mixed or not symbols:
+        if may_follow_fef or not symbols:
             return None
-        found = self._demodulate(replace(first, lock=lock), symbols, backwards=True)
+        expected = replace(first, lock=lock, is_exact=not fef_length)
+        found = self._demodulate(expected, symbols, backwards=True)
         broken = found.broken
+        if fef_length and not found.equalised:  # The clock is not always known so far back.
+            return None
         if broken and not broken.faded and self._seconds(broken.position) > _SETTLING_S:
             self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
         return found.equalised
 
-    def _recover(self, old: Expectation, broken: Break) -> tuple[Expectation | None, bool]:
-        """The next frame, and whether only a future-extension part lay between."""
+    def _recover(self, old: Expectation, broken: Break) -> Expectation | None:
+        """The next frame that can be locked to."""
         step = old.lock.tuning.step
         symbol = old.lock.symbol_length * step
         # Lost samples bring the next P1 forward, perhaps into the symbol before the break.
         start = max(broken.position - 2 * symbol, self._last_p1 + 2 * P1_LENGTH * step)
-        expected, seen = self._search(start)
+        expected, seen = self._search(start, self._end)
         resumed = expected.lock.position if expected else self._end
         gap_s = self._seconds(resumed - broken.position)
-        frame_s = self._seconds(old.frame.length * step)
+        frame_s, fef_s = (
+            self._seconds(each * step) for each in (old.frame.length, self._fef_length)
+        )
 
-        others = [preamble for preamble in seen if preamble.s1 != T2_SISO]
-        is_extension = bool(others) and abs(others[0].position - old.lock.position) < symbol
-        missed = len(seen) - len(others) - bool(expected)
-        if is_extension and gap_s < _LONGEST_FEF_S + frame_s and missed <= (expected is None):
-            return expected, True
-        silent_s = self._seconds((seen[0].position if seen else self._end) - broken.position)
+        own = [preamble.position for preamble in seen if preamble.s1 == T2_SISO]
+        silent_s = self._seconds((own[0] if own else self._end) - broken.position)
         if self._sampler.has_zeros(broken.position - symbol, broken.position + 2 * symbol):
             self._blame_capture(f"samples were replaced by zeros at {self._at(broken.position)}")
-        elif broken.faded or is_extension or silent_s > 2 * frame_s:
+        elif broken.faded or silent_s > 2 * (frame_s + fef_s):
             self.lost = self.lost or f"the signal was lost at {self._at(broken.position)}"
-            self.lost_frames += max(1, round(gap_s / frame_s))
+            self.lost_frames += max(1, round(gap_s / (frame_s + fef_s)))
         else:
             self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
-        return expected, False
+        return expected
 
     def _blame_capture(self, what: str) -> None:
         self.problem = self.problem or (

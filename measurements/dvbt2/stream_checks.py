@@ -1,0 +1,44 @@
+"""The readings of a decoded transport stream, limited to what the reception supports."""
+
+from dataclasses import replace
+
+from measurements.checks import unavailable
+from measurements.dvbt2.coding.signalling import COMMON_PLP, TRANSPORT_STREAM
+from measurements.dvbt2.reception import Reception
+from measurements.results import Reading
+from measurements.stream import StreamMonitor, stream_readings
+
+
+def decoded_stream_readings(reception: Reception, monitor: StreamMonitor) -> list[Reading]:
+    """`services` and `stream_errors`. There are none if nothing was decoded: `lber` says why."""
+    post, plp, faults = reception.post, reception.plp, reception.counts.stream_faults
+    if post is None or plp is None:
+        return stream_readings(monitor) if monitor.packets else []
+    services, errors = stream_readings(monitor)
+    if not monitor.packets and plp.payload_type != TRANSPORT_STREAM:
+        reason = (
+            f"the payload of PLP {plp.id} is {plp.payload}, not a transport stream: "
+            "choose another PLP"
+        )
+        return [unavailable(each.check, reason) for each in (services, errors)]
+    if not monitor.packets and not faults:
+        return []
+
+    group = [each for each in post.plps if each.group_id == plp.group_id]
+    if errors.value and len(group) > 1 and any(each.type == COMMON_PLP for each in group):
+        # Annex D moves packets of any PID to the common PLP, so each part alone has gaps.
+        errors = replace(
+            errors,
+            low=0,
+            advice=f"PLP {plp.id} is in a group with a common PLP, and holds only a part of the "
+            "stream: check the whole stream with a tuner",
+        )
+    if reception.problem and errors.value:
+        errors = replace(errors, doubt=reception.problem)
+    elif faults:
+        errors = replace(
+            errors,
+            doubt=f"the stream of PLP {plp.id} is incomplete or damaged, as {faults} baseband "
+            "frames have a wrong header or packet CRC: check the T2 gateway",
+        )
+    return [services, errors]
