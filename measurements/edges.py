@@ -27,6 +27,8 @@ _PLATEAU = _GRID < -0.3
 _OUTSIDE = _GRID > 0.3
 _COVERAGE_FACTOR = 2.0
 _RBW_SHARE = 0.05  # How far an analyzer's filter may be off its nominal centre.
+# How far a sweep may be off, as a share of its span, by the specification of a Keysight EXA.
+_SPAN_SHARE = 0.0025
 _NO_EDGES = (
     "the spectrum does not show both edges of the signal: "
     "check the channel and its bandwidth, and include 200 kHz beyond each edge"
@@ -35,19 +37,23 @@ _NO_EDGES = (
 
 @dataclass(frozen=True)
 class Edges:
+    """`uncertainty_hz` is what the traces show. `span_error_hz` is the error of their axis."""
+
     lower_hz: float
     upper_hz: float
     uncertainty_hz: float  # Of the point midway between them.
     resolution_hz: float
+    span_error_hz: float = 0.0
 
     @property
     def centre(self) -> Centre:
+        uncertainty_hz = math.hypot(self.uncertainty_hz, self.span_error_hz)
         return Centre(
             (self.lower_hz + self.upper_hz) / 2,
-            self.uncertainty_hz,
+            uncertainty_hz,
             METHOD,
             f"at a resolution of {self.resolution_hz:,.0f} Hz the band edges place the centre "
-            f"only to ±{self.uncertainty_hz:,.0f} Hz: use a narrower RBW and step, or record IQ",
+            f"only to ±{uncertainty_hz:,.0f} Hz: use a narrower RBW and step, or record IQ",
             {"edge_width_hz": round(self.upper_hz - self.lower_hz)},
         )
 
@@ -99,7 +105,19 @@ def refine_edges(
     if excess_hz > channel.bandwidth_hz / 20:
         return _NO_EDGES
     uncertainty_hz = reach_hz * math.hypot(*shifts) / 2 + step_hz / 2 + _RBW_SHARE * rbw_hz
-    return Edges(lower_hz, upper_hz, uncertainty_hz + excess_hz / 2, resolution_hz)
+    span_error_hz = _span_error_hz(lower, upper, (lower_hz + upper_hz) / 2)
+    return Edges(lower_hz, upper_hz, uncertainty_hz + excess_hz / 2, resolution_hz, span_error_hz)
+
+
+def _span_error_hz(lower: Trace, upper: Trace, centre_hz: float) -> float:
+    """Two sweeps are off by the same. Within one, the two edges' errors are taken to cancel as far
+    as they lie evenly about its middle. An uncalibrated trace comes from an FFT, and is exact.
+    """
+    if lower.unit == "dB":
+        return 0.0
+    if lower is upper:
+        return 2 * _SPAN_SHARE * abs(centre_hz - float(lower.frequency_hz[[0, -1]].mean()))
+    return _SPAN_SHARE * float(max(np.ptp(lower.frequency_hz), np.ptp(upper.frequency_hz)))
 
 
 def _likeliest_edges(trace: Trace, channel: Channel, reach_hz: float) -> tuple[float, float]:
@@ -135,6 +153,12 @@ def _follow(
     frequency_hz, power = _smoothed(trace, edge_hz, 4 * abs(outwards_hz))
     if len(power) < 3:
         return None
+    # A span error can put the edge a whole reach inwards, so the first level is from further in.
+    inner = np.median(
+        np.interp(edge_hz + (_GRID[_PLATEAU] - 0.7) * outwards_hz, frequency_hz, power)
+    )
+    shape = np.interp(edge_hz + _GRID * outwards_hz, frequency_hz, power)
+    edge_hz += _extent(shape / inner, _CROSSING) * outwards_hz
     for _ in range(6):
         shape = np.interp(edge_hz + _GRID * outwards_hz, frequency_hz, power)
         shape /= np.median(shape[_PLATEAU])

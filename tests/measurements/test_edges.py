@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -20,21 +21,30 @@ def on_the_bench(mode, tilt_db=0.0):
     return Analyzer(samples), CENTER_HZ + signal.truth["offset_hz"]
 
 
-def close_in(analyzer, rng):
+def close_in(analyzer, rng, span_error=0.0):
     def sweep(center_hz, zoom):
         span_hz = min(zoom.span_hz, 9.8e6)
-        return analyzer.sweep(center_hz, span_hz, zoom.rbw_hz, 1001, zoom.averages, rng)
+        trace = analyzer.sweep(center_hz, span_hz, zoom.rbw_hz, 1001, zoom.averages, rng)
+        return replace(trace, frequency_hz=trace.frequency_hz + span_error * span_hz)
 
     search = EdgeSearch(CHANNEL, sweep)
-    return search.finish(search.approach()[0])[0].centre
+    return search.finish(search.approach()[0])[0]
 
 
 @pytest.mark.parametrize("mode", ["germany-g6", "vv015-8kfft", "germany-g3"])
 def test_narrow_sweeps_come_within_50_hz(mode):
     analyzer, truth_hz = on_the_bench(mode)
-    centre = close_in(analyzer, np.random.default_rng(0))
-    assert abs(centre.frequency_hz - truth_hz) < min(50, centre.uncertainty_hz)
-    assert centre.uncertainty_hz < 150
+    edges = close_in(analyzer, np.random.default_rng(0))
+    assert abs(edges.centre.frequency_hz - truth_hz) < min(50, edges.uncertainty_hz)
+    assert edges.uncertainty_hz < 150
+
+
+@pytest.mark.parametrize("share", [-0.0025, 0.0025])
+@pytest.mark.parametrize("mode", ["germany-g6", "vv015-8kfft"])
+def test_the_uncertainty_covers_the_whole_span_error_of_an_exa(mode, share):
+    analyzer, truth_hz = on_the_bench(mode)
+    centre = close_in(analyzer, np.random.default_rng(0), share).centre
+    assert abs(centre.frequency_hz - truth_hz) < centre.uncertainty_hz < 200
 
 
 def test_tilt_does_not_move_the_centre_of_a_coarse_trace():
@@ -71,7 +81,7 @@ def test_the_uncertainty_covers_the_truth():
                  "vv035-dtg052", "germany-g9", "vv003-cr23"]:  # fmt: skip
         analyzer, truth_hz = on_the_bench(mode)
         for _ in range(8):
-            centre = close_in(analyzer, rng)
+            centre = close_in(analyzer, rng).centre
             narrow.append(abs(centre.frequency_hz - truth_hz) <= centre.uncertainty_hz)
             rbw_hz, points = rng.choice([3e3, 10e3, 30e3, 100e3]), rng.choice([401, 1001, 5001])
             center_hz, averages = CENTER_HZ + rng.uniform(-5e4, 5e4), rng.choice([3, 10, 100])
