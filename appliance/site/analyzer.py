@@ -24,11 +24,15 @@ class AnalyzerSection(Section):
     address: str | None = Field(
         None,
         max_length=255,
-        description='SCPI: "HOST:PORT" for a socket, "HOST" for VXI-11, or a VISA address. '
+        description='SCPI: "HOST:PORT" for a socket, "HOST" for VXI-11, or a VISA address, '
+        'such as "TCPIP::HOST::hislip0::INSTR". '
         "tinySA: its serial port. Default: look for it on USB.",
     )
     serial: str | None = Field(
-        None, min_length=1, description="Its USB serial number, where more than one is plugged in."
+        None,
+        min_length=1,
+        description="Its USB serial number, where more than one is plugged in. "
+        "All tinySAs have the same one: give `address`.",
     )
     timeout_s: float = Field(
         10, gt=0, le=120, description="How long an answer may take, on top of the sweep's own time."
@@ -44,6 +48,13 @@ class AnalyzerSection(Section):
     )
     tracking_generator: bool | None = Field(
         None, description="Whether it has one. Default: if a sideband filter has a `tracking_port`."
+    )
+    generator_flatness_db: float | None = Field(
+        None,
+        ge=0,
+        le=20,
+        description="How far its tracking generator's level varies across one sideband, from "
+        "highest to lowest. Not used with a `through_port`. Default: the model's.",
     )
     power_pin: Pin | None = Field(
         None, description="The GPIO number of a relay that can cut its power when it hangs."

@@ -25,12 +25,25 @@ class Flag:
         return bool(int(ask(self.query)) & self.mask)
 
 
+@dataclass(frozen=True)
+class Generator:
+    """A tracking generator's headers.
+
+    `flatness_db` is how far its level may vary across one sideband, from highest to lowest.
+    """
+
+    switch: str
+    level: str
+    flatness_db: float
+    setup: tuple[str, ...] = ()  # Sent on both sides of switching it on, and not read back.
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
     """Settings are headers: the driver adds a value to set one, and `?` to read it back."""
 
     name: str
-    idn: str  # A pattern for the start of the answer to *IDN?.
+    model: str  # A pattern for the start of its `model_name`.
     rbw: str
     vbw: str
     attenuation: str
@@ -47,12 +60,17 @@ class Dialect:
     max_vbw_hz: float = 3e6
     noise_bandwidth: float = 1.065  # Over the RBW. This is a Gaussian filter's.
     set_points: str | None = None
+    mode: str | None = None  # The command that selects spectrum analysis.
     setup: tuple[str, ...] = ()  # Sent on both sides of the reset, and not read back.
     kept: tuple[str, ...] = ()  # Settings of the installation that a reset may lose.
-    tracking: tuple[str, str] | None = None  # The generator's switch and its level.
+    coupling: str | None = None  # The input's AC or DC coupling, which is kept too.
+    generator: Generator | None = None
     trusted_opc: bool = True  # Whether *OPC? is known to wait for the end of the sweep.
+    slowness: float = 1.5  # The most that a sweep takes, over its sweep time.
+    busy_timeouts: float = 1  # How many of the link's timeouts it may spend on work of its own.
     sweeping: Flag | None = None
     overload: Flag | None = None
+    protection: tuple[Flag, str] | None = None  # A disconnected input, and what reconnects it.
     reference: Callable[[Ask], ReferenceState] = lambda ask: "unknown"
 
 
@@ -67,5 +85,13 @@ def known_dialects() -> list[Dialect]:
     return [dialect for module in modules for dialect in module.DIALECTS]
 
 
+def model_name(idn: str) -> str:
+    """The maker and the model in an answer to *IDN?, as in "Rigol DSA815"."""
+    maker, *others = (field.strip() for field in idn.split(","))
+    return " ".join([re.sub(" Technologies.*", "", maker, flags=re.I), *others[:1]])
+
+
 def recognise(idn: str) -> Dialect | None:
-    return next((each for each in known_dialects() if re.match(each.idn, idn, re.I)), None)
+    """By an answer to *IDN?, or by the `model_name` that was taken from one."""
+    name = model_name(idn)
+    return next((each for each in known_dialects() if re.match(each.model, name, re.I)), None)

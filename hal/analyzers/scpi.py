@@ -1,41 +1,26 @@
 """The driver for every SCPI swept analyzer. It believes only what it reads back."""
 
 import math
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.analyzers.dialect import Dialect, known_dialects, recognise
 from hal.analyzers.replies import trace_levels
 from hal.analyzers.requests import attenuation_at_or_above, check_request, rbw_at_or_below
+from hal.analyzers.startup import POLL_S, Link, identify, reset
 from hal.clock import Clock
 from hal.errors import DeviceReplyError, DeviceTimeoutError, UnsupportedError
 from hal.protocols import Abilities, Identity, ReferenceState, Sweep
 from measurements.trace import Trace
 
 MAX_SWEEP_S = 1000.0
+_MAX_WAIT_S = 1500.0  # Within the service's watchdog.
 # The reference level follows the attenuator, so that the screen's top is this at the mixer.
 _MIXER_DBM = -10
-_IDN = re.compile(r"[A-Za-z][ -~]*(,[ -~]*){3}")
 _LONG_WORDS = {"AVERAGE": "AVER", "POSITIVE": "POS", "POWER": "POW"}
-_RESET_TIMEOUTS = 4
-_POLL_S = 0.3
-
-
-class Link(Protocol):
-    timeout_s: float
-
-    def write(self, command: str) -> None: ...
-
-    def ask(self, query: str, timeout_s: float | None = None) -> str: ...
-
-    def ask_until(self, query: str, fits: Callable[[str], bool], timeout_s: float) -> str: ...
-
-    def close(self) -> None: ...
+_AC_COUPLED_FROM_HZ = 10e6
 
 
 class ScpiAnalyzer:
@@ -47,17 +32,18 @@ class ScpiAnalyzer:
         self._generating = False
         self.identity = Identity("analyzer")
         with self._conversation():
-            self._dialect = dialect = self._identify()
-            self._reset()
+            self._dialect, self.identity = identify(link, clock)
+            dialect = self._dialect
+            reset(link, clock, dialect)
             link.write(":FREQ:SPAN:FULL")
             self.abilities = Abilities(
-                min_hz=dialect.min_hz,
+                min_hz=self._lowest_hz(),
                 max_hz=self._number(":FREQ:STOP", 1e6, 2e11),
                 points=self._points(),
                 rbws_hz=dialect.rbws_hz,
                 max_input_dbm=dialect.max_input_dbm,
                 level_uncertainty_db=dialect.level_uncertainty_db,
-                tracking_generator=tracking_generator and dialect.tracking is not None,
+                tracking_generator=tracking_generator and dialect.generator is not None,
             )
             if not dialect.trusted_opc:
                 self._note_shown_trace()
@@ -73,6 +59,7 @@ class ScpiAnalyzer:
             noise_bandwidth_hz = rbw_hz * dialect.noise_bandwidth
             sweep_s = self._set_time(request.averages * points / noise_bandwidth_hz)
             self._set_generator(request.tracking_dbm)
+            self._reconnect_input()
             levels = self._run(sweep_s)
             overloaded = dialect.overload is not None and dialect.overload.is_set(self._link.ask)
             # This also proves that nothing of the trace is left unread.
@@ -93,9 +80,9 @@ class ScpiAnalyzer:
             return self._dialect.reference(self._link.ask)
 
     def close(self) -> None:
-        if self._generating and self._dialect.tracking:
+        if self._generating and self._dialect.generator:
             self._generating = False
-            self._link.write(f"{self._dialect.tracking[0]} OFF")
+            self._link.write(f"{self._dialect.generator.switch} OFF")
         self._link.close()
 
     @contextmanager
@@ -118,35 +105,19 @@ class ScpiAnalyzer:
             "or switch it off and on"
         )
 
-    def _identify(self) -> Dialect:
-        link = self._link
-        idn = link.ask_until("*IDN?", lambda line: bool(_IDN.fullmatch(line)), link.timeout_s)
-        dialect = recognise(idn)
-        if dialect is None:
-            known = ", ".join(each.name for each in known_dialects())
-            raise DeviceReplyError(f"{idn[:80]!r} is not a known analyzer: use one of {known}")
-        link.ask_until("*OPC?", _is_one, link.timeout_s)  # In case that was an old answer.
-        maker, model, serial, firmware = (field.strip() for field in idn.split(",", 3))
-        self.identity = Identity(f"{maker.removesuffix(' Technologies')} {model}", serial, firmware)
-        return dialect
-
-    def _reset(self) -> None:
-        """Clears what a visitor may have left on: a preamplifier, corrections, a held trace."""
-        link, dialect = self._link, self._dialect
-        kept = [(header, link.ask(f"{header}?")) for header in dialect.kept]
-        for command in (*dialect.setup, "*RST", "*CLS"):
-            link.write(command)
-        link.ask_until("*OPC?", _is_one, link.timeout_s * _RESET_TIMEOUTS)
-        restore = [f"{header} {word}" for header, word in kept if word.isalnum()]
-        for command in (*restore, *dialect.setup, ":INIT:CONT OFF"):
-            link.write(command)
-
     def _note_shown_trace(self) -> None:
         """So that it cannot pass for the first sweep's, should that one never start."""
         self._link.write(":FORM ASC")
         with suppress(ValueError):
             reply = self._link.ask(self._dialect.trace)
             self._last_levels = trace_levels(reply, self.abilities.points)
+
+    def _lowest_hz(self) -> float:
+        """AC coupling lowers what lies below. It is never switched off: DC can ruin the mixer."""
+        coupling = self._dialect.coupling
+        if coupling and self._link.ask(f"{coupling}?").upper() != "DC":
+            return _AC_COUPLED_FROM_HZ
+        return self._dialect.min_hz
 
     def _points(self) -> int:
         dialect = self._dialect
@@ -225,25 +196,38 @@ class ScpiAnalyzer:
         return self._set(":SWE:TIME", wanted_s, settled_s, 2 * wanted_s + 1)
 
     def _set_generator(self, level_dbm: float | None) -> None:
-        if self._dialect.tracking is None or (level_dbm is None and not self._generating):
-            return
-        switch, level = self._dialect.tracking
-        if level_dbm is not None:
+        """Its settings are made before and after switching on: it may refuse them while off."""
+        generator = self._dialect.generator
+        if generator and level_dbm is not None:
             self._generating = True
-            self._set(level, level_dbm, level_dbm - 0.05, level_dbm + 0.05)
-        self._set_word(switch, "OFF" if level_dbm is None else "ON")
-        self._generating = level_dbm is not None
+            settings = (f"{generator.level} {level_dbm:.12g}", *generator.setup)
+            for command in (*settings, f"{generator.switch} ON", *settings):
+                self._link.write(command)
+            self._set_word(generator.switch, "ON")
+            self._number(generator.level, level_dbm - 0.05, level_dbm + 0.05)
+        elif generator and self._generating:
+            self._set_word(generator.switch, "OFF")
+            self._generating = False
+
+    def _reconnect_input(self) -> None:
+        """After a gross overload, the input stays disconnected and shows only noise."""
+        if self._dialect.protection:
+            disconnected, reconnect = self._dialect.protection
+            if disconnected.is_set(self._link.ask):
+                self._link.write(reconnect)
 
     def _run(self, sweep_s: float) -> NDArray[np.float64]:
-        link = self._link
+        link, dialect = self._link, self._dialect
         started_s = self._clock.monotonic()
         link.write(":INIT")
-        if not _is_one(reply := link.ask("*OPC?", 1.5 * sweep_s + link.timeout_s)):
+        wait_s = dialect.slowness * sweep_s + dialect.busy_timeouts * link.timeout_s
+        reply = link.ask("*OPC?", min(wait_s, _MAX_WAIT_S + link.timeout_s)).lstrip("+")
+        if reply != "1" and (dialect.trusted_opc or reply != "0"):
             raise ValueError(f"{reply!r} to *OPC?")
-        if self._dialect.trusted_opc:
+        if dialect.trusted_opc:
             levels = self._levels()
         else:
-            self._clock.sleep(started_s + 1.1 * sweep_s + _POLL_S - self._clock.monotonic())
+            self._clock.sleep(started_s + 1.1 * sweep_s + POLL_S - self._clock.monotonic())
             levels = self._settled_levels(sweep_s)
         # Noise never repeats itself.
         if np.array_equal(levels, self._last_levels):
@@ -253,7 +237,7 @@ class ScpiAnalyzer:
 
     def _settled_levels(self, sweep_s: float) -> NDArray[np.float64]:
         """A sweep has ended when the instrument says so, or else when its trace stops changing."""
-        sweeping, pause_s = self._dialect.sweeping, max(_POLL_S, sweep_s / 20)
+        sweeping, pause_s = self._dialect.sweeping, max(POLL_S, sweep_s / 20)
         before = np.empty(0)
         for _ in range(math.ceil((2 * sweep_s + self._link.timeout_s) / pause_s) + 1):
             if sweeping is None:
@@ -274,7 +258,3 @@ class ScpiAnalyzer:
             return trace_levels(reply, self.abilities.points)
         except ValueError as error:
             raise self._refusal(f"sent a broken trace ({error})") from error
-
-
-def _is_one(reply: str) -> bool:
-    return reply.lstrip("+") == "1"

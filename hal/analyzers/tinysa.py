@@ -1,7 +1,7 @@
 """The tinySA and the tinySA Ultra.
 
 Their detector gives single readings in dB. Their own averaging is in dB too, which reads noise
-2.5 dB low, and with points more than half an RBW apart they keep a hidden maximum. So this driver
+low, and with points more than half an RBW apart they keep a hidden maximum. So this driver
 asks for single readings, closely spaced, and itself averages them as power or keeps the largest.
 """
 
@@ -25,14 +25,33 @@ MAX_AVERAGING_S = 60.0
 MAX_SWEEP_S = 300.0
 _SLOWNESS = 6
 _ATTENUATIONS_DB = range(32)
-_NOISE_BANDWIDTH = 1.065
 _FINEST_STEP_HZ = 100  # Steps are whole hertz, and rounding finer ones would stretch the span.
 _MIXER_DBM = -10
 _COUNTS_PER_DB = 32
-# Removing images keeps the smaller of two readings, which halves the mean power of noise.
-_SMALLER_OF_TWO = 2.0
 _VALUE = re.compile(r"\s*(-?\d+(?:\.\d*)?)\s*([mkM]?)(?:Hz|dBm)?\s*")
 _PREFIXES = {"m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6}
+
+
+@dataclass(frozen=True)
+class _Filter:
+    """`noise_db` and `log_db` are what the firmware's noise marker adds for this filter.
+
+    It adds the first to a mean power per hertz of RBW, and the second also to a mean in dB.
+    """
+
+    reading_s: float
+    noise_db: float = 0.0
+    log_db: float = 2.5
+
+    @property
+    def smaller_of_two(self) -> float:
+        """The share of a noise's power that is left by spur removal, which keeps the smaller.
+
+        A small `log_db` shows that the chip smooths: each reading is like a mean of several.
+        """
+        bias = self.log_db * math.log(10) / 10
+        looks = (3 + math.sqrt(9 + 12 * bias)) / (12 * bias)  # bias = 1 / 2n + 1 / 12n²
+        return 1 - math.gamma(looks + 0.5) / math.gamma(looks + 1) / math.sqrt(math.pi)
 
 
 @dataclass(frozen=True)
@@ -41,7 +60,7 @@ class _Model:
     points: int
     direct_hz: float  # Above this, the input has no filter against images.
     max_hz: float
-    reading_s: Mapping[float, float]  # By RBW.
+    filters: Mapping[float, _Filter]  # By RBW.
     setup: tuple[str, ...] = ()
 
 
@@ -51,15 +70,26 @@ _MODELS = {
         290,
         350e6,
         350e6,
-        {3100: 2e-3, 4200: 2e-3, 9500: 1e-3, 28200: 6e-4, 95300: 4e-4, 284900: 3e-4, 577000: 3e-4},
+        dict.fromkeys((3100, 4200), _Filter(2e-3))
+        | {9500: _Filter(1e-3), 28200: _Filter(6e-4), 95300: _Filter(4e-4)}
+        | dict.fromkeys((284900, 577000), _Filter(3e-4)),
     ),
     "tinySA4_": _Model(
         "tinySA Ultra",
         450,
         800e6,
         5.3e9,
-        {200: 0.0187, 1e3: 4e-3, 3e3: 1.6e-3, 1e4: 9e-4, 3e4: 4e-4, 1e5: 3e-4}
-        | dict.fromkeys((3e5, 6e5, 8.5e5), 1.5e-4),
+        {
+            200: _Filter(0.0187, 0.7, 1.0),
+            1e3: _Filter(4e-3, 0.2, 1.1),
+            3e3: _Filter(1.6e-3, 0.2, 0.7),
+            10e3: _Filter(9e-4, 0.5, 0.5),
+            30e3: _Filter(4e-4, 0.5, 0.7),
+            100e3: _Filter(3e-4, 0.6, 0.3),
+            300e3: _Filter(1.5e-4, 0.7, 1.3),
+            600e3: _Filter(1.5e-4, 0.5, 0.8),
+            850e3: _Filter(1.5e-4, 0.9, 0.7),
+        },
         setup=("lna off",),
     ),
 }
@@ -104,7 +134,7 @@ class TinySa:
             min_hz=100e3,
             max_hz=model.max_hz,
             points=model.points,
-            rbws_hz=tuple(map(float, model.reading_s)),
+            rbws_hz=tuple(map(float, model.filters)),
             max_input_dbm=-15,
             level_uncertainty_db=3.0,
         )
@@ -115,24 +145,25 @@ class TinySa:
         wanted_hz = rbw_at_or_below(request.rbw_hz, self.abilities.rbws_hz)
         attenuation_db = attenuation_at_or_above(request.attenuation_db, _ATTENUATIONS_DB)
         images = request.stop_hz > self._model.direct_hz
-        reading_s = self._model.reading_s[wanted_hz] * (2 if images else 1)
+        chosen = self._model.filters[wanted_hz]
+        reading_s = chosen.reading_s * (2 if images else 1)
         plan = self._plan(request, wanted_hz, reading_s)
         with self._conversation():
             self._prepare(wanted_hz, attenuation_db, images)
             power_mw = self._measure(plan, request.detector == "peak", reading_s)
-            rbw_hz = self._value("rbw")
+            rbw_hz = self._rbw_hz(wanted_hz)
             # Read last, so that a hand on the instrument during the scan shows.
             if self._value("attenuate") != attenuation_db:
                 raise self._refusal(f"attenuate {attenuation_db}")
             if not max(2 * plan.step_hz, wanted_hz / 2) <= rbw_hz <= 2 * wanted_hz:
                 raise self._refusal(f"rbw {wanted_hz / 1e3:g}")
-        level_db = 10 * np.log10(power_mw * (_SMALLER_OF_TWO if images else 1))
+        level_db = 10 * np.log10(power_mw / (chosen.smaller_of_two if images else 1))
         first = (plan.per_point - 1) / 2
         return Trace(
             plan.start_hz + (first + plan.per_point * np.arange(points)) * plan.step_hz,
             level_db,
             rbw_hz=rbw_hz,
-            noise_bandwidth_hz=rbw_hz * _NOISE_BANDWIDTH,
+            noise_bandwidth_hz=rbw_hz * 10 ** (-chosen.noise_db / 10),
             detector=request.detector,
             averages=plan.per_point * plan.passes,
             overloaded=bool(level_db.max() > attenuation_db + _MIXER_DBM),
@@ -198,6 +229,11 @@ class TinySa:
         readings_mw = np.power(10.0, readings_dbm / 10)
         power_mw: NDArray[np.float64] = (np.max if peak else np.mean)(readings_mw, axis=(0, 2))
         return power_mw
+
+    def _rbw_hz(self, wanted_hz: float) -> float:
+        """The firmware prints whole kilohertz, so 3.1 kHz comes back as 3."""
+        printed_hz = self._value("rbw")
+        return wanted_hz if wanted_hz > 1e3 and abs(printed_hz - wanted_hz) <= 500 else printed_hz
 
     def _value(self, setting: str) -> float:
         """A setting's bare name prints its usage, and then its value."""

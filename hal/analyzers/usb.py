@@ -12,7 +12,8 @@ def scpi_address(serial: str | None) -> str:
 
     # pyvisa's own listing broadcasts on the network, even when asked for USB alone.
     addresses = USBInstrSession.list_resources()
-    return _choose({each: each.split("::")[3] for each in addresses}, serial, "SCPI analyzer")
+    serials = {each: each.split("::")[3] for each in addresses}
+    return _choose(serials, serial, "SCPI analyzer", "set analyzer.serial or analyzer.address")
 
 
 def tinysa_port(serial: str | None) -> str:
@@ -24,10 +25,13 @@ def tinysa_port(serial: str | None) -> str:
         for port in comports()
         if (port.vid, port.pid) == _TINYSA_IDS and "tinysa" in (port.product or "tinysa").lower()
     }
-    return _choose(ports, serial, "tinySA")
+    advice = (
+        "their serial numbers are alike, so set analyzer.address to a link in /dev/serial/by-path"
+    )
+    return _choose(ports, serial, "tinySA", advice)
 
 
-def _choose(serials: Mapping[str, str], wanted: str | None, kind: str) -> str:
+def _choose(serials: Mapping[str, str], wanted: str | None, kind: str, advice: str) -> str:
     """Never guesses between two: the other one would be measuring something else."""
     found = {where: serial.strip("\0 ") for where, serial in serials.items()}
     matches = [where for where in found if wanted is None or found[where].lower() == wanted.lower()]
@@ -35,9 +39,7 @@ def _choose(serials: Mapping[str, str], wanted: str | None, kind: str) -> str:
         return matches[0]
     listed = ", ".join(f"{serial!r} at {where}" for where, serial in found.items())
     if matches:
-        raise DeviceMissingError(
-            f"more than one {kind} is on USB ({listed}): set analyzer.serial or analyzer.address"
-        )
+        raise DeviceMissingError(f"more than one {kind} is on USB ({listed}): {advice}")
     if found:
         raise DeviceMissingError(
             f"no {kind} on USB has the serial number {wanted!r}, only {listed}: "

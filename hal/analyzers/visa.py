@@ -5,12 +5,14 @@ its calls are made by one thread, which the caller stops waiting for and which t
 """
 
 import queue
+import re
 import socket
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from importlib import import_module
 from typing import Any, TypeVar
 
 from hal.errors import DeviceError, DeviceMissingError, DeviceReplyError, DeviceTimeoutError
@@ -21,6 +23,7 @@ MAX_LINE_BYTES = 1_000_000
 _CHUNK_BYTES = 20480
 _SLICE_S = 0.2
 _CLOSE_S = 1.0
+_VXI11 = re.compile(r"TCPIP\d*::([^:,]+)(,\d+)?(::inst\d+)?(::INSTR)?", re.IGNORECASE)
 
 
 class VisaLink:
@@ -30,6 +33,7 @@ class VisaLink:
         self.timeout_s = timeout_s
         self._name = "the analyzer"
         self._resource: Any = None
+        self._advice = ""
         self._socket: socket.socket | None = None
         self._received = bytearray()
         self._closed = False
@@ -95,12 +99,12 @@ class VisaLink:
         if _timed_out(error):
             return DeviceTimeoutError(
                 f"{self._name} did not answer {what} within {timeout_s:.3g} s: "
-                "check its cable, or switch it off and on"
+                f"check its cable, or switch it off and on{self._advice}"
             )
         cause = " ".join(str(error).split())[:120]
         return DeviceMissingError(
             f"{self._name} cannot be reached ({cause}): "
-            "check its power, its cable and analyzer.address"
+            f"check its power, its cable and analyzer.address{self._advice}"
         )
 
     def _work(self) -> None:
@@ -117,11 +121,15 @@ class VisaLink:
         import pyvisa
 
         self._name = f"the analyzer at {address}"
+        if "::hislip" in address.lower():
+            _silence_hislip()
+        elif vxi11 := _VXI11.fullmatch(address):
+            self._advice = f'; an R&S FPC may need "TCPIP::{vxi11[1]}::hislip0::INSTR"'
         timeout_ms = round(self.timeout_s * 1000)
         resource: Any = pyvisa.ResourceManager("@py").open_resource(
             address, open_timeout=timeout_ms
         )
-        self._resource = resource
+        self._resource, self._advice = resource, ""
         if address.upper().endswith("::SOCKET"):
             # Only a socket has no end-of-message mark. Its reads may return any part of a line.
             resource.read_termination = "\n"
@@ -176,6 +184,11 @@ class VisaLink:
             if not self._socket.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT):
                 raise ConnectionResetError("it closed the connection")
         return b""
+
+
+def _silence_hislip() -> None:
+    """pyvisa-py prints a remark if the instrument prefers overlapped mode, which breaks --json."""
+    vars(import_module("pyvisa_py.protocols.hislip"))["print"] = lambda *_: None
 
 
 def _discard(resource: Any) -> None:

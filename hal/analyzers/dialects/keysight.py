@@ -1,6 +1,6 @@
 """Keysight and Agilent X-series, in the spectrum analyzer application."""
 
-from hal.analyzers.dialect import Ask, Dialect, Flag, one_three_steps
+from hal.analyzers.dialect import Ask, Dialect, Flag, Generator, one_three_steps
 from hal.protocols import ReferenceState
 
 _UNLOCKED_OR_MISSING = Flag(":STAT:QUES:FREQ:COND?", 1 << 1 | 1 << 10)
@@ -18,7 +18,7 @@ def _reference(ask: Ask) -> ReferenceState:
 DIALECTS = (
     Dialect(
         name="Keysight X-series",
-        idn=r"(Keysight|Agilent) Technologies,\s*N90[0-4]\d[AB]",
+        model=r"(Keysight|Agilent) N90[0-4]\d[AB]",
         rbw=":BAND:RES",
         vbw=":BAND:VID",
         attenuation=":POW:ATT",
@@ -38,9 +38,13 @@ DIALECTS = (
         level_uncertainty_db=0.5,
         max_vbw_hz=8e6,
         noise_bandwidth=1.056,
+        mode=":INST:SEL SA",
         # Corrections and external gain outlive a reset.
-        setup=(":INST:SEL SA", ":SWE:TYPE SWE", ":CORR:CSET:ALL OFF", ":CORR:SA:GAIN 0"),
-        tracking=(":OUTP", ":SOUR:POW"),
+        setup=(":SWE:TYPE SWE", ":CORR:CSET:ALL OFF", ":CORR:SA:GAIN 0"),
+        coupling=":INP:COUP",
+        generator=Generator(":OUTP", ":SOUR:POW", 0.5),
+        # It may align itself before a sweep. Its accuracy depends on that, so it stays allowed.
+        busy_timeouts=12,
         overload=Flag(":STAT:QUES:INT:COND?", 1 << 4),
         reference=_reference,
     ),

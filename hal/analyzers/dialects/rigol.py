@@ -2,13 +2,20 @@
 
 from dataclasses import replace
 
-from hal.analyzers.dialect import Dialect, Flag, one_three_steps
+from hal.analyzers.dialect import Ask, Dialect, Flag, Generator, one_three_steps
+from hal.protocols import ReferenceState
 
-_EXTERNAL = Flag(":SENS:EXTR:STAT?", 1)
+_REFERENCES: dict[str, ReferenceState] = {"0": "internal", "1": "external"}
+
+
+def _reference(ask: Ask) -> ReferenceState:
+    """A function that is off or absent may answer ERR or N/A."""
+    return _REFERENCES.get(ask(":SENS:EXTR:STAT?"), "unknown")
+
 
 _DSA815 = Dialect(
     name="Rigol DSA815",
-    idn=r"Rigol Technologies,\s*DSA815",
+    model="Rigol DSA815",
     rbw=":BAND:RES",
     vbw=":BAND:VID",
     attenuation=":POW:ATT",
@@ -22,10 +29,10 @@ _DSA815 = Dialect(
     max_input_dbm=-10,
     level_uncertainty_db=1.5,
     setup=(":POW:GAIN OFF",),
-    tracking=(":OUTP:STAT", ":SOUR:POW:LEV:IMM:AMPL"),
+    generator=Generator(":OUTP:STAT", ":SOUR:POW:LEV:IMM:AMPL", 1.0),
     trusted_opc=False,
     sweeping=Flag(":STAT:OPER:COND?", 1 << 3),
-    reference=lambda ask: "external" if _EXTERNAL.is_set(ask) else "internal",
+    reference=_reference,
 )
 
 DIALECTS = (
@@ -33,7 +40,7 @@ DIALECTS = (
     replace(
         _DSA815,
         name="Rigol DSA832 and DSA875",
-        idn=r"Rigol Technologies,\s*DSA8(32|75)",
+        model="Rigol DSA8(32|75)",
         rbws_hz=one_three_steps(10, 1e6),
         level_uncertainty_db=1.0,
     ),

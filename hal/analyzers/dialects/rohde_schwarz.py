@@ -1,12 +1,16 @@
 """Rohde & Schwarz FPC, FSV and FPL. Bit 8 of the frequency status means opposite things."""
 
+import re
 from dataclasses import replace
 
-from hal.analyzers.dialect import Ask, Dialect, Flag, one_three_steps
+from hal.analyzers.dialect import Ask, Dialect, Flag, Generator, one_three_steps
 from hal.protocols import ReferenceState
 
 _BIT_8 = Flag(":STAT:QUES:FREQ:COND?", 1 << 8)
 _MISSING_OR_UNLOCKED = Flag(":STAT:QUES:FREQ:COND?", 1 << 8 | 1 << 1)
+# Which bit of this register tells of overload differs by model. Only bit 1, underload, never does.
+_OVERLOAD = Flag(":STAT:QUES:POW:COND?", ~(1 << 1))
+_INPUT_DISCONNECTED = Flag(":STAT:QUES:POW:COND?", 1 << 3)
 
 
 def _fsv_reference(ask: Ask) -> ReferenceState:
@@ -15,13 +19,14 @@ def _fsv_reference(ask: Ask) -> ReferenceState:
     source = ask(":ROSC:SOUR?").upper()
     if source.startswith("INT"):
         return "internal"
-    # EAUT falls back to the internal oscillator without saying so.
-    return "external" if source.startswith("EXT") else "unknown"
+    # An FSV3000 names the input by its megahertz, as in E10. EAUT falls back to the internal
+    # oscillator without saying so.
+    return "external" if re.match(r"EXT|E\d", source) else "unknown"
 
 
 _FPC = Dialect(
     name="R&S FPC",
-    idn=r"Rohde ?& ?Schwarz,\s*FPC",
+    model=r"Rohde ?& ?Schwarz FPC",
     rbw=":BAND",
     vbw=":BAND:VID",
     attenuation=":INP:ATT",
@@ -34,29 +39,38 @@ _FPC = Dialect(
     attenuations_db=range(0, 41, 5),
     max_input_dbm=-10,
     level_uncertainty_db=1.3,
-    tracking=(":SOUR:TG", ":SOUR:TG:POW"),
-    overload=Flag(":STAT:QUES:COND?", 1 << 3),
+    mode=":INST:SEL SAN",
+    # One connector is the input for either the trigger or the reference.
+    kept=(":SYST:BNC:MODE",),
+    generator=Generator(":SOUR:TG", ":SOUR:TG:POW", 3.0, setup=(":SOUR:TG:FREQ:AUTO ON",)),
+    overload=_OVERLOAD,
     reference=lambda ask: "external" if _BIT_8.is_set(ask) else "internal",
+)
+_FPL = replace(
+    _FPC,
+    name="R&S FPL",
+    model=r"Rohde ?& ?Schwarz FPL",
+    rbw=":BAND:RES",
+    points=1001,
+    set_points=":SWE:POIN",
+    rbws_hz=one_three_steps(10, 3e6),
+    attenuations_db=range(0, 46, 5),
+    max_input_dbm=-5,
+    level_uncertainty_db=0.5,
+    max_vbw_hz=10e6,
+    mode=None,  # A reset returns to the spectrum application.
+    setup=(":SWE:TYPE SWE",),
+    kept=(":ROSC:SOUR",),
+    generator=None,
+    # Narrow filters use an FFT all the same, and the sweep time leaves out its processing.
+    slowness=10,
+    busy_timeouts=6,
+    protection=(_INPUT_DISCONNECTED, ":INP:ATT:PROT:RES"),
+    reference=_fsv_reference,
 )
 
 DIALECTS = (
     _FPC,
-    replace(
-        _FPC,
-        name="R&S FSV and FPL",
-        idn=r"Rohde ?& ?Schwarz,\s*(FSV|FPL)",
-        rbw=":BAND:RES",
-        points=1001,
-        set_points=":SWE:POIN",
-        rbws_hz=one_three_steps(10, 3e6),
-        attenuations_db=range(0, 46, 5),
-        max_input_dbm=-5,
-        level_uncertainty_db=0.5,
-        max_vbw_hz=10e6,
-        setup=(":SWE:TYPE SWE",),
-        kept=(":ROSC:SOUR",),
-        tracking=None,
-        overload=Flag(":STAT:QUES:POW:COND?", 1 << 0 | 1 << 2),
-        reference=_fsv_reference,
-    ),
+    _FPL,
+    replace(_FPL, name="R&S FSV", model=r"Rohde ?& ?Schwarz FSV", coupling=":INP:COUP"),
 )

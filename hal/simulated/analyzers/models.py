@@ -29,10 +29,17 @@ class Model:
     trace_argument: str = "TRACE1"
     noise_bandwidth: float = 1.065
     early_opc: bool = False
+    busy_opc: bool = False  # Whether an early *OPC? answers 0 during a reset or a sweep.
     slowness: float = 1.0  # How much longer a sweep takes than its sweep time.
+    fft_below_hz: float = 0.0  # Narrower filters use an FFT, whatever sweep type was asked for.
+    aligns: bool = False
+    mode: str = ""  # Its word for spectrum analysis, if it has other modes.
+    err_when_off: bool = False  # Whether the generator's level is ERR while that is off.
+    hangs_on_unknown_query: bool = False
     block_header: bool = False
     trailing_comma: bool = False
     overload_bits: int = 0
+    disconnected_bits: int = 0  # Set while the input is disconnected for its protection.
     external_bits: int = 0
     unlocked_bits: int = 0
 
@@ -68,7 +75,10 @@ _ROHDE = _EVERY_MODEL | {
     "INP:ATT": "attenuation_db",
     "DISP:TRAC:Y:RLEV": "reference_dbm",
     "DISP:TRAC:Y:RLEV:OFFS": "offset_db",
+    "STAT:QUES:FREQ:COND": "reference_bits",
+    "STAT:QUES:POW:COND": "overload_bits",
 }
+_FSV_AND_FPL = _ROHDE | {"SWE:POIN": "points", "SWE:TYPE": "ignored", "ROSC:SOUR": "reference_word"}
 
 MODELS = {
     "keysight": Model(
@@ -78,7 +88,8 @@ MODELS = {
         _EVERY_MODEL
         | {
             "SYST:ERR": "error",
-            "INST:SEL": "ignored",
+            "INST:SEL": "mode",
+            "INP:COUP": "coupling",
             "CORR:CSET:ALL": "ignored",
             "CORR:SA:GAIN": "ignored",
             "BAND:RES": "rbw_hz",
@@ -102,6 +113,8 @@ MODELS = {
         attenuations_db=range(0, 71, 2),
         detectors={"NORM": "NORM", "AVER": "AVER", "POS": "POS", "SAMP": "SAMP"},
         noise_bandwidth=1.056,
+        aligns=True,
+        mode="SA",
         overload_bits=1 << 4,
         unlocked_bits=1 << 1,
     ),
@@ -109,14 +122,7 @@ MODELS = {
         "Rohde&Schwarz,FSV-7,1321.3008K07/SIMULATED,3.40",
         FrontEnd(-152, 16, 55),
         Accuracy(0.2, 0.3, 0.2, 0.1, span=0.001),
-        _ROHDE
-        | {
-            "SWE:POIN": "points",
-            "SWE:TYPE": "ignored",
-            "ROSC:SOUR": "reference_word",
-            "STAT:QUES:FREQ:COND": "reference_bits",
-            "STAT:QUES:POW:COND": "overload_bits",
-        },
+        _FSV_AND_FPL | {"INP:COUP": "coupling"},
         max_hz=7e9,
         points=691,
         rbws_hz=_steps((1, 2, 3, 5), 1, 10e6),
@@ -125,15 +131,32 @@ MODELS = {
         overload_bits=1,
         unlocked_bits=1 << 8,
     ),
+    "rs-fpl": Model(
+        "Rohde&Schwarz,FPL1003,1304.0004K03/SIMULATED,1.90",
+        FrontEnd(-149, 17, 45),
+        Accuracy(0.3, 0.3, 0.2, 0.1, span=0.001),
+        _FSV_AND_FPL | {"INP:ATT:PROT:RES": "reconnect"},
+        max_hz=3e9,
+        points=1001,
+        rbws_hz=_steps((1, 2, 3, 5), 1, 10e6),
+        attenuations_db=range(0, 46, 5),
+        detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
+        fft_below_hz=100e3,
+        overload_bits=1,
+        disconnected_bits=1 << 3,
+        unlocked_bits=1 << 8,
+    ),
     "rs-fpc": Model(
         "Rohde&Schwarz,FPC1500,1328.6660K03/SIMULATED,V1.70",
         FrontEnd(-150, 7, 45),
         Accuracy(0.3, 1.0, 0.3, 0.3, span=0.0025, generator_db=1, bow_db=3),
         _ROHDE
         | {
-            "STAT:QUES:FREQ:COND": "reference_bits",
-            "STAT:QUES:COND": "overload_bits",
+            "INST:SEL": "mode",
+            "SYST:BNC:MODE": "connector",
+            "STAT:QUES:COND": "overload_summary",
             "SOUR:TG": "tracking",
+            "SOUR:TG:FREQ:AUTO": "follows",
             "SOUR:TG:POW": "tracking_dbm",
         },
         max_hz=3e9,
@@ -141,7 +164,8 @@ MODELS = {
         rbws_hz=_steps((1, 3), 1, 3e6),
         attenuations_db=range(0, 41, 5),
         detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
-        overload_bits=1 << 3,
+        mode="SAN",
+        overload_bits=1 << 2,
         external_bits=1 << 8,
     ),
     "rigol": Model(
@@ -170,6 +194,9 @@ MODELS = {
         detectors={"POS": "POS", "RMS": "RMS", "SAMP": "SAMP"},
         early_opc=True,
         slowness=1.25,
+        busy_opc=True,
+        err_when_off=True,
+        hangs_on_unknown_query=True,
         block_header=True,
         external_bits=1,
     ),
@@ -179,6 +206,7 @@ MODELS = {
         Accuracy(0.4, 0.8, 0.5, 0.3, span=0.0025, generator_db=3),
         _EVERY_MODEL
         | {
+            "INST:SEL": "mode",
             "BWID": "rbw_hz",
             "BWID:VID": "vbw_hz",
             "SWE:MODE": "ignored",
@@ -197,6 +225,7 @@ MODELS = {
         attenuations_db=range(52),
         detectors={"POS": "POSitive", "AVER": "AVERage", "SAMP": "SAMPle"},
         trace_argument="1",
+        mode="SA",
         early_opc=True,
         slowness=1.25,
         trailing_comma=True,

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,12 +11,19 @@ from hal.simulated import detectors
 from hal.simulated.analyzers.accuracy import UnitErrors
 from hal.simulated.analyzers.models import Model
 from hal.simulated.emission import Array, Buckets
-from hal.simulated.scene import incident
+from hal.simulated.scene import Incident, incident
 from hal.simulated.world import World
 
 _MAX_SWEEP_S = 1500.0
 _SETTLING = 2.5  # The filter needs this times span / RBW² to follow the sweep.
 _MIN_SPAN_HZ = 100.0
+_SUMMARY_POWER_BIT = 1 << 3
+# The sizes of these effects are guesses.
+_RESET_S = 1.0
+_FFT_SLOWNESS, _FFT_SETUP_S = 4, 2.0
+_ALIGNMENT_S, _ALIGNED_FOR_S = 45.0, 86400.0
+_AC_CORNER_HZ = 1e6
+_PROTECTION_DBM = 20.0
 
 
 @dataclass
@@ -37,28 +44,44 @@ class _Settings:
     auto_time: bool = True
     continuous: bool = True
     tracking: bool = False
+    follows: bool = True  # Otherwise the generator stays at one frequency, outside the sweep.
     average_type: str = "LOG"
     unit: str = "DBM"
     format: str = "REAL"
+    coupling: str = "AC"
+    connector: str = "TRIG"
 
 
 class ScpiInstrument:
+    """It starts as it was installed: with DC coupling, and the reference on its connector.
+
+    Where no source says whether a reset loses a setting, it does.
+    """
+
     def __init__(self, world: World, model: Model) -> None:
         self._world, self._model = world, model
         self._unit = UnitErrors(world, model.idn, model.accuracy)
         self._errors: deque[str] = deque(maxlen=20)
         self._shown = self._coming = np.full(model.points, -100.0)
         self._finished_s, self._duration_s = -math.inf, 1.0
-        self._overloaded = False
+        self._aligned_s = world.clock.monotonic()
+        self._overloaded = self._was_overloaded = self._disconnected = False
+        self.mode = model.mode
         self._reset()
+        self._ready_s = -math.inf
+        self.settings.coupling, self.settings.connector = "DC", "REF"
 
     def answer(self, line: str) -> bytes | None:
         """The reply to one command. A command that the model lacks gets none, as on a real one."""
         header, _, argument = line.strip().lstrip(":").upper().partition(" ")
         name = self._model.headers.get(header.removesuffix("?"))
+        if self.mode != self._model.mode and name != "mode" and not header.startswith("*"):
+            name = None
         try:
             if name is None:
                 self._errors.append('-113,"Undefined header"')
+                if self._model.hangs_on_unknown_query and header.endswith("?"):
+                    self._world.faults.add("hang")
             elif header.endswith("?"):
                 return self._query(name, argument).encode("latin-1") + b"\n"
             else:
@@ -68,18 +91,24 @@ class ScpiInstrument:
         return None
 
     def _query(self, name: str, argument: str) -> str:
-        model, world = self._model, self._world
+        model, world, settings = self._model, self._world, self.settings
         unlocked = "unlocked" in world.faults
         reference_bits = model.unlocked_bits if unlocked else model.external_bits
+        internal = world.free_running or (self._has("connector") and settings.connector != "REF")
+        disconnected_bits = model.disconnected_bits * self._disconnected
+        if name == "tracking_dbm" and model.err_when_off and not settings.tracking:
+            return "ERR"
         replies: dict[str, Callable[[], object]] = {
             "idn": lambda: model.idn,
             "complete": self._complete,
             "trace": lambda: self._trace(argument),
             "error": lambda: self._errors.popleft() if self._errors else '0,"No error"',
             "sweeping": lambda: 8 * (self._remaining_s() > 0),
-            "overload_bits": lambda: model.overload_bits * self._overloaded,
-            "reference_bits": lambda: 0 if world.free_running else reference_bits,
-            "reference_word": lambda: "INT" if world.free_running else "EXT",
+            "overload_bits": lambda: model.overload_bits * self._overloaded | disconnected_bits,
+            "overload_summary": lambda: _SUMMARY_POWER_BIT * self._was_overloaded,
+            "reference_bits": lambda: 0 if internal else reference_bits,
+            "reference_word": lambda: "INT" if internal else "EXT",
+            "mode": lambda: self.mode,
             "detector": lambda: model.detectors[self.settings.detector],
             "sweep_s": self._sweep_s,
         }
@@ -96,6 +125,11 @@ class ScpiInstrument:
             self._reset()
         elif name == "clear":
             self._errors.clear()
+            self._was_overloaded = False
+        elif name == "mode":
+            self.mode = argument
+        elif name == "reconnect":
+            self._disconnected = False
         elif name == "full_span":
             settings.start_hz, settings.stop_hz = 0.0, self._model.max_hz
         elif name == "initiate":
@@ -132,6 +166,11 @@ class ScpiInstrument:
     def _reset(self) -> None:
         model = self._model
         self.settings = _Settings(model.max_hz, model.points, next(iter(model.detectors)))
+        self.settings.follows = not self._has("follows")
+        self._ready_s = self._world.clock.monotonic() + _RESET_S
+
+    def _has(self, setting: str) -> bool:
+        return setting in self._model.headers.values()
 
     def _settled_s(self) -> float:
         settings = self.settings
@@ -147,6 +186,8 @@ class ScpiInstrument:
         return self._finished_s - self._world.clock.monotonic()
 
     def _complete(self) -> int:
+        if self._model.busy_opc:
+            return int(self._world.clock.monotonic() >= max(self._ready_s, self._finished_s))
         if not self._model.early_opc and self._remaining_s() > 0:
             self._world.clock.sleep(self._remaining_s())
             self._finished_s = -math.inf
@@ -162,13 +203,7 @@ class ScpiInstrument:
         width_hz = 0.0 if detect is detectors.sample_dbm else float(step_hz)
         tuned_hz = self._unit.tuned_hz(frequency_hz)
         buckets = Buckets(tuned_hz, width_hz, noise_bandwidth_hz, detect is detectors.peak_dbm)
-        tracking_dbm = settings.tracking_dbm if settings.tracking else None
-        seen = incident(
-            world, self._model.front_end, buckets, settings.attenuation_db, tracking_dbm
-        )
-        if settings.tracking:
-            uneven = 10 ** (self._unit.generator_db(frequency_hz, settings.rbw_hz) / 10)
-            seen = replace(seen, steady_mw=seen.steady_mw * uneven)
+        seen = self._incident(buckets)
         readings = max(sweep_s / settings.points * noise_bandwidth_hz, 1)
         hurry_db = 5 * np.log10(max(self._settled_s() / sweep_s, 1))
         self._shown = np.resize(self._levels(), settings.points)
@@ -176,8 +211,33 @@ class ScpiInstrument:
         level_dbm = self._unit.shown_dbm(level_dbm, frequency_hz, settings.attenuation_db)
         self._coming = level_dbm + settings.offset_db - hurry_db
         self._overloaded = seen.overloaded
+        self._was_overloaded |= seen.overloaded
         self._duration_s = sweep_s * self._model.slowness
-        self._finished_s = world.clock.monotonic() + self._duration_s
+        if settings.rbw_hz < self._model.fft_below_hz:
+            self._duration_s = sweep_s * _FFT_SLOWNESS + _FFT_SETUP_S
+        now_s = world.clock.monotonic()
+        self._finished_s = now_s + self._duration_s
+        if self._model.aligns and now_s - self._aligned_s > _ALIGNED_FOR_S:
+            self._aligned_s = now_s
+            self._finished_s += _ALIGNMENT_S
+
+    def _incident(self, buckets: Buckets) -> Incident:
+        settings, world, front_end = self.settings, self._world, self._model.front_end
+        tracking_dbm = None
+        if settings.tracking and settings.follows:
+            uneven_db = self._unit.generator_db(buckets.center_hz, settings.rbw_hz)
+            tracking_dbm = settings.tracking_dbm + uneven_db
+        seen = incident(world, front_end, buckets, settings.attenuation_db, tracking_dbm)
+        if self._model.disconnected_bits:
+            levels_dbm = (each.level_dbm - world.attenuation_db for each in world.connected())
+            self._disconnected |= max(levels_dbm, default=-math.inf) > _PROTECTION_DBM
+        gain = np.full_like(buckets.center_hz, not self._disconnected)
+        if self._has("coupling") and settings.coupling == "AC":
+            gain *= buckets.center_hz**2 / (buckets.center_hz**2 + _AC_CORNER_HZ**2)
+        floor_dbm_hz = front_end.noise_dbm_hz + settings.attenuation_db
+        floor_mw = 10 ** (floor_dbm_hz / 10) * buckets.noise_bandwidth_hz
+        noise_mw = seen.noise_mw * gain + floor_mw * (1 - gain)
+        return Incident(noise_mw, seen.steady_mw * gain, seen.overloaded and not self._disconnected)
 
     def _detector(self) -> Callable[..., Array]:
         settings = self.settings

@@ -1,12 +1,12 @@
 """A tinySA's shell, with the log detector, the hidden max-hold and the filters of the real one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hal.simulated.analyzers.accuracy import Accuracy, UnitErrors
-from hal.simulated.detectors import sample_dbm
+from hal.simulated.detectors import rms_dbm
 from hal.simulated.emission import Array, Buckets
 from hal.simulated.scene import FrontEnd, incident
 from hal.simulated.world import World
@@ -14,7 +14,7 @@ from hal.simulated.world import World
 GREETING = b"\r\ntinySA Shell\r\nch> "
 
 _MAX_LINE = 47
-_NOISE_BANDWIDTH = 1.065
+_NOISE_BANDWIDTH = 1.065  # Of the Gaussian filter that stands for the chip's.
 _READING_S = 3e-4
 _ACCURACY = Accuracy(1.0, 1.5, 0.5, 0.3)  # Guesses. Each point is tuned, so the span is exact.
 _SILENT = ("pause", "sweep", "sweeptime")
@@ -22,12 +22,20 @@ _SILENT = ("pause", "sweep", "sweeptime")
 
 @dataclass(frozen=True)
 class TinyModel:
+    """For each RBW, `shortfalls_db` is how far noise reads below its power in that bandwidth, and
+    `looks` is the number of independent powers that the chip smooths into one reading.
+
+    The Ultra's follow from its firmware's two noise corrections. The basic one's firmware has none.
+    """
+
     version: str
     front_end: FrontEnd
     rbws_khz: tuple[float, ...]
     zero_db: int
     direct_hz: float
     switches: tuple[str, ...]
+    shortfalls_db: tuple[float, ...] = ()
+    looks: tuple[float, ...] = ()
 
 
 _BASIC_RBWS_KHZ = """
@@ -51,6 +59,8 @@ TINY_MODELS = {
         zero_db=174,
         direct_hz=800e6,
         switches=("spur", "lna", "ultra"),
+        shortfalls_db=(0.7, 0.2, 0.2, 0.5, 0.5, 0.6, 0.7, 0.5, 0.9),
+        looks=(2.3, 2.1, 3.3, 4.5, 3.3, 7.4, 1.8, 2.9, 3.3),
     ),
 }
 
@@ -79,7 +89,7 @@ class TinyInstrument:
         return "".join(f"{line}\r\n" for line in lines).encode("latin-1")
 
     def _report(self, word: str) -> list[str]:
-        rbw = f"{self._rbw_khz:.1f}k" if self._rbw_khz >= 1 else f"{self._rbw_khz * 1e3:.1f}"
+        rbw = f"{int(self._rbw_khz + 0.5)}k" if self._rbw_khz > 1 else f"{self._rbw_khz * 1e3:.0f}"
         reports = {
             "version": [self._model.version],
             "rbw": ["usage: rbw 0.2..850|auto", f"{rbw}Hz"],
@@ -123,10 +133,14 @@ class TinyInstrument:
             frequency_hz = np.where(frequency_hz > 1.02 * model.direct_hz, -1e9, frequency_hz)
         buckets = Buckets(frequency_hz, 0, self._rbw_khz * 1e3 * _NOISE_BANDWIDTH)
         seen = incident(world, model.front_end, buckets, self._numbers["attenuate"])
+        index = model.rbws_khz.index(self._rbw_khz)
+        shortfall_db = model.shortfalls_db[index] if model.shortfalls_db else 0
+        looks = model.looks[index] if model.looks else 1
+        seen = replace(seen, noise_mw=seen.noise_mw / _NOISE_BANDWIDTH / 10 ** (shortfall_db / 10))
 
         def reading() -> Array:
             repeats = range(max(self._numbers["repeat"], 1))
-            counts = [np.round(2 * sample_dbm(seen, 1, world.analyzer_noise)) for _ in repeats]
+            counts = [np.round(2 * rms_dbm(seen, looks, world.analyzer_noise)) for _ in repeats]
             mean: Array = np.mean(counts, axis=0) / 2
             return mean
 

@@ -76,7 +76,7 @@ spur off
 rbw 10
 zero -> usage: zero {level}|170dBm
 scan 499999750 500 900
-rbw -> usage: rbw 0.2..850|10.0kHz
+rbw -> usage: rbw 0.2..850|10kHz
 attenuate -> usage: attenuate 0..31|10.00
 """
 TINY_REQUEST = Sweep(500e6, 500e6 + 448_999, 10e3, averages=2)
@@ -214,7 +214,10 @@ def test_an_unknown_instrument_is_named_and_sent_nothing_more():
         ("Siglent Technologies,SSA3021X,1,2", "Siglent SSA3000X"),
         ("Siglent Technologies,SSA3032,1,2", "Siglent SSA3000X"),
         ("Rohde&Schwarz,FPC1000,1328.6660K02/1,V1.40", "R&S FPC"),
-        ("Rohde&Schwarz,FPL1003,1304.0004K03/1,1.30", "R&S FSV and FPL"),
+        ("Rohde&Schwarz,FPL1003,1304.0004K03/1,1.30", "R&S FPL"),
+        ("Rohde&Schwarz,FSV3007,1330.5000K07/1,1.90", "R&S FSV"),
+        ("Siglent Technologies,SVA1032X,1,2", "Siglent SVA1000X"),
+        ("Siglent Technologies,SDS1104X-E,1,2", None),
         ("Agilent Technologies,N9010A,MY1,A.14", "Keysight X-series"),
         ("Keysight Technologies,N9000B,MY1,A.25", "Keysight X-series"),
         ("Keysight Technologies,N9912A,MY1,A.08", None),
@@ -231,13 +234,15 @@ def test_models_are_recognised(idn, name):
         ("Rohde&Schwarz,FPC1000", "0", None, "internal"),
         ("Rohde&Schwarz,FSV-7", "256", "EXT", "unlocked"),
         ("Rohde&Schwarz,FSV-7", "0", "EXT", "external"),
+        ("Rohde&Schwarz,FSV3007", "0", "E10", "external"),
+        ("Rigol Technologies,DSA815", "ERR", None, "unknown"),
         ("Rohde&Schwarz,FSV-7", "0", "EAUT", "unknown"),
         ("Keysight Technologies,N9020B", "+1024", "EXT", "unlocked"),
         ("Keysight Technologies,N9020B", "+0", "INT", "internal"),
     ],
 )
 def test_the_reference_bits_of_each_maker(idn, status, source, state):
-    replies = {":STAT:QUES:FREQ:COND?": status, ":ROSC:SOUR?": source}
+    replies = {":STAT:QUES:FREQ:COND?": status, ":SENS:EXTR:STAT?": status, ":ROSC:SOUR?": source}
     assert recognise(idn).reference(replies.__getitem__) == state
 
 
@@ -255,7 +260,7 @@ def test_a_tinysa_sweep_word_for_word():
     [
         ("tinySA4_v1.4-143-g864bb27", "NanoVNA-H 1.2.20"),
         ("lna off", "lna off -> lna?"),
-        ("10.0kHz", "300.0kHz"),
+        ("10kHz", "300kHz"),
         ("|10.00", "|0.00"),
         ("|170dBm", ""),
         ("|170dBm", "|0dBm"),

@@ -25,18 +25,21 @@ from hal.simulated.analyzers.server import on_socket, on_terminal
 
 CHANNEL = Sweep(220e6, 233e6, 100e3)
 CREATE_LINK, DEVICE_WRITE, DEVICE_READ = 10, 11, 12
+INITIALIZE, DATA_END, MAXIMUM_SIZE, ASYNC_INITIALIZE = 0, 7, 15, 17
 
 
 @contextmanager
-def serving(converse):
-    """One connection on loopback. Gives the port."""
+def serving(converse, *others):
+    """One connection on loopback for each function, in their order. Gives the port."""
 
-    def serve():
+    def serve(converse, *others):
         with suppress(OSError), listener.accept()[0] as connection:
+            if others:
+                threading.Thread(target=serve, args=others, daemon=True).start()
             converse(connection)
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=serve, daemon=True).start()
+        threading.Thread(target=serve, args=(converse, *others), daemon=True).start()
         yield listener.getsockname()[1]
 
 
@@ -65,6 +68,27 @@ def vxi11_core(answer):
     return converse
 
 
+def hislip_channel(answer):
+    """Either channel of HiSLIP, on an instrument that prefers overlapped mode."""
+    header = struct.Struct(">2sBBIQ")
+
+    def converse(connection):
+        def send(kind, control, parameter, payload=b""):
+            connection.sendall(header.pack(b"HS", kind, control, parameter, len(payload)) + payload)
+
+        while received := connection.recv(header.size, socket.MSG_WAITALL):
+            _, kind, _, parameter, size = header.unpack(received)
+            payload = connection.recv(size, socket.MSG_WAITALL) if size else b""
+            if kind == INITIALIZE:
+                send(kind + 1, 1, 0x0100_0001)
+            elif kind in (ASYNC_INITIALIZE, MAXIMUM_SIZE):
+                send(kind + 1, 0, 0, payload)
+            elif reply := answer(payload.decode()):
+                send(DATA_END, 0, parameter, reply)
+
+    return converse
+
+
 def assert_shows_the_channel(link, world):
     with closing(ScpiAnalyzer(link, world.clock)) as analyzer:
         trace = analyzer.sweep(CHANNEL)
@@ -75,6 +99,21 @@ def assert_shows_the_channel(link, world):
 def test_a_sweep_over_vxi11(world, model):
     with serving(vxi11_core(ScpiInstrument(world, MODELS[model]).answer)) as port:
         assert_shows_the_channel(VisaLink(lambda: f"TCPIP::127.0.0.1,{port}::INSTR", 30), world)
+
+
+def test_a_sweep_over_hislip_prints_nothing(world, capsys):
+    channel = hislip_channel(ScpiInstrument(world, MODELS["rs-fpc"]).answer)
+    with serving(channel, channel) as port:
+        link = VisaLink(lambda: f"TCPIP::127.0.0.1::hislip0,{port}::INSTR", 30)
+        assert_shows_the_channel(link, world)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_refused_vxi11_connection_suggests_hislip():
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        with pytest.raises(DeviceError, match=r"TCPIP::127\.0\.0\.1::hislip0::INSTR"):
+            VisaLink(lambda: f"TCPIP::127.0.0.1,{bound.getsockname()[1]}::INSTR", 30)
 
 
 def test_silence_over_vxi11_is_a_timeout():
@@ -154,8 +193,11 @@ def test_a_tinysa_is_found_again_on_another_path(monkeypatch):
     ports = [port("/dev/ttyACM0", "NanoVNA-H", "400"), port("/dev/ttyACM1", "tinySA4", "400")]
     monkeypatch.setattr(list_ports, "comports", lambda: ports)
     assert tinysa_port(None) == "/dev/ttyACM1"
-    ports[1:] = [port("/dev/ttyACM1", "tinySA", "7"), port("/dev/ttyACM2", "tinySA4", "400")]
+    ports[1:] = [port("/dev/ttyACM2", "tinySA4", "400")]
     assert tinysa_port("400") == "/dev/ttyACM2"
+    ports.append(port("/dev/ttyACM3", "tinySA", "400"))
+    with pytest.raises(DeviceMissingError, match="/dev/serial/by-path"):
+        tinysa_port("400")
 
 
 def test_a_refused_connection_is_a_missing_device():

@@ -193,6 +193,6 @@ def test_a_careless_tinysa_driver_is_misled():
         return (values / 32 - 174).mean() + 30 + 68.81 - 10 * np.log10(1065)
 
     plain = ("rbw 0.4", "ext_gain 0", "repeat 1")
-    assert mean_db(12000, *plain) == pytest.approx(-5.5, abs=0.2)
-    assert mean_db(12000, "spur off") == pytest.approx(-2.5, abs=0.2)
-    assert mean_db(6000) == pytest.approx(0.5, abs=0.2)
+    assert mean_db(12000, *plain) == pytest.approx(-3.5, abs=0.2)
+    assert mean_db(12000, "spur off") == pytest.approx(-1.6, abs=0.2)
+    assert mean_db(6000) == pytest.approx(0.3, abs=0.2)
