@@ -9,13 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from appliance.procedures.attenuator import own_step_error_db, step_error_db
 from appliance.procedures.bench import Bench
+from appliance.procedures.ports import foreign_ports
 from appliance.procedures.sweeps import (
     MOST_OWN_DB,
     OWN_STEP_DB,
     Setting,
     connect,
     least_own_db,
+    quieter,
     sweep_at,
 )
 from appliance.procedures.switching import prove_switch
@@ -36,7 +39,7 @@ _RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the an
 _CLEAR_DB = 13.0  # A step proves linearity only on a signal that stands this far above the noise.
 _VISIBLE_DB = 8.0  # A little less than any signal that counts as on the air.
 _TOLERANCE_DB = 0.2
-_TOLERANCE_PER_DB = 0.03  # An attenuator's own error.
+_STRONGER_DB = 6.0
 _TOLERANCE_AT_NOISE_DB = 0.7  # For a signal as weak as the noise.
 _SURVEY_HZ = (40e6, 1e9)
 
@@ -93,7 +96,7 @@ def working_level(bench: Bench) -> Level:
         if setting is None:
             break
         rung = _measure(bench, setting)
-        if _compresses(last, rung):
+        if _compresses(bench, last, rung):
             beyond = rung
             break
         proven = proven or last.clear
@@ -104,7 +107,11 @@ def working_level(bench: Bench) -> Level:
 
     chosen = rungs[-1]
     if chosen.band > chosen.quiet * from_db(_VISIBLE_DB):
-        prove_switch(bench, lambda port: band_dbm_hz(bench, replace(chosen.setting, port=port)))
+        prove_switch(
+            bench,
+            lambda port: band_dbm_hz(bench, replace(chosen.setting, port=port)),
+            lambda: not _is_stronger_elsewhere(bench, chosen.setting),
+        )
     connect(bench, chosen.setting)
     unproven = not proven and (len(rungs) == 1 or beyond is not None)
     return Level(
@@ -144,6 +151,31 @@ def filtered_setting(
         if better.total_db > setting.total_db - 6:
             return better
         setting = better
+
+
+def safe_setting(bench: Bench, setting: Setting) -> Setting:
+    """That setting, or a quieter one if its port carries more than the analyzer's rating."""
+    ports_dbm = bench.once(_surveyed_dbm)
+    if setting.port not in ports_dbm:
+        closed = Setting(setting.port, bench.rack.rf_path().max_db, MOST_OWN_DB)
+        ports_dbm[setting.port] = to_db(sum(_survey_mw(bench, closed)))
+    most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
+    return quieter(bench, setting, max(ports_dbm[setting.port] - most_dbm - setting.total_db, 0))
+
+
+def _surveyed_dbm(bench: Bench) -> dict[int | None, float]:
+    """For `bench.once`: keeps the most power on each port that this run has surveyed."""
+    return {}
+
+
+def _is_stronger_elsewhere(bench: Bench, setting: Setting) -> bool:
+    """If so the switch moves, and ports that look alike only show the same leak."""
+    others = (replace(setting, port=port) for port in foreign_ports(bench.site, bench.transmitter))
+    return any(
+        band_dbm_hz(bench, there)
+        > band_dbm_hz(bench, replace(there, port=setting.port)) + _STRONGER_DB
+        for there in (safe_setting(bench, each) for each in others)
+    )
 
 
 def _excess_db(bench: Bench, level: Level, setting: Setting, band_hz: tuple[float, float]) -> float:
@@ -198,7 +230,7 @@ def _measure(bench: Bench, setting: Setting) -> _Rung:
     return _Rung(setting, trace, band, quiet, shoulder, shoulder / math.sqrt(looks))
 
 
-def _compresses(last: _Rung, rung: _Rung) -> bool:
+def _compresses(bench: Bench, last: _Rung, rung: _Rung) -> bool:
     """A signal near the noise is judged too, loosely: gross overload keeps it from rising."""
     if rung.trace.overloaded:
         return True
@@ -213,7 +245,11 @@ def _compresses(last: _Rung, rung: _Rung) -> bool:
             "the step attenuator's wiring, and that the analyzer is not far overloaded"
         )
     noise_db = _TOLERANCE_AT_NOISE_DB * last.quiet / last.signal
-    return short_db > _TOLERANCE_DB + _TOLERANCE_PER_DB * step_db + noise_db
+    if path_stepped:
+        error_db = step_error_db(bench, last.setting.path_db, rung.setting.path_db)
+    else:
+        error_db = own_step_error_db(bench)
+    return short_db > _TOLERANCE_DB + error_db + noise_db
 
 
 def _distorts(rungs: list[_Rung], rung: _Rung) -> bool:
@@ -228,15 +264,19 @@ def _distortion_db(rungs: list[_Rung], beyond: _Rung | None) -> float | None:
     chosen = rungs[-1]
     if not chosen.clear:
         return None
-    noise = min(
-        each.shoulder / from_db(each.setting.total_db - chosen.setting.total_db) for each in rungs
-    )
+
+    def gain_of(rung: _Rung) -> float:
+        """Against the chosen level: as measured where it can be, since steps have errors."""
+        measured = rung.signal / chosen.signal if rung.clear else 1.0
+        return measured * from_db(chosen.setting.total_db - rung.setting.total_db)
+
+    noise = min(each.shoulder * gain_of(each) for each in rungs)
     bounds = [chosen.shoulder]
     for other in [*rungs[-3:-1], *([beyond] if beyond else [])]:
-        gain = from_db(chosen.setting.total_db - other.setting.total_db)
+        gain = gain_of(other)
         rise = (other.shoulder - chosen.shoulder) * math.copysign(1, gain - 1)
         hidden = noise * abs(1 - 1 / gain) + 3 * math.hypot(other.scatter, chosen.scatter)
-        bounds.append(max(rise + hidden, chosen.scatter) / abs(gain**2 - 1))
+        bounds.append(max(rise + hidden, chosen.scatter) / max(abs(gain**2 - 1), 1e-3))
     return to_db(min(bounds))
 
 

@@ -5,8 +5,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from appliance.calibration import load_path, path_record
+from appliance.procedures.attenuator import own_step_error_db, step_error_db
 from appliance.procedures.bench import Bench
+from appliance.procedures.leakage import channel_leak, swept_isolation
 from appliance.procedures.levelling import working_level
+from appliance.procedures.ports import blank_port
 from appliance.procedures.sweeps import Setting, quieter, sweep_at
 from appliance.site.spectrum import FeederSection, PathSection
 from measurements.checks import unavailable
@@ -14,6 +17,7 @@ from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum import power
 from measurements.spectrum.decibels import from_db, to_db
+from measurements.spectrum.leak_search import SPREAD_DB
 from measurements.spectrum.losses import Loss
 from measurements.spectrum.traces import rounded, thinned
 from measurements.trace import Trace
@@ -29,6 +33,10 @@ _SAME = "both couplers' ports show the same level: check the RF switch, then the
 _UNCERTAIN = (
     "the uncertainty reaches across the limit: calibrate more closely, and give the result in "
     "analyzer.level_uncertainty_db and the path's uncertainty_db"
+)
+_LEAKING = (
+    "the forward signal leaks into the reflected port through the RF switch: use a switch with "
+    "more isolation, or pad the forward port and calibrate it again"
 )
 _NEEDS = {"erp": "antenna_gain_dbd", "reflected_power": "reflected", "vswr": "reflected"}
 
@@ -52,14 +60,15 @@ class Coupled:
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     feeder = feeder_of(bench)
     forward = bench.once(forward_coupler)
-    sent = _power_reading(bench, "forward_power", forward)
+    leak_w = bench.once(channel_leak).channel_share * forward.in_feeder(bench).mw / 1e3
+    sent = _power_reading(bench, "forward_power", forward, leak_w)
     readings = [sent]
     if feeder.antenna_gain_dbd is not None:
         erp = power.erp_reading(sent, feeder.antenna_gain_dbd, feeder.gain_uncertainty_db)
         doubt = erp.doubt or _far_below_rating(bench, sent)
         readings.append(replace(erp, doubt=doubt, evidence=sent.evidence))
     if feeder.reflected and {"reflected_power", "vswr"} & set(checks):
-        readings += _reflection(bench, forward, sent.value or 0.0)
+        readings += _reflection(bench, forward)
         if any(each.doubt == _SAME for each in readings):  # Either port may be the wrong one.
             readings = [replace(each, doubt=_SAME) for each in readings]
     readings += [
@@ -85,11 +94,11 @@ def calibrated(bench: Bench, key: str, path: PathSection) -> tuple[Loss, str | N
     return loss, None
 
 
-def level_error_db(bench: Bench, attenuation_db: float) -> float:
-    """The analyzer's own error, with that of so much step attenuation."""
+def level_error_db(bench: Bench, attenuator_error_db: float) -> float:
+    """The analyzer's own error, with the step attenuator's."""
     stated_db = bench.site.analyzer and bench.site.analyzer.level_uncertainty_db
     analyzer_db = stated_db or bench.rack.analyzer().abilities.level_uncertainty_db
-    return math.hypot(analyzer_db, _attenuator_error_db(bench, attenuation_db))
+    return math.hypot(analyzer_db, attenuator_error_db)
 
 
 def forward_coupler(bench: Bench) -> Coupled:
@@ -111,30 +120,43 @@ def _far_below_rating(bench: Bench, sent: Reading) -> str | None:
     )
 
 
-def _attenuator_error_db(bench: Bench, attenuation_db: float) -> float:
-    return abs(attenuation_db) * feeder_of(bench).attenuator_error_percent / 100
-
-
 def _couple(bench: Bench, name: str, path: PathSection, setting: Setting) -> Coupled:
     loss, doubt = calibrated(bench, f"feeder.{name}", path)
-    channel = bench.channel
-    loss_db = round(loss.in_channel_db(channel) + setting.path_db, 3)
-    reach_hz = 0.6 * channel.bandwidth_hz
-    start_hz, stop_hz = channel.center_hz - reach_hz, channel.center_hz + reach_hz
-    trace, _ = thinned(sweep_at(bench, setting, start_hz, stop_hz, _RBW_HZ, _AVERAGES), _POINTS)
-    trace = rounded(replace(trace, name=f"{name}-power"))
+    loss_db = round(loss.in_channel_db(bench.channel) + setting.path_db, 3)
+    trace = rounded(replace(_sweep(bench, setting), name=f"{name}-power"))
     return Coupled(setting, trace, loss_db, path.uncertainty_db, doubt)
 
 
-def _power_reading(bench: Bench, check: str, coupled: Coupled, leak_w: float = 0) -> Reading:
-    error_db = math.hypot(coupled.uncertainty_db, level_error_db(bench, coupled.setting.path_db))
+def _sweep(bench: Bench, setting: Setting) -> Trace:
+    channel = bench.channel
+    reach_hz = 0.6 * channel.bandwidth_hz
+    start_hz, stop_hz = channel.center_hz - reach_hz, channel.center_hz + reach_hz
+    return thinned(sweep_at(bench, setting, start_hz, stop_hz, _RBW_HZ, _AVERAGES), _POINTS)[0]
+
+
+def _switch_leak_w(bench: Bench, forward: Coupled, reflected: Coupled) -> float:
+    """The most that the switch leaks into the reflected port, as a power in the feeder."""
+    if (port := blank_port(bench.site)) is not None:
+        blank = _sweep(bench, replace(reflected.setting, port=port))
+        leak_mw = power.channel_power(blank, bench.channel).low_mw
+    else:
+        step_db = forward.setting.path_db - reflected.setting.path_db
+        forward_mw = power.channel_power(forward.trace, bench.channel).mw * from_db(step_db)
+        foreign = bench.once(channel_leak).channel_share / from_db(SPREAD_DB)
+        leak_mw = forward_mw * (from_db(-bench.once(swept_isolation).db) + foreign)
+    return leak_mw * from_db(SPREAD_DB + reflected.loss_db) / 1e3
+
+
+def _power_reading(bench: Bench, check: str, coupled: Coupled, leak_w: float) -> Reading:
+    step_db, leak_w = step_error_db(bench, 0, coupled.setting.path_db), float(f"{leak_w:.4g}")
+    error_db = math.hypot(coupled.uncertainty_db, level_error_db(bench, step_db))
     reading = power.power_reading(
         check, coupled.trace, bench.channel, coupled.loss_db, round(error_db, 3), leak_w
     )
     return replace(reading, doubt=coupled.doubt or reading.doubt, advice=_UNCERTAIN)
 
 
-def _reflection(bench: Bench, forward: Coupled, forward_w: float) -> list[Reading]:
+def _reflection(bench: Bench, forward: Coupled) -> list[Reading]:
     """The level is set for a total reflection, which the working level has been proved for."""
     feeder = feeder_of(bench)
     assert feeder.reflected is not None
@@ -145,14 +167,22 @@ def _reflection(bench: Bench, forward: Coupled, forward_w: float) -> list[Readin
     reflected = _couple(bench, "reflected", feeder.reflected, setting)
 
     sent, returned = forward.in_feeder(bench), reflected.in_feeder(bench)
+    forward_w = sent.mw / 1e3
     if abs(to_db(sent.mw / returned.mw) - tighter_db) < _SAME_DB:
         reflected = replace(reflected, doubt=_SAME)
-    leak_w = float(f"{forward_w * from_db(-feeder.directivity_db):.4g}")
-    back = _power_reading(bench, "reflected_power", reflected, leak_w)
-    step_db = _attenuator_error_db(bench, setting.path_db - forward.setting.path_db)
-    match = power.match_readings(
-        sent, returned, math.hypot(_LINEARITY_DB, step_db), feeder.directivity_db
+    # The coupler and the switch both add forward power to the reflection, each at any phase.
+    by_switch = _switch_leak_w(bench, forward, reflected) / forward_w
+    leak = (math.sqrt(from_db(-feeder.directivity_db)) + math.sqrt(by_switch)) ** 2
+    back = _power_reading(bench, "reflected_power", reflected, leak * forward_w)
+    error_db = math.hypot(
+        _LINEARITY_DB,
+        step_error_db(bench, forward.setting.path_db, setting.path_db),
+        own_step_error_db(bench) if setting.own_db != forward.setting.own_db else 0,
+        -2 * to_db(1 - math.sqrt(min(bench.once(channel_leak).channel_share, 0.5))),
     )
+    match = power.match_readings(sent, returned, error_db, -to_db(leak))
+    if by_switch > from_db(-feeder.directivity_db):
+        back, *match = (replace(each, advice=_LEAKING) for each in (back, *match))
     evidence = (forward.trace, reflected.trace)
     return [replace(back, doubt=forward.doubt or back.doubt)] + [
         replace(each, doubt=forward.doubt or back.doubt or each.doubt, evidence=evidence)

@@ -2,62 +2,37 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
+from appliance.procedures.attenuator import step_error_db
 from appliance.procedures.bench import Bench
-from appliance.procedures.levelling import filtered_setting, working_level
-from appliance.procedures.power import calibrated, feeder_of, forward_coupler, level_error_db
-from appliance.procedures.sweeps import Setting, quieter, sweep_at
+from appliance.procedures.emission_limits import EmissionLimit, emission_limit, with_limit
+from appliance.procedures.emission_sweeps import Find, Route, look_closer, routes_of
+from appliance.procedures.power import forward_coupler, level_error_db
 from appliance.site.spectrum import SpuriousSection
 from measurements.checks import unavailable
 from measurements.evidence import Curve, Evidence
 from measurements.results import Reading
 from measurements.spectrum import limitations, spurious
-from measurements.spectrum.decibels import Array, to_db
-from measurements.spectrum.losses import Loss
-from measurements.spectrum.spurious import RBW_HZ, Emission
+from measurements.spectrum.leak import merged, points_in, with_hidden
+from measurements.spectrum.spurious import Emission
 from measurements.trace import Trace
 
-_SEARCH_AVERAGES = 25  # RATEL 2013, II.6.3.
-_ZOOM_AVERAGES = 400
 _MOST_ZOOMS = 12
-_MOST_STEPS = 6
+_MOST_LEAKS = 48  # So many more closer looks may find another port's leak.
 _CELL_HZ = 1e6
 _MASK_DOMAIN = 1.5  # Channel widths to each side, which the mask judges.
 _OWN = "the analyzer's own distortion hides the emission: add a notch or high-pass filter"
 _NOISE = "noise or uncertainty hides the limit: couple more tightly, through a notch filter"
 
 
-@dataclass(frozen=True, eq=False)
-class _Route:
-    """A way to the analyzer. `error_db` is that of a level through it, against the carrier."""
-
-    setting: Setting
-    loss: Loss
-    error_db: float
-    carrier_dbm: float
-    doubt: str | None
-
-    def sweep(
-        self, bench: Bench, setting: Setting, range_hz: tuple[float, float], fine: bool
-    ) -> Trace:
-        averages, step_hz = (_ZOOM_AVERAGES, RBW_HZ / 4) if fine else (_SEARCH_AVERAGES, RBW_HZ)
-        trace = sweep_at(bench, setting, *range_hz, RBW_HZ, averages, step_hz=step_hz)
-        loss_db = self.loss.at(np.clip(trace.frequency_hz, *self.loss.frequency_hz[[0, -1]]))
-        level_db = trace.level_db + setting.path_db + loss_db - self.carrier_dbm
-        return replace(trace, level_db=level_db, unit="dBc")
-
-    def deafness_db(self, frequency_hz: Array) -> Array:
-        """Infinite where it is not calibrated."""
-        return np.nan_to_num(self.loss.at(frequency_hz) + self.setting.total_db, nan=np.inf)
-
-
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     section = bench.transmitter.spurious or SpuriousSection()
-    routes = _routes(bench, section)
+    routes = routes_of(bench, section)
     readings = [_second_harmonic(bench, routes)] if "second_harmonic" in checks else []
     if "spurious" in checks:
         readings.append(_spurious(bench, routes, section))
@@ -65,27 +40,7 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
     return [replace(each, doubt=doubt or each.doubt) for each in readings]
 
 
-def _routes(bench: Bench, section: SpuriousSection) -> list[_Route]:
-    feeder, level = feeder_of(bench), bench.once(working_level)
-    forward = bench.once(forward_coupler)
-    carrier = forward.in_feeder(bench)
-    paths = [("feeder.forward", feeder.forward, level.setting)]
-    if section.filter:
-        setting = filtered_setting(bench, level, section.filter.port)
-        paths.append(("spurious.filter", section.filter, setting))
-    routes = []
-    for key, path, setting in paths:
-        loss, expired = calibrated(bench, key, path)
-        error_db = math.hypot(
-            to_db(carrier.low_mw / carrier.mw),
-            path.uncertainty_db,
-            level_error_db(bench, setting.path_db - forward.setting.path_db),
-        )
-        routes.append(_Route(setting, loss, error_db, to_db(carrier.mw), forward.doubt or expired))
-    return routes
-
-
-def _second_harmonic(bench: Bench, routes: list[_Route]) -> Reading:
+def _second_harmonic(bench: Bench, routes: list[Route]) -> Reading:
     channel = bench.channel
     across_hz = 2 * channel.center_hz + channel.bandwidth_hz * np.linspace(-1, 1, 17)
     where = f"{2 * channel.center_hz / 1e6:g} MHz"
@@ -95,20 +50,22 @@ def _second_harmonic(bench: Bench, routes: list[_Route]) -> Reading:
     if np.isinf(route.deafness_db(across_hz)).any():
         reason = f"no path is calibrated at {where}: give feeder.forward a file that covers it"
         return unavailable("second_harmonic", reason)
-    emission, zooms = _look_closer(bench, route, (across_hz[0], across_hz[-1]))
-    best = min(zooms, key=lambda each: each.level_db.max())
+    allowed = _limit(bench, "second_harmonic")
+    find = look_closer(bench, route, (across_hz[0], across_hz[-1]), allowed.tightest_dbc)
+    emissions = [find.emission]
+    if find.leak and points_in(across_hz[7:10], find.hidden_hz).all():
+        emissions.append(find.leak)  # With its peak hidden, the rest says nothing of a harmonic.
+        find = replace(find, hidden_hz=())
+    best = min(find.zooms, key=lambda each: each.level_db.max())
     shown = spurious.overview([best], "second-harmonic", 200)
-    return _reading(bench, "second_harmonic", [emission], shown, zooms)
+    reading = _reading("second_harmonic", emissions, shown, find.zooms, allowed)
+    return with_limit(_with_leaks(reading, [find]), allowed)
 
 
-def _spurious(bench: Bench, routes: list[_Route], section: SpuriousSection) -> Reading:
+def _spurious(bench: Bench, routes: list[Route], section: SpuriousSection) -> Reading:
     parts = list(_plan(bench, routes, section))
     missed = [range_hz for route, range_hz in parts if route is None]
-    searched = [
-        (route, route.sweep(bench, route.setting, range_hz, fine=False))
-        for route, range_hz in parts
-        if route
-    ]
+    searched = [(route, route.search(bench, range_hz)) for route, range_hz in parts if route]
     ranges = " and ".join(f"{start / 1e6:g} to {stop / 1e6:g} MHz" for start, stop in missed[:2])
     gap = (
         f"{ranges} lies beyond the analyzer or the calibration files: extend them, or narrow "
@@ -116,17 +73,25 @@ def _spurious(bench: Bench, routes: list[_Route], section: SpuriousSection) -> R
     )
     if not searched:
         return unavailable("spurious", gap)
-    searches = [search for _, search in searched]
+    searches, allowed = [search for _, search in searched], _limit(bench, "spurious")
     shown = spurious.overview(searches, "spurious")
-    reading = _reading(bench, "spurious", _emissions(bench, searched), shown, searches)
+    finds, bounds = _finds(bench, searched, allowed.tightest_dbc)
+    emissions = [each.emission for each in finds] + bounds
+    reading = _with_leaks(_reading("spurious", emissions, shown, searches, allowed), finds)
     details = {**reading.details, "searched_hz": shown.frequency_hz[[0, -1]].round().tolist()}
     reading = replace(reading, details=details)
-    return replace(reading, high=math.inf, advice=gap) if missed else reading
+    return with_limit(replace(reading, high=math.inf, advice=gap) if missed else reading, allowed)
+
+
+def _limit(bench: Bench, check: str) -> EmissionLimit:
+    forward = bench.once(forward_coupler)
+    error_db = level_error_db(bench, step_error_db(bench, 0, forward.setting.path_db))
+    return emission_limit(bench, check, forward.in_feeder(bench).scaled(0, error_db))
 
 
 def _plan(
-    bench: Bench, routes: list[_Route], section: SpuriousSection
-) -> Iterator[tuple[_Route | None, tuple[float, float]]]:
+    bench: Bench, routes: list[Route], section: SpuriousSection
+) -> Iterator[tuple[Route | None, tuple[float, float]]]:
     """Ranges outside the masks' domains, each with its most sensitive route, or None."""
     abilities = bench.rack.analyzer().abilities
     domain_hz = max(_MASK_DOMAIN * bench.channel.bandwidth_hz, 3e6)
@@ -156,53 +121,54 @@ def _plan(
         first = after
 
 
-def _emissions(bench: Bench, searched: list[tuple[_Route, Trace]]) -> list[Emission]:
-    """Closer looks at the strongest finds, then a bound on everything else."""
+def _finds(
+    bench: Bench, searched: list[tuple[Route, Trace]], limit_dbc: float
+) -> tuple[list[Find], list[Emission]]:
+    """Closer looks at the strongest finds, and bounds on everything else."""
     left = [np.ones(len(search.level_db), bool) for _, search in searched]
     open_parts = set(range(len(searched)))
-    found: list[Emission] = []
+    finds: list[Find] = []
 
     def bound(part: int) -> Emission:
         route, search = searched[part]
-        return spurious.strongest_left(search, left[part], route.error_db)
+        error_db = partial(route.error_db, bench, route.setting)
+        return spurious.strongest_left(search, left[part], error_db)
 
-    limit = bench.limits.get("spurious")
-    limit_dbc = math.inf if limit is None or limit.max is None else limit.max
-    while open_parts and len(found) < _MOST_ZOOMS:
+    while open_parts and len(finds) < _MOST_ZOOMS + min(_count_leaks(finds), _MOST_LEAKS):
         part = max(open_parts, key=lambda each: bound(each).high)
         (route, search), strongest = searched[part], bound(part)
-        if found and strongest.high < min(max(each.high for each in found), limit_dbc):
+        if finds and strongest.high < min(max(each.emission.high for each in finds), limit_dbc):
             break
         range_hz = spurious.zoom_range_hz(search, left[part], strongest.frequency_hz)
         if range_hz:
-            found.append(_look_closer(bench, route, range_hz)[0])
+            finds.append(look_closer(bench, route, range_hz, limit_dbc))
             left[part] &= (search.frequency_hz < range_hz[0]) | (search.frequency_hz > range_hz[1])
         if not range_hz or not left[part].any():
             open_parts.remove(part)
-    return found + [bound(part) for part in range(len(searched)) if left[part].any()]
+    return finds, [bound(part) for part in range(len(searched)) if left[part].any()]
 
 
-def _look_closer(
-    bench: Bench, route: _Route, range_hz: tuple[float, float]
-) -> tuple[Emission, list[Trace]]:
-    setting = route.setting
-    zooms = [route.sweep(bench, setting, range_hz, fine=True)]
-    while not spurious.is_settled(zooms) and len(zooms) <= _MOST_STEPS:
-        before, setting = setting, quieter(bench, setting, spurious.STEP_DB)
-        if setting.total_db < before.total_db + spurious.STEP_DB - 0.5:
-            break
-        zooms.append(route.sweep(bench, setting, range_hz, fine=True))
-    return spurious.emission_in(zooms, route.error_db), zooms
+def _count_leaks(finds: list[Find]) -> int:
+    return sum(each.leak is not None for each in finds)
+
+
+def _with_leaks(reading: Reading, finds: list[Find]) -> Reading:
+    """A leak that is under the limit hides nothing, but bounds what may lie beneath it."""
+    assert reading.value is not None and reading.high is not None
+    bounds = [each.leak.high for each in finds if each.leak and not each.hidden_hz]
+    high = max([reading.high, *bounds])
+    reading = replace(reading, high=high, uncertainty=high - reading.value)
+    ports = sorted({port for each in finds if each.hidden_hz for port in each.ports})
+    return with_hidden(reading, merged(hz for each in finds for hz in each.hidden_hz), ports)
 
 
 def _reading(
-    bench: Bench, check: str, emissions: list[Emission], shown: Trace, sweeps: list[Trace]
+    check: str, emissions: list[Emission], shown: Trace, sweeps: list[Trace], allowed: EmissionLimit
 ) -> Reading:
     worst = max(emissions, key=lambda each: each.value)
     surest = max(emissions, key=lambda each: each.low)
     least_sure = max(emissions, key=lambda each: each.high)
-    limit = bench.limits.get(check)
-    limit_dbc = limit.max if limit else None
+    limit_dbc = allowed.limit.max if allowed.limit else None
     evidence: list[Evidence] = [shown]
     details: dict[str, object] = {"worst_hz": round(worst.frequency_hz)}
     if own_hz := [round(each.frequency_hz) for each in emissions if each.from_analyzer]:
@@ -213,6 +179,7 @@ def _reading(
         over = [each for each in emissions if each.low > limit_dbc]
         details["over_limit"] = [[round(each.frequency_hz), round(each.value, 1)] for each in over]
     hidden_by = _OWN if least_sure.from_analyzer else _NOISE
+    hidden_by = limitations.LEAK if least_sure.may_be_leak else hidden_by
     return Reading(
         check,
         worst.value,

@@ -6,9 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from appliance.procedures.attenuator import step_error_db
 from appliance.procedures.bench import Bench
 from hal.protocols import Sweep
+from measurements.spectrum.background import FLOOR_ERROR_DB
 from measurements.spectrum.decibels import from_db, to_db
+from measurements.spectrum.noise import running_mean, scatter_db
 from measurements.spectrum.traces import joined
 from measurements.trace import Trace
 
@@ -17,6 +20,7 @@ OWN_STEP_DB = 10.0
 MOST_OWN_DB = 30.0
 
 _FLOOR_BLOCKS = 10
+_FLOOR_REACH_HZ = 30e6
 
 
 @dataclass(frozen=True)
@@ -94,14 +98,35 @@ def noise_floor_db(bench: Bench, setting: Setting, trace: Trace) -> float | None
     blocks = np.array_split(np.arange(len(trace.level_db)), _FLOOR_BLOCKS)
     power = trace.power
     quietest = min(blocks, key=lambda block: power[block].mean())
+    start_hz, stop_hz = trace.frequency_hz[quietest[[0, -1]]].tolist()
+    before = float(power[quietest].mean())
     closed = replace(setting, path_db=bench.rack.rf_path().max_db)
-    through = from_db(setting.path_db - closed.path_db)
     if bench.site.site.terminated_port is not None:
-        closed, through = replace(closed, port=bench.site.site.terminated_port), 0.0
+        closed = replace(closed, port=bench.site.site.terminated_port)
+        range_hz = _without_leak_hz(bench, closed, start_hz, stop_hz)
+        again = sweep_at(bench, closed, *range_hz, trace.rbw_hz, 30)
+        return to_db(min(float(again.power.mean()), before))
+    through = from_db(setting.path_db - closed.path_db)
     if through > 0.25:
         return None
-    start_hz, stop_hz = trace.frequency_hz[quietest[[0, -1]]]
     again = sweep_at(bench, closed, start_hz, stop_hz, trace.rbw_hz, 30)
-    before = float(power[quietest].mean())
     floor = (float(again.power.mean()) - through * before) / (1 - through)
-    return to_db(min(floor, before)) if through * before < floor else None
+    step_error = from_db(step_error_db(bench, setting.path_db, closed.path_db)) - 1
+    doubt = through * before * max(1, step_error / (from_db(FLOOR_ERROR_DB) - 1))
+    return to_db(min(floor, before)) if doubt < floor else None
+
+
+def _without_leak_hz(
+    bench: Bench, terminated: Setting, start_hz: float, stop_hz: float
+) -> tuple[float, float]:
+    """That range, or the nearest one in which no other port leaks into the terminated one."""
+    abilities, middle_hz = bench.rack.analyzer().abilities, (start_hz + stop_hz) / 2
+    first_hz = max(start_hz - _FLOOR_REACH_HZ, abilities.min_hz)
+    last_hz = min(stop_hz + _FLOOR_REACH_HZ, abilities.max_hz)
+    around = sweep_at(bench, terminated, first_hz, last_hz, 100e3, 100, step_hz=200e3)
+    reach = math.ceil((stop_hz - middle_hz) / around.step_hz)
+    means = running_mean(around.power, reach)[reach:-reach]
+    scatter = from_db(scatter_db((around.averages or 1) * (2 * reach + 1), 6))
+    quiet_hz = around.frequency_hz[reach:-reach][means <= scatter * means.min()]
+    shift_hz = float(min(quiet_hz - middle_hz, key=abs))
+    return start_hz + shift_hz, stop_hz + shift_hz

@@ -6,6 +6,7 @@ from dataclasses import replace
 from appliance.calibration import mask_for
 from appliance.procedures.advice import with_site_advice
 from appliance.procedures.bench import Bench
+from appliance.procedures.leakage import channel_leak, swept_leak
 from appliance.procedures.levelling import band_dbm_hz, working_level
 from appliance.procedures.sweeps import noise_floor_db, sweep_at
 from measurements.checks import unavailable
@@ -68,7 +69,7 @@ def _unsteady(bench: Bench) -> str | None:
 def _signal(bench: Bench) -> Reading:
     level = bench.once(working_level)
     trace, _ = thinned(level.trace, _SIGNAL_POINTS)
-    signal = trace_readings(trace, bench.channel)[0]
+    signal = trace_readings(trace, bench.channel, leak=bench.once(channel_leak))[0]
     return replace(signal, doubt=level.doubt or signal.doubt)
 
 
@@ -78,13 +79,15 @@ def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
     start_hz, stop_hz = channel.center_hz - reach_hz, channel.center_hz + reach_hz
     rbw_hz = _DAB_RBW_HZ if channel.system == "t-dab" else _RBW_HZ
     trace = sweep_at(bench, level.setting, start_hz, stop_hz, rbw_hz, _AVERAGES)
+    floor_db = noise_floor_db(bench, level.setting, trace)
     readings = trace_readings(
         replace(trace, overloaded=trace.overloaded or level.doubt is not None),
         channel,
         mask,
         neighbours_hz=bench.neighbours_hz,
-        floor_db=noise_floor_db(bench, level.setting, trace),
+        floor_db=floor_db,
         distortion_db=level.distortion_db,
+        leak=swept_leak(bench, level.setting, trace, floor_db),
     )
     readings = [with_site_advice(bench, each) for each in readings]
     return [replace(each, doubt=level.doubt or each.doubt) for each in readings]

@@ -79,6 +79,12 @@ class Attenuator:
             return self.max_db
         return math.ceil(max(wanted_db, 0) / self.step_db - 1e-9) * self.step_db
 
+    def sections_in_db(self, setting_db: float) -> list[float]:
+        """What each section adds at this setting."""
+        sections_db = self.part.sections_db
+        used = zip(sections_db, _sections_used(sections_db, setting_db), strict=True)
+        return [section_db * is_used for section_db, is_used in used]
+
     def steps(self, setting_db: float) -> list[Step]:
         """From any state to this setting, never passing below both."""
         steps = self._parallel(setting_db) if self.pins else self._serial(setting_db)

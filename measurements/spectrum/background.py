@@ -1,10 +1,11 @@
-"""What a trace holds beside the transmitter's emission: noise, distortion and neighbours."""
+"""What a trace holds beside the transmitter's emission: noise, distortion, neighbours, leaks."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from measurements.spectrum.decibels import Array, from_db
+from measurements.spectrum.decibels import Array, Flags, from_db
+from measurements.spectrum.leak import Leak, points_in
 from measurements.spectrum.noise import scatter_db
 from measurements.spectrum.shape import Shape
 
@@ -29,10 +30,25 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
+class Leaked:
+    """A `Leak` as densities: the `most` of it, and the part that may be our `own` emission.
+
+    At `foreign` points it comes from `ports`. At `hidden` ones it can be all that is seen.
+    """
+
+    most: Array
+    own: Array
+    foreign: Flags
+    hidden: Flags
+    ports: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Background:
     """Densities at each point. Only `least` may be taken off for a pass, and `most` for a fail.
 
     Neighbours are offsets from the centre: `declared` by the user, or `found` in the trace.
+    `most` includes what has `leaked` through the switch.
     """
 
     least: Array
@@ -40,13 +56,15 @@ class Background:
     most: Array
     declared: tuple[float, ...] = ()
     found: tuple[float, ...] = ()
+    leaked: Leaked | None = None
 
     @property
     def neighbours(self) -> tuple[float, ...]:
         return self.declared + self.found
 
 
-def background_of(shape: Shape, conditions: Conditions) -> Background:
+def background_of(shape: Shape, conditions: Conditions, leak: Leak | None = None) -> Background:
+    leaked = _leaked(shape, leak) if leak else None
     center_hz, width_hz = shape.channel.center_hz, shape.channel.bandwidth_hz
     # A list shared by a whole feeder may name the transmitter itself.
     listed = (each - center_hz for each in conditions.neighbours_hz)
@@ -56,6 +74,7 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
         for offset_hz in (-2 * width_hz, -width_hz, width_hz, 2 * width_hz)
         if all(abs(offset_hz - each) > width_hz / 2 for each in declared)
         and _holds_a_signal(shape, offset_hz)
+        and not (leaked and _is_hidden(shape, leaked, offset_hz))
     )
     if conditions.floor_db is None:
         floor, most = 0.0, float(shape.ceiling.min())
@@ -68,14 +87,32 @@ def background_of(shape: Shape, conditions: Conditions) -> Background:
         most = floor * from_db(FLOOR_ERROR_DB)
         floor = min(floor, float(shape.ceiling.min()))  # No more can come off than is there.
     flat = np.ones_like(shape.density)
-    unknown = most + _distortion(shape, conditions.distortion_db, bool(declared + found))
+    crowded = bool(declared + found) or bool(leaked and np.mean(leaked.most > 0.1) > 0.02)
+    unknown = most + _distortion(shape, conditions.distortion_db, crowded)
+    if leaked:
+        unknown += leaked.most
     if conditions.own_db is not None:
         unknown += from_db(conditions.own_db)
     unknown[np.abs(shape.offset_hz) < shape.spill_hz] += _spill(shape)
     for offset_hz in declared + found:
         unknown[np.abs(shape.offset_hz - offset_hz) <= width_hz / 2 + shape.resolution_hz] = np.inf
     least = floor / from_db(FLOOR_ERROR_DB)
-    return Background(least * flat, floor * flat, unknown, declared, found)
+    return Background(least * flat, floor * flat, unknown, declared, found, leaked)
+
+
+def _leaked(shape: Shape, leak: Leak) -> Leaked | None:
+    if leak.most is None:
+        return None
+    frequency_hz, most = shape.trace.frequency_hz, leak.most / from_db(shape.band_db)
+    foreign = points_in(frequency_hz, leak.foreign_hz)
+    own = most * (points_in(frequency_hz, leak.own_hz) & ~foreign)
+    return Leaked(most, own, foreign, leak.hides(shape.trace, shape.looks), leak.ports)
+
+
+def _is_hidden(shape: Shape, leaked: Leaked, center_hz: float) -> bool:
+    """Whether the signal in that channel is a leak, and so is no neighbour on this feeder."""
+    half_hz = 0.45 * shape.channel.bandwidth_hz
+    return bool(leaked.hidden[shape.within(center_hz - half_hz, center_hz + half_hz)].mean() > 0.5)
 
 
 def _spill(shape: Shape) -> float:

@@ -1,5 +1,6 @@
 """What holds a verdict back, in words that say what to do about it."""
 
+from measurements.spectrum.leak import REMEDY
 from measurements.spectrum.shape import Shape
 
 FLOOR = (
@@ -7,6 +8,7 @@ FLOOR = (
     "through a filter (mastwatch sideband)"
 )
 SENSITIVITY = "beyond that the sensitivity is too poor: raise the level, or use a steeper filter"
+LEAK = f"a leak through the RF switch may be what is seen: {REMEDY}"
 OVERLOAD = "the receiver was overloaded: add attenuation ahead of it"
 
 

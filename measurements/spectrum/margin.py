@@ -1,7 +1,7 @@
 """The worst margin of a spectrum to its mask, and the range in which the mask was verified."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from measurements.results import Reading
 from measurements.spectrum import limitations, noise
 from measurements.spectrum.background import Background
 from measurements.spectrum.decibels import Array, Flags, all_from_db, all_to_db, from_db, to_db
+from measurements.spectrum.leak import ranges_of, with_hidden
 from measurements.spectrum.masks import MASK_BANDWIDTH_HZ, Mask
 from measurements.spectrum.shape import Shape
 
@@ -44,10 +45,13 @@ class _Margins:
 
 
 def margin_reading(shape: Shape, background: Background, comparison: Comparison) -> Reading:
-    """A pass needs the whole mask: a part that the trace does not show leaves `low` open."""
+    """A pass needs the whole mask: a part that the trace does not show leaves `low` open.
+
+    Only a range that a leak from another port hides is left out, and the result names it.
+    """
     limit = all_from_db(comparison.mask.below_band_db(shape.offset_hz, comparison.occupied_hz))
     judged = _judged(shape, background, comparison, limit)
-    if background.declared and judged.sum() * shape.step_hz < 0.05 * shape.channel.bandwidth_hz:
+    if background.declared and _is_too_little(shape, judged):
         reason = "declared neighbours cover all of the mask: measure ahead of the combiner"
         return inconclusive(comparison.check, reason, comparison.method)
     if not judged.any():
@@ -55,13 +59,17 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
         return inconclusive(comparison.check, reason, comparison.method)
 
     margins = _margins(shape, background, comparison, limit, judged)
+    hidden = np.zeros_like(judged)
+    if background.leaked:
+        hidden[judged] = background.leaked.hidden[judged] & (margins.low < 0)
+        margins = _without_leak(shape, background, comparison, limit, judged, margins, hidden)
     offset_hz = shape.offset_hz[judged]
     worst = int(np.argmin(margins.likely))
     value, high = float(margins.likely[worst]), float(margins.high.min())
     spread = value - float(margins.low.min())
     if math.isfinite(plain_high := float(margins.plain_high.min())):
         high = max(high, plain_high)
-    verified_hz = _verified_hz(offset_hz, margins.low >= 0, comparison)
+    verified_hz = _verified_hz(offset_hz, (margins.low >= 0) & ~hidden[judged], comparison)
     details: dict[str, Any] = {
         "worst_hz": round(shape.channel.center_hz + offset_hz[worst]),
         "verified_hz": [round(shape.channel.center_hz + each) for each in verified_hz],
@@ -79,8 +87,10 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
     if left_out := [each for each in background.declared if abs(each) < reach_hz]:
         details["left_out_hz"] = [shape.channel.center_hz + each for each in left_out]
     unseen = _unseen(shape, comparison)
+    if hidden.any() and _is_too_little(shape, judged & ~hidden):
+        unseen = limitations.LEAK
     obstacle = unseen or _obstacle(shape, background, judged, margins)
-    return Reading(
+    reading = Reading(
         comparison.check,
         value,
         "dB",
@@ -93,6 +103,33 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
         details=details,
         evidence=(shape.trace, _mask_curve(shape, comparison)),
     )
+    ports = background.leaked.ports if background.leaked else ()
+    return with_hidden(reading, ranges_of(shape.trace.frequency_hz, hidden), ports)
+
+
+def _is_too_little(shape: Shape, judged: Flags) -> bool:
+    return bool(judged.sum() * shape.step_hz < 0.05 * shape.channel.bandwidth_hz)
+
+
+def _without_leak(
+    shape: Shape,
+    background: Background,
+    comparison: Comparison,
+    limit: Array,
+    judged: Flags,
+    margins: _Margins,
+    hidden: Flags,
+) -> _Margins:
+    """A leak gives no value, and the `hidden` points prevent no pass. Any point can still fail."""
+    assert background.leaked
+    low, likely = margins.low, margins.likely
+    if hidden.any() and (rest := judged & ~hidden).any():
+        low = np.full_like(low, np.inf)
+        low[rest[judged]] = _margins(shape, background, comparison, limit, rest).low
+    if (clear := judged & ~background.leaked.hidden).any() and (clear != judged).any():
+        likely = np.full_like(likely, np.inf)
+        likely[clear[judged]] = _margins(shape, background, comparison, limit, clear).likely
+    return replace(margins, low=np.minimum(low, likely), likely=likely)
 
 
 def _judged(shape: Shape, background: Background, comparison: Comparison, limit: Array) -> Flags:
@@ -133,6 +170,8 @@ def _margins(
     line_low, line, line_high = (each[judged] / limit[judged] for each in _lines(shape))
     line_error = from_db(shape.error_db(shape.looks, noise.ONE, comparison.other_db))
     broad_high = np.maximum(highest - against_mask(background.least), highest / 5)
+    if background.leaked:  # Our own emission, leaking at the opposite phase, lowers what is seen.
+        broad_high = (np.sqrt(broad_high) + np.sqrt(against_mask(background.leaked.own))) ** 2
     return _Margins(
         low=-all_to_db(broad_high + line_high * line_error),
         likely=-all_to_db(np.maximum(np.maximum(seen - likely, seen / 10), line)),
@@ -211,6 +250,8 @@ def _obstacle(shape: Shape, background: Background, judged: Flags, margins: _Mar
         if abs(offset_hz - each) < abs(offset_hz):
             declare = ", or declare it in neighbours_hz" if each in background.found else ""
             return limitations.neighbour(shape, each) + declare
+    if background.leaked and background.leaked.most[point] > shape.density[point] / 4:
+        return limitations.LEAK
     at_floor = background.most[point] > shape.ceiling[point] / 4
     if at_floor and abs(offset_hz) > shape.spill_hz and margins.likely.min() < 3:
         return limitations.FLOOR

@@ -69,7 +69,7 @@ def power_reading(
 ) -> Reading:
     """The power in the feeder, `loss_db` ± `error_db` ahead of the trace.
 
-    `leak_w` is the forward power that a coupler's finite directivity adds, at any phase.
+    `leak_w` is the power that a coupler's finite directivity or the switch adds, at any phase.
     """
     source = {"loss_db": loss_db, "error_db": error_db, "leak_w": leak_w}
     power = channel_power(trace, channel).scaled(loss_db, error_db)

@@ -1,6 +1,7 @@
 """Whether the channel holds a signal: a plateau that stands above what lies beside its edges."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from measurements.results import Reading
 from measurements.spectrum import noise
 from measurements.spectrum.background import Background
 from measurements.spectrum.decibels import from_db, to_db
+from measurements.spectrum.leak import REMEDY, Leak
+from measurements.spectrum.leak_search import SPREAD_DB
 from measurements.spectrum.shape import FLAT_PART, Shape
 
 ON_AIR_DB = 10.0
@@ -61,6 +64,23 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
         advice=_UNRESOLVED if math.isinf(high) else _WEAK,
         cause=_OFF_AIR,
     )
+
+
+def above_leak(signal: Reading, leak: Leak) -> Reading:
+    """A signal must stand as far above another port's leak in its channel as above the noise."""
+    if leak.channel_share < from_db(-ON_AIR_DB) or not is_on_air(signal):
+        return signal
+    if leak.channel_port is None:
+        doubt = (
+            "another port's signal in this channel may be what is seen, through the RF switch: "
+            f"set site.terminated_port, {REMEDY}"
+        )
+        return replace(signal, doubt=doubt)
+    fault = (
+        f"the channel holds only what leaks from switch port {leak.channel_port}: "
+        "check the transmitter and the coupler's cable"
+    )
+    return replace(signal, value=0.0, uncertainty=SPREAD_DB, high=None, fault=fault)
 
 
 def wrong_width(shape: Shape) -> str | None:

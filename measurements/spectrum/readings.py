@@ -1,5 +1,6 @@
 """The checks that one trace of the channel allows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, replace
 
@@ -10,10 +11,12 @@ from measurements.checks import inconclusive
 from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum import bandwidth, limitations, presence, shoulders
-from measurements.spectrum.background import Conditions, background_of
+from measurements.spectrum.background import Background, Conditions, background_of
+from measurements.spectrum.decibels import Array, all_to_db, to_db
+from measurements.spectrum.leak import Leak, ranges_of, stored_leak, with_hidden
 from measurements.spectrum.margin import Comparison, margin_reading
 from measurements.spectrum.masks import Mask
-from measurements.spectrum.shape import FLAT_PART, SIDES, shape_of
+from measurements.spectrum.shape import FLAT_PART, SIDES, Shape, shape_of
 from measurements.spectrum.traces import bin_edges_hz, cropped, rounded, thinned
 from measurements.trace import Trace
 
@@ -21,6 +24,7 @@ MASK_METHOD = "worst-margin"
 
 _MOST_POINTS = 4096
 _LEAST_POINTS_IN_BAND = 3
+_NEGLIGIBLE_SHARE = 1e-3  # Of the power: a leak of less moves the bandwidth by under 8 kHz.
 _METHODS = {
     "signal": presence.METHOD,
     "occupied_bandwidth": bandwidth.METHOD,
@@ -39,11 +43,13 @@ def trace_readings(
     distortion_db: float | None = None,
     rounding_db: float | None = None,
     own_db: float | None = None,
+    leak: Leak | None = None,
 ) -> list[Reading]:
     """`signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
 
-    See `Conditions` for the keywords. Each reading's evidence is the part of the trace that was
-    used, and its details say all else that `replay` needs.
+    See `Conditions` for the keywords. `leak` is what `find_leak` found in this trace. Each
+    reading's evidence is the part of the trace that was used, and its details say all else that
+    `replay` needs.
     """
     _require_channel(trace, channel)
     reach_hz = max(2 * channel.bandwidth_hz, mask.reach_hz if mask else 0)
@@ -59,14 +65,17 @@ def trace_readings(
     kept = rounded(kept)
     known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}
     source = {"trace": kept.name, "channel": astuple(channel), **known}
+    record, curves = leak.moved(trace, kept).stored(kept) if leak else ({}, ())
+    source |= {"leak": record} if record else {}
+    leak = stored_leak(record, {each.name: each for each in curves})
     sources = {"mask": source | {"mask": mask.as_json()}} if mask else {}
     return [
         replace(
             each,
             details={**each.details, "from": sources.get(each.check, source)},
-            evidence=each.evidence or (kept,),
+            evidence=(*(each.evidence or (kept,)), *curves),
         )
-        for each in _readings(kept, channel, mask, conditions)
+        for each in _readings(kept, channel, mask, conditions, leak)
     ]
 
 
@@ -82,21 +91,22 @@ def _require_channel(trace: Trace, channel: Channel) -> None:
 
 
 def _readings(
-    trace: Trace, channel: Channel, mask: Mask | None, conditions: Conditions
+    trace: Trace, channel: Channel, mask: Mask | None, conditions: Conditions, leak: Leak
 ) -> list[Reading]:
     methods = _METHODS | ({"mask": MASK_METHOD} if mask else {})
     if reason := _too_few_points(trace, channel):
         return [inconclusive(check, reason, method) for check, method in methods.items()]
     shape = shape_of(trace, channel)
-    background = background_of(shape, conditions)
-    signal = presence.signal_reading(shape, background)
+    background = background_of(shape, conditions, leak)
+    signal = presence.above_leak(presence.signal_reading(shape, background), leak)
     if presence.is_on_air(signal):
         signal = replace(signal, doubt=presence.wrong_width(shape))
-        readings = [signal, bandwidth.bandwidth_reading(shape, background)]
-        readings += [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
+        levels = [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
         if mask:
             comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
-            readings.append(margin_reading(shape, background, comparison))
+            levels.append(margin_reading(shape, background, comparison))
+        readings = [signal, _bandwidth(shape, background)]
+        readings += [_with_channel_leak(each, leak.channel_share) for each in levels]
     else:
         reason = presence.why_not_on_air(signal)
         del methods["signal"]
@@ -104,6 +114,42 @@ def _readings(
     if trace.overloaded:
         return [replace(each, doubt=limitations.OVERLOAD) for each in readings]
     return readings
+
+
+def _bandwidth(shape: Shape, background: Background) -> Reading:
+    """The spectrum is taken to run straight across a hidden range. Any leak lowers `low`."""
+    leaked = background.leaked
+    if leaked is None:
+        return bandwidth.bandwidth_reading(shape, background)
+
+    def reading_of(density: Array) -> Reading:
+        trace = replace(shape.trace, level_db=all_to_db(density) + shape.band_db)
+        return bandwidth.bandwidth_reading(replace(shape, trace=trace), background)
+
+    clear = ~leaked.hidden
+    across = np.exp(
+        np.interp(shape.offset_hz, shape.offset_hz[clear], np.log(shape.density[clear]))
+    )
+    rest = np.minimum(shape.density, across)
+    reading, narrow = (
+        reading_of(rest),
+        reading_of(np.clip(shape.density - leaked.most, 1e-30, rest)),
+    )
+    assert reading.value and reading.low and reading.uncertainty and narrow.low
+    low = min(reading.low, narrow.low)
+    reading = replace(reading, low=low, uncertainty=max(reading.uncertainty, reading.value - low))
+    if (shape.density - rest).sum() < _NEGLIGIBLE_SHARE * rest.sum():
+        return reading
+    return with_hidden(reading, ranges_of(shape.trace.frequency_hz, leaked.hidden), leaked.ports)
+
+
+def _with_channel_leak(reading: Reading, share: float) -> Reading:
+    """Another port's signal in the channel moves the in-band level, at any phase in an SFN."""
+    if not share or reading.low is None or reading.high is None or reading.uncertainty is None:
+        return reading
+    down_db, up_db = (2 * to_db(1 + sign * math.sqrt(share)) for sign in (-1, 1))
+    low, high = reading.low + down_db, reading.high + up_db
+    return replace(reading, low=low, high=high, uncertainty=reading.uncertainty - down_db)
 
 
 def _too_few_points(trace: Trace, channel: Channel) -> str | None:

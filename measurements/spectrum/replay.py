@@ -9,6 +9,7 @@ from measurements.errors import InputError
 from measurements.evidence import Curve, Evidence
 from measurements.results import Reading, Result, judge, result_from_json
 from measurements.spectrum import power, sideband
+from measurements.spectrum.leak import stored_leak
 from measurements.spectrum.masks import mask_from_json
 from measurements.spectrum.readings import trace_readings
 from measurements.trace import Trace
@@ -41,6 +42,10 @@ def _again(
     if stored.method == power.METHOD:
         figures = source["loss_db"], source["error_db"], source["leak_w"]
         return power.power_reading(stored.check, trace, channel, *figures)
+    record = source.get("leak", {})
+    if record.get("curve", trace.name) not in evidence:
+        return None
+    leak = stored_leak(record, evidence)
     mask = mask_from_json(source["mask"], channel) if "mask" in source else None
     neighbours_hz = source.get("neighbours_hz", ())
     if stored.method == sideband.METHOD:
@@ -59,5 +64,6 @@ def _again(
         distortion_db=source.get("distortion_db"),
         rounding_db=source.get("rounding_db"),
         own_db=source.get("own_db"),
+        leak=leak,
     )
     return next((each for each in readings if each.check == stored.check), None)

@@ -1,18 +1,24 @@
 """The shoulders: how far the level beside the channel lies under the in-band level."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from measurements.checks import inconclusive
 from measurements.results import Reading
 from measurements.spectrum import limitations, noise
 from measurements.spectrum.background import Background
-from measurements.spectrum.decibels import from_db, to_db
+from measurements.spectrum.decibels import Array, from_db, to_db
+from measurements.spectrum.leak import ranges_of, with_hidden
 from measurements.spectrum.shape import SIDES, Shape
 from measurements.spectrum.traces import mean_between
 
 METHOD = "in-band-ratio"
 
 _WINDOW_HZ = 30e3
+_MOST_SHIFT_HZ = 200e3
+_SHIFT_ERROR_DB = 1.0
 
 
 def shoulder_reading(shape: Shape, background: Background, side: str) -> Reading:
@@ -23,10 +29,13 @@ def shoulder_reading(shape: Shape, background: Background, side: str) -> Reading
         return inconclusive(check, reason, METHOD)
     if shape.resolution_hz > abs(at_hz) - shape.edge_hz:
         return inconclusive(check, limitations.trace_advice(shape, _WINDOW_HZ), METHOD)
+    return _beside_leak(shape, background, _read_at(shape, background, check, at_hz), at_hz)
 
+
+def _read_at(shape: Shape, background: Background, check: str, at_hz: float) -> Reading:
     window_hz = max(_WINDOW_HZ, shape.step_hz)
     seen, least, likely, most = (
-        mean_between(shape.offset_hz, values, at_hz - window_hz / 2, at_hz + window_hz / 2)
+        _in_window(shape, values, at_hz)
         for values in (shape.density, background.least, background.likely, background.most)
     )
     looks, slope_db = shape.looks_in(window_hz), _slope_db(shape, at_hz)
@@ -34,12 +43,16 @@ def shoulder_reading(shape: Shape, background: Background, side: str) -> Reading
     lowest = seen * from_db(shape.error_db(looks, -noise.ONE, slope_db))
 
     value = -to_db(max(seen - likely, seen / 10))
-    low = -to_db(max(highest - least, highest / 5))
+    leaked = background.leaked
+    own = _in_window(shape, leaked.own, at_hz) if leaked else 0.0
+    low = -2 * to_db(math.sqrt(max(highest - least, highest / 5)) + math.sqrt(own))
     high = -to_db(lowest - most)
     advice = limitations.trace_advice(shape, _WINDOW_HZ)
     covering = [each for each in background.neighbours if 0 < each / at_hz < 2.5]
     if covering:
         advice = limitations.neighbour(shape, covering[0])
+    elif leaked and _in_window(shape, leaked.most, at_hz) > seen / 4:
+        advice = limitations.LEAK
     elif most > lowest - most and abs(at_hz) > shape.spill_hz + window_hz:
         advice = limitations.FLOOR
     return Reading(
@@ -52,6 +65,49 @@ def shoulder_reading(shape: Shape, background: Background, side: str) -> Reading
         high=high,
         advice=advice,
     )
+
+
+def _beside_leak(shape: Shape, background: Background, reading: Reading, at_hz: float) -> Reading:
+    """Reads a shoulder that a leak covers at the nearest clear place towards the channel.
+
+    A skirt is no lower there, which bounds one end. Twice its slope bounds the other.
+    """
+    leaked, sign = background.leaked, math.copysign(1, at_hz)
+    if leaked is None:
+        return reading
+
+    def is_covered(place_hz: float) -> bool:
+        foreign = _in_window(shape, leaked.most * leaked.foreign, place_hz)
+        return foreign > _in_window(shape, shape.density, place_hz) / 10
+
+    room_hz = min(_MOST_SHIFT_HZ, abs(at_hz) - shape.spill_hz - 2 * _WINDOW_HZ)
+    shifts_hz = np.arange(0, room_hz, _WINDOW_HZ / 3).tolist()
+    shift_hz = next((each for each in shifts_hz if not is_covered(at_hz - sign * each)), None)
+    if not shift_hz:
+        return reading
+    run_hz = max(min(shift_hz, room_hz - shift_hz), _WINDOW_HZ)
+    near, nearer = (
+        _read_at(shape, background, reading.check, at_hz - sign * each)
+        for each in (shift_hz, shift_hz + run_hz)
+    )
+    assert near.value is not None and nearer.value is not None
+    assert near.low is not None and near.high is not None
+    assert reading.low is not None and reading.high is not None
+    fall_db = max(near.value - nearer.value, 0) * shift_hz / run_hz
+    low = max(near.low, reading.low)
+    high = min(near.high + _SHIFT_ERROR_DB + 2 * fall_db, reading.high)
+    if high <= low:  # An emission stands above the leak, or the skirt does not fall.
+        return reading
+    value = min(max(near.value, low), high)
+    shifted = replace(reading, value=value, uncertainty=value - low, low=low, high=high)
+    covered = leaked.foreign & shape.within(at_hz - sign * shift_hz, at_hz + sign * _WINDOW_HZ)
+    judged = f"at {abs(at_hz - sign * shift_hz) / 1e6:.2f} MHz from the centre"
+    return with_hidden(shifted, ranges_of(shape.trace.frequency_hz, covered), leaked.ports, judged)
+
+
+def _in_window(shape: Shape, values: Array, at_hz: float) -> float:
+    half_hz = max(_WINDOW_HZ, shape.step_hz) / 2
+    return mean_between(shape.offset_hz, values, at_hz - half_hz, at_hz + half_hz)
 
 
 def _slope_db(shape: Shape, at_hz: float) -> float:

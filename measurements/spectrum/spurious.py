@@ -4,14 +4,15 @@ Traces here are in dBc: referred to the feeder, and to the transmitter's power t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from measurements.spectrum import noise
-from measurements.spectrum.decibels import Array, Flags, to_db
+from measurements.spectrum.decibels import Array, Flags, from_db, to_db
+from measurements.spectrum.leak import Leak, points_in
 from measurements.trace import Trace
 
 METHOD = "stepped-search"
@@ -21,6 +22,7 @@ STEP_DB = 5.0
 _SPLIT_DB = 3.0  # A carrier between two points of the search gives each half of its power.
 _AGREEMENT_DB = 1.0
 _STANDS_OUT_DB = 5.0
+_FLOOR_DIP_DB = 2.5  # How far the lowest points of a search lie under its noise floor.
 _ZOOM_HZ = (0.5e6, 15e6)  # The least and the most, to each side.
 
 
@@ -28,7 +30,8 @@ _ZOOM_HZ = (0.5e6, 15e6)  # The least and the most, to each side.
 class Emission:
     """The strongest level in a range, in dBc. `low` is open unless it is the transmitter's.
 
-    `from_analyzer` is set if the level fell when the attenuation rose.
+    `from_analyzer` is set if the level fell when the attenuation rose, and `may_be_leak` if
+    much of it can have come through the switch from another port.
     """
 
     frequency_hz: float
@@ -36,60 +39,97 @@ class Emission:
     value: float
     high: float
     from_analyzer: bool = False
+    may_be_leak: bool = False
 
 
-def is_settled(zooms: Sequence[Trace]) -> bool:
+@dataclass(frozen=True, eq=False)
+class Zoom:
+    """A fine sweep, the error of its level, and that of the attenuator's step from the last."""
+
+    trace: Trace
+    error_db: float
+    step_error_db: float = 0.0
+
+    @property
+    def peak_db(self) -> float:
+        return float(self.trace.level_db.max())
+
+
+def is_settled(zooms: Sequence[Zoom]) -> bool:
     """Whether more attenuation can show nothing new: the last step lowered nothing."""
-    peaks = [float(each.level_db.max()) for each in zooms[-2:]]
-    return len(peaks) == 2 and peaks[0] - peaks[1] < _AGREEMENT_DB
+    if len(zooms) < 2:
+        return False
+    return zooms[-2].peak_db - zooms[-1].peak_db < _AGREEMENT_DB + zooms[-1].step_error_db
 
 
-def emission_in(zooms: Sequence[Trace], error_db: float) -> Emission:
+def emission_in(zooms: Sequence[Zoom]) -> Emission:
     """From sweeps of one range, each with `STEP_DB` more attenuation than the one before.
 
     The transmitter's emission stays as it is. The analyzer's distortion falls, and its noise and
     residual responses rise. So each sweep is an upper bound, and two that agree are the truth.
     """
-    peaks = [float(each.level_db.max()) for each in zooms]
-    best = zooms[int(np.argmin(peaks))]
-    value, looks = min(peaks), best.averages or 1.0
+    lowest = min(zooms, key=lambda each: each.peak_db)
+    best, value, error_db = lowest.trace, lowest.peak_db, lowest.error_db
+    looks = best.averages or 1.0
     narrow_db = max(to_db(RBW_HZ / (best.rbw_hz or RBW_HZ)), 0)
     bias_db = noise.detector_bias_db(best.detector or "rms", looks)
     high = value + math.hypot(error_db, noise.scatter_db(looks, -noise.ONE), 0.2)
-    low = -math.inf
-    change_db = min((abs(first - second) for first, second in pairwise(peaks)), default=math.inf)
-    if change_db < _AGREEMENT_DB:
-        low = value - 0.6 * change_db - math.hypot(error_db, noise.scatter_db(looks, noise.MANY))
+    changes_db = [
+        change_db
+        for first, second in pairwise(zooms)
+        if (change_db := abs(first.peak_db - second.peak_db)) < _AGREEMENT_DB + second.step_error_db
+    ]
+    spread_db = math.hypot(error_db, noise.scatter_db(looks, noise.MANY))
+    step_error_db = max(each.step_error_db for each in zooms)
     return Emission(
         float(best.frequency_hz[np.argmax(best.level_db)]),
-        low,
+        value - 0.6 * min(changes_db, default=math.inf) - spread_db,
         value,
         high + narrow_db + max(-bias_db, 0),
-        from_analyzer=peaks[0] - value >= _AGREEMENT_DB,
+        from_analyzer=zooms[0].peak_db - value >= _AGREEMENT_DB + step_error_db,
     )
 
 
-def strongest_left(search: Trace, left: Flags, error_db: float) -> Emission:
-    """A bound on all the points of a search that no closer look has settled."""
+def less_leak(emission: Emission, leak: Leak, zoom: Trace) -> Emission:
+    """Widens the interval by what can leak into `zoom` at the emission's frequency."""
+    if leak.most is None:
+        return emission
+    most = float(np.interp(emission.frequency_hz, zoom.frequency_hz, leak.most))
+    low, high = from_db(emission.low) - most, from_db(emission.high)
+    if points_in(np.array([emission.frequency_hz]), leak.own_hz)[0]:
+        low = max(math.sqrt(from_db(emission.low)) - math.sqrt(most), 0) ** 2
+        high = (math.sqrt(high) + math.sqrt(most)) ** 2
+    leaking = most > from_db(emission.value) / 4
+    return replace(emission, low=to_db(low), high=to_db(high), may_be_leak=leaking)
+
+
+def strongest_left(search: Trace, left: Flags, error_db: Callable[[float], float]) -> Emission:
+    """A bound on all the points of a search that no closer look has settled.
+
+    `error_db` gives the error of a level at a frequency.
+    """
     point = int(np.argmax(np.where(left, search.level_db, -np.inf)))
     value, looks = float(search.level_db[point]), search.averages or 1.0
     bias_db = noise.detector_bias_db(search.detector or "rms", looks)
     room_db = max(_SPLIT_DB, to_db(RBW_HZ / (search.rbw_hz or RBW_HZ)) - bias_db)
-    high = value + room_db + math.hypot(error_db, noise.scatter_db(looks, -noise.ONE))
-    return Emission(float(search.frequency_hz[point]), -math.inf, value, high)
+    frequency_hz = float(search.frequency_hz[point])
+    high = value + room_db + math.hypot(error_db(frequency_hz), noise.scatter_db(looks, -noise.ONE))
+    return Emission(frequency_hz, -math.inf, value, high)
 
 
 def zoom_range_hz(search: Trace, left: Flags, frequency_hz: float) -> tuple[float, float] | None:
     """The range of what stands out of the search there. None if it is only the noise floor."""
     distance_hz = search.frequency_hz - frequency_hz
     around = np.abs(distance_hz) < 4 * _ZOOM_HZ[1]
-    floor_db = float(np.quantile(search.level_db[around], 0.4))
+    # The lowest levels count too, in case multiplexes fill most of the range.
+    usual_db, lowest_db = np.quantile(search.level_db[around], [0.4, 0.03]).tolist()
+    floor_db = min(usual_db, lowest_db + _FLOOR_DIP_DB)
     if search.level_db[np.argmin(np.abs(distance_hz))] < floor_db + _STANDS_OUT_DB:
         return None
     quiet_hz = distance_hz[search.level_db < floor_db + 1]
     ends_hz = []
     for sign in (-1, 1):
-        reach_hz = float(np.clip(_nearest_hz(sign * quiet_hz), *_ZOOM_HZ))
+        reach_hz = float(np.clip(_nearest_hz(sign * quiet_hz) + 3 * RBW_HZ, *_ZOOM_HZ))
         reach_hz = min(reach_hz, _nearest_hz(sign * distance_hz[~left]), (sign * distance_hz).max())
         ends_hz.append(frequency_hz + sign * reach_hz)
     return ends_hz[0], ends_hz[1]
