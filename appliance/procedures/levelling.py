@@ -224,9 +224,15 @@ def _measure(bench: Bench, setting: Setting) -> _Rung:
     band = mean_between(offset_hz, density, -flat_hz, flat_hz)
     lower = mean_between(offset_hz, density, -far_hz, -near_hz)
     upper = mean_between(offset_hz, density, near_hz, far_hz)
-    looks = (trace.averages or 1) * (far_hz - near_hz) / trace.step_hz
-    shoulder = min(lower, upper) / band
-    quiet = float(running_mean(density, round(0.006 * channel.bandwidth_hz / trace.step_hz)).min())
+    beside, width_hz = min(lower, upper), far_hz - near_hz
+    # With signals on both sides, only the gaps between the channels show the shoulders.
+    edges_hz, gap_hz = channel.bandwidth_hz * np.array([-0.5, 0.5]), 0.006 * channel.bandwidth_hz
+    gap = min(mean_between(offset_hz, density, hz - gap_hz / 2, hz + gap_hz / 2) for hz in edges_hz)
+    if gap < beside / 2:
+        beside, width_hz = gap, gap_hz
+    looks = (trace.averages or 1) * max(width_hz / trace.step_hz, 1)
+    shoulder = beside / band
+    quiet = float(running_mean(density, round(gap_hz / trace.step_hz)).min())
     return _Rung(setting, trace, band, quiet, shoulder, shoulder / math.sqrt(looks))
 
 

@@ -73,7 +73,7 @@ def above_leak(signal: Reading, leak: Leak) -> Reading:
     if leak.channel_port is None:
         doubt = (
             "another port's signal in this channel may be what is seen, through the RF switch: "
-            f"set site.terminated_port, {REMEDY}"
+            f"set site.terminated_port if it is not set, or else {REMEDY}"
         )
         return replace(signal, doubt=doubt)
     fault = (
