@@ -20,7 +20,7 @@ from measurements.errors import InputError
 if TYPE_CHECKING:
     from appliance.runs import Run
     from measurements.evidence import Evidence
-    from measurements.spectrum.losses import Loss
+    from measurements.spectrum.tracking import FilterResponse
     from measurements.trace import Trace
 
 _FILE = click.Path(path_type=Path)
@@ -35,6 +35,12 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
     metavar="FILE",
     help="The filter's response: a saved trace, CSV or Touchstone. Guided, the default is to "
     "measure it with the tracking generator.",
+)
+@click.option(
+    "--generator",
+    metavar="FILE|DB",
+    help="The tracking generator that made --response: its saved sweep without the filter, or its "
+    "flatness in dB. Default: 3 for a response in a unit such as dBm, and otherwise 0.",
 )
 @click.option(
     "--side",
@@ -71,6 +77,7 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
 def command(
     sweep: Path | None,
     response: Path | None,
+    generator: str | None,
     side: str | None,
     mask: str | None,
     number: str | None,
@@ -91,23 +98,22 @@ def command(
     """
     from appliance.charts.evidence import PLOT_SUFFIXES, save_plot
     from appliance.commands.printing import plain, print_run
-    from measurements.spectrum.losses import read_loss
 
     if plot and (plot.suffix.lower() not in PLOT_SUFFIXES or not plot.parent.is_dir()):
         raise InputError(f"{plot}: name a {', '.join(PLOT_SUFFIXES)} file in a folder that exists")
-    loss = read_loss(response) if response else None
+    stored = _stored_response(response, generator)
     if sweep is None:
         source = click.get_current_context().get_parameter_source
         if any(source(each) is not ParameterSource.DEFAULT for each in _FOR_FILES):
             raise InputError("these options describe a saved sweep: name its file too")
         if side is None:
             raise InputError("give --side lower or --side upper, or name a saved sweep")
-        run, evidence = _guided(site_file, name, side, mask, loss)
-    elif loss is None:
+        run, evidence = _guided(site_file, name, side, mask, stored)
+    elif stored is None:
         raise InputError("give the filter's response with --response FILE")
     else:
         channel = _channel(number, center, float(bandwidth) * 1e6, system)
-        run, evidence = _offline(sweep, loss, channel, side, mask or "chester", rbw, noise)
+        run, evidence = _offline(sweep, stored, channel, side, mask or "chester", rbw, noise)
     print_run(run, as_json)
     if not as_json and (valid_to_hz := run.results[0].details.get("valid_to_hz")):
         click.echo(f"Valid, 3 dB above the sensitivity, as far as {valid_to_hz / 1e6:.2f} MHz.")
@@ -116,6 +122,22 @@ def command(
             plot, evidence, plain(run.transmitter) + (" (simulated)" if run.simulated else "")
         )
     return exit_status([run.verdict])
+
+
+def _stored_response(response: Path | None, generator: str | None) -> FilterResponse | None:
+    from measurements.spectrum.tracking import read_filter
+
+    if generator is None:
+        return read_filter(response) if response else None
+    if response is None:
+        raise InputError("--generator describes a saved response: give --response too")
+    try:
+        flatness_db = float(generator.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return read_filter(response, Path(generator))
+    if not 0 <= flatness_db <= 20:
+        raise InputError("--generator takes a file, or a flatness from 0 to 20 dB")
+    return read_filter(response, flatness_db)
 
 
 def _channel(
@@ -136,7 +158,7 @@ def _channel(
 
 def _offline(
     path: Path,
-    loss: Loss,
+    response: FilterResponse,
     channel: Channel,
     side: str | None,
     mask_name: str,
@@ -147,7 +169,8 @@ def _offline(
     from measurements.formats.traces import read_export
     from measurements.rules.ruleset import Station, load_rules
     from measurements.spectrum.masks import required_mask
-    from measurements.spectrum.sideband import Sideband, sideband_reading
+    from measurements.spectrum.sideband import Sideband
+    from measurements.spectrum.tracking import response_reading
 
     if rbw_hz is not None and not 1 <= rbw_hz <= 1e7:
         raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
@@ -156,7 +179,7 @@ def _offline(
     middle_hz = sweep.frequency_hz[[0, -1]].mean()
     side = side or ("upper" if middle_hz > channel.center_hz else "lower")
     asked = Sideband(channel, side, required_mask(mask_name, channel))
-    readings = [sideband_reading(sweep, loss, _noise_db(noise, sweep), asked)]
+    readings = [response_reading(sweep, response, _noise_db(noise, sweep), asked)]
     results = judge_all(readings, load_rules("default").limits(Station(channel)))
     setup = {"channel": asdict(channel)}
     run = Run(path.name, datetime.now(UTC), results, export.simulated, trigger="file", setup=setup)
@@ -179,7 +202,11 @@ def _noise_db(noise: str | None, sweep: Trace) -> float | None:
 
 
 def _guided(
-    site_file: Path, name: str | None, side: str, mask_name: str | None, loss: Loss | None
+    site_file: Path,
+    name: str | None,
+    side: str,
+    mask_name: str | None,
+    stored: FilterResponse | None,
 ) -> tuple[Run, list[Evidence]]:
     from appliance.calibration import mask_for
     from appliance.instruments.ownership import own_instruments
@@ -205,7 +232,7 @@ def _guided(
     guide = Guide(_wait_for, lambda question: click.confirm(question, True, err=True))
     with Log(site.data_dir) as log, own_instruments(site), Rack(site, clock) as rack:
         runner = Runner(rack, clock, _show, last_believable_time(log))
-        read = partial(then_resting, lambda bench: [guided(bench, asked, loss, guide)])
+        read = partial(then_resting, lambda bench: [guided(bench, asked, stored, guide)])
         outcome = runner.run(transmitter, "manual", read)
         return log.add_run(outcome.run, outcome.evidence), outcome.evidence
 

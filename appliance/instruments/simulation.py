@@ -25,6 +25,7 @@ _UNREADABLE_LOSS_DB = 60.0
 # A filter holds the channel back, so its port is coupled more tightly than the direct one.
 _FILTER_PORT_DB = 30.0
 _NOTHING_DB = -300.0
+_THROUGH_DB = -15.0
 _METRES_PER_DEGREE = 111_132.0
 _MASK_BANDWIDTH_HZ = 4e3
 
@@ -108,6 +109,8 @@ def _taps(listed: Transmitter, vswr: float, forward_loss_db: float) -> Iterator[
         yield Tap(each.port, _flat(_FILTER_PORT_DB), response)
         if each.tracking_port is not None:
             yield Tap(each.tracking_port, _flat(_NOTHING_DB), response)
+    if listed.sideband and listed.sideband.through_port is not None:
+        yield Tap(listed.sideband.through_port, _flat(_NOTHING_DB), _flat(_THROUGH_DB))
 
 
 def _path(path: PathSection, gain_db: float = 0) -> Response:

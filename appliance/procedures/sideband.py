@@ -1,26 +1,33 @@
 """The sidebands by ITU-R SM.1792: through fixed filters, or guided with a tunable one."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from appliance.calibration import mask_for
 from appliance.procedures.bench import Bench
 from appliance.procedures.levelling import Level, filtered_setting, working_level
 from appliance.procedures.sweeps import Setting, noise_floor_db, quieter, sweep_at
 from appliance.site.spectrum import FilterSection
+from hal.analyzers.dialect import recognise
 from hal.errors import UnsupportedError
 from measurements.checks import inconclusive, unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum.decibels import to_db
-from measurements.spectrum.losses import Loss, read_loss
 from measurements.spectrum.sideband import (
     METHOD,
     Sideband,
     channel_ripple_db,
     not_flat,
-    sideband_reading,
-    tracked_loss,
+)
+from measurements.spectrum.tracking import (
+    UNKNOWN_FLATNESS_DB,
+    FilterResponse,
+    Tracked,
+    normalised,
+    read_filter,
+    response_reading,
+    unnormalised,
 )
 from measurements.trace import Trace
 
@@ -39,20 +46,20 @@ class Guide:
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
-    filters = bench.transmitter.sideband.filters if bench.transmitter.sideband else {}
+    tables = bench.transmitter.sideband
     readings = []
     for check in checks:
         side = check.removeprefix("sideband_")
         try:
-            if side not in filters:
+            if tables is None or side not in tables.filters:
                 raise InputError(f"add {side} to [transmitter.sideband], or use mastwatch sideband")
-            readings.append(_unattended(bench, side, filters[side]))
+            readings.append(_unattended(bench, side, tables.filters[side], tables.through_port))
         except (InputError, UnsupportedError) as error:
             readings.append(unavailable(check, str(error)))
     return readings
 
 
-def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> Reading:
+def guided(bench: Bench, asked: Sideband, stored: FilterResponse | None, guide: Guide) -> Reading:
     """The attenuator is closed whenever a cable is moved.
 
     The filter is on the ports that the site file gives this side, or else in the coupler's cable.
@@ -91,32 +98,36 @@ def guided(bench: Bench, asked: Sideband, stored: Loss | None, guide: Guide) -> 
         floor_db: float | None = to_db(float(_sweep(bench, setting, asked, 10).power.mean()))
     else:
         floor_db = noise_floor_db(bench, setting, sweep)
-    if wired and wired.tracking_port:
-        port = wired.tracking_port
+    through_port = None
+    if tables and wired and wired.tracking_port:
+        port, through_port = wired.tracking_port, tables.through_port
     elif stored is None:
         do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
-    reading = sideband_reading(sweep, stored or _track(bench, level, port, asked), floor_db, asked)
+    response = stored or _track(bench, level, port, through_port, asked)
+    reading = response_reading(sweep, response, floor_db, asked)
     if not (wired and bench.site.site.terminated_port and (stored or wired.tracking_port)):
         do("Put the cables back as they were.")
     return reading
 
 
-def _unattended(bench: Bench, side: str, section: FilterSection) -> Reading:
+def _unattended(
+    bench: Bench, side: str, section: FilterSection, through_port: int | None
+) -> Reading:
     neighbours_hz = bench.neighbours_hz
     mask = mask_for(bench.site, bench.transmitter, bench.rules)
     asked = Sideband(bench.channel, side, mask, section.uncertainty_db, neighbours_hz)
-    stored = read_loss(section.response) if section.response else None
+    stored = read_filter(section.response) if section.response else None
     level = bench.once(working_level)
     if doubt := _level_doubt(bench, level):
         return inconclusive(asked.check, doubt, METHOD)
     setting = filtered_setting(bench, level, section.port, asked.range_hz)
     sweep = _sweep(bench, setting, asked)
     floor_db = noise_floor_db(bench, setting, sweep)
-    loss = stored or _track(bench, level, section.tracking_port, asked)
+    response = stored or _track(bench, level, section.tracking_port, through_port, asked)
     if section.response:
-        record = {"file": section.response.name, "sha256": loss.digest}
+        record = {"file": section.response.name, "sha256": response.loss.digest}
         bench.setup.setdefault("calibration", {})[f"sideband.{side}"] = record
-    return sideband_reading(sweep, loss, floor_db, asked)
+    return response_reading(sweep, response, floor_db, asked)
 
 
 def _level_doubt(bench: Bench, level: Level) -> str | None:
@@ -130,13 +141,34 @@ def _sweep(bench: Bench, setting: Setting, asked: Sideband, averages: int = _AVE
     return sweep_at(bench, setting, *asked.range_hz, _RBW_HZ, averages)
 
 
-def _track(bench: Bench, level: Level, port: int | None, asked: Sideband) -> Loss:
-    """The level is found afresh, in case the transmitter still reaches this port."""
-    setting = filtered_setting(bench, level, port)
+def _track(
+    bench: Bench, level: Level, port: int | None, through_port: int | None, asked: Sideband
+) -> FilterResponse:
+    """The level is found afresh, in case the transmitter still reaches these ports."""
+    ports = [port] if through_port is None else [port, through_port]
+    settings = (filtered_setting(bench, level, each) for each in ports)
+    setting = max(settings, key=lambda each: each.total_db)
     setting = quieter(bench, setting, max(_TRACKING_DBM - level.mixer_dbm - setting.total_db, 0))
-    start_hz, stop_hz = asked.range_hz
-    generator_off, generator_on = (
-        sweep_at(bench, setting, start_hz, stop_hz, _TRACKING_RBW_HZ, 10, tracking_dbm=level_dbm)
-        for level_dbm in (None, _TRACKING_DBM)
-    )
-    return tracked_loss(generator_on, generator_off, asked)
+
+    def sweep(at: int | None, level_dbm: float | None) -> Trace:
+        start_hz, stop_hz = asked.range_hz
+        there = replace(setting, port=at)
+        return sweep_at(
+            bench, there, start_hz, stop_hz, _TRACKING_RBW_HZ, 10, tracking_dbm=level_dbm
+        )
+
+    filtered = Tracked(off=sweep(port, None), on=sweep(port, _TRACKING_DBM))
+    if through_port is None:
+        return unnormalised(filtered, _flatness_db(bench), asked)
+    through = Tracked(off=sweep(through_port, None), on=sweep(through_port, _TRACKING_DBM))
+    load_port = bench.site.site.terminated_port
+    terminated = None if load_port is None else sweep(load_port, _TRACKING_DBM)
+    return normalised(filtered, through, terminated, asked)
+
+
+def _flatness_db(bench: Bench) -> float:
+    stated_db = bench.site.analyzer and bench.site.analyzer.generator_flatness_db
+    if stated_db is not None:
+        return stated_db
+    dialect = recognise(bench.rack.analyzer().identity.model)
+    return dialect.generator.flatness_db if dialect and dialect.generator else UNKNOWN_FLATNESS_DB

@@ -166,4 +166,6 @@ class Site(Section):
             for side, table in each.sideband.filters.items() if each.sideband else ():
                 uses += [(f"{where}: sideband.{side}", table.port, "filter")]
                 uses += [(f"{where}: sideband.{side}", table.tracking_port, "generator")]
+            if each.sideband:
+                uses += [(f"{where}: sideband.through_port", each.sideband.through_port, "through")]
         return [(key, port, role) for key, port, role in uses if port is not None]

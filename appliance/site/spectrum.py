@@ -91,6 +91,11 @@ class SidebandSection(Section):
 
     lower: FilterSection | None = Field(None, description="The filter for the lower sideband.")
     upper: FilterSection | None = Field(None, description="The filter for the upper sideband.")
+    through_port: Port | None = Field(
+        None,
+        description="The switch port that carries the tracking generator with no filter, through "
+        "about 15 dB of attenuation. Tracking sweeps are normalised to it.",
+    )
 
     @property
     def filters(self) -> dict[str, FilterSection]:
@@ -105,6 +110,9 @@ class SidebandSection(Section):
     def _has_a_filter(self) -> Self:
         if not self.filters:
             raise ValueError("give lower, upper or both")
+        tracked = any(each.tracking_port is not None for each in self.filters.values())
+        if self.through_port is not None and not tracked:
+            raise ValueError("through_port: no filter has a tracking_port: remove the key")
         return self
 
 

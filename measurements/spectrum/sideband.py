@@ -162,26 +162,6 @@ def not_flat(ripple: float, advice: str) -> str | None:
     return f"the channel ripples by {ripple:.1f} dB, and SM.1792 allows 2 dB: {advice}"
 
 
-def tracked_loss(generator_on: Trace, generator_off: Trace, asked: Sideband) -> Loss:
-    """The filter's loss, give or take a constant, as far as the generator stands above the rest.
-
-    Noise would make the loss seem smaller than it is, and the sideband lower.
-    """
-    other = np.interp(generator_on.frequency_hz, generator_off.frequency_hz, generator_off.power)
-    clear = generator_on.power > from_db(_REFERENCE_DB + 5) * noise.running_mean(other, 5)
-    shoulder_hz = asked.channel.center_hz + asked.sign * asked.channel.shoulder_offset_hz
-    middle = int(np.argmin(np.abs(generator_on.frequency_hz - shoulder_hz)))
-    if not clear[middle] or generator_on.overloaded:
-        raise InputError(
-            "the tracking generator is not seen cleanly: check its cable to the filter"
-        )
-    lost = np.flatnonzero(~clear)
-    kept = slice(
-        lost[lost < middle].max(initial=-1) + 1, lost[lost > middle].min(initial=len(clear))
-    )
-    return Loss("the tracking sweep", generator_on.frequency_hz[kept], -generator_on.level_db[kept])
-
-
 def terminated_level_db(terminated: Trace, sweep: Trace) -> float:
     """The noise for a sweep, from a trace that was made with the input terminated."""
     for setting in ("rbw_hz", "detector", "unit"):

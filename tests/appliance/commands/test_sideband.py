@@ -61,6 +61,25 @@ def test_a_noise_level_above_the_sweep_cannot_buy_a_pass(mastwatch, example):
     assert "same settings" in done.out
 
 
+def test_a_saved_tracking_sweep_is_normalised_or_doubted(mastwatch, example):
+    """The generator is 3 dB higher in the middle of the sweep than at its ends."""
+    generator_dbm = -20 - 3 * np.linspace(-1, 1, 3501) ** 2
+    for name, level_dbm in (("filter.csv", generator_dbm + FILTER_DB), ("tg.csv", generator_dbm)):
+        rows = np.column_stack([FREQUENCY_HZ, level_dbm])
+        np.savetxt(name, rows, "%.3f", ",", header="Frequency (Hz),Level (dBm)", comments="")
+
+    def result(*words):
+        done = mastwatch(*example, "--noise", -120, "--mask", "chester-sensitive", "--json", *words)
+        return json.loads(done.out)["results"][0]
+
+    assert result()["details"]["generator_error_db"] == 3
+    assert result("--generator", "1,5")["details"]["generator_error_db"] == 1.5
+    exact = result("--generator", "tg.csv")
+    assert "generator_error_db" not in exact["details"]
+    assert exact["details"]["ripple_db"] < 0.3 < result()["details"]["ripple_db"]
+    assert exact["value"] == pytest.approx(-7, abs=1)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -74,6 +93,9 @@ def test_a_noise_level_above_the_sweep_cannot_buy_a_pass(mastwatch, example):
         ("sweep.csv --response filter.csv --channel 43 --side lower", "0 points"),
         ("sweep.csv --response filter.csv --channel 43 --noise nan", "--noise"),
         ("sweep.csv --response filter.csv --channel 43 --plot a.txt", ".svg"),
+        ("--side upper --generator 1", "--response too"),
+        ("sweep.csv --response filter.csv --channel 43 --generator nan", "0 to 20"),
+        ("sweep.csv --response filter.csv --channel 43 --generator vhf.csv", "same range"),
         ("sweep.csv --response gone.csv --channel 43", "gone.csv"),
         ("sweep.csv --response vhf.csv --channel 43", "does not cover"),
     ],

@@ -5,12 +5,15 @@ import pytest
 
 from appliance.procedures.sideband import Guide, guided
 from hal.simulated.world import Tap
+from measurements.errors import InputError
 from measurements.results import Limit, judge
 from measurements.spectrum.masks import load_mask
 from measurements.spectrum.sideband import Sideband
 from tests.appliance.spectrum_site import (
     band_pass_db,
     bench_in,
+    covers,
+    load,
     measured,
     results_of,
     write_response,
@@ -22,6 +25,8 @@ sideband.upper = { port = 4, tracking_port = 5 }
 sideband.lower = { port = 6, tracking_port = 7 }
 """
 STORED = 'mask = "chester-sensitive"\nsideband.upper = { port = 4, response = "filter.csv" }'
+THROUGH = TRACKED + "sideband.through_port = 3"
+BOWED = 'analyzer = "rs-fpc"\nlevel_errors = true\nnoise_dbm_hz = -160'
 FLAT = "sidebands = [[6e6, -115], [12e6, -115]]"
 
 
@@ -79,6 +84,69 @@ def test_a_missing_filter_or_generator_is_named(tmp_path):
         results = results_of(bench, "sideband", "sideband_lower", "sideband_upper")
     assert "add lower" in results["sideband_lower"].reason
     assert "tracking generator" in results["sideband_upper"].reason
+
+
+def upper_with(tmp_path, transmitter, margin_db, simulation=BOWED, **parts):
+    """The sideband is nearest to the mask's −95 dB at 6 MHz, where the generator bows upwards."""
+    truth = f"shoulder_upper_db = 57\nsidebands = [[6e6, {-95 - margin_db}], [12e6, -130]]"
+    parts |= {"transmitter": transmitter, "truth": truth, "simulation": simulation}
+    return measured(tmp_path, "sideband", "sideband_upper", **parts)["sideband_upper"]
+
+
+def test_a_bowed_generator_gives_no_wrong_verdict_without_a_through_path(tmp_path):
+    upper = upper_with(tmp_path, TRACKED, -0.3)
+    assert upper.value > 1
+    assert (upper.verdict, covers(upper, -0.3)) == ("inconclusive", True)
+    assert "through_port" in upper.reason
+
+
+def test_a_stated_flatness_replaces_the_models(tmp_path):
+    with bench_in(tmp_path, transmitter=TRACKED, simulation=BOWED) as bench:
+        stated = bench.site.analyzer.model_copy(update={"generator_flatness_db": 1.5})
+        bench = replace(bench, site=bench.site.model_copy(update={"analyzer": stated}))
+        upper = results_of(bench, "sideband", "sideband_upper")["sideband_upper"]
+    assert upper.details["generator_error_db"] == 1.5
+
+
+@pytest.mark.parametrize(("margin_db", "verdict"), [(2, "pass"), (-2, "fail")])
+def test_a_through_path_takes_the_bow_out(tmp_path, margin_db, verdict):
+    upper = upper_with(tmp_path, THROUGH, margin_db)
+    assert (upper.verdict, upper.value) == (verdict, pytest.approx(margin_db, abs=0.6))
+
+
+@pytest.mark.parametrize("terminated", [True, False])
+def test_the_generators_leak_through_the_switch_is_in_the_interval(tmp_path, terminated):
+    upper = upper_with(tmp_path, THROUGH, 5, f"{BOWED}\nisolation_db = 35", terminated=terminated)
+    assert (upper.verdict, covers(upper, 5)) == ("pass", True)
+    assert 1 < upper.details["generator_error_db"] < 2.5
+
+
+def test_a_switch_that_leaks_too_much_for_a_through_path_is_named(tmp_path):
+    upper = upper_with(tmp_path, THROUGH, 5, f"{BOWED}\nisolation_db = 20")
+    assert upper.verdict == "unavailable"
+    assert "more isolation" in upper.reason
+
+
+def test_a_loose_through_cable_is_named(tmp_path):
+    with bench_in(tmp_path, transmitter=THROUGH) as bench:
+        (truth,) = bench.rack.world.transmitters
+        bench.rack.world.transmitters[0] = replace(truth, taps=truth.taps[:-1])
+        upper = results_of(bench, "sideband", "sideband_upper")["sideband_upper"]
+    assert (upper.verdict, "through_port" in upper.reason) == ("unavailable", True)
+
+
+@pytest.mark.parametrize(
+    ("transmitter", "message"),
+    [
+        (TRACKED + "sideband.through_port = 5", "port 5 is already"),
+        (TRACKED + "sideband.through_port = 12", "no port 12"),
+        (STORED + "\nsideband.through_port = 3", "no filter has a tracking_port"),
+    ],
+)
+def test_a_through_port_that_cannot_be_one_is_refused(tmp_path, transmitter, message):
+    write_response(tmp_path)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, transmitter=transmitter)
 
 
 def test_a_person_is_led_through_the_steps_with_the_attenuator_closed(tmp_path):
