@@ -1,4 +1,4 @@
-"""Tries each device and each transmitter's path, and says what to mend."""
+"""Tries each device and each transmitter's path, and says what to fix."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from appliance.health import (
 from appliance.instruments.rack import Rack
 from appliance.plan import checks_of, covered_shoulders, instrument_for
 from appliance.runner import Runner
-from appliance.site.limits import limits_for, rules_for
+from appliance.site.limits import limit_notes
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
 from appliance.timekeeping import clock_quality
@@ -27,8 +27,6 @@ from hal.protocols import Sweep
 from measurements.errors import MastwatchError
 
 _CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "mask", "lber", "mer")
-_OPERATORS_OWN = ("forward_power", "reflected_power", "vswr")
-_LIMIT_KEYS = {"spurious": "power_w", "second_harmonic": "power_w", "erp": "licensed_erp_dbw"}
 _RATE_PER_SHOULDER = 2.17  # Both sides, and room for the SDR's own filter.
 _MID_UHF_HZ = 650e6
 
@@ -58,7 +56,7 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
     disk = disk_condition(site)
     folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
     if not os.access(folder, os.W_OK):
-        disk = replace(disk, good=False, text=f"{folder} cannot be written: mend its permissions")
+        disk = replace(disk, good=False, text=f"{folder} cannot be written: fix its permissions")
     yield disk
     yield from supply_conditions(supply_is_low(site))
     today = clock.now().astimezone(site.zone).date()
@@ -85,24 +83,21 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
 
 
 def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Iterator[str]:
-    """What a run passes without judging, and what will keep every run from passing."""
+    """What the site does not check, and what will keep every run from passing."""
     if left_out := [check for check in _CORE_CHECKS if check not in planned]:
         yield f"this site does not check {', '.join(left_out)}"
     sampled = any(instrument_for(site, transmitter, check) == "sdr" for check in planned)
     least_hz = _RATE_PER_SHOULDER * transmitter.channel.shoulder_offset_hz
     if sampled and site.sdr and site.sdr.sample_rate_hz < least_hz:
         yield f"the SDR cannot see all of its channel: raise sdr.sample_rate_hz to {least_hz:.0f}"
-    limits = limits_for(rules_for(site, transmitter), transmitter)
     for check in planned:
         if instrument_for(site, transmitter, check) is None:
             yield f"{check} has no instrument: add one, or leave it out of checks"
-        elif check not in limits and check not in _OPERATORS_OWN:
-            keys = filter(None, (_LIMIT_KEYS.get(check), f"limits.{check}"))
-            yield f"{check} has no limit, so it gets no verdict: set {' or '.join(keys)}"
         elif check in covered_shoulders(site, transmitter):
             yield f"a neighbour covers {check}: measure before the combiner, or drop the check"
         elif check == "position" and site.site.latitude is None:
             yield "position cannot be judged: set site.latitude and site.longitude"
+    yield from limit_notes(site, transmitter, planned)
 
 
 def _trial_hz(site: Site) -> float:

@@ -20,7 +20,7 @@ def told(folder, transmitter):
 @pytest.mark.parametrize(
     ("transmitter", "words"),
     [
-        (FEEDER, "erp has no limit, so it gets no verdict: set licensed_erp_dbw or limits.erp"),
+        (FEEDER, "no run can pass: erp has no limit, since licensed_erp_dbw is not given"),
         ("bandwidth_mhz = 6", "occupied_bandwidth has no limit"),
         ('checks = ["lber"]', "lber has no instrument"),
         ("[sdr]\nsample_rate_hz = 8e6", "raise sdr.sample_rate_hz to 9114000"),
