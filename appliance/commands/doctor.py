@@ -1,10 +1,18 @@
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
+
+if TYPE_CHECKING:
+    from appliance.health import Condition
+    from appliance.site.model import Site
+    from hal.clock import Clock
 
 _LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration")
 _MARKS = {True: ("ok  ", "green"), False: ("MEND", "red"), None: ("note", "yellow")}
@@ -12,8 +20,15 @@ _MARKS = {True: ("ok  ", "green"), False: ("MEND", "red"), None: ("note", "yello
 
 @click.command()
 @site_option
-def command(site_file: Path) -> int:
-    """Try each device of the site file and say what to mend. Exit status 1 if there is any.
+@click.option(
+    "--record",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Also saves each device's dialogue and a little data, to send with a report. "
+    "It holds the site's position, and no password. The scheduler must be stopped.",
+)
+def command(site_file: Path, record: Path | None) -> int:
+    """Try each device of the site file and say what to fix. Exit status 1 if there is any.
 
     While the scheduler runs, it reports what the scheduler last found.
     """
@@ -27,7 +42,9 @@ def command(site_file: Path) -> int:
 
     site, clock = load_whole_site(site_file), SystemClock()
     status = read_status(site)
-    if status.state == "stopped":
+    if record is not None:
+        found = _examine_and_record(site, clock, record)
+    elif status.state == "stopped":
         with own_instruments(site), progress() as step:
             found = list(examine_devices(site, clock, step))
     else:
@@ -45,4 +62,27 @@ def command(site_file: Path) -> int:
     for each in found:
         mark, colour = _MARKS[each.good]
         click.echo(f"{click.style(mark, fg=colour)}  {plain(each.title)}: {plain(each.text)}")
+    if record is not None:
+        _say_what_was_saved(site, record)
     return 1 if any(each.good is False for each in found) else 0
+
+
+def _examine_and_record(site: Site, clock: Clock, path: Path) -> list[Condition]:
+    from appliance.dialogues.file import new_file, record_site
+    from appliance.doctor import examine_devices
+    from appliance.instruments.ownership import own_instruments
+
+    with own_instruments(site), new_file(path) as file, progress() as step:
+        found = list(examine_devices(site, clock, step))
+        file.write(record_site(site, clock, found, step))
+    return found
+
+
+def _say_what_was_saved(site: Site, path: Path) -> None:
+    from appliance.dialogues.file import held
+
+    size = f"{path.stat().st_size / 1e3:.0f} kB{', simulated' if site.simulated else ''}"
+    click.echo(f"\nSaved {plain(str(path.absolute()))} ({size}). It holds:")
+    for each in held(site):
+        click.echo(f"- {each}")
+    click.echo("It holds no password, token or key.")

@@ -32,8 +32,11 @@ def open_device(wiring: Wiring) -> Analyzer:
         port = section.address or usb.tinysa_port(section.serial)
         analyzer = TinySa(Shell(port, section.timeout_s))
     else:
-        link = VisaLink(
-            lambda: section.visa_address or usb.scpi_address(section.serial), section.timeout_s
+        link = wiring.transport(
+            "scpi",
+            lambda: VisaLink(
+                lambda: section.visa_address or usb.scpi_address(section.serial), section.timeout_s
+            ),
         )
         analyzer = ScpiAnalyzer(link, wiring.clock, _has_generator(wiring))
     wiring.cleanup.callback(analyzer.close)

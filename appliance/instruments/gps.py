@@ -1,5 +1,7 @@
 """Opens the GPS receiver."""
 
+import socket
+
 from appliance.instruments.wiring import Wiring
 from appliance.site.receivers import GpsSection
 from hal.gps.gpsd import GpsdGps
@@ -11,9 +13,13 @@ from hal.serial_ports import header_port, port_by_path, port_by_usb_serial
 def open_device(wiring: Wiring) -> Gps:
     section = wiring.site.gps
     assert section is not None
+
+    def connect(address: tuple[str, int], timeout_s: float) -> socket.socket:
+        return wiring.transport("gpsd", lambda: socket.create_connection(address, timeout_s))
+
     gps: Gps
     if wiring.world is None and section.gpsd:
-        gps = GpsdGps(*section.gpsd_address, wiring.clock)
+        gps = GpsdGps(*section.gpsd_address, wiring.clock, connect=connect)
     else:
         gps = SerialGps(_port(wiring, section), section.baud, wiring.clock)
     wiring.cleanup.callback(gps.close)

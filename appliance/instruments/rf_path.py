@@ -25,13 +25,13 @@ def _pins(wiring: Wiring, switch: Switch | None, attenuator: Attenuator | None) 
     if wiring.world is None:
         if pico:
             return PicoPins(port_by_path(pico.device, "the Pico"), safe_steps(attenuator))
-        return GpioPins(wiring.cleanup.enter_context(pi_pins()))
+        return wiring.transport("gpio", lambda: GpioPins(wiring.cleanup.enter_context(pi_pins())))
     from hal.simulated.pico import simulated_pico
     from hal.simulated.rf_path import SimulatedBoard, mock_pins
 
     board = SimulatedBoard(wiring.world, switch, attenuator)
     if not pico:
-        return GpioPins(mock_pins(board.set_pin))
+        return wiring.transport("gpio", lambda: GpioPins(mock_pins(board.set_pin)))
     terminal = simulated_pico(wiring.world, board.set_pin)
     wiring.cleanup.callback(terminal.close)
     return PicoPins(terminal.path, safe_steps(attenuator))

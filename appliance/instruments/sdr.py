@@ -1,5 +1,7 @@
 """Opens the SDR."""
 
+from functools import partial
+
 from appliance.instruments.wiring import Wiring
 from hal.protocols import IqSource
 from hal.sdr.recording import Recorder
@@ -28,6 +30,9 @@ def open_device(wiring: Wiring) -> IqSource:
         name = wiring.site.simulation.sdr if wiring.site.simulation else None
         model = MODELS[name] if name else None
         gain_db = model.true_gain_db(sdr.gain_db) if model else sdr.gain_db
-        source = Recorder(SimulatedRadio(wiring.world, sdr.sample_rate_hz, pad_db - gain_db, model))
+        open_radio = partial(
+            SimulatedRadio, wiring.world, sdr.sample_rate_hz, pad_db - gain_db, model
+        )
+        source = Recorder(wiring.transport("radio", open_radio))
     wiring.cleanup.callback(source.close)
     return source

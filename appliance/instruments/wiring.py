@@ -1,11 +1,15 @@
 """What opening a device takes."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 from appliance.site.model import Site
 from hal.clock import Clock
 from hal.simulated.world import World
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -19,3 +23,8 @@ class Wiring:
     clock: Clock
     world: World | None
     cleanup: ExitStack
+    recorder: Callable[[str, Callable[[], Any]], Any] | None = None
+
+    def transport(self, kind: str, open_it: Callable[[], T]) -> T:
+        """Opens what a driver talks through, so that `doctor --record` can listen to it."""
+        return cast(T, self.recorder(kind, open_it)) if self.recorder else open_it()

@@ -5,6 +5,7 @@ tests as one from a serial port.
 """
 
 import socket
+from collections.abc import Callable
 
 from hal.clock import Clock
 from hal.errors import DeviceMissingError
@@ -20,13 +21,21 @@ class GpsdGps:
 
     identity = Identity("gpsd")
 
-    def __init__(self, host: str, port: int, clock: Clock, deadline_s: float = DEADLINE_S) -> None:
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        clock: Clock,
+        deadline_s: float = DEADLINE_S,
+        connect: Callable[[tuple[str, int], float], socket.socket] = socket.create_connection,
+    ) -> None:
+        self._connect = connect
         self._address, self._clock, self._deadline_s = (host, port), clock, deadline_s
 
     def fix(self) -> Fix | None:
         advice = "see with gpspipe -r that gpsd has a receiver"
         try:
-            with socket.create_connection(self._address, self._deadline_s) as link:
+            with self._connect(self._address, self._deadline_s) as link:
                 link.sendall(_WATCH)
                 link.settimeout(QUIET_S)
                 return next_fix(lambda: _read(link), self._clock, self._deadline_s, advice)

@@ -1,0 +1,1 @@
+"""`mastwatch doctor --record`: every device's dialogue in one file, which a test can replay."""

@@ -1,0 +1,63 @@
+"""The computer, its kernel and the libraries that the drivers use."""
+
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from hal import board
+from hal.gpio import chip_labels, header_chip
+
+_PACKAGES = (
+    "mastwatch",
+    "numpy",
+    "gpiozero",
+    "lgpio",
+    "adafruit-lgpio",
+    "pyserial",
+    "pyusb",
+    "pyvisa",
+    "pyvisa-py",
+)
+_DEBIAN_PACKAGES = Path("/var/lib/dpkg/status")
+_RADIO_PACKAGES = ("libsoapysdr", "soapysdr", "libairspy", "libhackrf", "libuhd", "gpsd")
+
+
+def describe_system(uses_gpio: bool) -> dict[str, Any]:
+    """It names neither the computer nor its user."""
+    found: dict[str, Any] = {
+        "model": board.model(),
+        "machine": platform.machine(),
+        "kernel": platform.release(),
+        "python": platform.python_version(),
+        "packages": _python_packages() | _debian_packages(),
+    }
+    with suppress(OSError):
+        found["os"] = platform.freedesktop_os_release()["PRETTY_NAME"]
+    if uses_gpio:
+        with suppress(Exception):  # The RF path's dialogue has the error.
+            found["gpio_chips"] = labels = chip_labels()
+            found["header_chip"] = header_chip(labels)
+    return found
+
+
+def _python_packages() -> dict[str, str]:
+    versions = {}
+    for name in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+def _debian_packages() -> dict[str, str]:
+    """SoapySDR and its modules, where Debian installed them."""
+    versions, name = {}, ""
+    with suppress(OSError), _DEBIAN_PACKAGES.open(errors="replace") as status:
+        for line in status:
+            key, _, value = line.rstrip().partition(": ")
+            if key == "Package":
+                name = value
+            elif key == "Version" and name.startswith(_RADIO_PACKAGES):
+                versions[name] = value
+    return versions

@@ -1,0 +1,1 @@
+"""Records what a driver and its device say to each other, at the transport between them."""
