@@ -3,19 +3,25 @@
 import json
 import socket
 import subprocess
+import sys
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+import serial
 
 from appliance.dialogues import sdr_process
 from appliance.dialogues.file import record_site
 from appliance.instruments.ownership import own_instruments
 from appliance.service.lock import SERVICE
 from hal.simulated.gps import sentence
+from hal.simulated.terminal import Terminal
 from tests.dialogues.replay import load, replay
 from tests.dialogues.transports import NotRecordedError
+from tests.hal.test_pi_models import OTHER, PI_5, pi_with
 from tests.needs import need, program
+from tests.nmea_logs import real_log
 from tests.sites import SMALL_SITE, FakeClock, small_site
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "dialogues"
@@ -147,6 +153,24 @@ def test_gpsds_lines_replay(tmp_path, seconds):
     assert content["simulated"] is False
     found = replayed(content)["gps"]
     assert found["fix"]["latitude"] == 44.696 if seconds else found["error"] == "DeviceMissingError"
+
+
+def test_a_real_receivers_bytes_replay_in_whatever_pieces_they_came(tmp_path, samples, monkeypatch):
+    data = real_log(samples, "ublox_f9t_ubx_mixed")[0]
+    pieces = (data[at : at + 37] for at in range(0, len(data), 37))
+    monkeypatch.setattr(serial.Serial, "read", lambda port, size: next(pieces) if size else b"")
+    with closing(Terminal()) as terminal:
+        content = recorded(tmp_path, f'[gps]\ndevice = "{terminal.path}"', REAL_SITE)
+    assert replayed(content)["gps"]["fix"]["satellites"] > 3
+
+
+def test_a_pi_5s_chips_are_recorded(tmp_path):
+    attenuator = "[attenuator]\nsections_db = [10, 20]\npins = [5, 6]"
+    with pi_with(PI_5, {11: OTHER, 15: "pinctrl-rp1"}):
+        sys.modules["lgpio"].gpio_get_mode.return_value = 2  # An output.
+        content = recorded(tmp_path, attenuator, REAL_SITE)
+    found = replayed(content)
+    assert (found["header_chip"], found["rf_path"]["attenuation_db"]) == (15, 30)
 
 
 @pytest.fixture(scope="module")
