@@ -65,7 +65,7 @@ def _mix(samples: Samples, model: RadioModel, rate_hz: float, rng: np.random.Gen
 
 def _converted(values: NDArray[np.float32], bits: int) -> NDArray[np.float32]:
     codes = 2 ** (bits - 1)
-    rounded = np.rint(values * np.float32(codes))
+    rounded: NDArray[np.float32] = np.rint(values * np.float32(codes))
     np.clip(rounded, -codes, codes - 1, out=rounded)
     rounded /= np.float32(codes)
     return rounded

@@ -69,7 +69,8 @@ class _Arrival:
             gains_db += self.tap.coupling(np.array([center_hz], float))
         if self.tap.filter:
             gains_db += self.tap.filter(center_hz + own_hz)
-        return np.power(10.0, gains_db / 20)
+        amplitudes: Array = np.power(10.0, gains_db / 20)
+        return amplitudes
 
 
 def capture_rng(world: World, *more: int) -> np.random.Generator:
