@@ -195,14 +195,23 @@ class FrameFollower:
 
         own = [preamble.position for preamble in seen if preamble.s1 == T2_SISO]
         silent_s = self._seconds((own[0] if own else self._end) - broken.position)
+        faded = broken.faded
+        if fef_s and silent_s <= frame_s + fef_s:
+            # Dropped samples bring the FEF part forward, and that may be silent.
+            faded = faded and bool(seen) and self._is_on_time(old, seen[0])
         if self._sampler.has_zeros(broken.position - symbol, broken.position + 2 * symbol):
             self._blame_capture(f"samples were replaced by zeros at {self._at(broken.position)}")
-        elif broken.faded or silent_s > 2 * (frame_s + fef_s):
+        elif faded or silent_s > 2 * (frame_s + fef_s):
             self.lost = self.lost or f"the signal was lost at {self._at(broken.position)}"
             self.lost_frames += max(1, round(gap_s / (frame_s + fef_s)))
         else:
             self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
         return expected
+
+    def _is_on_time(self, old: Expectation, preamble: Preamble) -> bool:
+        """Whether this P1 comes at the end of the broken frame, or of the FEF part after it."""
+        late = (preamble.position - old.lock.position) / old.lock.tuning.step - old.frame.length
+        return min(abs(late), abs(late - self._fef_length)) < P1_LENGTH / 16
 
     def _blame_capture(self, what: str) -> None:
         self.problem = self.problem or (

@@ -1,5 +1,6 @@
 """The frame's structure, against the standard's tables and GNU Radio's samples."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from measurements.dvbt2.frame.format import FrameFormat
 from measurements.dvbt2.frame.grid import frame_grid
 from measurements.dvbt2.frame.p1 import p1_symbol
-from measurements.dvbt2.frame.pilots import data_plan, p2_plan
+from measurements.dvbt2.frame.pilots import closing_plan, data_plan, p2_plan
 from tests.measurements.dvbt2.recordings import quick_signal
 
 FFT_SIZES = (1024, 2048, 4096, 8192, 16384, 32768)
@@ -28,10 +29,49 @@ def test_p2_holds_as_many_cells_in_either_carrier_mode(size, cells):
     assert len(p2_plan(size, False).data) == len(p2_plan(size, True).data) == cells
 
 
-def test_every_data_symbol_of_a_format_holds_as_many_cells():
-    for frame in FORMATS:
+# Tables 48 and 49, by FFT size and extended carriers: C_data, then N_FC, from PP1 on.
+CELLS = {
+    (1024, False): ((764, 768, 798, 804, 818), (568, 710, 710, 780, 780)),
+    (2048, False): (
+        (1522, 1532, 1596, 1602, 1632, 0, 1646),
+        (1136, 1420, 1420, 1562, 1562, 0, 1632),
+    ),
+    (4096, False): (
+        (3084, 3092, 3228, 3234, 3298, 0, 3328),
+        (2272, 2840, 2840, 3124, 3124, 0, 3266),
+    ),
+    (8192, False): (
+        (6208, 6214, 6494, 6498, 6634, 0, 6698, 6698),
+        (4544, 5680, 5680, 6248, 6248, 0, 6532),
+    ),
+    (8192, True): (
+        (6296, 6298, 6584, 6588, 6728, 0, 6788, 6788),
+        (4608, 5760, 5760, 6336, 6336, 0, 6624),
+    ),
+    (16384, False): (
+        (12418, 12436, 12988, 13002, 13272, 13288, 13416, 13406),
+        (9088, 11360, 11360, 12496, 12496, 13064, 13064),
+    ),
+    (16384, True): (
+        (12678, 12698, 13262, 13276, 13552, 13568, 13698, 13688),
+        (9280, 11600, 11600, 12760, 12760, 13340, 13340),
+    ),
+    (32768, False): ((0, 24886, 0, 26022, 0, 26592, 26836, 26812), (0, 22720, 0, 24992, 0, 26128)),
+    (32768, True): ((0, 25412, 0, 26572, 0, 27152, 27404, 27376), (0, 23200, 0, 25520, 0, 26680)),
+}
+
+
+@pytest.mark.parametrize("reserves", [False, True])
+def test_every_symbol_holds_the_cells_of_the_standards_tables(reserves):
+    assert len(FORMATS) == sum(np.count_nonzero(data) for data, _ in CELLS.values())
+    for frame in (replace(each, tone_reservation=reserves) for each in FORMATS):
+        data, closing = CELLS[frame.fft_size, frame.extended]
+        reserved = reserves * max(10, 18 * frame.fft_size // 2048)
         counts = {len(data_plan(frame, symbol).data) for symbol in range(frame.pilot_period)}
-        assert len(counts) == 1, frame
+        assert counts == {data[frame.pilot_pattern - 1] - reserved}, frame
+        assert bool(frame.closing_cells) == (frame.pilot_pattern <= len(closing)), frame
+        if frame.closing_cells:
+            assert len(closing_plan(frame).data) == closing[frame.pilot_pattern - 1] - reserved
 
 
 @pytest.mark.parametrize("size", FFT_SIZES)

@@ -1,54 +1,26 @@
-"""Frames that GNU Radio cannot make: several PLPs, long interleaving, extension frames, errors."""
+"""Frames that GNU Radio cannot make: several PLPs, long interleaving, errors."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from hal.simulated.modulator import describe, modulate_frame, plp_cells
-from measurements.dvbt2.coding.baseband import baseband_frames
+from hal.simulated.modulator import plp_cells
+from measurements.dvbt2.coding.baseband import baseband_frames, crc8
 from measurements.dvbt2.coding.encoder import outer_codewords
-from measurements.dvbt2.coding.signalling import Allocation, Dynamic, Fef, L1Post, L1Pre, Plp
-from measurements.dvbt2.frame.format import FrameFormat
-from measurements.dvbt2.frame.p1 import p1_symbol
+from measurements.dvbt2.coding.signalling import Allocation, Dynamic, L1Post
 from measurements.errors import InputError
+from tests.measurements.dvbt2.modulated import (
+    CELLS,
+    PLP,
+    assert_carries,
+    assert_decodes,
+    codewords,
+    frame,
+    single_plp_frames,
+    stream,
+)
 from tests.measurements.dvbt2.recordings import noise, received, through
-
-FRAME = FrameFormat(4096, False, Fraction(1, 16), 4, 20)
-PLP = Plp(mod=1, cod=2, fec_type=0, rotation=1, num_blocks_max=12)
-CELLS = PLP.scheme.cells
-
-
-def stream(seed):
-    packets = np.random.default_rng(seed).integers(0, 256, (600, 188), np.uint8)
-    packets[:, 0] = 0x47
-    return packets.tobytes()
-
-
-def codewords(plp, count):
-    code = plp.scheme.code
-    return outer_codewords(code, baseband_frames(stream(plp.id), count, code.payload_bits // 8, 1))
-
-
-def frame(post, index, cells):
-    post = replace(post, dynamic=replace(post.dynamic, frame_idx=index))
-    return modulate_frame(FRAME, describe(FRAME, post, L1Pre(num_t2_frames=8)), post, cells)
-
-
-def single_plp_frames(outer, sizes, plp=PLP, fef=None):
-    frames = []
-    for index, words in enumerate(np.split(outer, np.cumsum(sizes)[:-1])):
-        post = L1Post((plp,), (Allocation(num_blocks=len(words)),), fef=fef)
-        frames.append(frame(post, index, plp_cells(post, plp, words)))
-    return frames
-
-
-def assert_decodes(found, plp_id, fec_frames):
-    assert found.verdicts == {"pass"}
-    assert found.carries(stream(plp_id))
-    assert found.reception.counts.frames == fec_frames
-    assert found.value("mer") == pytest.approx(40, abs=0.2)
 
 
 @pytest.fixture(scope="module")
@@ -96,16 +68,66 @@ def test_the_frame_before_the_first_p1_may_have_had_other_signalling():
     assert_decodes(received(through(np.concatenate(frames)[30_000:], 40)), 0, 33)
 
 
-@pytest.mark.parametrize(("s1", "name"), [(2, "non-T2"), (3, "T2-Lite SISO")])
-def test_future_extension_frames_are_named_and_skipped(s1, name):
-    frames = single_plp_frames(codewords(PLP, 48), [12] * 4, fef=Fef(0, FRAME.length, 2))
-    # A T2-Lite frame can have the very pilots of a base frame.
-    body = frames[0][2048:] if s1 == 3 else noise(FRAME.length - 2048, 1e-6)
-    extension = [p1_symbol(s1, 5), body]
-    samples = np.concatenate([*extension, *frames[:2], *extension, *frames[2:], *extension])
-    found = received(through(samples[:-20_000], 40))
-    assert_decodes(found, 0, 48)
-    assert set(found.results["mer"].details["preambles"]) == {"T2 SISO", name}
+def test_a_frame_that_has_lost_only_its_p1_is_read_by_its_own_signalling():
+    frames = single_plp_frames(codewords(PLP, 18), [6, 12])
+    assert_carries(received(through(np.concatenate(frames)[1900:], 40)), 0, 18)
+
+
+def test_a_guess_that_misses_the_last_blocks_leaves_no_gap_in_the_stream():
+    plp = replace(PLP, time_il_length=3)
+    sent = codewords(plp, 12)
+    starts, frames = (8 * CELLS, 6 * CELLS), []
+    for index, start in enumerate(starts):  # The second block, then the third, lies at 10.
+        post = L1Post((plp,), (Allocation(0, start, 6),))
+        cells = plp_cells(post, plp, sent[6 * index :][:6])
+        frames.append(frame(post, index, np.concatenate([np.ones(start), cells])))
+    found = received(through(np.concatenate(frames)[56_000:], 40))
+    assert found.reception.counts.frames == 8
+    assert found.carries(stream(0))
+    assert found.reception.counts.stream_faults == 0
+
+
+def test_a_guess_does_not_give_another_plps_packets():
+    plps, size = (replace(PLP, id=1), replace(PLP, id=2)), PLP.scheme.code.payload_bits // 8
+    words = []
+    for plp in plps:
+        rows = baseband_frames(stream(plp.id), 8, size, True)
+        rows[:, 0], rows[:, 1] = 0xD0, plp.id
+        rows[:, 9] = crc8(rows[:, :9]) ^ 1
+        words.append(np.split(outer_codewords(PLP.scheme.code, rows), 2))
+    frames = []
+    for index, starts in enumerate([(4 * CELLS, 0), (0, 4 * CELLS)]):
+        post = L1Post(plps, (Allocation(1, starts[0], 4), Allocation(2, starts[1], 4)))
+        cells = [plp_cells(post, plp, each[index]) for plp, each in zip(plps, words, strict=True)]
+        frames.append(frame(post, index, np.concatenate(cells if index else cells[::-1])))
+    assert_carries(received(through(np.concatenate(frames)[12_000:], 40), plp=2), 2, 4)
+
+
+def test_a_noisy_start_does_not_fail_a_plp_that_changes_size():
+    frames = single_plp_frames(codewords(PLP, 21), [12, 9], replace(PLP, time_il_length=3))
+    frames[0] = frames[0] + noise(len(frames[0]), 1e-3)
+    found = received(through(np.concatenate(frames)[20_000:], 40))
+    assert (found.reception.counts.frames, found.reception.counts.failed_frames) == (9, 0)
+
+
+def test_a_plp_in_every_second_frame_between_other_cells_and_with_an_empty_turn():
+    """Bias balancing cells stand before it, and an auxiliary stream after it."""
+    plp = replace(PLP, frame_interval=2, first_frame_idx=1)
+    sizes, frames = [0, 5, 0, 0, 0, 7], []
+    for index, words in enumerate(np.split(codewords(plp, 12), np.cumsum(sizes)[:-1])):
+        start = 3000 * bool(len(words))
+        post = L1Post((plp,), (Allocation(0, start, len(words)),), auxiliary_streams=1)
+        post = replace(post, dynamic=Dynamic(frame_idx=index))
+        own = plp_cells(post, plp, words) if len(words) else []
+        cells = [np.full(30, -1j), noise(2970), own, 2 * noise(9000) * (np.arange(9000) % 4 == 0)]
+        frames.append(frame(post, index, np.concatenate(cells)))
+    assert_carries(received(through(np.concatenate(frames), 40)), 0, 12)
+
+
+def test_a_plp_that_carries_nothing_is_named():
+    post = L1Post((PLP,), (Allocation(),))
+    samples = np.concatenate([frame(post, index, np.zeros(0)) for index in range(2)])
+    assert "PLP 0 carried no data" in received(through(samples, 40)).results["lber"].reason
 
 
 def test_injected_bit_errors_are_counted_exactly():

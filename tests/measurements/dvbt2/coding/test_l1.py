@@ -69,6 +69,42 @@ def test_repeated_and_extension_fields_after_the_dynamic_part_are_passed_over():
     assert decode_post(*in_noise(encode_post(post, longer), 10), longer) == post
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_l1_post_written_out_from_figures_27_and_28_with_its_reserved_bits_set(version):
+    """In version 1.2.1, bias balancing may also set the bits of FEF_LENGTH_MSB."""
+    configurable = [(9, 15), (1, 8), (1, 4), (0, 8), (0, 3), (522_000_000, 32)]
+    configurable += [(0, 4), (70_000, 22), (2, 8)]
+    configurable += [(5, 8), (2, 3), (2, 5), (0, 1), (0, 3), (1, 8), (4, 8), (3, 3), (2, 3), (1, 1)]
+    configurable += [(0, 2), (30, 10), (2, 8), (4, 8), (1, 1), (1, 1), (0, 1), (-1, 11), (2, 2)]
+    configurable += [(1, 1), (0, 1), (3 * (version == 1), 2), (-1, 30), (0, 4), (0xABCDE, 28)]
+    dynamic = [(3, 8), (777, 22), (55, 22), (0, 8), (0, 3), (-1, 8)]
+    dynamic += [(5, 8), (55, 22), (21, 10), (-1, 8), (-1, 8), (0x123456, 48)]
+    extension = [(0xFF, 8), (40, 16), (-1, 40)]
+    fields = [*configurable, *dynamic, (4, 8), *dynamic[1:], *extension]
+    bits = "".join(f"{value % 2**width:0{width}b}" for value, width in fields)
+    pre = L1Pre(s2=1, t2_version=version, l1_repetition_flag=1, l1_post_extension=1)
+    post = parse_post(bits, pre)
+    (plp,) = post.plps
+    assert (post.fef, post.auxiliary_streams, post.dynamic.frame_idx) == (Fef(0, 70_000, 2), 1, 3)
+    assert (plp.payload, plp.modulation, plp.code_rate, plp.static_flag) == (
+        "GSE",
+        "64QAM",
+        "3/4",
+        1,
+    )
+    assert frame_part(post, plp) == 1
+    assert plp_addresses(post, plp)[[0, -1]].tolist() == [55, 55 + 8 * 777 + 1575 - 1]
+    assert [post.fef_length_after(frames) for frames in (-1, 0, 1)] == [0, 70_000, 0]
+
+
+@pytest.mark.parametrize("l1_mod", [2, 3])
+def test_l1_post_that_nearly_fills_its_fec_block(l1_mod):
+    post = post_of(*(Plp(id=number) for number in range(49)), auxiliary_streams=1)
+    pre = with_post_size(L1Pre(l1_mod=l1_mod), post, p2_symbols=16)
+    assert pre.l1_post_info_size + 32 == 7006
+    assert decode_post(*in_noise(encode_post(post, pre), 16), pre) == post
+
+
 @given(bits_of(168), st.integers(0, 3), st.integers(0, 3000), st.integers(0, 1000))
 def test_any_l1_pre_is_handled(bits, l1_mod, size, info_size):
     pre = parse_pre(bits)
@@ -94,6 +130,7 @@ def test_any_l1_post_is_laid_out_or_refused(sub_slices, rest):
 def test_the_first_data_plp_is_the_default_and_an_absent_one_is_named():
     post = post_of(Plp(id=9, type=0), Plp(id=3), Plp(id=4))
     assert (choose_plp(post).id, choose_plp(post, 9).id) == (3, 9)
+    assert choose_plp(post_of(Plp(id=1, type=5), Plp(id=2))).id == 2
     with pytest.raises(InputError, match="no PLP 5: choose from 9, 3, 4"):
         choose_plp(post, 5)
 
