@@ -161,12 +161,27 @@ def test_a_radio_that_is_not_as_asked_is_not_opened(radio, settings, error, word
     [
         ("RSP1A", {"sample_rate_hz": 10e6}, {"IFGR": 59, "RFGR": 9, "bandwidth": 8e6}),
         ("RSPdx", {}, {"IFGR": 59, "RFGR": 20, "bandwidth": 600e3}),
-        ("RSPdx", {"center_hz": 200e6}, {"IFGR": 59, "RFGR": 26, "bandwidth": 600e3}),
-        ("RSP9", {"gain_db": 10}, {"IFGR": 49, "RFGR": 9, "bandwidth": 600e3}),
+        pytest.param(
+            "RSPdx",
+            {"center_hz": 200e6},
+            {"IFGR": 59, "RFGR": 26, "bandwidth": 600e3},
+            marks=pytest.mark.long,
+        ),
+        pytest.param(
+            "RSP9",
+            {"gain_db": 10},
+            {"IFGR": 49, "RFGR": 9, "bandwidth": 600e3},
+            marks=pytest.mark.long,
+        ),
         ("Airspy", {"gain_db": 20}, {"LNA": 0, "MIX": 0, "VGA": 7, "bandwidth": 0}),
-        ("HackRF", {"sample_rate_hz": 9.5e6}, {"PGA": 0, "bandwidth": 9e6}),
+        pytest.param(
+            "HackRF",
+            {"sample_rate_hz": 9.5e6},
+            {"PGA": 0, "bandwidth": 9e6},
+            marks=pytest.mark.long,
+        ),
         ("b200", {"sample_rate_hz": 10e6, "gain_db": 30}, {"PGA": 30, "bandwidth": 15e6}),
-        ("Lime", {}, {"PGA": -12, "bandwidth": 200e3}),
+        pytest.param("Lime", {}, {"PGA": -12, "bandwidth": 200e3}, marks=pytest.mark.long),
     ],
 )
 def test_gain_counts_from_the_least_and_the_filter_suits_the_rate(
@@ -187,6 +202,7 @@ def test_a_transfer_that_the_module_drops_without_a_word_discards_the_capture(ra
     assert samples.imag.max() < -0.15  # Not the first stream.
 
 
+@pytest.mark.long
 def test_an_unplugged_airspy_is_not_taken_for_a_slow_one(radio):
     with (
         radio("unplugged,like=Airspy") as sdr,
