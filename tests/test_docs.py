@@ -61,7 +61,7 @@ def unknown_keys(model, table):
         elif inner := section_of(fields[key].annotation):
             by_name = getattr(fields[key].annotation, "__origin__", None) is dict
             for each in value.values() if by_name else value if type(value) is list else [value]:
-                yield from unknown_keys(inner, each)
+                yield from unknown_keys(inner, each) if each != "none" else ()
 
 
 @each_page

@@ -82,8 +82,8 @@ def why_no_limit(rules: RuleSet, transmitter: Transmitter, check: str) -> str:
         cause = f"the rule set {rules.name} does not name it"
         remedy = f'add it or extends = "default" to that file, set limits.{check}'
     else:
-        kind = f"{transmitter.system.upper()} in a {station.channel.bandwidth_hz / 1e6:g} MHz"
-        cause = f"the rule set {rules.name} gives none for {kind} channel"
+        kind = f"{station.channel.bandwidth_hz / 1e6:g} MHz {transmitter.system.upper()}"
+        cause = f"the rule set {rules.name} gives none for this {kind} transmitter"
         remedy = f"set limits.{check}"
     return (
         f"no limit, since {cause}: {remedy}, "
