@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from appliance.calibration import mask_for
 from appliance.procedures.bench import Bench
+from appliance.procedures.leakage import swept_leak
 from appliance.procedures.levelling import Level, filtered_setting, working_level
 from appliance.procedures.sweeps import Setting, noise_floor_db, quieter, sweep_at
 from appliance.site.spectrum import FilterSection
@@ -75,7 +76,7 @@ def guided(bench: Bench, asked: Sideband, stored: FilterResponse | None, guide: 
 
     if not wired:
         do("Connect the coupler without the filter.")
-    level = working_level(bench)
+    level = bench.once(working_level)
     if doubt := _level_doubt(bench, level):
         return inconclusive(asked.check, doubt, METHOD)
     if not wired:
@@ -98,13 +99,14 @@ def guided(bench: Bench, asked: Sideband, stored: FilterResponse | None, guide: 
         floor_db: float | None = to_db(float(_sweep(bench, setting, asked, 10).power.mean()))
     else:
         floor_db = noise_floor_db(bench, setting, sweep)
+    leak = swept_leak(bench, setting, sweep, floor_db)
     through_port = None
     if tables and wired and wired.tracking_port:
         port, through_port = wired.tracking_port, tables.through_port
     elif stored is None:
         do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
     response = stored or _track(bench, level, port, through_port, asked)
-    reading = response_reading(sweep, response, floor_db, asked)
+    reading = response_reading(sweep, response, floor_db, asked, leak)
     if not (wired and bench.site.site.terminated_port and (stored or wired.tracking_port)):
         do("Put the cables back as they were.")
     return reading
@@ -123,11 +125,12 @@ def _unattended(
     setting = filtered_setting(bench, level, section.port, asked.range_hz)
     sweep = _sweep(bench, setting, asked)
     floor_db = noise_floor_db(bench, setting, sweep)
+    leak = swept_leak(bench, setting, sweep, floor_db)
     response = stored or _track(bench, level, section.tracking_port, through_port, asked)
     if section.response:
         record = {"file": section.response.name, "sha256": response.loss.digest}
         bench.setup.setdefault("calibration", {})[f"sideband.{side}"] = record
-    return response_reading(sweep, response, floor_db, asked)
+    return response_reading(sweep, response, floor_db, asked, leak)
 
 
 def _level_doubt(bench: Bench, level: Level) -> str | None:

@@ -18,6 +18,7 @@ from measurements.results import Reading
 from measurements.spectrum import limitations, noise
 from measurements.spectrum.background import FLOOR_ERROR_DB, Conditions, background_of
 from measurements.spectrum.decibels import Array, Flags, all_from_db, from_db, to_db
+from measurements.spectrum.leak import Leak, stored_leak
 from measurements.spectrum.losses import Loss
 from measurements.spectrum.margin import Comparison, margin_reading
 from measurements.spectrum.masks import MASK_BANDWIDTH_HZ, Mask
@@ -31,6 +32,7 @@ MOST_RIPPLE_DB = 2.0
 _VALID_DB = 3.0
 _REFERENCE_DB = 10.0  # How far above the noise the in-band reference must stand.
 _MOST_POINTS = 3100
+_MOST_HIDDEN = 0.75  # Of the sideband, by a leak. The rest is too little for a pass.
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,14 @@ class Sideband:
         return start_hz, stop_hz
 
 
-def sideband_reading(sweep: Trace, loss: Loss, floor_db: float | None, asked: Sideband) -> Reading:
-    """`floor_db` is the analyzer's noise in the sweep. Unknown, it is at most the lowest level."""
+def sideband_reading(
+    sweep: Trace, loss: Loss, floor_db: float | None, asked: Sideband, leak: Leak | None = None
+) -> Reading:
+    """`floor_db` is the analyzer's noise in the sweep. Unknown, it is at most the lowest level.
+
+    `leak` is what other ports of the RF switch add to the sweep.
+    """
+    whole = sweep
     sweep, lift_db = thinned(_usable(sweep, loss, asked), _MOST_POINTS)
     filtered = shape_of(sweep, asked.channel, band_db=0.0)
     noise_db = to_db(float(filtered.ceiling.min())) if floor_db is None else floor_db + lift_db
@@ -85,11 +93,20 @@ def sideband_reading(sweep: Trace, loss: Loss, floor_db: float | None, asked: Si
     line = Curve(f"{name}-sensitivity", sweep.frequency_hz, noise_db + shift_db, over=name)
     stored = decode_evidence(encode_evidence(line))
     assert isinstance(stored, Curve)
-    return restored_reading(restored, stored, floor_db is not None, asked)
+    record, curves = leak.moved(whole, restored).stored(restored) if leak else ({}, ())
+    leak = stored_leak(record, {each.name: each for each in curves})
+    reading = restored_reading(restored, stored, floor_db is not None, asked, leak)
+    source = reading.details["from"] | ({"leak": record} if record else {})
+    details = {**reading.details, "from": source}
+    return replace(reading, details=details, evidence=(*reading.evidence, *curves))
 
 
 def restored_reading(
-    restored: Trace, sensitivity: Curve, floor_measured: bool, asked: Sideband
+    restored: Trace,
+    sensitivity: Curve,
+    floor_measured: bool,
+    asked: Sideband,
+    leak: Leak | None = None,
 ) -> Reading:
     """Both are in dB in 4 kHz against the total power."""
     channel = asked.channel
@@ -101,9 +118,11 @@ def restored_reading(
     ripple = ripple_db(shape, reference)
 
     known = floor * floor_measured
-    around = background_of(shape, Conditions(tuple(asked.neighbours_hz)))
+    around = background_of(shape, Conditions(tuple(asked.neighbours_hz)), leak)
     can_fail = valid & np.isfinite(around.most) & (np.abs(shape.offset_hz) > shape.spill_hz)
     most = np.where(can_fail, floor * from_db(FLOOR_ERROR_DB), np.inf)
+    if around.leaked:
+        most += around.leaked.most
     background = replace(around, least=known / from_db(FLOOR_ERROR_DB), likely=known, most=most)
     error_db = math.hypot(
         asked.error_db,
@@ -114,6 +133,10 @@ def restored_reading(
         asked.check, METHOD, asked.mask, channel.signal_bandwidth_hz, (asked.sign,), error_db
     )
     reading = margin_reading(shape, background, comparison)
+    hidden_hz = sum(stop - start for start, stop in reading.details.get("hidden_hz", ()))
+    if hidden_hz > _MOST_HIDDEN * (asked.mask.side_hz(asked.sign)[1] - channel.bandwidth_hz / 2):
+        advice = f"most of the sideband is hidden: {limitations.LEAK}"
+        reading = replace(reading, low=-math.inf, advice=advice)
     source = {
         "trace": restored.name,
         "channel": astuple(channel),

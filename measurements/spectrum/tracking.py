@@ -11,6 +11,7 @@ from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum import noise
 from measurements.spectrum.decibels import Array, Flags, all_to_db, from_db
+from measurements.spectrum.leak import Leak
 from measurements.spectrum.losses import Loss, read_loss
 from measurements.spectrum.sideband import Sideband, sideband_reading
 from measurements.trace import Trace
@@ -47,11 +48,15 @@ class Tracked:
 
 
 def response_reading(
-    sweep: Trace, response: FilterResponse, floor_db: float | None, asked: Sideband
+    sweep: Trace,
+    response: FilterResponse,
+    floor_db: float | None,
+    asked: Sideband,
+    leak: Leak | None = None,
 ) -> Reading:
     """The sideband's reading, with the generator's error in its interval."""
     asked = replace(asked, error_db=round(math.hypot(asked.error_db, response.error_db), 3))
-    reading = sideband_reading(sweep, response.loss, floor_db, asked)
+    reading = sideband_reading(sweep, response.loss, floor_db, asked, leak)
     if response.error_db < _NOTABLE_DB or reading.value is None:
         return reading
     note = f"; the tracking generator adds ±{response.error_db:.1f} dB: {response.advice}"

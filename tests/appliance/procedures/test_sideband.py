@@ -127,6 +127,19 @@ def test_a_switch_that_leaks_too_much_for_a_through_path_is_named(tmp_path):
     assert "more isolation" in upper.reason
 
 
+@pytest.mark.parametrize(
+    ("truth", "verdict"), [("", "inconclusive"), ("shoulder_upper_db = 35", "fail")]
+)
+def test_a_neighbour_that_leaks_over_the_sideband_neither_fails_nor_passes_it(
+    tmp_path, truth, verdict
+):
+    own = f'center_hz = 650e6{TRACKED}[[transmitter]]\nname = "MUX2"\ncenter_hz = 658e6\nport = 2'
+    parts = {"transmitter": own, "truth": truth, "simulation": "isolation_db = 35"}
+    upper = measured(tmp_path, "sideband", "sideband_upper", **parts)["sideband_upper"]
+    assert upper.verdict == verdict
+    assert upper.details["hidden_hz"][-1][1] == pytest.approx(661.8e6, abs=0.1e6)
+
+
 def test_a_loose_through_cable_is_named(tmp_path):
     with bench_in(tmp_path, transmitter=THROUGH) as bench:
         (truth,) = bench.rack.world.transmitters
