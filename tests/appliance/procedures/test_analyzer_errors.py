@@ -30,4 +30,4 @@ def test_a_healthy_site_still_passes_and_the_intervals_hold_the_truth(tmp_path, 
                 results |= results_of(bench, "sideband", "sideband_upper")
         for check, result in results.items():
             assert result.verdict == "pass" or result.limit is None, result
-            assert check == "signal" or covers(result, TRUTHS[check]), result
+            assert check not in TRUTHS or covers(result, TRUTHS[check]), result

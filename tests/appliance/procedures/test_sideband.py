@@ -100,6 +100,7 @@ def test_a_bowed_generator_gives_no_wrong_verdict_without_a_through_path(tmp_pat
     assert "through_port" in upper.reason
 
 
+@pytest.mark.long
 def test_a_stated_flatness_replaces_the_models(tmp_path):
     with bench_in(tmp_path, transmitter=TRACKED, simulation=BOWED) as bench:
         stated = bench.site.analyzer.model_copy(update={"generator_flatness_db": 1.5})
@@ -114,13 +115,14 @@ def test_a_through_path_takes_the_bow_out(tmp_path, margin_db, verdict):
     assert (upper.verdict, upper.value) == (verdict, pytest.approx(margin_db, abs=0.6))
 
 
-@pytest.mark.parametrize("terminated", [True, False])
+@pytest.mark.parametrize("terminated", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_the_generators_leak_through_the_switch_is_in_the_interval(tmp_path, terminated):
     upper = upper_with(tmp_path, THROUGH, 5, f"{BOWED}\nisolation_db = 35", terminated=terminated)
     assert (upper.verdict, covers(upper, 5)) == ("pass", True)
     assert 1 < upper.details["generator_error_db"] < 2.5
 
 
+@pytest.mark.long
 def test_a_switch_that_leaks_too_much_for_a_through_path_is_named(tmp_path):
     upper = upper_with(tmp_path, THROUGH, 5, f"{BOWED}\nisolation_db = 20")
     assert upper.verdict == "unavailable"
