@@ -54,7 +54,7 @@ class _Setting:
     def own_errors(self) -> str | None:
         """Why the rack could cause errors in a faultless signal, with what to do."""
         level_dbm = self.status.level_dbm
-        if self.leak and self.leak.may_cause_errors(self.status.cnr_db):
+        if self.leak and self.leak.may_cause_errors(self.status):
             return self.leak.advice
         if level_dbm is None or _WEAKEST_DBM <= level_dbm <= _STRONGEST_DBM:
             return None

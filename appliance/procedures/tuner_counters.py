@@ -50,11 +50,13 @@ class Counters:
         return gain
 
 
+def bits_per_cell(status: TunerStatus) -> float:
+    """After LDPC. A mode that is not known is taken to be the densest."""
+    modulation, rate = status.mode.get("modulation", "256-QAM"), status.mode.get("code_rate", "5/6")
+    return _BITS_PER_CELL[modulation] * float(Fraction(rate))
+
+
 def _highest_bit_rate(channel: Channel, status: TunerStatus) -> float:
     """After LDPC, if this PLP had every cell and there were no pilots."""
-    mode = status.mode
-    guard = Fraction(mode.get("guard_interval", "1/128"))
-    bits = _BITS_PER_CELL[mode.get("modulation", "256-QAM")] * Fraction(
-        mode.get("code_rate", "5/6")
-    )
-    return channel.signal_bandwidth_hz * _EXTENDED_CARRIERS * float(bits / (1 + guard))
+    guard = float(Fraction(status.mode.get("guard_interval", "1/128")))
+    return channel.signal_bandwidth_hz * _EXTENDED_CARRIERS * bits_per_cell(status) / (1 + guard)

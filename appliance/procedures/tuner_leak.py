@@ -10,12 +10,16 @@ from dataclasses import dataclass
 
 from appliance.procedures.bench import Bench
 from appliance.procedures.switching import prove_switch
+from appliance.procedures.tuner_counters import bits_per_cell
+from hal.protocols import TunerStatus
 
 # Assumed: no switch isolates its ports by less. A stronger port is read with this much more
 # attenuation, so that its level stays within the tuner's range.
 _LEAST_ISOLATION_DB = 20.0
 _ALIKE_DB = 6.0  # The isolation differs from port to port.
-_HARMLESS_DB = 30.0  # Every DVB-T2 mode is free of errors with another signal this far down.
+# Assumed: a receiver is free of errors this far above Shannon's limit for its mode. It allows for
+# the code, for the receiver, and for the error of the ratio that it is compared with.
+_HARMLESS_MARGIN_DB = 8.0
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,13 @@ class Leak:
     def may_be_all(self) -> bool:
         return self.is_all or self.lead_db >= _LEAST_ISOLATION_DB
 
-    def may_cause_errors(self, cnr_db: float | None) -> bool:
+    def may_cause_errors(self, status: TunerStatus) -> bool:
+        """Not if the levels, or the tuner's own ratio, put the leak far enough down."""
         isolation_db = _LEAST_ISOLATION_DB
         if self.empty_db is not None:
             isolation_db = max(self.port_db, self.own_db) - self.empty_db
-        return max(isolation_db - self.lead_db, cnr_db or 0.0) < _HARMLESS_DB
+        harmless_db = 10 * math.log10(2 ** bits_per_cell(status) - 1) + _HARMLESS_MARGIN_DB
+        return max(isolation_db - self.lead_db, status.cnr_db or 0.0) < harmless_db
 
     @property
     def advice(self) -> str:

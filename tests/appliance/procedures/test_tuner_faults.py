@@ -107,6 +107,8 @@ def test_a_tuner_with_no_level_passes_no_leak_either(monkeypatch, edits):
 def test_errors_that_a_leak_may_cause_fail_nothing_and_others_still_do():
     lber = co_channel("transmitter.MUX2.level_dbm = 15")["lber"]
     assert (lber.verdict, "leak from port 2" in lber.reason) == ("inconclusive", True)
+    truth = "transmitter.MUX2.level_dbm = 9\ntransmitter.MUX1.lber = 1e-5"
+    assert co_channel(truth)["lber"].verdict == "fail"
     for edits, mer_db in (([], 22), (TWO_WAYS, 38)):
         truth = f"transmitter.MUX1 = {{ lber = 1e-5, mer_db = {mer_db} }}"
         assert co_channel(truth, edits)["lber"].verdict == "fail"
