@@ -1,6 +1,5 @@
 """Long runs of simulated samples, made from short transforms and repeated pieces."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +13,7 @@ BLOCK, MARGIN = 8192, 512
 STEP = BLOCK - 2 * MARGIN
 CHUNK = 8 * STEP  # So many samples are worked on at once, which fit the processor's cache.
 # Noise repeats after so many blocks: 0.13 s at 10 MS/s.
-_NOISE_BLOCKS = 160
+_NOISE_BLOCKS = 320
 
 
 def cut(loop: Samples, start: int, count: int) -> Samples:
@@ -39,15 +38,21 @@ def phasors(angles: NDArray[np.floating]) -> Samples:
 
 
 def noise_loop(powers: NDArray[np.float64], count: int, rng: np.random.Generator) -> Samples:
-    """Gaussian noise for a capture of `count` samples, with a power for each bin of a block."""
-    finer = min(fft.next_fast_len(math.ceil(count / BLOCK)), _NOISE_BLOCKS)
-    spectrum = rng.standard_normal((BLOCK, 2 * finer), np.float32)
-    spectrum *= np.sqrt(powers / (2 * finer)).astype(np.float32)[:, None]
-    loop: Samples = fft.ifft(spectrum.view(np.complex64).ravel(), norm="forward", overwrite_x=True)
-    return loop
+    """Gaussian noise for a capture of `count` samples, with a power for each bin of a block.
+
+    Independent blocks overlap by half, under a window whose squares add up to 1.
+    """
+    half = BLOCK // 2
+    spectra = rng.standard_normal((min(count // half + 2, _NOISE_BLOCKS), 2 * BLOCK), np.float32)
+    spectra *= np.sqrt(powers / 2).astype(np.float32).repeat(2)
+    blocks = fft.ifft(spectra.view(np.complex64), norm="forward", overwrite_x=True)
+    blocks *= np.sin(np.pi * (np.arange(BLOCK, dtype=np.float32) + 0.5) / BLOCK)
+    loop: Samples = np.roll(blocks[:, half:], 1, axis=0)
+    loop += blocks[:, :half]
+    return loop.ravel()
 
 
 def noise_offsets_hz(rate_hz: float) -> NDArray[np.float64]:
-    """The middle of each bin that `noise_loop` takes a power for."""
-    offsets_hz: NDArray[np.float64] = fft.fftfreq(BLOCK, 1 / rate_hz) + rate_hz / BLOCK / 2
+    """The frequency of each bin that `noise_loop` takes a power for."""
+    offsets_hz: NDArray[np.float64] = fft.fftfreq(BLOCK, 1 / rate_hz)
     return offsets_hz

@@ -75,6 +75,7 @@ def _spectrum(transmitter: SimulatedTransmitter, errors: int) -> tuple[mmap.mmap
     passed = output_filter(transmitter)
     beyond = np.abs(offsets_hz) > passed.start_hz
     spectrum[beyond] *= passed(offsets_hz[beyond])
+    _free_fft_plans()
     return _saved(spectrum), power
 
 
@@ -86,7 +87,14 @@ def _loop(transmitter: SimulatedTransmitter, errors: int, length: int) -> mmap.m
         spectrum[:half], spectrum[-half:] = sent[:half], sent[-half:]
     loop: Samples = fft.ifft(spectrum, norm="forward", overwrite_x=True)
     _cancel_peaks(loop, carriers(transmitter)[0] * duration_s(transmitter) / length)
+    _free_fft_plans()
     return _saved(loop)
+
+
+def _free_fft_plans() -> None:
+    """SciPy keeps its last 16 plans, and a loop's takes up to 40 MB. Small ones push it out."""
+    for size in range(2, 18):
+        fft.fft(np.zeros(size, np.complex64))
 
 
 def _cancel_peaks(loop: Samples, band_share: float) -> None:
