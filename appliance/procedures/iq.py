@@ -6,13 +6,9 @@ from dataclasses import replace
 from appliance.procedures import radio
 from appliance.procedures.bench import Bench
 from appliance.procedures.reference import tone_tuning_error, with_lock_caveat, with_timebase
-from appliance.procedures.retuning import (
-    SKIRT_CHECKS,
-    prove_switch_by_sdr,
-    signal_reading,
-    skirt_readings,
-)
+from appliance.procedures.retuning import SKIRT_CHECKS, skirt_readings
 from appliance.procedures.sampling import linear_level, site_capture
+from appliance.procedures.sdr_signal import prove_switch_by_sdr, signal_reading
 from measurements.checks import inconclusive
 from measurements.frequency import offset_reading
 from measurements.iq import offset, readings

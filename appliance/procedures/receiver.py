@@ -10,7 +10,7 @@ from appliance.procedures import radio
 from appliance.procedures.bench import Bench
 from appliance.procedures.counting import Stretch, count_lber
 from appliance.procedures.reference import with_timebase
-from appliance.procedures.retuning import prove_switch_by_sdr, signal_reading
+from appliance.procedures.sdr_signal import channel_leak, prove_switch_by_sdr, signal_reading
 from appliance.site.expected import signalling_reading
 from measurements.capture import Capture
 from measurements.checks import CHECKS, unavailable
@@ -63,7 +63,10 @@ def _mer(
     (capture, image), timebase = with_timebase(bench, "sdr", lambda: _capture(bench, seconds))
     job = Job(bench.channel, bench.transmitter.plp, timebase, monitor)
     if is_on_air(bench.once(signal_reading)):
-        residual_db = radio.residual_mer_db(radio.residual_parts(bench, capture, image))
+        parts = radio.residual_parts(bench, capture, image)
+        residual_db = radio.residual_mer_db(
+            parts | {"leak": bench.once(channel_leak).channel_share}
+        )
         job = replace(job, residual_mer_db=residual_db, passband=radio.passband(bench))
     findings = decoder.decode(without_image(capture, image), job)
     readings = [

@@ -1,4 +1,4 @@
-"""Signal, bandwidth, shoulders and the near mask, from an SDR that is tuned across the channel."""
+"""Bandwidth, shoulders and the near mask, from an SDR that is tuned across the channel."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -11,44 +11,42 @@ from appliance.procedures import radio
 from appliance.procedures.advice import with_site_advice
 from appliance.procedures.bench import Bench
 from appliance.procedures.sampling import (
-    GLANCE_S,
     QUIET_DB,
     SPECTRUM_S,
-    level_dbfs,
     site_capture,
     skirt_level,
     spectrum_of,
     working_attenuation_db,
 )
-from appliance.procedures.switching import prove_switch
+from appliance.procedures.sdr_leakage import NEARBY_CHANNELS, sdr_leak
 from measurements.checks import unavailable
 from measurements.errors import InputError
 from measurements.iq.converter import rounding_density
-from measurements.iq.passband import FLAT, Passband
-from measurements.iq.readings import recording_of
+from measurements.iq.linearity import band_level
+from measurements.iq.passband import Passband
 from measurements.iq.stitching import Stitched, Tunings, alias_free_hz, stitch, tunings_for
 from measurements.iq.welch import power_spectrum
 from measurements.results import Reading
-from measurements.spectrum.decibels import Array, Flags, from_db, to_db
+from measurements.spectrum.decibels import Array, Flags, to_db
+from measurements.spectrum.leak import Leak, points_in
 from measurements.spectrum.limitations import FLOOR
 from measurements.spectrum.masks import Mask
 from measurements.spectrum.noise import running_mean
-from measurements.spectrum.presence import is_on_air
 from measurements.spectrum.readings import trace_readings
 from measurements.spectrum.shape import FLAT_PART, SIDES
-from measurements.spectrum.traces import cropped, thinned
 from measurements.trace import Trace
 
 SKIRT_CHECKS = ("occupied_bandwidth", "shoulder_lower", "shoulder_upper", "mask")
 
 _SKIRT_S = 0.06
-_SIGNAL_POINTS = 260
 _WINDOW_HZ = 50e3  # To each side.
 _LEAST_QUIET_DB = 6.0
-_STEP_ERROR = 0.12  # Of the power that an attenuator's step lets through.
+_MOST_THROUGH = 0.5
+_STEP_ERROR = 0.12  # Of the share of the skirt that gets through the attenuator's step.
 # Phase noise is taken to fall by 20 dB a decade from this far off the carrier, at the latest.
 _LOOP_BANDWIDTH_HZ = 100e3
 _MOST_DROOP_DB = 6.0
+_BETTER = "an analyzer reads more closely than an SDR"
 _SDR_FLOOR = (
     "the SDR's own noise or distortion may be what is seen: raise the level at the switch, "
     "or use an analyzer or an SDR with more bits"
@@ -63,27 +61,7 @@ class _Skirts:
     passband: Passband
     distortion: float
     floor: tuple[Array, Array] | None
-
-
-def prove_switch_by_sdr(bench: Bench) -> None:
-    """For `bench.once`."""
-
-    def glance_dbfs(port: int | None) -> float:
-        bench.rack.rf_path().connect(port, bench.once(working_attenuation_db))
-        return level_dbfs(bench.rack.sdr().capture(bench.channel.center_hz, GLANCE_S))
-
-    prove_switch(bench, glance_dbfs, lambda: is_on_air(bench.once(signal_reading)))
-
-
-def signal_reading(bench: Bench) -> Reading:
-    """For `bench.once`. Tuned to the centre, the SDR's filter would shape noise into a signal."""
-    spectra = {0.0: recording_of(site_capture(bench, SPECTRUM_S), bench.channel).spectrum}
-    tunings = tunings_for(bench.channel, spectra[0.0], 0.0, twice=False)
-    for shift_hz in tunings.shifts_hz[1:]:
-        spectra[shift_hz] = spectrum_of(site_capture(bench, SPECTRUM_S, shift_hz))
-    trace = stitch(bench.channel, tunings, spectra, FLAT, dict.fromkeys(spectra, 1.0)).trace
-    shown = replace(thinned(trace, _SIGNAL_POINTS)[0], name="level")
-    return trace_readings(shown, bench.channel)[0]
+    leak: Leak
 
 
 def skirt_readings(bench: Bench, checks: Collection[str]) -> list[Reading]:
@@ -105,10 +83,8 @@ def skirt_readings(bench: Bench, checks: Collection[str]) -> list[Reading]:
 def _skirts(bench: Bench, mask: Mask | None) -> _Skirts:
     channel, passband = bench.channel, radio.passband(bench)
     centre = site_capture(bench, _SKIRT_S)
-    clear_hz = alias_free_hz(channel, centre.sample_rate_hz)
-    reach_hz = min(mask.reach_hz + 2 * _WINDOW_HZ, clear_hz) if mask else 0.0
     spectra = {0.0: spectrum_of(centre)}
-    tunings = tunings_for(channel, spectra[0.0], reach_hz)
+    tunings = tunings_for(channel, spectra[0.0], mask.reach_hz + _WINDOW_HZ if mask else 0.0)
     level = skirt_level(bench, tunings.shifts_hz[1:])
     raised_db = bench.once(working_attenuation_db) - level.attenuation_db
     spectra[0.0] = replace(spectra[0.0], level_db=spectra[0.0].level_db + raised_db)
@@ -118,7 +94,8 @@ def _skirts(bench: Bench, mask: Mask | None) -> _Skirts:
     stitched = stitch(channel, tunings, spectra, passband)
     rounding = rounding_density(centre) * stitched.trace.step_hz
     floor = _floor(bench, level.attenuation_db, tunings, stitched, spectra, rounding)
-    return _Skirts(stitched, passband, radio.distortion(bench, level), floor)
+    leak = sdr_leak(bench, stitched, tunings, passband, level.attenuation_db, NEARBY_CHANNELS)
+    return _Skirts(stitched, passband, radio.distortion(bench, level), floor, leak)
 
 
 def _floor(
@@ -133,11 +110,11 @@ def _floor(
 
     On the terminated port the input can round to all zeros, and so hide the rounding noise.
     """
-    path, port = bench.rack.rf_path(), bench.transmitter.port
+    channel, path, port = bench.channel, bench.rack.rf_path(), bench.transmitter.port
     spare_db = path.max_db - attenuation_db
     if spare_db < _LEAST_QUIET_DB and (port := bench.site.site.terminated_port) is None:
         return None
-    step_db = path.connect(port, attenuation_db + QUIET_DB) - attenuation_db
+    path.connect(port, attenuation_db + QUIET_DB)
     quiet = dict(spectra)  # The centre holds no skirt.
     for shift_hz in tunings.shifts_hz[1:]:
         bench.progress("Measuring the SDR's noise")
@@ -148,7 +125,10 @@ def _floor(
     if spare_db < _LEAST_QUIET_DB:
         hidden = np.where(after < radio.DITHERED * rounding, rounding, 0)
         return np.maximum(after, rounding), after + hidden
-    through = from_db(-step_db)
+    nearest_hz = tunings.sides_hz[0]
+    through = band_level(quiet[nearest_hz], channel) / band_level(spectra[nearest_hz], channel)
+    if through > _MOST_THROUGH:
+        return None
     floor = (after - through * before) / (1 - through)
     error = _STEP_ERROR * through * np.maximum(before - floor, 0) / (1 - through)
     return np.maximum(floor - error, 0), floor + error
@@ -161,30 +141,30 @@ def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Re
     offset_hz = trace.frequency_hz - channel.center_hz
     clear_hz = alias_free_hz(channel, bench.site.sdr.sample_rate_hz)
     at_shoulders = np.abs(np.abs(offset_hz) - channel.shoulder_offset_hz) <= _WINDOW_HZ
-    reach_hz = max(clear_hz, channel.shoulder_offset_hz + 4 * _WINDOW_HZ)
     if check == "mask":
-        looked = (np.abs(offset_hz) >= channel.shoulder_offset_hz) & (np.abs(offset_hz) <= reach_hz)
+        looked = np.abs(offset_hz) >= channel.shoulder_offset_hz
     else:
         side = SIDES.get(check.removeprefix("shoulder_"), 0)
         looked = at_shoulders & (side * offset_hz >= 0)
-    looked = _without_neighbours(bench, offset_hz, looked)
+    looked = _uncovered(bench, skirts, looked)
     band = float(trace.power[np.abs(offset_hz) < FLAT_PART * channel.signal_bandwidth_hz].mean())
 
     own = skirts.stitched.doubtful[looked].max() / band + _phase_noise_skirt(bench)
     floor_db = None
     if skirts.floor:
         least, most = skirts.floor
-        floor = float(least[looked | _without_neighbours(bench, offset_hz, at_shoulders)].min())
+        floor = float(least[looked | _uncovered(bench, skirts, at_shoulders)].min())
         own += max(float(most[looked].max()) - floor, 0) / band
         floor_db = to_db(max(floor, 1e-12 * band))
     found = trace_readings(
-        cropped(trace, channel.center_hz - reach_hz, channel.center_hz + reach_hz),
+        trace,
         channel,
         mask if check == "mask" else None,
         neighbours_hz=bench.neighbours_hz,
         floor_db=floor_db,
         distortion_db=to_db(max(skirts.distortion, 1e-12)),
         own_db=to_db(max(own, 1e-12)),
+        leak=skirts.leak,
     )
     reading = with_site_advice(bench, next(each for each in found if each.check == check))
     return _with_sdr_limits(bench, skirts.passband, reading, clear_hz)
@@ -194,7 +174,8 @@ def _with_sdr_limits(
     bench: Bench, passband: Passband, reading: Reading, clear_hz: float
 ) -> Reading:
     channel = bench.channel
-    advice = (reading.advice or "").split(FLOOR)[0] + _SDR_FLOOR * (FLOOR in (reading.advice or ""))
+    before, at_floor, _ = (reading.advice or "").partition(FLOOR)
+    advice = (before + _SDR_FLOOR if at_floor else before).replace("average for longer", _BETTER)
     if reading.check == "mask" and "widen the span" in advice:
         advice = (
             f"{advice.partition(':')[0]}: at this sample rate the SDR reaches "
@@ -224,11 +205,12 @@ def _phase_noise_skirt(bench: Bench) -> float:
     return radio.phase_noise(bench) * _LOOP_BANDWIDTH_HZ / (math.pi * beyond_hz)
 
 
-def _without_neighbours(bench: Bench, offset_hz: Array, points: Flags) -> Flags:
-    """A check that a neighbour covers whole is not decided anyway, and keeps its points."""
-    channel, clear = bench.channel, points.copy()
+def _uncovered(bench: Bench, skirts: _Skirts, points: Flags) -> Flags:
+    """Without those under a neighbour or a leak, unless that leaves none."""
+    frequency_hz = skirts.stitched.trace.frequency_hz
+    clear = points & ~points_in(frequency_hz, skirts.leak.foreign_hz)
     for each in bench.neighbours_hz:
-        clear &= np.abs(offset_hz + channel.center_hz - each) > channel.bandwidth_hz / 2
+        clear &= np.abs(frequency_hz - each) > bench.channel.bandwidth_hz / 2
     return clear if clear.any() else points
 
 

@@ -19,9 +19,8 @@ from measurements.trace import Trace
 GLANCE_S = 0.005
 SPECTRUM_S = 0.03
 QUIET_DB = 12.0  # With this much more attenuation, the SDR's own noise shows beside the signal.
+TARGET_DBFS = -15.0  # Mean power below full scale. OFDM peaks 13 dB above its mean.
 
-# Mean power below full scale. OFDM peaks 13 dB above its mean.
-_TARGET_DBFS = -15.0
 _SKIRT_TARGET_DBFS = -11.5
 _MOST_RAISED_DB = 8.0
 _CLOSE_ENOUGH_DB = 2.0
@@ -82,7 +81,7 @@ def working_attenuation_db(bench: Bench) -> float:
     for _ in range(_MAX_STEPS):
         if attenuation_db <= 0:
             break
-        spare_db = _TARGET_DBFS - level_dbfs(sdr.capture(center_hz, GLANCE_S))
+        spare_db = TARGET_DBFS - level_dbfs(sdr.capture(center_hz, GLANCE_S))
         if not max(_CLOSE_ENOUGH_DB, path.step_db) <= spare_db < math.inf:
             break
         attenuation_db = path.connect(port, max(attenuation_db - spare_db, 0))

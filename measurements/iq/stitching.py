@@ -35,14 +35,11 @@ class Tunings:
 
     step_hz: float
     sides_hz: tuple[float, ...]
+    reach_hz: float
 
     @property
     def shifts_hz(self) -> tuple[float, ...]:
         return (0.0, *(sign * each for sign in (-1, 1) for each in self.sides_hz))
-
-    @property
-    def reach_hz(self) -> float:
-        return self.sides_hz[max(len(self.sides_hz) - 2, 0)] - _NEAREST * self.step_hz
 
     @property
     def passband_hz(self) -> float:
@@ -65,13 +62,22 @@ def alias_free_hz(channel: Channel, sample_rate_hz: float) -> float:
 
 
 def tunings_for(channel: Channel, spectrum: Trace, reach_hz: float, twice: bool = True) -> Tunings:
-    """`spectrum` is any from this SDR: the shifts are whole numbers of its points."""
+    """They reach past the shoulders, and on to `reach_hz` as far as no alias falls there.
+
+    `spectrum` is any from this SDR: the shifts are whole numbers of its points.
+    """
     point_hz = spectrum.step_hz
     rate_hz = point_hz * len(spectrum.frequency_hz)
     step_hz = round(min(_MOST_STEP_HZ, _STEP_PER_RATE * rate_hz) / point_hz) * point_hz
     first_hz = round(channel.shoulder_offset_hz / point_hz) * point_hz + step_hz
-    more = max(math.ceil((reach_hz - first_hz) / step_hz + _NEAREST), 0)
-    return Tunings(step_hz, tuple(first_hz + n * step_hz for n in range(more + 1 + twice)))
+    clear_hz = alias_free_hz(channel, rate_hz)
+    more = max(math.ceil((min(reach_hz, clear_hz) - first_hz) / step_hz + _NEAREST), 0)
+    covered_hz = first_hz + (more - _NEAREST) * step_hz
+    return Tunings(
+        step_hz,
+        tuple(first_hz + n * step_hz for n in range(more + 1 + twice)),
+        min(covered_hz, max(clear_hz, channel.shoulder_offset_hz + step_hz / 3)),
+    )
 
 
 def stitch(

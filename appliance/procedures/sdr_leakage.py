@@ -1,0 +1,58 @@
+"""Reads the RF switch's other ports with the SDR, to tell their leaks from the emission."""
+
+from dataclasses import replace
+
+from appliance.procedures.bench import Bench
+from appliance.procedures.leakage import leak_in
+from appliance.procedures.ports import foreign_ports
+from appliance.procedures.sampling import GLANCE_S, SPECTRUM_S, TARGET_DBFS, level_dbfs
+from measurements.capture import Capture
+from measurements.iq.passband import Passband
+from measurements.iq.stitching import Stitched, Tunings, stitch
+from measurements.iq.welch import power_spectrum
+from measurements.spectrum.leak import Leak
+from measurements.trace import Trace
+
+# How far off another port's signal can be, in channel widths, and still matter.
+SAME_CHANNEL = 0.9
+NEARBY_CHANNELS = 2.2
+
+
+def sdr_leak(
+    bench: Bench,
+    own: Stitched,
+    tunings: Tunings,
+    passband: Passband,
+    attenuation_db: float,
+    within_channels: float,
+) -> Leak:
+    """What leaks into `own`, which was read through that attenuation.
+
+    Retuning is slow, so the other ports are read only if the site file puts a signal near.
+    """
+    if not _has_source_within(bench, within_channels * bench.channel.bandwidth_hz):
+        return Leak()
+    path = bench.rack.rf_path()
+
+    def capture(shift_hz: float, duration_s: float) -> Capture:
+        bench.progress("Looking for leaks from the other ports")
+        return bench.rack.sdr().capture(bench.channel.center_hz + shift_hz, duration_s)
+
+    def read(port: int) -> Trace:
+        closed_db = path.connect(port, path.max_db)
+        spare_db = TARGET_DBFS - max(level_dbfs(capture(at, GLANCE_S)) for at in tunings.shifts_hz)
+        more_db = path.connect(port, max(closed_db - spare_db, attenuation_db)) - attenuation_db
+        spectra = {at: power_spectrum(capture(at, SPECTRUM_S)) for at in tunings.shifts_hz}
+        trace = stitch(bench.channel, tunings, spectra, passband, own.gains).trace
+        return replace(trace, level_db=trace.level_db + more_db)
+
+    return leak_in(bench, own.trace, read)
+
+
+def _has_source_within(bench: Bench, reach_hz: float) -> bool:
+    site, foreign = bench.site, foreign_ports(bench.site, bench.transmitter)
+    sources_hz = [site.reference.frequency_hz] if site.reference else []
+    for each in site.transmitters:
+        if each.port in foreign:
+            sources_hz += [each.channel.center_hz, *each.neighbours_hz]
+    return any(abs(each - bench.channel.center_hz) < reach_hz for each in sources_hz)
