@@ -13,7 +13,7 @@ from measurements.errors import MastwatchError
 COMMANDS = {
     "demo": "Run a simulated site with history, scheduler and web page.",
     "init": "Write a commented site file.",
-    "doctor": "Try each device and say what to mend.",
+    "doctor": "Try each device and say what to fix.",
     "selftest": "Measure the rack, and say which checks it can decide.",
     "check": "Run all checks once, store the results and print them.",
     "run": "Run the checks on their schedule (a service).",

@@ -38,6 +38,7 @@ FAULTS = (
     "gps_rollover",
     "tuner_unplugged",
     "tuner_lock_lost",
+    "tuner_overflow",
     "tuner_wrong_counter",
     "under_voltage",
 )
