@@ -170,8 +170,8 @@ def _track(
 
 
 def _flatness_db(bench: Bench) -> float:
-    stated_db = bench.site.analyzer and bench.site.analyzer.generator_flatness_db
-    if stated_db is not None:
-        return stated_db
+    section = bench.site.analyzer
+    if section and section.generator_flatness_db is not None:
+        return section.generator_flatness_db
     dialect = recognise(bench.rack.analyzer().identity.model)
     return dialect.generator.flatness_db if dialect and dialect.generator else UNKNOWN_FLATNESS_DB
