@@ -4,8 +4,8 @@ In normal mode a packet travels as the CRC-8 of the one before, its own 187 byte
 if that is used. In high-efficiency mode it is the 187 bytes alone. With null-packet deletion a
 last byte, DNP, counts the null packets that stood before it.
 
-UPL, DFL and SYNCD count bits. In-band signalling takes an odd number of bits from a data field,
-and the packets after it do not start on a byte of the frame.
+UPL, DFL and SYNCD count bits. In-band signalling need not take whole bytes from a data field, so
+a packet may start at any bit of a frame.
 """
 
 import struct
@@ -27,13 +27,13 @@ _TRANSPORT_STREAM, _SINGLE_STREAM, _CONSTANT_CODING, _NPD = 0xC0, 0x20, 0x10, 0x
 _NO_START = 0xFFFF
 _ISSY_BITS = (0, 16, 24)
 _LONGEST_UNIT = PACKET + 4
+_TABLE_ROWS = 256 * np.arange(_LONGEST_UNIT)
 
 
 def crc8(rows: Octets) -> Octets:
     """The CRC of each row (annex F). A row is at most as long as a packet with ISSY and DNP."""
-    table = _crc8_table()[-rows.shape[1] :]
-    places = rows + np.arange(0, table.size, 256, dtype=np.uint16)
-    return np.asarray(np.bitwise_xor.reduce(table.take(places), axis=1))
+    terms = _crc8_table().take(rows + _TABLE_ROWS[-rows.shape[1] :])
+    return np.asarray(np.bitwise_xor.reduce(terms, axis=1))
 
 
 def has_valid_header(frames: Octets) -> NDArray[np.bool_]:
@@ -119,9 +119,14 @@ class StreamAssembler:
         return start_bits == needed_bits or (start_bits == _NO_START and data_bits <= needed_bits)
 
     def _check_crcs(self, units: Octets) -> None:
-        *crcs, last = crc8(units[:, 1:]).tolist()
-        first, *sent = units[:, 0].tolist()
-        self.faults += crcs != sent or self._last_crc not in (None, first)
+        """The CRC is linear, so one check of the packets' XOR stands for a check of each."""
+        rows = np.empty((2, units.shape[1]), np.uint8)
+        np.bitwise_xor.reduce(units, axis=0, out=rows[0])
+        rows[1] = units[-1]
+        every, last = crc8(rows[:, 1:]).tolist()
+        # The first unit carries the CRC of the packet before, and the last one's is still to come.
+        before = int(units[0, 0]) if self._last_crc is None else self._last_crc
+        self.faults += int(rows[0, 0]) != before ^ every ^ last
         self._last_crc = last
 
     def _fault(self) -> None:

@@ -38,4 +38,5 @@ def test_every_code_and_modulation_matches_in_both_directions(tmp_path):
             assert np.abs(decoded.sent - cells[block]).max() < 1e-6, settings
             received += assembler.feed(decoded.baseband, decoded.good)
         assert stream.startswith(received), settings
+        assert assembler.faults == 0, settings
         assert len(received) == pytest.approx(BLOCKS * (size - 10), abs=188), settings
