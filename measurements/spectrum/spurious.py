@@ -74,20 +74,30 @@ def emission_in(zooms: Sequence[Zoom]) -> Emission:
     narrow_db = max(to_db(RBW_HZ / (best.rbw_hz or RBW_HZ)), 0)
     bias_db = noise.detector_bias_db(best.detector or "rms", looks)
     high = value + math.hypot(error_db, noise.scatter_db(looks, -noise.ONE), 0.2)
-    changes_db = [
-        change_db
-        for first, second in pairwise(zooms)
-        if (change_db := abs(first.peak_db - second.peak_db)) < _AGREEMENT_DB + second.step_error_db
-    ]
     spread_db = math.hypot(error_db, noise.scatter_db(looks, noise.MANY))
+    lows = [
+        min(_emitted_db(first, second), value) - math.hypot(spread_db, second.step_error_db / 2)
+        for first, second in pairwise(zooms)
+        if abs(first.peak_db - second.peak_db) < _AGREEMENT_DB + second.step_error_db
+    ]
     step_error_db = max(each.step_error_db for each in zooms)
     return Emission(
         float(best.frequency_hz[np.argmax(best.level_db)]),
-        value - 0.6 * min(changes_db, default=math.inf) - spread_db,
+        max(lows, default=-math.inf),
         value,
         high + narrow_db + max(-bias_db, 0),
         from_analyzer=zooms[0].peak_db - value >= _AGREEMENT_DB + step_error_db,
     )
+
+
+def _emitted_db(first: Zoom, second: Zoom) -> float:
+    """The peak without the analyzer's noise and distortion, whose rise and fall can cancel."""
+    step = from_db(STEP_DB)
+    before, after = (float(np.quantile(each.trace.power, 0.05)) for each in (first, second))
+    floor = (after - before) / (step - 1) if after > math.sqrt(step) * before else 0.0
+    peak = from_db(second.peak_db)
+    distortion = max(floor + (from_db(first.peak_db) - peak) / (step - 1), 0)
+    return to_db(peak - step * floor - distortion)
 
 
 def less_leak(emission: Emission, leak: Leak, zoom: Trace) -> Emission:

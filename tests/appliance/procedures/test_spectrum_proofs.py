@@ -14,6 +14,7 @@ from appliance.runs import evidence_of, judge_all
 from hal.simulated.emission import skirt_db
 from measurements.errors import InputError
 from measurements.evidence import decode_evidence, encode_evidence
+from measurements.spectrum.leak import points_in
 from measurements.spectrum.masks import load_mask
 from measurements.spectrum.replay import recompute
 from tests.appliance.spectrum_site import FEEDER, bench_in, covers, results_of, write_response
@@ -86,10 +87,15 @@ def test_a_run_stored_by_the_first_release_is_still_recomputed():
     assert_same(kept, again)
 
 
-def true_margin_db(bench, signs):
+def is_hidden(result, frequency_hz):
+    return points_in(np.atleast_1d(frequency_hz), result.details.get("hidden_hz", ()))
+
+
+def true_margin_db(bench, signs, result):
     offset_hz = np.concatenate([sign * np.linspace(4.2e6, 12e6, 781) for sign in signs])
+    offset_hz = offset_hz[~is_hidden(result, bench.channel.center_hz + offset_hz)]
     limit_db = load_mask("ratel", bench.channel).below_band_db(offset_hz, 7.61e6)
-    return (limit_db + skirt_db(bench.rack.world.transmitters[0], offset_hz)).min()
+    return (limit_db + skirt_db(bench.rack.world.transmitters[0], offset_hz)).min(initial=np.inf)
 
 
 def true_bandwidth_hz(bench):
@@ -99,25 +105,35 @@ def true_bandwidth_hz(bench):
     return float(np.ptp(np.interp([0.005, 0.995], total / total[-1], offset_hz)))
 
 
-def hits_in_one_run(folder, seed):
+def hits_in_one_run(folder, seed, real_parts):
     """Whether each interval holds the truth, for a transmitter and a site drawn at random."""
     random = np.random.default_rng(seed)
     lower_db, upper_db = random.uniform(34, 62, 2)
     power_w, vswr = 10 ** random.uniform(2, 4), random.uniform(1.02, 2)
     spur_dbc, harmonic_dbc = random.uniform(-75, -45), random.uniform(-70, -30)
+    spur_hz = random.uniform(901e6, 999e6)
     truth = f"""
         shoulder_lower_db = {lower_db}
         shoulder_upper_db = {upper_db}
         power_w = {power_w}
         vswr = {vswr}
         second_harmonic_dbc = {harmonic_dbc}
-        spurs = [[{random.uniform(901e6, 999e6)}, {spur_dbc}]]
+        spurs = [[{spur_hz}, {spur_dbc}]]
     """
     simulation = f'analyzer = "{ANALYZERS[seed % len(ANALYZERS)]}"'
+    other = ""
+    if real_parts:
+        other_hz = random.choice([634e6, 642e6, 650e6, 658e6, 666e6, 950e6])
+        other = f'[[transmitter]]\nname = "MUX2"\nport = 3\ncenter_hz = {other_hz}'
+        simulation += f"""
+            level_errors = true
+            isolation_db = {random.uniform(30, 50)}
+            transmitter.MUX2.level_dbm = {random.uniform(-10, 10)}
+        """
     parts = {"truth": truth, "simulation": simulation, "terminated": seed % 3 > 0, "seed": seed}
     write_response(folder)
     own = OWN.replace("neighbours_hz", "#").replace("tracking_port = 5", 'response = "filter.csv"')
-    with bench_in(folder, transmitter=own, **parts) as bench:
+    with bench_in(folder, transmitter=f"center_hz = 650e6{own}{other}", **parts) as bench:
         results = results_of(bench, "swept", *SWEPT)
         results |= results_of(bench, "sideband", "sideband_upper")
         results |= results_of(bench, "power", "forward_power", "reflected_power", "vswr", "erp")
@@ -126,8 +142,8 @@ def hits_in_one_run(folder, seed):
             "occupied_bandwidth": true_bandwidth_hz(bench),
             "shoulder_lower": lower_db,
             "shoulder_upper": upper_db,
-            "mask": true_margin_db(bench, (-1, 1)),
-            "sideband_upper": true_margin_db(bench, (1,)),
+            "mask": true_margin_db(bench, (-1, 1), results["mask"]),
+            "sideband_upper": true_margin_db(bench, (1,), results["sideband_upper"]),
             "forward_power": power_w,
             "reflected_power": power_w * ((vswr - 1) / (vswr + 1)) ** 2,
             "vswr": vswr,
@@ -135,6 +151,8 @@ def hits_in_one_run(folder, seed):
             "spurious": spur_dbc,
             "second_harmonic": harmonic_dbc - 18.5,
         }
+    if is_hidden(results["spurious"], spur_hz):
+        del truths["spurious"]
     return {
         check: covers(results[check], truth)
         for check, truth in truths.items()
@@ -143,12 +161,13 @@ def hits_in_one_run(folder, seed):
 
 
 @pytest.mark.long
-def test_every_checks_interval_covers_the_truth_95_times_in_100(tmp_path):
+@pytest.mark.parametrize(("real_parts", "sites"), [(False, 100), (True, 40)])
+def test_every_checks_interval_covers_the_truth_95_times_in_100(tmp_path, real_parts, sites):
     hits = defaultdict(list)
-    for seed in range(100):
-        for check, hit in hits_in_one_run(tmp_path, seed).items():
+    for seed in range(sites):
+        for check, hit in hits_in_one_run(tmp_path, seed, real_parts).items():
             hits[check].append(hit)
     coverage = {check: (int(sum(each)), len(each)) for check, each in hits.items()}
     print("Intervals that held the truth, and runs:", coverage)
     assert len(coverage) == 11
-    assert all(runs >= 60 and hit >= 0.95 * runs for hit, runs in coverage.values()), coverage
+    assert all(runs >= 0.6 * sites and hit >= 0.95 * runs for hit, runs in coverage.values()), coverage
