@@ -25,8 +25,8 @@ def print_run(run: Run, as_json: bool) -> None:
     click.secho(f"  {lines[0]}  verdict", dim=True)
     for line, result in zip(lines[1:], run.results, strict=True):
         click.echo(f"  {line}  {_verdict(result.verdict)}".rstrip())
-        if result.reason:
-            click.echo(f"      {plain(result.reason)}")
+        for remark in filter(None, (result.reason, result.details.get("note"))):
+            click.echo(f"      {plain(remark)}")
     click.echo()
 
 

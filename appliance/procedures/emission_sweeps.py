@@ -17,11 +17,13 @@ from measurements.spectrum.decibels import Array, Flags, to_db
 from measurements.spectrum.leak import Ranges, ranges_of
 from measurements.spectrum.losses import Loss
 from measurements.spectrum.spurious import RBW_HZ, Emission, Zoom
+from measurements.spectrum.traces import cropped
 from measurements.trace import Trace
 
 _SEARCH_AVERAGES = 25  # RATEL 2013, II.6.3.
 _ZOOM_AVERAGES = 400
 _MOST_STEPS = 6
+_LEAK_MARGIN_HZ = 4.5e6  # So that a leaking multiplex shows an edge, wherever the find lies in it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +62,10 @@ class Route:
 class Find:
     """The strongest `emission` in a range, apart from any `leak` from other `ports`.
 
-    `hidden_hz` is where that leak reaches the limit.
+    `hidden_hz` is where that leak reaches the limit. If it fills the range, there is no emission.
     """
 
-    emission: Emission
+    emission: Emission | None
     zooms: list[Trace]
     leak: Emission | None = None
     hidden_hz: Ranges = ()
@@ -91,17 +93,30 @@ def look_closer(
 ) -> Find:
     """Sweeps the range finely, on the other ports too, and then with more and more attenuation."""
 
-    def sweep(setting: Setting) -> Trace:
-        return sweep_at(bench, setting, *range_hz, RBW_HZ, _ZOOM_AVERAGES, step_hz=RBW_HZ / 4)
+    def sweep(setting: Setting, margin_hz: float = 0.0) -> Trace:
+        abilities = bench.rack.analyzer().abilities
+        ends_hz = (
+            max(range_hz[0] - margin_hz, abilities.min_hz),
+            min(range_hz[1] + margin_hz, abilities.max_hz),
+        )
+        return sweep_at(bench, setting, *ends_hz, RBW_HZ, _ZOOM_AVERAGES, step_hz=RBW_HZ / 4)
 
     setting, high_hz = route.setting, range_hz[1]
-    seen = sweep(setting)
-    traces = [first := route.in_dbc(seen, setting)]
-    leak = swept_leak(bench, setting, seen).moved(seen, first)
+    wide = sweep(setting, _LEAK_MARGIN_HZ if bench.site.switch else 0.0)
+    traces = [first := route.in_dbc(cropped(wide, *range_hz), setting)]
+    leak = swept_leak(bench, setting, wide).moved(wide, first)
     hidden = leak.hides(first, first.averages or 1)
-    rest = ~hidden | (first.level_db == first.level_db.min())
-    error_db = route.error_db(bench, setting, high_hz)
-    zooms = [Zoom(_only(first, rest), error_db)]
+
+    zooms = [Zoom(first, route.error_db(bench, setting, high_hz))]
+    find = Find(None, traces)
+    if hidden.any():
+        bound = spurious.emission_in([replace(zooms[0], trace=_only(first, hidden))])
+        reaches = (first.level_db + bound.high - bound.value >= limit_dbc) | math.isinf(limit_dbc)
+        hidden_hz = ranges_of(first.frequency_hz, hidden & reaches)
+        find = Find(None, traces, replace(bound, may_be_leak=True), hidden_hz, leak.ports)
+    if hidden.all():
+        return find
+    zooms = [replace(zooms[0], trace=_only(first, ~hidden))]
     while not spurious.is_settled(zooms) and len(zooms) <= _MOST_STEPS:
         before, setting = setting, quieter(bench, setting, spurious.STEP_DB)
         if setting.total_db < before.total_db + spurious.STEP_DB - 0.5:
@@ -109,15 +124,10 @@ def look_closer(
         step_db = step_error_db(bench, before.path_db, setting.path_db, high_hz)
         step_db += own_step_error_db(bench) if setting.own_db != before.own_db else 0
         traces.append(route.in_dbc(sweep(setting), setting))
-        kept = _only(traces[-1], rest)
-        zooms.append(Zoom(kept, route.error_db(bench, setting, high_hz), step_db))
-    emission = spurious.less_leak(spurious.emission_in(zooms), leak, first)
-    if not hidden.any():
-        return Find(emission, traces)
-    bound = replace(spurious.emission_in([Zoom(_only(first, hidden), error_db)]), may_be_leak=True)
-    reaches = first.level_db + (bound.high - bound.value) >= limit_dbc
-    hidden_hz = ranges_of(first.frequency_hz, hidden & (reaches | math.isinf(limit_dbc)))
-    return Find(emission, traces, bound, hidden_hz, leak.ports)
+        level_db = np.interp(first.frequency_hz, traces[-1].frequency_hz, traces[-1].level_db)
+        rest = _only(replace(first, level_db=level_db), ~hidden)
+        zooms.append(Zoom(rest, route.error_db(bench, setting, high_hz), step_db))
+    return replace(find, emission=spurious.less_leak(spurious.emission_in(zooms), leak, first))
 
 
 def _only(trace: Trace, points: Flags) -> Trace:

@@ -18,7 +18,7 @@ from measurements.checks import unavailable
 from measurements.evidence import Curve, Evidence
 from measurements.results import Reading
 from measurements.spectrum import limitations, spurious
-from measurements.spectrum.leak import merged, points_in, with_hidden
+from measurements.spectrum.leak import points_in, with_hidden
 from measurements.spectrum.spurious import Emission
 from measurements.trace import Trace
 
@@ -52,8 +52,8 @@ def _second_harmonic(bench: Bench, routes: list[Route]) -> Reading:
         return unavailable("second_harmonic", reason)
     allowed = _limit(bench, "second_harmonic")
     find = look_closer(bench, route, (across_hz[0], across_hz[-1]), allowed.tightest_dbc)
-    emissions = [find.emission]
-    if find.leak and points_in(across_hz[7:10], find.hidden_hz).all():
+    emissions = _emissions([find])
+    if find.leak and (not emissions or points_in(across_hz[7:10], find.hidden_hz).all()):
         emissions.append(find.leak)  # With its peak hidden, the rest says nothing of a harmonic.
         find = replace(find, hidden_hz=())
     best = min(find.zooms, key=lambda each: each.level_db.max())
@@ -76,7 +76,9 @@ def _spurious(bench: Bench, routes: list[Route], section: SpuriousSection) -> Re
     searches, allowed = [search for _, search in searched], _limit(bench, "spurious")
     shown = spurious.overview(searches, "spurious")
     finds, bounds = _finds(bench, searched, allowed.tightest_dbc)
-    emissions = [each.emission for each in finds] + bounds
+    emissions = _emissions(finds) + bounds
+    if not emissions:  # Leaks fill the whole range.
+        emissions, finds = [each.leak for each in finds if each.leak], []
     reading = _with_leaks(_reading("spurious", emissions, shown, searches, allowed), finds)
     details = {**reading.details, "searched_hz": shown.frequency_hz[[0, -1]].round().tolist()}
     reading = replace(reading, details=details)
@@ -137,15 +139,26 @@ def _finds(
     while open_parts and len(finds) < _MOST_ZOOMS + min(_count_leaks(finds), _MOST_LEAKS):
         part = max(open_parts, key=lambda each: bound(each).high)
         (route, search), strongest = searched[part], bound(part)
-        if finds and strongest.high < min(max(each.emission.high for each in finds), limit_dbc):
+        highest_dbc = max((each.high for each in _emissions(finds)), default=-math.inf)
+        if strongest.high < min(highest_dbc, limit_dbc):
             break
         range_hz = spurious.zoom_range_hz(search, left[part], strongest.frequency_hz)
-        if range_hz:
+        is_floor = range_hz is None
+        if is_floor and strongest.high > limit_dbc:  # A leak that fills the part looks like noise.
+            range_hz = spurious.range_around_hz(search, left[part], strongest.frequency_hz)
+        if range_hz and range_hz[0] < range_hz[1]:
             finds.append(look_closer(bench, route, range_hz, limit_dbc))
             left[part] &= (search.frequency_hz < range_hz[0]) | (search.frequency_hz > range_hz[1])
-        if not range_hz or not left[part].any():
+            is_floor = is_floor and not finds[-1].hidden_hz
+        else:
+            is_floor = True
+        if is_floor or not left[part].any():
             open_parts.remove(part)
     return finds, [bound(part) for part in range(len(searched)) if left[part].any()]
+
+
+def _emissions(finds: list[Find]) -> list[Emission]:
+    return [each.emission for each in finds if each.emission]
 
 
 def _count_leaks(finds: list[Find]) -> int:
@@ -159,7 +172,7 @@ def _with_leaks(reading: Reading, finds: list[Find]) -> Reading:
     high = max([reading.high, *bounds])
     reading = replace(reading, high=high, uncertainty=high - reading.value)
     ports = sorted({port for each in finds if each.hidden_hz for port in each.ports})
-    return with_hidden(reading, merged(hz for each in finds for hz in each.hidden_hz), ports)
+    return with_hidden(reading, tuple(hz for each in finds for hz in each.hidden_hz), ports)
 
 
 def _reading(

@@ -21,6 +21,7 @@ _RBW_HZ = 10e3  # RATEL 2013, II.6.2.
 _DAB_RBW_HZ = 3e3
 _AVERAGES = 300
 _SIGNAL_POINTS = 260
+_SPAN_ERROR = 0.0025  # As Keysight specifies for the EXA.
 _STEADY_DB = 1.0
 
 
@@ -87,6 +88,7 @@ def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
         neighbours_hz=bench.neighbours_hz,
         floor_db=floor_db,
         distortion_db=level.distortion_db,
+        span_error=_SPAN_ERROR,
         leak=swept_leak(bench, level.setting, trace, floor_db),
     )
     readings = [with_site_advice(bench, each) for each in readings]

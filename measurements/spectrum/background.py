@@ -19,7 +19,8 @@ class Conditions:
     `floor_db` is the receiver's measured noise, in the trace's unit. Without it, `rounding_db` is
     the part that its converter's step is sure to cause. `distortion_db` is the most that its own
     intermodulation can be at the shoulders, against the in-band level. `own_db` is the most that
-    its other products can be at any frequency, against the same level.
+    its other products can be at any frequency, against the same level. `span_error` is the share
+    by which a swept analyzer's frequency axis may be stretched.
     """
 
     neighbours_hz: tuple[float, ...] = ()
@@ -27,6 +28,7 @@ class Conditions:
     distortion_db: float | None = None
     rounding_db: float | None = None
     own_db: float | None = None
+    span_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ Ranges = tuple[tuple[float, float], ...]
 REMEDY = "use a switch with more isolation, or pad the stronger port"
 
 _GAP_HZ = 200e3  # Ranges that are closer than this are joined.
+_NAMED_GAP_HZ = 500e3  # The same for a result, where adjacent multiplexes make one range.
 _UNDER_TRACE_DB = 13.0  # A leak this far under a trace's lowest level is not kept.
 _MOST_NAMED = 4
 
@@ -98,13 +99,13 @@ def ranges_of(frequency_hz: Array, points: Flags) -> Ranges:
     """The ranges that the points stand for, widened to whole kilohertz."""
     edges_hz = bin_edges_hz(frequency_hz) / 1e3
     starts_hz, stops_hz = np.floor(edges_hz[:-1][points]), np.ceil(edges_hz[1:][points])
-    return merged(zip((1e3 * starts_hz).tolist(), (1e3 * stops_hz).tolist(), strict=True))
+    return _merged(zip((1e3 * starts_hz).tolist(), (1e3 * stops_hz).tolist(), strict=True))
 
 
-def merged(ranges_hz: Iterable[tuple[float, float]]) -> Ranges:
+def _merged(ranges_hz: Iterable[tuple[float, float]], gap_hz: float = _GAP_HZ) -> Ranges:
     joined: list[tuple[float, float]] = []
     for start_hz, stop_hz in sorted(ranges_hz):
-        if joined and start_hz < joined[-1][1] + _GAP_HZ:
+        if joined and start_hz < joined[-1][1] + gap_hz:
             start_hz, stop_hz = joined[-1][0], max(stop_hz, joined.pop()[1])
         joined.append((start_hz, stop_hz))
     return tuple(joined)
@@ -123,6 +124,7 @@ def with_hidden(
     """Names the ranges that a leak hid, in `details.hidden_hz` and in `details.note`."""
     if not hidden_hz:
         return reading
+    hidden_hz = _merged(hidden_hz, _NAMED_GAP_HZ)
     named = [f"{start / 1e6:.2f} to {stop / 1e6:.2f} MHz" for start, stop in hidden_hz]
     if len(named) > _MOST_NAMED:
         named[_MOST_NAMED - 1 :] = [f"{len(named) - _MOST_NAMED + 1} more ranges"]

@@ -43,6 +43,7 @@ def trace_readings(
     distortion_db: float | None = None,
     rounding_db: float | None = None,
     own_db: float | None = None,
+    span_error: float | None = None,
     leak: Leak | None = None,
 ) -> list[Reading]:
     """`signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
@@ -61,6 +62,7 @@ def trace_readings(
         None if distortion_db is None else round(distortion_db, 2),
         None if rounding_db is None else round(rounding_db + lift_db, 2),
         None if own_db is None else round(own_db, 2),
+        span_error,
     )
     kept = rounded(kept)
     known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}
@@ -105,7 +107,7 @@ def _readings(
         if mask:
             comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
             levels.append(margin_reading(shape, background, comparison))
-        readings = [signal, _bandwidth(shape, background)]
+        readings = [signal, _stretched(_bandwidth(shape, background), conditions.span_error)]
         readings += [_with_channel_leak(each, leak.channel_share) for each in levels]
     else:
         reason = presence.why_not_on_air(signal)
@@ -141,6 +143,13 @@ def _bandwidth(shape: Shape, background: Background) -> Reading:
     if (shape.density - rest).sum() < _NEGLIGIBLE_SHARE * rest.sum():
         return reading
     return with_hidden(reading, ranges_of(shape.trace.frequency_hz, leaked.hidden), leaked.ports)
+
+
+def _stretched(width: Reading, span_error: float | None) -> Reading:
+    assert width.value and width.low and width.high and width.uncertainty
+    error_hz = width.value * (span_error or 0)
+    low, high = width.low - error_hz, width.high + error_hz
+    return replace(width, low=low, high=high, uncertainty=width.uncertainty + error_hz)
 
 
 def _with_channel_leak(reading: Reading, share: float) -> Reading:

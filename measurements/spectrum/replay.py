@@ -64,6 +64,7 @@ def _again(
         distortion_db=source.get("distortion_db"),
         rounding_db=source.get("rounding_db"),
         own_db=source.get("own_db"),
+        span_error=source.get("span_error"),
         leak=leak,
     )
     return next((each for each in readings if each.check == stored.check), None)

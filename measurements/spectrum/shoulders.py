@@ -76,13 +76,14 @@ def _beside_leak(shape: Shape, background: Background, reading: Reading, at_hz: 
     if leaked is None:
         return reading
 
-    def is_covered(place_hz: float) -> bool:
-        foreign = _in_window(shape, leaked.most * leaked.foreign, place_hz)
-        return foreign > _in_window(shape, shape.density, place_hz) / 10
-
     room_hz = min(_MOST_SHIFT_HZ, abs(at_hz) - shape.spill_hz - 2 * _WINDOW_HZ)
-    shifts_hz = np.arange(0, room_hz, _WINDOW_HZ / 3).tolist()
-    shift_hz = next((each for each in shifts_hz if not is_covered(at_hz - sign * each)), None)
+    shifts_hz = np.arange(0, max(room_hz, 1), _WINDOW_HZ / 3)
+    foreign, seen = (
+        np.array([_in_window(shape, values, at_hz - sign * each) for each in shifts_hz])
+        for values in (leaked.most * leaked.foreign, shape.density)
+    )
+    # Clear of the leak, or else of all but its skirt.
+    shift_hz = float(shifts_hz[np.argmax(foreign <= np.maximum(seen / 10, 2 * foreign.min()))])
     if not shift_hz:
         return reading
     run_hz = max(min(shift_hz, room_hz - shift_hz), _WINDOW_HZ)

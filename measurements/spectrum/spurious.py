@@ -137,9 +137,17 @@ def zoom_range_hz(search: Trace, left: Flags, frequency_hz: float) -> tuple[floa
     if search.level_db[np.argmin(np.abs(distance_hz))] < floor_db + _STANDS_OUT_DB:
         return None
     quiet_hz = distance_hz[search.level_db < floor_db + 1]
-    ends_hz = []
-    for sign in (-1, 1):
-        reach_hz = float(np.clip(_nearest_hz(sign * quiet_hz) + 3 * RBW_HZ, *_ZOOM_HZ))
+    reaches_hz = [_nearest_hz(sign * quiet_hz) + 3 * RBW_HZ for sign in (-1, 1)]
+    return range_around_hz(search, left, frequency_hz, reaches_hz)
+
+
+def range_around_hz(
+    search: Trace, left: Flags, frequency_hz: float, reaches_hz: Sequence[float] = (math.inf,) * 2
+) -> tuple[float, float]:
+    """So far below and above, within one zoom and within what is left of the search."""
+    distance_hz, ends_hz = search.frequency_hz - frequency_hz, []
+    for sign, wanted_hz in zip((-1, 1), reaches_hz, strict=True):
+        reach_hz = float(np.clip(wanted_hz, *_ZOOM_HZ))
         reach_hz = min(reach_hz, _nearest_hz(sign * distance_hz[~left]), (sign * distance_hz).max())
         ends_hz.append(frequency_hz + sign * reach_hz)
     return ends_hz[0], ends_hz[1]

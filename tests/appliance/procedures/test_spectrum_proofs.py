@@ -170,4 +170,6 @@ def test_every_checks_interval_covers_the_truth_95_times_in_100(tmp_path, real_p
     coverage = {check: (int(sum(each)), len(each)) for check, each in hits.items()}
     print("Intervals that held the truth, and runs:", coverage)
     assert len(coverage) == 11
-    assert all(runs >= 0.6 * sites and hit >= 0.95 * runs for hit, runs in coverage.values()), coverage
+    assert all(runs >= 0.6 * sites and hit >= 0.95 * runs for hit, runs in coverage.values()), (
+        coverage
+    )
