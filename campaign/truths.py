@@ -14,7 +14,7 @@ from hal.simulated.world import SimulatedTransmitter
 from measurements.results import Result
 from measurements.spectrum.masks import required_mask
 
-ANALYZERS = ("keysight", "rs-fsv", "rs-fpc", "rigol", "siglent", "tinysa", "tinysa-ultra")
+ANALYZERS = ("keysight", "rs-fsv", "rs-fpc", "rs-fpl", "rigol", "siglent", "tinysa", "tinysa-ultra")
 RADIOS = tuple(MODELS)
 COUPLER = "Frequency (MHz),Loss (dB)\n0.1,{0}\n3000,{0}\n"
 

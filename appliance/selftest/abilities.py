@@ -51,7 +51,7 @@ def _by_result(name: str, result: Result) -> Ability:
     if result.verdict in ("inconclusive", "unavailable"):
         return Ability(name, result.check, False, result.reason or "")
     value = display.quantity(result.value, result.unit)
-    return Ability(name, result.check, True, f"reads {value} {display.uncertainty(result)}".strip())
+    return Ability(name, result.check, True, f"reads {value} ({display.uncertainty(result)})")
 
 
 def _how_to_add(site: Site, transmitter: Transmitter, check: str) -> str:

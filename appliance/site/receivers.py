@@ -19,7 +19,11 @@ class SdrSection(Section):
     )
     sample_rate_hz: float = Field(10e6, ge=1e6, le=100e6, description="Samples a second.")
     gain_db: float = Field(
-        0, ge=-50, le=120, description="Its fixed gain. The step attenuator sets the level."
+        0,
+        ge=-50,
+        le=120,
+        description="Its fixed gain, in dB above the radio's least. "
+        "The step attenuator sets the level.",
     )
     antenna: str | None = Field(
         None, pattern=_ONE_LINE, description="The input to use, on a radio that has several."

@@ -62,7 +62,10 @@ class SimulationSection(Section):
     )
     seed: int | None = Field(None, ge=0, description="Makes the noise repeatable.")
     analyzer: (
-        Literal["keysight", "rs-fsv", "rs-fpc", "rigol", "siglent", "tinysa", "tinysa-ultra"] | None
+        Literal[
+            "keysight", "rs-fsv", "rs-fpc", "rs-fpl", "rigol", "siglent", "tinysa", "tinysa-ultra"
+        ]
+        | None
     ) = Field(
         None, description='The analyzer. Default: "keysight" or "tinysa-ultra", by its driver.'
     )

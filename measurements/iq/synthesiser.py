@@ -7,8 +7,9 @@ truth lies among them, whether the synthesiser rounds up, down or to the nearest
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# No two of these differ by a round number, or by a multiple of another's difference.
-_SHIFTS_HZ = (0, 1237, -2711, 4093, -5407, 6991, -8329, 9743, -11171, 12577, -14011, 15391)
+# Uneven, so that they fall all over a step of any size.
+_SHIFTS_HZ = tuple(round((-1) ** n * 237.7 * n**1.5) for n in range(20))
+_GAPS = 3.5  # The ends of the step lie within so many mean gaps of the outermost readings.
 _ENOUGH_IF_EQUAL = 4
 _EQUAL_HZ = 2.0
 
@@ -42,4 +43,4 @@ def tuning_error(read_hz: Callable[[float], float | None]) -> TuningError | None
             return TuningError(0.0, spread_hz / 2)
     middle_hz = (max(readings_hz) + min(readings_hz)) / 2
     gap_hz = spread_hz / (len(readings_hz) - 1)
-    return TuningError(readings_hz[0] - middle_hz, 2 * gap_hz, spread_hz / 2)
+    return TuningError(readings_hz[0] - middle_hz, _GAPS * gap_hz, spread_hz / 2)
