@@ -14,12 +14,13 @@ from appliance.procedures.sdr_signal import channel_leak, prove_switch_by_sdr, s
 from appliance.site.expected import signalling_reading
 from measurements.capture import Capture
 from measurements.checks import CHECKS, unavailable
+from measurements.dvbt2.stream_checks import decoded_stream_readings
 from measurements.errors import MastwatchError
 from measurements.iq.image import Image, without_image
 from measurements.iq.passband import Passband
 from measurements.results import Reading
 from measurements.spectrum.presence import is_on_air
-from measurements.stream import StreamMonitor, stream_readings
+from measurements.stream import StreamMonitor
 from measurements.stream.monitor import PID_PERIOD_S
 
 _METHOD = "bch-corrections"
@@ -102,6 +103,7 @@ class _Counter:
         self.waiting: Findings | None = None  # Decoded, and not counted yet.
         if "lber" not in bench.memory:
             bench.memory.pop("stream", None)
+            bench.memory.pop("reception", None)
 
     def next_capture(self, wanted_s: float) -> tuple[float, StreamMonitor]:
         """The first of a count is long enough for the stream's own checks."""
@@ -117,7 +119,10 @@ class _Counter:
         if lber.details.get("counting"):
             return [lber]
         monitor: StreamMonitor = self._bench.memory.pop("stream")
-        return [lber, *parts, *(stream_readings(monitor) if monitor.packets else [])]
+        stream = decoded_stream_readings(self._bench.memory.pop("reception"), monitor)
+        # A PLP with no transport stream owes these checks only where the site limits them.
+        parts += [each for each in stream if not each.missing or each.check in self._bench.limits]
+        return [lber, *parts]
 
     def _take(self, wanted_s: float) -> Stretch:
         bench = self._bench
@@ -127,6 +132,10 @@ class _Counter:
             job = Job(bench.channel, bench.transmitter.plp, monitor=monitor)
             findings = self._decoder.decode(without_image(*_capture(bench, seconds)), job)
         bench.memory["stream"] = findings.monitor
+        reception = findings.reception
+        if before := bench.memory.get("reception"):
+            reception = replace(reception, counts=before.counts + reception.counts)
+        bench.memory["reception"] = reception
         return _stretch(findings)
 
 

@@ -54,7 +54,7 @@ def _again(
             return None
         side = stored.check.removeprefix("sideband_")
         asked = sideband.Sideband(channel, side, mask, source["error_db"], neighbours_hz)
-        return sideband.restored_reading(trace, line, source["floor_measured"], asked)
+        return sideband.restored_reading(trace, line, source["floor_measured"], asked, leak)
     readings = trace_readings(
         trace,
         channel,

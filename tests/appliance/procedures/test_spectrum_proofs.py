@@ -64,6 +64,14 @@ def test_stored_results_are_recomputed_from_their_evidence(tmp_path, mask, truth
     assert_same(run, again)
 
 
+def test_a_sideband_beside_a_leak_is_recomputed(tmp_path):
+    own = f'center_hz = 650e6{OWN}[[transmitter]]\nname = "MUX2"\ncenter_hz = 658e6\nport = 6'
+    run, evidence = stored_run(tmp_path, transmitter=own, simulation="isolation_db = 35")
+    again = recompute(run, evidence)
+    assert "sideband_upper" in [each.check for each in again]
+    assert_same(run, again)
+
+
 def test_a_changed_trace_or_verdict_shows_in_the_recomputed_results(tmp_path):
     run, evidence = stored_run(tmp_path, transmitter=OWN, truth="shoulder_upper_db = 37")
     next(each for each in run["results"] if each["check"] == "shoulder_upper")["verdict"] = "pass"
