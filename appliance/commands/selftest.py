@@ -43,7 +43,8 @@ def command(site_file: Path, as_json: bool) -> int:
 
 def _print(report: Report) -> None:
     click.echo(f"{timestamp(report.at)}  Self-test{'  SIMULATED' * report.simulated}")
-    for name in dict.fromkeys(each.transmitter for each in (*report.findings, *report.abilities)):
+    names = [each.transmitter for each in report.findings]
+    for name in dict.fromkeys([*names, *(each.transmitter for each in report.abilities)]):
         click.secho(f"\n{plain(name or 'Devices')}", bold=True)
         for finding in (each for each in report.findings if each.transmitter == name):
             mark, colour = _MARKS[finding.sound]

@@ -123,7 +123,7 @@ def _points_hz(centre: Trace, channel: Channel, reach_hz: float) -> Array:
     """The centre's own points, continued to both sides."""
     step_hz, count = centre.step_hz, math.floor(reach_hz / centre.step_hz)
     near_hz = (float(centre.frequency_hz[0]) - channel.center_hz) % step_hz
-    return near_hz + step_hz * np.arange(-count, count, dtype=np.float64)
+    return np.asarray(near_hz + step_hz * np.arange(-count, count), np.float64)
 
 
 def _power_at(spectrum: Trace, frequency_hz: Array) -> Array:
