@@ -25,6 +25,7 @@ _SPREAD = from_db(SPREAD_DB)
 _MULTIPLEX_SPREAD = from_db(15.0)  # Allowed where our trace shows another multiplex's band edge.
 _TOLERANCE = from_db(2.0)  # Of a measured leak: scatter, ripple and drift.
 _STRONGER = from_db(9.0)  # A source is at least this much stronger than its leak.
+_ALIKE = from_db(1.0)
 _VISIBLE = 0.25  # Of the blank port's noise: twice the error of a measured floor.
 _LEAST_SHARE = 1e-5  # Of the in-band power. Less moves a level by under 0.03 dB at any phase.
 _MULTIPLEX_HZ = 1e6
@@ -173,6 +174,8 @@ def _in_channel(
     own, on_blank = float(trace.power[inside].mean()), max(float(blank.power[inside].mean()), 0)
     levels = {port: float(each[inside].mean()) for port, each in sources.items()}
     port = max(levels, key=lambda each: levels[each])
+    if max(own, on_blank, levels[port]) < _ALIKE * min(own, on_blank, levels[port]):
+        return 0.0, None  # That is no leak but a stuck switch, which has its own proof.
     # Our own signal leaks into the blank port too, and that part is no other port's.
     foreign = on_blank * (min(sum(levels.values()) / own, 1) if blank.real else 1)
     share = min(_SPREAD * foreign / own, 1)
