@@ -26,8 +26,10 @@ from campaign.rig import Clock, Figures, Trial, require
 from hal.simulated.radios import MODELS
 from measurements.results import Result
 
-# Sites, and runs at each. A run on a radio takes ten times as long to simulate.
-_ANALYZER_SIZE, _RADIO_SIZE = (48, 5), (20, 5)
+_RUNS_A_SITE = 5
+# A run takes four times as long to simulate on a tinySA, and ten times on a radio.
+_SITES = dict.fromkeys(truths.ANALYZERS, 55) | {"tinysa": 16, "tinysa-ultra": 16}
+_SITES |= dict.fromkeys(truths.RADIOS, 10)
 # A 95 % interval may miss once in twenty, and on the side of the limit half as often.
 _MISSED, _WRONG = 0.05, 0.025
 _CONFIDENCE = 0.999
@@ -46,16 +48,24 @@ class Outcome:
 
 
 def run(trial: Trial) -> Figures:
-    jobs = []
-    for instrument in (*truths.RADIOS, *truths.ANALYZERS):
-        sites, runs = _RADIO_SIZE if instrument in truths.RADIOS else _ANALYZER_SIZE
-        sites, runs = (1, 1) if trial.quick else (sites, runs)
-        jobs += [
-            (trial.folder, instrument, trial.random.randrange(2**31), runs) for _ in range(sites)
-        ]
+    jobs = jobs_of(trial)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         outcomes = [each for site in pool.map(at_site, *zip(*jobs, strict=True)) for each in site]
     return {"runs": sum(job[-1] for job in jobs), **figures_of(outcomes)}
+
+
+def jobs_of(trial: Trial) -> list[tuple[Path, str, int, int]]:
+    """The arguments of `at_site`."""
+    return [
+        (
+            trial.folder,
+            instrument,
+            trial.random.randrange(2**31),
+            1 if trial.quick else _RUNS_A_SITE,
+        )
+        for instrument, sites in _SITES.items()
+        for _ in range(1 if trial.quick else sites)
+    ]
 
 
 def at_site(folder: Path, instrument: str, seed: int, runs: int) -> list[Outcome]:

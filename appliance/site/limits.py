@@ -96,7 +96,9 @@ def limit_notes(site: Site, transmitter: Transmitter, planned: Iterable[str]) ->
     rules = rules_for(site, transmitter)
     limits = limits_for(rules, transmitter)
     for check in planned:
-        if CHECKS[check].needs_limit and check not in limits:
+        rule = rules.rule(check, station_of(transmitter))
+        by_measured_power = rule and rule.missing_fact(station_of(transmitter)) == "power_w"
+        if CHECKS[check].needs_limit and check not in limits and not by_measured_power:
             yield f"no run can pass: {check} has {why_no_limit(rules, transmitter, check)}"
     if transmitter.expect and transmitter.expect.extended and not transmitter.extended_carriers:
         allowed = limits_for(rules, transmitter.model_copy(update={"extended_carriers": True}))

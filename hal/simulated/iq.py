@@ -136,7 +136,9 @@ def _arrivals(world: World, tuning: _Tuning) -> list[_Arrival]:
         offset_hz = transmitter.center_hz + world.offset_hz(transmitter) - tuning.center_hz
         is_near = abs(offset_hz) < _REACH * tuning.rate_hz + 1.5 * transmitter.bandwidth_hz
         if transmitter.on_air and is_near:
-            level_dbm = transmitter.level_dbm + switch_db - world.attenuation_db
+            level_dbm = (
+                transmitter.level_dbm + switch_db - _attenuation_db(world, transmitter.center_hz)
+            )
             arrivals.append(_Arrival(transmitter, tap, offset_hz, level_dbm))
     return arrivals
 
@@ -151,7 +153,11 @@ def _tones(world: World) -> list[tuple[float, float]]:
             at_hz = np.array([frequency_hz], float)
             path_db = sum(float(each(at_hz)[0]) for each in (tap.coupling, tap.filter) if each)
             tones.append((frequency_hz, transmitter.level_dbm + dbc + path_db + switch_db))
-    return [(frequency_hz, level_dbm - world.attenuation_db) for frequency_hz, level_dbm in tones]
+    return [(at_hz, level_dbm - _attenuation_db(world, at_hz)) for at_hz, level_dbm in tones]
+
+
+def _attenuation_db(world: World, frequency_hz: float) -> float:
+    return float(world.true_attenuation_db(np.array([frequency_hz], float))[0])
 
 
 def _noise_mw_hz(arrival: _Arrival, offsets_hz: Offsets) -> Array:

@@ -73,6 +73,9 @@ def run_line(inspection: Inspection, check: str, written: Notation, limit: Limit
         allowed = written.limit(limit) if limit else NOTHING
         return replace(absent(check, "run"), limit=limit, allowed=allowed, form_unit=written.unit)
     line = judged(check, "run", reading_behind(result), written, limit)
+    if hidden_hz := result.details.get("hidden_hz"):
+        ranges = [figure(f"{start / 1e6:.2f}–{stop / 1e6:.2f} MHz") for start, stop in hidden_hz]
+        line = line.remarked(say("hidden_by_leak", ranges=joined(ranges, "; ")))
     if result.limit in (None, limit) or result.verdict == line.verdict:
         return line
     return line.remarked(say("own_limit_failed" if result.verdict == "fail" else "other_limit"))
