@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from appliance.runs import Run, evidence_of, judge_all
+from appliance.runs import Run, evidence_of, judge_all, lacks_limit
 from measurements.capture import Capture
 from measurements.channel import DAB_BLOCK_HZ, Channel, System
 from measurements.checks import inconclusive
@@ -19,21 +19,25 @@ from measurements.evidence import Evidence
 from measurements.formats.detect import file_kind
 from measurements.frequency import offset_reading
 from measurements.rasters import channel_center_hz
-from measurements.results import Limit, Reading, judge, plain_json
+from measurements.results import NO_LIMIT, Limit, Reading, judge, plain_json
 from measurements.rules.ruleset import Station, load_rules
 from measurements.spectrum.masks import Mask, load_mask, no_figures
 from measurements.spectrum.presence import is_on_air, why_not_on_air
-from measurements.spectrum.readings import trace_readings
+from measurements.spectrum.readings import MASK_METHOD, trace_readings
 from measurements.timebase import Timebase
 from measurements.trace import Trace
 
+if TYPE_CHECKING:
+    from measurements.iq.recorder import Recorder
+
 _WIDEST_SPAN_CHANNELS = 5
+_EXTENDED_OPTION = "set extended_carriers = true in the site file", "give --extended-carriers"
 _KINDS = {"nmea": "an NMEA log", "stream": "a transport stream"}
 
 
 @dataclass(frozen=True)
 class Request:
-    """`on_stream` asks for the decoded transport stream."""
+    """What to analyse, and how. `on_stream` asks for the decoded transport stream."""
 
     path: Path
     channel_number: str | None = None
@@ -44,6 +48,8 @@ class Request:
     reference_ppm: float | None = None
     rules: str = "default"
     mask: str | None = None
+    extended_carriers: bool = False
+    residual_mer_db: float | None = None
     plp: int | None = None
     on_stream: Callable[[bytes], object] | None = None
     progress: Callable[[str], None] = lambda step: None
@@ -73,27 +79,38 @@ def analyse(request: Request) -> Analysis:
     if mask is None and request.mask:
         raise InputError(no_figures(mask_name))
 
+    limits = rules.limits(Station(channel, extended_carriers=request.extended_carriers))
     left_out: dict[str, str] = {}
     if isinstance(source, Trace):
         readings = _trace_readings(request, source, channel, mask)
     else:
-        readings, left_out = _capture_readings(request, source, channel, mask)
-    limits = rules.limits(Station(channel))
+        readings, left_out = _capture_readings(request, source, channel, mask, limits)
     needs_mask = isinstance(source, Trace) or bool(request.mask)
+    if mask is None and limits.get("mask") != NO_LIMIT:
+        why = f'the mask "{mask_name}" has no figures for this channel: name another with --mask'
+        if needs_mask:
+            readings.append(inconclusive("mask", why, MASK_METHOD))
+        else:
+            left_out["mask"] = why
     for reading in readings:
-        if reason := _why_left_out(reading, limits.get(reading.check), needs_mask):
+        if reason := _why_left_out(reading, limits, needs_mask):
             left_out[reading.check] = reason
+    judged = [_naming_the_options(each) for each in readings if each.check not in left_out]
     setup: dict[str, Any] = {
         "software": version("mastwatch"),
         "rules": rules.name,
         "channel": asdict(channel),
         "reference_ppm": request.reference_ppm,
+        "extended_carriers": request.extended_carriers,
+        "residual_mer_db": next(
+            (each.details.get("residual_mer_db") for each in readings if each.check == "mer"), None
+        ),
         "not_judged": left_out,
     }
     run = Run(
         request.path.name,
         started_at,
-        judge_all((each for each in readings if each.check not in left_out), limits),
+        judge_all(judged, limits),
         simulated=simulated,
         duration_s=round((datetime.now(UTC) - started_at).total_seconds(), 2),
         trigger="file",
@@ -119,6 +136,8 @@ def _read(request: Request) -> tuple[Trace | Capture, bool]:
 
     if request.plp is not None or request.on_stream is not None:
         raise InputError(f"--ts-out and --plp need IQ, and {path} is a spectrum trace")
+    if request.residual_mer_db is not None:
+        raise InputError(f"--residual-mer describes IQ, and {path} is a trace: leave it out")
     export = read_export(path)
     return export.trace(request.rbw_hz), export.simulated
 
@@ -162,13 +181,19 @@ def _trace_readings(
 
 
 def _capture_readings(
-    request: Request, capture: Capture, channel: Channel, mask: Mask | None
+    request: Request,
+    capture: Capture,
+    channel: Channel,
+    mask: Mask | None,
+    limits: Mapping[str, Limit],
 ) -> tuple[list[Reading], dict[str, str]]:
     from measurements.iq import readings as iq
+    from measurements.iq.recorder import cautious_readings, recorder_of
 
     timebase = Timebase(request.reference_ppm)
     recording = iq.recording_of(capture, channel, _share(request, "Computing the spectrum"))
-    readings = iq.spectrum_readings(recording, mask)
+    recorder = recorder_of(recording, request.residual_mer_db)
+    readings = cautious_readings(recorder, mask, limits)
     if is_on_air(readings[0]):
         request.progress("Measuring the frequency")
         readings.append(iq.frequency_reading(recording, timebase))
@@ -178,44 +203,56 @@ def _capture_readings(
         readings += iq.without_signal(why_not_on_air(readings[0]))
     if channel.system in ("dvb-t", "t-dab"):
         return readings, {}
-    decoded = _decoded_readings(request, recording.capture, channel, timebase)
+    decoded = _decoded_readings(request, recorder, timebase)
     if decoded is None:
         return readings, dict.fromkeys(("mer", "lber"), "the recording holds no DVB-T2 preamble")
     return readings + decoded, {}
 
 
 def _decoded_readings(
-    request: Request, capture: Capture, channel: Channel, timebase: Timebase
+    request: Request, recorder: "Recorder", timebase: Timebase
 ) -> list[Reading] | None:
     """None for a signal that is not DVB-T2, unless the request says that it should be."""
     from measurements.dvbt2.readings import reception_readings
     from measurements.dvbt2.receiver import receive
-    from measurements.stream import StreamMonitor, stream_readings
+    from measurements.dvbt2.stream_checks import decoded_stream_readings
+    from measurements.iq.recorder import residual_mer_db
+    from measurements.stream import StreamMonitor
 
-    monitor, received = StreamMonitor(), 0
+    monitor = StreamMonitor()
 
     def on_stream(packets: bytes) -> None:
-        nonlocal received
-        received += len(packets)
         monitor.feed(packets)
         if request.on_stream:
             request.on_stream(packets)
 
+    capture, channel = recorder.recording.capture, recorder.recording.channel
     reception = receive(capture, channel, request.plp, on_stream, _share(request, "Decoding"))
     if not reception.preambles and not request.wants_decoding:
         return None
-    return reception_readings(reception, timebase) + (stream_readings(monitor) if received else [])
+    residual_db = residual_mer_db(recorder, reception.floor_ratio)
+    readings = reception_readings(reception, timebase, residual_db)
+    return readings + decoded_stream_readings(reception, monitor)
 
 
-def _why_left_out(reading: Reading, limit: Limit | None, needs_mask: bool) -> str | None:
-    """A figure that has neither a value nor a limit proves nothing either way.
+def _naming_the_options(reading: Reading) -> Reading:
+    """The same reading, with advice that names this command's options."""
+    advice, cause = reading.advice, reading.cause
+    if advice and "residual MER" in advice:
+        advice += ", or give its true figure with --residual-mer"
+    advice, cause = (each and each.replace(*_EXTENDED_OPTION) for each in (advice, cause))
+    return replace(reading, advice=advice, cause=cause)
+
+
+def _why_left_out(reading: Reading, limits: Mapping[str, Limit], needs_mask: bool) -> str | None:
+    """A figure that has no value and needs no limit proves nothing either way.
 
     Few SDRs span a mask, so a recording that does not is held to it only where it breaks it.
     """
-    result = judge(reading, limit)
+    result = judge(reading, limits.get(reading.check))
     if result.verdict not in ("inconclusive", "unavailable"):
         return None
-    if limit is None and result.value is None:
+    if result.value is None and not result.limit and not lacks_limit(reading.check, limits):
         return result.reason
     unspanned = reading.check == "mask" and reading.low == -math.inf
     return result.reason if unspanned and not needs_mask else None

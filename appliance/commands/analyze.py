@@ -62,6 +62,19 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
     metavar="X",
     help="How far the instrument's timebase may be off. Default: unknown, so no offset passes.",
 )
+@click.option(
+    "--residual-mer",
+    type=float,
+    callback=_between(10, 100),
+    metavar="DB",
+    help="The least MER that the recorder would show on a perfect signal. "
+    "Default: 30, less what its image and noise add.",
+)
+@click.option(
+    "--extended-carriers",
+    is_flag=True,
+    help="The licence allows DVB-T2's extended carriers, which need a wider bandwidth limit.",
+)
 @click.option("--rules", default="default", metavar="NAME", help="A rule set or a TOML file.")
 @click.option("--mask", metavar="NAME", help="A mask or its file. Default: the rule set's.")
 @click.option(
@@ -83,6 +96,8 @@ def command(
     system: System | None,
     rbw: float | None,
     reference_ppm: float | None,
+    residual_mer: float | None,
+    extended_carriers: bool,
     rules: str,
     mask: str | None,
     plp: int | None,
@@ -98,6 +113,8 @@ def command(
     _check_channel(number, center, bandwidth, system)
     if system in ("dvb-t", "t-dab") and (ts_out or plp is not None):
         raise InputError(f"--ts-out and --plp need DVB-T2: {system} is not decoded")
+    if system in ("dvb-t", "t-dab") and extended_carriers:
+        raise InputError(f"--extended-carriers needs DVB-T2: {system} has none")
     _check_outputs(file, ts_out, plot)
 
     with ExitStack() as stack:
@@ -112,6 +129,8 @@ def command(
             reference_ppm=reference_ppm,
             rules=rules,
             mask=mask,
+            extended_carriers=extended_carriers,
+            residual_mer_db=residual_mer,
             plp=plp,
             on_stream=stream.write if stream else None,
             progress=stack.enter_context(progress()),
@@ -125,6 +144,9 @@ def command(
     print_run(analysis.run, as_json)
     if not as_json:
         click.echo(f"Judged at {where} by the rule set {plain(rules)}.")
+        if (residual_db := analysis.run.setup["residual_mer_db"]) is not None:
+            source = "as given" if residual_mer else "a cautious figure: see --residual-mer"
+            click.echo(f"The recorder's residual MER is taken as {residual_db:g} dB ({source}).")
         for check, reason in analysis.left_out.items():
             click.echo(f"Not judged: {check}: {plain(reason)}")
     return exit_status([analysis.run.verdict])

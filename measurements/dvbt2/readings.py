@@ -21,6 +21,7 @@ _DB_PER_SHARE = 10 / math.log(10)
 # What the estimators can be wrong by apart from noise, as found on reference signals.
 _MER_BIAS_DB, _PILOT_MER_BIAS_DB, _PEAK_BIAS_DB = 0.1, 0.3, 0.5
 _LISTED_ECHOES = 8
+_ERROR_FREE = 10**-2.5  # Every mode decodes through noise this weak.
 _PEAK_ERROR_SPREAD = 2  # A radio's error is not even: some carriers get twice its mean power.
 
 
@@ -48,7 +49,7 @@ def reception_readings(
         *_linear_distortion(reception, frame, sums),
         *_iq_errors(sums),
         _clock_error(reception, timebase or Timebase()),
-        *_error_counts(reception),
+        *_unless_the_radios(_error_counts(reception), sums, residual_mer_db),
     ]
     if reception.problem:
         return [replace(reading, doubt=reception.problem) for reading in readings]
@@ -237,6 +238,22 @@ def _clock_error(reception: Reception, timebase: Timebase) -> Reading:
         advice=timebase.doubt
         or "the SDR's reference is not known well enough: lock it to a better one",
     )
+
+
+def _unless_the_radios(
+    counts: list[Reading], sums: ErrorSums, residual_db: float | None
+) -> list[Reading]:
+    """Decoding errors decide nothing if the radio can have caused nearly all the cells' error."""
+    if residual_db is None or sums.error_ratio < _ERROR_FREE:
+        return counts
+    lber = counts[0]
+    if 10 ** (-residual_db / 10) < 0.75 * sums.error_ratio or not (lber.value or lber.fault):
+        return counts
+    doubt = (
+        f"the radio's own error (a residual MER of {residual_db:.1f} dB) can account for the "
+        "errors: raise its input level, or measure with a better radio"
+    )
+    return [replace(each, doubt=doubt) for each in counts]
 
 
 def _error_counts(reception: Reception) -> list[Reading]:

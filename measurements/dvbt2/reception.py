@@ -41,12 +41,16 @@ class Reception:
     sums: ErrorSums | None = None
 
     @property
-    def floor_share(self) -> float:
-        """The most of the modulation error that can be the instrument's own noise."""
+    def floor_ratio(self) -> float:
+        """The most that the instrument's own noise can add to a cell's error, against its power."""
         if self.sums is None:
             return 0.0
-        noise_gain = self.sums.noise_gain / float(self.sums.cells.sum())
-        return self.floor * noise_gain / self.sums.error_ratio
+        return self.floor * self.sums.noise_gain / float(self.sums.cells.sum())
+
+    @property
+    def floor_share(self) -> float:
+        """The most of the modulation error that can be the instrument's own noise."""
+        return self.floor_ratio / self.sums.error_ratio if self.sums else 0.0
 
     @property
     def mode(self) -> dict[str, Any]:

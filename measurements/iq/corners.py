@@ -93,7 +93,7 @@ def _in_corners(peaks: Peaks, step: float) -> int:
         & (fourfold > 1.5 * simpler)
         & (sizes < sizes[0] - 2 * step)  # Among peaks of one size, rounding picks the strongest.
     )
-    return round(fourfold[found].max(initial=0))
+    return round(float(fourfold[found].max(initial=0)))
 
 
 def _beyond_an_axis(peaks: Peaks, step: float, imbalance: complex) -> int:

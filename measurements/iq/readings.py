@@ -74,6 +74,7 @@ def spectrum_readings(
     neighbours_hz: Sequence[float] = (),
     floor_db: float | None = None,
     distortion_db: float | None = None,
+    own_db: float | None = None,
 ) -> list[Reading]:
     """As `trace_readings`, but what lies at the very end of the sampled band cannot pass."""
     readings = trace_readings(
@@ -83,6 +84,7 @@ def spectrum_readings(
         neighbours_hz=neighbours_hz,
         floor_db=floor_db,
         distortion_db=distortion_db,
+        own_db=own_db,
         rounding_db=_rounding_db(recording) if floor_db is None else None,
     )
     channel = recording.channel

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from measurements.capture import Capture
+from measurements.iq.added_noise import most_noise_power
 
 _PROBES, _SEGMENTS = 8, 32
 _BAND_HZ = 100e3
@@ -17,8 +18,8 @@ _DC_S = 0.4
 class Surroundings:
     """`floor_per_hz` is the lowest density anywhere, in units of the channel's power.
 
-    The instrument's noise is white, so it cannot be above that. It is 0 if the capture shows
-    nothing but the channel.
+    The instrument's noise is white, so it cannot be above that. It is less if the envelope
+    shows less noise, and 0 if the capture shows nothing but the channel.
     """
 
     rms: float = 1.0
@@ -49,6 +50,7 @@ def look_around(capture: Capture, shift_hz: float, bandwidth_hz: float) -> Surro
     beside = density[(away > 0.54) & (away < 0.66)]
     # The lowest of many noisy bands lies up to three standard deviations below their mean.
     lowest = np.median(densities, axis=0).min() * (1 + 3 / np.sqrt(segments.size / size * 4))
+    lowest = min(lowest, most_noise_power(capture) / bandwidth_hz)
     rms = float(np.sqrt(inside * bandwidth_hz))
     return Surroundings(
         rms=rms,

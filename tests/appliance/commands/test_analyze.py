@@ -1,14 +1,18 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from measurements.formats.sigmf import write_sigmf
 from measurements.formats.spreadsheet import csv_lines
+from tests.measurements.dvbt2.recordings import through, two_frames
 from tests.measurements.iq.impairments import Analyzer, noise, recorded, shifted
-from tests.signals import standard_signal
+from tests.measurements.iq.spectra import recording
+from tests.signals import reference_signal, standard_signal
 
 HEALTHY = "vv009-4kfft"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 @pytest.fixture
@@ -72,10 +76,86 @@ def test_noise_or_silence_fails_the_signal_and_nothing_else_is_judged(analyze, t
     }
 
 
+def test_clipped_12_bits_in_16_decide_nothing(analyze):
+    done = analyze(FIXTURES / "verdicts/clipped_12_in_16.sigmf-meta")
+    assert {each["verdict"] for each in done.results.values()} - {None} == {"inconclusive"}
+    assert "lower the level" in done.results["mer"]["reason"]
+
+
+def test_a_rule_set_with_one_limit_passes_no_run(analyze, dvb_t):
+    done = analyze(dvb_t, "--reference-ppm", 0, "--rules", FIXTURES / "limits/licence.toml")
+    assert (done.status, done.results["occupied_bandwidth"]["verdict"]) == (3, "pass")
+    assert "no limit" in done.results["shoulder_lower"]["reason"]
+
+
+def test_a_check_that_has_neither_a_value_nor_its_limit_is_not_set_aside(analyze, tmp_path):
+    path = write_sigmf(tmp_path / "narrow", recording(47, rate_hz=8e6, length=1 << 17))
+    done = analyze(path, "--rules", FIXTURES / "limits/licence.toml")
+    assert done.results["shoulder_lower"]["verdict"] == "inconclusive"
+
+
+def test_a_trace_with_no_mask_for_its_channel_says_so(analyze, trace):
+    mask = analyze(trace, "--bandwidth", 6).results["mask"]
+    assert mask["verdict"] == "inconclusive"
+    assert "no figures" in mask["reason"]
+
+
+@pytest.mark.long
+def test_a_transmitters_round_limiter_fails_and_is_no_overload(analyze, tmp_path):
+    samples = through(two_frames())
+    limited = samples * np.minimum(1, 1.3 * samples.std() / np.maximum(np.abs(samples), 1e-9))
+    results = analyze(write_sigmf(tmp_path / "limited", recorded(limited))).results
+    assert [results[each]["verdict"] for each in ("shoulder_upper", "mer")] == ["fail", "fail"]
+
+
+def test_extended_carriers_have_their_own_bandwidth_limit(analyze, tmp_path):
+    path = write_sigmf(tmp_path / "wide", recording(47, width_hz=7.77e6, length=1 << 17))
+    refused = analyze(path).results["occupied_bandwidth"]
+    assert refused["verdict"] == "fail"
+    assert "--extended-carriers" in refused["reason"]
+    assert analyze(path, "--extended-carriers").results["occupied_bandwidth"]["verdict"] == "pass"
+
+
+def test_the_recorders_residual_mer_is_stated_and_can_be_replaced(analyze, mastwatch, tmp_path):
+    path = write_sigmf(tmp_path / "t2", recorded(through(two_frames(), 32)))
+    cautious, told = analyze(path), analyze(path, "--residual-mer", 45)
+    assert cautious.results["mer"]["verdict"] == "inconclusive"
+    assert "--residual-mer" in cautious.results["mer"]["reason"]
+    assert 29 < cautious.run["setup"]["residual_mer_db"] <= 30
+    assert (told.results["mer"]["verdict"], told.run["setup"]["residual_mer_db"]) == ("fail", 45)
+    assert "residual MER is taken as 45 dB" in mastwatch("analyze", path, "--residual-mer=45").out
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("options", "shoulders", "mer"),
+    [
+        ("--shoulder-db=47 --mer-db=38", "pass", "pass"),
+        ("--shoulder-db=33 --mer-db=25", "fail", "fail"),
+        ("--shoulder-db=38 --mer-db=38 --rx-filter-mhz=4:5", "inconclusive", "pass"),
+        ("--shoulder-db=47 --mer-db=38 --rx-image-db=35", "pass", "inconclusive"),
+        ("--shoulder-db=47 --mer-db=38 --rx-phase-noise-deg=1", "pass", "inconclusive"),
+        (
+            "--shoulder-db=47 --mer-db=38 --rx-image-db=25 --rx-phase-noise-deg=1.5",
+            "pass",
+            "inconclusive",
+        ),
+    ],
+)
+def test_the_recorders_faults_give_no_wrong_verdict(analyze, options, shoulders, mer):
+    done = analyze(reference_signal(f"--mode={HEALTHY}", *options.split()).meta)
+    verdicts = [
+        done.results[each]["verdict"] for each in ("shoulder_lower", "shoulder_upper", "mer")
+    ]
+    assert verdicts == [shoulders, shoulders, mer]
+    assert (done.status == 1) == (mer == "fail")
+
+
 def test_off_air_t_dab(analyze, samples):
     done = analyze(samples / "iq/dab_mode1_2048k.sigmf-meta", "--system", "t-dab")
     assert done.results["frequency_offset"]["value"] == pytest.approx(22, abs=3)
     assert done.results["occupied_bandwidth"]["value"] == pytest.approx(1.51e6, abs=10e3)
+    assert done.results["occupied_bandwidth"]["verdict"] == "pass"
     assert done.status == 3
 
 
@@ -154,6 +234,9 @@ def test_dvb_t2_is_decoded_to_its_stream(analyze, tmp_path):
         ("TRACE --bandwidth 5", "6, 7 or 8"),
         ("TRACE --reference-ppm nan", "from 0 to"),
         ("TRACE --reference-ppm -1", "from 0 to"),
+        ("TRACE --residual-mer 40", "describes IQ"),
+        ("short.sigmf-meta --residual-mer nan", "from 10 to 100"),
+        ("TRACE --system dvb-t --extended-carriers", "needs DVB-T2"),
         ("TRACE --rules ratle", "ratel"),
         ("TRACE --mask nonesuch", "nonesuch"),
         ("TRACE --ts-out kept.ts", "need IQ"),

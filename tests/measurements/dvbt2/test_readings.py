@@ -55,6 +55,19 @@ def test_the_radios_residual_is_taken_off_for_a_fail_and_never_for_a_pass():
     assert peaks == ["fail", "inconclusive", "fail"]
 
 
+@pytest.mark.long
+def test_errors_that_the_radio_can_have_caused_fail_no_lber():
+    reception = received(through(two_frames(), 11)).reception
+
+    def verdict(residual_db):
+        readings = reception_readings(reception, residual_mer_db=residual_db)
+        return judge(
+            next(each for each in readings if each.check == "lber"), Limit(max=1e-7)
+        ).verdict
+
+    assert [verdict(each) for each in (None, 30, 11.5)] == ["fail", "fail", "inconclusive"]
+
+
 def test_the_ceiling_is_far_above_any_transmitter():
     assert received(through(two_frames(), offset_hz=12345)).value("mer") > 65
 
