@@ -18,11 +18,13 @@ from appliance.procedures.sampling import (
     SPECTRUM_S,
     LinearLevel,
     linear_level,
+    protected_spectrum,
     site_capture,
     spare_band_hz,
 )
 from measurements.capture import Capture
 from measurements.iq import offset
+from measurements.iq.aliases import Stopband, measure_stopband, most_aliased, stopband_shift_hz
 from measurements.iq.converter import is_overloaded, rounding_density
 from measurements.iq.image import Image, image_of
 from measurements.iq.linearity import band_level
@@ -38,6 +40,10 @@ from measurements.trace import Trace
 
 T = TypeVar("T")
 
+ALIASES = (
+    "a signal beyond the SDR's band folds into it: change sdr.sample_rate_hz, "
+    "use an SDR with a steeper filter, or measure ahead of the combiner"
+)
 UNKNOWN_TUNING = TuningError(scatter_hz=200.0)  # Twice an Airspy's step at UHF.
 DITHERED = 3.0  # Noise this much above the rounding's own is read truly by the converter.
 
@@ -49,6 +55,7 @@ _TUNING_S = (0.05, 0.3)  # The longer outlasts a future-extension frame.
 _PHASE_NOISE_S = 0.25
 _OFF_CENTRE_HZ = 101_300.0
 _LOOKED_AT = 1 << 20
+_SOURCE_S = 0.008
 _AWAY_CHANNELS = 2.5
 _NOISE_BANDS = 128
 _IN_BAND_DISTORTION = 1.5  # Third-order products in the channel, against those beside it.
@@ -120,10 +127,21 @@ def distortion(bench: Bench, level: LinearLevel) -> float:
     return level.distortion / float(passband(bench).gain(np.array(level.gap_hz)))
 
 
+def aliased(bench: Bench, spectrum: Trace, shift_hz: float, attenuation_db: float) -> Trace:
+    """The most that signals beyond the SDR's band add to a spectrum of that tuning and level."""
+    rate_hz, port = spectrum.step_hz * len(spectrum.frequency_hz), bench.transmitter.port
+    sources = {
+        sign: protected_spectrum(bench, port, shift_hz + sign * rate_hz, attenuation_db, _SOURCE_S)
+        for sign in (-1, 1)
+    }
+    return most_aliased(spectrum, sources, passband(bench), kept(bench, _stopband))
+
+
 def residual_parts(bench: Bench, capture: Capture, image: Image) -> dict[str, float]:
     """The most error that the SDR adds to a capture of the channel, against the signal's power."""
     return {
         "noise": _noise_share(bench, capture),
+        "aliases": _alias_share(bench, capture),
         "image": image.left,
         "phase_noise": phase_noise(bench),
         "distortion": _IN_BAND_DISTORTION * distortion(bench, bench.once(linear_level)),
@@ -149,6 +167,18 @@ def _passband(bench: Bench) -> Passband:
     return fit_passband(channel, [(each, look(each)) for each in shifts_hz])
 
 
+def _stopband(bench: Bench) -> Stopband:
+    channel, port = bench.channel, bench.transmitter.port
+    attenuation_db = bench.once(linear_level).attenuation_db
+    centre = site_capture(bench, SPECTRUM_S, 0.0, attenuation_db)
+    shift_hz = stopband_shift_hz(channel, centre.sample_rate_hz)
+    above, below = (
+        protected_spectrum(bench, port, each, attenuation_db, SPECTRUM_S)
+        for each in (shift_hz, -shift_hz)
+    )
+    return measure_stopband(channel, above, below, band_level(power_spectrum(centre), channel))
+
+
 def _tuning_error(bench: Bench) -> TuningError | None:
     def read_hz(shift_hz: float) -> float | None:
         for duration_s in _TUNING_S:
@@ -168,6 +198,23 @@ def _phase_noise(bench: Bench) -> float | None:
     return most_phase_noise(site_capture(bench, _PHASE_NOISE_S, 0.0, attenuation_db), bench.channel)
 
 
+def _alias_share(bench: Bench, capture: Capture) -> float:
+    spectrum, attenuation_db = (
+        power_spectrum(_start(capture)),
+        bench.once(linear_level).attenuation_db,
+    )
+    alias = aliased(bench, spectrum, off_centre_hz(bench), attenuation_db)
+    # The aliases are part of the spectrum, so the signal's own level comes from the passband.
+    offset_hz = spectrum.frequency_hz - bench.channel.center_hz
+    gain = passband(bench).gain(offset_hz - off_centre_hz(bench))
+    carriers = np.abs(offset_hz) < half_widths_hz(bench.channel)[-1]
+    return float(np.mean((alias.power / gain)[carriers])) / band_level(spectrum, bench.channel)
+
+
+def _start(capture: Capture) -> Capture:
+    return replace(capture, length=min(round(SPECTRUM_S * capture.sample_rate_hz), capture.length))
+
+
 def _noise_share(bench: Bench, capture: Capture) -> float:
     """The noise is read away from the channel, on both sides, with the attenuator closed.
 
@@ -175,7 +222,7 @@ def _noise_share(bench: Bench, capture: Capture) -> float:
     """
     bench.progress("Measuring the SDR's noise")
     channel, max_db = bench.channel, bench.rack.rf_path().max_db
-    start = replace(capture, length=min(round(SPECTRUM_S * capture.sample_rate_hz), capture.length))
+    start = _start(capture)
     away_hz = _AWAY_CHANNELS * max(channel.bandwidth_hz, capture.sample_rate_hz)
     quiet = [site_capture(bench, SPECTRUM_S, sign * away_hz, max_db) for sign in (-1, 1)]
     signal, *noises = (thinned(power_spectrum(each), _NOISE_BANDS)[0] for each in (start, *quiet))

@@ -18,7 +18,9 @@ from measurements.dvbt2.stream_checks import decoded_stream_readings
 from measurements.errors import MastwatchError
 from measurements.iq.image import Image, without_image
 from measurements.iq.passband import Passband
+from measurements.ofdm import half_widths_hz
 from measurements.results import Reading
+from measurements.spectrum.leak import REMEDY
 from measurements.spectrum.presence import is_on_air
 from measurements.stream import StreamMonitor
 from measurements.stream.monitor import PID_PERIOD_S
@@ -31,6 +33,13 @@ _SDT_PERIOD_S = 2.0
 _LONGEST_S = 4.0  # 40 MB of scratch file for each second.
 _FLAT_DB = 0.5  # A filter that shows no more than this is too wide to bend the phase.
 _DROOP_ERROR = 0.1  # Of the droop: the passband is measured in steps, and bends between them.
+# By the largest part of the residual MER.
+_REMEDIES = {
+    "aliases": radio.ALIASES,
+    "leak": f"another port's signal in this channel may be lowering the MER: {REMEDY}",
+    "phase_noise": "the signal has phase noise, which may be the SDR's: state the most that the "
+    "SDR's can be in sdr.phase_noise_deg",
+}
 _MODE_DETAILS = ("plp", "modulation", "code_rate")
 
 
@@ -58,20 +67,29 @@ def _capture(bench: Bench, seconds: float) -> tuple[Capture, Image]:
     return radio.off_centre_capture(bench, seconds + _ENDS_S)
 
 
+def _residual_parts(bench: Bench, capture: Capture, image: Image) -> dict[str, float]:
+    """Empty without a signal to measure them on."""
+    if not is_on_air(bench.once(signal_reading)):
+        return {}
+    leak = bench.once(channel_leak).channel_share
+    return radio.residual_parts(bench, capture, image) | {"leak": leak}
+
+
 def _mer(
     bench: Bench, decoder: Decoder, seconds: float, monitor: StreamMonitor | None
 ) -> tuple[Findings, list[Reading]]:
     (capture, image), timebase = with_timebase(bench, "sdr", lambda: _capture(bench, seconds))
     job = Job(bench.channel, bench.transmitter.plp, timebase, monitor)
-    if is_on_air(bench.once(signal_reading)):
-        parts = radio.residual_parts(bench, capture, image)
-        residual_db = radio.residual_mer_db(
-            parts | {"leak": bench.once(channel_leak).channel_share}
+    if parts := _residual_parts(bench, capture, image):
+        job = replace(
+            job, residual_mer_db=radio.residual_mer_db(parts), passband=radio.passband(bench)
         )
-        job = replace(job, residual_mer_db=residual_db, passband=radio.passband(bench))
     findings = decoder.decode(without_image(capture, image), job)
+    remedy = _REMEDIES.get(max(parts, key=lambda each: parts[each], default=""))
     readings = [
-        _behind_filter(bench, each, job.passband)
+        replace(each, advice=remedy)
+        if remedy and each.check == "mer" and "residual MER" in (each.advice or "")
+        else _behind_filter(bench, each, job.passband)
         for each in findings.readings
         if "mer" in (each.check, CHECKS[each.check].part_of)
     ]
@@ -85,8 +103,14 @@ def _behind_filter(bench: Bench, reading: Reading, passband: Passband | None) ->
     """The passband's amplitude is measured and taken out, but its phase is not known."""
     if passband is None or reading.value is None:
         return reading
-    droop_db = passband.droop_db(bench.channel.signal_bandwidth_hz / 2 + radio.off_centre_hz(bench))
+    reach_hz = half_widths_hz(bench.channel)[-1] + radio.off_centre_hz(bench)
+    droop_db = passband.droop_db(reach_hz)
     if reading.check == "amplitude_response":
+        if droop_db > _FLAT_DB and reach_hz > min(-passband.offset_hz[0], passband.offset_hz[-1]):
+            advice = (
+                "the outermost carriers lie at the end of the SDR's band: raise its sample rate"
+            )
+            return replace(reading, low=0.0, high=math.inf, advice=advice)
         error_db = 2 * passband.error_db + _DROOP_ERROR * droop_db
         return replace(reading, uncertainty=(reading.uncertainty or 0) + error_db)
     if reading.check in ("phase_response", "group_delay") and -passband.gain_db.min() > _FLAT_DB:
@@ -129,8 +153,11 @@ class _Counter:
         findings, self.waiting = self.waiting, None
         if findings is None:
             seconds, monitor = self.next_capture(wanted_s)
-            job = Job(bench.channel, bench.transmitter.plp, monitor=monitor)
-            findings = self._decoder.decode(without_image(*_capture(bench, seconds)), job)
+            capture, image = _capture(bench, seconds)
+            parts = _residual_parts(bench, capture, image)
+            residual_db = radio.residual_mer_db(parts) if parts else None
+            job = Job(bench.channel, bench.transmitter.plp, None, monitor, residual_db)
+            findings = self._decoder.decode(without_image(capture, image), job)
         bench.memory["stream"] = findings.monitor
         reception = findings.reception
         if before := bench.memory.get("reception"):

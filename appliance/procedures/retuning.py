@@ -60,6 +60,7 @@ class _Skirts:
     stitched: Stitched
     passband: Passband
     distortion: float
+    aliases: Array
     floor: tuple[Array, Array] | None
     leak: Leak
 
@@ -95,7 +96,14 @@ def _skirts(bench: Bench, mask: Mask | None) -> _Skirts:
     rounding = rounding_density(centre) * stitched.trace.step_hz
     floor = _floor(bench, level.attenuation_db, tunings, stitched, spectra, rounding)
     leak = sdr_leak(bench, stitched, tunings, passband, level.attenuation_db, NEARBY_CHANNELS)
-    return _Skirts(stitched, passband, radio.distortion(bench, level), floor, leak)
+    folded = {
+        shift_hz: radio.aliased(bench, spectrum, shift_hz, level.attenuation_db)
+        if shift_hz
+        else spectrum
+        for shift_hz, spectrum in spectra.items()
+    }
+    aliases = stitch(channel, tunings, folded, passband, stitched.gains).trace.power
+    return _Skirts(stitched, passband, radio.distortion(bench, level), aliases, floor, leak)
 
 
 def _floor(
@@ -149,7 +157,8 @@ def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Re
     looked = _uncovered(bench, skirts, looked)
     band = float(trace.power[np.abs(offset_hz) < FLAT_PART * channel.signal_bandwidth_hz].mean())
 
-    own = skirts.stitched.doubtful[looked].max() / band + _phase_noise_skirt(bench)
+    aliases = float(skirts.aliases[looked].max()) / band
+    own = skirts.stitched.doubtful[looked].max() / band + aliases + _phase_noise_skirt(bench)
     floor_db = None
     if skirts.floor:
         least, most = skirts.floor
@@ -167,6 +176,8 @@ def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Re
         leak=skirts.leak,
     )
     reading = with_site_advice(bench, next(each for each in found if each.check == check))
+    if check.startswith("shoulder") and aliases > trace.power[looked].min() / band / 2:
+        reading = replace(reading, advice=radio.ALIASES)
     return _with_sdr_limits(bench, skirts.passband, reading, clear_hz)
 
 
@@ -184,13 +195,9 @@ def _with_sdr_limits(
     reading = replace(reading, advice=advice or None)
     if reading.check == "occupied_bandwidth" or reading.low is None or reading.high is None:
         return reading
-    if clear_hz < channel.shoulder_offset_hz + _WINDOW_HZ:
-        advice = "the signal's alias can fall on the shoulders: raise sdr.sample_rate_hz"
-        reading = replace(reading, high=math.inf, advice=advice)
     if passband.droop_db(channel.shoulder_offset_hz / 2) > _MOST_DROOP_DB:
         doubt = "the SDR's filter is far narrower than the channel: raise sdr.sample_rate_hz"
         return replace(reading, doubt=reading.doubt or doubt)
-    assert reading.low is not None and reading.high is not None
     return replace(
         reading,
         uncertainty=(reading.uncertainty or 0) + passband.error_db,

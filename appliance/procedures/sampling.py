@@ -28,6 +28,7 @@ _MAX_STEPS = 5
 _STEP_DB = 4.0
 _BETTER = 0.85  # A step that lowers the skirt by this ratio has taken distortion away.
 _ASIDE = 0.1  # Of the channel's width: it brings one band edge into the flat part of the passband.
+_NEIGHBOUR = 0.8
 _LEAST_CONTRAST = 10.0  # Below it, noise hides what the attenuator does to the signal.
 
 
@@ -63,6 +64,19 @@ def spectrum_of(capture: Capture) -> Trace:
     return replace(power_spectrum(capture), overloaded=is_overloaded(capture))
 
 
+def protected_spectrum(
+    bench: Bench, port: int | None, shift_hz: float, attenuation_db: float, duration_s: float
+) -> Trace:
+    """The spectrum as through that attenuation. More is used if the SDR would be overloaded."""
+    bench.progress("Recording IQ")
+    path, sdr, tuned_hz = bench.rack.rf_path(), bench.rack.sdr(), bench.channel.center_hz + shift_hz
+    closed_db = path.connect(port, path.max_db)
+    needed_db = closed_db + level_dbfs(sdr.capture(tuned_hz, GLANCE_S)) - _SKIRT_TARGET_DBFS
+    more_db = path.connect(port, max(needed_db, attenuation_db)) - attenuation_db
+    spectrum = power_spectrum(sdr.capture(tuned_hz, duration_s))
+    return replace(spectrum, level_db=spectrum.level_db + more_db)
+
+
 def spare_band_hz(bench: Bench) -> float:
     """How far the SDR can be tuned from the channel's centre and still hold all its carriers."""
     assert bench.site.sdr is not None
@@ -85,6 +99,12 @@ def working_attenuation_db(bench: Bench) -> float:
         if not max(_CLOSE_ENOUGH_DB, path.step_db) <= spare_db < math.inf:
             break
         attenuation_db = path.connect(port, max(attenuation_db - spare_db, 0))
+    # The checks also tune beside the channel, where a neighbour may be stronger.
+    aside_hz = _NEIGHBOUR * bench.channel.bandwidth_hz
+    tunings_hz = center_hz - aside_hz, center_hz, center_hz + aside_hz
+    dbfs, center_hz = max((level_dbfs(sdr.capture(at, GLANCE_S)), at) for at in tunings_hz)
+    if dbfs > TARGET_DBFS + _CLOSE_ENOUGH_DB:
+        attenuation_db = path.connect(port, attenuation_db + dbfs - TARGET_DBFS)
     if attenuation_db < path.max_db and is_overloaded(sdr.capture(center_hz, SPECTRUM_S)):
         while attenuation_db < path.max_db:
             attenuation_db = path.connect(port, attenuation_db + _STEP_DB)
@@ -111,12 +131,13 @@ def skirt_level(bench: Bench, shifts_hz: Sequence[float]) -> LinearLevel:
     """
     path, working_db = bench.rack.rf_path(), bench.once(working_attenuation_db)
     nearest_hz = min(each for each in shifts_hz if each > 0)
-    highest_dbfs = max(level_dbfs(site_capture(bench, GLANCE_S, each)) for each in shifts_hz)
+    highest_dbfs, strongest_hz = max(
+        (level_dbfs(site_capture(bench, GLANCE_S, each)), each) for each in shifts_hz
+    )
     raised_db = min(_SKIRT_TARGET_DBFS - highest_dbfs, _MOST_RAISED_DB)
     attenuation_db = path.connect(bench.transmitter.port, max(working_db - raised_db, 0))
-    while attenuation_db < working_db and any(
-        is_overloaded(site_capture(bench, SPECTRUM_S, each, max(attenuation_db - 1, 0)))
-        for each in (-nearest_hz, nearest_hz)
+    while attenuation_db < working_db and is_overloaded(
+        site_capture(bench, SPECTRUM_S, strongest_hz, max(attenuation_db - 1, 0))
     ):
         attenuation_db = min(attenuation_db + _STEP_DB / 2, working_db)
     level = _least_distorted(bench, attenuation_db, nearest_hz)

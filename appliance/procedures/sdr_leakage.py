@@ -1,15 +1,11 @@
 """Reads the RF switch's other ports with the SDR, to tell their leaks from the emission."""
 
-from dataclasses import replace
-
 from appliance.procedures.bench import Bench
 from appliance.procedures.leakage import leak_in
 from appliance.procedures.ports import foreign_ports
-from appliance.procedures.sampling import GLANCE_S, SPECTRUM_S, TARGET_DBFS, level_dbfs
-from measurements.capture import Capture
+from appliance.procedures.sampling import SPECTRUM_S, protected_spectrum
 from measurements.iq.passband import Passband
 from measurements.iq.stitching import Stitched, Tunings, stitch
-from measurements.iq.welch import power_spectrum
 from measurements.spectrum.leak import Leak
 from measurements.trace import Trace
 
@@ -32,19 +28,13 @@ def sdr_leak(
     """
     if not _has_source_within(bench, within_channels * bench.channel.bandwidth_hz):
         return Leak()
-    path = bench.rack.rf_path()
-
-    def capture(shift_hz: float, duration_s: float) -> Capture:
-        bench.progress("Looking for leaks from the other ports")
-        return bench.rack.sdr().capture(bench.channel.center_hz + shift_hz, duration_s)
 
     def read(port: int) -> Trace:
-        closed_db = path.connect(port, path.max_db)
-        spare_db = TARGET_DBFS - max(level_dbfs(capture(at, GLANCE_S)) for at in tunings.shifts_hz)
-        more_db = path.connect(port, max(closed_db - spare_db, attenuation_db)) - attenuation_db
-        spectra = {at: power_spectrum(capture(at, SPECTRUM_S)) for at in tunings.shifts_hz}
-        trace = stitch(bench.channel, tunings, spectra, passband, own.gains).trace
-        return replace(trace, level_db=trace.level_db + more_db)
+        spectra = {
+            shift_hz: protected_spectrum(bench, port, shift_hz, attenuation_db, SPECTRUM_S)
+            for shift_hz in tunings.shifts_hz
+        }
+        return stitch(bench.channel, tunings, spectra, passband, own.gains).trace
 
     return leak_in(bench, own.trace, read)
 

@@ -13,16 +13,19 @@ from appliance.procedures.sampling import (
 )
 from appliance.procedures.sdr_leakage import SAME_CHANNEL, sdr_leak
 from appliance.procedures.switching import prove_switch
+from hal.errors import DeviceReplyError
+from measurements.errors import InputError
 from measurements.iq.passband import FLAT
-from measurements.iq.readings import recording_of
 from measurements.iq.stitching import Stitched, Tunings, stitch, tunings_for
 from measurements.results import Reading
 from measurements.spectrum.leak import Leak
-from measurements.spectrum.presence import is_on_air
+from measurements.spectrum.presence import ON_AIR_DB, is_on_air
 from measurements.spectrum.readings import trace_readings
 from measurements.spectrum.traces import thinned
 
 _SIGNAL_POINTS = 260
+_VISIBLE_DB = 3.0
+_SAME_DB = 1.0
 
 
 def prove_switch_by_sdr(bench: Bench) -> None:
@@ -37,9 +40,17 @@ def prove_switch_by_sdr(bench: Bench) -> None:
 
 def signal_reading(bench: Bench) -> Reading:
     """For `bench.once`."""
-    trace = thinned(bench.once(_channel)[0].trace, _SIGNAL_POINTS)[0]
-    leak = bench.once(channel_leak)
-    return trace_readings(replace(trace, name="level"), bench.channel, leak=leak)[0]
+    signal = _signal_in(bench, bench.once(_channel)[0], bench.once(channel_leak))
+    path = bench.rack.rf_path()
+    step_db = path.max_db - bench.once(working_attenuation_db)
+    if not is_on_air(signal) and (signal.value or 0) > _VISIBLE_DB and step_db > ON_AIR_DB:
+        closed = _signal_in(bench, _channel(bench, path.max_db)[0], Leak())
+        if abs((closed.value or 0) - (signal.value or 0)) < _SAME_DB:
+            raise DeviceReplyError(
+                f"a weak signal stays the same for a step of {step_db:g} dB: "
+                "check the step attenuator's wiring"
+            )
+    return signal
 
 
 def channel_leak(bench: Bench) -> Leak:
@@ -49,10 +60,21 @@ def channel_leak(bench: Bench) -> Leak:
     return Leak(channel_share=leak.channel_share, channel_port=leak.channel_port)
 
 
-def _channel(bench: Bench) -> tuple[Stitched, Tunings]:
+def _signal_in(bench: Bench, stitched: Stitched, leak: Leak) -> Reading:
+    trace = replace(thinned(stitched.trace, _SIGNAL_POINTS)[0], name="level")
+    return trace_readings(trace, bench.channel, leak=leak)[0]
+
+
+def _channel(bench: Bench, attenuation_db: float | None = None) -> tuple[Stitched, Tunings]:
     """Each edge is read by tuning to it: at the centre, the SDR's filter gives noise edges too."""
-    spectra = {0.0: recording_of(site_capture(bench, SPECTRUM_S), bench.channel).spectrum}
-    tunings = tunings_for(bench.channel, spectra[0.0], 0.0, twice=False)
+    channel, centre = bench.channel, site_capture(bench, SPECTRUM_S, 0.0, attenuation_db)
+    if centre.sample_rate_hz < channel.signal_bandwidth_hz:
+        raise InputError(
+            f"the SDR cannot hold the channel at {centre.sample_rate_hz / 1e6:g} MS/s: "
+            f"raise sdr.sample_rate_hz to {channel.bandwidth_hz * 1.25:.0f}"
+        )
+    spectra = {0.0: spectrum_of(centre)}
+    tunings = tunings_for(channel, spectra[0.0], 0.0, twice=False)
     for shift_hz in tunings.shifts_hz[1:]:
-        spectra[shift_hz] = spectrum_of(site_capture(bench, SPECTRUM_S, shift_hz))
-    return stitch(bench.channel, tunings, spectra, FLAT, dict.fromkeys(spectra, 1.0)), tunings
+        spectra[shift_hz] = spectrum_of(site_capture(bench, SPECTRUM_S, shift_hz, attenuation_db))
+    return stitch(channel, tunings, spectra, FLAT, dict.fromkeys(spectra, 1.0)), tunings

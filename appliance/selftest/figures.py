@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from appliance.health import DEVICE_TITLES
+from appliance.plan import instrument_for
 from appliance.procedures.attenuator import step_error_db
 from appliance.procedures.bench import Bench
+from appliance.procedures.reference import Receiver, with_timebase
 from appliance.selftest.report import Finding
 from measurements.results import Reading
 from measurements.spectrum.decibels import to_db
@@ -36,6 +38,8 @@ def rack_figures(bench: Bench, receiver: str, signal: Reading) -> Iterator[Findi
     meter, level = _analyzer(bench) if receiver == "analyzer" else _sdr(bench)
     assert signal.value is not None
     found = [level, _isolation(bench, meter, signal.value), _steps(bench, meter, signal.value)]
+    if instrument_for(bench.site, bench.transmitter, "frequency_offset") == receiver:
+        found.append(_timebase(bench, "analyzer" if receiver == "analyzer" else "sdr"))
     for each in filter(None, found):
         text = f"{DEVICE_TITLES[receiver]}: {each.text}"
         yield replace(each, text=text, figures={"receiver": receiver, **each.figures})
@@ -78,6 +82,19 @@ def _sdr(bench: Bench) -> tuple[_Meter, Finding]:
     text = f"{dbfs:.0f} dB of its full scale, with {attenuation_db:g} dB attenuation"
     figures = {"level_dbfs": round(dbfs, 1), "attenuation_db": attenuation_db}
     return _Meter(level_db, attenuation_db), _finding(bench, "working_level", text, None, **figures)
+
+
+def _timebase(bench: Bench, receiver: Receiver) -> Finding:
+    timebase = with_timebase(bench, receiver, lambda: None)[1]
+    if timebase.doubt or timebase.uncertainty_ppm is None:
+        text = timebase.doubt or "not known: set its reference_ppm, or add [reference]"
+        return Finding("timebase", bench.transmitter.name, False if timebase.doubt else None, text)
+    error_ppm, uncertainty_ppm = round(timebase.error_ppm, 3), round(timebase.uncertainty_ppm, 3)
+    source = "by the reference tone" if bench.site.reference else "as the site file states"
+    text = f"{error_ppm:+g} ±{uncertainty_ppm:g} ppm, {source}"
+    return _finding(
+        bench, "timebase", text, None, error_ppm=error_ppm, uncertainty_ppm=uncertainty_ppm
+    )
 
 
 def _isolation(bench: Bench, meter: _Meter, contrast_db: float) -> Finding | None:

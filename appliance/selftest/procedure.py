@@ -1,7 +1,9 @@
 """Runs a self-test: opens each device, measures the rack on each signal, and tries the checks."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 
 from appliance.health import DEVICE_TITLES, is_fitted
@@ -18,6 +20,8 @@ from measurements.errors import MastwatchError
 from measurements.results import judge
 from measurements.spectrum.presence import is_on_air
 
+logger = logging.getLogger(__name__)
+
 
 def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_checks: bool) -> Report:
     """The caller owns the instruments. It never raises for a device."""
@@ -29,10 +33,15 @@ def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_chec
     if "sdr" in working:
         from appliance.procedures.radio import forget
 
-        forget(rack)
+        with suppress(DeviceError):
+            forget(rack)
     for transmitter in site.transmitters:
-        for receiver in receivers:
-            findings += _through(_bench(rack, transmitter, progress), receiver)
+        found = [
+            finding
+            for receiver in receivers
+            for finding in _through(_bench(rack, transmitter, progress), receiver)
+        ]
+        findings += _with_deaf_receivers(found)
     abilities = abilities_of(rack, clock, progress) if try_checks else []
     return Report(at, site.simulated, tuple(findings), tuple(abilities))
 
@@ -45,6 +54,19 @@ def _devices(rack: Rack, progress: Callable[[str], None]) -> Iterator[Finding]:
         except MastwatchError as error:
             yield Finding(name, None, False, str(error))
         rack.settle()
+
+
+def _with_deaf_receivers(findings: list[Finding]) -> list[Finding]:
+    """A signal that one receiver sees is on the air, so another's silence is the rack's fault."""
+    if not any(each.part == "signal" and each.sound for each in findings):
+        return findings
+    remedy = "another receiver sees it, so check this one's cable and level"
+    return [
+        replace(each, sound=False, text=f"{each.text.partition(':')[0]}: no signal: {remedy}")
+        if each.part == "signal" and each.figures.get("verdict") == "fail"
+        else each
+        for each in findings
+    ]
 
 
 def _bench(rack: Rack, transmitter: Transmitter, progress: Callable[[str], None]) -> Bench:
@@ -73,7 +95,11 @@ def _through(bench: Bench, receiver: str) -> list[Finding]:
         if result.verdict != "pass":
             # A transmitter that is off the air is no fault of the rack's, but an overload is.
             sound = False if "overloaded" in (result.reason or "") else None
-            return [Finding("signal", name, sound, f"{title}: {result.reason}")]
+            return [
+                Finding(
+                    "signal", name, sound, f"{title}: {result.reason}", {"verdict": result.verdict}
+                )
+            ]
         findings.append(Finding("signal", name, True, f"{title}: it arrives"))
         if receiver != "tuner" and is_on_air(signal):
             for finding in figures.rack_figures(bench, receiver, signal):
@@ -81,6 +107,10 @@ def _through(bench: Bench, receiver: str) -> list[Finding]:
         bench.rack.rest()
     except MastwatchError as error:
         findings.append(Finding(receiver, name, False, str(error)))
+    except Exception as error:
+        logger.exception("the self-test failed")
+        text = f"the self-test failed ({error!r:.200}): report this as a fault in Mastwatch"
+        findings.append(Finding(receiver, name, False, text))
     finally:
         bench.rack.settle()
         with suppress(DeviceError):

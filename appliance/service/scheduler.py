@@ -201,9 +201,11 @@ class Scheduler:
         now = self._clock.now()
         after = min(last.at, now) if last else now
         self._selftest_due = next_slot(self.site.selftest.schedule, after, self.site.zone)
-        self.problems.pop("selftest", None)
-        if last and last.problem:
+        if last and last.sound:
+            self.problems.pop("selftest", None)
+        elif last and last.problem:
             self.problems["selftest"] = last.problem
+        if "selftest" in self.problems:
             self._selftest_due = min(self._selftest_due, after + SELFTEST_AGAIN)
 
     def _selftest_if_due(self) -> bool:

@@ -13,6 +13,9 @@ from measurements.iq.welch import BLOCK
 _OVERLOADED_SHARE = 1e-5
 # The peaks' angles cost more than the rails, so a long capture has only some blocks looked at.
 _FIRST_BLOCKS, _THEN_EVERY = 16, 8
+# Of full scale: just under 8 bits in a 16-bit word. Noise of a few converter steps piles up too,
+# and a later filter can hide those steps.
+_FAINT = 1 / 270
 
 
 class Clipping:
@@ -45,6 +48,8 @@ class Clipping:
     @property
     def share(self) -> float:
         at_rails = max(self._at_full_scale, self._rails.clipped)
+        if self._rails.highest < _FAINT * self._full_scale < math.inf:
+            return 0.0
         return max(at_rails / max(1, self._values), self._corners.share)
 
     @property

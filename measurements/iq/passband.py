@@ -19,7 +19,8 @@ from measurements.trace import Trace
 _CELLS = 28  # Across the flat part of the signal.
 _LEAST_SHIFT_CELLS, _MOST_GAP_CELLS = 10, 8
 _UNEVEN_CELLS = (0, 1, -1)  # Even steps could not show a ripple that repeats with them.
-_USED_BAND = 0.49  # Of the sample rate, to each side.
+_MOST_CONTINUED_CELLS = 2
+_USED_BAND = 0.505  # Of the sample rate, to each side.
 _STEADY_WEIGHT = 0.2  # How firmly the fit takes the level to be the same at every tuning.
 _TRUSTED_DB = -15.0
 
@@ -36,8 +37,15 @@ class Passband:
     error_db: float = 0.0
 
     def gain(self, offset_hz: Array) -> Array:
-        """As a ratio of powers."""
-        return all_from_db(np.interp(offset_hz, self.offset_hz, self.gain_db))
+        """As a ratio of powers. A fall at either end of what was measured is continued."""
+        gain_db = np.interp(offset_hz, self.offset_hz, self.gain_db)
+        for end, inner in ((0, 1), (-1, -2)) if len(self.offset_hz) > 1 else ():
+            cells = (offset_hz - self.offset_hz[end]) / (
+                self.offset_hz[end] - self.offset_hz[inner]
+            )
+            fall_db = max(self.gain_db[inner] - self.gain_db[end], 0)
+            gain_db = gain_db - fall_db * np.clip(cells, 0, _MOST_CONTINUED_CELLS)
+        return all_from_db(gain_db)
 
     def droop_db(self, reach_hz: float) -> float:
         """The most that it falls within this distance of the tuned frequency."""

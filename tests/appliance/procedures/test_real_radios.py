@@ -10,6 +10,7 @@ from appliance.instruments.rack import Rack
 from appliance.procedures import iq, radio, receiver
 from appliance.runner import Runner
 from appliance.site.loading import parse_site
+from hal.errors import DeviceReplyError
 from hal.simulated.filters import Butterworth, RaisedCosine
 from hal.simulated.radios import MODELS
 from tests.appliance.receiver_site import StillClock, results, site_text
@@ -93,6 +94,7 @@ def test_an_offset_70_hz_from_the_limit_is_decided(sdr, tables, simulation):
             assert covers(result, offset_hz)
 
 
+@long
 def test_the_tuning_error_is_taken_off():
     """At 522 MHz the Airspy's synthesiser is 46 Hz off, which would make 530 Hz pass."""
     result = measured("airspy", ["frequency_offset"], "offset_hz = 530")["frequency_offset"]
@@ -160,6 +162,7 @@ def test_a_leak_on_the_same_channel_is_no_signal():
     assert "leaks from switch port 1" in run.result("signal").reason
 
 
+@long
 def test_a_radio_that_clips_early_is_given_a_lower_level(monkeypatch):
     """Its driver states a full scale of 1, as for a model that it does not know."""
     with bench_with("airspy") as bench:
@@ -180,3 +183,48 @@ def test_a_figure_is_kept_for_a_day_and_for_one_open_radio():
         assert radio.kept(bench_on(rack), measure) == 1
         rack.release("sdr")
         assert radio.kept(bench_on(rack), measure) == 2
+
+
+@radios("airspy", "usrp", "hackrf", "sdrplay")
+def test_a_silent_port_is_off_the_air_and_no_overload(sdr):
+    with bench_with(sdr, "on_air = false") as bench:
+        for _ in range(3):
+            again = bench_on(bench.rack)
+            assert results(again, iq.measure(again, ["signal"]))["signal"].verdict == "fail"
+
+
+def shared_port(channel, level_dbm):
+    """A second multiplex on MUX1's port, as the end of MUX1's truth."""
+    return (
+        f"level_dbm = -10\n[simulation.transmitter.B]\nlevel_dbm = {level_dbm}\n"
+        f'[[transmitter]]\nname = "B"\nchannel = {channel}\nport = 2\n'
+    )
+
+
+@long
+@pytest.mark.parametrize(("sdr", "rate_hz"), [("hackrf", 10e6), ("usrp", 8e6)])
+def test_an_aliased_neighbour_does_not_fail_the_mer(quick, sdr, rate_hz):
+    tables = f"[sdr]\nsample_rate_hz = {rate_hz}"
+    result = measured(sdr, ["mer"], shared_port(28, -10), receiver, tables=tables)["mer"]
+    assert (result.verdict, result.value < 30) == ("inconclusive", True)
+    assert "folds into" in result.reason
+
+
+@long
+def test_an_aliased_neighbour_does_not_fail_a_shoulder():
+    result = measured("hackrf", SHOULDERS, shared_port(29, 0))["shoulder_upper"]
+    assert (result.verdict, result.value < 30) == ("inconclusive", True)
+    assert "folds into" in result.reason
+
+
+@long
+def test_a_stronger_neighbour_sets_the_level():
+    found = measured("airspy", ["signal", "shoulder_lower"], shared_port(28, 0))
+    assert [each.verdict for each in found.values()] == ["pass", "pass"]
+
+
+def test_a_weak_signal_behind_a_stuck_attenuator_is_not_off_the_air():
+    with pytest.raises(DeviceReplyError, match="step attenuator"):
+        measured(
+            "hackrf", ["signal"], "level_dbm = -15", simulation='faults = ["attenuator_stuck"]'
+        )

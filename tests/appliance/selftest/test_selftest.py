@@ -61,6 +61,7 @@ def test_an_unknown_reference_is_no_fault_but_decides_no_frequency(mastwatch, tm
         ('faults = ["switch_stuck"]', "RF switch"),
         ('faults = ["attenuator_stuck"]', "attenuator"),
         ('faults = ["overload"]', "overloaded"),
+        ('faults = ["unlocked"]', "not locked"),
         ("isolation_db = 14", "check the RF switch"),
     ],
 )
@@ -78,6 +79,12 @@ def test_a_dead_attenuator_section_is_found(tmp_path, monkeypatch):
     report, _ = found_at(small_site(tmp_path))
     assert report.sound is False
     assert "is off by" in report.problem
+
+
+def test_a_receiver_that_misses_what_another_sees_is_a_fault(tmp_path):
+    more = '[tuner]\n[simulation]\nseed = 1\nsdr = "hackrf"\ntransmitter.MUX1.level_dbm = -50'
+    report, _ = found_at(small_site(tmp_path, more, SDR_SITE))
+    assert "SDR: no signal: another receiver sees it" in report.problem
 
 
 def test_a_silent_site_proves_nothing(mastwatch, tmp_path):
