@@ -12,7 +12,7 @@ from pathlib import Path
 
 from scipy import fft
 
-from appliance.analysis import Request, analyse
+from appliance.measuring.analysis import Request, analyse
 from measurements.formats.sigmf import read_sigmf
 from tests.signals import reference_signal
 

@@ -16,14 +16,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from appliance.accounts import Accounts
 from appliance.instruments.ownership import own_instruments
-from appliance.runs import Run, judge_all
-from appliance.service.lock import SERVICE
-from appliance.service.status import Status, write_status
+from appliance.ipc.lock import SERVICE
+from appliance.ipc.status import Status, write_status
 from appliance.site.model import Site
 from appliance.site.watch import SiteWatch
+from appliance.store.accounts import Accounts
 from appliance.store.log import Log
+from appliance.store.runs import Run, judge_all
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.results import Limit, Reading
 from tests.prometheus import prometheus

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from unittest.mock import patch
 
-from appliance.procedures import swept
+from appliance.measuring.procedures import swept
 from appliance.site.model import Site
 from appliance.store import queries
 from appliance.store.log import Log

@@ -9,7 +9,7 @@ from unittest.mock import patch
 from appliance.instruments import analyzer
 from appliance.instruments.rack import BACK_OFF_S
 from appliance.instruments.wiring import Wiring
-from appliance.service.status import read_status
+from appliance.ipc.status import read_status
 from campaign.rig import (
     Clock,
     Figures,

@@ -8,11 +8,11 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from functools import partial
 from pathlib import Path
 
-from appliance.accounts import Accounts
-from appliance.service import requests
-from appliance.service.status import read_status
+from appliance.ipc import requests
+from appliance.ipc.status import read_status
 from appliance.site.model import Site
 from appliance.site.watch import SiteWatch
+from appliance.store.accounts import Accounts
 from campaign.rig import (
     Clock,
     Figures,

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from appliance import cli
 from appliance.instruments.rack import Rack
-from appliance.runs import Run
 from appliance.service import scheduler
 from appliance.service.daemon import serve
 from appliance.site.loading import load_site
@@ -19,6 +18,7 @@ from appliance.site.model import Site
 from appliance.store import queries
 from appliance.store.audit import Audit, audit_log
 from appliance.store.log import Log
+from appliance.store.runs import Run
 from hal.simulated.world import World
 
 Figures = dict[str, object]

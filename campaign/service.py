@@ -8,9 +8,9 @@ from contextlib import suppress
 from typing import Any
 from unittest.mock import patch
 
-from appliance.procedures import swept
-from appliance.service import duties
-from appliance.service.status import read_status
+from appliance.ipc.status import read_status
+from appliance.measuring.procedures import swept
+from appliance.service import jobs
 from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
 
 _FED = b"WATCHDOG=1"
@@ -46,7 +46,7 @@ def _watchdog(trial: Trial, stuck_s: float) -> None:
         require(b"READY=1" in heard(), "the service says that it is ready")
         yield
         require(_FED in heard(), "the watchdog is fed while idle")
-        for module, name in ((swept, "measure"), (duties, "thin_evidence")):
+        for module, name in ((swept, "measure"), (jobs, "thin_evidence")):
             stuck_in.clear()
             with patch.object(module, name, stuck):
                 yield from service.slots(1)

@@ -15,12 +15,12 @@ from unittest.mock import patch
 
 from scipy.stats import binom
 
-from appliance.decoding.worker import decode
 from appliance.instruments.rack import Rack
-from appliance.plan import checks_of
-from appliance.procedures import receiver
-from appliance.runner import Runner
+from appliance.measuring.decoding.worker import decode
+from appliance.measuring.procedures import receiver
+from appliance.measuring.runner import Runner
 from appliance.site.loading import load_site
+from appliance.site.plan import checks_of
 from campaign import truths
 from campaign.rig import Clock, Figures, Trial, require
 from hal.simulated.radios import MODELS

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 from unittest.mock import patch
 
-from appliance import runner
-from appliance.procedures.bench import Bench
+from appliance.measuring import runner
+from appliance.measuring.procedures.bench import Bench
 from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
 from campaign.usage import Usage, usage
 from measurements.results import Reading

@@ -9,10 +9,10 @@ from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from appliance.alarms.book import read_book
-from appliance.alarms.duty import duty
-from appliance.service.duties import Post
-from appliance.service.status import Status
+from appliance.ipc.status import Status
+from appliance.service.alarm_job import job
+from appliance.service.jobs import JobContext
+from appliance.status.alarm_state import read_alarm_state
 from appliance.store import queries
 from appliance.store.log import Log
 from tests.needs import program
@@ -79,8 +79,8 @@ class Station(ExitStack):
         self.stop()
         if more is not None:
             self.site = small_site(self.folder, more, text)
-        post = Post(self.site, self.log, self.clock, None, lambda: None)
-        self._tick = self._running.enter_context(duty(post))
+        context = JobContext(self.site, self.log, self.clock, None, lambda: None)
+        self._tick = self._running.enter_context(job(context))
         self.tick()
         return self
 
@@ -98,12 +98,12 @@ class Station(ExitStack):
             self.tick()
 
     @property
-    def book(self):
-        return read_book(self.site)
+    def alarm_state(self):
+        return read_alarm_state(self.site)
 
     @property
     def open(self):
-        return sorted(self.book.open)
+        return sorted(self.alarm_state.open)
 
     @property
     def logged(self):

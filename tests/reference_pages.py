@@ -7,9 +7,9 @@ from typing import Literal, get_args, get_origin
 import click
 
 from appliance.cli import COMMANDS, mastwatch
-from appliance.plan import WAYS
 from appliance.site.loading import section_of
 from appliance.site.model import Site
+from appliance.site.plan import CHECK_PLANS
 
 DOCS = Path(__file__).parent.parent / "docs"
 MARK = "<!-- `make docs` writes the rest of this page from the code. -->\n"
@@ -33,7 +33,7 @@ def _help(command, name, parent):
 def site_file():
     rows = [
         f"| `{check}` | {ways.schedule} | {', then '.join(ways.procedures)} |\n"
-        for check, ways in WAYS.items()
+        for check, ways in CHECK_PLANS.items()
     ]
     plan = "\n| Check | Default interval | Instrument |\n|---|---|---|\n" + "".join(rows)
     return plan + "".join(_tables(Site, "", {}))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from appliance.runs import Run, judge_all
 from appliance.site.loading import load_site
+from appliance.store.runs import Run, judge_all
 from measurements.checks import CHECKS
 from measurements.results import Limit, Reading
 

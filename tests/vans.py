@@ -2,7 +2,7 @@
 
 import json
 
-from appliance.survey.planning import Wish, plan_survey
+from appliance.survey.planning import SurveyOptions, plan_survey
 from appliance.survey.store import Surveys
 from measurements.coordinates import Position
 from tests.sites import START, small_site
@@ -28,11 +28,11 @@ def town_outline(folder, corner=None, side_m=900):
     return path
 
 
-def planned(site, name="Drive", **wish):
+def planned(site, name="Drive", **options):
     """Radials round Hill, unless the wish has an outline."""
-    radials = {} if "outline" in wish else {"radius_km": 20.0, "radials": "4", "step_m": 2800.0}
+    radials = {} if "outline" in options else {"radius_km": 20.0, "radials": "4", "step_m": 2800.0}
     with Surveys(site.data_dir) as surveys:
-        return plan_survey(surveys, Wish(name, **SIGNAL | HILL | radials | wish), START)
+        return plan_survey(surveys, SurveyOptions(name, **SIGNAL | HILL | radials | options), START)
 
 
 def stored(site, name="Drive"):

@@ -7,13 +7,12 @@ from typing import Any, get_args
 
 from flask import Blueprint, Response, abort, request
 
-from appliance import journal
-from appliance.drift import Drift, drifts
-from appliance.health import conditions
-from appliance.runs import timestamp
-from appliance.state import CheckState, TransmitterState, holds_simulation
-from appliance.store import queries
+from appliance.status.drift import Drift, drifts
+from appliance.status.health import conditions
+from appliance.status.state import CheckState, TransmitterState, holds_simulation
+from appliance.store import journal, queries
 from appliance.store.records import EventKind
+from appliance.store.runs import timestamp
 from appliance.store.trends import trend
 from measurements.errors import InputError
 from web import arguments

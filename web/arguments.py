@@ -5,12 +5,12 @@ from typing import Any
 
 from flask import abort, request
 
-from appliance.periods import period
-from appliance.plan import checks_of
-from appliance.runs import Run
-from appliance.service import requests
+from appliance.ipc import requests
+from appliance.site.plan import checks_of
 from appliance.store import queries
+from appliance.store.periods import period
 from appliance.store.queries import RUN_VERDICTS, Selection
+from appliance.store.runs import Run
 from measurements.checks import CHECKS
 from measurements.errors import InputError, suggestion
 from web.context import visit

@@ -9,11 +9,11 @@ from typing import Any, TypeVar, cast
 
 from flask import abort, g
 
-from appliance.accounts import Account, Accounts
-from appliance.service.status import Status, read_status
+from appliance.ipc.status import Status, read_status
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
-from appliance.state import TransmitterState, transmitter_state
+from appliance.status.state import TransmitterState, transmitter_state
+from appliance.store.accounts import Account, Accounts
 from appliance.store.log import Log
 from measurements.errors import suggestion
 

@@ -13,9 +13,9 @@ from flask import Blueprint, Response, request
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.exposition import generate_latest
 
-from appliance.alarms.book import read_book
-from appliance.drift import drifts
-from appliance.state import CheckState, TransmitterState
+from appliance.status.alarm_state import read_alarm_state
+from appliance.status.drift import drifts
+from appliance.status.state import CheckState, TransmitterState
 from web.context import visit
 
 blueprint = Blueprint("metrics", __name__)
@@ -64,11 +64,11 @@ def metrics() -> Response:
 
 def _samples() -> Iterator[Sample]:
     here = visit()
-    book = read_book(here.site)
+    alarm_state = read_alarm_state(here.site)
     yield "build_info", {"version": _version()}, 1
     yield "scheduler_up", {}, here.watched
-    yield "deliveries_waiting", {}, sum(len(each.waiting) for each in book.outboxes.values())
-    for alarm in book.open.values():
+    yield "deliveries_waiting", {}, sum(len(each.waiting) for each in alarm_state.outboxes.values())
+    for alarm in alarm_state.open.values():
         if not alarm.muted:
             about = {"transmitter": alarm.transmitter or "", "alarm": alarm.name}
             yield "alarm_open", {"source": alarm.source} | about, 1

@@ -10,7 +10,7 @@ from pathlib import Path
 from flask import Response, abort, current_app, g, request
 from werkzeug.exceptions import TooManyRequests
 
-from appliance.accounts import Account
+from appliance.store.accounts import Account
 from web.context import Access, visit
 from web.sessions import sessions
 

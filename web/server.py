@@ -11,10 +11,10 @@ from typing import Any
 
 from cheroot import wsgi
 
-from appliance.accounts import FIRST_USER, Accounts
 from appliance.service.heap import share_one_heap, trim_heap
 from appliance.service.systemd import notify
 from appliance.site.watch import SiteWatch
+from appliance.store.accounts import FIRST_USER, Accounts
 from hal.clock import SystemClock
 from measurements.errors import InputError
 from web.app import create_app

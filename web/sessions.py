@@ -9,7 +9,7 @@ from typing import cast
 
 from flask import current_app
 
-from appliance.accounts import Account
+from appliance.store.accounts import Account
 
 IDLE_S = 12 * 3600
 FREE_ATTEMPTS = 5

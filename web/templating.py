@@ -5,8 +5,8 @@ from datetime import datetime
 from flask import Flask
 from markupsafe import Markup
 
-from appliance import display
-from appliance.charts import svg
+from appliance.render import display
+from appliance.render.charts import svg
 from measurements.checks import title
 from web import security
 from web.context import visit

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
-from appliance.alarms.desk import TEST, TEST_S
-from appliance.alarms.register import Finding, Register
-from appliance.health import DEVICE_TITLES, Condition
+from appliance.alarms.acknowledgements import TEST, TEST_S
+from appliance.alarms.transitions import AlarmTransitions, Finding
+from appliance.site.devices import DEVICE_TITLES
+from appliance.status.health import Condition
 
 RAISE_S = 300
 CLEAR_S = 600
@@ -19,32 +20,36 @@ class ConditionWatch:
         self._since_s: dict[str, tuple[bool | None, float]] = {}
 
     def judge(
-        self, register: Register, conditions: Iterable[Condition], has_run: bool, now_s: float
+        self,
+        transitions: AlarmTransitions,
+        conditions: Iterable[Condition],
+        has_run: bool,
+        now_s: float,
     ) -> None:
-        findings = _findings(register, conditions)
+        findings = _findings(transitions, conditions)
         self._since_s = {name: each for name, each in self._since_s.items() if name in findings}
         for finding in findings.values():
             if finding.name not in _BY_RUNS:
-                self._time(register, finding, now_s)
+                self._time(transitions, finding, now_s)
             elif has_run:
-                register.count(finding)
+                transitions.count(finding)
 
-    def _time(self, register: Register, finding: Finding, now_s: float) -> None:
+    def _time(self, transitions: AlarmTransitions, finding: Finding, now_s: float) -> None:
         good, since_s = self._since_s.get(finding.name, (None, now_s))
         since_s = since_s if good == finding.good else now_s
         self._since_s[finding.name] = finding.good, since_s
         lasted_s = now_s - since_s
         if finding.good is False and (finding.name in _AT_ONCE or lasted_s >= RAISE_S):
-            register.raise_alarm(finding)
+            transitions.raise_alarm(finding)
         elif finding.good and lasted_s >= (TEST_S if finding.name == TEST else CLEAR_S):
-            register.clear(finding.subject, finding.text)
+            transitions.clear(finding.subject, finding.text)
 
 
-def _findings(register: Register, conditions: Iterable[Condition]) -> dict[str, Finding]:
+def _findings(transitions: AlarmTransitions, conditions: Iterable[Condition]) -> dict[str, Finding]:
     """By name. What is no longer listed is good, and where two share a name, the bad one counts."""
-    book = register.book
-    titles = {key[:-1]: "" for key in book.tallies if key.partition("/")[2] == ""}
-    titles |= {each.name: each.title for each in book.open.values() if not each.transmitter}
+    alarm_state = transitions.alarm_state
+    titles = {key[:-1]: "" for key in alarm_state.tallies if key.partition("/")[2] == ""}
+    titles |= {each.name: each.title for each in alarm_state.open.values() if not each.transmitter}
     found = {
         name: Finding("appliance", name, None, title, True, "it is over")
         for name, title in titles.items()

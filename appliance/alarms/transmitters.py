@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from appliance import display
-from appliance.alarms.book import subject_of
-from appliance.alarms.register import Finding, Register
-from appliance.plan import checks_of
-from appliance.runs import Run
+from appliance.alarms.transitions import AlarmTransitions, Finding
+from appliance.render import display
 from appliance.site.model import Site
-from appliance.state import CheckState, TransmitterState
+from appliance.site.plan import checks_of
+from appliance.status.alarm_state import subject_of
+from appliance.status.state import CheckState, TransmitterState
+from appliance.store.runs import Run
 from measurements.checks import CHECKS, title
 from measurements.results import Result
 
@@ -49,9 +49,13 @@ def _in_words(result: Result) -> str:
     return f"{text}: {result.reason}" if result.reason else text
 
 
-def watch_undecided(register: Register, state: TransmitterState) -> None:
+def watch_undecided(transitions: AlarmTransitions, state: TransmitterState) -> None:
     """It is the appliance's fault. Off the air, nothing can be decided, and `signal` says why."""
-    name, since, now = state.transmitter.name, register.book.undecided_since, register.now
+    name, since, now = (
+        state.transmitter.name,
+        transitions.alarm_state.undecided_since,
+        transitions.now,
+    )
     if any(each.check == "signal" and each.verdict == "fail" for each in state.checks):
         for check in CHECKS:
             since.pop(subject_of(check, name), None)
@@ -63,15 +67,15 @@ def watch_undecided(register: Register, state: TransmitterState) -> None:
             since[subject] = min(since.get(subject, now), now)
         else:
             since.pop(subject, None)
-    allowed = timedelta(hours=register.site.alarms.undecided_hours)
+    allowed = timedelta(hours=transitions.site.alarms.undecided_hours)
     overdue = [
         each for check, each in undecided.items() if now - since[subject_of(check, name)] >= allowed
     ]
     if overdue:
-        text = _undecided_in_words(overdue, register.site.alarms.undecided_hours)
-        register.raise_alarm(Finding("appliance", UNDECIDED, name, "Undecided", False, text))
+        text = _undecided_in_words(overdue, transitions.site.alarms.undecided_hours)
+        transitions.raise_alarm(Finding("appliance", UNDECIDED, name, "Undecided", False, text))
     elif not undecided:
-        register.clear(subject_of(UNDECIDED, name), "every check has a verdict again")
+        transitions.clear(subject_of(UNDECIDED, name), "every check has a verdict again")
 
 
 def _is_undecided(state: CheckState) -> bool:

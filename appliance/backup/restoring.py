@@ -17,13 +17,13 @@ from appliance.backup import contents
 from appliance.backup.saving import FORMAT
 from appliance.files import dated_path, keep_file, partial_folder, replacing, sync_folder
 from appliance.instruments.ownership import own_instruments
-from appliance.runs import timestamp
 from appliance.site.loading import load_site
 from appliance.store.audit import Audit, audit_log
 from appliance.store.database import DatabaseFile, StoreError
 from appliance.store.head import Head, head_of, holds, remember_head, remembered_head
 from appliance.store.log import Log
 from appliance.store.records import Event
+from appliance.store.runs import timestamp
 from appliance.store.salvage.rebuild import is_damaged, salvage
 from measurements.errors import InputError
 

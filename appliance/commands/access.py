@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from appliance.accounts import FIRST_USER, ROLES, Accounts, Role
 from appliance.commands.options import site_option
 from appliance.site.loading import load_site
+from appliance.store.accounts import FIRST_USER, ROLES, Accounts, Role
 
 
 @click.group()

@@ -106,9 +106,9 @@ def command(
     as_json: bool,
 ) -> int:
     """Run the checks that a saved spectrum trace or SigMF recording allows."""
-    from appliance.analysis import Request, analyse
-    from appliance.charts.evidence import save_plot
     from appliance.commands.printing import plain, print_run, progress
+    from appliance.measuring.analysis import Request, analyse
+    from appliance.render.charts.evidence import save_plot
 
     _check_channel(number, center, bandwidth, system)
     if system in ("dvb-t", "t-dab") and (ts_out or plp is not None):
@@ -165,7 +165,7 @@ def _check_channel(
 
 def _check_outputs(file: Path, ts_out: Path | None, plot: Path | None) -> None:
     """Before the work, so that a slip costs neither the wait nor the recording."""
-    from appliance.charts.evidence import PLOT_SUFFIXES
+    from appliance.render.charts.evidence import PLOT_SUFFIXES
     from measurements.formats.sigmf import sigmf_pair
 
     if plot and plot.suffix.lower() not in PLOT_SUFFIXES:

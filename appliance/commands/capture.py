@@ -42,8 +42,8 @@ def command(site_file: Path, out: Path, name: str | None, seconds: float) -> Non
     from appliance.commands.printing import plain, progress
     from appliance.instruments.ownership import own_instruments
     from appliance.instruments.rack import Rack
-    from appliance.procedures.bench import Bench
-    from appliance.procedures.sampling import site_capture
+    from appliance.measuring.procedures.bench import Bench
+    from appliance.measuring.procedures.sampling import site_capture
     from appliance.site.limits import rules_for
     from appliance.site.loading import load_site
     from hal.clock import SystemClock

@@ -20,7 +20,7 @@ def command(site_file: Path, names: tuple[str, ...], only: tuple[str, ...], as_j
 
     If the scheduler is running, it makes the runs.
     """
-    from appliance.checking import checker
+    from appliance.service.on_demand import checker
     from appliance.site.watch import load_whole_site
 
     site = load_whole_site(site_file)

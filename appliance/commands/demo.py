@@ -26,7 +26,7 @@ def command(port: int | None) -> None:
 
     It lives in a scratch folder, which is deleted at the end.
     """
-    from appliance.demo import make_demo
+    from appliance.commands.demo_site import make_demo
     from hal.clock import SystemClock
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,8 +10,8 @@ from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
 
 if TYPE_CHECKING:
-    from appliance.health import Condition
     from appliance.site.model import Site
+    from appliance.status.health import Condition
     from hal.clock import Clock
 
 _LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration")
@@ -32,11 +32,11 @@ def command(site_file: Path, record: Path | None) -> int:
 
     While the scheduler runs, it reports what the scheduler last found.
     """
-    from appliance.doctor import examine_devices, examine_settings
-    from appliance.health import conditions
+    from appliance.commands.doctor_checks import examine_devices, examine_settings
     from appliance.instruments.ownership import own_instruments
-    from appliance.service.status import read_status
+    from appliance.ipc.status import read_status
     from appliance.site.watch import load_whole_site
+    from appliance.status.health import conditions
     from appliance.store.log import Log
     from hal.clock import SystemClock
 
@@ -68,18 +68,18 @@ def command(site_file: Path, record: Path | None) -> int:
 
 
 def _examine_and_record(site: Site, clock: Clock, path: Path) -> list[Condition]:
-    from appliance.dialogues.file import new_file, record_site
-    from appliance.doctor import examine_devices
+    from appliance.commands.doctor_checks import examine_devices
+    from appliance.instruments.dialogues.file import new_file, record_site
     from appliance.instruments.ownership import own_instruments
 
     with own_instruments(site), new_file(path) as file, progress() as step:
         found = list(examine_devices(site, clock, step))
-        file.write(record_site(site, clock, found, step))
+        file.write(record_site(site, clock, list(map(asdict, found)), step))
     return found
 
 
 def _say_what_was_saved(site: Site, path: Path) -> None:
-    from appliance.dialogues.file import held
+    from appliance.instruments.dialogues.file import held
 
     size = f"{path.stat().st_size / 1e3:.0f} kB{', simulated' if site.simulated else ''}"
     click.echo(f"\nSaved {plain(str(path.absolute()))} ({size}). It holds:")

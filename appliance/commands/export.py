@@ -7,7 +7,7 @@ import click
 
 from appliance.commands.options import from_option, site_option, to_option
 from appliance.commands.printing import plain, progress
-from appliance.periods import period
+from appliance.store.periods import period
 from measurements.errors import InputError
 
 
@@ -48,8 +48,8 @@ def command(
 
 
 def _print_key(site_file: Path) -> None:
-    from appliance.signing import fingerprint, public_pem, signing_key
     from appliance.site.loading import load_site
+    from appliance.store.signing import fingerprint, public_pem, signing_key
 
     key = signing_key(load_site(site_file).data_dir).public_key()
     click.echo(public_pem(key), nl=False)

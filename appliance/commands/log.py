@@ -7,8 +7,8 @@ import click
 
 from appliance.commands.options import from_option, json_option, site_option, to_option
 from appliance.commands.printing import headline, plain, print_run
-from appliance.periods import period
-from appliance.runs import Run, timestamp
+from appliance.store.periods import period
+from appliance.store.runs import Run, timestamp
 from measurements.errors import InputError, suggestion
 
 

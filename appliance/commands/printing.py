@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import click
 
-from appliance import display
-from appliance.runs import Run, timestamp
+from appliance.render import display
+from appliance.store.runs import Run, timestamp
 from measurements.results import Result
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow", "unavailable": "yellow"}

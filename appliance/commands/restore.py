@@ -4,7 +4,7 @@ import click
 
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
-from appliance.runs import timestamp
+from appliance.store.runs import timestamp
 
 
 @click.command()

@@ -10,10 +10,10 @@ import click
 
 from appliance.commands.options import json_option, site_option
 from appliance.commands.printing import plain, progress
-from appliance.runs import timestamp
+from appliance.store.runs import timestamp
 
 if TYPE_CHECKING:
-    from appliance.selftest.report import Report
+    from appliance.measuring.selftest.report import Report
 
 _MARKS = {True: ("ok   ", "green"), False: ("FAULT", "red"), None: ("note ", "yellow")}
 _STATUS = {True: 0, False: 1, None: 3}
@@ -28,7 +28,7 @@ def command(site_file: Path, as_json: bool) -> int:
     Exit status 0 if the rack is sound, 1 if it has a fault, and 3 if no transmitter is on the air
     to measure it with. If the scheduler is running, it makes the test.
     """
-    from appliance.checking import stored_selftest
+    from appliance.service.on_demand import stored_selftest
     from appliance.site.watch import load_whole_site
 
     site = load_whole_site(site_file)

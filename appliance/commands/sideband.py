@@ -18,7 +18,7 @@ from measurements.channel import DAB_BLOCK_HZ, Channel
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
-    from appliance.runs import Run
+    from appliance.store.runs import Run
     from measurements.evidence import Evidence
     from measurements.spectrum.tracking import FilterResponse
     from measurements.trace import Trace
@@ -96,8 +96,8 @@ def command(
     With SWEEP, a trace saved through the filter, it needs no instrument. Without, it leads you
     through the measurement with a tunable filter at the site, and stores the run.
     """
-    from appliance.charts.evidence import PLOT_SUFFIXES, save_plot
     from appliance.commands.printing import plain, print_run
+    from appliance.render.charts.evidence import PLOT_SUFFIXES, save_plot
 
     if plot and (plot.suffix.lower() not in PLOT_SUFFIXES or not plot.parent.is_dir()):
         raise InputError(f"{plot}: name a {', '.join(PLOT_SUFFIXES)} file in a folder that exists")
@@ -165,7 +165,7 @@ def _offline(
     rbw_hz: float | None,
     noise: str | None,
 ) -> tuple[Run, list[Evidence]]:
-    from appliance.runs import Run, evidence_of, judge_all
+    from appliance.store.runs import Run, evidence_of, judge_all
     from measurements.formats.traces import read_export
     from measurements.rules.ruleset import Station, load_rules
     from measurements.spectrum.masks import required_mask
@@ -208,11 +208,11 @@ def _guided(
     mask_name: str | None,
     stored: FilterResponse | None,
 ) -> tuple[Run, list[Evidence]]:
-    from appliance.calibration import mask_for
     from appliance.instruments.ownership import own_instruments
     from appliance.instruments.rack import Rack
-    from appliance.procedures.sideband import Guide, guided
-    from appliance.runner import Runner, then_resting
+    from appliance.measuring.procedures.sideband import Guide, guided
+    from appliance.measuring.runner import Runner, with_attenuator_reset
+    from appliance.site.calibration import mask_for
     from appliance.site.limits import rules_for
     from appliance.site.loading import load_site
     from appliance.store.log import Log
@@ -232,7 +232,7 @@ def _guided(
     guide = Guide(_wait_for, lambda question: click.confirm(question, True, err=True))
     with Log(site.data_dir) as log, own_instruments(site), Rack(site, clock) as rack:
         runner = Runner(rack, clock, _show, last_believable_time(log))
-        read = partial(then_resting, lambda bench: [guided(bench, asked, stored, guide)])
+        read = partial(with_attenuator_reset, lambda bench: [guided(bench, asked, stored, guide)])
         outcome = runner.run(transmitter, "manual", read)
         return log.add_run(outcome.run, outcome.evidence), outcome.evidence
 

@@ -68,15 +68,15 @@ def command() -> None:
 @_option("--area", "NAME", "That settlement's name. Default: the file's.")
 @site_option
 @json_option
-def plan(site_file: Path, as_json: bool, **wish: Any) -> None:
+def plan(site_file: Path, as_json: bool, **options: Any) -> None:
     """Start a survey with radials, a grid or both.
 
     Run it again with the same NAME to add a settlement, or another station of the network.
     """
-    from appliance.survey.planning import Wish, plan_survey
+    from appliance.survey.planning import SurveyOptions, plan_survey
 
     with _opened(site_file) as (_, surveys):
-        _print_state(plan_survey(surveys, Wish(**wish), datetime.now(UTC)), as_json)
+        _print_state(plan_survey(surveys, SurveyOptions(**options), datetime.now(UTC)), as_json)
 
 
 @command.command()
@@ -159,16 +159,16 @@ def status(name: str | None, site_file: Path, as_json: bool) -> None:
 @json_option
 def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
     """Say where to go from here, and read the field once, for turning the antenna."""
-    from appliance.survey.asking import Order
-    from appliance.survey.orders import get_done
+    from appliance.survey.execution import execute_or_submit
     from appliance.survey.printing import next_line
     from appliance.survey.progress import position_json, step_json
+    from appliance.survey.requests import SurveyRequest
     from appliance.survey.words import aim_words
     from measurements.coverage.survey import next_step
 
     with _opened(site_file, required=True) as (site, surveys), progress() as step:
         survey = surveys.named(name)
-        seen = get_done(site, Order(survey.id, "aim", station), step)
+        seen = execute_or_submit(site, SurveyRequest(survey.id, "aim", station), step)
     if not as_json:
         mark = "  SIMULATED" if site.simulated else ""
         return _print([aim_words(site, survey, seen) + mark, next_line(survey, seen.position)])
@@ -200,14 +200,14 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
 
     Exit status 0 if it is served, 1 if not, and 3 if that is undecided.
     """
-    from appliance.survey.asking import Order
-    from appliance.survey.orders import get_done
+    from appliance.survey.execution import execute_or_submit
     from appliance.survey.printing import next_line, place_lines
     from appliance.survey.progress import judged_place, place_json, step_json
+    from appliance.survey.requests import SurveyRequest
     from measurements.coverage.survey import next_step
 
     with _opened(site_file, required=True) as (site, surveys), progress() as step:
-        outcome = get_done(site, Order(surveys.named(name).id, **seen), step)
+        outcome = execute_or_submit(site, SurveyRequest(surveys.named(name).id, **seen), step)
         survey = surveys.named(name)
     found = judged_place(survey, outcome.place or "", outcome.station)
     assert found is not None

@@ -7,7 +7,7 @@ import click
 
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
-from appliance.runs import timestamp
+from appliance.store.runs import timestamp
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _verify_log(site_file: Path) -> int:
 def _verify_bundles(paths: tuple[Path, ...], key: str | None, recompute: bool) -> int:
     from appliance.export.verification.bundles import verify_bundle
     from appliance.export.verification.joints import joints
-    from appliance.signing import pinned_fingerprint
+    from appliance.store.signing import pinned_fingerprint
 
     pinned = None if key is None else pinned_fingerprint(key)
     with progress() as step:

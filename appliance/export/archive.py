@@ -11,9 +11,9 @@ from importlib.metadata import version
 from itertools import chain
 from typing import Any
 
-from appliance.runs import timestamp
-from appliance.signing import public_pem, signing_key
 from appliance.site.model import Site
+from appliance.store.runs import timestamp
+from appliance.store.signing import public_pem, signing_key
 
 FORMAT = 1
 MANIFEST, PUBLIC_KEY = "manifest.json", "public-key.pem"

@@ -13,8 +13,6 @@ from appliance.export.extent import Extent
 from appliance.export.summary.gathering import gather, is_simulated
 from appliance.export.summary.pages import Seal, summary_pdf
 from appliance.export.tables import runs_as_csv
-from appliance.runs import timestamp
-from appliance.signing import fingerprint, signing_key
 from appliance.site.model import Site
 from appliance.store import queries
 from appliance.store.audit import MOST_PROBLEMS, lost_records
@@ -22,6 +20,8 @@ from appliance.store.database import DamagedError
 from appliance.store.head import holds, remembered_head
 from appliance.store.log import Log
 from appliance.store.records import Event, canonical
+from appliance.store.runs import timestamp
+from appliance.store.signing import fingerprint, signing_key
 from appliance.store.thinning import thinned_through
 
 # Fewer records than this cannot make a file of 2 GB.

@@ -8,13 +8,13 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from appliance.runs import Run, timestamp
 from appliance.store import queries
 from appliance.store.audit import lost_records
 from appliance.store.head import Head, head_of
 from appliance.store.log import Log
 from appliance.store.queries import Selection
 from appliance.store.records import GENESIS, Event
+from appliance.store.runs import Run, timestamp
 
 # When each record was written. A gap is written at its end.
 _TIMES = {"runs": "started_at", "events": "iif(kind = 'gap', coalesce(until, at), at)"}

@@ -6,11 +6,11 @@ from datetime import datetime
 
 from appliance.export.extent import extent_of_period
 from appliance.export.tables import runs_as_csv, runs_as_jsonl
-from appliance.runs import Run
 from appliance.site.model import Site
 from appliance.store import queries
 from appliance.store.log import Log
 from appliance.store.queries import Selection
+from appliance.store.runs import Run
 
 MEDIA_TYPES = {
     "zip": "application/zip",

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 
-from appliance.runs import Run, timestamp
+from appliance.store.runs import Run, timestamp
 from measurements.formats.spreadsheet import Cell, csv_lines
 from measurements.results import Limit, Result
 

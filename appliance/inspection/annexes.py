@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
-from appliance.charts.chart import Axis, Chart
-from appliance.charts.evidence import evidence_charts
-from appliance.charts.pdf import add_chart
-from appliance.documents import Document
 from appliance.inspection.answers import Answers
 from appliance.inspection.notation import form_date
 from appliance.inspection.photographs import for_paper
 from appliance.inspection.record import Inspection, ReadFile
 from appliance.inspection.words import NOTHING, Words, figure, joined, say, verbatim
+from appliance.render.charts.chart import Axis, Chart
+from appliance.render.charts.evidence import evidence_charts
+from appliance.render.charts.pdf import add_chart
+from appliance.render.documents import Document
 from measurements.evidence import decode_evidence
 from measurements.trace import Trace
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 
 from fpdf import FontFace
 
-from appliance.charts.pdf import FONT
-from appliance.display import SIGNS
-from appliance.documents import Document
 from appliance.inspection.annexes import add_annexes, one_line
 from appliance.inspection.form import Line
 from appliance.inspection.record import ReadFile
 from appliance.inspection.report import Report
 from appliance.inspection.words import Words, say
+from appliance.render.charts.pdf import FONT
+from appliance.render.display import SIGNS
+from appliance.render.documents import Document
 
 _COLUMNS = {"code": 14, "item": 61, "found": 37, "unit": 17, "allowed": 20, "verdict": 33}
 _RED = (190, 30, 45)

@@ -12,13 +12,13 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from appliance.inspection.answers import Answers, read_answers
 from appliance.inspection.questions import sections
-from appliance.runs import Run
 from appliance.site.licence import LicenceSection
 from appliance.site.limits import rules_for
 from appliance.site.model import Site
 from appliance.store import queries
 from appliance.store.log import Log
 from appliance.store.records import run_of
+from appliance.store.runs import Run
 from measurements.channel import Channel
 from measurements.errors import InputError
 from measurements.rasters import channel_center_hz

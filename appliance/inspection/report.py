@@ -8,7 +8,7 @@ from appliance.inspection.findings import antenna, exposure, measured, power, st
 from appliance.inspection.form import Line, fields
 from appliance.inspection.record import Inspection
 from appliance.inspection.words import Words, joined, say
-from appliance.runs import timestamp
+from appliance.store.runs import timestamp
 from measurements.results import Verdict
 
 FORMAT = 1

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from appliance.files import remove_abandoned
-from appliance.service.lock import SERVICE, being_the_service, owner, run_dirs
+from appliance.ipc.lock import SERVICE, announce_service, owner, run_dirs
 from appliance.site.model import Site
 from measurements.errors import MastwatchError
 
@@ -35,7 +35,7 @@ def own_instruments(site: Site, command: str = "command") -> Iterator[None]:
         inner = [site.data_dir / "keys", *site.data_dir.glob("inspections/*/")]
         for folder in (site.data_dir, *inner, *run_dirs(site)):
             remove_abandoned(folder)
-        announced = being_the_service(site) if command == SERVICE else nullcontext()
+        announced = announce_service(site) if command == SERVICE else nullcontext()
         with announced, _unwinding_on_signals():
             yield
     finally:

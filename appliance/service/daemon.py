@@ -8,15 +8,15 @@ from pathlib import Path
 from threading import Event as Flag
 
 from appliance.instruments.ownership import own_instruments
-from appliance.runner import software_version
-from appliance.service import requests
-from appliance.service.backlog import Backlog
+from appliance.ipc import requests
+from appliance.ipc.lock import SERVICE
+from appliance.measuring.runner import software_version
 from appliance.service.heap import share_one_heap
-from appliance.service.lock import SERVICE
 from appliance.service.scheduler import Scheduler
 from appliance.service.systemd import notify
 from appliance.site.model import Site
 from appliance.site.watch import SiteWatch
+from appliance.store.backlog import Backlog
 from appliance.store.log import Log
 from appliance.store.records import Event
 from hal.clock import Clock

@@ -7,33 +7,33 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Self
 
-from appliance.display import duration
 from appliance.instruments.rack import Rack
-from appliance.plan import checks_of, next_due
-from appliance.runner import Outcome, Runner
-from appliance.runs import Run
-from appliance.selftest.report import Report, last_report
-from appliance.service import requests
-from appliance.service.backlog import Backlog
-from appliance.service.duties import Post, Tick, duties_of
+from appliance.ipc import requests
+from appliance.ipc.status import HEARTBEAT_S, Status, write_status
+from appliance.measuring.runner import Outcome, Runner
+from appliance.measuring.selftest.report import Report, last_report
+from appliance.measuring.timekeeping import STEP_S, clock_offset_s
+from appliance.render.display import duration
 from appliance.service.heap import trim_heap
-from appliance.service.status import HEARTBEAT_S, Status, write_status
+from appliance.service.jobs import JobContext, Tick, jobs_of
 from appliance.service.timetable import Key, Timetable, Turn
 from appliance.site.model import Site
+from appliance.site.plan import checks_of, next_due
 from appliance.site.schedule import next_slot
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
+from appliance.store.backlog import Backlog
 from appliance.store.database import StoreError
 from appliance.store.log import Log
 from appliance.store.records import Event
-from appliance.timekeeping import STEP_S, clock_offset_s
+from appliance.store.runs import Run
 from hal.clock import Clock
 from measurements.checks import SCHEDULED
 from measurements.errors import MastwatchError
 
 logger = logging.getLogger(__name__)
 
-DUTIES_EVERY_S = 5
+JOBS_EVERY_S = 5
 SELFTEST_AGAIN = timedelta(hours=1)
 
 
@@ -94,7 +94,7 @@ class Scheduler:
         order = [self._keep_timetable, self._serve_request]
         first, second = order if self._served_last else order[::-1]
         worked = first() or second() or self._selftest_if_due() or self._count_on()
-        if worked or self._clock.monotonic() - self._tended_s >= DUTIES_EVERY_S:
+        if worked or self._clock.monotonic() - self._tended_s >= JOBS_EVERY_S:
             self._tend()
         if worked:
             self._log.release_memory()
@@ -182,9 +182,9 @@ class Scheduler:
 
     def _answer(self, request: requests.Request) -> requests.Answer:
         if request.survey is not None:
-            from appliance.survey.orders import answer_order
+            from appliance.survey.execution import answer_survey_request
 
-            return answer_order(self.rack, request.survey, self._report)
+            return answer_survey_request(self.rack, request.survey, self._report)
         if request.trigger == "selftest":
             return requests.Answer(selftest=self._selftest(try_checks=True).as_json())
         for transmitter in self.site.transmitters:
@@ -219,7 +219,7 @@ class Scheduler:
         return True
 
     def _selftest(self, try_checks: bool) -> Report:
-        from appliance.selftest.procedure import selftest
+        from appliance.measuring.selftest.procedure import selftest
 
         report = selftest(self.rack, self._clock, self._report, try_checks)
         self._backlog.add_event(report.as_event())
@@ -250,7 +250,7 @@ class Scheduler:
 
     def _store(self, outcome: Outcome, *gaps: Event) -> Run | None:
         run = self._backlog.add_run(outcome.run, outcome.evidence, *gaps)
-        run = run or self._backlog.mend(self._clock, self._report)
+        run = run or self._backlog.salvage_if_damaged(self._clock, self._report)
         if run:
             logger.info("run %d of %s: %s", run.id, run.transmitter, run.verdict)
         else:
@@ -260,12 +260,14 @@ class Scheduler:
     def _tend(self) -> None:
         self._tended_s = self._clock.monotonic()
         self._backlog.flush(self._clock.now())
-        self._backlog.mend(self._clock, self._report)
-        post = Post(self.site, self._log, self._clock, self.rack, partial(self._report, None))
-        for name, duty in duties_of(self.site).items():
+        self._backlog.salvage_if_damaged(self._clock, self._report)
+        context = JobContext(
+            self.site, self._log, self._clock, self.rack, partial(self._report, None)
+        )
+        for name, job in jobs_of(self.site).items():
             try:
                 if name not in self._ticks:
-                    self._ticks[name] = self._cleanup.enter_context(duty(post))
+                    self._ticks[name] = self._cleanup.enter_context(job(context))
                 self._ticks[name](self._status(None))
                 self.problems.pop(name, None)
             except Exception as error:

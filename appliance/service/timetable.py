@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from appliance.plan import checks_of, next_due, schedule_of
 from appliance.site.model import Site
+from appliance.site.plan import checks_of, next_due, schedule_of
 from appliance.site.schedule import interval_s
 from appliance.site.transmitter import Transmitter
 

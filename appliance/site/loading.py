@@ -8,9 +8,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from appliance.plan import plan_problem
 from appliance.site.limits import limits_problem, rules_for
 from appliance.site.model import Site
+from appliance.site.plan import plan_problem
 from measurements.errors import InputError, suggestion
 from measurements.formats.text import read_text
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from appliance.calibration import check_files
+from appliance.site.calibration import check_files
 from appliance.site.loading import load_site
 from appliance.site.model import Site
 from measurements.errors import InputError

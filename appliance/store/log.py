@@ -12,7 +12,6 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from appliance.runs import Run, timestamp
 from appliance.store.database import DatabaseFile
 from appliance.store.head import Head, head_of, holds, remember_head, remembered_head
 from appliance.store.records import (
@@ -24,6 +23,7 @@ from appliance.store.records import (
     records_between,
     run_of,
 )
+from appliance.store.runs import Run, timestamp
 from appliance.store.schema import MIGRATIONS
 from appliance.store.summaries import summarise
 from measurements.evidence import Evidence, encode_evidence

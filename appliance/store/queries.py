@@ -10,7 +10,6 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from appliance.runs import ClockQuality, Run, timestamp
 from appliance.store.database import DamagedError
 from appliance.store.log import Log
 from appliance.store.records import (
@@ -23,6 +22,7 @@ from appliance.store.records import (
     run_of,
     run_records,
 )
+from appliance.store.runs import ClockQuality, Run, timestamp
 from measurements.evidence import Evidence, decode_evidence
 from measurements.results import Result
 

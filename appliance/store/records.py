@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 from sqlite_utils import Database
 
-from appliance.runs import Run, timestamp
+from appliance.store.runs import Run, timestamp
 from measurements.results import result_from_json
 
 FORMAT = 1

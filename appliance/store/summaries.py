@@ -2,7 +2,7 @@
 
 from sqlite_utils import Database
 
-from appliance.runs import Run, timestamp
+from appliance.store.runs import Run, timestamp
 from measurements.results import Limit
 
 DAY_S = 86400

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from appliance.runs import timestamp
 from appliance.store.log import Log
+from appliance.store.runs import timestamp
 from appliance.store.summaries import AGGREGATES, DAY_S
 from measurements.results import Limit
 

@@ -21,7 +21,7 @@ _USUAL_RADIALS = 8
 
 
 @dataclass(frozen=True)
-class Wish:
+class SurveyOptions:
     """What a person asks for, on the command line or in the form. None is not given."""
 
     name: str
@@ -46,23 +46,23 @@ class Wish:
     area: str | None = None
 
 
-def plan_survey(surveys: Surveys, wish: Wish, now: datetime) -> Survey:
-    name = checked_text(wish.name, "the survey's name")
+def plan_survey(surveys: Surveys, options: SurveyOptions, now: datetime) -> Survey:
+    name = checked_text(options.name, "the survey's name")
     if name in {each.name for each in surveys.entries()}:
         survey = surveys.named(name)
-        _check_same_signal(wish, survey)
-        surveys.extend_plan(survey.id, _addition(wish, survey.criteria, survey.plan))
+        _check_same_signal(options, survey)
+        surveys.extend_plan(survey.id, _addition(options, survey.criteria, survey.plan))
         return surveys.numbered(survey.id)
-    if wish.mode is None:
+    if options.mode is None:
         raise InputError('give the mode, as in "DVB-T2 64-QAM 4/5 PP4 32K ext"')
-    mode, bandwidth_hz = parse_mode(wish.mode), (wish.bandwidth_mhz or 8) * 1e6
-    percent = 95.0 if wish.locations_percent is None else wish.locations_percent
+    mode, bandwidth_hz = parse_mode(options.mode), (options.bandwidth_mhz or 8) * 1e6
+    percent = 95.0 if options.locations_percent is None else options.locations_percent
     _check_range("the percentage of locations", percent, 1, 99.9)
-    _check_range("the PLP", wish.plp, 0, 255)
-    _check_range("the bandwidth in MHz", wish.bandwidth_mhz, 7, 8)
-    criteria = survey_criteria(_frequency_hz(wish, bandwidth_hz), mode, percent, bandwidth_hz)
-    plan = _addition(wish, criteria, Plan())
-    return surveys.numbered(surveys.create(name, now, str(mode), wish.plp, criteria, plan))
+    _check_range("the PLP", options.plp, 0, 255)
+    _check_range("the bandwidth in MHz", options.bandwidth_mhz, 7, 8)
+    criteria = survey_criteria(_frequency_hz(options, bandwidth_hz), mode, percent, bandwidth_hz)
+    plan = _addition(options, criteria, Plan())
+    return surveys.numbered(surveys.create(name, now, str(mode), options.plp, criteria, plan))
 
 
 def skip_zone(surveys: Surveys, survey: Survey, zone: str, reason: str) -> None:
@@ -81,69 +81,71 @@ def checked_text(text: str, what: str, longest: int = LONGEST_NAME) -> str:
     return text
 
 
-def _frequency_hz(wish: Wish, bandwidth_hz: float) -> float:
-    if wish.channel is not None and wish.frequency_hz is None:
-        return channel_center_hz(wish.channel, bandwidth_hz)
-    if wish.frequency_hz is None or wish.channel is not None:
+def _frequency_hz(options: SurveyOptions, bandwidth_hz: float) -> float:
+    if options.channel is not None and options.frequency_hz is None:
+        return channel_center_hz(options.channel, bandwidth_hz)
+    if options.frequency_hz is None or options.channel is not None:
         raise InputError("give either the channel or the frequency")
-    return wish.frequency_hz
+    return options.frequency_hz
 
 
-def _check_same_signal(wish: Wish, survey: Survey) -> None:
+def _check_same_signal(options: SurveyOptions, survey: Survey) -> None:
     criteria = survey.criteria
-    tuned = wish.channel is not None or wish.frequency_hz is not None
+    tuned = options.channel is not None or options.frequency_hz is not None
     pairs = {
         "frequency": (
-            _frequency_hz(wish, criteria.bandwidth_hz) if tuned else None,
+            _frequency_hz(options, criteria.bandwidth_hz) if tuned else None,
             criteria.frequency_hz,
         ),
-        "bandwidth": (wish.bandwidth_mhz, criteria.bandwidth_hz / 1e6),
-        "mode": (wish.mode and str(parse_mode(wish.mode)), survey.mode),
-        "percentage of locations": (wish.locations_percent, criteria.locations_percent),
-        "PLP": (wish.plp, survey.plp),
+        "bandwidth": (options.bandwidth_mhz, criteria.bandwidth_hz / 1e6),
+        "mode": (options.mode and str(parse_mode(options.mode)), survey.mode),
+        "percentage of locations": (options.locations_percent, criteria.locations_percent),
+        "PLP": (options.plp, survey.plp),
     }
     for what, (given, stored) in pairs.items():
         if given is not None and given != stored:
             raise InputError(f'"{survey.name}" exists with another {what}: choose a new name')
 
 
-def _addition(wish: Wish, criteria: Criteria, plan: Plan) -> Plan:
-    station = _station(wish, criteria, plan)
+def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
+    station = _station(options, criteria, plan)
     more = Plan((station,) if station else ())
-    if wish.boundary or wish.radius_km is not None:
-        more = _radials(wish, station, criteria, plan)
-    elif (wish.radials, wish.step_m, wish.first_zone_m) != (None, None, None):
+    if options.boundary or options.radius_km is not None:
+        more = _radials(options, station, criteria, plan)
+    elif (options.radials, options.step_m, options.first_zone_m) != (None, None, None):
         raise InputError("radials need the predicted boundary, or its radius")
-    if wish.outline:
-        area = checked_text(wish.area or wish.outline.stem, "the settlement's name")
+    if options.outline:
+        area = checked_text(options.area or options.outline.stem, "the settlement's name")
         if any(square.area == area for square in plan.squares):
             raise InputError(f"the survey has a grid over {area} already: choose another name")
-        more += plan_grid(area, read_outline(wish.outline), ())
+        more += plan_grid(area, read_outline(options.outline), ())
     if not (more.radials or more.squares):
         if not plan.stations:
             raise InputError(
                 "give a predicted boundary or its radius for radials, or an outline for a grid"
             )
         if station is None or station in plan.stations:
-            raise InputError(f'"{wish.name}" exists: add a station, a boundary or an outline')
+            raise InputError(f'"{options.name}" exists: add a station, a boundary or an outline')
     return more
 
 
-def _radials(wish: Wish, station: Station | None, criteria: Criteria, plan: Plan) -> Plan:
+def _radials(
+    options: SurveyOptions, station: Station | None, criteria: Criteria, plan: Plan
+) -> Plan:
     if station is None:
         raise InputError("the survey has several stations: name the one that the radials are for")
     if any(each.station == station.name for each in plan.predicted):
         raise InputError(f"{station.name} has radials already: remove the survey to plan afresh")
-    if wish.boundary and wish.radius_km is not None:
+    if options.boundary and options.radius_km is not None:
         raise InputError("give either the predicted boundary or its radius")
-    if wish.boundary:
-        predicted = read_boundary(wish.boundary, station)
+    if options.boundary:
+        predicted = read_boundary(options.boundary, station)
     else:
-        _check_range("the radius in km", wish.radius_km, 0.5, 500)
-        predicted = Boundary(station.name, (1e3 * (wish.radius_km or 0),) * 360)
-    azimuths = _azimuths(wish.radials)
+        _check_range("the radius in km", options.radius_km, 0.5, 500)
+        predicted = Boundary(station.name, (1e3 * (options.radius_km or 0),) * 360)
+    azimuths = _azimuths(options.radials)
     return plan_radials(
-        station, predicted, criteria.frequency_hz, azimuths, wish.step_m, wish.first_zone_m
+        station, predicted, criteria.frequency_hz, azimuths, options.step_m, options.first_zone_m
     )
 
 
@@ -157,31 +159,37 @@ def _azimuths(text: str | None) -> int | list[float]:
         raise InputError("the radials are a number, like 8, or azimuths: 0,80,170,265") from None
 
 
-def _station(wish: Wish, criteria: Criteria, plan: Plan) -> Station | None:
+def _station(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Station | None:
     """None if the wish names none, and the plan has several."""
     known = {each.name: each for each in plan.stations}
-    details = (wish.latitude, wish.longitude, wish.station_list, wish.erp_dbw, wish.antenna_size_m)
+    details = (
+        options.latitude,
+        options.longitude,
+        options.station_list,
+        options.erp_dbw,
+        options.antenna_size_m,
+    )
     described = any(each is not None for each in details)
-    if wish.station is None:
+    if options.station is None:
         if described or not known:
             raise InputError("give the station's name, with its position or a list of stations")
         return plan.stations[0] if len(known) == 1 else None
-    name = checked_text(wish.station, "the station's name")
+    name = checked_text(options.station, "the station's name")
     if name in known and not described:
         return known[name]
-    _check_range("the ERP in dBW", wish.erp_dbw, -30, 70)
-    _check_range("the antenna's size in metres", wish.antenna_size_m, 0, 100)
-    if wish.latitude and wish.longitude:
-        position = Position(parse_latitude(wish.latitude), parse_longitude(wish.longitude))
+    _check_range("the ERP in dBW", options.erp_dbw, -30, 70)
+    _check_range("the antenna's size in metres", options.antenna_size_m, 0, 100)
+    if options.latitude and options.longitude:
+        position = Position(parse_latitude(options.latitude), parse_longitude(options.longitude))
         station = Station(name, position)
-    elif wish.station_list and not (wish.latitude or wish.longitude):
-        station = _listed(wish.station_list, name, criteria)
+    elif options.station_list and not (options.latitude or options.longitude):
+        station = _listed(options.station_list, name, criteria)
     else:
         raise InputError(f"give the latitude and longitude of {name}, or a list of stations")
-    if wish.erp_dbw is not None:
-        station = replace(station, erp_dbw=wish.erp_dbw)
-    if wish.antenna_size_m is not None:
-        station = replace(station, antenna_size_m=wish.antenna_size_m)
+    if options.erp_dbw is not None:
+        station = replace(station, erp_dbw=options.erp_dbw)
+    if options.antenna_size_m is not None:
+        station = replace(station, antenna_size_m=options.antenna_size_m)
     if known.get(name, station) != station:
         raise InputError(f"the survey has {name} already, with other details: give only its name")
     return station

@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from sqlite_utils import Database
 
-from appliance.runs import timestamp
 from appliance.store.database import DamagedError, DatabaseFile
+from appliance.store.runs import timestamp
 from measurements.coverage.model import Criteria, Place, Plan
 from measurements.coverage.survey import Judgement, judge_survey
 from measurements.errors import InputError, suggestion

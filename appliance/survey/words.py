@@ -3,9 +3,9 @@
 import re
 
 from appliance.site.model import Site
-from appliance.survey.asking import Outcome
 from appliance.survey.progress import cells, still_skipped
 from appliance.survey.reports.tables import lber_words
+from appliance.survey.requests import Outcome
 from appliance.survey.store import Survey
 from measurements.coordinates import course
 from measurements.coverage.files.features import STATUS

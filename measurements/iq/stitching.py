@@ -128,7 +128,7 @@ def _points_hz(centre: Trace, channel: Channel, reach_hz: float) -> Array:
 
 def _power_at(spectrum: Trace, frequency_hz: Array) -> Array:
     points = np.rint((frequency_hz - spectrum.frequency_hz[0]) / spectrum.step_hz).astype(np.intp)
-    return spectrum.power.take(points, mode="clip")
+    return np.asarray(spectrum.power.take(points, mode="clip"))
 
 
 def _gains(

@@ -10,7 +10,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 from appliance.cli import guarded
-from appliance.service.lock import run_dir
+from appliance.ipc.lock import run_dir
 from appliance.site.loading import load_site
 from appliance.site.templates import write_site
 from measurements.errors import InputError

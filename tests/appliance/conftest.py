@@ -1,7 +1,7 @@
 import pytest
 
-from appliance.decoding import worker
-from appliance.procedures import receiver
+from appliance.measuring.decoding import worker
+from appliance.measuring.procedures import receiver
 
 
 @pytest.fixture

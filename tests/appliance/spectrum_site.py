@@ -6,10 +6,10 @@ from importlib import import_module
 import numpy as np
 
 from appliance.instruments.rack import Rack
-from appliance.procedures.bench import Bench
-from appliance.runs import judge_all
+from appliance.measuring.procedures.bench import Bench
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import parse_site
+from appliance.store.runs import judge_all
 from tests.appliance.receiver_site import StillClock
 
 SWITCH = '[switch]\npart = "hmc253"\npins = [17, 27, 22]\n'
@@ -92,7 +92,7 @@ def bench_in(folder, **parts):
 
 
 def results_of(bench, procedure, *checks):
-    readings = import_module(f"appliance.procedures.{procedure}").measure(bench, checks)
+    readings = import_module(f"appliance.measuring.procedures.{procedure}").measure(bench, checks)
     return {each.check: each for each in judge_all(readings, bench.limits)}
 
 

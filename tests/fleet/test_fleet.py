@@ -10,8 +10,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from appliance.accounts import Accounts
-from appliance.journal import start_maintenance
+from appliance.store.accounts import Accounts
+from appliance.store.journal import start_maintenance
 from appliance.store.log import Log
 from tests.alarms import FLEET, eventually
 from tests.needs import program

@@ -4,7 +4,7 @@ from functools import lru_cache
 import numpy as np
 import pytest
 
-from appliance.procedures.edges import EdgeSearch
+from appliance.measuring.procedures.edges import EdgeSearch
 from measurements.channel import Channel
 from measurements.edges import centre_of_trace
 from measurements.trace import Trace

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from appliance.accounts import Accounts
-from appliance.signing import signing_key
+from appliance.store.accounts import Accounts
 from appliance.store.log import Log
+from appliance.store.signing import signing_key
 from systemd.installer import cli, fallback, procedure, system
 from systemd.installer.machine import UNITS
 from systemd.installer.procedure import install, uninstall

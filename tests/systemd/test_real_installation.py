@@ -25,7 +25,7 @@ DEADLINE_S = 180
 # What a simulated site does not do: libusb, SoapySDR, lgpio, the clock's state, numba, a name.
 DRIVERS = """
 import ctypes, os, socket, lgpio, numba, usb.backend.libusb1
-from appliance.timekeeping import _kernel_is_synchronised
+from appliance.measuring.timekeeping import _kernel_is_synchronised
 usb.backend.libusb1.get_backend()
 ctypes.CDLL("libSoapySDR.so.0.8")
 _kernel_is_synchronised()

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import pytest
 
-from appliance import accounts
-from appliance.accounts import Accounts
 from appliance.instruments.ownership import own_instruments
-from appliance.service.lock import SERVICE
-from appliance.service.status import Status, write_status
+from appliance.ipc.lock import SERVICE
+from appliance.ipc.status import Status, write_status
 from appliance.site.model import Site
 from appliance.site.watch import SiteWatch
+from appliance.store import accounts
+from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from tests.needs import program
 from tests.sites import FakeClock, small_site

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from appliance.instruments.ownership import own_instruments
-from appliance.service.backlog import Backlog
-from appliance.service.lock import SERVICE
+from appliance.ipc.lock import SERVICE
 from appliance.service.scheduler import Scheduler
+from appliance.store.backlog import Backlog
 from appliance.store.thinning import thin_evidence
 from measurements.trace import Trace
 from tests.sites import HOSTILE, START, made_run

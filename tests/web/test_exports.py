@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 
 from appliance.export.scheduled.delivery import deliver
-from appliance.service.status import Status, write_status
+from appliance.ipc.status import Status, write_status
 from tests.exports import fill, sql
 from tests.sites import HOSTILE, SMALL_SITE, START, small_site
 from tests.web.conftest import fits_the_screen

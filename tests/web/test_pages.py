@@ -7,7 +7,7 @@ from html import unescape
 import numpy as np
 import pytest
 
-from appliance.service.status import Status, write_status
+from appliance.ipc.status import Status, write_status
 from appliance.store import queries
 from measurements.evidence import Curve
 from measurements.formats.traces import read_trace

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from appliance.accounts import Accounts
+from appliance.store.accounts import Accounts
 from tests.needs import program
 from tests.sites import small_site
 from tests.web.conftest import service

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from appliance.service import requests
+from appliance.ipc import requests
 from tests.sites import HOSTILE, small_site
 from tests.vans import HILL, SIGNAL, planned, stored, town_outline, van_site
 from tests.web.conftest import fits_the_screen

@@ -6,7 +6,7 @@ from typing import cast
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from appliance.accounts import PASSWORD_LENGTHS, ROLES, Account, Kind, Role
+from appliance.store.accounts import PASSWORD_LENGTHS, ROLES, Account, Kind, Role
 from measurements.errors import InputError
 from web import security
 from web.context import Access, visit

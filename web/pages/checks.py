@@ -3,7 +3,7 @@
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from appliance.charts.evidence import evidence_charts
+from appliance.render.charts.evidence import evidence_charts
 from appliance.store import queries
 from web import arguments
 from web.context import visit

@@ -8,8 +8,8 @@ from flask import Blueprint, Response, render_template, request
 from appliance.export.archive import gathered
 from appliance.export.formats import MEDIA_TYPES, Export
 from appliance.export.scheduled.mark import read_mark
-from appliance.periods import period
-from appliance.signing import fingerprint, public_pem, signing_key
+from appliance.store.periods import period
+from appliance.store.signing import fingerprint, public_pem, signing_key
 from measurements.errors import InputError, MastwatchError, suggestion
 from web.context import visit
 from web.downloads import download

@@ -14,10 +14,10 @@ from appliance.inspection.record import Files, Inspection, fresh_inspection, wit
 from appliance.inspection.report import Report, report_of
 from appliance.inspection.store import Inspections
 from appliance.inspection.words import LANGUAGES, say
-from appliance.runs import Run
 from appliance.store import queries
 from appliance.store.database import StoreError
 from appliance.store.queries import Selection
+from appliance.store.runs import Run
 from measurements.errors import InputError, MastwatchError
 from web import arguments
 from web.context import MOST_UPLOAD_BYTES, Access, visit

@@ -6,8 +6,7 @@ from typing import get_args
 from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from appliance import journal
-from appliance.store import queries
+from appliance.store import journal, queries
 from appliance.store.queries import Selection
 from appliance.store.records import EventKind
 from web import api, arguments

@@ -2,8 +2,8 @@
 
 from flask import Blueprint, render_template
 
-from appliance.drift import drifts
-from appliance.health import conditions
+from appliance.status.drift import drifts
+from appliance.status.health import conditions
 from web.context import visit
 
 blueprint = Blueprint("overview", __name__)

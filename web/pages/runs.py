@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from flask import Blueprint, Response, abort, render_template, request
 
-from appliance.charts.chart import Chart
-from appliance.charts.evidence import evidence_charts
-from appliance.charts.svg import plot
+from appliance.render.charts.chart import Chart
+from appliance.render.charts.evidence import evidence_charts
+from appliance.render.charts.svg import plot
 from appliance.store import queries
 from measurements.formats.spreadsheet import Cell, csv_lines
 from measurements.trace import Trace

@@ -19,7 +19,7 @@ from web.context import MOST_UPLOAD_BYTES, Access, visit
 from web.downloads import download
 
 if TYPE_CHECKING:
-    from appliance.survey.asking import Order, Outcome
+    from appliance.survey.requests import Outcome, SurveyRequest
     from appliance.survey.store import Entry, Survey, Surveys
     from measurements.coordinates import Position
 
@@ -45,7 +45,7 @@ def page() -> str:
 @blueprint.post("")
 @Access(most_bytes=MOST_UPLOAD_BYTES)
 def plan() -> Response | tuple[str, int]:
-    from appliance.survey.planning import Wish, plan_survey
+    from appliance.survey.planning import SurveyOptions, plan_survey
 
     try:
         with _uploads("boundary", "outline", "station_list") as files:
@@ -55,7 +55,7 @@ def plan() -> Response | tuple[str, int]:
                 **{key: _count(key) for key in ("plp", "bandwidth_mhz")},
                 **files,
             }
-            survey = plan_survey(_store(), Wish(_text("name") or "", **given), visit().now)
+            survey = plan_survey(_store(), SurveyOptions(_text("name") or "", **given), visit().now)
     except InputError as error:
         entries = _store().entries()
         return render_template("surveys/list.html", entries=entries, problem=str(error)), 400
@@ -97,11 +97,11 @@ def one(survey_id: int) -> str:
 def way(survey_id: int) -> str:
     """The card that says where to go, by the GPS if the scheduler can ask it soon."""
     from appliance.survey import words
-    from appliance.survey.asking import Order
+    from appliance.survey.requests import SurveyRequest
 
     survey, here, trouble = _survey(survey_id), None, None
     try:
-        here = _ask(Order(survey_id, "locate"), _LOCATING_S).position
+        here = _ask(SurveyRequest(survey_id, "locate"), _LOCATING_S).position
     except MastwatchError as error:
         trouble = str(error)
     return render_template(
@@ -111,12 +111,12 @@ def way(survey_id: int) -> str:
 
 @blueprint.post("/<int:survey_id>/aim")
 def aim(survey_id: int) -> dict[str, str]:
-    from appliance.survey.asking import Order
+    from appliance.survey.requests import SurveyRequest
     from appliance.survey.words import aim_words
 
     survey = _survey(survey_id)
     try:
-        seen = _ask(Order(survey_id, "aim", _text("station"), _text("zone")), _AIMING_S)
+        seen = _ask(SurveyRequest(survey_id, "aim", _text("station"), _text("zone")), _AIMING_S)
     except MastwatchError as error:
         return {"error": str(error)}
     return {"text": aim_words(visit().site, survey, seen)}
@@ -124,9 +124,9 @@ def aim(survey_id: int) -> dict[str, str]:
 
 @blueprint.post("/<int:survey_id>/places")
 def measure(survey_id: int) -> Response:
-    from appliance.survey.asking import Order
+    from appliance.survey.requests import SurveyRequest
 
-    order = Order(
+    order = SurveyRequest(
         _survey(survey_id).id,
         station=_text("station"),
         zone=_text("zone"),
@@ -142,7 +142,7 @@ def measure(survey_id: int) -> Response:
 
 @blueprint.get("/<int:survey_id>/measuring/<request_id>")
 def measuring(survey_id: int, request_id: str) -> Response | str:
-    from appliance.survey.asking import outcome_of
+    from appliance.survey.requests import outcome_of
     from appliance.survey.words import share_done
 
     problem = None
@@ -236,16 +236,16 @@ def _way(survey: Survey, here: Position | None) -> dict[str, Any]:
     return {"step": step, "by_gps": here is not None}
 
 
-def _submit(order: Order) -> str:
-    from appliance.survey.asking import submit
+def _submit(order: SurveyRequest) -> str:
+    from appliance.survey.requests import submit
 
     if visit().status.state != "running":
         raise MastwatchError(f"the scheduler is {visit().status.state}: start mastwatch run")
     return submit(visit().site, order)
 
 
-def _ask(order: Order, patience_s: float) -> Outcome:
-    from appliance.survey.asking import await_outcome
+def _ask(order: SurveyRequest, patience_s: float) -> Outcome:
+    from appliance.survey.requests import await_outcome
 
     return await_outcome(visit().site, _submit(order), patience_s)
 

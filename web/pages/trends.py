@@ -4,11 +4,11 @@ from datetime import timedelta
 
 from flask import Blueprint, abort, render_template, request
 
-from appliance.charts.trend import trend_chart
-from appliance.drift import DRIFTING, drift
-from appliance.journal import maintenance_windows
-from appliance.state import holds_simulation
+from appliance.render.charts.trend import trend_chart
+from appliance.status.drift import DRIFTING, drift
+from appliance.status.state import holds_simulation
 from appliance.store import queries
+from appliance.store.journal import maintenance_windows
 from appliance.store.queries import Selection
 from appliance.store.trends import first_result_at, trend
 from measurements.checks import CHECKS

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from appliance.alarms.book import Alarm, Change
-from appliance.runs import timestamp
+from appliance.status.alarm_state import Alarm, Change
+from appliance.store.runs import timestamp
 
 FORMAT = 1
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from appliance.alarms.book import Book, Change, Outbox
 from appliance.site.alarms import Receiver
+from appliance.status.alarm_state import AlarmState, Change, Outbox
 
 MOST_WAITING = 500
 
@@ -27,11 +27,11 @@ def _least_needed(waiting: dict[int, Change]) -> int:
     return min(waiting.keys() - last_words.values() or waiting)
 
 
-def match_outboxes(book: Book, receivers: Iterable[Receiver], now: datetime) -> None:
+def match_outboxes(alarm_state: AlarmState, receivers: Iterable[Receiver], now: datetime) -> None:
     """A receiver that is new in the site file is told of the alarms that are open."""
-    known, book.outboxes = book.outboxes, {}
+    known, alarm_state.outboxes = alarm_state.outboxes, {}
     for receiver in receivers:
-        outbox = book.outboxes[receiver.key] = known.get(receiver.key, Outbox())
-        for alarm in () if receiver.key in known else book.open.values():
+        outbox = alarm_state.outboxes[receiver.key] = known.get(receiver.key, Outbox())
+        for alarm in () if receiver.key in known else alarm_state.open.values():
             if not alarm.muted:
                 enqueue(outbox, Change("raised", now, alarm, alarm.text))

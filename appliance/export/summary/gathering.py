@@ -16,16 +16,16 @@ from sqlite_utils import Database
 from appliance.export.extent import Extent
 from appliance.export.summary.gaps import merged_gaps
 from appliance.export.summary.timeline import Gap, Outages, Sample, Timeline
-from appliance.journal import maintenance_windows
-from appliance.plan import WAYS, checks_of, schedule_of
-from appliance.runs import timestamp
 from appliance.site.model import Site
+from appliance.site.plan import CHECK_PLANS, checks_of, schedule_of
 from appliance.site.schedule import interval_s, next_slot
 from appliance.store import queries
 from appliance.store.database import DamagedError
+from appliance.store.journal import maintenance_windows
 from appliance.store.log import Log
 from appliance.store.queries import Selection
 from appliance.store.records import Event
+from appliance.store.runs import timestamp
 from measurements.checks import CHECKS
 from measurements.results import Result
 
@@ -150,7 +150,7 @@ class _Reader:
         self._planned = checks_of(site, known) if known else []
         self._schedules = {
             check: schedule_of(site, known, check) if known else ways.schedule
-            for check, ways in WAYS.items()
+            for check, ways in CHECK_PLANS.items()
         }
         self._timelines: dict[str, Timeline] = {}
         self._uses: dict[int, Use] = {}
@@ -178,7 +178,9 @@ class _Reader:
         history.timelines = sorted(
             self._timelines.values(), key=lambda each: order.get(each.check, len(order))
         )
-        found = [gap for each in history.timelines if each.check in WAYS for gap in each.gaps]
+        found = [
+            gap for each in history.timelines if each.check in CHECK_PLANS for gap in each.gaps
+        ]
         history.gaps = merged_gaps(found, self._recorded)
         history.uses = [each for each in self._uses.values() if each.first is not None]
         return history

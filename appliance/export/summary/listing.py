@@ -6,8 +6,8 @@ from typing import cast
 
 from fpdf.fonts import TTFFont
 
-from appliance.charts.pdf import FONT
-from appliance.documents import Document
+from appliance.render.charts.pdf import FONT
+from appliance.render.documents import Document
 
 _SIZE = 7.5
 _LINE_MM = 3.5

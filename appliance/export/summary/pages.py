@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from appliance.charts.chart import Chart
-from appliance.charts.pdf import add_chart
-from appliance.charts.trend import trend_chart
-from appliance.documents import Document
 from appliance.export.summary import rows
 from appliance.export.summary.gathering import History, Summary, seconds
 from appliance.export.summary.listing import add_listing
 from appliance.export.summary.rows import Row, when
 from appliance.export.summary.timeline import Timeline
+from appliance.render.charts.chart import Chart
+from appliance.render.charts.pdf import add_chart
+from appliance.render.charts.trend import trend_chart
+from appliance.render.documents import Document
 from appliance.store.records import Event
 from appliance.store.trends import Bucket
 from measurements.checks import CHECKS

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from appliance import display
 from appliance.export.summary.gathering import History, Summary, seconds
 from appliance.export.summary.timeline import Excursion, Timeline
-from appliance.health import DEVICE_TITLES
-from appliance.plan import WAYS
+from appliance.render import display
+from appliance.site.devices import DEVICE_TITLES
+from appliance.site.plan import CHECK_PLANS
 from appliance.store.records import Event
 from measurements.checks import CHECKS, title
 from measurements.results import Limit
@@ -123,7 +123,7 @@ def _remarks(excursion: Excursion, windows: list[Event]) -> str:
 
 
 def gaps(history: History) -> Iterator[Row]:
-    every = {each.check for each in history.timelines if each.check in WAYS}
+    every = {each.check for each in history.timelines if each.check in CHECK_PLANS}
     for gap in history.gaps:
         named = ", ".join(title(check) for check in CHECKS if check in gap.checks)
         affected = "all" if gap.checks == every else named or "–"

@@ -17,7 +17,7 @@ from cryptography.exceptions import InvalidSignature
 
 from appliance.export.archive import MANIFEST, MOST_FILES, NAME, PUBLIC_KEY, SIGNATURE, SUMS
 from appliance.export.layout import RECORDS
-from appliance.signing import fingerprint, public_key_in
+from appliance.store.signing import fingerprint, public_key_in
 from measurements.errors import InputError
 
 MOST_UNPACKED_BYTES = 32_000_000_000

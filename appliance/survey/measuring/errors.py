@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from appliance.procedures.sampling import site_capture
-from appliance.procedures.tuner_counters import Counters
+from appliance.measuring.procedures.sampling import site_capture
+from appliance.measuring.procedures.tuner_counters import Counters
 from appliance.survey.measuring.kit import Kit
 from appliance.survey.measuring.tuning import POLL_S, tune
 from hal.protocols import TunerStatus
@@ -63,8 +63,8 @@ def _watch_tuner(kit: Kit) -> tuple[ErrorCount, TunerStatus]:
 
 
 def _by_decoding(kit: Kit) -> ErrorCount:
-    from appliance.decoding.job import Job
-    from appliance.decoding.process import Decoder
+    from appliance.measuring.decoding.job import Job
+    from appliance.measuring.decoding.process import Decoder
 
     errors = bits = 0
     seconds = 0.0

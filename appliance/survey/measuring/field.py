@@ -4,8 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from appliance.procedures.sampling import working_attenuation_db
-from appliance.procedures.sweeps import MOST_OWN_DB, OWN_STEP_DB, Setting, connect, sweep_at
+from appliance.measuring.procedures.sampling import working_attenuation_db
+from appliance.measuring.procedures.sweeps import (
+    MOST_OWN_DB,
+    OWN_STEP_DB,
+    Setting,
+    connect,
+    sweep_at,
+)
 from appliance.survey.measuring.kit import Kit
 from appliance.survey.measuring.tuning import tune
 from hal.errors import DeviceReplyError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from appliance.instruments.rack import Rack
-from appliance.procedures.bench import Bench
+from appliance.measuring.procedures.bench import Bench
 from appliance.site.limits import rules_for
 from appliance.site.model import Site
 from appliance.site.survey import SurveySection

@@ -5,13 +5,13 @@ from dataclasses import asdict, replace
 from itertools import count
 
 from appliance.instruments.rack import Rack
-from appliance.runner import software_version
-from appliance.survey.asking import Order, Outcome
+from appliance.measuring.runner import software_version
 from appliance.survey.measuring.errors import Counter, UncountedError, counter_for
 from appliance.survey.measuring.field import field_meter, take_samples
 from appliance.survey.measuring.kit import Kit, set_up
 from appliance.survey.measuring.simulation import standing_at, turn_antenna
 from appliance.survey.progress import last_position
+from appliance.survey.requests import Outcome, SurveyRequest
 from appliance.survey.store import Survey, Surveys
 from hal.errors import DeviceError
 from measurements.coordinates import Position, course, destination, true_bearing_deg
@@ -31,7 +31,7 @@ _NO_SIGMA = {
 }
 
 
-def carry_out(rack: Rack, order: Order, show: Callable[[str], None]) -> Outcome:
+def carry_out(rack: Rack, order: SurveyRequest, show: Callable[[str], None]) -> Outcome:
     if order.task == "locate" and rack.world is None:
         return Outcome(_position(rack))
     with Surveys(rack.site.data_dir) as surveys:
@@ -65,11 +65,11 @@ def _position(rack: Rack) -> Position:
 
 def _simulated_start(survey: Survey) -> Position:
     """A little short of the first goal, so that this is the nearest."""
-    goal = _simulated_goal(survey, Order(survey.id))
+    goal = _simulated_goal(survey, SurveyRequest(survey.id))
     return destination(goal, 180, _FIRST_DRIVE_M)
 
 
-def _simulated_goal(survey: Survey, order: Order) -> Position:
+def _simulated_goal(survey: Survey, order: SurveyRequest) -> Position:
     """Where the plan says to go, unless another station is to be measured at the last place."""
     here, plan = last_position(survey), survey.plan
     if order.station and here:
@@ -91,7 +91,7 @@ def _targets(survey: Survey) -> dict[str, Position]:
     return zones | {square.name: square.position for square in plan.squares}
 
 
-def _begun(survey: Survey, order: Order, position: Position) -> tuple[Place, Station]:
+def _begun(survey: Survey, order: SurveyRequest, position: Position) -> tuple[Place, Station]:
     """The place with its name, station and zone. Measuring a spot again replaces its record."""
     known = {each.name: each for each in survey.plan.stations}
     if order.station is not None and order.station not in known:
@@ -121,7 +121,7 @@ def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
 
 
 def _home(
-    survey: Survey, order: Order, position: Position, stations: list[Station]
+    survey: Survey, order: SurveyRequest, position: Position, stations: list[Station]
 ) -> tuple[str, Station]:
     """The zone named, or else the one that the van was sent to, or else the one round it."""
     step = next_step(survey.judgement, position)
@@ -149,7 +149,7 @@ def _check_named_zone(survey: Survey, zone: str, position: Position, accepted: b
         )
 
 
-def _observed(kit: Kit, survey: Survey, order: Order, place: Place) -> Place:
+def _observed(kit: Kit, survey: Survey, order: SurveyRequest, place: Place) -> Place:
     """What only a person can tell is asked for first, so that no measurement is wasted."""
     simulated = kit.rack.site.simulated
     if simulated and any(not each.simulated for each in survey.places):
@@ -206,7 +206,7 @@ def _counted(kit: Kit, counter: Counter, place: Place) -> Place:
         return replace(place, remarks=(*place.remarks, f"LBER was not counted: {error}"))
 
 
-def _setup(kit: Kit, order: Order) -> dict[str, object]:
+def _setup(kit: Kit, order: SurveyRequest) -> dict[str, object]:
     used = {"gps", kit.receiver} | {key.split("_")[0] for key in kit.bench.setup}
     calibration = {"sdr_full_scale_dbm", "tuner_offset_db", "declination_deg", "boom_deg"}
     return {

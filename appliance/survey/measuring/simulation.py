@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from appliance.survey.asking import Order
 from appliance.survey.measuring.kit import Kit
+from appliance.survey.requests import SurveyRequest
 from appliance.survey.store import Survey
 from hal.simulated.terrain import Spot, Terrain
 from hal.simulated.world import SimulatedTransmitter, Tap, World
@@ -47,7 +47,7 @@ def standing_at(world: World | None, position: Position) -> Iterator[None]:
         world.latitude, world.longitude, world.transmitters = before
 
 
-def turn_antenna(kit: Kit, survey: Survey, station: Station, order: Order) -> Order:
+def turn_antenna(kit: Kit, survey: Survey, station: Station, order: SurveyRequest) -> SurveyRequest:
     """Feeds the receivers with the field where the van stands, and fills in what a person sees."""
     world, section = kit.rack.world, kit.section
     assert world is not None

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from appliance.charts.chart import Point, Scale
+from appliance.render.charts.chart import Point, Scale
 from measurements.coordinates import Position, turn_deg
 from measurements.coverage.boundaries import Region
 from measurements.coverage.files.features import Feature, features

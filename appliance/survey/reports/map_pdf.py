@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from appliance.charts.chart import Point
-from appliance.charts.paper import Colour
-from appliance.charts.pdf import FONT
-from appliance.documents import Document
+from appliance.render.charts.chart import Point
+from appliance.render.charts.paper import Colour
+from appliance.render.charts.pdf import FONT
+from appliance.render.documents import Document
 from appliance.survey.reports.map import STYLES, Map
 
 SIDE_MM = 150.0

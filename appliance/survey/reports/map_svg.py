@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from appliance.charts.chart import Point
+from appliance.render.charts.chart import Point
 from appliance.survey.reports.map import STYLES, Map
 
 _UNITS = 1000

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from appliance.charts.pdf import FONT
-from appliance.documents import Document
+from appliance.render.charts.pdf import FONT
+from appliance.render.documents import Document
 from appliance.survey.planning import checked_text
 from appliance.survey.progress import still_skipped
 from appliance.survey.reports import tables

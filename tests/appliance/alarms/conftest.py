@@ -1,15 +1,15 @@
 import pytest
 
-from appliance.alarms import panel
-from appliance.alarms.delivery import courier
+from appliance.alarms import relay_led
+from appliance.alarms.delivery import sending_thread as thread
 from hal.simulated import rf_path
 from tests.alarms import Hook, Station
 
 
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch):
-    monkeypatch.setattr(panel, "STEP_S", 0.02)
-    monkeypatch.setattr(courier, "RETRY_S", (0.5,))
+    monkeypatch.setattr(relay_led, "STEP_S", 0.02)
+    monkeypatch.setattr(thread, "RETRY_S", (0.5,))
 
 
 @pytest.fixture

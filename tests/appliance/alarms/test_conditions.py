@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from appliance import health
-from appliance.alarms import desk
-from appliance.journal import start_maintenance
+from appliance.alarms import acknowledgements
+from appliance.status import health
+from appliance.store.journal import start_maintenance
 from tests.alarms import WELL
 from tests.sites import SMALL_SITE, made_run
 
@@ -22,7 +22,7 @@ def test_an_instruments_fault_is_counted_in_runs_and_blames_no_transmitter(stati
     station.tick(60)
     assert station.open == []
     station.run(None)
-    (alarm,) = station.book.open.values()
+    (alarm,) = station.alarm_state.open.values()
     assert (alarm.source, alarm.name) == ("appliance", "analyzer")
     assert alarm.text == "the analyzer said rubbish"
     station.status = replace(WELL, instruments={})
@@ -100,18 +100,18 @@ def test_only_the_whole_sites_maintenance_mutes_the_appliance(station):
     start_maintenance(station.log, now, "technician", None, "New rack", 1)
     start_maintenance(station.log, now, "technician", "MUX1", "New exciter", 2)
     station.status = replace(WELL, problems={"storage": "full"})
-    assert station.start("").book.open["storage/"].muted
+    assert station.start("").alarm_state.open["storage/"].muted
     station.tick(3600)
-    assert not station.book.open["storage/"].muted
+    assert not station.alarm_state.open["storage/"].muted
 
 
 def test_a_test_alarm_passes_maintenance_and_clears_itself(station):
     station.start("")
     start_maintenance(station.log, station.clock.now(), "technician", None, "New rack", 1)
-    desk.ask_for_test(station.log, station.clock.now(), "technician")
+    acknowledgements.ask_for_test(station.log, station.clock.now(), "technician")
     station.tick()
-    assert not station.book.open["test/"].muted
-    station.start().tick(desk.TEST_S)
+    assert not station.alarm_state.open["test/"].muted
+    station.start().tick(acknowledgements.TEST_S)
     station.start()
     assert station.logged == [("test", None), ("raised", "test"), ("cleared", "test")]
 
@@ -121,7 +121,7 @@ def test_a_log_that_cannot_be_read_is_an_alarm(station):
     station.log.close()
     (station.folder / "log.db").write_bytes(b"not a database" * 100)
     station.tick()
-    assert not station.book.open["storage/"].muted
+    assert not station.alarm_state.open["storage/"].muted
 
 
 def test_open_alarms_are_among_the_conditions(station):

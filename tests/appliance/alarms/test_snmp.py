@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from appliance.alarms import desk, duty
+from appliance.alarms import acknowledgements
+from appliance.service import alarm_job as job
 from tests.alarms import FLEET, base_modules, eventually, free_port, snmptrapd
 from tests.needs import program
 from tests.sites import SMALL_SITE, small_site
@@ -36,7 +37,7 @@ def alarms(received):
 
 
 def outbox(station):
-    return next(iter(station.book.outboxes.values()))
+    return next(iter(station.alarm_state.outboxes.values()))
 
 
 def test_the_mib_is_valid_smi(tmp_path):
@@ -52,8 +53,10 @@ def test_v2c_traps_carry_what_the_mib_says(station, tmp_path, port):
         station.start(settings(port, V2C), SMALL_SITE.replace("Test mast", name))
         (heartbeat,) = eventually(received)
         station.run(BAD)
-        (alarm,) = station.book.open.values()
-        desk.acknowledge(station.site, station.log, station.clock.now(), "technician", alarm.id)
+        (alarm,) = station.alarm_state.open.values()
+        acknowledgements.acknowledge(
+            station.site, station.log, station.clock.now(), "technician", alarm.id
+        )
         station.tick()
         station.run(GOOD)
         eventually(lambda: len(alarms(received)) == 3)
@@ -110,11 +113,11 @@ def test_v3_traps_are_still_accepted_after_a_boot_in_the_past(station, tmp_path,
     with snmptrapd(tmp_path, port, V3_RECEIVER.format(f"-e 0x{ENGINE}", "SHA-256")) as received:
         station.start(settings(port, V3_TRAPS))
         eventually(received)
-        boots = station.book.engine_boots
+        boots = station.alarm_state.engine_boots
         station.clock.step(days=-4000)
         station.start().run(BAD)
         assert eventually(lambda: alarms(received))[0]["security"].startswith("TRAP TRAP2, SNMP v3")
-        assert station.book.engine_boots == boots + 1
+        assert station.alarm_state.engine_boots == boots + 1
 
 
 def test_traps_wait_while_the_receiver_is_down(station, tmp_path, port):
@@ -148,11 +151,11 @@ def test_heartbeats_repeat_until_the_scheduler_hangs(station, tmp_path, port, mo
     with snmptrapd(tmp_path, port, V2C_RECEIVER) as received:
         station.start(settings(port, f"{V2C}\nheartbeat_s = 1"))
         eventually(lambda: len(received()) >= 2, station.tick)
-        monkeypatch.setattr(duty, "SILENCE_S", 0)
+        monkeypatch.setattr(job, "SILENCE_S", 0)
         station.run(BAD)
         eventually(lambda: alarms(received))
         looks = []
-        monkeypatch.setattr(duty, "read_status", lambda site: looks.append(1) or duty.Status())
+        monkeypatch.setattr(job, "read_status", lambda site: looks.append(1) or job.Status())
         eventually(lambda: len(looks) > 200)
         assert received()[-1]["kind"] == "AlarmRaised"
 

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from appliance.alarms import desk, watch
-from appliance.alarms.book import read_book
-from appliance.journal import start_maintenance
-from appliance.runs import judge_all
+from appliance.alarms import acknowledgements
+from appliance.alarms import evaluation as watch
+from appliance.status.alarm_state import read_alarm_state
+from appliance.store.journal import start_maintenance
+from appliance.store.runs import judge_all
 from measurements.errors import InputError
 from measurements.results import Limit, Reading
 from tests.sites import SMALL_SITE, made_run
@@ -44,7 +45,7 @@ def test_the_counts_come_from_the_site_file(station):
     station.start("[alarms]\nraise_after = 3\nclear_after = 1").run(BAD, BAD)
     assert station.open == []
     station.run(BAD)
-    alarm = station.book.open[OFFSET]
+    alarm = station.alarm_state.open[OFFSET]
     assert (alarm.source, alarm.run_id, alarm.muted) == ("transmitter", 3, False)
     assert alarm.text.startswith("700.0 Hz (limit ±500.0 Hz)")
     station.run(GOOD)
@@ -80,7 +81,7 @@ def test_the_first_start_raises_only_what_is_wrong_now(station, hook):
         station.store(frequency_offset=offset_hz)
     station.start(hook.table)
     assert station.logged == [RAISED]
-    assert [each.sequence for each in station.book.outboxes.values()] == [1]
+    assert [each.sequence for each in station.alarm_state.outboxes.values()] == [1]
 
 
 def test_passing_runs_write_nothing(station):
@@ -93,17 +94,17 @@ def test_passing_runs_write_nothing(station):
 
 def test_a_crash_between_the_log_and_the_book_logs_nothing_twice(station, monkeypatch):
     station.start("").run(BAD)
-    books, write_book = [], watch.write_book
+    books, write_alarm_state = [], watch.write_alarm_state
 
-    def keeping(site, book):
-        write_book(site, book)
+    def keeping(site, alarm_state):
+        write_alarm_state(site, alarm_state)
         books.append((station.folder / "alarms.json").read_bytes())
 
-    monkeypatch.setattr(watch, "write_book", keeping)
+    monkeypatch.setattr(watch, "write_alarm_state", keeping)
     station.run(BAD)
     station.stop()
     (station.folder / "alarms.json").write_bytes(books[0])
-    assert station.book.unlogged
+    assert station.alarm_state.unlogged
     assert station.start().logged == [RAISED]
 
 
@@ -131,9 +132,9 @@ def test_a_book_of_format_1_opens(station):
     station.start("").stop()
     fixture = Path(__file__).parents[2] / "fixtures" / "alarms-1.json"
     shutil.copy(fixture, station.folder / "alarms.json")
-    book = read_book(station.site)
-    assert book.open[OFFSET].acknowledged_by == "technician"
-    (outbox,) = book.outboxes.values()
+    alarm_state = read_alarm_state(station.site)
+    assert alarm_state.open[OFFSET].acknowledged_by == "technician"
+    (outbox,) = alarm_state.outboxes.values()
     assert [each.action for each in outbox.waiting.values()] == ["raised", "acknowledged"]
     station.start().run(GOOD, GOOD, GOOD)
     assert station.logged == [CLEARED]
@@ -152,7 +153,7 @@ def test_a_simulation_neither_raises_nor_clears_for_a_real_site(station):
     for _ in range(2):
         station.log.add_run(replace(made_run(frequency_offset=BAD), simulated=False))
     station.run(GOOD, GOOD, GOOD)
-    assert not station.book.open[OFFSET].simulated
+    assert not station.alarm_state.open[OFFSET].simulated
 
 
 def test_a_part_clears_when_its_check_passes_without_it(station):
@@ -174,14 +175,16 @@ def test_an_acknowledged_alarm_stays_open(station):
     station.start("").run(BAD, BAD)
     arguments = station.site, station.log, station.clock.now()
     for author in ("first", "second"):
-        alarm = desk.acknowledge(*arguments, author, station.book.open[OFFSET].id)
+        alarm = acknowledgements.acknowledge(
+            *arguments, author, station.alarm_state.open[OFFSET].id
+        )
         assert alarm.acknowledged_by == "first"
-    assert station.start().book.open[OFFSET].acknowledged_by == "first"
+    assert station.start().alarm_state.open[OFFSET].acknowledged_by == "first"
     assert station.logged == [RAISED, ("acknowledged", "frequency_offset")]
     station.run(GOOD, GOOD, GOOD, BAD, BAD)
-    assert station.book.open[OFFSET].acknowledged_by is None
+    assert station.alarm_state.open[OFFSET].acknowledged_by is None
     with pytest.raises(InputError, match="not open"):
-        desk.acknowledge(*arguments, "first", alarm.id)
+        acknowledgements.acknowledge(*arguments, "first", alarm.id)
 
 
 def test_maintenance_mutes_its_own_transmitter_until_it_ends(station):
@@ -189,10 +192,10 @@ def test_maintenance_mutes_its_own_transmitter_until_it_ends(station):
     start_maintenance(station.log, station.clock.now(), "technician", "MUX1", "New exciter", 1)
     station.run(BAD, BAD)
     station.run(BAD, BAD, transmitter="MUX2")
-    assert [each.muted for each in station.book.open.values()] == [True, False]
+    assert [each.muted for each in station.alarm_state.open.values()] == [True, False]
     assert station.logged == [RAISED, RAISED]
     station.tick(3600)
-    assert not station.book.open[OFFSET].muted
+    assert not station.alarm_state.open[OFFSET].muted
 
 
 def test_a_fault_that_came_and_went_in_maintenance_is_never_sent(station, hook):
@@ -202,7 +205,7 @@ def test_a_fault_that_came_and_went_in_maintenance_is_never_sent(station, hook):
         station.store(frequency_offset=offset_hz)
     station.clock.sleep(3600)
     assert station.start().logged == [RAISED, CLEARED]
-    assert [each.sequence for each in station.book.outboxes.values()] == [0]
+    assert [each.sequence for each in station.alarm_state.outboxes.values()] == [0]
 
 
 ONE_TRANSMITTER = SMALL_SITE.replace('[[transmitter]]\nname = "MUX2"\nchannel = 34\nport = 2\n', "")
@@ -213,7 +216,7 @@ def test_undecided_for_too_long_is_the_appliances_alarm(station):
     station.start(IMPATIENT, ONE_TRANSMITTER).run(GOOD, *[MISSING, STRADDLING] * 3)
     assert station.open == []
     station.start().run(MISSING)
-    (alarm,) = station.book.open.values()
+    (alarm,) = station.alarm_state.open.values()
     assert (alarm.source, alarm.name, alarm.transmitter) == ("appliance", "undecided", "MUX1")
     assert "Frequency offset: the analyzer is missing" in alarm.text
     station.run(GOOD)
@@ -225,7 +228,7 @@ def test_an_old_pass_becomes_undecided(station):
     station.tick(3600)
     assert station.open == []
     station.tick(400)
-    assert "not being measured on time" in station.book.open["undecided/MUX1"].text
+    assert "not being measured on time" in station.alarm_state.open["undecided/MUX1"].text
 
 
 def test_a_clock_set_back_does_not_put_off_the_undecided_alarm(station):

@@ -4,9 +4,10 @@ from contextlib import nullcontext
 
 import pytest
 
-from appliance.alarms import desk
-from appliance.alarms.delivery import courier, outbox, webhook
-from appliance.journal import start_maintenance
+from appliance.alarms import acknowledgements
+from appliance.alarms.delivery import outbox, webhook
+from appliance.alarms.delivery import sending_thread as thread
+from appliance.store.journal import start_maintenance
 from tests.alarms import Hook, eventually
 from tests.needs import program
 from tests.sites import HOSTILE, SMALL_SITE
@@ -20,14 +21,18 @@ def told(hook):
 
 
 def problem(station):
-    return eventually(lambda: next(iter(station.book.outboxes.values())).problem, station.tick)
+    return eventually(
+        lambda: next(iter(station.alarm_state.outboxes.values())).problem, station.tick
+    )
 
 
 def test_an_alarms_life_is_posted_in_order(station, hook):
     named = SMALL_SITE.replace('"Test mast"', f"'''{HOSTILE}'''")
     station.start(f'{EAGER}{hook.table}token = "abc"', named).run(BAD)
-    (alarm,) = station.book.open.values()
-    desk.acknowledge(station.site, station.log, station.clock.now(), "technician", alarm.id)
+    (alarm,) = station.alarm_state.open.values()
+    acknowledgements.acknowledge(
+        station.site, station.log, station.clock.now(), "technician", alarm.id
+    )
     station.tick()
     station.run(GOOD)
     eventually(lambda: len(hook.got) == 3)
@@ -65,7 +70,8 @@ def test_deliveries_wait_through_an_outage_and_a_restart(station, hook):
     station.start().run(BAD)
     hook.status = 200
     eventually(
-        lambda: not any(each.waiting for each in station.book.outboxes.values()), station.tick
+        lambda: not any(each.waiting for each in station.alarm_state.outboxes.values()),
+        station.tick,
     )
     station.start().run(GOOD)
     eventually(lambda: len(hook.got) >= 4)
@@ -81,11 +87,11 @@ def test_a_receiver_that_hangs_holds_up_neither_the_runs_nor_another(station, ho
         station.run(GOOD)
         eventually(lambda: len(hook.got) == 2)
         station.stop()
-        assert len(next(iter(station.book.outboxes.values())).waiting) == 2
+        assert len(next(iter(station.alarm_state.outboxes.values())).waiting) == 2
 
 
 def test_a_sender_is_ended_at_its_deadline(station, hook, monkeypatch):
-    monkeypatch.setattr(courier, "DEADLINE_S", 0.5)
+    monkeypatch.setattr(thread, "DEADLINE_S", 0.5)
     hook.answering.clear()
     station.start(EAGER + hook.table).run(BAD)
     assert problem(station) == "it did not answer in time"
@@ -96,7 +102,7 @@ def test_a_full_queue_keeps_the_last_word_on_each_alarm(station, hook, monkeypat
     hook.status = 503
     station.start(EAGER + hook.table).run(BAD, transmitter="MUX2")
     station.run(*[BAD, GOOD] * 3)
-    assert [each.dropped for each in station.book.outboxes.values()] == [4]
+    assert [each.dropped for each in station.alarm_state.outboxes.values()] == [4]
     station.stop()
     hook.status = 200
     station.start()

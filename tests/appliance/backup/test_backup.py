@@ -8,13 +8,13 @@ from threading import Event
 
 import pytest
 
-from appliance.accounts import Accounts
 from appliance.instruments.ownership import own_instruments
-from appliance.service.lock import SERVICE
-from appliance.signing import signing_key
+from appliance.ipc.lock import SERVICE
 from appliance.store import queries
+from appliance.store.accounts import Accounts
 from appliance.store.database import DatabaseFile
 from appliance.store.log import Log
+from appliance.store.signing import signing_key
 from tests.logs import edit, fill, page_holding, wipe
 from tests.sites import SMALL_SITE, made_run, small_site
 

@@ -12,8 +12,8 @@ from datetime import timedelta
 import pytest
 
 from appliance.export.formats import Export
-from appliance.signing import fingerprint, signing_key
 from appliance.store.log import Log
+from appliance.store.signing import fingerprint, signing_key
 from tests.exports import LATER, fill, slots, sql
 from tests.sites import HOSTILE, START, made_run
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from appliance import journal
 from appliance.export.extent import extent_of_period
 from appliance.export.summary import rows
 from appliance.export.summary.gathering import gather
+from appliance.store import journal
 from appliance.store.log import Log
 from appliance.store.records import Event
 from tests.exports import LATER, SLOT, export, pdf_pages

@@ -11,7 +11,7 @@ import pytest
 
 from appliance.export import archive
 from appliance.export.archive import signed_zip
-from appliance.signing import fingerprint, signing_key
+from appliance.store.signing import fingerprint, signing_key
 from tests.exports import LATER, export, fill, members, repack, sign_again, slots
 from tests.needs import program
 from tests.sites import small_site

@@ -4,13 +4,13 @@ from datetime import timedelta
 import pytest
 
 from appliance.instruments.ownership import BusyError, own_instruments
-from appliance.service import requests
-from appliance.service.backlog import Backlog
-from appliance.service.lock import SERVICE
+from appliance.ipc import requests
+from appliance.ipc.lock import SERVICE
+from appliance.ipc.status import read_status
 from appliance.service.scheduler import Scheduler
-from appliance.service.status import read_status
-from appliance.state import transmitter_state
+from appliance.status.state import transmitter_state
 from appliance.store import queries
+from appliance.store.backlog import Backlog
 from appliance.store.log import Log
 from appliance.store.queries import Selection
 from tests.sites import SMALL_SITE, START, FakeClock, small_site

@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from appliance.plan import checks_of, instrument_for, schedule_of
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import load_site
+from appliance.site.plan import checks_of, instrument_for, schedule_of
 from appliance.site.schedule import next_slot
 from appliance.site.templates import write_site
 from appliance.site.watch import SiteWatch, load_whole_site

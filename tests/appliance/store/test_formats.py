@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from appliance.accounts import Accounts
 from appliance.store import queries
+from appliance.store.accounts import Accounts
 from appliance.store.audit import audit_log
 from appliance.store.log import Log
 from appliance.store.salvage.rebuild import salvage

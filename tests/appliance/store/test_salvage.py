@@ -3,9 +3,9 @@ from collections import namedtuple
 
 import pytest
 
-from appliance.service.backlog import Backlog
 from appliance.store import queries
 from appliance.store.audit import audit_log, lost_records
+from appliance.store.backlog import Backlog
 from appliance.store.database import DamagedError, StoreError
 from appliance.store.log import Log
 from appliance.store.salvage.rebuild import is_damaged, salvage
@@ -133,7 +133,7 @@ def test_damage_that_only_a_reader_meets_is_salvaged_under_other_readers(log, re
             for run_id in range(1, RUNS + 1):
                 queries.evidence(reader, run_id)
         backlog = Backlog(log)
-        backlog.mend(FakeClock(), silent)
+        backlog.salvage_if_damaged(FakeClock(), silent)
         (event,) = queries.events(reader, ["break"])
         assert event.details["evidence_lost"] and kept(reader) == records
     assert (backlog.problem, log.suspect, audit_log(log).problems) == (None, False, [])
@@ -141,7 +141,7 @@ def test_damage_that_only_a_reader_meets_is_salvaged_under_other_readers(log, re
 
 def test_a_false_suspicion_changes_nothing(log):
     log.raise_suspicion()
-    Backlog(log).mend(FakeClock(), silent)
+    Backlog(log).salvage_if_damaged(FakeClock(), silent)
     assert (log.suspect, audit_log(log).breaks) == (False, [])
 
 
@@ -153,8 +153,8 @@ def test_without_room_the_salvage_waits_and_the_run_with_it(log, monkeypatch):
         cramped.setattr(shutil, "disk_usage", lambda path: namedtuple("Usage", "free")(0))
         with pytest.raises(StoreError, match="free another 1 MB"):
             salvage(log, START)
-        backlog.mend(clock, silent)
+        backlog.salvage_if_damaged(clock, silent)
     assert "not salvaged yet" in backlog.problem and log.path.read_bytes() == damaged
     clock.sleep(3600)
-    assert backlog.mend(clock, silent).id == RUNS + 1
+    assert backlog.salvage_if_damaged(clock, silent).id == RUNS + 1
     assert backlog.problem is None

@@ -3,8 +3,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from appliance.charts.trend import trend_chart
-from appliance.drift import drift
+from appliance.render.charts.trend import trend_chart
+from appliance.status.drift import drift
 from appliance.store.log import Log
 from appliance.store.records import Event
 from appliance.store.trends import BUCKETS, trend

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from appliance.instruments.rack import Rack
-from appliance.survey.asking import Order
+from appliance.survey.execution import answer_survey_request, execute_survey_request
 from appliance.survey.measuring import errors, simulation
 from appliance.survey.measuring.field import sample_from_iq
-from appliance.survey.orders import answer_order, obey
 from appliance.survey.progress import judged_place
+from appliance.survey.requests import SurveyRequest
 from appliance.survey.store import Surveys
 from measurements.capture import capture_of
 from measurements.coordinates import Position
@@ -38,7 +38,7 @@ def driving(site, show=lambda step: None):
     with Rack(site, FakeClock()) as rack:
 
         def measure(**order):
-            outcome = obey(rack, Order(1, **order), show)
+            outcome = execute_survey_request(rack, SurveyRequest(1, **order), show)
             return judged_place(stored(site), outcome.place, outcome.station)[1]
 
         measure.rack = rack
@@ -239,7 +239,7 @@ def test_a_mishap_during_the_count(tmp_path, mishap):
     site = van_site(tmp_path, **TUNER)
     planned(site)
     with driving(site, show) as measure:
-        answer = answer_order(measure.rack, {"survey": 1}, show)
+        answer = answer_survey_request(measure.rack, {"survey": 1}, show)
     if mishap == "moves":
         assert re.match(r"the van moved 1[012]\d m", answer.error)
         assert stored(site).places == ()
@@ -263,7 +263,9 @@ def test_a_mast_is_itself_again_afterwards(tmp_path):
     with driving(site) as measure:
         world = measure.rack.world
         before = world.latitude, list(world.transmitters)
-        assert obey(measure.rack, Order(1, "aim"), print).field_dbuv_m == pytest.approx(101, abs=2)
+        assert execute_survey_request(
+            measure.rack, SurveyRequest(1, "aim"), print
+        ).field_dbuv_m == pytest.approx(101, abs=2)
     assert (world.latitude, world.transmitters) == before
 
 

@@ -1,0 +1,128 @@
+"""A thread for each receiver, so that no network ever holds up a run or another receiver."""
+
+import json
+import logging
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from datetime import datetime
+
+from appliance.alarms.delivery.messages import Message, Origin, change_message, heartbeat_message
+from appliance.site.alarms import Receiver, SnmpSection
+from appliance.status.alarm_state import Alarm, Change, Outbox
+
+logger = logging.getLogger(__name__)
+
+# The wait after so many failures in a row. A new change is tried at once.
+RETRY_S = (2, 5, 15, 30, 60, 120)
+DEADLINE_S = 90
+_BATCH = 25
+_POLL_S = 0.5
+_SENDER = (sys.executable, "-P", "-m", "appliance.alarms.delivery.sender")
+
+
+class SendingThread:
+    """The scheduler's thread calls the public methods, and alone touches the outbox."""
+
+    def __init__(self, receiver: Receiver, origin: Origin, lives: Callable[[], bool]) -> None:
+        self.receiver, self._origin, self._lives = receiver, origin, lives
+        self._waiting: dict[int, Change] = {}
+        self._heartbeat: Message | None = None
+        self._offered = self._delivered = self._failures = 0
+        self._problem: str | None = None
+        self._tried = self._closing = False
+        self._retry_s = self._beat_s = 0.0
+        self._sender: subprocess.Popen[bytes] | None = None
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="alarm courier", daemon=True)
+        self._thread.start()
+
+    def offer(self, outbox: Outbox, alarms: Collection[Alarm]) -> None:
+        self._waiting = dict(outbox.waiting)
+        self._heartbeat = heartbeat_message(self._origin, outbox.sequence, alarms)
+        if outbox.sequence != self._offered:
+            self._offered, self._retry_s = outbox.sequence, 0.0
+        self._wake.set()
+
+    def report(self, outbox: Outbox, now: datetime) -> None:
+        """Strikes off what has been delivered."""
+        for sequence in [each for each in outbox.waiting if each <= self._delivered]:
+            del outbox.waiting[sequence]
+            outbox.sent_at = now
+        if self._tried:
+            outbox.problem = self._problem
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        if sender := self._sender:
+            sender.kill()
+        self._thread.join()
+
+    def _work(self) -> None:
+        while not self._closing:
+            self._wake.clear()
+            if batch := self._due():
+                self._deliver(batch)
+            elif not self._closing:
+                self._wake.wait(_POLL_S)
+
+    def _due(self) -> list[Message]:
+        """A heartbeat is never queued, and never overtakes a change."""
+        heartbeat, now_s = self._heartbeat, time.monotonic()
+        if now_s < self._retry_s:
+            return []
+        waiting = [each for each in self._waiting.items() if each[0] > self._delivered]
+        if waiting:
+            return [change_message(self._origin, *each) for each in waiting[:_BATCH]]
+        beats = isinstance(self.receiver, SnmpSection) and now_s >= self._beat_s
+        return [heartbeat] if beats and heartbeat and self._lives() else []
+
+    def _deliver(self, batch: list[Message]) -> None:
+        try:
+            count, problem = self._run_sender(batch)
+        except OSError as error:
+            count, problem = 0, f"the sender cannot be started: {error}"
+        for message in batch[:count]:
+            if message["event"] != "heartbeat":
+                self._delivered = message["sequence"]
+            elif isinstance(self.receiver, SnmpSection):
+                self._beat_s = time.monotonic() + self.receiver.heartbeat_s
+        if problem and self._closing:
+            return
+        if problem and problem != self._problem:
+            logger.error("%s: %s", self.receiver.label, problem)
+        self._failures = (0 if count else self._failures) + bool(problem)
+        if problem:
+            self._retry_s = time.monotonic() + RETRY_S[min(self._failures, len(RETRY_S)) - 1]
+        self._problem, self._tried = problem, True
+
+    def _run_sender(self, batch: list[Message]) -> tuple[int, str | None]:
+        """How many messages got through, and what stopped the next one.
+
+        A process of its own can be killed whatever it waits for, and takes its libraries with it.
+        """
+        job = {
+            "kind": "snmp" if isinstance(self.receiver, SnmpSection) else "webhook",
+            "receiver": self.receiver.model_dump(mode="json"),
+            "engine_boots": self._origin.engine_boots,
+            "started_s": self._origin.started_s,
+            "messages": batch,
+        }
+        answers = self._answers(json.dumps(job).encode()).decode(errors="replace").splitlines()
+        count = answers.count("sent")
+        if count == len(batch):
+            return count, None
+        return count, answers[count] if answers[count:] else "it did not answer in time"
+
+    def _answers(self, job: bytes) -> bytes:
+        with subprocess.Popen(_SENDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as sender:
+            self._sender = sender
+            if not self._closing:
+                with suppress(subprocess.TimeoutExpired):
+                    return sender.communicate(job, DEADLINE_S)[0]
+            sender.kill()
+            return sender.communicate()[0]

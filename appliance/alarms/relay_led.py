@@ -1,0 +1,128 @@
+"""The relay and the LED, kept by a thread that also notices a scheduler that hangs."""
+
+import threading
+from collections.abc import Callable, Collection
+from contextlib import ExitStack, suppress
+from typing import Literal
+
+from appliance.site.model import Site
+from appliance.status.alarm_state import Alarm
+from appliance.status.health import Condition, supply_conditions, supply_is_low
+from hal.errors import DeviceError
+from hal.gpio import pi_pins
+from hal.indicators import Indicator, outputs_outlive_their_program
+
+Aspect = Literal["dead", "well", "transmitter", "appliance", "acknowledged"]
+
+STEP_S = 0.25
+# The LED in each step. Every live pattern moves, so that a frozen Pi cannot look well.
+PATTERNS: dict[Aspect, str] = {
+    "dead": "0",
+    "well": "111111111110",
+    "transmitter": "10",
+    "appliance": "10100000",
+    "acknowledged": "11110000",
+}
+_STEPS_A_LOOK = 4
+
+
+def aspect_of(alarms: Collection[Alarm]) -> Aspect:
+    sounding = [each for each in alarms if not each.muted]
+    unseen = {each.source for each in sounding if not each.acknowledged_by}
+    if unseen:
+        return "transmitter" if "transmitter" in unseen else "appliance"
+    return "acknowledged" if sounding else "well"
+
+
+class RelayAndLed:
+    """It also looks at the supply each second, since dips come while the scheduler is busy."""
+
+    def __init__(self, site: Site, lives: Callable[[], bool]) -> None:
+        self._site, self._lives = site, lives
+        self._aspect: Aspect = "dead"
+        self._relay: Indicator | None = None
+        self._led: Indicator | None = None
+        self._pins: ExitStack | None = None
+        self._problem: str | None = None
+        self._dipped = False
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._keep, name="alarm panel", daemon=True)
+        self._thread.start()
+
+    def show(self, aspect: Aspect) -> None:
+        with self._lock:
+            self._aspect = aspect
+            if self._pins is None and self._site.alarms.named_pins and self._thread.is_alive():
+                self._open()
+            self._drive(self._relay, aspect == "well" and not self._problem)
+
+    def conditions(self) -> list[Condition]:
+        """A dip of the supply is reported once."""
+        with self._lock:
+            dipped, self._dipped, problem = self._dipped, False, self._problem
+        found = list(supply_conditions(True if dipped else None))
+        return [*found, Condition("relay", "Relay and LED", False, problem)] if problem else found
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._release()
+
+    def _keep(self) -> None:
+        step, lives = 0, True
+        try:
+            while not self._closing.wait(STEP_S):
+                dipped = False
+                if step % _STEPS_A_LOOK == 0:
+                    lives, dipped = self._lives(), bool(supply_is_low(self._site))
+                with self._lock:
+                    self._dipped |= dipped
+                    lives = lives or self._lives()
+                    aspect = self._aspect if lives else "dead"
+                    self._drive(self._relay, aspect == "well" and not self._problem)
+                    self._drive(self._led, PATTERNS[aspect][step % len(PATTERNS[aspect])] == "1")
+                step += 1
+        finally:
+            with self._lock:
+                self._release()
+
+    def _open(self) -> None:
+        settings = self._site.alarms
+        self._pins, self._problem = ExitStack(), None
+        try:
+            if self._site.simulated:
+                from hal.simulated.rf_path import mock_pins
+
+                factory = mock_pins()
+            else:
+                factory = self._pins.enter_context(pi_pins())
+            if settings.relay_pin is not None:
+                self._relay = Indicator(factory, settings.relay_pin, settings.relay_active_low)
+                self._pins.callback(self._relay.close)
+            if settings.led_pin is not None:
+                self._led = Indicator(factory, settings.led_pin)
+                self._pins.callback(self._led.close)
+        except DeviceError as error:
+            self._fail(error)
+        if self._relay and not self._site.simulated and outputs_outlive_their_program():
+            self._problem = (
+                "the relay would stay energised after a crash: "
+                "add dtparam=strict_gpiod to /boot/firmware/config.txt, and reboot"
+            )
+
+    def _drive(self, indicator: Indicator | None, on: bool) -> None:
+        try:
+            if indicator:
+                indicator.set(on)
+        except DeviceError as error:
+            self._fail(error)
+
+    def _fail(self, error: DeviceError) -> None:
+        self._problem = str(error)
+        self._release()
+
+    def _release(self) -> None:
+        pins, self._pins, self._relay, self._led = self._pins, None, None, None
+        if pins:
+            with suppress(DeviceError):
+                pins.close()

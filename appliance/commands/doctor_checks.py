@@ -1,0 +1,157 @@
+"""Tries each device and each transmitter's path, and says what to fix."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import timedelta
+
+from appliance.instruments.rack import Rack
+from appliance.measuring.runner import Runner
+from appliance.measuring.timekeeping import clock_quality
+from appliance.site.calibration import calibrations
+from appliance.site.devices import DEVICE_TITLES, is_fitted
+from appliance.site.limits import limit_notes
+from appliance.site.model import Site
+from appliance.site.plan import checks_of, covered_shoulders, instrument_for
+from appliance.site.transmitter import Transmitter
+from appliance.status.health import Condition, disk_condition, supply_conditions, supply_is_low
+from hal.clock import Clock
+from hal.protocols import Sweep
+from measurements.errors import MastwatchError
+
+_CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "mask", "lber", "mer")
+_RATE_PER_SHOULDER = 2.17  # Both sides, and room for the SDR's own filter.
+_MID_UHF_HZ = 650e6
+
+Finding = tuple[bool | None, str]
+
+
+def examine_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> Iterator[Condition]:
+    """The caller owns the instruments."""
+    with Rack(site, clock) as rack:
+        for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
+            step(f"trying the {DEVICE_TITLES[name]}")
+            try:
+                rack.device(name)
+                finding = _TRIALS[name](rack)
+            except MastwatchError as error:
+                finding = False, str(error)
+            yield Condition(name, DEVICE_TITLES[name], *finding)
+        runner = Runner(rack, clock, step)
+        for transmitter in site.transmitters if not rack.faults().keys() - {"gps"} else ():
+            signal = runner.measure(transmitter, ["signal"], "manual").run.results[0]
+            text = signal.reason or "its signal arrives"
+            yield Condition("signal", transmitter.name, signal.verdict == "pass", text)
+
+
+def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
+    """What needs no instrument. A finding that is neither good nor bad is advice."""
+    disk = disk_condition(site)
+    folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
+    if not os.access(folder, os.W_OK):
+        disk = replace(disk, good=False, text=f"{folder} cannot be written: fix its permissions")
+    yield disk
+    yield from supply_conditions(supply_is_low(site))
+    today = clock.now().astimezone(site.zone).date()
+    for each in calibrations(site):
+        if each.expired(today):
+            text = f"{each.path} expired on {each.expires}: calibrate it again"
+            yield Condition("calibration", each.transmitter, False, text)
+        elif each.expired(today + timedelta(days=site.alarms.calibration_days)):
+            text = f"{each.path} expires on {each.expires}: calibrate it by then"
+            yield Condition("calibration", each.transmitter, None, text)
+    unreferenced = set()
+    for transmitter in site.transmitters:
+        planned = checks_of(site, transmitter)
+        yield Condition("plan", transmitter.name, True, f"checks = {json.dumps(planned)}")
+        for text in _plan_notes(site, transmitter, planned):
+            yield Condition("plan", transmitter.name, None, text)
+        if "frequency_offset" in planned and not site.reference:
+            instrument = instrument_for(site, transmitter, "frequency_offset")
+            if instrument and getattr(site, instrument).reference_ppm is None:
+                unreferenced.add(instrument)
+    for name in sorted(unreferenced):
+        text = f"no frequency can pass: set {name}.reference_ppm, or add [reference]"
+        yield Condition("reference", "Reference", None, text)
+
+
+def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Iterator[str]:
+    """What the site does not check, and what will keep every run from passing."""
+    if left_out := [check for check in _CORE_CHECKS if check not in planned]:
+        yield f"this site does not check {', '.join(left_out)}"
+    sampled = any(instrument_for(site, transmitter, check) == "sdr" for check in planned)
+    least_hz = _RATE_PER_SHOULDER * transmitter.channel.shoulder_offset_hz
+    if sampled and site.sdr and site.sdr.sample_rate_hz < least_hz:
+        yield f"the SDR cannot see all of its channel: raise sdr.sample_rate_hz to {least_hz:.0f}"
+    for check in planned:
+        if instrument_for(site, transmitter, check) is None:
+            yield f"{check} has no instrument: add one, or leave it out of checks"
+        elif check in covered_shoulders(site, transmitter):
+            yield f"a neighbour covers {check}: measure before the combiner, or drop the check"
+        elif check == "position" and site.site.latitude is None:
+            yield "position cannot be judged: set site.latitude and site.longitude"
+    yield from limit_notes(site, transmitter, planned)
+
+
+def _trial_hz(site: Site) -> float:
+    """A survey van has no transmitter of its own."""
+    return site.transmitters[0].channel.center_hz if site.transmitters else _MID_UHF_HZ
+
+
+def _try_rf_path(rack: Rack) -> Finding:
+    path = rack.rf_path()
+    path.rest()
+    return True, f"{path.identity.model}, resting at {path.max_db:g} dB"
+
+
+def _try_analyzer(rack: Rack) -> Finding:
+    analyzer, center_hz = rack.analyzer(), _trial_hz(rack.site)
+    rack.rf_path().rest()
+    analyzer.sweep(Sweep(center_hz - 5e6, center_hz + 5e6, 100e3, averages=10, attenuation_db=30))
+    return _with_reference(rack, "analyzer")
+
+
+def _try_sdr(rack: Rack) -> Finding:
+    rack.sdr().capture(_trial_hz(rack.site), 0.01)
+    return _with_reference(rack, "sdr")
+
+
+def _with_reference(rack: Rack, name: str) -> Finding:
+    from appliance.measuring.procedures.reference import rests_on_cable
+
+    model, reference = rack.device(name).identity.model, rack.device(name).reference()
+    needs_lock = rests_on_cable(rack.site, name)
+    if reference == "unlocked" or (reference == "internal" and needs_lock):
+        return False, f"{model} has no external reference: check the 10 MHz cable and reference_ppm"
+    if reference == "unknown" and needs_lock:
+        return None, f"{model} cannot report a lost 10 MHz cable: add [reference] to catch one"
+    return True, model if reference == "unknown" else f"{model}, on its {reference} reference"
+
+
+def _try_tuner(rack: Rack) -> Finding:
+    tuner = rack.tuner()
+    if tuner.counts_after_ldpc:
+        return True, tuner.identity.model
+    return False, f"{tuner.identity.model} has no true LBER counter: use a TV HAT or an SDR"
+
+
+def _try_gps(rack: Rack) -> Finding:
+    fix = rack.gps().fix()
+    if fix is None:
+        return False, "no fix: check its antenna and its view of the sky"
+    place = f"{fix.latitude:.5f}, {fix.longitude:.5f}"
+    if fix.time is None:
+        return None, f"a fix at {place}, with a date that cannot be trusted"
+    if clock_quality(rack.clock.now(), fix, None, rack.site.simulated) != "gps":
+        return False, f"it says {fix.time:%Y-%m-%d %H:%M:%S} UTC: set the system's time"
+    return True, f"a fix at {place}, and the clock agrees"
+
+
+_TRIALS = {
+    "rf_path": _try_rf_path,
+    "analyzer": _try_analyzer,
+    "sdr": _try_sdr,
+    "tuner": _try_tuner,
+    "gps": _try_gps,
+}

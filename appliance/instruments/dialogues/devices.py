@@ -1,0 +1,89 @@
+"""Opens each device of the site with a recorder on its transport, and tries it."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from importlib import import_module
+from typing import Any
+
+from appliance.instruments.dialogues.sdr_process import record_real_sdr
+from appliance.instruments.dialogues.trials import Found, Settings, try_device
+from appliance.instruments.rack import Rack
+from appliance.instruments.wiring import Wiring
+from appliance.site.devices import DEVICE_TITLES, is_fitted
+from appliance.site.model import Site
+from hal.clock import Clock
+from hal.dialogues.dialogue import Dialogue
+from hal.dialogues.dvb import RecordedNode
+from hal.dialogues.links import RecordedLink, RecordedPins
+from hal.dialogues.radios import RecordedRadio
+from hal.dialogues.streams import RecordedSocket, recording_serial_ports
+from measurements.channel import Channel
+from measurements.errors import MastwatchError
+
+# Nothing else of the site file is saved. None of these tables has a password, a token or a key.
+_TABLES = {
+    "rf_path": ("switch", "attenuator", "pico"),
+    "analyzer": ("analyzer",),
+    "sdr": ("sdr",),
+    "tuner": ("tuner",),
+    "gps": ("gps",),
+}
+_RECORDERS: dict[str, Callable[[Any, Dialogue], Any]] = {
+    "gpio": RecordedPins,
+    "scpi": RecordedLink,
+    "radio": RecordedRadio,
+    "dvb": RecordedNode,
+    "gpsd": RecordedSocket,
+}
+_MID_UHF = Channel(650e6)
+
+
+def record_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> dict[str, Any]:
+    """The caller owns the instruments. The attenuator stays at its maximum."""
+    devices = {}
+    with Rack(site, clock) as rack:
+        for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
+            step(f"recording the {DEVICE_TITLES[name]}")
+            settings, dialogue = _settings(site, name), Dialogue()
+            if name != "rf_path":
+                with suppress(MastwatchError):  # A receiver is worth recording with no signal too.
+                    rack.rf_path().connect(settings["port"], rack.rf_path().max_db)
+            if name == "sdr" and not site.simulated:
+                found = record_real_sdr(settings, dialogue)
+            else:
+                found = _record(rack, name, settings, dialogue)
+            devices[name] = {
+                "transport": dialogue.transport,
+                "settings": settings,
+                "found": found,
+                "dialogue": dialogue.entries,
+            }
+    return devices
+
+
+def _settings(site: Site, name: str) -> Settings:
+    """The signal is the first transmitter's, and a DVB one if there is any."""
+    chosen = min(site.transmitters, key=lambda each: each.system == "t-dab", default=None)
+    any_port = min(site.switch.port_numbers) if site.switch else None
+    tables = {key: getattr(site, key) for key in _TABLES[name]}
+    return {
+        "port": chosen.port if chosen else any_port,
+        "plp": chosen.plp if chosen else None,
+        "channel": asdict(chosen.channel if chosen else _MID_UHF),
+    } | {
+        key: table.model_dump(mode="json", exclude_unset=True)
+        for key, table in tables.items()
+        if table is not None
+    }
+
+
+def _record(rack: Rack, name: str, settings: Settings, dialogue: Dialogue) -> Found:
+    def recorded(transport: str, open_it: Callable[[], Any]) -> Any:
+        dialogue.transport = transport
+        return _RECORDERS[transport](dialogue.send("open", open_it), dialogue)
+
+    opener = import_module(f"appliance.instruments.{name}").open_device
+    with recording_serial_ports(dialogue), ExitStack() as cleanup:
+        wiring = Wiring(rack.site, rack.clock, rack.world, cleanup, recorded)
+        return try_device(name, lambda: opener(wiring), settings, rack.clock)

@@ -1,0 +1,1 @@
+"""How other processes see the scheduler, and ask it for work."""

@@ -1,0 +1,1 @@
+"""From instruments or a file to a judged run."""

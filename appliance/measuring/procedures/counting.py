@@ -1,0 +1,191 @@
+"""Counts bit errors, a stretch at a time, until the LBER verdict is statistically sound."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from appliance.measuring.procedures.bench import Bench
+from appliance.site.limits import station_of
+from measurements.checks import CHECKS
+from measurements.error_rate import (
+    bits_to_pass,
+    error_rate_reading,
+    poisson_bounds,
+    risk_of_look,
+)
+from measurements.results import Limit, Reading, judge
+
+_SHORTEST_STRETCH_S = 2.0  # Enough for 1e-7 from 20 Mbit/s up, so that one visit does.
+_LONGEST_STRETCH_S = 15.0  # Other checks wait no longer than this.
+_MAX_LOOKS = 7  # The count doubles from one to the next.
+_MAX_EMPTY_STRETCHES = 3
+_MAX_PAUSE_S = 6 * 3600.0
+_MAX_AGE_S = 24 * 3600.0
+_ATTENDED_S = 180.0
+_ATTENDED_PER_COUNT_S = 2.5  # A tuner skips windows, and may prove under half of the time.
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One unbroken spell of counting, after LDPC and before BCH. `seconds` is of signal."""
+
+    errors: int = 0
+    bits: int = 0
+    seconds: float = 0.0
+    channel_errors: int = 0  # Before LDPC.
+    channel_bits: int = 0
+    failed_frames: int | None = None  # None from a receiver that does not count them.
+    lost: str | None = None  # Why lock was lost, when the instrument is not to blame: it fails.
+    uncounted: str | None = None  # Why `errors` may be too few: the count cannot pass.
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def then(self, later: "Stretch") -> "Stretch":
+        failed = [each for each in (self.failed_frames, later.failed_frames) if each is not None]
+        return replace(
+            later,
+            errors=self.errors + later.errors,
+            bits=self.bits + later.bits,
+            seconds=self.seconds + later.seconds,
+            channel_errors=self.channel_errors + later.channel_errors,
+            channel_bits=self.channel_bits + later.channel_bits,
+            failed_frames=sum(failed) if failed else None,
+        )
+
+
+@dataclass
+class _Count:
+    """What `bench.memory` carries from one call to the next. `limit` is the highest LBER."""
+
+    method: str
+    limit: float | None
+    least_s: float
+    started_s: float
+    touched_s: float
+    total: Stretch = field(default_factory=Stretch)
+    stretches: int = 0
+    empty_stretches: int = 0
+    looks: int = 0
+    bits_at_look: int = 0
+
+    @property
+    def bits_due(self) -> int:
+        """How many bits the next look needs."""
+        if self.limit is None:
+            return 1
+        return max(bits_to_pass(self.limit, risk_of_look(1)), 2 * self.bits_at_look)
+
+    @property
+    def seconds_to_go(self) -> float:
+        """Of signal, until the next look."""
+        total = self.total
+        for_bits = (self.bits_due / total.bits - 1) * total.seconds if total.bits else 0.0
+        return max(for_bits, self.least_s - total.seconds, 0.0)
+
+
+def count_lber(bench: Bench, method: str, take: Callable[[float], Stretch]) -> list[Reading]:
+    """`lber`, then `ber_before_ldpc` and `failed_frames` if the receiver counts them.
+
+    `take(seconds)` counts about that much more signal, or as much as it can in a few seconds. It
+    raises if the instrument fails, which keeps what was counted before. While the count is
+    unfinished, `lber` is inconclusive, with `details["counting"]`.
+    """
+    clock = bench.rack.clock
+    count = bench.memory["lber"] = _resume(bench, method)
+    began_s, seconds_before = clock.monotonic(), count.total.seconds
+    allowed_s = _ATTENDED_S + _ATTENDED_PER_COUNT_S * count.least_s
+    while True:
+        bench.progress(f"Counting bit errors: {count.total.bits:.2g} bits so far")
+        stretch = take(min(max(count.seconds_to_go, _SHORTEST_STRETCH_S), _LONGEST_STRETCH_S))
+        count.total, count.touched_s = count.total.then(stretch), clock.monotonic()
+        count.stretches += 1
+        count.empty_stretches = 0 if stretch.bits else count.empty_stretches + 1
+        if reading := _conclusion(count):
+            break
+        if not bench.attended:
+            reading = _unfinished(count, "the count goes on")
+            return [replace(reading, details={**reading.details, "counting": True})]
+        spent_s, counted_s = count.touched_s - began_s, count.total.seconds - seconds_before
+        expected_s = count.seconds_to_go * spent_s / counted_s if counted_s else 0.0
+        if spent_s + expected_s > allowed_s:
+            reading = _unfinished(count, "leave the count to the scheduler, which has the time")
+            break
+    del bench.memory["lber"]
+    return [reading, *_parts(count.total, method)]
+
+
+def _resume(bench: Bench, method: str) -> _Count:
+    now_s = bench.rack.clock.monotonic()
+    highest = bench.limits.get("lber", Limit()).max
+    limit = highest if highest is not None and highest > 0 else None
+    rule = bench.rules.rule("lber", station_of(bench.transmitter))
+    least_s = rule.count_s if rule and rule.count_s else 0.0
+    kept: _Count | None = bench.memory.get("lber")
+    if (
+        kept
+        and (kept.method, kept.limit, kept.least_s) == (method, limit, least_s)
+        and now_s - kept.touched_s < _MAX_PAUSE_S
+    ):
+        return kept
+    return _Count(method, limit, least_s, now_s, now_s)
+
+
+def _conclusion(count: _Count) -> Reading | None:
+    """None while counting on could still decide. Takes the next look if it is due."""
+    total = count.total
+    if total.lost:
+        return replace(_reading(count, risk_of_look(1)), doubt=None, fault=total.lost)
+    if total.errors > total.bits or _beyond_saving(count):
+        return _reading(count, risk_of_look(count.stretches))
+    if total.uncounted:
+        return replace(_reading(count, risk_of_look(1)), high=1.0, doubt=total.uncounted)
+    if count.empty_stretches >= _MAX_EMPTY_STRETCHES:
+        return _unfinished(count, "the receiver counts no more, so check it and the PLP")
+    if total.bits >= count.bits_due and total.seconds >= count.least_s:
+        count.looks, count.bits_at_look = count.looks + 1, total.bits
+        reading = _reading(count, risk_of_look(count.looks))
+        if judge(reading, Limit(max=count.limit)).verdict != "inconclusive":
+            return reading
+        if count.looks >= _MAX_LOOKS:
+            reason = "the error ratio is too near the limit to decide: inspect the transmitter"
+            return replace(reading, advice=reason)
+    if count.touched_s - count.started_s > _MAX_AGE_S:
+        return _unfinished(count, "a day did not decide it, so use a faster receiver")
+    return None
+
+
+def _beyond_saving(count: _Count) -> bool:
+    """Whether the errors so far exceed the limit even if the rest of the least time has none."""
+    total = count.total
+    if count.limit is None or not total.errors:
+        return False
+    bits = total.bits * max(count.least_s / total.seconds, 1) if total.seconds else math.inf
+    return poisson_bounds(total.errors, risk_of_look(count.stretches))[0] > count.limit * bits
+
+
+def _reading(count: _Count, risk: float) -> Reading:
+    total = count.total
+    details = {"seconds": round(total.seconds, 1), "stretches": count.stretches, **total.details}
+    reading = error_rate_reading(
+        "lber", total.errors, total.bits, count.method, risk=risk, details=details
+    )
+    cause = f"{total.errors} errors in {total.bits:.3g} bits: inspect the modulator and its MER"
+    return replace(reading, cause=cause)
+
+
+def _unfinished(count: _Count, advice: str) -> Reading:
+    total = count.total
+    of_least = f" of the {count.least_s:g} s that the rule asks" if count.least_s else " s"
+    reason = f"{total.errors} errors in {total.bits:.3g} bits and {total.seconds:.0f}{of_least}"
+    return replace(_reading(count, risk_of_look(count.looks + 1)), doubt=f"{reason}: {advice}")
+
+
+def _parts(total: Stretch, method: str) -> list[Reading]:
+    parts = []
+    if total.channel_bits:
+        errors, bits = total.channel_errors, total.channel_bits
+        parts.append(error_rate_reading("ber_before_ldpc", errors, bits, method))
+    if total.failed_frames is not None:
+        unit = CHECKS["failed_frames"].unit
+        parts.append(Reading("failed_frames", total.failed_frames, unit, method, uncertainty=0))
+    return parts

@@ -1,0 +1,1 @@
+"""Charts, PDFs, and values as text."""

@@ -1,0 +1,138 @@
+"""Charts of a run's traces and curves, each with what is drawn over it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appliance.files import replacing
+from appliance.render.charts.chart import Chart, Layer, Point, Role, Scale, scale_for
+from measurements.errors import InputError
+from measurements.evidence import Curve, Evidence
+from measurements.trace import Trace
+
+PLOT_SUFFIXES = (".svg", ".pdf", ".png")
+
+_FREQUENCY = "Frequency (Hz)"
+_COLUMNS = 300
+_MOST_DOTS = 3000
+_CAPITALS = {"ccdf": "CCDF", "mer": "MER", "iq": "IQ"}
+
+
+def evidence_charts(evidence: Sequence[Evidence]) -> dict[str, Chart]:
+    """By the name of the trace or curve that each is about."""
+    curves = [curve for curve in map(_as_curve, evidence) if len(curve.x)]
+    names = {curve.name for curve in curves}
+    return {
+        base.name: _chart(base, [curve for curve in curves if curve.over == base.name])
+        for base in curves
+        if base.over not in names
+    }
+
+
+def save_plot(path: Path, evidence: Sequence[Evidence], title: str) -> None:
+    """All the charts, one under another, in the format that the suffix names."""
+    charts = list(evidence_charts(evidence).values())
+    suffix = path.suffix.lower()
+    if suffix not in PLOT_SUFFIXES:
+        raise InputError(f"{path}: a plot's name ends in {', '.join(PLOT_SUFFIXES)}")
+    if not charts:
+        raise InputError(f"{path}: there is nothing to plot")
+    if suffix == ".svg":
+        from appliance.render.charts.svg import sheet
+    elif suffix == ".pdf":
+        from appliance.render.charts.pdf import sheet
+    else:
+        from appliance.render.charts.picture import sheet
+    with replacing(path) as file:
+        file.write(sheet(charts, title))
+
+
+def _as_curve(evidence: Evidence) -> Curve:
+    if isinstance(evidence, Trace):
+        level = f"Level ({evidence.unit or 'dB'})"
+        return Curve(evidence.name, evidence.frequency_hz, evidence.level_db, _FREQUENCY, level)
+    return evidence
+
+
+def _chart(base: Curve, overlays: list[Curve]) -> Chart:
+    square = base.style == "points" and base.x_label[:1] == "I" and base.y_label[:1] == "Q"
+    if square:
+        reach = float(max(np.abs(base.x).max(), np.abs(base.y).max()))
+        across = upward = scale_for(-reach, reach)
+    else:
+        pad = 0.0 if base.style in ("line", "limit") else 0.03
+        across = scale_for(float(base.x.min()), float(base.x.max()), pad=pad)
+        upward = _upward(base, overlays)
+    label, shown = base.x_label, across
+    if label == _FREQUENCY:
+        label, shown = _frequency_axis(across)
+    layers = [_layer(base, "data", across, upward, "")]
+    for curve in overlays:
+        role: Role = "limit" if curve.style == "limit" else "second"
+        name = _title(curve.name.removeprefix(base.name)) or "Limit"
+        layers.append(_layer(curve, role, across, upward, name))
+    return Chart(
+        _title(base.name), shown.axis(label), upward.axis(base.y_label, True), layers, square
+    )
+
+
+def _title(name: str) -> str:
+    words = name.replace("_", " ").replace("-", " ").split()
+    text = " ".join(_CAPITALS.get(word, word) for word in words)
+    return text[:1].upper() + text[1:]
+
+
+def _upward(base: Curve, overlays: list[Curve]) -> Scale:
+    values = np.concatenate([curve.y for curve in (base, *overlays)])
+    if base.log_y and (values > 0).any():
+        return scale_for(float(values[values > 0].min()), float(values.max()), log=True)
+    return scale_for(float(values.min()), float(values.max()))
+
+
+def _frequency_axis(across: Scale) -> tuple[str, Scale]:
+    """A narrow span reads better as kilohertz from a round frequency."""
+    if across.high - across.low >= 1e6:
+        return "Frequency (MHz)", Scale(across.low / 1e6, across.high / 1e6)
+    middle = round((across.low + across.high) / 2, -3)
+    label = f"kHz from {middle / 1e6:.3f} MHz"
+    return label, Scale((across.low - middle) / 1e3, (across.high - middle) / 1e3)
+
+
+def _layer(curve: Curve, role: Role, across: Scale, upward: Scale, label: str) -> Layer:
+    x, y = (curve.x - across.low) / (across.high - across.low), curve.y
+    if curve.style == "points":
+        inside = np.flatnonzero((x >= 0) & (x <= 1))[:_MOST_DOTS]
+        return Layer(role, "dots", [_points(x[inside], y[inside], upward)], label)
+    if curve.style == "stems":
+        stems = [[(top[0], 1.0), top] for top in _points(x, y, upward)[:_COLUMNS]]
+        return Layer(role, "line", stems, label)
+    return Layer(role, "line", [_points(*_thinned(*_clipped(x, y)), upward)], label)
+
+
+def _points(x: NDArray[np.float64], y: NDArray[np.float64], upward: Scale) -> list[Point]:
+    return list(zip(x.tolist(), map(upward.height, y.tolist()), strict=True))
+
+
+def _clipped(
+    x: NDArray[np.float64], y: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """A line that leaves the chart ends on its edge."""
+    order = np.argsort(x, kind="stable")
+    x, y = x[order], y[order]
+    edges = np.clip(x, 0, 1)
+    return edges, np.where(edges == x, y, np.interp(edges, x, y))
+
+
+def _thinned(
+    x: NDArray[np.float64], y: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The lowest and the highest point of each column, so that no spur disappears."""
+    if len(x) <= 2 * _COLUMNS:
+        return x, y
+    column = np.minimum(x * _COLUMNS, _COLUMNS - 1).astype(int)
+    order = np.lexsort((y, column))
+    firsts = np.flatnonzero(np.diff(column, prepend=-1))
+    kept = np.unique(order[np.concatenate([firsts, firsts - 1])])
+    return x[kept], y[kept]

@@ -1,0 +1,113 @@
+"""A run or a self-test on demand: made here, or by the scheduler if it has the instruments."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+
+from appliance.instruments.ownership import BusyError, own_instruments
+from appliance.instruments.rack import Rack
+from appliance.ipc import requests
+from appliance.ipc.lock import SERVICE, owner
+from appliance.ipc.status import read_status
+from appliance.measuring.runner import Runner
+from appliance.measuring.selftest.report import Report, report_from_json
+from appliance.site.model import Site
+from appliance.site.plan import checks_of
+from appliance.site.transmitter import Transmitter
+from appliance.store import queries
+from appliance.store.backlog import Backlog
+from appliance.store.database import StoreError
+from appliance.store.log import Log
+from appliance.store.runs import Run
+from hal.clock import SystemClock
+
+Progress = Callable[[str], None]
+
+# Takes the transmitter, its checks or None for all, and where to show progress. The run is stored.
+Check = Callable[[Transmitter, list[str] | None, Progress], Run]
+
+_POLL_S = 0.1
+_STARTING_S = 30
+
+
+@contextmanager
+def checker(site: Site) -> Iterator[Check]:
+    with Log(site.data_dir) as log, ExitStack() as stack:
+        if not _take_instruments(site, stack):
+            check: Check = partial(_by_the_scheduler, site, log)
+        else:
+            clock = SystemClock()
+            runner = Runner(stack.enter_context(Rack(site, clock)), clock)
+            with suppress(StoreError):
+                runner.not_before = queries.last_believable_time(log)
+            check = partial(_here, runner, Backlog(log))
+        yield check
+
+
+def _here(
+    runner: Runner,
+    backlog: Backlog,
+    transmitter: Transmitter,
+    checks: list[str] | None,
+    step: Progress,
+) -> Run:
+    runner.progress = step
+    checks = checks or checks_of(runner.rack.site, transmitter)
+    outcome = runner.measure(transmitter, checks, "manual")
+    stored = backlog.add_run(outcome.run, outcome.evidence)
+    stored = backlog.salvage_if_damaged(runner.clock, step) or stored
+    if stored is None:
+        raise StoreError(backlog.unstored(outcome.run))
+    return stored
+
+
+def stored_selftest(site: Site, step: Progress) -> Report:
+    with Log(site.data_dir) as log, ExitStack() as stack:
+        if not _take_instruments(site, stack):
+            answer = _ask_scheduler(site, requests.Request("", trigger="selftest"), step)
+            if answer.selftest is None:
+                raise BusyError(answer.error or "the scheduler made no self-test: try again")
+            return report_from_json(answer.selftest)
+        from appliance.measuring.selftest.procedure import selftest
+
+        clock = SystemClock()
+        report = selftest(stack.enter_context(Rack(site, clock)), clock, step, try_checks=True)
+        log.add_event(report.as_event())
+        return report
+
+
+def _take_instruments(site: Site, stack: ExitStack) -> bool:
+    """False if the scheduler has them."""
+    try:
+        stack.enter_context(own_instruments(site))
+    except BusyError:
+        if owner(site) != SERVICE:
+            raise
+        return False
+    return True
+
+
+def _by_the_scheduler(
+    site: Site, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
+) -> Run:
+    answer = _ask_scheduler(site, requests.Request(transmitter.name, checks), step)
+    run = queries.run(log, answer.run_id) if answer.run_id else None
+    if run is None:
+        raise BusyError(answer.error or "the scheduler stored no run: try again")
+    return run
+
+
+def _ask_scheduler(site: Site, request: requests.Request, step: Progress) -> requests.Answer:
+    deadline = time.monotonic() + _STARTING_S
+    while read_status(site).state == "stalled" and time.monotonic() < deadline:
+        time.sleep(_POLL_S)
+    request_id = requests.submit(site, request)
+    while (answer := requests.answer_to(site, request_id)) is None:
+        status = read_status(site)
+        if status.state != "running":
+            raise BusyError(f"mastwatch run has {status.state} before making the run: try again")
+        mine = status.request == request_id
+        step(status.step if mine and status.step else "waiting for the scheduler")
+        time.sleep(_POLL_S)
+    return answer

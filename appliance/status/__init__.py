@@ -1,0 +1,1 @@
+"""How the transmitters, the alarms and the appliance stand now."""

@@ -1,0 +1,157 @@
+"""All that the alarms remember: one JSON file, which only the scheduler writes."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import AwareDatetime, TypeAdapter, ValidationError
+
+from appliance.files import dated_path, replacing
+from appliance.ipc.lock import read_run_file, run_dirs, write_run_file
+from appliance.site.model import Site
+from appliance.store.runs import timestamp
+from measurements.errors import MastwatchError
+
+FILE_NAME = "alarms.json"
+
+Source = Literal["transmitter", "appliance"]
+Action = Literal["raised", "cleared", "acknowledged"]
+
+
+class AlarmStateError(MastwatchError):
+    """The file is damaged, or from a newer version."""
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """`name` is a check or a condition. `id` is new each time that it is raised.
+
+    An alarm is `muted` until it has been given to the outputs.
+    """
+
+    id: str
+    source: Source
+    name: str
+    transmitter: str | None
+    title: str
+    text: str
+    raised_at: AwareDatetime
+    simulated: bool
+    run_id: int | None = None
+    muted: bool = True
+    acknowledged_by: str | None = None
+
+    @property
+    def subject(self) -> str:
+        return subject_of(self.name, self.transmitter)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.transmitter}: {self.title}" if self.transmitter else self.title
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "source": self.source,
+            "name": self.name,
+            "transmitter": self.transmitter,
+            "text": self.text,
+            "raised_at": timestamp(self.raised_at),
+            "run_id": self.run_id,
+            "muted": self.muted,
+            "acknowledged_by": self.acknowledged_by,
+        }
+
+
+def subject_of(name: str, transmitter: str | None) -> str:
+    """There is at most one open alarm about each subject."""
+    return f"{name}/{transmitter or ''}"
+
+
+@dataclass(frozen=True)
+class Change:
+    action: Action
+    at: AwareDatetime
+    alarm: Alarm
+    text: str
+
+
+@dataclass
+class Tally:
+    """Bad runs since the subject was last sound, and good ones since the last bad one."""
+
+    bad: int = 0
+    good: int = 0
+
+
+@dataclass
+class Outbox:
+    """What one receiver has yet to get, by the number that it will see."""
+
+    waiting: dict[int, Change] = field(default_factory=dict)
+    sequence: int = 0
+    dropped: int = 0
+    sent_at: AwareDatetime | None = None
+    problem: str | None = None
+
+
+@dataclass
+class AlarmState:
+    """`last_run` and `last_event` say how far the log has been read. Other keys are subjects."""
+
+    format: Literal[1]
+    simulated: bool = False
+    last_run: int | None = None
+    last_event: int = 0
+    engine_boots: int = 0
+    open: dict[str, Alarm] = field(default_factory=dict)
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    undecided_since: dict[str, AwareDatetime] = field(default_factory=dict)
+    unlogged: list[Change] = field(default_factory=list)
+    outboxes: dict[str, Outbox] = field(default_factory=dict)
+
+
+_BOOK = TypeAdapter(AlarmState)
+
+
+def read_alarm_state(site: Site) -> AlarmState:
+    path = site.data_dir / FILE_NAME
+    try:
+        return _BOOK.validate_json(read_run_file(site, FILE_NAME) or path.read_bytes())
+    except FileNotFoundError:
+        return AlarmState(1, site.simulated)
+    except (ValidationError, OSError) as error:
+        raise AlarmStateError(
+            f"{path} cannot be read: restart mastwatch run, which makes it anew from the log"
+        ) from error
+
+
+def write_alarm_state(site: Site, alarm_state: AlarmState) -> None:
+    """While the disk refuses it, a copy in RAM serves the pages."""
+    data = _BOOK.dump_json(alarm_state)
+    try:
+        with replacing(site.data_dir / FILE_NAME) as file:
+            file.write(data)
+    except OSError:
+        with suppress(OSError):
+            write_run_file(site, FILE_NAME, data)
+        raise
+    _remove_copies(site)
+
+
+def fingerprint(alarm_state: AlarmState) -> int:
+    """Of all but the cursors. Reading again what changed nothing is cheaper than a write."""
+    return hash(_BOOK.dump_json(alarm_state, exclude={"last_run", "last_event"}))
+
+
+def set_aside(site: Site, now: datetime) -> None:
+    with suppress(OSError):
+        _remove_copies(site)
+        kept = dated_path(site.data_dir, "alarms-damaged", now, ".json")
+        (site.data_dir / FILE_NAME).replace(kept)
+
+
+def _remove_copies(site: Site) -> None:
+    for folder in run_dirs(site):
+        (folder / FILE_NAME).unlink(missing_ok=True)

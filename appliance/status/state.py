@@ -1,0 +1,129 @@
+"""Each transmitter's present state, for the overview, the API, the metrics and the alarms."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+
+from appliance.site.limits import limits_for, rules_for
+from appliance.site.model import Site
+from appliance.site.plan import checks_of, next_due
+from appliance.site.transmitter import Transmitter
+from appliance.store import queries
+from appliance.store.journal import maintenance_at
+from appliance.store.log import Log
+from appliance.store.queries import Latest
+from appliance.store.records import Event
+from appliance.store.runs import lacks_limit, timestamp
+from appliance.store.trends import Bucket
+from measurements.checks import CHECKS
+from measurements.errors import InputError
+from measurements.inspection.intervals import reading_behind
+from measurements.results import Limit, Result, Verdict, judge
+
+# On top of two slots: the time that the other transmitters' runs may take.
+GRACE = timedelta(minutes=10)
+# Counts take turns, and RATEL's lasts half an hour.
+_COUNT = timedelta(minutes=30)
+_LONG_COUNT_BELOW = 1e-8
+
+
+@dataclass(frozen=True)
+class CheckState:
+    """A check that was never run has no `latest`, and is stale."""
+
+    check: str
+    latest: Latest | None
+    stale: bool
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """An old pass proves nothing about now, but an old failure stands until it is cleared."""
+        measured = self.latest.result.verdict if self.latest else None
+        return "unavailable" if self.stale and measured != "fail" else measured
+
+
+@dataclass(frozen=True)
+class TransmitterState:
+    transmitter: Transmitter
+    checks: list[CheckState]
+    maintenance: Event | None
+
+    @property
+    def verdict(self) -> Verdict:
+        verdicts = {each.verdict for each in self.checks} - {None}
+        if "fail" in verdicts:
+            return "fail"
+        return "pass" if verdicts == {"pass"} else "inconclusive"
+
+    @property
+    def stale(self) -> bool:
+        return any(each.stale for each in self.checks)
+
+    @property
+    def newest(self) -> Latest | None:
+        found = [each.latest for each in self.checks if each.latest]
+        return max(found, key=lambda each: each.run.id or 0, default=None)
+
+
+def transmitter_state(
+    site: Site, log: Log, transmitter: Transmitter, now: datetime, watched: bool = True
+) -> TransmitterState:
+    """Unless the site is `watched` by a scheduler, every result is stale."""
+    latest, limits = queries.latest(log, transmitter.name), _limits(site, transmitter)
+    states = []
+    for check in checks_of(site, transmitter):
+        if (last := latest.get(check)) is None:
+            states.append(CheckState(check, None, True))
+            continue
+        stale = not watched or _is_stale(site, transmitter, last, now)
+        parts = [name for name, about in CHECKS.items() if about.part_of == check]
+        for name in (check, *parts):
+            if (each := latest.get(name)) and each.run is last.run:
+                states.append(CheckState(name, each, stale or _misses(each.result, limits)))
+    return TransmitterState(transmitter, states, maintenance_at(log, transmitter.name, now))
+
+
+def holds_simulation(log: Log, transmitter: str, buckets: list[Bucket]) -> bool:
+    """Whether a trend shows simulated runs. Each step's first is asked, so years stay quick."""
+    first = (
+        "SELECT simulated FROM runs WHERE transmitter = ? AND started_at >= ? "
+        "ORDER BY started_at LIMIT 1"
+    )
+    with log.reading() as db:
+        return any(
+            db.execute(first, [transmitter, timestamp(each.start)]).fetchone() == (1,)
+            for each in buckets
+        )
+
+
+def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime) -> bool:
+    """Also a result from the future, from a simulation that has ended, or from another channel."""
+    run, check = last.run, last.result.check
+    then, channel = run.setup.get("channel", {}), asdict(transmitter.channel)
+    moved = any(then.get(key, value) != value for key, value in channel.items())
+    if moved or run.simulated != site.simulated:
+        return True
+    second_slot = next_due(
+        site, transmitter, check, next_due(site, transmitter, check, run.started_at)
+    )
+    limit = last.result.limit
+    long_count = check == "lber" and limit and (limit.max or 1) < _LONG_COUNT_BELOW
+    grace = GRACE + (2 * _COUNT * len(site.transmitters) if long_count else timedelta())
+    return not run.started_at - GRACE <= now <= second_slot + grace
+
+
+def _limits(site: Site, transmitter: Transmitter) -> dict[str, Limit]:
+    """Empty while a rule file is broken: the scheduler then keeps to the limits that it had."""
+    try:
+        return limits_for(rules_for(site, transmitter), transmitter)
+    except (InputError, OSError):
+        return {}
+
+
+def _misses(result: Result, limits: dict[str, Limit]) -> bool:
+    """Whether a good result would not pass today: a limit was set since, or one is missing."""
+    if result.verdict is None and limits and lacks_limit(result.check, limits):
+        return True
+    limit = limits.get(result.check)
+    if result.verdict not in ("pass", None) or limit in (None, result.limit):
+        return False
+    return judge(reading_behind(result), limit).verdict not in ("pass", None)
