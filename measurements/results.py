@@ -55,6 +55,7 @@ class Reading:
     details: Mapping[str, Any] = field(default_factory=dict)  # Small, and plain JSON.
     evidence: tuple[Evidence, ...] = ()
     limit: Limit | None = None  # One that follows from the measurement, in place of the site's.
+    counting: bool = False  # An error count that goes on in the next run. It is not saved.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 from appliance.instruments.rack import Rack
-from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.bench import Bench, Memory
 from appliance.measuring.timekeeping import STEP_S, clock_offset_s, clock_quality
 from appliance.site.limits import limits_for, rules_for, why_no_limit
 from appliance.site.plan import CHECK_PLANS, checks_of, instrument_for, schedule_of, with_signal
@@ -53,7 +53,7 @@ class Runner:
     not_before: datetime | None = None
     fix: Fix | None = field(default=None, init=False)  # At the start of the last run.
     _rules: dict[str, RuleSet] = field(init=False)
-    _memory: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
+    _memory: dict[str, Memory] = field(default_factory=lambda: defaultdict(Memory))
 
     def __post_init__(self) -> None:
         site = self.rack.site
@@ -88,9 +88,7 @@ class Runner:
             quality = "suspect"
         if quality != "suspect":
             self.not_before = started_at
-        counting = frozenset(
-            each.check for each in readings if each.details.get("counting") and not attended
-        )
+        counting = frozenset(each.check for each in readings if each.counting)
         readings = [each for each in readings if _scheduled_as(each.check) not in counting]
         readings += _absent_parts(bench, readings)
         run = Run(

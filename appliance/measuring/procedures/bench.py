@@ -10,13 +10,29 @@ from measurements.errors import MastwatchError
 
 if TYPE_CHECKING:
     from appliance.instruments.rack import Rack
+    from appliance.measuring.procedures.counting import Count
     from appliance.site.model import Site
     from appliance.site.transmitter import Transmitter
     from measurements.channel import Channel
+    from measurements.dvbt2.reception import Reception
     from measurements.results import Limit
     from measurements.rules.ruleset import RuleSet
+    from measurements.stream import StreamMonitor
 
 T = TypeVar("T")
+
+
+@dataclass
+class Memory:
+    """An unfinished error count, carried from one run of a transmitter to the next."""
+
+    count: Count | None = None
+    # What the SDR has decoded during that count.
+    stream: StreamMonitor | None = None
+    reception: Reception | None = None
+
+    def clear(self) -> None:
+        self.count = self.stream = self.reception = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +50,7 @@ class Bench:
     rack: Rack
     # Call it before each step: it shows progress and feeds the watchdog.
     progress: Callable[[str], None] = lambda step: None
-    # Kept from run to run of this transmitter while the process lives.
-    memory: dict[str, Any] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
     # Settings and calibrations to store with the run. Plain JSON that seldom changes.
     setup: dict[str, Any] = field(default_factory=dict)
     # True when somebody waits for this run, so a count cannot be carried over to the next.

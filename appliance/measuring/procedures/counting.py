@@ -54,8 +54,8 @@ class Stretch:
 
 
 @dataclass
-class _Count:
-    """What `bench.memory` carries from one call to the next. `limit` is the highest LBER."""
+class Count:
+    """An error count in progress. `limit` is the highest LBER."""
 
     method: str
     limit: float | None
@@ -88,10 +88,10 @@ def count_lber(bench: Bench, method: str, take: Callable[[float], Stretch]) -> l
 
     `take(seconds)` counts about that much more signal, or as much as it can in a few seconds. It
     raises if the instrument fails, which keeps what was counted before. While the count is
-    unfinished, `lber` is inconclusive, with `details["counting"]`.
+    unfinished, `lber` is inconclusive, and marked `counting`.
     """
     clock = bench.rack.clock
-    count = bench.memory["lber"] = _resume(bench, method)
+    count = bench.memory.count = _resume(bench, method)
     began_s, seconds_before = clock.monotonic(), count.total.seconds
     allowed_s = _ATTENDED_S + _ATTENDED_PER_COUNT_S * count.least_s
     while True:
@@ -103,34 +103,33 @@ def count_lber(bench: Bench, method: str, take: Callable[[float], Stretch]) -> l
         if reading := _conclusion(count):
             break
         if not bench.attended:
-            reading = _unfinished(count, "the count goes on")
-            return [replace(reading, details={**reading.details, "counting": True})]
+            return [replace(_unfinished(count, "the count goes on"), counting=True)]
         spent_s, counted_s = count.touched_s - began_s, count.total.seconds - seconds_before
         expected_s = count.seconds_to_go * spent_s / counted_s if counted_s else 0.0
         if spent_s + expected_s > allowed_s:
             reading = _unfinished(count, "leave the count to the scheduler, which has the time")
             break
-    del bench.memory["lber"]
+    bench.memory.count = None
     return [reading, *_parts(count.total, method)]
 
 
-def _resume(bench: Bench, method: str) -> _Count:
+def _resume(bench: Bench, method: str) -> Count:
     now_s = bench.rack.clock.monotonic()
     highest = bench.limits.get("lber", Limit()).max
     limit = highest if highest is not None and highest > 0 else None
     rule = bench.rules.rule("lber", station_of(bench.transmitter))
     least_s = rule.count_s if rule and rule.count_s else 0.0
-    kept: _Count | None = bench.memory.get("lber")
+    earlier = bench.memory.count
     if (
-        kept
-        and (kept.method, kept.limit, kept.least_s) == (method, limit, least_s)
-        and now_s - kept.touched_s < _MAX_PAUSE_S
+        earlier
+        and (earlier.method, earlier.limit, earlier.least_s) == (method, limit, least_s)
+        and now_s - earlier.touched_s < _MAX_PAUSE_S
     ):
-        return kept
-    return _Count(method, limit, least_s, now_s, now_s)
+        return earlier
+    return Count(method, limit, least_s, now_s, now_s)
 
 
-def _conclusion(count: _Count) -> Reading | None:
+def _conclusion(count: Count) -> Reading | None:
     """None while counting on could still decide. Takes the next look if it is due."""
     total = count.total
     if total.lost:
@@ -154,7 +153,7 @@ def _conclusion(count: _Count) -> Reading | None:
     return None
 
 
-def _beyond_saving(count: _Count) -> bool:
+def _beyond_saving(count: Count) -> bool:
     """Whether the errors so far exceed the limit even if the rest of the least time has none."""
     total = count.total
     if count.limit is None or not total.errors:
@@ -163,7 +162,7 @@ def _beyond_saving(count: _Count) -> bool:
     return poisson_bounds(total.errors, risk_of_look(count.stretches))[0] > count.limit * bits
 
 
-def _reading(count: _Count, risk: float) -> Reading:
+def _reading(count: Count, risk: float) -> Reading:
     total = count.total
     details = {"seconds": round(total.seconds, 1), "stretches": count.stretches, **total.details}
     reading = error_rate_reading(
@@ -173,7 +172,7 @@ def _reading(count: _Count, risk: float) -> Reading:
     return replace(reading, cause=cause)
 
 
-def _unfinished(count: _Count, advice: str) -> Reading:
+def _unfinished(count: Count, advice: str) -> Reading:
     total = count.total
     of_least = f" of the {count.least_s:g} s that the rule asks" if count.least_s else " s"
     reason = f"{total.errors} errors in {total.bits:.3g} bits and {total.seconds:.0f}{of_least}"

@@ -129,13 +129,12 @@ class _Counter:
     def __init__(self, bench: Bench, decoder: Decoder) -> None:
         self._bench, self._decoder = bench, decoder
         self.waiting: Findings | None = None  # Decoded, and not counted yet.
-        if "lber" not in bench.memory:
-            bench.memory.pop("stream", None)
-            bench.memory.pop("reception", None)
+        if bench.memory.count is None:
+            bench.memory.clear()
 
     def next_capture(self, wanted_s: float) -> tuple[float, StreamMonitor]:
         """The first of a count is long enough for the stream's own checks."""
-        monitor: StreamMonitor | None = self._bench.memory.get("stream")
+        monitor = self._bench.memory.stream
         if monitor is None:
             is_judged = "stream_errors" in self._bench.limits
             return PID_PERIOD_S + _ENDS_S if is_judged else _SDT_PERIOD_S, StreamMonitor()
@@ -144,10 +143,13 @@ class _Counter:
 
     def readings(self) -> list[Reading]:
         lber, *parts = count_lber(self._bench, _METHOD, self._take)
-        if lber.details.get("counting"):
+        if lber.counting:
             return [lber]
-        monitor: StreamMonitor = self._bench.memory.pop("stream")
-        stream = decoded_stream_readings(self._bench.memory.pop("reception"), monitor)
+        memory = self._bench.memory
+        assert memory.reception is not None
+        assert memory.stream is not None
+        stream = decoded_stream_readings(memory.reception, memory.stream)
+        memory.clear()
         # A PLP with no transport stream owes these checks only where the site limits them.
         parts += [each for each in stream if not each.missing or each.check in self._bench.limits]
         return [lber, *parts]
@@ -162,11 +164,11 @@ class _Counter:
             residual_db = radio.residual_mer_db(parts) if parts else None
             job = Job(bench.channel, bench.transmitter.plp, None, monitor, residual_db)
             findings = self._decoder.decode(without_image(capture, image), job)
-        bench.memory["stream"] = findings.monitor
+        bench.memory.stream = findings.monitor
         reception = findings.reception
-        if before := bench.memory.get("reception"):
+        if before := bench.memory.reception:
             reception = replace(reception, counts=before.counts + reception.counts)
-        bench.memory["reception"] = reception
+        bench.memory.reception = reception
         return _stretch(findings)
 
 

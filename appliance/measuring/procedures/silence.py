@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 
-from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.bench import Bench, Memory
 from appliance.measuring.procedures.reference import tone_problem
 from appliance.measuring.procedures.switching import SwitchError
 from appliance.site.plan import CHECK_PLANS, instrument_for
@@ -45,7 +45,7 @@ def _hears(bench: Bench, receiver: str, transmitter: Transmitter) -> bool:
         bench,
         transmitter=transmitter,
         suspect_port=silent.port if apart else None,
-        memory={},
+        memory=Memory(),
         setup={},
         _done={},
     )

@@ -164,12 +164,10 @@ def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
             "use a Raspberry Pi TV HAT or an SDR"
         )
         return [unavailable("lber", reason, _METHOD), *_programmes(bench, setting)]
-    if setting.doubt and "lber" not in bench.memory:
-        return [inconclusive("lber", setting.doubt, _METHOD)]
-    if "lber" not in bench.memory and (doubt := _plp_doubt(bench)):
+    if bench.memory.count is None and (doubt := setting.doubt or _plp_doubt(bench)):
         return [inconclusive("lber", doubt, _METHOD)]
     lber, *parts = count_lber(bench, _METHOD, lambda seconds: _count(bench, setting, seconds))
-    if lber.details.get("counting"):
+    if lber.counting:
         return [lber]
     advice = setting.own_errors
     if advice and judge(lber, bench.limits.get("lber")).verdict == "fail":

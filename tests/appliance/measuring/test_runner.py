@@ -50,10 +50,10 @@ def test_an_error_count_starts_afresh_after_an_outage(runner, monkeypatch):
     remembered = []
     monkeypatch.setattr(edges, "measure", lambda bench, _: remembered.append(bench.memory) or [])
     measure(runner)
-    remembered[0]["lber"] = "half counted"
+    remembered[0].count = "half counted"
     runner.rack.world.transmitters.clear()
     assert measure(runner).verdict == "fail"
-    assert "lber" not in remembered[0]
+    assert remembered[0].count is None
 
 
 def test_an_unplugged_analyzer_judges_nothing_and_is_tried_again_after_a_pause(runner):

@@ -22,28 +22,33 @@ def receiver(bench, errors=lambda bits: 0, slowness=1, most_s=99, **more):
     return take
 
 
+def visit(bench, take):
+    readings = count_lber(bench, "test", take)
+    return results(bench, readings)["lber"], readings[0].counting
+
+
 def lber(bench, take):
-    return results(bench, count_lber(bench, "test", take))["lber"]
+    return visit(bench, take)[0]
 
 
 def test_a_clean_count_passes_once_it_has_bits_enough():
     with simulated_bench(attended=False) as bench:
-        early = lber(bench, receiver(bench, most_s=0.7))
-        assert (early.verdict, early.details["counting"]) == ("inconclusive", True)
-        done = lber(bench, receiver(bench, most_s=0.7))
+        early, counting = visit(bench, receiver(bench, most_s=0.7))
+        assert (early.verdict, counting) == ("inconclusive", True)
+        done, counting = visit(bench, receiver(bench, most_s=0.7))
     assert done.verdict == "pass"
     assert done.details["bits"] == pytest.approx(4.2e7)
-    assert "counting" not in done.details
-    assert not bench.memory
+    assert not counting
+    assert bench.memory.count is None
 
 
 def test_the_rules_time_is_counted_in_short_stretches():
     with simulated_bench(attended=False, transmitter=RATEL) as bench:
         while True:
             began_s = bench.rack.clock.monotonic()
-            result = lber(bench, receiver(bench))
+            result, counting = visit(bench, receiver(bench))
             assert bench.rack.clock.monotonic() - began_s <= 15
-            if not result.details.get("counting"):
+            if not counting:
                 break
             assert result.verdict == "inconclusive"
     assert (result.verdict, result.details["seconds"]) == ("pass", 1800)
@@ -59,10 +64,10 @@ def test_an_early_burst_is_judged_over_the_rules_whole_time():
 
 def test_nobody_is_kept_waiting_for_a_count_that_cannot_finish():
     with simulated_bench(transmitter=RATEL) as bench:
-        result = lber(bench, receiver(bench, slowness=10, most_s=0.5))
+        result, counting = visit(bench, receiver(bench, slowness=10, most_s=0.5))
     assert (result.verdict, result.details["stretches"]) == ("inconclusive", 1)
     assert "1800 s" in result.reason
-    assert "counting" not in result.details
+    assert not counting
 
 
 def test_at_the_limit_each_verdict_is_given_under_five_percent_of_the_time():
@@ -88,7 +93,7 @@ def test_at_the_limit_each_verdict_is_given_under_five_percent_of_the_time():
 def test_what_ends_a_count(stretch, verdict):
     with simulated_bench() as bench:
         assert lber(bench, lambda seconds: stretch).verdict == verdict
-    assert not bench.memory
+    assert bench.memory.count is None
 
 
 def test_an_instruments_fault_does_not_wipe_out_the_errors_counted():
@@ -110,9 +115,9 @@ def test_a_count_is_neither_resumed_after_a_long_pause_nor_carried_on_for_ever()
         assert lber(bench, take).details["stretches"] == 1
         for _ in range(5):
             bench.rack.clock.sleep(5 * 3600)
-            result = lber(bench, take)
+            result, counting = visit(bench, take)
     assert result.verdict == "inconclusive"
-    assert "counting" not in result.details
+    assert not counting
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from appliance.measuring.procedures import receiver
+from appliance.measuring.procedures.bench import Memory
 from measurements.errors import MastwatchError
 from tests.appliance.receiver_site import results, simulated_bench
 
@@ -56,14 +57,14 @@ def test_a_scheduled_count_goes_on_from_run_to_run(quick):
     limit = "[transmitter.limits]\nlber = { max = 3e-7 }"
     with simulated_bench("[sdr]", attended=False, transmitter=limit) as bench:
         bits = []
-        while (found := receiver.measure(replace(bench), ["lber"]))[0].details.get("counting"):
+        while (found := receiver.measure(replace(bench), ["lber"]))[0].counting:
             bits.append(found[0].details["bits"])
         found = results(bench, found)
         assert bits == sorted(set(bits)) != []
         assert found["lber"].verdict == "pass"
         assert found["lber"].details["bits"] > 1e7
         assert found["stream_errors"].value == 0
-        assert not bench.memory
+        assert bench.memory == Memory()
 
 
 def test_noise_passes_nothing(quick):

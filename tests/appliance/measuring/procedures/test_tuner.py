@@ -94,8 +94,8 @@ def test_loss_of_lock_in_the_count_fails():
 def test_switching_away_between_stretches_does_not_fail():
     with simulated_bench("[tuner]", attended=False, transmitter='rules = "ratel"') as bench:
         for stretches in (1, 2, 3):
-            result = results(bench, tuner.measure(bench, ["lber"]))["lber"]
-            assert (result.details["counting"], result.details["stretches"]) == (True, stretches)
+            (reading,) = tuner.measure(bench, ["lber"])
+            assert (reading.counting, reading.details["stretches"]) == (True, stretches)
             bench.rack.rf_path().connect(1, 31.5)
             assert not bench.rack.tuner().status().locked
 
