@@ -1,12 +1,8 @@
 """The channel that a signal is expected in."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-# "dvb" is DVB-T2 or DVB-T, whichever the signal turns out to be.
-System = Literal["dvb", "dvb-t2", "dvb-t", "t-dab"]
-
-DAB_BLOCK_HZ = 1.712e6
+from measurements.standards import STANDARDS, Standard, System
 
 
 @dataclass(frozen=True)
@@ -16,15 +12,17 @@ class Channel:
     system: System = "dvb"
 
     @property
+    def standard(self) -> Standard:
+        return STANDARDS[self.system]
+
+    @property
     def signal_bandwidth_hz(self) -> float:
         """The width that the carriers take up, in normal carrier mode."""
-        if self.system == "t-dab":
-            return 1.536e6
-        return self.bandwidth_hz * 8 / 7 * 6817 / 8192
+        block = self.standard.block
+        return block.signal_hz if block else self.bandwidth_hz * 8 / 7 * 6817 / 8192
 
     @property
     def shoulder_offset_hz(self) -> float:
         """How far from the centre the shoulders are read: 200 kHz outside a DVB channel."""
-        if self.system == "t-dab":
-            return 0.97e6
-        return self.bandwidth_hz / 2 + 200e3
+        block = self.standard.block
+        return block.shoulder_offset_hz if block else self.bandwidth_hz / 2 + 200e3

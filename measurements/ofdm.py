@@ -11,7 +11,6 @@ _DVB_GUARDS = (1 / 128, 1 / 32, 1 / 16, 19 / 256, 1 / 8, 19 / 128, 1 / 4)
 _SHORTEST_GUARD = 64
 _DAB_SIZES = (256, 512, 1024, 2048)
 _DAB_GUARD = 63 / 256
-_DAB_RATE_HZ = 2.048e6
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,12 @@ class Layout:
 
 
 def elementary_rate_hz(channel: Channel) -> float:
-    return _DAB_RATE_HZ if channel.system == "t-dab" else channel.bandwidth_hz * 8 / 7
+    block = channel.standard.block
+    return block.elementary_rate_hz if block else channel.bandwidth_hz * 8 / 7
 
 
 def layouts(channel: Channel) -> list[Layout]:
-    if channel.system == "t-dab":
+    if channel.standard.block:
         return [Layout(size, (int(size * _DAB_GUARD),), (size * 3 // 8,)) for size in _DAB_SIZES]
     return [_dvb_layout(size) for size in _DVB_SIZES]
 

@@ -6,8 +6,8 @@ Television: RATEL 2013, 1.3, and Chester 1997, tables A1.42 to A1.49. T-DAB: ban
 import re
 from collections.abc import Iterable
 
-from measurements.channel import DAB_BLOCK_HZ
 from measurements.errors import InputError
+from measurements.standards import DAB_BLOCK_HZ
 
 
 def _run(

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, get_args
 
 import click
 
 from appliance.commands.options import exit_status, json_option
-from measurements.channel import System
 from measurements.errors import InputError
+from measurements.standards import STANDARDS, SentSystem, System
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _LOWEST_CENTER_HZ = 100e3
@@ -45,7 +45,7 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
 )
 @click.option(
     "--system",
-    type=click.Choice(["dvb-t2", "dvb-t", "t-dab"], case_sensitive=False),
+    type=click.Choice(get_args(SentSystem), case_sensitive=False),
     help="What was sent. Default: DVB-T2 or DVB-T.",
 )
 @click.option(
@@ -111,9 +111,10 @@ def command(
     from appliance.render.charts.evidence import save_plot
 
     _check_channel(number, center, bandwidth, system)
-    if system in ("dvb-t", "t-dab") and (ts_out or plp is not None):
+    standard = STANDARDS[system or "dvb"]
+    if not standard.receiver and (ts_out or plp is not None):
         raise InputError(f"--ts-out and --plp need DVB-T2: {system} is not decoded")
-    if system in ("dvb-t", "t-dab") and extended_carriers:
+    if extended_carriers and not standard.extended_carriers:
         raise InputError(f"--extended-carriers needs DVB-T2: {system} has none")
     _check_outputs(file, ts_out, plot)
 
@@ -159,7 +160,7 @@ def _check_channel(
         raise InputError("give either --channel or --center")
     if center and center < _LOWEST_CENTER_HZ:
         raise InputError(f"--center is in hertz: for {center:g} MHz write {center:g}e6")
-    if system != "t-dab" and bandwidth not in (6, 7, 8):
+    if not STANDARDS[system or "dvb"].block and bandwidth not in (6, 7, 8):
         raise InputError("--bandwidth is 6, 7 or 8 (MHz); for T-DAB give --system t-dab")
 
 

@@ -8,14 +8,15 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import click
 from click.core import ParameterSource
 
 from appliance.commands.options import chosen_transmitters, exit_status, json_option, site_option
-from measurements.channel import DAB_BLOCK_HZ, Channel
+from measurements.channel import Channel
 from measurements.errors import InputError
+from measurements.standards import STANDARDS, SentSystem
 
 if TYPE_CHECKING:
     from appliance.store.runs import Run
@@ -60,7 +61,7 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
 )
 @click.option(
     "--system",
-    type=click.Choice(["dvb-t2", "dvb-t", "t-dab"], case_sensitive=False),
+    type=click.Choice(get_args(SentSystem), case_sensitive=False),
     help="What was sent. Default: DVB-T2 or DVB-T.",
 )
 @click.option("--rbw", type=float, metavar="HZ", help="SWEEP's RBW. Default: what the file says.")
@@ -83,7 +84,7 @@ def command(
     number: str | None,
     center: float | None,
     bandwidth: str,
-    system: str | None,
+    system: SentSystem | None,
     rbw: float | None,
     noise: str | None,
     site_file: Path,
@@ -141,19 +142,19 @@ def _stored_response(response: Path | None, generator: str | None) -> FilterResp
 
 
 def _channel(
-    number: str | None, center_hz: float | None, bandwidth_hz: float, system: str | None
+    number: str | None, center_hz: float | None, bandwidth_hz: float, system: SentSystem | None
 ) -> Channel:
     from measurements.rasters import channel_center_hz
 
     if (number is None) == (center_hz is None):
         raise InputError("give either --channel or --center")
-    if system == "t-dab":
-        bandwidth_hz = DAB_BLOCK_HZ
+    standard = STANDARDS[system or "dvb"]
+    bandwidth_hz = standard.channel_width_hz(bandwidth_hz)
     if center_hz is None:
         center_hz = channel_center_hz(str(number), bandwidth_hz)
     if not 100e3 <= center_hz <= 1e12:
         raise InputError("--center is in hertz: for 650 MHz write 650e6")
-    return Channel(center_hz, bandwidth_hz, "t-dab" if system == "t-dab" else "dvb")
+    return Channel(center_hz, bandwidth_hz, standard.family)
 
 
 def _offline(

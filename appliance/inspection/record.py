@@ -167,7 +167,7 @@ def _facts(site: Site, run: Run) -> Facts:
     transmitter = next((each for each in site.transmitters if each.name == run.transmitter), None)
     if transmitter is None:
         raise InputError(f'the site file no longer has the transmitter "{run.transmitter}"')
-    if transmitter.system != "dvb-t2":
+    if not transmitter.standard.inspection_form:
         raise InputError(f'the form is for DVB-T2, and "{run.transmitter}" is {transmitter.system}')
     channel, feeder = transmitter.channel, transmitter.feeder
     if run.setup.get("channel") and Channel(**run.setup["channel"]) != channel:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from appliance.store.runs import Run, evidence_of, judge_all, lacks_limit
 from measurements.capture import Capture
-from measurements.channel import DAB_BLOCK_HZ, Channel, System
+from measurements.channel import Channel
 from measurements.checks import inconclusive
 from measurements.edges import METHOD as EDGES_METHOD
 from measurements.edges import centre_of_trace
@@ -24,6 +24,7 @@ from measurements.rules.ruleset import Station, load_rules
 from measurements.spectrum.masks import Mask, load_mask, no_figures
 from measurements.spectrum.presence import is_on_air, why_not_on_air
 from measurements.spectrum.readings import MASK_METHOD, trace_readings
+from measurements.standards import STANDARDS, System
 from measurements.timebase import Timebase
 from measurements.trace import Trace
 
@@ -56,7 +57,7 @@ class Request:
 
     @property
     def wants_decoding(self) -> bool:
-        return self.system == "dvb-t2" or self.plp is not None or self.on_stream is not None
+        return self.system != "dvb" or self.plp is not None or self.on_stream is not None
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,7 @@ def _read(request: Request) -> tuple[Trace | Capture, bool]:
 
 
 def _channel(request: Request, source: Trace | Capture) -> Channel:
-    bandwidth_hz = DAB_BLOCK_HZ if request.system == "t-dab" else request.bandwidth_hz
+    bandwidth_hz = STANDARDS[request.system].channel_width_hz(request.bandwidth_hz)
     if request.channel_number is not None:
         center_hz = channel_center_hz(request.channel_number, bandwidth_hz)
     elif request.center_hz is not None:
@@ -201,11 +202,13 @@ def _capture_readings(
         readings.append(iq.crest_factor_reading(recording))
     else:
         readings += iq.without_signal(why_not_on_air(readings[0]))
-    if channel.system in ("dvb-t", "t-dab"):
+    if channel.standard.receiver is None:
         return readings, {}
     decoded = _decoded_readings(request, recorder, timebase)
     if decoded is None:
-        return readings, dict.fromkeys(("mer", "lber"), "the recording holds no DVB-T2 preamble")
+        return readings, dict.fromkeys(
+            channel.standard.checks, "the recording holds no DVB-T2 preamble"
+        )
     return readings + decoded, {}
 
 

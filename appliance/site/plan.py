@@ -62,7 +62,7 @@ def checks_of(site: Site, transmitter: Transmitter) -> list[str]:
 
 def _is_usual(site: Site, transmitter: Transmitter, check: str) -> bool:
     ways = CHECK_PLANS[check]
-    if ways.needs_table or (ways.dvb_t2_only and transmitter.system != "dvb-t2"):
+    if ways.needs_table or (ways.dvb_t2_only and check not in transmitter.standard.checks):
         return False
     if check == "mask" and transmitter.has_no_limit(check):
         return False

@@ -9,11 +9,12 @@ from appliance.site.licence import LicenceSection
 from appliance.site.schedule import Schedule
 from appliance.site.section import Port, Section
 from appliance.site.spectrum import FeederSection, SidebandSection, SpuriousSection
-from measurements.channel import DAB_BLOCK_HZ, Channel
+from measurements.channel import Channel
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.errors import InputError, suggestion
 from measurements.rasters import channel_center_hz
 from measurements.rules.ruleset import SIGNAL_NEEDS_LIMIT
+from measurements.standards import STANDARDS, SentSystem, Standard
 
 _MAX_OFFSET_HZ = 500_001  # Three steps of 166,667 Hz.
 _USUAL_OFFSETS_KHZ = (125, 166, 167, 333)
@@ -91,7 +92,7 @@ class Transmitter(Section):
     )
     center_hz: Centre | None = Field(None, description="The licensed centre frequency.")
     bandwidth_mhz: Literal[6, 7, 8] = Field(8, description="The channel's width.")
-    system: Literal["dvb-t2", "dvb-t", "t-dab"] = Field("dvb-t2", description="What it sends.")
+    system: SentSystem = Field("dvb-t2", description="What it sends.")
     extended_carriers: bool = Field(
         False,
         description="Whether its licence allows DVB-T2's extended carriers. The bandwidth limit "
@@ -133,8 +134,12 @@ class Transmitter(Section):
     licence: LicenceSection | None = None
 
     @property
+    def standard(self) -> Standard:
+        return STANDARDS[self.system]
+
+    @property
     def channel(self) -> Channel:
-        bandwidth_hz = DAB_BLOCK_HZ if self.system == "t-dab" else self.bandwidth_mhz * 1e6
+        bandwidth_hz = self.standard.channel_width_hz(self.bandwidth_mhz * 1e6)
         center_hz = self.center_hz or channel_center_hz(str(self.channel_number), bandwidth_hz)
         return Channel(center_hz + self.offset_hz, bandwidth_hz, self.system)
 
@@ -156,7 +161,7 @@ class Transmitter(Section):
 
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:
-        if self.extended_carriers and self.system != "dvb-t2":
+        if self.extended_carriers and not self.standard.extended_carriers:
             raise ValueError(f"extended_carriers: {self.system} has none: remove the key")
         if self.has_no_limit("signal"):
             raise ValueError(f"limits.signal: {SIGNAL_NEEDS_LIMIT}")

@@ -20,8 +20,8 @@ from hal.simulated.filters import RaisedCosine
 from hal.simulated.modulator import cell_power
 from hal.simulated.world import SimulatedTransmitter
 from measurements.capture import Samples
-from measurements.channel import DAB_BLOCK_HZ
 from measurements.dvbt2.frame.format import elementary_rate_hz
+from measurements.standards import DAB_BLOCK_HZ
 
 _CREST_DB = 11.5
 # The transmitter's filter closes between these distances from the last carrier, in 8 MHz.

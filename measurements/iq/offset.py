@@ -37,9 +37,9 @@ def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Ce
     mode = find_mode(band.pieces, layouts(channel)) if band.pieces else None
     comb = find_comb(band, mode) if mode else None
     if mode is None or comb is None:
-        system = "T-DAB" if channel.system == "t-dab" else f"{channel.bandwidth_hz / 1e6:g} MHz DVB"
+        width = "" if channel.standard.block else f"{channel.bandwidth_hz / 1e6:g} MHz "
         reason = (
-            f"no {system} symbols were found: "
+            f"no {width}{channel.standard.family.upper()} symbols were found: "
             "check the system, the bandwidth and the sample rate, and record at least 0.1 s"
         )
         return reason if isinstance(rough, str) else replace(rough, advice=reason)

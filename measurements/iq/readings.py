@@ -49,7 +49,7 @@ def recording_of(
     capture = replace(capture, center_hz=tuned_hz)
     half_hz = capture.sample_rate_hz / 2
     if abs(channel.center_hz - tuned_hz) + channel.signal_bandwidth_hz / 2 > half_hz:
-        dab = capture.sample_rate_hz < 5e6 and channel.system != "t-dab"
+        dab = capture.sample_rate_hz < 5e6 and not channel.standard.block
         raise InputError(
             f"the {channel.bandwidth_hz / 1e6:g} MHz channel at {channel.center_hz / 1e6:g} MHz "
             f"lies outside the recording, which covers {(tuned_hz - half_hz) / 1e6:g} to "

@@ -12,6 +12,7 @@ from measurements.checks import CHECKS
 from measurements.errors import InputError, suggestion
 from measurements.formats.text import read_text
 from measurements.results import NO_LIMIT, Limit
+from measurements.standards import STANDARDS
 
 _BUILT_IN = Path(__file__).parent
 _MAX_BYTES = 1_000_000
@@ -41,7 +42,7 @@ class Rule:
     max_w: float | None = None  # An absolute power, turned into dBc by the station's own.
     max_above_licence_db: float | None = None
     count_s: float | None = None  # How long errors must be counted before a pass.
-    system: str | None = None  # "dvb" or "t-dab".
+    system: str | None = None  # A standard's family, such as "dvb".
     bandwidth_mhz: float | None = None
     repeater: bool | None = None
     extended_carriers: bool | None = None
@@ -51,10 +52,9 @@ class Rule:
 
     def applies(self, station: Station) -> bool:
         """True also where the power is unknown, so that a later rule is not taken by chance."""
-        system = "t-dab" if station.channel.system == "t-dab" else "dvb"
         power_w = station.power_w or 0
         return (
-            self.system in (None, system)
+            self.system in (None, station.channel.standard.family)
             and self.bandwidth_mhz in (None, station.channel.bandwidth_hz / 1e6)
             and self.repeater in (None, station.repeater)
             and self.extended_carriers in (None, station.extended_carriers)
@@ -162,7 +162,8 @@ def _rule(where: str, entry: Any) -> Rule:
 
 def _problem(key: str, value: Any) -> str | None:
     if key == "system":
-        return None if value in ("dvb", "t-dab") else '"dvb" or "t-dab"'
+        families = sorted({each.family for each in STANDARDS.values()})
+        return None if value in families else " or ".join(f'"{each}"' for each in families)
     if key in ("repeater", "extended_carriers"):
         return None if isinstance(value, bool) else "true or false"
     if key == "source":

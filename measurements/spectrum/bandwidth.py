@@ -90,7 +90,7 @@ def _spread_hz(shape: Shape) -> float:
 def _has_extended_carriers(shape: Shape) -> bool:
     """They widen the signal by 1.4 % (8K) or 2.1 % (16K and 32K)."""
     lower_hz, upper_hz = shape.crossing_hz(-1, -6), shape.crossing_hz(1, -6)
-    if lower_hz is None or upper_hz is None or shape.channel.system in ("dvb-t", "t-dab"):
+    if lower_hz is None or upper_hz is None or not shape.channel.standard.extended_carriers:
         return False
     width_hz = lower_hz + upper_hz - 0.57 * shape.resolution_hz
     return 1.008 < width_hz / shape.channel.signal_bandwidth_hz < 1.028

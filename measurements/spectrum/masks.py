@@ -110,10 +110,10 @@ def _built_in_mask(name: str, channel: Channel) -> Mask | None:
     if name not in _built_in():
         hint = suggestion(name, _built_in())
         raise InputError(f'"{name}" is neither a .toml file nor a built-in mask: {hint}')
-    if channel.system == "t-dab":
+    if channel.standard.block:
         name = _built_in()[name].get("for_t_dab", name)
     table = _built_in()[name]
-    width = "t-dab" if channel.system == "t-dab" else f"{channel.bandwidth_hz / 1e6:g}"
+    width = channel.standard.family if channel.standard.block else f"{channel.bandwidth_hz / 1e6:g}"
     points = table["points"].get(width)
     return _mask(name, table["reference"], points) if points else None
 

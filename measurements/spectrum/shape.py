@@ -57,7 +57,7 @@ class Shape:
     @property
     def spill_hz(self) -> float:
         """Up to this distance, the resolution smears the carriers over the emissions."""
-        widest_hz = self.edge_hz * (1 if self.channel.system == "t-dab" else EXTENDED)
+        widest_hz = self.edge_hz * (1 if self.channel.standard.block else EXTENDED)
         return widest_hz + 2 * self.resolution_hz
 
     def mean(self, start_hz: float, stop_hz: float) -> float:

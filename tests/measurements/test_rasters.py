@@ -1,8 +1,8 @@
 import pytest
 
-from measurements.channel import DAB_BLOCK_HZ
 from measurements.errors import InputError
 from measurements.rasters import channel_center_hz
+from measurements.standards import DAB_BLOCK_HZ
 
 # Lower edges as Chester 1997 and RATEL 2013 print them, with L5 corrected.
 SEVEN = {"2": 47, "4": 61, "5": 174, "12": 223, "D": 174, "E": 182.5, "F": 191, "G": 200}

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from measurements.channel import DAB_BLOCK_HZ, Channel
+from measurements.channel import Channel
 from measurements.checks import CHECKS
 from measurements.errors import InputError
 from measurements.results import NO_LIMIT, Limit
 from measurements.rules.ruleset import Station, builtin_rule_sets, load_rules
 from measurements.spectrum.masks import load_mask
+from measurements.standards import DAB_BLOCK_HZ
 
 DAB = Channel(227.36e6, DAB_BLOCK_HZ, "t-dab")
 

@@ -38,7 +38,7 @@ def _helpers() -> dict[str, object]:
 def page() -> str:
     before = arguments.whole_number("before")
     numbers = [each for each in _store().numbers()[::-1] if before is None or each < before]
-    names = [each.name for each in visit().site.transmitters if each.system == "dvb-t2"]
+    names = [each.name for each in visit().site.transmitters if each.standard.inspection_form]
     runs = [run for name in names for run in _runs_to_offer(name)]
     if run_id := arguments.whole_number("run"):
         runs = [arguments.run_numbered(run_id)]

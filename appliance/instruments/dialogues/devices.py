@@ -64,7 +64,7 @@ def record_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> dic
 
 def _settings(site: Site, name: str) -> Settings:
     """The signal is the first transmitter's, and a DVB one if there is any."""
-    chosen = min(site.transmitters, key=lambda each: each.system == "t-dab", default=None)
+    chosen = min(site.transmitters, key=lambda each: bool(each.standard.block), default=None)
     any_port = min(site.switch.port_numbers) if site.switch else None
     tables = {key: getattr(site, key) for key in _TABLES[name]}
     return {

@@ -206,7 +206,7 @@ def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | Non
 
 
 def _rbw_hz(bench: Bench) -> float:
-    return 30e3 if bench.channel.system == "t-dab" else 100e3
+    return bench.channel.standard.level_rbw_hz
 
 
 def _density(trace: Trace) -> Array:

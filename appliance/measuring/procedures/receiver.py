@@ -26,6 +26,7 @@ from measurements.ofdm import half_widths_hz
 from measurements.results import Reading
 from measurements.spectrum.leak import REMEDY
 from measurements.spectrum.presence import is_on_air
+from measurements.standards import Receiver
 from measurements.stream import StreamMonitor
 from measurements.stream.monitor import PID_PERIOD_S
 
@@ -48,7 +49,7 @@ _MODE_DETAILS = ("plp", "modulation", "code_rate")
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
-    if bench.channel.system not in ("dvb", "dvb-t2"):
+    if bench.channel.standard.receiver is not Receiver.DVB_T2:
         reason = "only DVB-T2 is decoded: leave the check out"
         return [unavailable(check, reason) for check in checks]
     with Decoder(lambda: bench.progress("Decoding DVB-T2")) as decoder:

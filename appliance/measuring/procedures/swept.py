@@ -17,8 +17,6 @@ from measurements.spectrum.presence import is_on_air
 from measurements.spectrum.readings import trace_readings
 from measurements.spectrum.traces import thinned
 
-_RBW_HZ = 10e3  # RATEL 2013, II.6.2.
-_DAB_RBW_HZ = 3e3
 _AVERAGES = 300
 _SIGNAL_POINTS = 260
 _SPAN_ERROR = 0.0025  # As Keysight specifies for the EXA.
@@ -78,7 +76,7 @@ def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
     level, channel = bench.once(working_level), bench.channel
     reach_hz = max(1.5 * channel.bandwidth_hz, mask.reach_hz if mask else 0)
     start_hz, stop_hz = channel.center_hz - reach_hz, channel.center_hz + reach_hz
-    rbw_hz = _DAB_RBW_HZ if channel.system == "t-dab" else _RBW_HZ
+    rbw_hz = channel.standard.spectrum_rbw_hz
     trace = sweep_at(bench, level.setting, start_hz, stop_hz, rbw_hz, _AVERAGES)
     floor_db = noise_floor_db(bench, level.setting, trace)
     readings = trace_readings(

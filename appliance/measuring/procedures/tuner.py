@@ -63,7 +63,7 @@ class _Setting:
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
-    if bench.channel.system not in ("dvb", "dvb-t2") and "signal" not in checks:
+    if "lber" not in bench.channel.standard.checks and "signal" not in checks:
         return [_NOT_T2]
     setting = _receive(bench)
     readings = [_signal(setting)] if "signal" in checks else []
@@ -155,7 +155,7 @@ def _signal(setting: _Setting) -> Reading:
 
 
 def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
-    if bench.channel.system not in ("dvb", "dvb-t2"):
+    if "lber" not in bench.channel.standard.checks:
         return [_NOT_T2]
     tuner = bench.rack.tuner()
     if not tuner.counts_after_ldpc:

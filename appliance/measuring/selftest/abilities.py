@@ -43,7 +43,7 @@ def _tried(runner: Runner, transmitter: Transmitter) -> Iterator[Ability]:
             yield Ability(name, check, True, "by a count that goes on over several runs")
         elif result := outcome.run.result(check):
             yield _by_result(name, result)
-        elif transmitter.system == "dvb-t2" or not ways.dvb_t2_only:
+        elif check in transmitter.standard.checks or not ways.dvb_t2_only:
             yield Ability(name, check, False, _how_to_add(site, transmitter, check))
 
 

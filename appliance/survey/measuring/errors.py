@@ -27,7 +27,7 @@ class UncountedError(MastwatchError):
 def counter_for(kit: Kit, has_pictures: bool) -> Counter | None:
     """Decoding takes minutes, so it is left out where the pictures have been watched."""
     site = kit.rack.site
-    if kit.signal.system != "dvb-t2":
+    if "lber" not in kit.signal.standard.checks:
         return None
     if site.tuner and kit.rack.tuner().counts_after_ldpc:
         return _by_tuner

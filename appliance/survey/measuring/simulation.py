@@ -66,7 +66,7 @@ def turn_antenna(kit: Kit, survey: Survey, station: Station, order: SurveyReques
         "isolation_db": spot.field_dbuv_m - max(others_dbuv_m) if spots else None,
     }
     order = replace(order, **{key: seen[key] for key in seen if getattr(order, key) is None})  # type: ignore[arg-type]
-    if order.pictures or (kit.rack.site.tuner and kit.signal.system == "dvb-t2"):
+    if order.pictures or (kit.rack.site.tuner and "lber" in kit.signal.standard.checks):
         return order
     if received.lber <= MAX_LBER and received.mer_db > _HOPELESS_MER_DB:
         return replace(order, pictures_clean=RECEIVERS)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from measurements.channel import DAB_BLOCK_HZ, Channel
+from measurements.channel import Channel
 from measurements.iq.readings import frequency_reading, recording_of
+from measurements.standards import DAB_BLOCK_HZ
 from measurements.timebase import Timebase
 from tests.measurements.iq.impairments import (
     CENTER_HZ,

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from measurements.channel import DAB_BLOCK_HZ, Channel
+from measurements.channel import Channel
 from measurements.errors import InputError
 from measurements.spectrum.masks import load_mask
+from measurements.standards import DAB_BLOCK_HZ
 from tests.appliance.spectrum_site import covers
 from tests.measurements.spectrum.spectra import BAND_DBM, CHANNEL, emission, judged, sweep
 
