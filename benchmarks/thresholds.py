@@ -19,9 +19,10 @@ from measurements.channel import Channel
 from measurements.dvbt2.coding.encoder import outer_codewords
 from measurements.dvbt2.coding.scheme import CODE_RATES
 from measurements.dvbt2.coding.signalling import Allocation, Dynamic, L1Post, L1Pre
-from measurements.dvbt2.frame.format import FrameFormat, elementary_rate_hz
+from measurements.dvbt2.frame.format import FrameFormat
 from measurements.dvbt2.frame.grid import frame_grid
 from measurements.dvbt2.receiver import receive
+from measurements.ofdm.carriers import elementary_rate_hz
 from tests.measurements.dvbt2.coding.gaussian import PMR_CN_DB, plp_of, random_frames
 
 FRAME = FrameFormat(32768, True, Fraction(1, 128), pilot_pattern=7, data_symbols=59)
@@ -59,7 +60,7 @@ class Trial:
             places = np.arange(start, min(start + wanted, length)) - lead
             return self._signal[places % len(self._signal)] + noise[places % len(noise)]
 
-        rate_hz = elementary_rate_hz(CHANNEL.bandwidth_hz)
+        rate_hz = elementary_rate_hz(CHANNEL)
         reception = receive(Capture(read, length, rate_hz, CHANNEL.center_hz), CHANNEL)
         counts = reception.counts
         is_whole = counts.bits >= BITS * frames / self._frames and not reception.lost

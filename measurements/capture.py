@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
+Doubles = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from measurements.channel import Channel
 from measurements.frequency import Centre
-from measurements.ofdm import elementary_rate_hz, half_widths_hz, layouts
+from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz, layouts
 from measurements.spectrum.noise import looks_seen
 from measurements.trace import Trace
 

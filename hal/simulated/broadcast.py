@@ -12,10 +12,12 @@ import numpy as np
 from hal.simulated.modulator import describe, modulate_frame, plp_cells
 from hal.simulated.stream import NETWORK_ID, transport_stream
 from measurements.capture import Samples
+from measurements.channel import Channel
 from measurements.dvbt2.coding.baseband import HEADER, PACKET, baseband_frames
 from measurements.dvbt2.coding.encoder import outer_codewords
 from measurements.dvbt2.coding.signalling import Allocation, Dynamic, L1Post, L1Pre, Plp
-from measurements.dvbt2.frame.format import FrameFormat, elementary_rate_hz
+from measurements.dvbt2.frame.format import FrameFormat
+from measurements.ofdm.carriers import elementary_rate_hz
 
 FRAME = FrameFormat(32768, False, Fraction(1, 16), pilot_pattern=4, data_symbols=15)
 _FRAMES, _BLOCKS = 2, 50
@@ -36,7 +38,7 @@ def super_frame(name: str, bandwidth_hz: float, errors: int = 0) -> Samples:
     code, count = _PLP.scheme.code, _FRAMES * _BLOCKS
     size = code.payload_bits // 8
     packets = count * (size - HEADER) // (PACKET - 1)
-    bit_rate = packets * 8 * PACKET * elementary_rate_hz(bandwidth_hz) / LENGTH
+    bit_rate = packets * 8 * PACKET * elementary_rate_hz(Channel(0, bandwidth_hz)) / LENGTH
     stream = transport_stream(name, packets, bit_rate)
     outer = outer_codewords(code, baseband_frames(stream, count, size, high_efficiency=True))
     outer.ravel()[np.random.default_rng(errors).choice(BITS, errors, replace=False)] ^= 1

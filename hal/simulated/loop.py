@@ -20,7 +20,8 @@ from hal.simulated.filters import RaisedCosine
 from hal.simulated.modulator import cell_power
 from hal.simulated.world import SimulatedTransmitter
 from measurements.capture import Samples
-from measurements.dvbt2.frame.format import elementary_rate_hz
+from measurements.channel import Channel
+from measurements.ofdm.carriers import elementary_rate_hz
 from measurements.standards import DAB_BLOCK_HZ
 
 _CREST_DB = 11.5
@@ -32,7 +33,7 @@ _PULSE = 512
 def duration_s(transmitter: SimulatedTransmitter) -> float:
     if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
         return broadcast.DAB_FRAME_S
-    return broadcast.LENGTH / elementary_rate_hz(transmitter.bandwidth_hz)
+    return broadcast.LENGTH / elementary_rate_hz(Channel(0, transmitter.bandwidth_hz))
 
 
 def output_filter(transmitter: SimulatedTransmitter) -> RaisedCosine:

@@ -19,12 +19,12 @@ from measurements.dvbt2.coding.layout import (
 )
 from measurements.dvbt2.coding.plp import Decoded, decode_block
 from measurements.dvbt2.coding.signalling import L1Post, L1Pre, Plp
-from measurements.dvbt2.demodulation.equaliser import Equalised
+from measurements.dvbt2.demodulation.demodulator import Equalised
 from measurements.dvbt2.demodulation.signalling import Signalling
 from measurements.dvbt2.frame.grid import frame_grid
-from measurements.dvbt2.quality.modulation_error import Cells, cell_errors
-from measurements.dvbt2.quality.sums import MOST_POINTS, ErrorSums
 from measurements.dvbt2.sync.frames import Frame
+from measurements.ofdm.quality.modulation_error import Cells, cell_errors
+from measurements.ofdm.quality.sums import MOST_POINTS, ErrorSums
 
 # The frame before the first P1 has lost its L1, and the next frame's may not describe it. Its
 # failures are believed only if the PLP keeps its place, and the pilots are this much worse.

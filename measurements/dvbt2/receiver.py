@@ -15,22 +15,20 @@ from measurements.capture import Capture
 from measurements.channel import Channel
 from measurements.dvbt2.coding.counts import ErrorCounts
 from measurements.dvbt2.coding.layout import PlpError
-from measurements.dvbt2.demodulation.equaliser import Equalised
-from measurements.dvbt2.demodulation.sampler import Sampler, channel_shift_hz
+from measurements.dvbt2.demodulation.demodulator import Equalised
 from measurements.dvbt2.frame.p1 import S1_NAMES
 from measurements.dvbt2.payload import Outcome, PlpGatherer, run_job
-from measurements.dvbt2.quality.modulation_error import pilot_errors
-from measurements.dvbt2.quality.sums import ErrorSums
 from measurements.dvbt2.reception import Reception
 from measurements.dvbt2.stream import StreamOutput
 from measurements.dvbt2.sync.frames import T2_SISO, FrameFollower
+from measurements.ofdm.quality.modulation_error import pilot_errors
+from measurements.ofdm.quality.sums import ErrorSums
+from measurements.ofdm.reception import ERROR_FREE
+from measurements.ofdm.sampler import Sampler, sample_rate_problem
 
 # Each holds up to 60 MB, and one demodulator cannot keep more of them busy.
 _MOST_THREADS = 3
 _BANDWIDTHS_HZ = (5e6, 6e6, 7e6, 8e6, 10e6)
-_HIGHEST_RATE_HZ = 250e6  # Beyond it, a few symbols would fill the memory.
-# Every mode decodes through noise this weak (−25 dB).
-_ERROR_FREE = 10**-2.5
 _RECORD_LONGER = "record at least 0.5 s"
 
 
@@ -47,7 +45,7 @@ def receive(
     """
     if channel.bandwidth_hz not in _BANDWIDTHS_HZ:
         return Reception(channel, unsupported="DVB-T2 is received in channels of 5 to 10 MHz only")
-    if reason := _out_of_band(capture, channel, channel.signal_bandwidth_hz):
+    if reason := sample_rate_problem(capture, channel, channel.signal_bandwidth_hz):
         return Reception(channel, problem=reason)
 
     furthest = 0.0
@@ -189,8 +187,8 @@ def _problem(reception: Reception, sampler: Sampler) -> str | None:
             "a DVB-T2 frame starts, but its L1 signalling could not be decoded: "
             f"check the signal's level and {_RECORD_LONGER}"
         )
-    width_hz = channel.bandwidth_hz * 8 / 7 * frame.carriers / frame.fft_size
-    if reason := _out_of_band(capture, channel, width_hz) or reception.problem:
+    width_hz = sampler.rate_hz * frame.carriers / frame.fft_size
+    if reason := sample_rate_problem(capture, channel, width_hz) or reception.problem:
         return reason
     if not reception.counts.frames and not reception.lost:
         post, plp = reception.post, reception.plp
@@ -198,17 +196,7 @@ def _problem(reception: Reception, sampler: Sampler) -> str | None:
             return f"PLP {plp.id} carried no data: choose another PLP, or record for longer"
         return "the capture holds no whole interleaving block to decode: record for longer"
     counts, sums = reception.counts, reception.sums
-    is_drowned = sums and sums.error_ratio > _ERROR_FREE and reception.floor_share > 0.75
+    is_drowned = sums and sums.error_ratio > ERROR_FREE and reception.floor_share > 0.75
     if is_drowned and (counts.errors or counts.failed_frames or reception.lost):
         return "the SDR's own noise floor can account for the errors: raise its input level"
     return None
-
-
-def _out_of_band(capture: Capture, channel: Channel, width_hz: float) -> str | None:
-    needed_hz = width_hz + 2 * abs(channel_shift_hz(capture, channel))
-    if needed_hz <= capture.sample_rate_hz <= _HIGHEST_RATE_HZ:
-        return None
-    return (
-        f"{capture.sample_rate_hz / 1e6:.4g} MS/s cannot be demodulated at this tuning: "
-        f"record the channel at {needed_hz / 1e6:.3g} to {_HIGHEST_RATE_HZ / 1e6:.0f} MS/s"
-    )

@@ -1,30 +1,22 @@
-"""All that the receiver found in one capture."""
+"""What the DVB-T2 receiver found in one capture."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from measurements.channel import Channel
 from measurements.dvbt2.coding.counts import ErrorCounts
 from measurements.dvbt2.coding.signalling import L1Post, L1Pre, Plp
+from measurements.ofdm.reception import OfdmReception
 
 if TYPE_CHECKING:
     from measurements.dvbt2.frame.format import FrameFormat
-    from measurements.dvbt2.quality.sums import ErrorSums
 
 
 @dataclass(frozen=True, eq=False)
-class Reception:
-    """A field is None when reception did not get that far.
+class Reception(OfdmReception):
+    """Adds the L1 signalling and the error counts to what every OFDM receiver finds."""
 
-    With a `problem`, the capture supports no verdict: do not add its counts to others.
-    """
-
-    channel: Channel
-    problem: str | None = None  # What is wrong with the capture: too short, samples dropped…
-    unsupported: str | None = None  # Why this signal cannot be measured: MISO, T2-Lite…
-    lost: str | None = None  # How the transmitter's signal was lost after lock, which fails LBER.
     lost_frames: int = 0  # T2 frames.
     preambles: tuple[str, ...] = ()  # The kinds of frame that P1 named, such as "T2 SISO".
     frame: FrameFormat | None = None
@@ -32,25 +24,6 @@ class Reception:
     post: L1Post | None = None
     plp: Plp | None = None
     counts: ErrorCounts = field(default_factory=ErrorCounts)
-    decoded_s: float = 0.0  # How much signal the counts cover.
-    inverted: bool = False
-    offset_hz: float | None = None  # From the channel's centre, by the capture's own clock.
-    clock_ppm: float | None = None  # Positive when the transmitter runs fast, by the same clock.
-    clock_spread_ppm: float | None = None  # 95 %, from noise alone.
-    floor: float = 0.0  # The most that the instrument's noise can add to a carrier's power.
-    sums: ErrorSums | None = None
-
-    @property
-    def floor_ratio(self) -> float:
-        """The most that the instrument's own noise can add to a cell's error, against its power."""
-        if self.sums is None:
-            return 0.0
-        return self.floor * self.sums.noise_gain / float(self.sums.cells.sum())
-
-    @property
-    def floor_share(self) -> float:
-        """The most of the modulation error that can be the instrument's own noise."""
-        return self.floor_ratio / self.sums.error_ratio if self.sums else 0.0
 
     @property
     def mode(self) -> dict[str, Any]:

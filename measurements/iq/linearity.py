@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from measurements.channel import Channel
-from measurements.ofdm import half_widths_hz
+from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.noise import running_mean
 from measurements.spectrum.shape import FLAT_PART
 from measurements.trace import Trace

@@ -14,7 +14,7 @@ from measurements.iq.baseband import baseband
 from measurements.iq.carriers import place_carriers
 from measurements.iq.comb import find_comb
 from measurements.iq.symbols import find_mode
-from measurements.ofdm import elementary_rate_hz, half_widths_hz, layouts
+from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz, layouts
 from measurements.trace import Trace
 
 METHOD = "guard-correlation"

@@ -15,7 +15,7 @@ from measurements.channel import Channel
 from measurements.iq.baseband import Baseband, baseband
 from measurements.iq.comb import Comb, find_comb, stretches
 from measurements.iq.symbols import CELL, Mode, find_mode
-from measurements.ofdm import elementary_rate_hz, half_widths_hz, layouts
+from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz, layouts
 
 _PAD = 32
 _MARGIN_HZ = 50e3

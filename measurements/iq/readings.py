@@ -14,7 +14,7 @@ from measurements.frequency import offset_reading
 from measurements.iq import crest, offset
 from measurements.iq.converter import Clipping, rounding_density
 from measurements.iq.welch import power_spectrum
-from measurements.ofdm import half_widths_hz
+from measurements.ofdm.carriers import half_widths_hz
 from measurements.results import Reading
 from measurements.spectrum.decibels import to_db
 from measurements.spectrum.masks import Mask

@@ -13,7 +13,7 @@ import numpy as np
 
 from measurements.channel import Channel
 from measurements.iq.passband import Passband
-from measurements.ofdm import half_widths_hz
+from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.decibels import Array, all_to_db
 from measurements.spectrum.noise import running_mean
 from measurements.spectrum.shape import FLAT_PART

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
-from measurements.ofdm import Layout
+from measurements.ofdm.carriers import Layout
 
 CELL = 16  # Samples: the grain of the timing.
 

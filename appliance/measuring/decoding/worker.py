@@ -12,12 +12,12 @@ import numpy as np
 
 from appliance.measuring.decoding.job import Fetch, Findings, Job
 from measurements.capture import Capture, Samples
-from measurements.dvbt2.frame.format import elementary_rate_hz
 from measurements.dvbt2.readings import reception_readings
 from measurements.dvbt2.receiver import receive
 from measurements.dvbt2.reception import Reception
 from measurements.errors import MastwatchError
 from measurements.iq.passband import Passband
+from measurements.ofdm.carriers import elementary_rate_hz
 
 
 def serve(link: Connection) -> None:
@@ -50,7 +50,7 @@ def _without_passband(reception: Reception, passband: Passband, capture: Capture
     frame, sums, channel = reception.frame, reception.sums, reception.channel
     if frame is None or sums is None:
         return reception
-    spacing_hz = elementary_rate_hz(channel.bandwidth_hz) / frame.fft_size
+    spacing_hz = elementary_rate_hz(channel) / frame.fft_size
     carriers_hz = (np.arange(len(sums.response)) - len(sums.response) // 2) * spacing_hz
     center_hz = channel.center_hz + (reception.offset_hz or 0)
     sense = -1 if reception.inverted else 1

@@ -33,7 +33,7 @@ from measurements.iq.phase_noise import most_phase_noise
 from measurements.iq.stitching import tunings_for
 from measurements.iq.synthesiser import TuningError, tuning_error
 from measurements.iq.welch import power_spectrum
-from measurements.ofdm import half_widths_hz
+from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.decibels import to_db
 from measurements.spectrum.traces import thinned
 from measurements.trace import Trace

@@ -22,7 +22,7 @@ from measurements.dvbt2.stream_checks import decoded_stream_readings
 from measurements.errors import MastwatchError
 from measurements.iq.image import Image, without_image
 from measurements.iq.passband import Passband
-from measurements.ofdm import half_widths_hz
+from measurements.ofdm.carriers import half_widths_hz
 from measurements.results import Reading
 from measurements.spectrum.leak import REMEDY
 from measurements.spectrum.presence import is_on_air

@@ -12,7 +12,7 @@ from measurements.capture import Capture
 from measurements.iq.converter import is_overloaded
 from measurements.iq.linearity import band_level, distortion_and_noise, quietest_gap
 from measurements.iq.welch import power_spectrum
-from measurements.ofdm import half_widths_hz
+from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.decibels import to_db
 from measurements.trace import Trace
 

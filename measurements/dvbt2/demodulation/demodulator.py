@@ -1,16 +1,18 @@
 """Demodulates as much of one frame as is unbroken, and refines the lock on it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
-from measurements.dvbt2.demodulation.equaliser import Equalised, equalise
-from measurements.dvbt2.demodulation.sampler import Sampler
-from measurements.dvbt2.demodulation.symbols import Lock, read_symbols
-from measurements.dvbt2.demodulation.tracking import RMS_FREQUENCY, Track, frame_pilots, track
 from measurements.dvbt2.frame.format import P1_LENGTH, FrameFormat
+from measurements.dvbt2.frame.grid import frame_grid
+from measurements.ofdm import equaliser
+from measurements.ofdm.sampler import Sampler
+from measurements.ofdm.symbols import Lock, read_symbols
+from measurements.ofdm.tracking import RMS_FREQUENCY, Pilots, Track, track
 
 # A frame is read again if mistuning has put more than this share of its noise, or of the signal,
 # between the carriers.
@@ -19,6 +21,8 @@ _ATTEMPTS = 3
 # A leap in timing of this share of a sample is a break.
 _LEAST_LEAP = 0.25
 _FADED, _CALM = 0.25, 3.0
+
+Equalised = equaliser.Equalised[FrameFormat]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ def demodulate(
 ) -> Demodulated:
     """With `backwards`, it is the frame's end that is known, and its start that may be missing."""
     frame, lock = expected.frame, expected.lock
-    pilots = frame_pilots(frame).of(symbols)
+    pilots = _frame_pilots(frame).of(symbols)
     is_followed = lock.moved(frame.length).window(frame.p2_symbols + 2) < sampler.capture.length
     for attempt in range(_ATTEMPTS):
         rows = read_symbols(sampler, lock, symbols, frame.carriers)
@@ -82,10 +86,15 @@ def demodulate(
         broken = Break(lock.window(symbol), any(row not in kept for row in faded))
     equalised = None
     if found.locked.sum() >= (frame.pilot_period if backwards else frame.p2_symbols):
-        equalised = equalise(
+        equalised = equaliser.equalise(
             rows[part], symbols[part], pilots.of(kept), found, frame, lock, expected.paths
         )
     return Demodulated(equalised, better, clock_noise, broken, dropout)
+
+
+@lru_cache(maxsize=1)
+def _frame_pilots(frame: FrameFormat) -> Pilots:
+    return Pilots.from_grid(frame_grid(frame).pilots)
 
 
 def _refined(sampler: Sampler, lock: Lock, found: Track, first: int) -> tuple[Lock, float, float]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from measurements.dvbt2.coding import l1
 from measurements.dvbt2.coding.signalling import L1Post, L1Pre
-from measurements.dvbt2.demodulation.equaliser import Equalised
+from measurements.dvbt2.demodulation.demodulator import Equalised
 from measurements.dvbt2.frame.grid import frame_grid
 
 

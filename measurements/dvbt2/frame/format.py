@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from measurements.dvbt2.frame.tables import symbol_signs, tables
+from measurements.ofdm.carriers import extension, normal_carriers
 
 P1_LENGTH = 2048
 
@@ -21,22 +22,7 @@ _PILOT_STEPS = {
     7: (24, 4),
     8: (6, 16),
 }
-_EXTENSIONS = {8192: 48, 16384: 144, 32768: 288}
 _NEVER_CLOSED = {("1/128", 7), ("1/32", 4), ("1/16", 2), ("19/256", 2)}
-
-
-def elementary_rate_hz(bandwidth_hz: float) -> float:
-    """The rate of the samples that all lengths here count (clause 9.5)."""
-    return bandwidth_hz * 8 / 7
-
-
-def normal_carriers(fft_size: int) -> int:
-    return 852 * fft_size // 1024 + 1
-
-
-def extension(fft_size: int) -> int:
-    """The carriers that extended mode adds on each side."""
-    return _EXTENSIONS.get(fft_size, 0)
 
 
 def p2_symbols(fft_size: int) -> int:
@@ -63,7 +49,7 @@ class FrameFormat:
         """Whether the standard gives this frame its pilots."""
         return (
             f"PP{self.pilot_pattern}" in tables()["continual"].get(self.fft_name, ())
-            and (not self.extended or self.fft_size in _EXTENSIONS)
+            and (not self.extended or self.extra_carriers > 0)
             and self.p2_symbols < self.symbols <= len(symbol_signs())
         )
 

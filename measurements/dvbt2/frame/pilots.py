@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.dvbt2.frame.format import FrameFormat, extension, normal_carriers
+from measurements.dvbt2.frame.format import FrameFormat
 from measurements.dvbt2.frame.tables import carrier_signs, tables
+from measurements.ofdm.carriers import extension, normal_carriers
 
 _SCATTERED_AMPLITUDES = {1: 4 / 3, 2: 4 / 3, 3: 7 / 4, 4: 7 / 4}
 _CONTINUAL_AMPLITUDES = {1024: 4 / 3, 2048: 4 / 3, 4096: 4 * np.sqrt(2) / 3}

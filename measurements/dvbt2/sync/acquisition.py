@@ -10,14 +10,15 @@ from measurements.capture import Samples
 from measurements.dvbt2.coding import l1
 from measurements.dvbt2.coding.signalling import L1Pre
 from measurements.dvbt2.demodulation.demodulator import Expectation
-from measurements.dvbt2.demodulation.interpolation import delay_profile, interpolate, wrapped
-from measurements.dvbt2.demodulation.sampler import Sampler
-from measurements.dvbt2.demodulation.symbols import Lock, read_symbols
-from measurements.dvbt2.frame.format import normal_carriers, p2_symbols
+from measurements.dvbt2.frame.format import p2_symbols
 from measurements.dvbt2.frame.grid import Grid, p2_grid
 from measurements.dvbt2.frame.pilots import p2_pilot_spacing
 from measurements.dvbt2.sync.guard import likely_locks
 from measurements.dvbt2.sync.preamble import Preamble
+from measurements.ofdm.carriers import normal_carriers
+from measurements.ofdm.interpolation import delay_profile, interpolate, wrapped
+from measurements.ofdm.sampler import Sampler
+from measurements.ofdm.symbols import Lock, read_symbols
 
 _MOST_SHIFT = 8  # Carriers.
 _WEAKEST_PATH_DB, _MOST_PATHS, _TESTED_PATHS = -55, 32, 8

@@ -4,13 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from measurements.dvbt2.coding.signalling import L1Post, L1Pre
-from measurements.dvbt2.demodulation.demodulator import Break, Demodulated, Expectation, demodulate
-from measurements.dvbt2.demodulation.equaliser import Equalised
-from measurements.dvbt2.demodulation.sampler import Sampler
+from measurements.dvbt2.demodulation.demodulator import (
+    Break,
+    Demodulated,
+    Equalised,
+    Expectation,
+    demodulate,
+)
 from measurements.dvbt2.demodulation.signalling import Signalling, read_signalling
 from measurements.dvbt2.frame.format import P1_LENGTH, FrameFormat
 from measurements.dvbt2.sync.acquisition import acquire
 from measurements.dvbt2.sync.preamble import Preamble, find_preambles
+from measurements.ofdm.sampler import Sampler
 
 T2_SISO = 0
 _LONGEST_FEF_S = 1.0

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import fft
 
 from measurements.capture import Samples
-from measurements.dvbt2.demodulation.sampler import Sampler
-from measurements.dvbt2.demodulation.symbols import Lock
 from measurements.dvbt2.frame.format import GUARDS, P1_LENGTH, p2_symbols
 from measurements.dvbt2.frame.p1 import fft_size_of
 from measurements.dvbt2.sync.preamble import Preamble
+from measurements.ofdm.sampler import Sampler
+from measurements.ofdm.symbols import Lock
 
 _MOST_PPM = 120
 _BANDS = 64
@@ -26,7 +26,7 @@ def likely_locks(sampler: Sampler, preamble: Preamble) -> list[Lock]:
     locks = []
     for length in sorted(fits, key=lambda length: -fits[length][0])[:2]:
         _, turns, lag = fits[length]
-        lock = Lock(preamble.position, preamble.tuning, fft_size, length, length // 2)
+        lock = Lock(preamble.position, preamble.tuning, fft_size, length, length // 2, P1_LENGTH)
         locks.append(lock.retuned(turns * sampler.rate_hz / fft_size, lag / fft_size))
     return locks
 

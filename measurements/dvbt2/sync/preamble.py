@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from measurements.capture import Samples
-from measurements.dvbt2.demodulation.sampler import Sampler, Tuning
 from measurements.dvbt2.frame.format import P1_LENGTH
 from measurements.dvbt2.frame.p1 import (
     A_LENGTH,
@@ -19,6 +18,7 @@ from measurements.dvbt2.frame.p1 import (
     active_carriers,
     carrier_values,
 )
+from measurements.ofdm.sampler import Sampler, Tuning
 
 _CHUNK = 1 << 17
 _COARSE = 16  # Samples to a step of the search.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from measurements.dvbt2.coding.bch import octet_parities
-from measurements.dvbt2.coding.kernels.lanes import kernel
 from measurements.dvbt2.coding.scheme import Code
 from measurements.dvbt2.coding.tables import Octets
+from measurements.ofdm.compiled import kernel
 
 _REGISTER_BITS = 192
 

@@ -13,10 +13,13 @@ from numpy.typing import NDArray
 
 from measurements.capture import Samples
 from measurements.dvbt2.coding.interleaving import Order
-from measurements.dvbt2.coding.kernels.lanes import (
+from measurements.dvbt2.coding.kernels.ldpc import MAX_LLR, STEPS_PER_NAT, Llrs
+from measurements.dvbt2.coding.mapping import Places, constellation, level_step, rotation_rad
+from measurements.dvbt2.coding.tables import Bits
+from measurements.ofdm.compiled import kernel
+from measurements.ofdm.lanes import (
     FLOAT_LANES,
     any_of,
-    kernel,
     least,
     load,
     most,
@@ -25,9 +28,6 @@ from measurements.dvbt2.coding.kernels.lanes import (
     store,
     where,
 )
-from measurements.dvbt2.coding.kernels.ldpc import MAX_LLR, STEPS_PER_NAT, Llrs
-from measurements.dvbt2.coding.mapping import Places, constellation, level_step, rotation_rad
-from measurements.dvbt2.coding.tables import Bits
 
 # For each cell, 1 / its noise variance, where the constellation has unit power. 0 erases it.
 Snr = NDArray[np.float32]

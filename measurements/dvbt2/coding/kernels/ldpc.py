@@ -14,10 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.dvbt2.coding.kernels.lanes import (
+from measurements.dvbt2.coding.ldpc import graph
+from measurements.dvbt2.coding.scheme import GROUP, Code
+from measurements.dvbt2.coding.tables import Bits
+from measurements.ofdm.compiled import kernel
+from measurements.ofdm.lanes import (
     INTEGER_LANES,
     any_of,
-    kernel,
     least,
     load,
     most,
@@ -25,9 +28,6 @@ from measurements.dvbt2.coding.kernels.lanes import (
     store,
     where,
 )
-from measurements.dvbt2.coding.ldpc import graph
-from measurements.dvbt2.coding.scheme import GROUP, Code
-from measurements.dvbt2.coding.tables import Bits
 
 # Log-likelihood ratios, positive for a 0. They stay below the strongest message of a check, so
 # that even a bit with one check can be overruled.

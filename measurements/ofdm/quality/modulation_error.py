@@ -7,9 +7,9 @@ from numba import uintp
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
-from measurements.dvbt2.demodulation.compiled import compiled
-from measurements.dvbt2.demodulation.equaliser import ChannelState
-from measurements.dvbt2.quality.sums import ErrorSums
+from measurements.ofdm.compiled import compiled
+from measurements.ofdm.equaliser import ChannelState
+from measurements.ofdm.quality.sums import ErrorSums
 
 # With fewer cells on a carrier, fitting its gain would leave too little to measure.
 _LEAST_TO_FIT = 4

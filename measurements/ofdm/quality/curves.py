@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Samples
-from measurements.dvbt2.quality.response import Doubles, EchoPattern
-from measurements.dvbt2.quality.sums import ErrorSums
+from measurements.capture import Doubles, Samples
 from measurements.evidence import Curve
+from measurements.ofdm.quality.response import EchoPattern
+from measurements.ofdm.quality.sums import ErrorSums
 
 _MOST_BANDS = 400
 _LOWEST_ECHO_DB = -70

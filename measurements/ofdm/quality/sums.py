@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from measurements.capture import Samples
-from measurements.dvbt2.quality.response import aligned
+from measurements.ofdm.quality.response import aligned
 
 MOST_POINTS = 2048
 

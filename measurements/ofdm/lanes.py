@@ -1,4 +1,4 @@
-"""A 64-byte SIMD vector for numba, and the decorator that compiles a kernel.
+"""A 64-byte SIMD vector for numba, for use in a `kernel`.
 
 Numba widens small integers to 64 bits, and LLVM's vectoriser often fails to undo that. These
 operations are LLVM's portable vector instructions, so a vector is one AVX-512 register, two of
@@ -12,25 +12,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 INTEGER_LANES, FLOAT_LANES = 32, 16
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compiles on first use, to run without the GIL.
-
-    A kernel cannot allocate, so it need not count references, for which threads would contend.
-    """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder can be written to, so each process compiles for itself.
-        return numba.njit(**options)(function)
 
 
 class Lanes(types.Type):  # type: ignore[misc]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from measurements.channel import Channel
 
-# Carriers beyond normal mode's on each side, by FFT size.
 _EXTENSIONS = {8192: 48, 16384: 144, 32768: 288}
 _DVB_SIZES = (1024, 2048, 4096, 8192, 16384, 32768)
 _DVB_GUARDS = (1 / 128, 1 / 32, 1 / 16, 19 / 256, 1 / 8, 19 / 128, 1 / 4)
@@ -42,8 +41,18 @@ def half_widths_hz(channel: Channel) -> list[float]:
     return [share * elementary_rate_hz(channel) for share in sorted(shares)]
 
 
+def normal_carriers(fft_size: int) -> int:
+    """The number of DVB carriers in normal mode."""
+    return 852 * fft_size // 1024 + 1
+
+
+def extension(fft_size: int) -> int:
+    """The number of carriers that extended mode adds on each side."""
+    return _EXTENSIONS.get(fft_size, 0)
+
+
 def _dvb_layout(size: int) -> Layout:
     guards = tuple(int(size * share) for share in _DVB_GUARDS if size * share >= _SHORTEST_GUARD)
-    normal = 426 * size // 1024
-    extended = (normal + _EXTENSIONS[size],) if size in _EXTENSIONS else ()
+    normal = normal_carriers(size) // 2
+    extended = (normal + extension(size),) if extension(size) else ()
     return Layout(size, guards, (normal, *extended))

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import fft
 
 from measurements.capture import Samples
-from measurements.dvbt2.demodulation.sampler import Sampler, Tuning
-from measurements.dvbt2.frame.format import P1_LENGTH
+from measurements.ofdm.sampler import Sampler, Tuning
 
 # Samples resampled at a time: few enough to stay in the cache.
 _BATCH = 1 << 17
@@ -15,7 +14,7 @@ _BATCH = 1 << 17
 
 @dataclass(frozen=True)
 class Lock:
-    """Where a frame lies in the capture. Every delay counts from `position`, the start of P1.
+    """Where a frame lies in the capture. Every delay counts from `position`, its start.
 
     Each FFT begins `advance` samples before its guard interval ends. So the paths that do no
     harm have delays from −`advance` to `guard_length` − `advance`.
@@ -26,6 +25,7 @@ class Lock:
     fft_size: int
     guard_length: int
     advance: int
+    preamble_length: int = 0  # Samples before the first symbol.
 
     @property
     def symbol_length(self) -> int:
@@ -37,8 +37,8 @@ class Lock:
 
     def window(self, symbol: int) -> float:
         """The position at which this symbol's FFT begins."""
-        offset = P1_LENGTH + symbol * self.symbol_length + self.guard_length - self.advance
-        return self.position + offset * self.tuning.step
+        offset = symbol * self.symbol_length + self.guard_length - self.advance
+        return self.position + (self.preamble_length + offset) * self.tuning.step
 
     def moved(self, samples: float) -> "Lock":
         return replace(self, position=self.position + samples * self.tuning.step)

@@ -2,17 +2,12 @@
 
 import cmath
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Samples
-from measurements.dvbt2.demodulation.compiled import compiled
-from measurements.dvbt2.frame.format import FrameFormat
-from measurements.dvbt2.frame.grid import frame_grid
-
-Doubles = NDArray[np.float64]
+from measurements.capture import Doubles, Samples
+from measurements.ofdm.compiled import compiled
 
 # A symbol whose pilots agree less with the reference is not the one that was expected.
 _LEAST_COHERENCE = 0.5
@@ -31,18 +26,17 @@ class Pilots:
     carriers: NDArray[np.intp]
     values: NDArray[np.float32]
 
+    @classmethod
+    def from_grid(cls, grid: NDArray[np.float32]) -> "Pilots":
+        """From a row for each symbol, which is 0 where a carrier has no pilot."""
+        symbols, carriers = np.nonzero(grid)
+        starts = np.searchsorted(symbols, np.arange(len(grid) + 1))
+        return cls(starts, np.ascontiguousarray(carriers), grid[symbols, carriers])
+
     def of(self, rows: range) -> "Pilots":
         starts = self.starts[rows.start : rows.stop + 1]
         part = slice(starts[0], starts[-1])
         return Pilots(starts - starts[0], self.carriers[part], self.values[part])
-
-
-@lru_cache(maxsize=1)
-def frame_pilots(frame: FrameFormat) -> Pilots:
-    grid = frame_grid(frame).pilots
-    symbols, carriers = np.nonzero(grid)
-    starts = np.searchsorted(symbols, np.arange(frame.symbols + 1))
-    return Pilots(starts, np.ascontiguousarray(carriers), grid[symbols, carriers])
 
 
 @dataclass(frozen=True, eq=False)

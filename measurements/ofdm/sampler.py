@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from measurements.capture import Capture, Samples
 from measurements.channel import Channel
-from measurements.dvbt2.demodulation.compiled import compiled
-from measurements.dvbt2.demodulation.surroundings import look_around
-from measurements.dvbt2.frame.format import elementary_rate_hz
 from measurements.iq.converter import is_overloaded
+from measurements.ofdm.carriers import elementary_rate_hz
+from measurements.ofdm.compiled import compiled
+from measurements.ofdm.surroundings import look_around
 
 Floats = NDArray[np.float32]
 
@@ -27,6 +27,7 @@ _PHASES = 2048  # The nearest phase is then wrong by −74 dB.
 _LANES = 32
 _TURN_BLOCK = 1024
 _ZERO_RUN = 32
+_HIGHEST_RATE_HZ = 250e6  # Above it, a few symbols would fill the memory.
 # Nearer to the signal's centre, the SDR's DC offset could be the transmitter's residual carrier.
 _LEAST_DC_DISTANCE_HZ = 20
 
@@ -44,8 +45,8 @@ class Sampler:
     def __init__(self, capture: Capture, channel: Channel) -> None:
         self.capture = capture
         rate_hz, width_hz = capture.sample_rate_hz, channel.bandwidth_hz
-        self.rate_hz = elementary_rate_hz(width_hz)
-        self.nominal = Tuning(channel_shift_hz(capture, channel), rate_hz / self.rate_hz)
+        self.rate_hz = elementary_rate_hz(channel)
+        self.nominal = Tuning(_channel_shift_hz(capture, channel), rate_hz / self.rate_hz)
         self.surroundings = look_around(capture, self.nominal.shift_hz, width_hz)
         self.overloaded = is_overloaded(capture)
 
@@ -132,9 +133,20 @@ class Sampler:
         return block
 
 
-def channel_shift_hz(capture: Capture, channel: Channel) -> float:
+def _channel_shift_hz(capture: Capture, channel: Channel) -> float:
     """A capture that names no centre is taken to be centred on the channel."""
     return 0.0 if capture.center_hz is None else channel.center_hz - capture.center_hz
+
+
+def sample_rate_problem(capture: Capture, channel: Channel, width_hz: float) -> str | None:
+    """Why a signal of this width cannot be demodulated from the capture, if it cannot."""
+    needed_hz = width_hz + 2 * abs(_channel_shift_hz(capture, channel))
+    if needed_hz <= capture.sample_rate_hz <= _HIGHEST_RATE_HZ:
+        return None
+    return (
+        f"{capture.sample_rate_hz / 1e6:.4g} MS/s cannot be demodulated at this tuning: "
+        f"record the channel at {needed_hz / 1e6:.3g} to {_HIGHEST_RATE_HZ / 1e6:.0f} MS/s"
+    )
 
 
 @compiled

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Doubles = NDArray[np.float64]
+from measurements.capture import Doubles
+
 Response = NDArray[np.complex128]
 
 WEAKEST_ECHO_DB = -40

@@ -4,23 +4,26 @@ The channel is taken to hold still for a frame, apart from each symbol's phase a
 """
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 from numba import uintp
 from numpy.typing import NDArray
 
-from measurements.capture import Samples
-from measurements.dvbt2.demodulation.compiled import compiled
-from measurements.dvbt2.demodulation.interpolation import interpolate
-from measurements.dvbt2.demodulation.symbols import Lock
-from measurements.dvbt2.demodulation.tracking import Doubles, Pilots, Track, straighten
-from measurements.dvbt2.frame.format import FrameFormat
+from measurements.capture import Doubles, Samples
+from measurements.ofdm.compiled import compiled
+from measurements.ofdm.interpolation import interpolate
+from measurements.ofdm.reception import Format
+from measurements.ofdm.symbols import Lock
+from measurements.ofdm.tracking import Pilots, Track, straighten
 
 # How many pilots the noise at one carrier is averaged over.
 _NOISE_PILOTS = 200
 # A symbol with this much more error than the others is trusted less.
 _BURST = 2.0
 _LEAST_NOISE = 1e-7
+
+F = TypeVar("F", bound=Format)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +37,10 @@ class ChannelState:
 
 
 @dataclass(frozen=True, eq=False)
-class Equalised:
+class Equalised(Generic[F]):
     """A row of `cells` for each of `symbols`. Data cells have unit power."""
 
-    frame: FrameFormat
+    frame: F
     symbols: range
     cells: Samples
     state: ChannelState
@@ -57,11 +60,11 @@ def equalise(
     symbols: range,
     pilots: Pilots,
     found: Track,
-    frame: FrameFormat,
+    frame: F,
     lock: Lock,
     paths: tuple[float, ...],
-) -> Equalised:
-    """Writes over `rows`, which must hold P2 or a whole cycle of the scattered pilots."""
+) -> Equalised[F]:
+    """Writes over `rows`, which must hold a pilot on every `pilot_spacing`-th carrier."""
     carriers, spacing = pilots.carriers, frame.pilot_spacing
     per_symbol = np.diff(pilots.starts)
     usable = np.repeat(found.locked, per_symbol)
