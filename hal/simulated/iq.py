@@ -73,12 +73,6 @@ class _Arrival:
         return amplitudes
 
 
-def capture_rng(world: World, *more: int) -> np.random.Generator:
-    """Repeats for the same seed and time, and differs from one capture to the next."""
-    moment = round(world.clock.monotonic() * 1e6)
-    return np.random.default_rng(None if world.seed is None else (world.seed, moment, *more))
-
-
 def samples_at_input(
     world: World,
     center_hz: float,
@@ -91,7 +85,7 @@ def samples_at_input(
 
     The SDR's timebase sets both its true tuning and its true rate.
     """
-    rng = capture_rng(world)
+    rng = world.capture_noise()
     tuning = _tuning(world, center_hz, sample_rate_hz, model)
     # What the filter lets through beyond half the rate lands in the same bins.
     aliases = np.arange(-math.floor(_REACH), math.floor(_REACH) + 1)[:, None] * tuning.rate_hz

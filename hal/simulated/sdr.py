@@ -70,7 +70,7 @@ class SimulatedRadio:
 
     def _capture(self, count: int) -> Iterator[Samples]:
         from hal.simulated.front_end import digitised, spare_samples
-        from hal.simulated.iq import capture_rng, samples_at_input
+        from hal.simulated.iq import samples_at_input
 
         world, model, rate_hz = self._world, self._model, self.sample_rate_hz
         taken = count + spare_samples(model)
@@ -78,9 +78,8 @@ class SimulatedRadio:
             world, self._center_hz, rate_hz, taken, model, self._full_scale_dbm
         )
         samples *= np.float32(10 ** (-self._full_scale_dbm / 20))
-        rng = capture_rng(world, 1)
         world.clock.sleep(count / rate_hz)
-        return digitised(samples, model, rate_hz, rng)
+        return digitised(samples, model, rate_hz, world.capture_noise())
 
     def _require_plugged(self) -> None:
         if "sdr_unplugged" in self._world.faults:

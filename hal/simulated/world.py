@@ -118,6 +118,7 @@ class World:
 
     def __post_init__(self) -> None:
         self._started_s = self.clock.monotonic()
+        self._captures = 0
 
     def connected(self) -> list[SimulatedTransmitter]:
         """The transmitters on the air whose coupler the switch selects."""
@@ -184,3 +185,10 @@ class World:
         import numpy as np
 
         return np.random.default_rng(self.seed)
+
+    def capture_noise(self) -> np.random.Generator:
+        """New noise for each IQ capture. With a seed, the sequence repeats on any clock."""
+        import numpy as np
+
+        self._captures += 1
+        return np.random.default_rng(None if self.seed is None else (self.seed, self._captures))

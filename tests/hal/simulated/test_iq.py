@@ -107,3 +107,13 @@ def test_other_ports_leak_through_the_switch(center_hz, level_dbm):
 def test_a_radio_slower_than_the_signal_gets_its_share():
     samples = samples_at_input(world_of(), CENTER_HZ + 1e6, 2.5e6, 100_000)
     assert dbm(samples) == pytest.approx(5 + 10 * np.log10(0.975 * 2.5 / 7.61), abs=0.15)
+
+
+def test_a_seeded_site_repeats_on_any_clock_and_its_captures_differ():
+    early, late = world_of(), world_of()
+    late.clock.sleep(123.456)
+    first, second, again = (
+        samples_at_input(world, CENTER_HZ, RATE_HZ, 10_000) for world in (early, early, late)
+    )
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, second)
