@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any, Self, TypeVar, cast
 
 from appliance.instruments.simulation import build_world
@@ -19,7 +18,6 @@ from measurements.errors import MastwatchError
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-# Each has a module here with `open_device(wiring)`. Its driver is imported only when it is used.
 DEVICES = ("rf_path", "analyzer", "sdr", "tuner", "gps")
 
 # How long a device is left alone after so many failures in a row. The last entry holds from there.
@@ -27,6 +25,32 @@ BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
 POWER_CYCLE_EVERY = 3
 # Someone who asks again and again must not cut the power while the analyzer boots.
 POWER_CYCLE_PAUSE_S = 600
+
+
+def open_device(name: str, wiring: Wiring) -> Analyzer | Gps | IqSource | RfPath | Tuner:
+    """Opens one of `DEVICES`. Its driver is imported only now, to save memory."""
+    match name:
+        case "rf_path":
+            from appliance.instruments import rf_path
+
+            return rf_path.open_device(wiring)
+        case "analyzer":
+            from appliance.instruments import analyzer
+
+            return analyzer.open_device(wiring)
+        case "sdr":
+            from appliance.instruments import sdr
+
+            return sdr.open_device(wiring)
+        case "tuner":
+            from appliance.instruments import tuner
+
+            return tuner.open_device(wiring)
+        case "gps":
+            from appliance.instruments import gps
+
+            return gps.open_device(wiring)
+    raise KeyError(name)
 
 
 @dataclass
@@ -92,9 +116,9 @@ class Rack:
         if slot.device is None:
             if slot.error and self.clock.monotonic() < slot.retry_at_s:
                 raise DeviceError(slot.error)
-            opener = import_module(f"appliance.instruments.{name}").open_device
             with ExitStack() as cleanup:
-                device = _watch(slot, opener, Wiring(self.site, self.clock, self.world, cleanup))
+                wiring = Wiring(self.site, self.clock, self.world, cleanup)
+                device = _watch(slot, open_device, name, wiring)
                 slot.identity = device.identity
                 slot.device = _Watched(device, partial(self._call, slot))
                 slot.cleanup = cleanup.pop_all()
