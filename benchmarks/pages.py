@@ -14,13 +14,14 @@ from tempfile import TemporaryDirectory
 from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
 from appliance.site.model import Site
-from appliance.site.plan import CHECK_PLANS, checks_of
+from appliance.site.plan import checks_of
 from appliance.site.templates import write_site
 from appliance.site.watch import SiteWatch
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.records import Event
 from appliance.store.summaries import summarise_afresh
+from measurements.checks import CHECKS
 from tests.sites import START, FakeClock
 from web.app import create_app
 
@@ -64,7 +65,7 @@ def make_site(folder: Path, days: int) -> Site:
     site, clock = SiteWatch(path).site, FakeClock()
     checks = checks_of(site, site.transmitters[0])
     with Log(folder) as log, Rack(site, clock) as rack:
-        for asked in (checks, [each for each in checks if CHECK_PLANS[each].schedule == "15m"]):
+        for asked in (checks, [each for each in checks if CHECKS[each].schedule == "15m"]):
             outcome = Runner(rack, clock).measure(site.transmitters[0], asked, "manual")
             log.add_run(outcome.run, outcome.evidence)
         with log.appending(START) as chain:

@@ -1,58 +1,201 @@
-"""The public name, unit and title of everything that is measured."""
+"""The declaration of every check: what it measures, how, how often, and what limits it."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
-from measurements.results import Reading
+from measurements.results import Limit, Reading
+from measurements.standards import Standard
+
+
+class Procedure(Enum):
+    """A way to measure with one instrument. `appliance.measuring` holds the code."""
+
+    SWEPT = auto()
+    EDGES = auto()
+    SIDEBAND = auto()
+    SPURIOUS = auto()
+    POWER = auto()
+    IQ = auto()
+    RECEIVER = auto()
+    TUNER = auto()
+    POSITION = auto()
+
+
+@dataclass(frozen=True)
+class LimitRange:
+    """Where one end of a limit must lie, for a limit that is easily given the wrong sign."""
+
+    end: str
+    least: float
+    most: float
+    example: str
+
+
+@dataclass(frozen=True)
+class SiteKey:
+    """A key of `[[transmitter]]` that a check cannot run without."""
+
+    path: str
+    how_to_add: str
 
 
 @dataclass(frozen=True)
 class Check:
+    """One check. Its limit is `limits.<name>` in the site file, or else the rule set's."""
+
     unit: str
     title: str
+    procedures: Mapping[str, Procedure] = field(default_factory=dict)  # By instrument, best first.
+    schedule: str = ""  # The default.
     part_of: str | None = None  # Measured along with that check, not scheduled by itself.
-    needs_limit: bool = False  # A run cannot pass without its verdict, unless its limit is "none".
+    needs_key: SiteKey | None = None
+    needs_limit: bool = True  # A run cannot pass without its verdict, unless its limit is "none".
+    limit_keys: tuple[str, ...] = ()  # The transmitter's keys that a built-in limit depends on.
+    limit_range: LimitRange | None = None
+    drifts: bool = False  # A steady trend towards the limit raises a warning.
+    core: bool = False  # `doctor` says so if a site leaves it out.
+    on_overview: bool = False  # Shown there even without a verdict.
+    log_scale: bool = False
+
+    @property
+    def needs_signal(self) -> bool:
+        return set(self.procedures) != {"gps"}
 
 
+def _part(unit: str, title: str, whole: str) -> Check:
+    return Check(unit, title, part_of=whole, needs_limit=False)
+
+
+def _feeder(unit: str, title: str, key: str = "") -> Check:
+    how = "add [transmitter.feeder], with the coupler's calibration"
+    needed = SiteKey(f"feeder.{key}", f"{how} and its key {key}") if key else SiteKey("feeder", how)
+    return Check(unit, title, {"analyzer": Procedure.POWER}, "1h", None, needed, needs_limit=False)
+
+
+def _sideband(side: str) -> Check:
+    key = SiteKey(f"sideband.{side}", "add [transmitter.sideband], with a filter")
+    title = f"{side.title()} sideband"
+    return Check("dB", title, {"analyzer": Procedure.SIDEBAND}, "1d", needs_key=key)
+
+
+_SPECTRUM = {"analyzer": Procedure.SWEPT, "sdr": Procedure.IQ}
+_SHOULDER = Check(
+    "dB",
+    "Upper shoulder",
+    _SPECTRUM,
+    "15m",
+    limit_range=LimitRange(
+        "min", 0, math.inf, "dB below the channel as a positive number, as in 40.2"
+    ),
+    drifts=True,
+)
+_SPURIOUS = Check(
+    "dBc",
+    "Spurious emissions",
+    {"analyzer": Procedure.SPURIOUS},
+    "1d",
+    needs_key=SiteKey("spurious", "add [transmitter.feeder] and [transmitter.spurious]"),
+    limit_keys=("power_w",),
+    limit_range=LimitRange("max", -math.inf, 0, "dBc as a negative number, as in -60"),
+)
+
+# Checks run, and their results are listed, in this order.
 CHECKS = {
-    "signal": Check("dB", "Signal", needs_limit=True),
-    "frequency_offset": Check("Hz", "Frequency offset", needs_limit=True),
-    "occupied_bandwidth": Check("Hz", "99 % bandwidth", needs_limit=True),
-    "shoulder_lower": Check("dB", "Lower shoulder", needs_limit=True),
-    "shoulder_upper": Check("dB", "Upper shoulder", needs_limit=True),
-    "mask": Check("dB", "Mask margin", needs_limit=True),
-    "sideband_lower": Check("dB", "Lower sideband", needs_limit=True),
-    "sideband_upper": Check("dB", "Upper sideband", needs_limit=True),
-    "spurious": Check("dBc", "Spurious emissions", needs_limit=True),
-    "second_harmonic": Check("dBc", "Second harmonic", needs_limit=True),
-    "forward_power": Check("W", "Forward power"),
-    "reflected_power": Check("W", "Reflected power"),
-    "vswr": Check("ratio", "VSWR"),
-    "return_loss": Check("dB", "Return loss", "vswr"),
-    "erp": Check("dBW", "ERP", needs_limit=True),
-    "crest_factor": Check("dB", "Crest factor", needs_limit=True),
-    "mer": Check("dB", "MER", needs_limit=True),
-    "mer_peak": Check("dB", "Peak MER", "mer"),
-    "amplitude_response": Check("dB", "Amplitude response", "mer"),
-    "phase_response": Check("deg", "Phase response", "mer"),
-    "group_delay": Check("ns", "Group delay", "mer"),
-    "iq_imbalance": Check("%", "I/Q imbalance", "mer"),
-    "quadrature_error": Check("deg", "Quadrature error", "mer"),
-    "echoes_outside_guard": Check("count", "Echoes outside the guard interval", "mer"),
-    "clock_error": Check("ppm", "Symbol clock error", "mer"),
-    "signalling": Check("count", "Mode mismatches", "mer", needs_limit=True),
-    "lber": Check("ratio", "LBER", needs_limit=True),
-    "ber_before_ldpc": Check("ratio", "BER before LDPC", "lber"),
-    "failed_frames": Check("count", "Failed FEC frames", "lber"),
-    "services": Check("count", "Programmes", "lber"),
-    "stream_errors": Check("count", "TR 101 290 first-priority errors", "lber"),
-    "position": Check("m", "Position error", needs_limit=True),
+    "signal": Check("dB", "Signal", _SPECTRUM | {"tuner": Procedure.TUNER}, "15m"),
+    "frequency_offset": Check(
+        "Hz",
+        "Frequency offset",
+        {"sdr": Procedure.IQ, "analyzer": Procedure.EDGES},
+        "15m",
+        drifts=True,
+        core=True,
+    ),
+    "occupied_bandwidth": Check(
+        "Hz",
+        "99 % bandwidth",
+        _SPECTRUM,
+        "15m",
+        limit_keys=("bandwidth_mhz", "extended_carriers"),
+        drifts=True,
+        core=True,
+    ),
+    "shoulder_lower": replace(_SHOULDER, title="Lower shoulder", core=True),
+    "shoulder_upper": _SHOULDER,
+    "mask": Check("dB", "Mask margin", _SPECTRUM, "1h", drifts=True, core=True),
+    "sideband_lower": _sideband("lower"),
+    "sideband_upper": _sideband("upper"),
+    "spurious": _SPURIOUS,
+    "second_harmonic": replace(_SPURIOUS, title="Second harmonic"),
+    "forward_power": replace(_feeder("W", "Forward power"), drifts=True, on_overview=True),
+    "reflected_power": _feeder("W", "Reflected power", "reflected"),
+    "vswr": replace(_feeder("ratio", "VSWR", "reflected"), drifts=True, on_overview=True),
+    "return_loss": replace(
+        _part("dB", "Return loss", "vswr"),
+        limit_range=LimitRange("min", 0, math.inf, "the loss as a positive number, as in 20"),
+    ),
+    "erp": replace(
+        _feeder("dBW", "ERP", "antenna_gain_dbd"),
+        needs_limit=True,
+        limit_keys=("licensed_erp_dbw",),
+        drifts=True,
+    ),
+    "crest_factor": Check("dB", "Crest factor", {"sdr": Procedure.IQ}, "6h"),
+    "mer": Check(
+        "dB",
+        "MER",
+        {"sdr": Procedure.RECEIVER},
+        "6h",
+        limit_keys=("repeater",),
+        drifts=True,
+        core=True,
+    ),
+    "mer_peak": _part("dB", "Peak MER", "mer"),
+    "amplitude_response": _part("dB", "Amplitude response", "mer"),
+    "phase_response": _part("deg", "Phase response", "mer"),
+    "group_delay": _part("ns", "Group delay", "mer"),
+    "iq_imbalance": _part("%", "I/Q imbalance", "mer"),
+    "quadrature_error": _part("deg", "Quadrature error", "mer"),
+    "echoes_outside_guard": _part("count", "Echoes outside the guard interval", "mer"),
+    "clock_error": _part("ppm", "Symbol clock error", "mer"),
+    "signalling": Check("count", "Mode mismatches", part_of="mer"),
+    "lber": Check(
+        "ratio",
+        "LBER",
+        {"tuner": Procedure.TUNER, "sdr": Procedure.RECEIVER},
+        "15m",
+        limit_range=LimitRange("max", -math.inf, 0.5, "a ratio, as in 1e-7"),
+        core=True,
+        log_scale=True,
+    ),
+    "ber_before_ldpc": replace(_part("ratio", "BER before LDPC", "lber"), log_scale=True),
+    "failed_frames": _part("count", "Failed FEC frames", "lber"),
+    "services": _part("count", "Programmes", "lber"),
+    "stream_errors": _part("count", "TR 101 290 first-priority errors", "lber"),
+    "position": Check("m", "Position error", {"gps": Procedure.POSITION}, "6h"),
 }
 
-SCHEDULED = tuple(name for name, check in CHECKS.items() if check.part_of is None)
+SCHEDULED = {name: check for name, check in CHECKS.items() if check.part_of is None}
 
 
 def title(check: str) -> str:
     return CHECKS[check].title if check in CHECKS else check
+
+
+def scheduled_as(check: str) -> str:
+    """The check that this one is a part of, or else itself."""
+    return (check in CHECKS and CHECKS[check].part_of) or check
+
+
+def applies_to(check: str, standard: Standard) -> bool:
+    """False if the check needs a receiver that the standard does not have."""
+    return check in standard.checks or Procedure.RECEIVER not in CHECKS[check].procedures.values()
+
+
+def lacks_limit(check: str, limits: Mapping[str, Limit]) -> bool:
+    """Whether the check needs a limit, and has neither one nor a "none"."""
+    return CHECKS[check].needs_limit and check not in limits
 
 
 def unavailable(check: str, reason: str, method: str = "none") -> Reading:

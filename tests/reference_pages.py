@@ -9,7 +9,7 @@ import click
 from appliance.cli import COMMANDS, mastwatch
 from appliance.site.loading import section_of
 from appliance.site.model import Site
-from appliance.site.plan import CHECK_PLANS
+from measurements.checks import SCHEDULED
 
 DOCS = Path(__file__).parent.parent / "docs"
 MARK = "<!-- `make docs` writes the rest of this page from the code. -->\n"
@@ -32,10 +32,12 @@ def _help(command, name, parent):
 
 def site_file():
     rows = [
-        f"| `{check}` | {ways.schedule} | {', then '.join(ways.procedures)} |\n"
-        for check, ways in CHECK_PLANS.items()
+        f"| `{check}` | {declared.schedule} | {', then '.join(declared.procedures)} | "
+        f"{', '.join(f'`{key}`' for key in declared.limit_keys)} |\n"
+        for check, declared in SCHEDULED.items()
     ]
-    plan = "\n| Check | Default interval | Instrument |\n|---|---|---|\n" + "".join(rows)
+    head = "\n| Check | Default interval | Instrument | Its limit depends on |\n|---|---|---|---|\n"
+    plan = head + "".join(rows)
     return plan + "".join(_tables(Site, "", {}))
 
 

@@ -18,9 +18,9 @@ from appliance.site.transmitter import Transmitter
 from appliance.status.health import Condition, disk_condition, supply_conditions, supply_is_low
 from hal.clock import Clock
 from hal.protocols import Sweep
+from measurements.checks import CHECKS
 from measurements.errors import MastwatchError
 
-_CORE_CHECKS = ("frequency_offset", "occupied_bandwidth", "shoulder_lower", "mask", "lber", "mer")
 _RATE_PER_SHOULDER = 2.17  # Both sides, and room for the SDR's own filter.
 _MID_UHF_HZ = 650e6
 
@@ -78,7 +78,7 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
 
 def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Iterator[str]:
     """What the site does not check, and what will keep every run from passing."""
-    if left_out := [check for check in _CORE_CHECKS if check not in planned]:
+    if left_out := [name for name, check in CHECKS.items() if check.core and name not in planned]:
         yield f"this site does not check {', '.join(left_out)}"
     sampled = any(instrument_for(site, transmitter, check) == "sdr" for check in planned)
     least_hz = _RATE_PER_SHOULDER * transmitter.channel.shoulder_offset_hz

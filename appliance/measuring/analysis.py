@@ -8,10 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from appliance.store.runs import Run, evidence_of, judge_all, lacks_limit
+from appliance.store.runs import Run, evidence_of, judge_all
 from measurements.capture import Capture
 from measurements.channel import Channel
-from measurements.checks import inconclusive
+from measurements.checks import inconclusive, lacks_limit
 from measurements.edges import METHOD as EDGES_METHOD
 from measurements.edges import centre_of_trace
 from measurements.errors import InputError

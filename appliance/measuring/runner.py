@@ -7,20 +7,20 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cache, partial
-from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench, Memory
+from appliance.measuring.procedures.loading import load_procedure
 from appliance.measuring.timekeeping import STEP_S, clock_offset_s, clock_quality
 from appliance.site.limits import limits_for, rules_for, why_no_limit
-from appliance.site.plan import CHECK_PLANS, checks_of, instrument_for, schedule_of, with_signal
+from appliance.site.plan import checks_of, instrument_for, schedule_of, with_signal
 from appliance.site.transmitter import Transmitter
 from appliance.store.runs import Run, evidence_of, judge_all
 from hal.clock import Clock
 from hal.errors import DeviceError
-from measurements.checks import CHECKS, unavailable
+from measurements.checks import CHECKS, Procedure, scheduled_as, unavailable
 from measurements.errors import MastwatchError
 from measurements.evidence import Evidence
 from measurements.fix import Fix
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 OFF_AIR = "not measured, since the transmitter is off the air: restore its signal"
 
-Procedure = Callable[[Bench], list[Reading]]
+Read = Callable[[Bench], list[Reading]]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Runner:
         """Never raises for a device or a procedure: their checks become unavailable."""
         return self.run(transmitter, trigger, lambda bench: _readings(bench, with_signal(checks)))
 
-    def run(self, transmitter: Transmitter, trigger: str, read: Procedure) -> Outcome:
+    def run(self, transmitter: Transmitter, trigger: str, read: Read) -> Outcome:
         """What `read` finds, judged and marked with its time and its set-up."""
         rules, attended = self._rules[transmitter.name], trigger != "schedule"
         bench = Bench(
@@ -89,7 +89,7 @@ class Runner:
         if quality != "suspect":
             self.not_before = started_at
         counting = frozenset(each.check for each in readings if each.counting)
-        readings = [each for each in readings if _scheduled_as(each.check) not in counting]
+        readings = [each for each in readings if scheduled_as(each.check) not in counting]
         readings += _absent_parts(bench, readings)
         run = Run(
             transmitter.name,
@@ -114,16 +114,16 @@ class Runner:
 
 def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
     readings: list[Reading] = []
-    groups: dict[str, list[str]] = defaultdict(list)
+    groups: dict[Procedure, list[str]] = defaultdict(list)
     for check in checks:
         if instrument := instrument_for(bench.site, bench.transmitter, check):
-            groups[CHECK_PLANS[check].procedures[instrument]].append(check)
+            groups[CHECKS[check].procedures[instrument]].append(check)
         else:
-            tables = " or ".join(f"[{name}]" for name in CHECK_PLANS[check].procedures)
+            tables = " or ".join(f"[{name}]" for name in CHECKS[check].procedures)
             readings.append(unavailable(check, f"no instrument for it: add {tables} to the site"))
     silence: str | None = None
     for procedure, asked in groups.items():
-        if silence and procedure != "position":
+        if silence and CHECKS[asked[0]].needs_signal:
             readings += [unavailable(check, silence) for check in asked]
             continue
         found = _call(procedure, bench, asked)
@@ -160,7 +160,7 @@ def _rack_fault_reason(bench: Bench) -> str | None:
     try:
         return rack_fault_reason(bench)
     except Exception:
-        log.exception("the search for a fault in the rack broke")
+        log.exception("the search for a fault in the rack failed")
         return None
     finally:
         with suppress(DeviceError):
@@ -174,7 +174,7 @@ def _is_off_air(reading: Reading, bench: Bench) -> bool:
     return judge(reading, bench.limits.get("signal")).verdict == "fail"
 
 
-def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
+def _call(procedure: Procedure, bench: Bench, asked: list[str]) -> list[Reading]:
     """One reading for each check asked, and for each part of one that the procedure gave."""
     readings: list[Reading] = []
     reason = "the procedure gave no reading: report this as a fault in Mastwatch"
@@ -183,17 +183,16 @@ def _call(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     except MastwatchError as error:
         reason = str(error)
     except Exception as error:
-        log.exception("the procedure %s broke", procedure)
-        reason = f"the procedure broke ({error!r:.200}): report this as a fault in Mastwatch"
+        log.exception("the procedure %s failed", procedure.name)
+        reason = f"the procedure failed ({error!r:.200}): report this as a fault in Mastwatch"
     bench.rack.settle()
-    given = {each.check: each for each in readings if _scheduled_as(each.check) in asked}
+    given = {each.check: each for each in readings if scheduled_as(each.check) in asked}
     return list(({check: unavailable(check, reason) for check in asked} | given).values())
 
 
-def _measure(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
+def _measure(procedure: Procedure, bench: Bench, asked: list[str]) -> list[Reading]:
     """The other receivers see the signal in the very samples that they measure."""
-    measure = import_module(f"appliance.measuring.procedures.{procedure}").measure
-    readings: list[Reading] = measure(bench, asked)
+    readings = load_procedure(procedure)(bench, asked)
     if instrument_for(bench.site, bench.transmitter, asked[0]) != "analyzer":
         return readings
     from appliance.measuring.procedures.swept import require_stable_signal
@@ -201,7 +200,7 @@ def _measure(procedure: str, bench: Bench, asked: list[str]) -> list[Reading]:
     return require_stable_signal(bench, readings)
 
 
-def with_attenuator_reset(read: Procedure, bench: Bench) -> list[Reading]:
+def with_attenuator_reset(read: Read, bench: Bench) -> list[Reading]:
     """If the path will not rest, it may have failed during the readings, so they are dropped."""
     try:
         readings = read(bench)
@@ -213,10 +212,6 @@ def with_attenuator_reset(read: Procedure, bench: Bench) -> list[Reading]:
     bench.rack.settle()
     bench.rack.rest()
     return readings
-
-
-def _scheduled_as(check: str) -> str:
-    return CHECKS[check].part_of or check
 
 
 def _setup(bench: Bench) -> dict[str, Any]:

@@ -1,25 +1,12 @@
 """The limits that apply to a transmitter: its rule set's, with the site file's own on top."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 from appliance.site.model import Site
 from appliance.site.transmitter import Transmitter
-from measurements.checks import CHECKS
+from measurements.checks import CHECKS, lacks_limit
 from measurements.results import NO_LIMIT, Limit
 from measurements.rules.ruleset import RuleSet, Station, load_rules
-
-# The end of a limit that is easily given the wrong sign, and the range in which it means something.
-_SHOULDER = ("min", 0, math.inf, "dB below the channel as a positive number, as in 40.2")
-_EMISSION = ("max", -math.inf, 0, "dBc as a negative number, as in -60")
-_SENSIBLE = {
-    "shoulder_lower": _SHOULDER,
-    "shoulder_upper": _SHOULDER,
-    "spurious": _EMISSION,
-    "second_harmonic": _EMISSION,
-    "return_loss": ("min", 0, math.inf, "the loss as a positive number, as in 20"),
-    "lber": ("max", -math.inf, 0.5, "a ratio, as in 1e-7"),
-}
 
 
 def rules_for(site: Site, transmitter: Transmitter) -> RuleSet:
@@ -52,10 +39,12 @@ def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
                     f"give {end} too"
                 )
     for check, limit in limits_for(rules, transmitter).items():
-        end, least, most, example = _SENSIBLE.get(check, ("min", -math.inf, math.inf, ""))
-        if (value := getattr(limit, end)) is not None and not least <= value <= most:
+        if not (sensible := CHECKS[check].limit_range):
+            continue
+        end, value = sensible.end, getattr(limit, sensible.end)
+        if value is not None and not sensible.least <= value <= sensible.most:
             where = "limits." if check in transmitter.limits else f"rules: {rules.name}: "
-            return f"{where}{check}: {end} = {value:g} could never fail: write {example}"
+            return f"{where}{check}: {end} = {value:g} could never fail: write {sensible.example}"
     return None
 
 
@@ -98,7 +87,7 @@ def limit_notes(site: Site, transmitter: Transmitter, planned: Iterable[str]) ->
     for check in planned:
         rule = rules.rule(check, station_of(transmitter))
         by_measured_power = rule and rule.missing_fact(station_of(transmitter)) == "power_w"
-        if CHECKS[check].needs_limit and check not in limits and not by_measured_power:
+        if lacks_limit(check, limits) and not by_measured_power:
             yield f"no run can pass: {check} has {why_no_limit(rules, transmitter, check)}"
     if transmitter.expect and transmitter.expect.extended and not transmitter.extended_carriers:
         allowed = limits_for(rules, transmitter.model_copy(update={"extended_carriers": True}))

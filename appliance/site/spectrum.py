@@ -57,13 +57,6 @@ class FeederSection(Section):
         0, ge=0, le=10, description="That gain's uncertainty. At 0 it is taken as declared."
     )
 
-    @property
-    def checks(self) -> frozenset[str]:
-        """The checks that this table makes possible."""
-        reflected = ["reflected_power", "vswr"] if self.reflected else []
-        radiated = ["erp"] if self.antenna_gain_dbd is not None else []
-        return frozenset(["forward_power", *reflected, *radiated])
-
 
 class FilterSection(Section):
     """A fixed filter that holds back the channel and passes one sideband."""
@@ -102,10 +95,6 @@ class SidebandSection(Section):
         sides = {"lower": self.lower, "upper": self.upper}
         return {side: each for side, each in sides.items() if each}
 
-    @property
-    def checks(self) -> frozenset[str]:
-        return frozenset(f"sideband_{side}" for side in self.filters)
-
     @model_validator(mode="after")
     def _has_a_filter(self) -> Self:
         if not self.filters:
@@ -124,10 +113,6 @@ class SpuriousSection(Section):
     filter: SwitchedPathSection | None = Field(
         None, description="A path from the forward coupler through a notch or high-pass filter."
     )
-
-    @property
-    def checks(self) -> frozenset[str]:
-        return frozenset(["spurious", "second_harmonic"])
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

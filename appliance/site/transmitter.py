@@ -143,6 +143,13 @@ class Transmitter(Section):
         center_hz = self.center_hz or channel_center_hz(str(self.channel_number), bandwidth_hz)
         return Channel(center_hz + self.offset_hz, bandwidth_hz, self.system)
 
+    def has_key(self, path: str) -> bool:
+        """Whether the site file gives a key such as "feeder.reflected"."""
+        value: object = self
+        for name in path.split("."):
+            value = None if value is None else getattr(value, name)
+        return value is not None
+
     def has_no_limit(self, check: str) -> bool:
         """Whether the site file says "none" for it. `limits_for` covers the rule set too."""
         return check in self.limits and self.limits[check] is None

@@ -9,18 +9,7 @@ from statistics import median
 from appliance.status.state import TransmitterState
 from appliance.store.log import Log
 from appliance.store.trends import Bucket, trend
-
-DRIFTING = (
-    "frequency_offset",
-    "occupied_bandwidth",
-    "shoulder_lower",
-    "shoulder_upper",
-    "mask",
-    "forward_power",
-    "vswr",
-    "erp",
-    "mer",
-)
+from measurements.checks import CHECKS
 
 _DAY = timedelta(days=1)
 # How far back to look, and how far ahead that can see. Less than a whole day would take the
@@ -43,7 +32,7 @@ def drifts(log: Log, state: TransmitterState, now: datetime) -> dict[str, Drift]
     """By check, for those that pass now."""
     passing = [each.check for each in state.checks if each.verdict == "pass"]
     name = state.transmitter.name
-    found = {check: drift(log, name, check, now) for check in passing if check in DRIFTING}
+    found = {check: drift(log, name, check, now) for check in passing if CHECKS[check].drifts}
     return {check: each for check, each in found.items() if each}
 
 

@@ -12,9 +12,9 @@ from appliance.store.journal import maintenance_at
 from appliance.store.log import Log
 from appliance.store.queries import Latest
 from appliance.store.records import Event
-from appliance.store.runs import lacks_limit, timestamp
+from appliance.store.runs import timestamp
 from appliance.store.trends import Bucket
-from measurements.checks import CHECKS
+from measurements.checks import CHECKS, Check, lacks_limit
 from measurements.errors import InputError
 from measurements.inspection.intervals import reading_behind
 from measurements.results import Limit, Result, Verdict, judge
@@ -33,6 +33,10 @@ class CheckState:
     check: str
     latest: Latest | None
     stale: bool
+
+    @property
+    def declaration(self) -> Check:
+        return CHECKS[self.check]
 
     @property
     def verdict(self) -> Verdict | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal
 
-from measurements.checks import CHECKS
+from measurements.checks import CHECKS, lacks_limit
 from measurements.results import Limit, Reading, Result, Verdict, judge, run_verdict
 
 if TYPE_CHECKING:
@@ -96,11 +96,6 @@ def judge_all(
         else each
         for each in results
     )
-
-
-def lacks_limit(check: str, limits: Mapping[str, Limit]) -> bool:
-    """Whether the check needs a limit, and has neither one nor a "none"."""
-    return CHECKS[check].needs_limit and check not in limits
 
 
 def evidence_of(readings: Iterable[Reading]) -> list[Evidence]:

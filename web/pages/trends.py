@@ -5,7 +5,7 @@ from datetime import timedelta
 from flask import Blueprint, abort, render_template, request
 
 from appliance.render.charts.trend import trend_chart
-from appliance.status.drift import DRIFTING, drift
+from appliance.status.drift import drift
 from appliance.status.state import holds_simulation
 from appliance.store import queries
 from appliance.store.journal import maintenance_windows
@@ -61,5 +61,5 @@ def page() -> str:
         gaps=gaps,
         simulated=holds_simulation(log, name, buckets),
         chart=trend_chart(check, buckets, gaps, windows, (start, now), site.zone),
-        drift=drift(log, name, check, now) if passing and check in DRIFTING else None,
+        drift=drift(log, name, check, now) if passing and CHECKS[check].drifts else None,
     )

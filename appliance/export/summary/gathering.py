@@ -17,7 +17,7 @@ from appliance.export.extent import Extent
 from appliance.export.summary.gaps import merged_gaps
 from appliance.export.summary.timeline import Gap, Outages, Sample, Timeline
 from appliance.site.model import Site
-from appliance.site.plan import CHECK_PLANS, checks_of, schedule_of
+from appliance.site.plan import checks_of, schedule_of
 from appliance.site.schedule import interval_s, next_slot
 from appliance.store import queries
 from appliance.store.database import DamagedError
@@ -26,7 +26,7 @@ from appliance.store.log import Log
 from appliance.store.queries import Selection
 from appliance.store.records import Event
 from appliance.store.runs import timestamp
-from measurements.checks import CHECKS
+from measurements.checks import CHECKS, SCHEDULED
 from measurements.results import Result
 
 _LATEST_S = 3600
@@ -149,8 +149,8 @@ class _Reader:
         known = next((each for each in site.transmitters if each.name == name), None)
         self._planned = checks_of(site, known) if known else []
         self._schedules = {
-            check: schedule_of(site, known, check) if known else ways.schedule
-            for check, ways in CHECK_PLANS.items()
+            check: schedule_of(site, known, check) if known else declared.schedule
+            for check, declared in SCHEDULED.items()
         }
         self._timelines: dict[str, Timeline] = {}
         self._uses: dict[int, Use] = {}
@@ -178,9 +178,7 @@ class _Reader:
         history.timelines = sorted(
             self._timelines.values(), key=lambda each: order.get(each.check, len(order))
         )
-        found = [
-            gap for each in history.timelines if each.check in CHECK_PLANS for gap in each.gaps
-        ]
+        found = [gap for each in history.timelines if each.check in SCHEDULED for gap in each.gaps]
         history.gaps = merged_gaps(found, self._recorded)
         history.uses = [each for each in self._uses.values() if each.first is not None]
         return history

@@ -9,9 +9,8 @@ from appliance.export.summary.gathering import History, Summary, seconds
 from appliance.export.summary.timeline import Excursion, Timeline
 from appliance.render import display
 from appliance.site.devices import DEVICE_TITLES
-from appliance.site.plan import CHECK_PLANS
 from appliance.store.records import Event
-from measurements.checks import CHECKS, title
+from measurements.checks import CHECKS, SCHEDULED, title
 from measurements.results import Limit
 
 Row = list[str]
@@ -123,7 +122,7 @@ def _remarks(excursion: Excursion, windows: list[Event]) -> str:
 
 
 def gaps(history: History) -> Iterator[Row]:
-    every = {each.check for each in history.timelines if each.check in CHECK_PLANS}
+    every = {each.check for each in history.timelines if each.check in SCHEDULED}
     for gap in history.gaps:
         named = ", ".join(title(check) for check in CHECKS if check in gap.checks)
         affected = "all" if gap.checks == every else named or "–"

@@ -12,7 +12,7 @@ from appliance.measuring.procedures.ports import blank_port
 from appliance.measuring.procedures.sweeps import Setting, quieter, sweep_at
 from appliance.site.calibration import load_path, path_record
 from appliance.site.spectrum import FeederSection, PathSection
-from measurements.checks import unavailable
+from measurements.checks import CHECKS, unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum import power
@@ -38,7 +38,6 @@ _LEAKING = (
     "the forward signal leaks into the reflected port through the RF switch: use a switch with "
     "more isolation, or pad the forward port and calibrate it again"
 )
-_NEEDS = {"erp": "antenna_gain_dbd", "reflected_power": "reflected", "vswr": "reflected"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +71,9 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         if any(each.doubt == _SAME for each in readings):  # Either port may be the wrong one.
             readings = [replace(each, doubt=_SAME) for each in readings]
     readings += [
-        unavailable(check, f"add {_NEEDS[check]} to [transmitter.feeder]")
-        for check in set(checks) - feeder.checks
+        unavailable(check, f"add {key.path.removeprefix('feeder.')} to [transmitter.feeder]")
+        for check in checks
+        if (key := CHECKS[check].needs_key) and not bench.transmitter.has_key(key.path)
     ]
     wanted = {*checks, "return_loss"} if "vswr" in checks else set(checks)
     return [each for each in readings if each.check in wanted]

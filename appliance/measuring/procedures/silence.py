@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 
 from appliance.measuring.procedures.bench import Bench, Memory
+from appliance.measuring.procedures.loading import read_signal
 from appliance.measuring.procedures.reference import tone_problem
 from appliance.measuring.procedures.switching import SwitchError
-from appliance.site.plan import CHECK_PLANS, instrument_for
+from appliance.site.plan import instrument_for
 from appliance.site.transmitter import Transmitter
+from measurements.checks import CHECKS
 from measurements.errors import MastwatchError
 from measurements.results import judge
 
@@ -22,7 +23,7 @@ def rack_fault_reason(bench: Bench) -> str | None:
     receiver = instrument_for(site, silent, "signal")
     assert receiver is not None
     try:
-        for other in CHECK_PLANS["signal"].procedures:
+        for other in CHECKS["signal"].procedures:
             if other != receiver and getattr(site, other) and _hears(bench, other, silent):
                 return f"the {other} sees the signal, but the {receiver} does not: check its cable"
         others = [each for each in site.transmitters if each.name != silent.name]
@@ -49,11 +50,8 @@ def _hears(bench: Bench, receiver: str, transmitter: Transmitter) -> bool:
         setup={},
         _done={},
     )
-    procedure = import_module(
-        f"appliance.measuring.procedures.{CHECK_PLANS['signal'].procedures[receiver]}"
-    )
     try:
-        signal = procedure.measure(aside, ["signal"])[0]
+        signal = read_signal(aside, receiver)
     except SwitchError:
         raise
     except MastwatchError:

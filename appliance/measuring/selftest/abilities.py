@@ -7,24 +7,11 @@ from appliance.measuring.runner import Runner
 from appliance.measuring.selftest.report import Ability
 from appliance.render import display
 from appliance.site.model import Site
-from appliance.site.plan import CHECK_PLANS, checks_of, instrument_for
+from appliance.site.plan import checks_of, instrument_for
 from appliance.site.transmitter import Transmitter
 from hal.clock import Clock
+from measurements.checks import CHECKS, SCHEDULED, applies_to
 from measurements.results import Result
-
-_FEEDER = "add [transmitter.feeder], with the coupler's calibration"
-_SIDEBAND = "add [transmitter.sideband], with a filter"
-_SPURIOUS = "add [transmitter.feeder] and [transmitter.spurious]"
-_TABLES = {
-    "sideband_lower": _SIDEBAND,
-    "sideband_upper": _SIDEBAND,
-    "spurious": _SPURIOUS,
-    "second_harmonic": _SPURIOUS,
-    "forward_power": _FEEDER,
-    "reflected_power": f"{_FEEDER} and its key reflected",
-    "vswr": f"{_FEEDER} and its key reflected",
-    "erp": f"{_FEEDER} and its key antenna_gain_dbd",
-}
 
 
 def abilities_of(rack: Rack, clock: Clock, progress: Callable[[str], None]) -> list[Ability]:
@@ -38,12 +25,12 @@ def _tried(runner: Runner, transmitter: Transmitter) -> Iterator[Ability]:
     planned = checks_of(site, transmitter)
     # As on the schedule, so that an error count of half an hour is only begun.
     outcome = runner.measure(transmitter, planned, "schedule")
-    for check, ways in CHECK_PLANS.items():
+    for check in SCHEDULED:
         if check in outcome.counting:
             yield Ability(name, check, True, "by a count that goes on over several runs")
         elif result := outcome.run.result(check):
             yield _by_result(name, result)
-        elif check in transmitter.standard.checks or not ways.dvb_t2_only:
+        elif applies_to(check, transmitter.standard):
             yield Ability(name, check, False, _how_to_add(site, transmitter, check))
 
 
@@ -60,9 +47,9 @@ def _how_to_add(site: Site, transmitter: Transmitter, check: str) -> str:
         near = '; measure_with.mask = "sdr" verifies its near part' if site.sdr else ""
         steps.append(f"add [analyzer]{near}")
     elif instrument_for(site, transmitter, check) is None:
-        steps.append("add " + " or ".join(f"[{each}]" for each in CHECK_PLANS[check].procedures))
+        steps.append("add " + " or ".join(f"[{each}]" for each in CHECKS[check].procedures))
     if transmitter.checks:
         steps.append("list it in the transmitter's checks")
-    elif check in _TABLES:
-        steps.append(_TABLES[check])
+    elif key := CHECKS[check].needs_key:
+        steps.append(key.how_to_add)
     return ", and ".join(steps) or f"give it a limit in limits.{check}"

@@ -4,18 +4,18 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.loading import read_signal
 from appliance.measuring.selftest.abilities import abilities_of
 from appliance.measuring.selftest.report import Finding, Report
 from appliance.site.devices import DEVICE_TITLES, is_fitted
 from appliance.site.limits import limits_for, rules_for
-from appliance.site.plan import CHECK_PLANS
 from appliance.site.transmitter import Transmitter
 from hal.clock import Clock
 from hal.errors import DeviceError
+from measurements.checks import CHECKS
 from measurements.errors import MastwatchError
 from measurements.results import judge
 from measurements.spectrum.presence import is_on_air
@@ -29,7 +29,7 @@ def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_chec
     rack.retry_now()
     findings = list(_devices(rack, progress))
     working = {each.part for each in findings if each.sound}
-    receivers = [each for each in CHECK_PLANS["signal"].procedures if each in working]
+    receivers = [each for each in CHECKS["signal"].procedures if each in working]
     if "sdr" in working:
         from appliance.measuring.procedures.radio import forget
 
@@ -87,12 +87,9 @@ def _through(bench: Bench, receiver: str) -> list[Finding]:
     from appliance.measuring.selftest import figures
 
     name, title = bench.transmitter.name, DEVICE_TITLES[receiver]
-    procedure = import_module(
-        f"appliance.measuring.procedures.{CHECK_PLANS['signal'].procedures[receiver]}"
-    )
     findings = []
     try:
-        signal = procedure.measure(bench, ["signal"])[0]
+        signal = read_signal(bench, receiver)
         result = judge(signal, bench.limits.get("signal"))
         if result.verdict != "pass":
             # A transmitter that is off the air is no fault of the rack's, but an overload is.
