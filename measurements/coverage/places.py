@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from measurements.coordinates import course, turn_deg
-from measurements.coverage.model import Criteria, Place, Station
+from measurements.coverage.model import Criteria, ErrorCount, Place, Station
 from measurements.coverage.sampling import channel_type, normalised_dbuv_m
 from measurements.error_rate import poisson_bounds
 from measurements.field.modes import ChannelType
@@ -82,6 +82,10 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
         served=False if faults else None if missing else True,
         reasons=(*faults, *missing),
     )
+
+
+def reception_fails(count: ErrorCount) -> bool:
+    return count.lost_lock or (count.lber or 0) > MAX_LBER
 
 
 def _anomaly(place: Place, bearing_deg: float) -> str | None:

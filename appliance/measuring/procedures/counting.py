@@ -14,6 +14,7 @@ from measurements.error_rate import (
     poisson_bounds,
     risk_of_look,
 )
+from measurements.errors import MastwatchError
 from measurements.results import Limit, Reading, judge
 
 _SHORTEST_STRETCH_S = 2.0  # Enough for 1e-7 from 20 Mbit/s up, so that one visit does.
@@ -24,6 +25,10 @@ _MAX_PAUSE_S = 6 * 3600.0
 _MAX_AGE_S = 24 * 3600.0
 _ATTENDED_S = 180.0
 _ATTENDED_PER_COUNT_S = 2.5  # A tuner skips windows, and may prove under half of the time.
+
+
+class UncountedError(MastwatchError):
+    """The receiver gave no count that says anything about the signal."""
 
 
 @dataclass(frozen=True)

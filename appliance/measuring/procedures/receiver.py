@@ -8,7 +8,7 @@ from appliance.measuring.decoding.job import Findings, Job
 from appliance.measuring.decoding.process import Decoder
 from appliance.measuring.procedures import radio
 from appliance.measuring.procedures.bench import Bench
-from appliance.measuring.procedures.counting import Stretch, count_lber
+from appliance.measuring.procedures.counting import Stretch, UncountedError, count_lber
 from appliance.measuring.procedures.reference import with_timebase
 from appliance.measuring.procedures.sdr_signal import (
     channel_leak,
@@ -170,15 +170,15 @@ class _Counter:
         if before := bench.memory.reception:
             reception = replace(reception, counts=before.counts + reception.counts)
         bench.memory.reception = reception
-        return _stretch(findings)
+        return decoded_stretch(findings)
 
 
-def _stretch(findings: Findings) -> Stretch:
-    """The receiver's own LBER reading says who is to blame for what went wrong."""
+def decoded_stretch(findings: Findings) -> Stretch:
+    """The errors in one decoded capture. Its LBER reading says whether they can be trusted."""
     reception, counts = findings.reception, findings.reception.counts
     lber = next(each for each in findings.readings if each.check == "lber")
     if lber.missing:
-        raise MastwatchError(lber.missing)
+        raise UncountedError(lber.missing)
     mode = reception.mode
     nothing = Stretch(details={key: mode[key] for key in _MODE_DETAILS if key in mode})
     if lber.doubt:

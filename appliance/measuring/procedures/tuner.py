@@ -1,4 +1,4 @@
-"""`signal`, and `lber` with its parts, from a DVB tuner."""
+"""Measures `signal`, and `lber` with its parts, with a DVB tuner."""
 
 import math
 from collections.abc import Collection
@@ -7,7 +7,15 @@ from functools import partial
 
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.counting import Stretch, count_lber
-from appliance.measuring.procedures.tuner_counters import Counters
+from appliance.measuring.procedures.tuner_counters import count_errors
+from appliance.measuring.procedures.tuner_input import (
+    LEVEL_WAIT_S,
+    NO_SIGNAL_DBM,
+    level_problem,
+    plp_doubt,
+    set_level,
+    tune,
+)
 from appliance.measuring.procedures.tuner_leak import Leak, prove_port
 from hal.errors import DeviceError
 from hal.protocols import TunerStatus
@@ -15,18 +23,9 @@ from measurements.checks import CHECKS, inconclusive, unavailable
 from measurements.results import Reading, judge
 
 _METHOD = "tuner"
-_POLL_S = 0.2
-_LOCK_WAIT_S = 5.0
-_LEVEL_WAIT_S = 1.0
 _COUNTER_WAIT_S = 4.0
-_PAT_S = 1.0  # It comes at least every 0.5 s.
 _STREAM_S = 3.0  # The SDT comes at least every 2 s.
 _JUDGED_STREAM_S = 6.0  # A missing PID takes 5 s to show.
-_TARGET_DBM = -45.0
-# Outside this range, errors may be the tuner's own. RATEL 2013, II.6.5 asks for more than −60.
-_WEAKEST_DBM, _STRONGEST_DBM = -60.0, -15.0
-_NOTHING_DBM = -80.0
-_LARGEST_STEP_DB = 10.0
 _CNR_UNCERTAINTY_DB = 3.0  # Assumed: the chip's estimate is not calibrated.
 _NOT_T2 = unavailable("lber", "only DVB-T2 has an LBER: leave the check out", _METHOD)
 
@@ -39,7 +38,7 @@ class _Setting:
 
     @property
     def doubt(self) -> str | None:
-        """Why the tuner cannot be taken to receive this transmitter."""
+        """Why the tuner may not be receiving this transmitter."""
         status, leak = self.status, self.leak
         # With no level to compare, only an empty port shows that a lock is not on a leak.
         unproved = leak and status.level_dbm is None and leak.empty_db is None
@@ -53,13 +52,9 @@ class _Setting:
     @property
     def own_errors(self) -> str | None:
         """Why the rack could cause errors in a faultless signal, with what to do."""
-        level_dbm = self.status.level_dbm
         if self.leak and self.leak.may_cause_errors(self.status):
             return self.leak.advice
-        if level_dbm is None or _WEAKEST_DBM <= level_dbm <= _STRONGEST_DBM:
-            return None
-        remedy = "add a pad before it" if level_dbm > _STRONGEST_DBM else "give it more signal"
-        return f"the tuner gets {level_dbm:.0f} dBm, so {remedy}"
+        return level_problem(self.status)
 
 
 def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
@@ -71,58 +66,27 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
 
 def _receive(bench: Bench) -> _Setting:
-    """Tunes, and takes attenuation out while the tuner has too little signal."""
+    """Tunes at a suitable level, and proves that the signal comes from the right port."""
     bench.progress("Tuning")
-    path, tuner, port = bench.rack.rf_path(), bench.rack.tuner(), bench.transmitter.port
-    attenuation_db = path.connect(port, path.max_db)
-    while True:
-        tuner.tune(bench.channel, bench.transmitter.plp)
-        status = _await_lock(bench, _LEVEL_WAIT_S)
-        lacking_db = min(_lacking_db(bench, status), _LARGEST_STEP_DB)
-        lower_db = path.connect(port, max(attenuation_db - lacking_db, 0))
-        if lower_db >= attenuation_db:
-            break
-        attenuation_db = lower_db
-    if not status.locked:
-        status = _await_lock(bench, _LOCK_WAIT_S)
+    path, port = bench.rack.rf_path(), bench.transmitter.port
+    attenuation_db, status = set_level(bench)
     leak = None
-    if status.locked or (status.level_dbm or -math.inf) >= _NOTHING_DBM:
+    if status.locked or (status.level_dbm or -math.inf) >= NO_SIGNAL_DBM:
         leak = prove_port(bench, partial(_level_db, bench), attenuation_db, status.locked)
         path.connect(port, attenuation_db)
-        tuner.tune(bench.channel, bench.transmitter.plp)
-        status = _await_lock(bench, _LOCK_WAIT_S)
+        status = tune(bench, bench.transmitter.plp)
     path.connect(port, attenuation_db)  # Raises if the path has not held.
     bench.setup["tuner"] = {"attenuation_db": attenuation_db, "plp": bench.transmitter.plp}
     return _Setting(attenuation_db, status, leak)
 
 
 def _level_db(bench: Bench, port: int | None, attenuation_db: float) -> float:
-    """For a tuner that gives no level, its carrier-to-noise ratio stands in, or else its lock."""
+    """The channel's level on a port. If the tuner gives none, its C/N or its lock stands in."""
     bench.rack.rf_path().connect(port, attenuation_db)
-    bench.rack.tuner().tune(bench.channel, bench.transmitter.plp)
-    status = _await_lock(bench, _LEVEL_WAIT_S)
+    status = tune(bench, bench.transmitter.plp, LEVEL_WAIT_S)
     if status.level_dbm is None:
         return (status.cnr_db or 0.0) if status.locked else -math.inf
     return status.level_dbm
-
-
-def _lacking_db(bench: Bench, status: TunerStatus) -> float:
-    if status.level_dbm is not None:
-        lacking_db = _TARGET_DBM - status.level_dbm
-        return lacking_db if lacking_db > _LARGEST_STEP_DB else 0.0
-    # With no level to go by, more signal could harm another receiver on the same path.
-    alone = bench.site.analyzer is None and bench.site.sdr is None
-    return _LARGEST_STEP_DB if alone and not status.locked else 0.0
-
-
-def _await_lock(bench: Bench, wait_s: float) -> TunerStatus:
-    clock, tuner = bench.rack.clock, bench.rack.tuner()
-    end_s = clock.monotonic() + wait_s
-    while True:
-        clock.sleep(_POLL_S)
-        status = tuner.status()
-        if status.locked or clock.monotonic() >= end_s:
-            return status
 
 
 def _signal(setting: _Setting) -> Reading:
@@ -132,7 +96,7 @@ def _signal(setting: _Setting) -> Reading:
     found = None
     if status.locked and leak and leak.is_all:
         found = f"only what leaks from port {leak.port}"
-    elif not status.locked and status.level_dbm is not None and status.level_dbm < _NOTHING_DBM:
+    elif not status.locked and status.level_dbm is not None and status.level_dbm < NO_SIGNAL_DBM:
         found = "nothing"
     if found:
         fault = f"the tuner finds {found} in the channel: the transmitter is off the air"
@@ -164,7 +128,7 @@ def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
             "use a Raspberry Pi TV HAT or an SDR"
         )
         return [unavailable("lber", reason, _METHOD), *_programmes(bench, setting)]
-    if bench.memory.count is None and (doubt := setting.doubt or _plp_doubt(bench)):
+    if bench.memory.count is None and (doubt := setting.doubt or plp_doubt(bench)):
         return [inconclusive("lber", doubt, _METHOD)]
     lber, *parts = count_lber(bench, _METHOD, lambda seconds: _count(bench, setting, seconds))
     if lber.counting:
@@ -175,62 +139,16 @@ def _lber(bench: Bench, setting: _Setting) -> list[Reading]:
     return [lber, *parts, *_programmes(bench, setting)]
 
 
-def _plp_doubt(bench: Bench) -> str | None:
-    """Asked for a PLP that is absent, the TV HAT gives the first, and does not say so.
-
-    So another PLP is known to be there only by a stream of its own. PLP 0 stands for the first.
-    """
-    plp = bench.transmitter.plp
-    if not plp:
-        return None
-    first, chosen = _stream_id(bench, None), _stream_id(bench, plp)
-    if first is None or chosen is None:
-        return f"the tuner reads no stream id to tell PLP {plp} from the first: check the multiplex"
-    if first == chosen:
-        return (
-            f"the tuner gives the first PLP's stream for plp = {plp}, as it does for one that is "
-            "absent: correct plp, or remove it if the first is meant"
-        )
-    return None
-
-
-def _stream_id(bench: Bench, plp: int | None) -> int | None:
-    from measurements.stream import StreamMonitor
-
-    tuner, monitor = bench.rack.tuner(), StreamMonitor()
-    tuner.tune(bench.channel, plp)
-    if _await_lock(bench, _LOCK_WAIT_S).locked:
-        monitor.feed(tuner.read_stream(_PAT_S))
-    return monitor.stream_id
-
-
 def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:
     if setting.doubt:
         # It was lost while we were switched away, which proves nothing about the transmitter.
         return Stretch(uncounted=setting.doubt)
-    clock, tuner, counters = bench.rack.clock, bench.rack.tuner(), Counters(bench.channel)
-    end_s, locked = clock.monotonic() + seconds + _COUNTER_WAIT_S, True
-    while locked and counters.seconds < seconds and clock.monotonic() <= end_s:
-        status = tuner.status()
-        locked = status.locked
-        counters.see(status)
-        clock.sleep(_POLL_S)
-    # Either raises if the instrument is to blame, and this stretch is then thrown away.
-    tuner.status()
-    bench.rack.rf_path().connect(bench.transmitter.port, setting.attenuation_db)
-    lost = "the tuner lost its lock during the count: the transmission was interrupted"
-    # A frame that BCH cannot correct holds an unknown number of errors.
-    uncounted = f"{counters.packets.errors} packets were beyond correction: inspect the transmitter"
-    return Stretch(
-        counters.after_ldpc.errors,
-        counters.after_ldpc.total,
-        counters.seconds,
-        counters.before_ldpc.errors,
-        counters.before_ldpc.total,
-        lost=None if locked else lost,
-        uncounted=uncounted if counters.packets.errors else None,
-        details={"plp": bench.transmitter.plp, **setting.status.mode},
+    stretch, _ = count_errors(
+        bench,
+        setting.attenuation_db,
+        lambda found, elapsed_s: found.seconds >= seconds or elapsed_s > seconds + _COUNTER_WAIT_S,
     )
+    return replace(stretch, details={"plp": bench.transmitter.plp, **setting.status.mode})
 
 
 def _programmes(bench: Bench, setting: _Setting) -> list[Reading]:

@@ -1,8 +1,12 @@
-"""What a tuner's error counters gain while they are watched, and how much signal that is."""
+"""Counts bit errors with a tuner, for the monitor and the survey."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
+from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.counting import Stretch
+from appliance.measuring.procedures.tuner_input import POLL_S
 from hal.errors import DeviceReplyError
 from hal.protocols import ErrorCount, TunerStatus
 from measurements.channel import Channel
@@ -15,7 +19,7 @@ _EXTENDED_CARRIERS = 27841 / 27265
 
 
 class Counters:
-    """Gains since each counter was first seen, because its first window may hold the locking."""
+    """Each counter's increase since its first reading, which may hold errors from locking."""
 
     def __init__(self, channel: Channel) -> None:
         self.after_ldpc = self.before_ldpc = self.packets = ErrorCount(0, 0)
@@ -50,8 +54,38 @@ class Counters:
         return gain
 
 
+def count_errors(
+    bench: Bench, attenuation_db: float, is_done: Callable[[Counters, float], bool]
+) -> tuple[Stretch, TunerStatus]:
+    """Counts until lock is lost or `is_done(counters, elapsed_s)`. Also gives the last status."""
+    clock, tuner, counters = bench.rack.clock, bench.rack.tuner(), Counters(bench.channel)
+    began_s = clock.monotonic()
+    while True:
+        status = tuner.status()
+        counters.see(status)
+        clock.sleep(POLL_S)
+        if not status.locked or is_done(counters, clock.monotonic() - began_s):
+            break
+    # Either raises if the instrument has failed, and this stretch is then dropped.
+    tuner.status()
+    bench.rack.rf_path().connect(bench.transmitter.port, attenuation_db)
+    lost = "the tuner lost its lock during the count: the transmission was interrupted"
+    # A frame that BCH cannot correct holds an unknown number of errors.
+    uncounted = f"{counters.packets.errors} packets were beyond correction: inspect the transmitter"
+    stretch = Stretch(
+        counters.after_ldpc.errors,
+        counters.after_ldpc.total,
+        counters.seconds,
+        counters.before_ldpc.errors,
+        counters.before_ldpc.total,
+        lost=None if status.locked else lost,
+        uncounted=uncounted if counters.packets.errors else None,
+    )
+    return stretch, status
+
+
 def bits_per_cell(status: TunerStatus) -> float:
-    """After LDPC. A mode that is not known is taken to be the densest."""
+    """Useful bits in a cell, after LDPC. An unknown mode is taken to be the densest."""
     modulation, rate = status.mode.get("modulation", "256-QAM"), status.mode.get("code_rate", "5/6")
     return _BITS_PER_CELL[modulation] * float(Fraction(rate))
 

@@ -13,7 +13,6 @@ from appliance.measuring.procedures.sweeps import (
     sweep_at,
 )
 from appliance.survey.measuring.kit import Kit
-from appliance.survey.measuring.tuning import tune
 from hal.errors import DeviceReplyError
 from measurements.capture import Capture
 from measurements.coverage.model import Criteria, Sample
@@ -115,7 +114,7 @@ def _sdr(kit: Kit) -> Meter:
 
 
 def _tuner(kit: Kit) -> Meter:
-    attenuation_db, offset_db = tune(kit), kit.section.tuner_offset_db
+    attenuation_db, offset_db = kit.tune(), kit.section.tuner_offset_db
     assert offset_db is not None
 
     def read() -> Sample:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.tuner_input import antenna_weakest_dbm, set_level
 from appliance.site.limits import rules_for
 from appliance.site.model import Site
 from appliance.site.survey import SurveySection
@@ -14,7 +15,7 @@ from appliance.survey.store import Survey
 from measurements.coverage.model import Criteria
 from measurements.coverage.sampling import antenna_factor_db
 from measurements.errors import InputError
-from measurements.field.modes import parse_mode
+from measurements.field.modes import parse_mode, required_cn_db
 from measurements.formats.response import read_response
 
 Receiver = Literal["analyzer", "sdr", "tuner"]
@@ -34,6 +35,7 @@ class Kit:
     signal: Transmitter
     receiver: Receiver
     factor_db: float
+    weakest_dbm: float  # Below this level, errors may be the tuner's own.
     show: Callable[[str], None]
 
     def __post_init__(self) -> None:
@@ -46,9 +48,15 @@ class Kit:
         self._step = text
         self.show(text)
 
+    def tune(self) -> float:
+        """Sets the tuner to the survey's channel, and returns the attenuation."""
+        attenuation_db, _ = set_level(self.bench, from_antenna=True)
+        self.bench.setup["tuner_attenuation_db"] = attenuation_db
+        return attenuation_db
+
 
 def set_up(rack: Rack, survey: Survey, show: Callable[[str], None]) -> Kit:
-    site, criteria = rack.site, survey.criteria
+    site, criteria, mode = rack.site, survey.criteria, parse_mode(survey.mode)
     if site.survey is None and not site.simulated:
         raise InputError(f"{site.file}: add [survey] with the antenna's factor, to measure")
     section = site.survey or SurveySection()
@@ -57,13 +65,15 @@ def set_up(rack: Rack, survey: Survey, show: Callable[[str], None]) -> Kit:
             "name": survey.name,
             "center_hz": criteria.frequency_hz,
             "bandwidth_mhz": round(criteria.bandwidth_hz / 1e6),
-            "system": parse_mode(survey.mode).system,
+            "system": mode.system,
             "port": _port(site, section),
             "plp": survey.plp,
         }
     )
     factor_db = _factor_db(site, section, criteria.frequency_hz)
-    return Kit(rack, section, criteria, signal, _receiver(site, section), factor_db, show)
+    receiver = _receiver(site, section)
+    weakest_dbm = antenna_weakest_dbm(required_cn_db(mode, "rayleigh"))
+    return Kit(rack, section, criteria, signal, receiver, factor_db, weakest_dbm, show)
 
 
 def _port(site: Site, section: SurveySection) -> int | None:

@@ -5,10 +5,11 @@ from dataclasses import asdict, replace
 from itertools import count
 
 from appliance.instruments.rack import Rack
+from appliance.measuring.procedures.counting import UncountedError
 from appliance.measuring.runner import software_version
-from appliance.survey.measuring.errors import Counter, UncountedError, counter_for
 from appliance.survey.measuring.field import field_meter, take_samples
 from appliance.survey.measuring.kit import Kit, set_up
+from appliance.survey.measuring.lber import Counter, counter_for
 from appliance.survey.measuring.simulation import standing_at, turn_antenna
 from appliance.survey.progress import last_position
 from appliance.survey.requests import Outcome, SurveyRequest

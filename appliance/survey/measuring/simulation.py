@@ -89,6 +89,7 @@ def _received(kit: Kit, spot: Spot) -> SimulatedTransmitter:
         kit.criteria.bandwidth_hz,
         level_dbm=spot.field_dbuv_m - kit.factor_db - DBM_TO_DBUV,
         taps=(Tap(kit.signal.port, filter=multipath_db),),
+        plps=(0, kit.signal.plp) if kit.signal.plp else (0,),
     )
     count = spot.count_errors(COUNT_S)
     if count is None:

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 from appliance.instruments.rack import Rack
+from appliance.measuring.procedures import tuner_counters
 from appliance.survey.execution import answer_survey_request, execute_survey_request
-from appliance.survey.measuring import errors, simulation
+from appliance.survey.measuring import lber, simulation
 from appliance.survey.measuring.field import sample_from_iq
 from appliance.survey.progress import judged_place
 from appliance.survey.requests import SurveyRequest
 from appliance.survey.store import Surveys
+from hal.tuner.dvb import DvbTuner
 from measurements.capture import capture_of
 from measurements.coordinates import Position
 from measurements.errors import InputError, MastwatchError
@@ -30,7 +32,7 @@ TUNER = {"devices": "[tuner]\n" + ATTENUATOR, "survey": "tuner_offset_db = 20"}
 @pytest.fixture(autouse=True)
 def short_count(monkeypatch):
     """The count's sixty seconds pass at once, but each look at the tuner takes a moment."""
-    monkeypatch.setattr(errors, "POLL_S", 2.0)
+    monkeypatch.setattr(tuner_counters, "POLL_S", 2.0)
 
 
 @contextmanager
@@ -116,7 +118,7 @@ def test_a_tuner_alone_assumes_the_worst_channel(tmp_path):
 
 @pytest.mark.long
 def test_an_sdr_counts_lber_by_decoding(tmp_path, monkeypatch):
-    monkeypatch.setattr(errors, "COUNT_S", 0.5)
+    monkeypatch.setattr(lber, "COUNT_S", 0.5)
     site = van_site(tmp_path, **SDR)
     planned(site)
     with driving(site) as measure:
@@ -219,13 +221,72 @@ def test_a_lost_lock_fails_the_place(tmp_path):
     assert (judged.covered, judged.served) == (True, False)
 
 
-def test_a_deaf_tuner_decides_nothing(tmp_path):
+def receiving(monkeypatch, **changes):
+    """Changes the signal that arrives from the antenna."""
+    received = simulation._received
+    monkeypatch.setattr(
+        simulation, "_received", lambda *given: replace(received(*given), **changes)
+    )
+
+
+@pytest.mark.parametrize(
+    ("plps", "ratio", "served"),
+    [((0, 3), 0, True), ((0, 3), 1e-4, False), ((0,), 0, None), ((0,), 1e-4, None)],
+)
+def test_an_absent_plp_is_not_judged_by_the_first_ones_count(
+    tmp_path, monkeypatch, plps, ratio, served
+):
+    receiving(monkeypatch, plps=plps, lber=ratio)
+    site = van_site(tmp_path, **TUNER)
+    planned(site, plp=3)
+    with driving(site) as measure:
+        judged = measure()
+    assert (judged.covered, judged.served) == (True, served)
+    assert served is not None or "correct plp" in judged.place.remarks[-1]
+
+
+@pytest.mark.parametrize(("signal", "served"), [({}, True), ({"mer_db": 5}, False)])
+def test_a_chosen_plp_is_served_only_where_the_tuner_locks(tmp_path, monkeypatch, signal, served):
+    receiving(monkeypatch, **signal)
+    site = van_site(tmp_path, **TUNER)
+    planned(site, plp=3)
+    with driving(site) as measure:
+        assert measure().served is served
+
+
+@pytest.mark.parametrize(
+    ("tuner_dbm", "served"), [(-12, None), (-20, False), (-68, False), (-78, None)]
+)
+def test_errors_fail_a_place_only_at_a_level_that_suits_the_tuner(
+    tmp_path, monkeypatch, tuner_dbm, served
+):
+    """At −78 dBm, the tuner's own noise leaves less C/N than this mode needs."""
+    receiving(monkeypatch, level_dbm=tuner_dbm + 20, lber=1e-4)  # It is behind a 20 dB pad.
+    site = van_site(tmp_path, "[tuner]", "tuner_offset_db = 20\nantenna_factor_db = 22")
+    planned(site)
+    with driving(site) as measure:
+        judged = measure()
+    assert (judged.covered, judged.served) == (True, served)
+
+
+def test_a_tuner_with_too_little_signal_decides_nothing(tmp_path):
     site = van_site(tmp_path, survey="antenna_factor_db = 22")
     zone = zone_where(planned(site), lambda spot: 60 < spot.field_dbuv_m < 64)
     with driving(site) as measure:
         judged = measure(zone=zone)
     assert (judged.covered, judged.served, judged.place.errors) == (True, None, None)
-    assert "outside its range" in judged.place.remarks[0]
+    assert "give it more signal" in judged.place.remarks[0]
+
+
+def test_a_stopped_counter_decides_nothing(tmp_path, monkeypatch):
+    status = DvbTuner.status
+    monkeypatch.setattr(DvbTuner, "status", lambda self: replace(status(self), after_ldpc=None))
+    site = van_site(tmp_path, **TUNER)
+    planned(site)
+    with driving(site) as measure:
+        judged = measure()
+    assert (judged.covered, judged.served) == (True, None)
+    assert "counter has stopped" in judged.place.remarks[-1]
 
 
 @pytest.mark.parametrize("mishap", ["moves", "loses the tuner"])
