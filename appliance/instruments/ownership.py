@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 
 from appliance.files import remove_abandoned
 from appliance.ipc.lock import SERVICE, announce_service, owner, run_dirs
@@ -41,6 +41,17 @@ def own_instruments(site: Site, command: str = "command") -> Iterator[None]:
     finally:
         fcntl.flock(descriptor, fcntl.LOCK_UN)
         os.close(descriptor)
+
+
+def take_instruments(site: Site, stack: ExitStack) -> bool:
+    """Owns the instruments until `stack` closes. False if the scheduler has them: ask it."""
+    try:
+        stack.enter_context(own_instruments(site))
+    except BusyError:
+        if owner(site) != SERVICE:
+            raise
+        return False
+    return True
 
 
 def _acquire(site: Site, descriptor: int) -> None:

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
-from appliance.instruments.ownership import BusyError, own_instruments
+from appliance.instruments.ownership import BusyError, take_instruments
 from appliance.instruments.rack import Rack
 from appliance.ipc import requests
-from appliance.ipc.lock import SERVICE, owner
 from appliance.ipc.status import read_status
 from appliance.measuring.runner import Runner
 from appliance.measuring.selftest.report import Report, report_from_json
@@ -34,7 +33,7 @@ _STARTING_S = 30
 @contextmanager
 def checker(site: Site) -> Iterator[Check]:
     with Log(site.data_dir) as log, ExitStack() as stack:
-        if not _take_instruments(site, stack):
+        if not take_instruments(site, stack):
             check: Check = partial(_by_the_scheduler, site, log)
         else:
             clock = SystemClock()
@@ -64,7 +63,7 @@ def _here(
 
 def stored_selftest(site: Site, step: Progress) -> Report:
     with Log(site.data_dir) as log, ExitStack() as stack:
-        if not _take_instruments(site, stack):
+        if not take_instruments(site, stack):
             answer = _ask_scheduler(site, requests.Request("", trigger="selftest"), step)
             if answer.selftest is None:
                 raise BusyError(answer.error or "the scheduler made no self-test: try again")
@@ -75,17 +74,6 @@ def stored_selftest(site: Site, step: Progress) -> Report:
         report = selftest(stack.enter_context(Rack(site, clock)), clock, step, try_checks=True)
         log.add_event(report.as_event())
         return report
-
-
-def _take_instruments(site: Site, stack: ExitStack) -> bool:
-    """False if the scheduler has them."""
-    try:
-        stack.enter_context(own_instruments(site))
-    except BusyError:
-        if owner(site) != SERVICE:
-            raise
-        return False
-    return True
 
 
 def _by_the_scheduler(

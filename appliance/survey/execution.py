@@ -5,10 +5,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import Any
 
-from appliance.instruments.ownership import BusyError, own_instruments
+from appliance.instruments.ownership import take_instruments
 from appliance.instruments.rack import Rack
 from appliance.ipc import requests
-from appliance.ipc.lock import SERVICE, owner
 from appliance.site.model import Site
 from appliance.survey.requests import Outcome, Show, SurveyRequest, await_outcome, submit
 from hal.clock import SystemClock
@@ -48,10 +47,6 @@ def execute_survey_request(rack: Rack, order: SurveyRequest, show: Show) -> Outc
 def execute_or_submit(site: Site, order: SurveyRequest, show: Show) -> Outcome:
     """Here if the instruments are free, or else by the scheduler."""
     with ExitStack() as stack:
-        try:
-            stack.enter_context(own_instruments(site))
-        except BusyError:
-            if owner(site) != SERVICE:
-                raise
+        if not take_instruments(site, stack):
             return await_outcome(site, submit(site, order), float("inf"), show)
         return execute_survey_request(stack.enter_context(Rack(site, SystemClock())), order, show)
