@@ -57,7 +57,7 @@ def _endure(site: Site, fault: Fault, slots: int) -> int:
     def script(service: Service) -> Iterator[None]:
         yield from service.slots(slots)
         _require_told(site, clock, token)
-        asked = requests.submit(site, requests.Request("BAD"))
+        asked = requests.submit(site, requests.RunRequest("BAD"))
         yield
         answer = requests.answer_to(site, asked)
         require(answer and "fail" in (answer.error or ""), f"a request is answered: {answer}")

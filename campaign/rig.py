@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from appliance import cli
 from appliance.instruments.rack import Rack
-from appliance.service import scheduler
+from appliance.service import assembly
 from appliance.service.daemon import serve
 from appliance.site.loading import load_site
 from appliance.site.model import Site
@@ -133,11 +133,11 @@ class Service:
 
         self._ended = self.clock.idle = False
         # Not by unittest.mock, whose imports would count as the service's memory.
-        vars(scheduler)["Rack"] = self._made_rack
+        vars(assembly)["Rack"] = self._made_rack
         try:
             serve(self.site.file, self.clock, going)
         finally:
-            vars(scheduler)["Rack"] = Rack
+            vars(assembly)["Rack"] = Rack
 
     def slots(self, count: int, seconds: float = SLOT_S) -> Iterator[None]:
         for _ in range(count):

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from appliance.ipc.status import read_status
 from appliance.measuring.procedures import swept
-from appliance.service import jobs
+from appliance.service import assembly
 from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
 
 _FED = b"WATCHDOG=1"
@@ -46,7 +46,7 @@ def _watchdog(trial: Trial, stuck_s: float) -> None:
         require(b"READY=1" in heard(), "the service says that it is ready")
         yield
         require(_FED in heard(), "the watchdog is fed while idle")
-        for module, name in ((swept, "measure"), (jobs, "thin_evidence")):
+        for module, name in ((swept, "measure"), (assembly, "thin_evidence")):
             stuck_in.clear()
             with patch.object(module, name, stuck):
                 yield from service.slots(1)

@@ -1,16 +1,16 @@
-"""The alarms' duty without a scheduler around it, and receivers on loopback."""
+"""The alarm job without a scheduler around it, and receivers on loopback."""
 
 import json
 import socket
 import subprocess
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from appliance.ipc.status import Status
-from appliance.service.alarm_job import job
+from appliance.service.alarm_job import AlarmJob
 from appliance.service.jobs import JobContext
 from appliance.status.alarm_state import read_alarm_state
 from appliance.store import queries
@@ -79,14 +79,14 @@ class Station(ExitStack):
         self.stop()
         if more is not None:
             self.site = small_site(self.folder, more, text)
-        context = JobContext(self.site, self.log, self.clock, None, lambda: None)
-        self._tick = self._running.enter_context(job(context))
+        context = JobContext(self.site, self.log, self.clock)
+        self._job = self._running.enter_context(closing(AlarmJob(context)))
         self.tick()
         return self
 
     def tick(self, seconds=0):
         self.clock.sleep(seconds)
-        self._tick(self.status)
+        self._job.update(self.status)
 
     def store(self, transmitter="MUX1", **values):
         self.clock.sleep(60)

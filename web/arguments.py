@@ -102,7 +102,7 @@ def ask_for_run(name: object, checks: object = None, trigger: str = "manual") ->
     ):
         raise InputError(f"checks is a list of this transmitter's: {', '.join(known)}")
     visit().require_scheduler()
-    return requests.submit(site, requests.Request(transmitter.name, checks, trigger))
+    return requests.submit(site, requests.RunRequest(transmitter.name, checks, trigger))
 
 
 def progress_of(request_id: str) -> dict[str, Any]:

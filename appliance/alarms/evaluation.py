@@ -41,25 +41,25 @@ class AlarmEvaluation:
 
     def __init__(self, site: Site, log: Log, clock: Clock, alive: Callable[[], None]) -> None:
         self._site, self._log, self._clock, self._alive = site, log, clock, alive
-        self.alarm_state = _open_alarm_state(site, clock.now())
+        self.state = _open_alarm_state(site, clock.now())
         self._watched = watched_subjects(site)
         self._conditions = ConditionWatch()
         self._trouble: str | None = None
         self._saved: tuple[int | None, int] = None, 0
         self._looked_s = -float("inf")
-        self._withdraw(AlarmTransitions(self._site, self.alarm_state, clock.now()))
+        self._withdraw(AlarmTransitions(self._site, self.state, clock.now()))
 
-    def judge(self, conditions: Iterable[Condition]) -> None:
-        transitions = AlarmTransitions(self._site, self.alarm_state, self._clock.now())
+    def evaluate(self, conditions: Iterable[Condition]) -> None:
+        transitions = AlarmTransitions(self._site, self.state, self._clock.now())
         found, now_s, last_run = (
             list(conditions),
             self._clock.monotonic(),
-            self.alarm_state.last_run,
+            self.state.last_run,
         )
         with self._storing():
             self._follow_the_log(transitions)
             self._read_runs(transitions)
-        has_run = (self.alarm_state.last_run or 0) > (last_run or 0)
+        has_run = (self.state.last_run or 0) > (last_run or 0)
         with self._storing():
             found += self._read_events(transitions)
             found.append(clock_condition(self._log))
@@ -75,28 +75,28 @@ class AlarmEvaluation:
         self._announce(transitions, transitions.now)
 
     def save(self) -> None:
-        content, last_run = fingerprint(self.alarm_state), self.alarm_state.last_run or 0
+        content, last_run = fingerprint(self.state), self.state.last_run or 0
         if content != self._saved[0] or last_run - self._saved[1] >= _MOST_REREAD:
             with self._storing():
-                write_alarm_state(self._site, self.alarm_state)
+                write_alarm_state(self._site, self.state)
                 self._saved = content, last_run
 
     def write_log(self) -> None:
         """The book is saved first, and `_read_events` strikes off what a crash leaves in both."""
-        if not self.alarm_state.unlogged:
+        if not self.state.unlogged:
             return
         with self._storing():
-            entries = list(map(acknowledgements.log_entry, self.alarm_state.unlogged))
+            entries = list(map(acknowledgements.log_entry, self.state.unlogged))
             with self._log.appending(self._clock.now()) as chain:
                 for entry in entries:
                     chain.add_event(entry)
-            self.alarm_state.unlogged.clear()
+            self.state.unlogged.clear()
             for entry in entries:
                 logger.warning("%s: %s", entry.transmitter or "appliance", entry.text)
 
     def _withdraw(self, transitions: AlarmTransitions) -> None:
         """What the site file no longer names could never clear by itself."""
-        alarm_state = self.alarm_state
+        alarm_state = self.state
         for subject in [*alarm_state.open, *alarm_state.tallies, *alarm_state.undecided_since]:
             of_transmitter = subject.partition("/")[2]
             gone = of_transmitter and subject not in self._watched
@@ -107,7 +107,7 @@ class AlarmEvaluation:
 
     def _follow_the_log(self, transitions: AlarmTransitions) -> None:
         """A new book takes only what is still wrong. A restored log may end before the cursors."""
-        alarm_state = self.alarm_state
+        alarm_state = self.state
         with self._log.reading() as db:
             head = head_of(db)
         if alarm_state.last_run is None:
@@ -121,17 +121,17 @@ class AlarmEvaluation:
         alarm_state.last_event = min(alarm_state.last_event, head.seq)
 
     def _read_runs(self, transitions: AlarmTransitions, announcing: bool = True) -> None:
-        for run in queries.runs(self._log, after_id=self.alarm_state.last_run or 0):
+        for run in queries.runs(self._log, after_id=self.state.last_run or 0):
             for finding in findings_of(run) if run.simulated == self._site.simulated else ():
                 if finding.subject in self._watched:
                     transitions.count(finding)
-            self.alarm_state.last_run = run.id
+            self.state.last_run = run.id
             if announcing:
                 self._announce(transitions, transitions.now, run.started_at)
             self._alive()
 
     def _read_events(self, transitions: AlarmTransitions) -> Iterator[Condition]:
-        for event in acknowledgements.alarm_events(self._log, self.alarm_state.last_event):
+        for event in acknowledgements.alarm_events(self._log, self.state.last_event):
             action, alarm_id = event.details.get("action"), event.details.get("id", "")
             if action == "acknowledged":
                 transitions.acknowledge(alarm_id, event.author or "")
@@ -139,16 +139,16 @@ class AlarmEvaluation:
                 yield Condition(
                     acknowledgements.TEST, "Test", False, f"a test by {event.author}, not a fault"
                 )
-            self.alarm_state.unlogged[:] = [
+            self.state.unlogged[:] = [
                 each
-                for each in self.alarm_state.unlogged
+                for each in self.state.unlogged
                 if (each.action, each.alarm.id) != (action, alarm_id)
             ]
-            self.alarm_state.last_event = event.seq or 0
+            self.state.last_event = event.seq or 0
 
     def _announce(self, transitions: AlarmTransitions, *moments: datetime) -> None:
         """Unless maintenance covers one of the moments. If that cannot be told, it does not."""
-        for alarm in [each for each in self.alarm_state.open.values() if each.muted]:
+        for alarm in [each for each in self.state.open.values() if each.muted]:
             muted = False
             with self._storing():
                 windows = (maintenance_at(self._log, alarm.transmitter, at) for at in moments)

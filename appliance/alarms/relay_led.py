@@ -12,49 +12,49 @@ from hal.errors import DeviceError
 from hal.gpio import pi_pins
 from hal.indicators import Indicator, outputs_outlive_their_program
 
-Aspect = Literal["dead", "well", "transmitter", "appliance", "acknowledged"]
+Indication = Literal["stopped", "ok", "transmitter", "appliance", "acknowledged"]
 
 STEP_S = 0.25
 # The LED in each step. Every live pattern moves, so that a frozen Pi cannot look well.
-PATTERNS: dict[Aspect, str] = {
-    "dead": "0",
-    "well": "111111111110",
+PATTERNS: dict[Indication, str] = {
+    "stopped": "0",
+    "ok": "111111111110",
     "transmitter": "10",
     "appliance": "10100000",
     "acknowledged": "11110000",
 }
-_STEPS_A_LOOK = 4
+_STEPS_PER_POLL = 4
 
 
-def aspect_of(alarms: Collection[Alarm]) -> Aspect:
-    sounding = [each for each in alarms if not each.muted]
-    unseen = {each.source for each in sounding if not each.acknowledged_by}
-    if unseen:
-        return "transmitter" if "transmitter" in unseen else "appliance"
-    return "acknowledged" if sounding else "well"
+def indication_of(alarms: Collection[Alarm]) -> Indication:
+    active = [each for each in alarms if not each.muted]
+    unacknowledged = {each.source for each in active if not each.acknowledged_by}
+    if unacknowledged:
+        return "transmitter" if "transmitter" in unacknowledged else "appliance"
+    return "acknowledged" if active else "ok"
 
 
 class RelayAndLed:
     """It also looks at the supply each second, since dips come while the scheduler is busy."""
 
-    def __init__(self, site: Site, lives: Callable[[], bool]) -> None:
-        self._site, self._lives = site, lives
-        self._aspect: Aspect = "dead"
+    def __init__(self, site: Site, is_alive: Callable[[], bool]) -> None:
+        self._site, self._is_alive = site, is_alive
+        self._indication: Indication = "stopped"
         self._relay: Indicator | None = None
         self._led: Indicator | None = None
         self._pins: ExitStack | None = None
         self._problem: str | None = None
         self._dipped = False
         self._lock, self._closing = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._keep, name="alarm panel", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="alarm panel", daemon=True)
         self._thread.start()
 
-    def show(self, aspect: Aspect) -> None:
+    def show(self, indication: Indication) -> None:
         with self._lock:
-            self._aspect = aspect
+            self._indication = indication
             if self._pins is None and self._site.alarms.named_pins and self._thread.is_alive():
                 self._open()
-            self._drive(self._relay, aspect == "well" and not self._problem)
+            self._drive(self._relay, indication == "ok" and not self._problem)
 
     def conditions(self) -> list[Condition]:
         """A dip of the supply is reported once."""
@@ -68,19 +68,20 @@ class RelayAndLed:
         self._thread.join()
         self._release()
 
-    def _keep(self) -> None:
-        step, lives = 0, True
+    def _run(self) -> None:
+        step, alive = 0, True
         try:
             while not self._closing.wait(STEP_S):
                 dipped = False
-                if step % _STEPS_A_LOOK == 0:
-                    lives, dipped = self._lives(), bool(supply_is_low(self._site))
+                if step % _STEPS_PER_POLL == 0:
+                    alive, dipped = self._is_alive(), bool(supply_is_low(self._site))
                 with self._lock:
                     self._dipped |= dipped
-                    lives = lives or self._lives()
-                    aspect = self._aspect if lives else "dead"
-                    self._drive(self._relay, aspect == "well" and not self._problem)
-                    self._drive(self._led, PATTERNS[aspect][step % len(PATTERNS[aspect])] == "1")
+                    alive = alive or self._is_alive()
+                    indication = self._indication if alive else "stopped"
+                    self._drive(self._relay, indication == "ok" and not self._problem)
+                    pattern = PATTERNS[indication]
+                    self._drive(self._led, pattern[step % len(pattern)] == "1")
                 step += 1
         finally:
             with self._lock:

@@ -1,10 +1,7 @@
 import signal
 import socket
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -27,6 +24,7 @@ def command(port: int | None) -> None:
     It lives in a scratch folder, which is deleted at the end.
     """
     from appliance.commands.demo_site import make_demo
+    from hal.child_process import ChildProcess, module_command
     from hal.clock import SystemClock
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -37,25 +35,16 @@ def command(port: int | None) -> None:
         with progress() as step:
             site = make_demo(folder, SystemClock().now(), step)
         click.echo(f"Site:     {site.file}")
-        scheduler = [sys.executable, "-P", "-m", "appliance", "run", "--site", str(site.file)]
+        scheduler = module_command("appliance", "run", "--site", str(site.file))
         page = web_process(site.file, _HOST, _free_port() if port is None else port)
-        services = [stack.enter_context(_service(each)) for each in (scheduler, page)]
+        services = []
+        for each in (scheduler, page):
+            services.append(service := ChildProcess(each))
+            stack.callback(service.stop, _STOP_S)
+            stack.callback(service.terminate)
         while all(each.poll() is None for each in services):
             time.sleep(0.2)
         raise MastwatchError("the demo has ended, since one of its services stopped")
-
-
-@contextmanager
-def _service(arguments: list[str]) -> Iterator[subprocess.Popen[bytes]]:
-    with subprocess.Popen(arguments, stdin=subprocess.DEVNULL) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-            try:
-                process.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
 
 
 def _free_port() -> int:

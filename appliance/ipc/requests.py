@@ -1,4 +1,4 @@
-"""Asks the scheduler for a run now: one small file for each request, and one for its answer."""
+"""Asks the scheduler for work: one small file for each request, and one for its answer."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from appliance.site.model import Site
 from measurements.errors import MastwatchError
 
 MOST_WAITING = 64
-_ANSWERS_KEPT = 200
+_MOST_ANSWERS = 200
 _ID = re.compile(r"[0-9a-f]{24}")
 
 
@@ -24,16 +24,27 @@ class QueueFullError(MastwatchError):
 
 
 @dataclass(frozen=True)
-class Request:
-    """With no `checks`, all of the transmitter's. With `survey`, a place is measured instead.
-
-    With the trigger "selftest", the rack itself is.
-    """
+class RunRequest:
+    """Asks for a run of one transmitter. With no `checks`, all of its checks are run."""
 
     transmitter: str
     checks: list[str] | None = None
     trigger: str = "manual"
-    survey: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class PlaceRequest:
+    """Asks for a measurement at a place of a survey."""
+
+    survey: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SelfTestRequest:
+    """Asks for a self-test of the rack."""
+
+
+Request = RunRequest | PlaceRequest | SelfTestRequest
 
 
 @dataclass(frozen=True)
@@ -45,7 +56,7 @@ class Answer:
 
 
 def submit(site: Site, request: Request) -> str:
-    """Returns the request's id. Asking twice for the same thing asks once."""
+    """Returns the request's id. A request that is already waiting is not added again."""
     queue = waiting(site)
     for request_id, earlier in queue.items():
         if earlier == request:
@@ -53,23 +64,23 @@ def submit(site: Site, request: Request) -> str:
     if len(queue) >= MOST_WAITING:
         raise QueueFullError("too many checks are waiting: try again when they have run")
     request_id = f"{time.monotonic_ns():016x}{secrets.token_hex(4)}"
-    _write(site, f"{request_id}.waiting", request)
+    _write(site, f"{request_id}.waiting", _to_fields(request))
     return request_id
 
 
 def waiting(site: Site) -> dict[str, Request]:
-    """By id, oldest first."""
+    """The waiting requests by id, oldest first."""
     queue = {}
     for path in _files(site, "[0-9a-f]" * 24 + ".waiting"):
         try:
-            queue[path.stem] = Request(**json.loads(path.read_bytes()))
+            queue[path.stem] = _from_fields(**json.loads(path.read_bytes()))
         except (OSError, ValueError, TypeError):
             continue
     return queue
 
 
 def take(site: Site) -> tuple[str, Request] | None:
-    """The oldest request. One that is made from now on gets a run of its own."""
+    """Takes the oldest request. The same request, made again, then gets a run of its own."""
     for request_id, request in waiting(site).items():
         for path in _files(site, f"{request_id}.waiting"):
             path.replace(path.with_suffix(".taken"))
@@ -79,10 +90,10 @@ def take(site: Site) -> tuple[str, Request] | None:
 
 def give_answer(site: Site, request_id: str, answer: Answer) -> None:
     try:
-        _write(site, f"{request_id}.answer", answer)
+        _write(site, f"{request_id}.answer", asdict(answer))
     finally:
         _remove(_files(site, "*.taken"))
-    _remove(_files(site, "*.answer")[:-_ANSWERS_KEPT])
+    _remove(_files(site, "*.answer")[:-_MOST_ANSWERS])
 
 
 def answer_to(site: Site, request_id: str) -> Answer | None:
@@ -96,9 +107,21 @@ def answer_to(site: Site, request_id: str) -> Answer | None:
 
 
 def forget_all(site: Site) -> None:
-    """At the start: nobody waits for what an earlier scheduler left."""
+    """Removes the files that an earlier scheduler left."""
     for stage in ("waiting", "taken", "answer"):
         _remove(_files(site, f"*.{stage}"))
+
+
+def _to_fields(request: Request) -> dict[str, Any]:
+    """The file names no type, so that the processes of an older release can read and write it."""
+    fields = {"trigger": "selftest"} if isinstance(request, SelfTestRequest) else asdict(request)
+    return {"transmitter": ""} | fields
+
+
+def _from_fields(survey: dict[str, Any] | None = None, **fields: Any) -> Request:
+    if survey is not None:
+        return PlaceRequest(survey)
+    return SelfTestRequest() if fields.get("trigger") == "selftest" else RunRequest(**fields)
 
 
 def _files(site: Site, pattern: str) -> list[Path]:
@@ -112,5 +135,5 @@ def _remove(paths: list[Path]) -> None:
         path.unlink(missing_ok=True)
 
 
-def _write(site: Site, name: str, content: Request | Answer) -> None:
-    write_run_file(site, name, json.dumps(asdict(content)).encode())
+def _write(site: Site, name: str, fields: dict[str, Any]) -> None:
+    write_run_file(site, name, json.dumps(fields).encode())

@@ -1,1 +1,1 @@
-"""The scheduler service, and the files through which other processes see it and ask it."""
+"""The scheduler, and the jobs between runs."""

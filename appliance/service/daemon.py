@@ -11,6 +11,7 @@ from appliance.instruments.ownership import own_instruments
 from appliance.ipc import requests
 from appliance.ipc.lock import SERVICE
 from appliance.measuring.runner import software_version
+from appliance.service.assembly import open_scheduler
 from appliance.service.heap import share_one_heap
 from appliance.service.scheduler import Scheduler
 from appliance.service.systemd import notify
@@ -26,26 +27,26 @@ logger = logging.getLogger(__name__)
 IDLE_S = 0.25
 
 
-def serve(site_file: Path, clock: Clock, going: Callable[[], bool] = lambda: True) -> None:
-    """Until `going` says no, or a signal ends the process. SIGHUP reads the site file again."""
+def serve(site_file: Path, clock: Clock, keep_running: Callable[[], bool] = lambda: True) -> None:
+    """Runs until `keep_running` is false or a signal ends it. SIGHUP reloads the site file."""
     share_one_heap()
-    watch, hung_up = SiteWatch(site_file), Flag()
+    watch, sighup = SiteWatch(site_file), Flag()
     site = watch.site
     with suppress(ValueError):  # Only the main thread can take a signal.
-        signal.signal(signal.SIGHUP, lambda number, frame: hung_up.set())
+        signal.signal(signal.SIGHUP, lambda number, frame: sighup.set())
     with own_instruments(site, SERVICE), Log(site.data_dir) as log:
         with suppress(OSError):
             requests.forget_all(site)
         backlog, due = Backlog(log), None
-        news = f"Mastwatch {software_version()} started."
+        message = f"Mastwatch {software_version()} started."
         try:
-            while going():
-                with Scheduler(site, log, backlog, clock, _feed_watchdog, due) as scheduler:
-                    logger.info("%s", news)
-                    backlog.add_event(Event("service", clock.now(), news))
+            while keep_running():
+                with open_scheduler(site, log, backlog, clock, _feed_watchdog, due) as scheduler:
+                    logger.info("%s", message)
+                    backlog.add_event(Event("service", clock.now(), message))
                     notify("READY=1")
-                    site = _until_reload(scheduler, watch, hung_up, clock, going)
-                    due, news = scheduler.timetable.due, "The site file was read again."
+                    site = _until_reload(scheduler, watch, sighup, clock, keep_running)
+                    due, message = scheduler.timetable.due, "The site file was read again."
         finally:
             backlog.flush(clock.now())
             if backlog.waiting:
@@ -53,23 +54,28 @@ def serve(site_file: Path, clock: Clock, going: Callable[[], bool] = lambda: Tru
 
 
 def _until_reload(
-    scheduler: Scheduler, watch: SiteWatch, hung_up: Flag, clock: Clock, going: Callable[[], bool]
+    scheduler: Scheduler,
+    watch: SiteWatch,
+    sighup: Flag,
+    clock: Clock,
+    keep_running: Callable[[], bool],
 ) -> Site:
-    while going():
+    problems = scheduler.reporter.problems
+    while keep_running():
         if not scheduler.step():
             clock.sleep(IDLE_S)
-        forced = hung_up.is_set()
-        hung_up.clear()
+        forced = sighup.is_set()
+        sighup.clear()
         try:
             if watch.refresh(forced):
                 break
         except Exception as error:
             watch.problem = f"the site file cannot be read ({error}): the last good one stays"
-        if watch.problem and watch.problem != scheduler.problems.get("site file"):
+        if watch.problem and watch.problem != problems.get("site file"):
             logger.error("%s", watch.problem)
-            scheduler.problems["site file"] = watch.problem
+            problems["site file"] = watch.problem
         elif not watch.problem:
-            scheduler.problems.pop("site file", None)
+            problems.pop("site file", None)
     return watch.site
 
 

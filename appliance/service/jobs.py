@@ -1,46 +1,61 @@
-"""What the scheduler does between runs.
+"""Runs the jobs that the service does between runs, such as alarms and the export."""
 
-A duty is a context manager that gives a function. The scheduler calls that after every run, and
-every few seconds while idle, so it must be quick. A duty that fails is shown and tried again.
-"""
-
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Protocol
 
-from appliance.instruments.rack import Rack
 from appliance.ipc.status import Status
 from appliance.site.model import Site
 from appliance.store.log import Log
-from appliance.store.thinning import thin_evidence
 from hal.clock import Clock
+from measurements.errors import MastwatchError
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class JobContext:
-    """What a duty works with. `alive` feeds the watchdog during a long job that is advancing."""
+    """What a job works with. A long job calls `alive` as it advances, to feed the watchdog."""
 
     site: Site
     log: Log
     clock: Clock
-    rack: Rack
-    alive: Callable[[], None]
+    alive: Callable[[], None] = lambda: None
 
 
-Tick = Callable[[Status], None]
-Job = Callable[[JobContext], AbstractContextManager[Tick]]
+class Job(Protocol):
+    def update(self, status: Status) -> None:
+        """Called after every run, and every few seconds while idle, so it must be quick."""
+
+    def close(self) -> None:
+        return None
 
 
-@contextmanager
-def _thinning(context: JobContext) -> Iterator[Tick]:
-    def tick(status: Status) -> None:
-        thin_evidence(context.log, int(context.site.storage.evidence_mb * 1e6), context.clock.now())
+class JobRunner(ExitStack):
+    """Starts and updates each job. One that fails is listed in `problems`, and tried again."""
 
-    yield tick
+    def __init__(
+        self,
+        context: JobContext,
+        jobs: Mapping[str, Callable[[JobContext], Job]],
+        problems: dict[str, str],
+    ) -> None:
+        super().__init__()
+        self._context, self._jobs, self._problems = context, jobs, problems
+        self._started: dict[str, Job] = {}
 
-
-def jobs_of(site: Site) -> dict[str, Job]:
-    from appliance.service.alarm_job import job as alarms
-    from appliance.service.export_job import job as export
-
-    return {"alarms": alarms, "thinning": _thinning} | ({"export": export} if site.export else {})
+    def update(self, status: Callable[[], Status]) -> None:
+        for name, start in self._jobs.items():
+            try:
+                if name not in self._started:
+                    self._started[name] = start(self._context)
+                    self.callback(self._started[name].close)
+                self._started[name].update(status())
+                self._problems.pop(name, None)
+            except Exception as error:
+                if name not in self._problems:
+                    expected = isinstance(error, MastwatchError | OSError)
+                    logger.error("%s: %s", name, error, exc_info=not expected)
+                self._problems[name] = str(error)

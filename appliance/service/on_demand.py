@@ -64,7 +64,7 @@ def _here(
 def stored_selftest(site: Site, step: Progress) -> Report:
     with Log(site.data_dir) as log, ExitStack() as stack:
         if not take_instruments(site, stack):
-            answer = _ask_scheduler(site, requests.Request("", trigger="selftest"), step)
+            answer = _ask_scheduler(site, requests.SelfTestRequest(), step)
             if answer.selftest is None:
                 raise BusyError(answer.error or "the scheduler made no self-test: try again")
             return report_from_json(answer.selftest)
@@ -79,7 +79,7 @@ def stored_selftest(site: Site, step: Progress) -> Report:
 def _by_the_scheduler(
     site: Site, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
 ) -> Run:
-    answer = _ask_scheduler(site, requests.Request(transmitter.name, checks), step)
+    answer = _ask_scheduler(site, requests.RunRequest(transmitter.name, checks), step)
     run = queries.run(log, answer.run_id) if answer.run_id else None
     if run is None:
         raise BusyError(answer.error or "the scheduler stored no run: try again")

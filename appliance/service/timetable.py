@@ -8,6 +8,9 @@ from appliance.site.model import Site
 from appliance.site.plan import checks_of, next_due, schedule_of
 from appliance.site.schedule import interval_s
 from appliance.site.transmitter import Transmitter
+from appliance.store import queries
+from appliance.store.log import Log
+from measurements.checks import SCHEDULED
 
 Key = tuple[str, str]  # A transmitter's name, and a check.
 
@@ -16,12 +19,24 @@ _MOST_CRON_SLOTS = 10_000
 
 @dataclass(frozen=True)
 class Turn:
-    """One run serves the newest slot of each check. `missed` counts the slots before that."""
+    """The checks of one transmitter that are due. `missed` counts their earlier slots."""
 
     transmitter: Transmitter
     checks: list[str]
     missed: dict[str, int]
     missed_from: datetime | None
+
+
+def due_by_log(site: Site, log: Log, now: datetime) -> dict[Key, datetime]:
+    """When each check is due after its last stored result, so that a restart repeats nothing."""
+    return {
+        (each.name, check): next_due(site, each, check, last.run.started_at)
+        for each in site.transmitters
+        for check, last in queries.latest(log, each.name).items()
+        if check in SCHEDULED
+        and last.run.started_at <= now
+        and last.run.simulated == site.simulated
+    }
 
 
 class Timetable:
@@ -34,15 +49,15 @@ class Timetable:
             for each in site.transmitters
             for check in checks_of(site, each)
         }
-        self.pull_in(now)
+        self.limit_waits(now)
 
-    def pull_in(self, now: datetime) -> None:
+    def limit_waits(self, now: datetime) -> None:
         """After the clock has stepped back, no check waits for longer than its next slot."""
         for key, due in self.due.items():
             self.due[key] = min(due, self._after(key, now))
 
     def skip_past(self, served: datetime) -> None:
-        """After a boot in the past, the slots up to the last believable run were not missed."""
+        """After a boot in the past, the slots up to the last trusted run were not missed."""
         for key, due in self.due.items():
             self.due[key] = max(due, served)
 

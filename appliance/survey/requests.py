@@ -59,7 +59,7 @@ class Outcome:
 
 
 def submit(site: Site, order: SurveyRequest) -> str:
-    return requests.submit(site, requests.Request("", survey=asdict(order)))
+    return requests.submit(site, requests.PlaceRequest(asdict(order)))
 
 
 def outcome_of(site: Site, request_id: str) -> Outcome | None:

@@ -5,14 +5,12 @@ a module that crashes would take the service with it.
 """
 
 import json
-import os
 import socket
 import subprocess
-import sys
-from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, cast
 
+from hal.child_process import ChildProcess, module_command
 from hal.errors import (
     DeviceError,
     DeviceMissingError,
@@ -28,6 +26,7 @@ from hal.sdr.spool import MOST_BYTES
 from hal.sdr.worker import MAX_MESSAGE_BYTES
 from measurements.capture import Capture
 
+_WORKER = module_command("hal.sdr.worker")
 _OPEN_DEADLINE_S = 60.0  # A USRP loads its FPGA first.
 _CLOSE_DEADLINE_S = 2.0
 _SLOWEST_DISK_BYTES_S = 2e6
@@ -51,14 +50,9 @@ class SoapySource:
         self._log = ModuleLog()
         self._link, far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with far_end:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "hal.sdr.worker", str(far_end.fileno())],
-                pass_fds=[far_end.fileno()],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                # Modules print banners and progress marks, which would spoil our own output.
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=self._log.file,
+            # Modules print banners and progress marks, which would spoil our own output.
+            self._process = ChildProcess(
+                _WORKER, far_end.fileno(), stdout=subprocess.DEVNULL, stderr=self._log.file
             )
         try:
             opened = self._ask("open", asdict(settings), _OPEN_DEADLINE_S)
@@ -82,11 +76,7 @@ class SoapySource:
 
     def close(self) -> None:
         self._link.close()
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_CLOSE_DEADLINE_S)
-        self._process.kill()
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_CLOSE_DEADLINE_S)
+        self._process.stop(_CLOSE_DEADLINE_S)
         self._log.close()
 
     def _ask(self, command: str, argument: Any, deadline_s: float, *descriptors: int) -> Any:

@@ -8,7 +8,7 @@ import pytest
 
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import SERVICE
-from appliance.service.scheduler import Scheduler
+from appliance.service.assembly import open_scheduler
 from appliance.store.backlog import Backlog
 from appliance.store.thinning import thin_evidence
 from measurements.trace import Trace
@@ -45,7 +45,10 @@ def test_evidence_matches_its_digest_until_it_is_thinned(api, log):
 
 
 def test_a_check_is_asked_for_and_followed(api, site, log, clock):
-    with own_instruments(site, SERVICE), Scheduler(site, log, Backlog(log), clock) as scheduler:
+    with (
+        own_instruments(site, SERVICE),
+        open_scheduler(site, log, Backlog(log), clock) as scheduler,
+    ):
         asked = api.post("/api/v1/checks", json={"transmitter": "MUX2", "checks": ["mask"]})
         address = f"/api/v1/checks/{asked.json['id']}"
         assert (asked.status_code, api.get(address).json["state"]) == (202, "waiting")

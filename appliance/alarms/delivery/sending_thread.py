@@ -3,16 +3,15 @@
 import json
 import logging
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from datetime import datetime
 
 from appliance.alarms.delivery.messages import Message, Origin, change_message, heartbeat_message
 from appliance.site.alarms import Receiver, SnmpSection
 from appliance.status.alarm_state import Alarm, Change, Outbox
+from hal.child_process import ChildProcess, module_command
 
 logger = logging.getLogger(__name__)
 
@@ -21,21 +20,21 @@ RETRY_S = (2, 5, 15, 30, 60, 120)
 DEADLINE_S = 90
 _BATCH = 25
 _POLL_S = 0.5
-_SENDER = (sys.executable, "-P", "-m", "appliance.alarms.delivery.sender")
+_SENDER = module_command("appliance.alarms.delivery.sender")
 
 
 class SendingThread:
     """The scheduler's thread calls the public methods, and alone touches the outbox."""
 
-    def __init__(self, receiver: Receiver, origin: Origin, lives: Callable[[], bool]) -> None:
-        self.receiver, self._origin, self._lives = receiver, origin, lives
+    def __init__(self, receiver: Receiver, origin: Origin, is_alive: Callable[[], bool]) -> None:
+        self.receiver, self._origin, self._is_alive = receiver, origin, is_alive
         self._waiting: dict[int, Change] = {}
         self._heartbeat: Message | None = None
         self._offered = self._delivered = self._failures = 0
         self._problem: str | None = None
         self._tried = self._closing = False
         self._retry_s = self._beat_s = 0.0
-        self._sender: subprocess.Popen[bytes] | None = None
+        self._sender: ChildProcess | None = None
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._work, name="alarm courier", daemon=True)
         self._thread.start()
@@ -79,7 +78,7 @@ class SendingThread:
         if waiting:
             return [change_message(self._origin, *each) for each in waiting[:_BATCH]]
         beats = isinstance(self.receiver, SnmpSection) and now_s >= self._beat_s
-        return [heartbeat] if beats and heartbeat and self._lives() else []
+        return [heartbeat] if beats and heartbeat and self._is_alive() else []
 
     def _deliver(self, batch: list[Message]) -> None:
         try:
@@ -119,10 +118,9 @@ class SendingThread:
         return count, answers[count] if answers[count:] else "it did not answer in time"
 
     def _answers(self, job: bytes) -> bytes:
-        with subprocess.Popen(_SENDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as sender:
+        with ChildProcess(_SENDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as sender:
             self._sender = sender
-            if not self._closing:
-                with suppress(subprocess.TimeoutExpired):
-                    return sender.communicate(job, DEADLINE_S)[0]
-            sender.kill()
-            return sender.communicate()[0]
+            if self._closing:
+                return b""
+            with sender.deadline(DEADLINE_S):
+                return sender.communicate(job)[0]

@@ -8,13 +8,14 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import fields
 from typing import IO, Any
 from unittest.mock import patch
 
 from appliance.instruments.dialogues.trials import Found, Settings, try_device
 from appliance.site.receivers import SdrSection
+from hal.child_process import ChildProcess, module_command
 from hal.clock import SystemClock
 from hal.dialogues.dialogue import Dialogue, described
 from hal.dialogues.radios import RecordedLibrary
@@ -24,29 +25,19 @@ from hal.sdr.library import Library
 from hal.sdr.recording import Recorder
 
 DEADLINE_S = 90.0  # A USRP loads its FPGA first.
-_KILL_WAIT_S = 2.0
 _PRINTED_BYTES = 4000
 
 
 def record_real_sdr(settings: Settings, dialogue: Dialogue) -> Found:
     """Fills `dialogue`. What the module printed is under `printed`."""
     with tempfile.TemporaryFile("w+") as lines, tempfile.TemporaryFile() as printed:
-        child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(lines.fileno()), json.dumps(settings)],
-            pass_fds=[lines.fileno()],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.DEVNULL,
-            stdout=printed,
-            stderr=printed,
-        )
+        command = module_command(__name__, json.dumps(settings))
         try:
-            error = DeviceError(f"the SDR's module stopped with status {child.wait(DEADLINE_S)}")
+            with ChildProcess(command, lines.fileno(), stdout=printed, stderr=printed) as child:
+                status = child.wait(DEADLINE_S)
+            error = DeviceError(f"the SDR's module stopped with status {status}")
         except subprocess.TimeoutExpired:
             error = DeviceTimeoutError(f"the SDR did not answer within {DEADLINE_S:.0f} s")
-        finally:
-            child.kill()
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(_KILL_WAIT_S)
         lines.seek(0)
         written = dict(json.loads(line) for line in lines if line.endswith("\n"))
         printed.seek(max(printed.seek(0, os.SEEK_END) - _PRINTED_BYTES, 0))
@@ -78,4 +69,4 @@ def _serve(lines: IO[str], settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    _serve(os.fdopen(int(sys.argv[1]), "w"), json.loads(sys.argv[2]))
+    _serve(os.fdopen(int(sys.argv[2]), "w"), json.loads(sys.argv[1]))

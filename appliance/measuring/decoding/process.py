@@ -1,9 +1,6 @@
 """Starts the decoding process, feeds it samples and holds it to a deadline."""
 
-import os
 import subprocess
-import sys
-import threading
 import time
 from collections.abc import Callable
 from multiprocessing import Pipe
@@ -12,9 +9,11 @@ from typing import Self
 import numpy as np
 
 from appliance.measuring.decoding.job import Fetch, Findings, Job
+from hal.child_process import ChildProcess, module_command
 from measurements.capture import Capture
 from measurements.errors import MastwatchError
 
+_WORKER = module_command("appliance.measuring.decoding.worker")
 # The first start after an installation compiles the kernels.
 _START_S = 240.0
 _PER_SIGNAL_S = 60.0
@@ -32,27 +31,15 @@ class Decoder:
         self._alive = alive
         self._link, far_end = Pipe()
         with far_end:
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "appliance.measuring.decoding.worker",
-                    str(far_end.fileno()),
-                ],
-                pass_fds=[far_end.fileno()],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                process_group=0,  # Ctrl-C is for the service, which then ends the process.
+            self._process = ChildProcess(
+                _WORKER, far_end.fileno(), own_group=True, stdout=subprocess.DEVNULL
             )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.kill()
-        self._process.wait()
+        self._process.stop()
         self._link.close()
 
     @property
@@ -63,20 +50,16 @@ class Decoder:
         deadline_s = deadline_s or _START_S + _PER_SIGNAL_S * capture.duration_s
         description = capture.length, capture.sample_rate_hz, capture.center_hz, capture.full_scale
         began_s = time.monotonic()
-        # Killing the process also ends a read or a write of ours that waits for it.
-        executioner = threading.Timer(deadline_s, self._process.kill)
-        executioner.start()
         try:
-            self._link.send((job, description, deadline_s))
-            return self._serve(capture)
+            with self._process.deadline(deadline_s):
+                self._link.send((job, description, deadline_s))
+                return self._serve(capture)
         except (EOFError, OSError) as error:
             if time.monotonic() - began_s >= deadline_s:
                 reason = f"did not finish in {deadline_s:.0f} s: check the computer's load"
             else:
                 reason = "stopped: check the free memory, and the system's log for the cause"
             raise DecoderError(f"the DVB-T2 decoder {reason}") from error
-        finally:
-            executioner.cancel()
 
     def _serve(self, capture: Capture) -> Findings:
         beat_s = -_HEARTBEAT_S

@@ -1,7 +1,7 @@
 import pytest
 
 from appliance.alarms import relay_led
-from appliance.alarms.delivery import sending_thread as thread
+from appliance.alarms.delivery import sending_thread
 from hal.simulated import rf_path
 from tests.alarms import Hook, Station
 
@@ -9,7 +9,7 @@ from tests.alarms import Hook, Station
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch):
     monkeypatch.setattr(relay_led, "STEP_S", 0.02)
-    monkeypatch.setattr(thread, "RETRY_S", (0.5,))
+    monkeypatch.setattr(sending_thread, "RETRY_S", (0.5,))
 
 
 @pytest.fixture

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from appliance.alarms import acknowledgements, relay_led
-from appliance.alarms import evaluation as watch
+from appliance.alarms import acknowledgements, evaluation, relay_led
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import SERVICE, run_dir
 from appliance.ipc.status import write_status
-from appliance.service import alarm_job as job
+from appliance.service import alarm_job
 from appliance.status import alarm_state, health
 from appliance.store.database import StoreError
 from appliance.store.journal import start_maintenance
@@ -22,10 +21,23 @@ RELAY, LED = 20, 21
 PINS = f"[alarms]\nrelay_pin = {RELAY}\nled_pin = {LED}\nraise_after = 1\nclear_after = 1\n"
 REAL_SITE = SMALL_SITE.partition("[simulation]")[0]
 
+# One period of each LED pattern in the manual, in seconds: lit, dark, lit, dark.
+PERIODS_S = {
+    "ok": (2.75, 0.25),
+    "transmitter": (0.25, 0.25),
+    "appliance": (0.25, 0.25, 0.25, 1.25),
+    "acknowledged": (1, 1),
+    "stopped": (0, 3),
+}
+STEP_S = relay_led.STEP_S  # The real one, before a fixture shortens it.
 
-def blinks(pins, aspect):
+
+def blinks(pins, meaning):
+    """Waits for at least two whole periods. The LED's pin is set once in each step."""
+    spans = zip("1010", PERIODS_S[meaning], strict=False)
+    period = "".join(level * round(seconds / STEP_S) for level, seconds in spans)
+    wanted = period * max(2, 16 // len(period)) + period[0]
     pins[LED].clear()
-    wanted = relay_led.PATTERNS[aspect] * (16 // len(relay_led.PATTERNS[aspect]))
     return eventually(lambda: wanted in "".join("01"[each] for each in pins[LED]))
 
 
@@ -54,7 +66,7 @@ def test_the_relay_is_energised_only_while_all_is_well(station, pins, active_low
 
 def test_the_led_tells_the_kinds_of_alarm_apart(station, pins):
     station.start(PINS)
-    assert blinks(pins, "well")
+    assert blinks(pins, "ok")
     station.status = replace(WELL, problems={"storage": "full"})
     station.tick()
     assert blinks(pins, "appliance")
@@ -80,20 +92,20 @@ def test_a_long_run_holds_the_relay_and_a_hung_scheduler_drops_it(station, pins,
     station.start(PINS)
     with own_instruments(station.site, SERVICE):
         write_status(station.site, replace(WELL, step="MUX1: sweeping"))
-        monkeypatch.setattr(job, "SILENCE_S", 0)
-        assert blinks(pins, "well")
+        monkeypatch.setattr(alarm_job, "SILENCE_S", 0)
+        assert blinks(pins, "ok")
         assert pins[RELAY][-1]
         monkeypatch.setattr("appliance.ipc.status._BUSY_SILENCE_S", 0)
-        assert blinks(pins, "dead")
+        assert blinks(pins, "stopped")
         assert not pins[RELAY][-1]
 
 
 def test_a_fault_in_the_alarms_themselves_drops_the_relay(station, pins, monkeypatch):
     station.start(PINS)
-    monkeypatch.setattr(watch, "findings_of", lambda run: 1 / 0)
+    monkeypatch.setattr(evaluation, "findings_of", lambda run: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         station.run(12.0)
-    assert blinks(pins, "dead")
+    assert blinks(pins, "stopped")
     assert not pins[RELAY][-1]
 
 
@@ -114,7 +126,7 @@ def test_a_full_disk_drops_the_relay_and_is_logged_afterwards(station, pins, hoo
         station.tick()
         eventually(lambda: len(hook.got) >= 2)
         assert [each["alarm"]["name"] for each in hook.got[:2]] == ["disk", "storage"]
-        assert station.start().open == ["disk/", "storage/"], "the run folder took the book"
+        assert station.start().open == ["disk/", "storage/"], "the run folder took the alarm state"
     station.tick()
     assert station.logged == [("raised", "disk"), ("raised", "storage")]
     assert list(run_dir(station.site).iterdir()) == []

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from appliance.alarms import acknowledgements
-from appliance.service import alarm_job as job
+from appliance.service import alarm_job
 from tests.alarms import FLEET, base_modules, eventually, free_port, snmptrapd
 from tests.needs import program
 from tests.sites import SMALL_SITE, small_site
@@ -151,11 +151,13 @@ def test_heartbeats_repeat_until_the_scheduler_hangs(station, tmp_path, port, mo
     with snmptrapd(tmp_path, port, V2C_RECEIVER) as received:
         station.start(settings(port, f"{V2C}\nheartbeat_s = 1"))
         eventually(lambda: len(received()) >= 2, station.tick)
-        monkeypatch.setattr(job, "SILENCE_S", 0)
+        monkeypatch.setattr(alarm_job, "SILENCE_S", 0)
         station.run(BAD)
         eventually(lambda: alarms(received))
         looks = []
-        monkeypatch.setattr(job, "read_status", lambda site: looks.append(1) or job.Status())
+        monkeypatch.setattr(
+            alarm_job, "read_status", lambda site: looks.append(1) or alarm_job.Status()
+        )
         eventually(lambda: len(looks) > 200)
         assert received()[-1]["kind"] == "AlarmRaised"
 

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from appliance.alarms import acknowledgements
-from appliance.alarms import evaluation as watch
+from appliance.alarms import acknowledgements, evaluation
 from appliance.status.alarm_state import read_alarm_state
 from appliance.store.journal import start_maintenance
 from appliance.store.runs import judge_all
@@ -94,16 +93,16 @@ def test_passing_runs_write_nothing(station):
 
 def test_a_crash_between_the_log_and_the_book_logs_nothing_twice(station, monkeypatch):
     station.start("").run(BAD)
-    books, write_alarm_state = [], watch.write_alarm_state
+    states, write_alarm_state = [], evaluation.write_alarm_state
 
-    def keeping(site, alarm_state):
+    def saving(site, alarm_state):
         write_alarm_state(site, alarm_state)
-        books.append((station.folder / "alarms.json").read_bytes())
+        states.append((station.folder / "alarms.json").read_bytes())
 
-    monkeypatch.setattr(watch, "write_alarm_state", keeping)
+    monkeypatch.setattr(evaluation, "write_alarm_state", saving)
     station.run(BAD)
     station.stop()
-    (station.folder / "alarms.json").write_bytes(books[0])
+    (station.folder / "alarms.json").write_bytes(states[0])
     assert station.alarm_state.unlogged
     assert station.start().logged == [RAISED]
 

@@ -5,8 +5,7 @@ from contextlib import nullcontext
 import pytest
 
 from appliance.alarms import acknowledgements
-from appliance.alarms.delivery import outbox, webhook
-from appliance.alarms.delivery import sending_thread as thread
+from appliance.alarms.delivery import outbox, sending_thread, webhook
 from appliance.store.journal import start_maintenance
 from tests.alarms import Hook, eventually
 from tests.needs import program
@@ -91,7 +90,7 @@ def test_a_receiver_that_hangs_holds_up_neither_the_runs_nor_another(station, ho
 
 
 def test_a_sender_is_ended_at_its_deadline(station, hook, monkeypatch):
-    monkeypatch.setattr(thread, "DEADLINE_S", 0.5)
+    monkeypatch.setattr(sending_thread, "DEADLINE_S", 0.5)
     hook.answering.clear()
     station.start(EAGER + hook.table).run(BAD)
     assert problem(station) == "it did not answer in time"

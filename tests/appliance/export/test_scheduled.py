@@ -1,6 +1,5 @@
 import errno
 import shutil
-import sys
 import tempfile
 from datetime import timedelta
 from pathlib import Path
@@ -11,17 +10,9 @@ from appliance.export.bundle import Bundle
 from appliance.export.scheduled import delivery
 from appliance.export.scheduled.delivery import DeliveryError, deliver
 from appliance.export.scheduled.mark import is_due, mark_file, read_mark
-from appliance.ipc.status import Status
-from appliance.service import export_job as job
-from appliance.service.jobs import JobContext
-from appliance.service.scheduler import Scheduler
-from appliance.store import queries
-from appliance.store.backlog import Backlog
-from appliance.store.log import Log
-from measurements.errors import MastwatchError
-from tests.exports import fill, members, records, slots, sql
+from tests.exports import fill, members, records, slots
 from tests.needs import need
-from tests.sites import START, FakeClock, small_site
+from tests.sites import START, small_site
 
 DAY = timedelta(days=1)
 
@@ -115,50 +106,3 @@ def test_a_mark_of_the_first_format_sets_the_next_delivery(site):
     assert (mark.seq, mark.made_at) == (2, START)
     due = [is_due(site, "1d", mark, START + timedelta(hours=each)) for each in (0, 11, 12, -48)]
     assert due == [False, False, True, True]
-
-
-@pytest.fixture
-def export(site):
-    with Log(site.data_dir) as log:
-        made = job.ExportJob(JobContext(site, log, FakeClock(), None, lambda: None))
-        yield made
-        made.stop()
-
-
-@pytest.mark.long
-def test_a_problem_stays_in_view_until_a_retry_succeeds(site, export):
-    def deliver_now():
-        export.process.wait(120)
-        export.tick(Status())
-
-    fill(site, slots(1))
-    (site.file.parent / "out").write_text("a file where the folder belongs")
-    export.tick(Status())
-    with pytest.raises(MastwatchError, match="out/log cannot be written"):
-        deliver_now()
-    (site.file.parent / "out").unlink()
-    for wait_s, retrying in ((0, False), (job.RETRY_S, True)):
-        export.context.clock.sleep(wait_s)
-        with pytest.raises(MastwatchError, match="cannot be written"):
-            export.tick(Status())
-        assert bool(export.process) == retrying
-    deliver_now()
-    export.tick(Status())
-    assert delivered(site) == [[1]] and export.process is None
-
-
-def test_an_edited_log_is_delivered_and_shown(site, export, no_summary):
-    fill(site, slots(1))
-    sql(site, "UPDATE results SET value = 1")
-    deliver(site, site.export, START)
-    with pytest.raises(MastwatchError, match="record 1 was changed"):
-        export.tick(Status())
-
-
-def test_a_hung_drive_holds_up_no_run(site, monkeypatch):
-    monkeypatch.setattr(job, "_PROGRAM", [sys.executable, "-c", "import time; time.sleep(600)"])
-    monkeypatch.setattr(job, "DEADLINE_S", 0)
-    with Log(site.data_dir) as log, Scheduler(site, log, Backlog(log), FakeClock()) as scheduler:
-        assert scheduler.step() and scheduler.step()
-        assert len(list(queries.runs(log))) == 2
-        assert "check the drive" in scheduler.problems["export"]

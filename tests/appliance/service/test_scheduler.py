@@ -7,7 +7,7 @@ from appliance.instruments.ownership import BusyError, own_instruments
 from appliance.ipc import requests
 from appliance.ipc.lock import SERVICE
 from appliance.ipc.status import read_status
-from appliance.service.scheduler import Scheduler
+from appliance.service.assembly import open_scheduler
 from appliance.status.state import transmitter_state
 from appliance.store import queries
 from appliance.store.backlog import Backlog
@@ -38,7 +38,10 @@ def clock():
 
 @contextmanager
 def started(site, log, clock):
-    with own_instruments(site, SERVICE), Scheduler(site, log, Backlog(log), clock) as scheduler:
+    with (
+        own_instruments(site, SERVICE),
+        open_scheduler(site, log, Backlog(log), clock) as scheduler,
+    ):
         yield scheduler
 
 
@@ -114,11 +117,11 @@ def test_a_check_that_was_unavailable_does_not_wait_for_its_next_slot(site, log,
 def test_requests_and_the_timetable_take_turns(site, log, clock):
     with started(site, log, clock) as scheduler:
         for _ in range(2):
-            asked = requests.submit(site, requests.Request("MUX2", ["shoulder_upper"], "tuning"))
+            asked = requests.submit(site, requests.RunRequest("MUX2", ["shoulder_upper"], "tuning"))
             assert requests.answer_to(site, asked) is None
             scheduler.step(), scheduler.step()
         assert requests.answer_to(site, asked).run_id == 3
-        unknown = requests.submit(site, requests.Request("MUX9"))
+        unknown = requests.submit(site, requests.RunRequest("MUX9"))
         scheduler.step()
         assert "MUX9" in requests.answer_to(site, unknown).error
     assert [run.trigger for run in queries.runs(log)] == ["tuning", "schedule"] * 2

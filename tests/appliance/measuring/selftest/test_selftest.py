@@ -11,7 +11,7 @@ from appliance.ipc import requests
 from appliance.ipc.lock import SERVICE
 from appliance.measuring.selftest.procedure import selftest
 from appliance.measuring.selftest.report import last_report, report_from_json
-from appliance.service.scheduler import Scheduler
+from appliance.service.assembly import open_scheduler
 from appliance.store import queries
 from appliance.store.backlog import Backlog
 from appliance.store.log import Log
@@ -112,7 +112,7 @@ def scheduler_at(site, clock):
     with (
         Log(site.data_dir) as log,
         own_instruments(site, SERVICE),
-        Scheduler(site, log, Backlog(log), clock) as scheduler,
+        open_scheduler(site, log, Backlog(log), clock) as scheduler,
     ):
         yield scheduler, log
 
@@ -130,13 +130,13 @@ def test_it_repeats_and_a_fault_stays_until_it_is_gone(tmp_path):
         assert last_report(log, True) is None
         clock.sleep(13 * 3600)
         idle(scheduler)
-        assert "check the RF switch" in scheduler.problems["selftest"]
+        assert "check the RF switch" in scheduler.reporter.problems["selftest"]
     with scheduler_at(site, clock) as (scheduler, log):
-        assert "selftest" in scheduler.problems
+        assert "selftest" in scheduler.reporter.problems
         scheduler.rack.world.isolation_db = 50
         clock.sleep(timedelta(minutes=61).total_seconds())
         idle(scheduler)
-        assert "selftest" not in scheduler.problems
+        assert "selftest" not in scheduler.reporter.problems
         assert [each.details["sound"] for each in queries.events(log, ["selftest"])] == [
             False,
             True,
@@ -146,7 +146,7 @@ def test_it_repeats_and_a_fault_stays_until_it_is_gone(tmp_path):
 def test_the_scheduler_makes_it_on_request(tmp_path):
     site = small_site(tmp_path, text=SIGNAL_ONLY)
     with scheduler_at(site, FakeClock()) as (scheduler, log):
-        asked = requests.submit(site, requests.Request("", trigger="selftest"))
+        asked = requests.submit(site, requests.SelfTestRequest())
         idle(scheduler)
         report = report_from_json(requests.answer_to(site, asked).selftest)
         assert report.abilities
