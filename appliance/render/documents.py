@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from itertools import accumulate, pairwise
+from typing import cast
 
-from fpdf import FPDF, FontFace
+from fpdf import FPDF
+from fpdf.fonts import TTFFont
 
 from appliance.render.charts.pdf import FONT, add_fonts
 
 _SHADE = (232, 236, 240)
+_LINE_MM_PER_POINT = 0.467
+_PAD_MM = 1.0
+_UNSPLIT_LINES = 8  # A table row of up to so many lines stays on one page.
 # Stands for the number of pages. The default, "{nb}", could be in a user's text.
 _PAGE_COUNT = "\ue000" * 4
 
@@ -17,7 +23,7 @@ class Document(FPDF):
 
     def __init__(self, title: str, made_at: datetime, stamp: str = "", landscape: bool = False):
         super().__init__("L" if landscape else "P", format="A4")
-        self._footing, self._stamp = title, stamp
+        self._footer_text, self._stamp = title, stamp
         self.alias_nb_pages(_PAGE_COUNT)
         add_fonts(self)
         self.set_title(title)
@@ -28,16 +34,10 @@ class Document(FPDF):
         self.add_page()
 
     def normalize_text(self, text: str) -> str:
-        """A character that the typeface lacks shows as the replacement character."""
+        """Replaces each character that the typeface lacks."""
         known = getattr(self.current_font, "cmap", {})
-        return "".join(
-            each
-            if ord(each) in known or each in f"\n{_PAGE_COUNT}"
-            else " "
-            if each.isspace()
-            else "�"
-            for each in text
-        )
+        unknown = {each for each in set(text) - {"\n", *_PAGE_COUNT} if ord(each) not in known}
+        return text.translate({ord(each): " " if each.isspace() else "�" for each in unknown})
 
     def header(self) -> None:
         if self._stamp:
@@ -48,11 +48,11 @@ class Document(FPDF):
     def footer(self) -> None:
         self.set_y(-13)
         self.set_font(FONT, "", 7)
-        self.cell(self.epw - 20, 5, " ".join(self._footing.split())[:110])
+        self.cell(self.epw - 20, 5, " ".join(self._footer_text.split())[:110])
         self.cell(20, 5, f"{self.page_no()} / {_PAGE_COUNT}", align="R")
 
     def heading(self, text: str, size: float = 11) -> None:
-        """It stays with what follows."""
+        """Writes a heading, on the same page as what follows it."""
         if self.will_page_break(28):
             self.add_page()
         self.ln(2)
@@ -72,19 +72,74 @@ class Document(FPDF):
         head: Sequence[str] | None = None,
         size: float = 8,
     ) -> None:
-        """A table across the page, with `widths` as shares. A cell must fit on one page."""
-        self.set_font(FONT, "", size)
+        """Writes a table across the page, with `widths` as shares, and `head` on every page.
+
+        A long row may run over a page's end. fpdf's own `table` is too slow for a year's rows.
+        """
+        edges = [self.l_margin + self.epw * each / sum(widths) for each in accumulate([0, *widths])]
+        line_mm, top = size * _LINE_MM_PER_POINT, self.y
+
+        def wrap(row: Sequence[str]) -> list[list[str]]:
+            columns = zip(row, pairwise(edges), strict=True)
+            return [self._wrap(text, right - left) for text, (left, right) in columns]
+
+        def write(cells: list[list[str]], shaded: bool = False) -> None:
+            height = max(map(len, cells)) * line_mm + _PAD_MM
+            if shaded:
+                with self.local_context(fill_color=_SHADE):
+                    self.rect(edges[0], self.y, self.epw, height, "F")
+            for left, lines in zip(edges, cells, strict=False):
+                for number, line in enumerate(lines):
+                    if line:
+                        baseline = self.y + _PAD_MM / 2 + (number + 0.78) * line_mm
+                        self.text(left + _PAD_MM, baseline, line)
+            self.y += height
+            self.line(edges[0], self.y, edges[-1], self.y)
+
+        def begin_page() -> None:
+            self.set_font(FONT, "B", size)
+            if head:
+                write(wrap(head), shaded=True)
+            self.set_font(FONT, "", size)
+
+        def end_page() -> None:
+            self.line(edges[0], top, edges[-1], top)
+            for x in edges:
+                self.line(x, top, x, self.y)
+
         self.set_draw_color(170)
         self.set_line_width(0.15)
-        with self.table(
-            [head, *rows] if head else list(rows),
-            col_widths=tuple(widths),
-            first_row_as_headings=bool(head),
-            headings_style=FontFace(emphasis="BOLD", fill_color=_SHADE),
-            line_height=size * 0.48,
-            padding=1,
-            text_align="LEFT",
-            v_align="TOP",
-        ):
-            pass
-        self.ln(2)
+        if self.will_page_break(6 * line_mm):
+            self.add_page()
+            top = self.y
+        begin_page()
+        for cells in map(wrap, rows):
+            while lines := max(map(len, cells)):
+                room = int((self.page_break_trigger - self.y - _PAD_MM) / line_mm)
+                if room >= min(lines, _UNSPLIT_LINES):
+                    write([each[:room] for each in cells])
+                    cells = [each[room:] for each in cells]
+                else:
+                    end_page()
+                    self.add_page()
+                    top = self.y
+                    begin_page()
+        end_page()
+        self.ln(3)
+
+    def _wrap(self, text: str, width_mm: float) -> list[str]:
+        """Splits a cell into lines: at a space if it can, and within a word if it must."""
+        advances = cast(TTFFont, self.current_font).cw
+        room = (width_mm - 2 * _PAD_MM) / self.font_size * 1000
+        lines = []
+        for paragraph in filter(None, text.splitlines()):
+            paragraph = self.normalize_text(paragraph)
+            edges = [0, *accumulate(advances[ord(each)] for each in paragraph)]
+            start = 0
+            for place in range(1, len(paragraph)) if edges[-1] > room else ():
+                if edges[place + 1] - edges[start] > room and place > start:
+                    space = paragraph.rfind(" ", start, place + 1)
+                    lines.append(paragraph[start : space if space > start else place])
+                    start = space + 1 if space > start else place
+            lines.append(paragraph[start:])
+        return lines or [""]

@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 from appliance.export.summary import rows
 from appliance.export.summary.gathering import History, Summary, seconds
-from appliance.export.summary.listing import add_listing
 from appliance.export.summary.rows import Row, when
 from appliance.export.summary.timeline import Timeline
 from appliance.render.charts.chart import Chart
@@ -150,7 +149,7 @@ def _section(
     if (listed := list(found)) or otherwise:
         pdf.heading(heading, 10)
     if listed:
-        add_listing(pdf, list(columns), list(columns.values()), listed)
+        pdf.grid(listed, list(columns.values()), list(columns), 7.5)
     elif otherwise:
         pdf.paragraph(otherwise, 8)
 
