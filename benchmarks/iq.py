@@ -12,7 +12,8 @@ from pathlib import Path
 
 from scipy import fft
 
-from appliance.measuring.analysis import Request, analyse
+from appliance.measuring.analysis import analyse
+from appliance.measuring.procedures.from_file import Request
 from measurements.formats.sigmf import read_sigmf
 from tests.signals import reference_signal
 

@@ -19,11 +19,12 @@ from tempfile import TemporaryDirectory
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import SERVICE
 from appliance.ipc.status import Status, write_status
+from appliance.measuring.judging import judge_all
 from appliance.site.model import Site
 from appliance.site.watch import SiteWatch
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
-from appliance.store.runs import Run, judge_all
+from appliance.store.runs import Run
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.results import Limit, Reading
 from tests.prometheus import prometheus

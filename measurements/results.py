@@ -92,8 +92,11 @@ def result_from_json(record: Mapping[str, Any]) -> Result:
     return Result(**{**record, "limit": limit})
 
 
-def judge(reading: Reading, limit: Limit | None) -> Result:
-    """The verdict on a reading. With no limit there is none: `judge_all` asks if one was due."""
+def judge(reading: Reading, limit: Limit | None, why_no_limit: str | None = None) -> Result:
+    """The verdict on a reading.
+
+    With no limit there is none, unless `why_no_limit` says that a required limit is missing.
+    """
     details = dict(reading.details)
     if limit == NO_LIMIT:
         limit, details["limit"] = None, "none"
@@ -102,6 +105,8 @@ def judge(reading: Reading, limit: Limit | None) -> Result:
     verdict, reason = _decide(reading, limit)
     if reading.low is not None or reading.high is not None:
         details["interval"] = list(_interval(reading))
+    if verdict is None and why_no_limit:
+        verdict, reason, details["limit"] = "inconclusive", why_no_limit, "missing"
     return Result(
         check=reading.check,
         value=_finite(reading.value),
@@ -115,12 +120,12 @@ def judge(reading: Reading, limit: Limit | None) -> Result:
     )
 
 
-def run_verdict(results: Iterable[Result]) -> Verdict:
-    """A run with no verdict at all has proved nothing, so it does not pass."""
-    verdicts = {result.verdict for result in results} - {None}
-    if "fail" in verdicts:
+def overall_verdict(verdicts: Iterable[str | None]) -> Verdict:
+    """One verdict for many. With no verdict at all, nothing is proved, so it is not a pass."""
+    found = set(verdicts) - {None}
+    if "fail" in found:
         return "fail"
-    return "pass" if verdicts == {"pass"} else "inconclusive"
+    return "pass" if found == {"pass"} else "inconclusive"
 
 
 def _decide(reading: Reading, limit: Limit | None) -> tuple[Verdict | None, str | None]:
@@ -150,7 +155,10 @@ def _decide(reading: Reading, limit: Limit | None) -> tuple[Verdict | None, str 
 def _stated_uncertainty(
     reading: Reading, limit: Limit | None, verdict: Verdict | None
 ) -> float | None:
-    """Where a lopsided interval's wider side would belie the verdict, the side facing the limit."""
+    """The uncertainty to show beside the value.
+
+    If a lopsided interval's wider side would contradict the verdict, the side facing the limit.
+    """
     value, spread = _finite(reading.value), _finite(reading.uncertainty)
     if value is None or spread is None or limit is None or reading.fault:
         return spread

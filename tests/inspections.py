@@ -9,9 +9,10 @@ from PIL import Image
 from appliance.inspection.photographs import take_photograph, with_photograph
 from appliance.inspection.record import fresh_inspection
 from appliance.inspection.report import report_of
+from appliance.measuring.judging import judge_all
 from appliance.site.limits import limits_for, rules_for
 from appliance.store.log import Log
-from appliance.store.runs import Run, judge_all
+from appliance.store.runs import Run
 from measurements.checks import CHECKS
 from measurements.error_rate import error_rate_reading
 from measurements.evidence import Curve

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from appliance.measuring.judging import judge_all
 from appliance.site.loading import load_site
-from appliance.store.runs import Run, judge_all
+from appliance.store.runs import Run
 from measurements.checks import CHECKS
 from measurements.results import Limit, Reading
 

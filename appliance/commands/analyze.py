@@ -107,7 +107,8 @@ def command(
 ) -> int:
     """Run the checks that a saved spectrum trace or SigMF recording allows."""
     from appliance.commands.printing import plain, print_run, progress
-    from appliance.measuring.analysis import Request, analyse
+    from appliance.measuring.analysis import analyse
+    from appliance.measuring.procedures.from_file import Request
     from appliance.render.charts.evidence import save_plot
 
     _check_channel(number, center, bandwidth, system)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from measurements.errors import InputError, suggestion
+from measurements.results import overall_verdict
 
 if TYPE_CHECKING:
     from appliance.site.model import Site
@@ -32,10 +33,7 @@ to_option = click.option(
 
 
 def exit_status(verdicts: Iterable[str | None]) -> int:
-    found = set(verdicts)
-    if "fail" in found:
-        return 1
-    return 0 if found == {"pass"} else 3
+    return {"pass": 0, "fail": 1}.get(overall_verdict(verdicts), 3)
 
 
 def chosen_transmitters(site: "Site", names: Collection[str]) -> list["Transmitter"]:

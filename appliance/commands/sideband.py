@@ -166,7 +166,8 @@ def _offline(
     rbw_hz: float | None,
     noise: str | None,
 ) -> tuple[Run, list[Evidence]]:
-    from appliance.store.runs import Run, evidence_of, judge_all
+    from appliance.measuring.judging import evidence_of, judge_all
+    from appliance.store.runs import Run
     from measurements.formats.traces import read_export
     from measurements.rules.ruleset import Station, load_rules
     from measurements.spectrum.masks import required_mask

@@ -1,7 +1,7 @@
 """The form's fields, and the lines that fill them."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Literal
 
 from appliance.inspection.notation import Notation
@@ -11,6 +11,10 @@ from measurements.inspection.intervals import ends
 from measurements.results import Limit, Reading, Verdict, judge, plain_json
 
 Source = Literal["run", "site", "entered"]
+
+# The reading of a line that only states something.
+FACT = Reading("fact", 0, "", "stated", uncertainty=0)
+MISSING = replace(FACT, missing="not given")
 
 # The phrase for each reason that the manual procedures give.
 _REASONS = {
@@ -49,16 +53,16 @@ def fields() -> dict[str, Field]:
 
 @dataclass(frozen=True)
 class Line:
-    """One finding. A verdict of None is a fact that no limit applies to.
+    """One finding on the form.
 
     `text`, `spread` and `allowed` are as the form writes them, in `form_unit`. `value`, `interval`
-    and `limit` are the same in `unit`. `sections` are those whose entries it rests on.
+    and `limit` are the same in `unit`. `sections` are those whose entries it depends on.
     """
 
     key: str
     source: Source
     text: Words
-    verdict: Verdict | None = None
+    reading: Reading = FACT  # What is judged.
     value: Any = None
     unit: str | None = None
     interval: tuple[float, float] | None = None
@@ -70,6 +74,11 @@ class Line:
     remarks: tuple[Words, ...] = ()
     sector: int | None = None
     sections: tuple[str, ...] = ()
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """None for a fact that no limit applies to."""
+        return judge(self.reading, self.limit).verdict
 
     @property
     def field(self) -> Field:
@@ -84,13 +93,16 @@ class Line:
     def title(self) -> Words:
         return joined([self.field.label, self.part], ": ")
 
-    def remarked(self, remark: Words) -> "Line":
+    def with_remark(self, remark: Words) -> "Line":
         return replace(self, remarks=(*self.remarks, remark))
 
-    def doubted(self, remark: Words) -> "Line":
-        """It can no longer pass. A failure stands."""
-        settled = self.verdict in ("fail", "unavailable")
-        return replace(self.remarked(remark), verdict=self.verdict if settled else "inconclusive")
+    def with_doubt(self, remark: Words) -> "Line":
+        """The same line, which can no longer pass. A failure stands."""
+        return self.with_remark(remark) if self.verdict == "fail" else self.invalid(remark)
+
+    def invalid(self, remark: Words) -> "Line":
+        """The same line, which can neither pass nor fail."""
+        return replace(self.with_remark(remark), reading=replace(self.reading, doubt=remark.en))
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -113,7 +125,7 @@ class Line:
 
 
 def absent(key: str, source: Source, phrase: str = "not_measured") -> Line:
-    return Line(key, source, say(phrase), "unavailable")
+    return Line(key, source, say(phrase), MISSING)
 
 
 def stated(key: str, source: Source, value: Any, text: Words | None = None) -> Line:
@@ -127,7 +139,7 @@ def declared(key: str, value: float | None, unit: str, notation: Notation) -> Li
     """A figure from the site file."""
     if value is None:
         return absent(key, "site", "not_given")
-    return Line(key, "site", notation.number(value), None, value, unit, form_unit=notation.unit)
+    return Line(key, "site", notation.number(value), FACT, value, unit, form_unit=notation.unit)
 
 
 def recorded(key: str, source: Source, reading: Reading, notation: Notation) -> Line:
@@ -140,7 +152,7 @@ def judged(
 ) -> Line:
     """A figure that the rule limits. Where the limit is not known, it cannot pass."""
     line = _line(key, source, reading, notation, limit)
-    return line if limit or line.verdict == "unavailable" else line.doubted(say("no_limit"))
+    return line if limit or line.verdict == "unavailable" else line.with_doubt(say("no_limit"))
 
 
 def matched(line: Line, licensed: Any, allowed: Words) -> Line:
@@ -148,9 +160,9 @@ def matched(line: Line, licensed: Any, allowed: Words) -> Line:
     if line.value is None:
         return replace(line, allowed=allowed)
     if licensed is None:
-        return line.doubted(say("no_limit"))
-    verdict: Verdict = "pass" if line.value == licensed else "fail"
-    return replace(line, allowed=allowed, verdict=line.verdict or verdict)
+        return line.with_doubt(say("no_limit"))
+    mismatches = replace(FACT, value=int(line.value != licensed), limit=Limit(max=0))
+    return replace(line, allowed=allowed, reading=line.reading if line.verdict else mismatches)
 
 
 def _line(
@@ -161,7 +173,7 @@ def _line(
         key,
         source,
         say("not_measured" if reading.missing else "no_value"),
-        result.verdict,
+        reading,
         unit=reading.unit,
         limit=limit,
         form_unit=notation.unit,
@@ -177,5 +189,5 @@ def _line(
         )
     if reason := reading.missing or reading.doubt or reading.fault:
         known = _REASONS.get(reason)
-        return line.remarked(say(known) if known else say("run_says", reason=reason))
-    return line.remarked(say("straddles")) if result.verdict == "inconclusive" else line
+        return line.with_remark(say(known) if known else say("run_says", reason=reason))
+    return line.with_remark(say("straddles")) if result.verdict == "inconclusive" else line

@@ -1,15 +1,15 @@
 """The filled form with its conclusion, and the same as JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from appliance.inspection.findings import antenna, exposure, measured, power, station
-from appliance.inspection.form import Line, fields
+from appliance.inspection.form import FACT, Line, fields
 from appliance.inspection.record import Inspection
 from appliance.inspection.words import Words, joined, say
 from appliance.store.runs import timestamp
-from measurements.results import Verdict
+from measurements.results import Verdict, overall_verdict
 
 FORMAT = 1
 
@@ -22,8 +22,7 @@ class Report:
     @property
     def verdict(self) -> Verdict:
         """Every field must be filled and every limit met, the optional ones too."""
-        verdicts = {line.verdict for line in self.lines} - {None}
-        return "fail" if "fail" in verdicts else "pass" if verdicts == {"pass"} else "inconclusive"
+        return overall_verdict(line.verdict for line in self.lines)
 
     @property
     def exposure(self) -> Line:
@@ -111,13 +110,14 @@ class Report:
 def report_of(inspection: Inspection) -> Report:
     mistaken = {key: each for key, each in inspection.answers.items() if each.problems}
     lines = [
-        line.doubted(say("mistaken")) if _rests_on(line, set(mistaken)) else line
+        line.with_doubt(say("mistaken")) if _rests_on(line, set(mistaken)) else line
         for subject in (measured, power, antenna, exposure, station)
         for line in subject.lines(inspection)
     ]
     if mistaken:
         titles = joined((each.section.title for each in mistaken.values()), "; ")
-        lines.append(Line("mistakes", "entered", titles, "inconclusive", list(mistaken)))
+        reading = replace(FACT, doubt="some entries are not valid")
+        lines.append(Line("mistakes", "entered", titles, reading, list(mistaken)))
     order = list(fields())
     return Report(inspection, tuple(sorted(lines, key=lambda line: order.index(line.key))))
 

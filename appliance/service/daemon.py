@@ -10,7 +10,7 @@ from threading import Event as Flag
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc import requests
 from appliance.ipc.lock import SERVICE
-from appliance.measuring.runner import software_version
+from appliance.measuring.judging import software_version
 from appliance.service.assembly import open_scheduler
 from appliance.service.heap import share_one_heap
 from appliance.service.scheduler import Scheduler

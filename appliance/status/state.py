@@ -17,7 +17,7 @@ from appliance.store.trends import Bucket
 from measurements.checks import CHECKS, Check, lacks_limit
 from measurements.errors import InputError
 from measurements.inspection.intervals import reading_behind
-from measurements.results import Limit, Result, Verdict, judge
+from measurements.results import Limit, Result, Verdict, judge, overall_verdict
 
 # On top of two slots: the time that the other transmitters' runs may take.
 GRACE = timedelta(minutes=10)
@@ -53,10 +53,7 @@ class TransmitterState:
 
     @property
     def verdict(self) -> Verdict:
-        verdicts = {each.verdict for each in self.checks} - {None}
-        if "fail" in verdicts:
-            return "fail"
-        return "pass" if verdicts == {"pass"} else "inconclusive"
+        return overall_verdict(each.verdict for each in self.checks)
 
     @property
     def stale(self) -> bool:

@@ -1,17 +1,15 @@
 """A run: the results of one visit to one transmitter, or of one analysed file."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from measurements.checks import CHECKS, lacks_limit
-from measurements.results import Limit, Reading, Result, Verdict, judge, run_verdict
-
-if TYPE_CHECKING:
-    from measurements.evidence import Evidence
+from measurements.results import (
+    Result,
+    Verdict,
+    overall_verdict,
+)
 
 FORMAT = 1
 
@@ -22,8 +20,9 @@ ClockQuality = Literal["gps", "synchronised", "unverified", "suspect"]
 
 @dataclass(frozen=True)
 class Run:
-    """`setup` holds the instruments, their settings, the calibrations and the software version.
+    """The judged results, with when and how they were measured.
 
+    `setup` holds the instruments, their settings, the calibrations and the software version.
     `evidence` maps each trace or curve's name to its SHA-256. Both it and `id` come from the store.
     """
 
@@ -40,7 +39,7 @@ class Run:
 
     @property
     def verdict(self) -> Verdict:
-        return run_verdict(self.results)
+        return overall_verdict(each.verdict for each in self.results)
 
     def result(self, check: str) -> Result | None:
         return next((each for each in self.results if each.check == check), None)
@@ -64,40 +63,3 @@ class Run:
 
 def timestamp(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
-
-
-def _not_in_rule_set(check: str) -> str:
-    return (
-        f"the rule set gives no limit for this channel: name a rule set that has one with --rules, "
-        f'or one that says {check} = "none"'
-    )
-
-
-def judge_all(
-    readings: Iterable[Reading],
-    limits: Mapping[str, Limit],
-    why_no_limit: Callable[[str], str] = _not_in_rule_set,
-) -> tuple[Result, ...]:
-    """The results, in the order of the catalogue of checks.
-
-    A check that needs a limit and has none is inconclusive, for the reason `why_no_limit` gives.
-    """
-    order = list(CHECKS)
-    ordered = sorted(readings, key=lambda reading: order.index(reading.check))
-    results = (judge(reading, limits.get(reading.check)) for reading in ordered)
-    return tuple(
-        replace(
-            each,
-            verdict="inconclusive",
-            reason=why_no_limit(each.check),
-            details={**each.details, "limit": "missing"},
-        )
-        if each.verdict is None and lacks_limit(each.check, limits)
-        else each
-        for each in results
-    )
-
-
-def evidence_of(readings: Iterable[Reading]) -> list[Evidence]:
-    """Each piece once. Within a run, a name stands for one trace or curve."""
-    return list({each.name: each for reading in readings for each in reading.evidence}.values())

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from appliance.instruments.rack import Rack
+from appliance.measuring.judging import judge_all
 from appliance.measuring.procedures.bench import Bench
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import parse_site
-from appliance.store.runs import judge_all
 
 NOW = datetime(2026, 3, 1, 12, 0, tzinfo=UTC)
 PATH = """

@@ -6,10 +6,10 @@ from importlib import import_module
 import numpy as np
 
 from appliance.instruments.rack import Rack
+from appliance.measuring.judging import judge_all
 from appliance.measuring.procedures.bench import Bench
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import parse_site
-from appliance.store.runs import judge_all
 from tests.appliance.receiver_site import StillClock
 
 SWITCH = '[switch]\npart = "hmc253"\npins = [17, 27, 22]\n'

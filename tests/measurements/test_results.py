@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from measurements.results import Limit, Reading, judge, result_from_json, run_verdict
+from measurements.results import Limit, Reading, judge, overall_verdict, result_from_json
 
 OFFSET = Limit(-500, 500)
 
@@ -55,8 +55,8 @@ def test_an_instrument_s_fault_comes_before_the_transmitter_s():
 def test_a_figure_with_no_limit_has_no_verdict_and_passes_no_run():
     figure = judge(reading(1, 1), None)
     assert figure.verdict is None
-    assert run_verdict([figure]) == run_verdict([]) == "inconclusive"
-    assert run_verdict([figure, judge(reading(1, 1), OFFSET)]) == "pass"
+    assert overall_verdict([figure.verdict]) == overall_verdict([]) == "inconclusive"
+    assert overall_verdict([figure.verdict, judge(reading(1, 1), OFFSET).verdict]) == "pass"
 
 
 any_number = st.none() | st.floats()

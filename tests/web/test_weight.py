@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
+from appliance.measuring.judging import judge_all
 from appliance.store import journal
-from appliance.store.runs import judge_all
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.results import Limit, Reading
 from tests.sites import SMALL_SITE, START, made_run, small_site

@@ -100,10 +100,10 @@ def _polarisation(licence: LicenceSection, answers: Answers) -> Line:
     extremes_deg = (angles[0], angles[1]) if angles else None
     code, reading = antenna.polarisation(given[0], given[1], given[2], extremes_deg)
     levels = recorded("polarisation", "entered", reading, notation.DECIBELS)
-    line = Line("polarisation", "entered", verbatim(code), levels.verdict, code)
+    line = Line("polarisation", "entered", verbatim(code), reading, code)
     line = replace(line, remarks=(say("level_difference", value=levels.text), *levels.remarks))
     line = matched(line, licensed, allowed)
-    return line if seen in (None, code) else line.doubted(say("seen_differs"))
+    return line if seen in (None, code) else line.with_doubt(say("seen_differs"))
 
 
 def _elevation(answers: Answers) -> Line:

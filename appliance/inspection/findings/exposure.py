@@ -42,5 +42,5 @@ def _strongest(answers: Answers, points: list[tuple[int, Reading]]) -> Line:
         line = replace(line, remarks=(say("may_stop"),))
     by_antenna = any(point.method == "three-axis" for _, point in points)
     if by_antenna and answers.get("bandwidth") == "rbw_300_khz":
-        line = line.remarked(say("narrow_filter"))
-    return line.remarked(say("stop_level")) if line.verdict == "pass" else line
+        line = line.with_remark(say("narrow_filter"))
+    return line.with_remark(say("stop_level")) if line.verdict == "pass" else line

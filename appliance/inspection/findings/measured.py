@@ -75,10 +75,10 @@ def run_line(inspection: Inspection, check: str, written: Notation, limit: Limit
     line = judged(check, "run", reading_behind(result), written, limit)
     if hidden_hz := result.details.get("hidden_hz"):
         ranges = [figure(f"{start / 1e6:.2f}–{stop / 1e6:.2f} MHz") for start, stop in hidden_hz]
-        line = line.remarked(say("hidden_by_leak", ranges=joined(ranges, "; ")))
+        line = line.with_remark(say("hidden_by_leak", ranges=joined(ranges, "; ")))
     if result.limit in (None, limit) or result.verdict == line.verdict:
         return line
-    return line.remarked(say("own_limit_failed" if result.verdict == "fail" else "other_limit"))
+    return line.with_remark(say("own_limit_failed" if result.verdict == "fail" else "other_limit"))
 
 
 @cache
@@ -93,7 +93,7 @@ def _mask_name(critical_mask: bool) -> str:
 def _center(facts: Facts) -> Line:
     line = declared("center", facts.center_hz, "Hz", notation.MEGAHERTZ)
     offset = figure(f"{facts.offset_hz / 1e3:+g} kHz")
-    return line.remarked(say("licensed_offset", offset=offset)) if facts.offset_hz else line
+    return line.with_remark(say("licensed_offset", offset=offset)) if facts.offset_hz else line
 
 
 def _offset(line: Line, sfn: bool) -> Line:
@@ -106,9 +106,9 @@ def _offset(line: Line, sfn: bool) -> Line:
 
 def _bandwidth(inspection: Inspection, line: Line) -> Line:
     if inspection.facts.extended_carriers:
-        return line.remarked(say("extended_allowed")) if line.limit else line
+        return line.with_remark(say("extended_allowed")) if line.limit else line
     extended = any(each.details.get("extended") for each in inspection.run.results)
-    return line.remarked(say("extended_wide")) if extended and line.verdict == "fail" else line
+    return line.with_remark(say("extended_wide")) if extended and line.verdict == "fail" else line
 
 
 def _margin(inspection: Inspection, line: Line) -> Line:
@@ -117,7 +117,7 @@ def _margin(inspection: Inspection, line: Line) -> Line:
     used = result.details.get("from", {}).get("mask") if result else None
     if line.value is None or used == _mask_name(inspection.facts.critical_mask):
         return line
-    return replace(line, verdict="inconclusive").remarked(say("other_mask"))
+    return line.invalid(say("other_mask"))
 
 
 def _unwanted(inspection: Inspection, line: Line) -> Line:
@@ -135,10 +135,10 @@ def _unwanted(inspection: Inspection, line: Line) -> Line:
         if highest is not None and dbc > highest
     ]
     if over:
-        line = line.remarked(say("over_limit", components=joined(over, "; ")))
+        line = line.with_remark(say("over_limit", components=joined(over, "; ")))
     start_hz, stop_hz = result.details.get("searched_hz", (0, 0))
     whole = start_hz <= _SEARCH_HZ[0] and stop_hz >= _SEARCH_HZ[1]
-    return line if whole else line.doubted(say("narrow_search"))
+    return line if whole else line.with_doubt(say("narrow_search"))
 
 
 def _errors(inspection: Inspection, line: Line) -> Line:
@@ -149,8 +149,8 @@ def _errors(inspection: Inspection, line: Line) -> Line:
     line = replace(line, detail=say("counted", seconds=int(seconds)))
     if result.verdict == "fail" and line.verdict == "pass":
         # A loss of lock fails too, and a tighter limit that failed as well would hide it.
-        line = line.doubted(say("run_says", reason=result.reason))
-    return line if seconds >= _COUNT_S else line.doubted(say("short_count"))
+        line = line.with_doubt(say("run_says", reason=result.reason))
+    return line if seconds >= _COUNT_S else line.with_doubt(say("short_count"))
 
 
 def _programmes(inspection: Inspection) -> Line:
@@ -164,5 +164,5 @@ def _programmes(inspection: Inspection) -> Line:
     listed = ", ".join(names)
     line = stated("programmes", "entered" if text else "run", names, Words(listed, listed))
     if not text and result and "interval" in result.details:
-        line = line.remarked(say("programmes_cut"))
+        line = line.with_remark(say("programmes_cut"))
     return replace(line, sections=("equipment",))

@@ -11,7 +11,7 @@ from appliance.inspection.words import NOTHING, joined, say
 from measurements.inspection.antenna import system_gains
 from measurements.inspection.intervals import reading_behind
 from measurements.inspection.power import calorimetric_power, power_behind, radiated_power
-from measurements.results import Limit, Reading, judge, run_verdict
+from measurements.results import Limit, Reading, judge, overall_verdict
 
 _SAME_GAIN_DB = 0.05
 
@@ -24,7 +24,7 @@ def lines(inspection: Inspection) -> Iterator[Line]:
         yield _power("forward_power", coupled)
     if heated:
         line = _by_method(_power("forward_power", heated), heated)
-        yield line if line.value > 1000 else line.remarked(say("small_power"))
+        yield line if line.value > 1000 else line.with_remark(say("small_power"))
     yield _power("reflected_power", _from_run(inspection, "reflected_power"))
     yield from _erps(inspection, powers, gains, limit)
     for sector, gain in enumerate(gains, 1):
@@ -104,7 +104,7 @@ def _erps(
             line = judged("erp", _source(power), erp, notation.erp_notation(erp.value or 0), limit)
             yield _by_method(replace(line, detail=detail), power)
     if not used:
-        yield absent("erp", "run").remarked(say("no_gain"))
+        yield absent("erp", "run").with_remark(say("no_gain"))
     elif not powers:
         yield absent("erp", "run")
 
@@ -116,7 +116,9 @@ def _reaches_higher(feeder: Reading, system: Reading) -> bool:
 def _gain(gain: Reading, powers: list[Reading], limit: Limit | None) -> Line:
     """II.7.5 allows any gain that keeps the ERP within its limit."""
     line = replace(recorded("system_gain", "site", gain, notation.GAIN), allowed=say("by_erp"))
-    verdict = run_verdict(judge(radiated_power(power, gain), limit) for power in powers)
-    return (
-        line.doubted(say("no_erp")) if verdict == "inconclusive" else replace(line, verdict=verdict)
-    )
+    erps = [replace(radiated_power(power, gain), limit=limit) for power in powers]
+    by_verdict = {judge(erp, None).verdict: erp for erp in erps}
+    verdict = overall_verdict(by_verdict)
+    if verdict == "inconclusive":
+        return line.with_doubt(say("no_erp"))
+    return replace(line, reading=by_verdict[verdict])

@@ -6,7 +6,17 @@ from datetime import date
 
 from appliance.inspection import notation
 from appliance.inspection.findings.measured import ratel_limits
-from appliance.inspection.form import Line, Source, absent, judged, matched, recorded, stated
+from appliance.inspection.form import (
+    FACT,
+    MISSING,
+    Line,
+    Source,
+    absent,
+    judged,
+    matched,
+    recorded,
+    stated,
+)
 from appliance.inspection.photographs import SUBJECTS
 from appliance.inspection.record import Inspection
 from appliance.inspection.words import Words, joined, say, verbatim
@@ -49,7 +59,9 @@ def _day(key: str, source: Source, day: date | None) -> Line:
 
 def _in_order(line: Line, earlier: date | None, later: date | None) -> Line:
     if earlier and later and later < earlier:
-        return replace(line, verdict="fail").remarked(say("not_valid"))
+        return replace(line, reading=replace(FACT, fault="the dates are out of order")).with_remark(
+            say("not_valid")
+        )
     return line
 
 
@@ -60,7 +72,7 @@ def _positions(inspection: Inspection) -> Iterator[Line]:
         here = Position(given[0], given[1])
         line = _distance(inspection, "entered", here, Reading("position", 0, "m", "gps", given[2]))
         if given[2] >= _WORST_ACCURACY_M:
-            line = line.doubted(say("poor_fix"))
+            line = line.with_doubt(say("poor_fix"))
         fixes.append((here, replace(line, detail=say("handheld"), sections=("location",))))
     result = inspection.run.result("position")
     if result and "latitude" in result.details:
@@ -74,7 +86,7 @@ def _positions(inspection: Inspection) -> Iterator[Line]:
         ("longitude", here.longitude, notation.form_longitude(here.longitude)),
         ("latitude", here.latitude, notation.form_latitude(here.latitude)),
     ):
-        yield Line(key, first.source, verbatim(text), None, degrees, "deg", sections=first.sections)
+        yield Line(key, first.source, verbatim(text), FACT, degrees, "deg", sections=first.sections)
     yield from (line for _, line in fixes)
 
 
@@ -82,7 +94,7 @@ def _distance(inspection: Inspection, source: Source, here: Position, fix: Readi
     """From the licence as it is kept here, which the run may not have had."""
     facts = inspection.facts
     if facts.latitude is None or facts.longitude is None:
-        return Line("position", source, say("no_value")).doubted(say("no_limit"))
+        return Line("position", source, say("no_value")).with_doubt(say("no_limit"))
     distance_m, _ = course(Position(facts.latitude, facts.longitude), here)
     limit = ratel_limits(inspection)["position"]
     return judged("position", source, replace(fix, value=distance_m), notation.METRES, limit)
@@ -121,6 +133,6 @@ def _attached(inspection: Inspection) -> Iterator[Line]:
     line = replace(line, value=count)
     missing: list[Words] = [say(each) for each in SUBJECTS if each not in {*shown, "other"}]
     if missing:
-        line = replace(line, verdict="unavailable")
-        line = line.remarked(say("photographs_missing", subjects=joined(missing)))
+        line = replace(line, reading=MISSING)
+        line = line.with_remark(say("photographs_missing", subjects=joined(missing)))
     yield line

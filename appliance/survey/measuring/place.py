@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from itertools import count
 
 from appliance.instruments.rack import Rack
+from appliance.measuring.judging import software_version
 from appliance.measuring.procedures.counting import UncountedError
-from appliance.measuring.runner import software_version
 from appliance.survey.measuring.field import field_meter, take_samples
 from appliance.survey.measuring.kit import Kit, set_up
 from appliance.survey.measuring.lber import Counter, counter_for

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from appliance.alarms import acknowledgements, evaluation
+from appliance.measuring.judging import judge_all
 from appliance.status.alarm_state import read_alarm_state
 from appliance.store.journal import start_maintenance
-from appliance.store.runs import judge_all
 from measurements.errors import InputError
 from measurements.results import Limit, Reading
 from tests.sites import SMALL_SITE, made_run

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from appliance.instruments.rack import Rack
+from appliance.measuring.judging import judge_all
 from appliance.measuring.runner import Runner
 from appliance.site.limits import limit_notes, limits_for, rules_for
 from appliance.site.loading import load_site
 from appliance.site.plan import checks_of
-from appliance.store.runs import judge_all
 from measurements.channel import Channel
 from measurements.errors import InputError
 from measurements.results import NO_LIMIT, Limit, Reading

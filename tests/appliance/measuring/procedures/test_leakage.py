@@ -6,11 +6,11 @@ import pytest
 
 from appliance.commands.printing import print_run
 from appliance.instruments.rack import Rack
+from appliance.measuring.judging import evidence_of, judge_all
 from appliance.measuring.procedures.levelling import working_level
 from appliance.measuring.procedures.sweeps import Setting, noise_floor_db, sweep_at
 from appliance.measuring.procedures.swept import measure
 from appliance.measuring.runner import Runner
-from appliance.store.runs import evidence_of, judge_all
 from hal.analyzers.scpi import ScpiAnalyzer
 from hal.simulated.world import World
 from measurements.evidence import decode_evidence, encode_evidence

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from appliance.store.runs import evidence_of, judge_all
+from appliance.measuring.judging import evidence_of, judge_all
 from hal.simulated.emission import skirt_db
 from measurements.errors import InputError
 from measurements.evidence import decode_evidence, encode_evidence
