@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import click
 
 from campaign.parts import PARTS, run_part
-from campaign.rig import BrokenPromiseError
+from campaign.rig import RequirementError
 
 
 @click.command()
@@ -15,20 +15,20 @@ from campaign.rig import BrokenPromiseError
 @click.option("--seed", default=1, show_default=True, help="Chooses the faults and the noise.")
 @click.option("--quick", is_flag=True, help="A few of each fault, as the tests run it.")
 def main(parts: tuple[str, ...], seed: int, quick: bool) -> None:
-    """Runs the parts named, or else all. Exit status 1 means that a promise was broken."""
-    broken = False
+    """Runs the parts named, or else all. Exit status 1 means that a requirement was not met."""
+    failed = False
     for part in parts or PARTS:
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             try:
                 figures = process.submit(run_part, part, seed, quick).result()
-            except BrokenPromiseError as error:
-                click.echo(f"{part}: BROKEN: {error}")
-                broken = True
+            except RequirementError as error:
+                click.echo(f"{part}: FAILED: {error}")
+                failed = True
                 continue
         click.echo(f"{part}: held")
         for name, value in figures.items():
             click.echo(f"  {name}: {value}")
-    sys.exit(broken)
+    sys.exit(failed)
 
 
 if __name__ == "__main__":

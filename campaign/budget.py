@@ -73,7 +73,7 @@ def _replay(trial: Trial, site: Site, days: int) -> Figures:
             pass
         records = _used_bytes(log) - empty
         began_s = time.process_time()
-        require(not salvage(log, at).details["lost"], "a sound log is salvaged whole")
+        require(not salvage(log, at).details["lost"], "an intact log is salvaged whole")
         salvage_s = time.process_time() - began_s
     evidence_gb = site.storage.evidence_mb / 1e3 * (stored - records) / packed
     total_gb = records / days * _DAYS / 1e9 + evidence_gb

@@ -16,8 +16,8 @@ from campaign.rig import (
     Trial,
     newest_runs,
     require,
+    require_intact,
     require_measuring,
-    require_sound,
     stored_runs,
 )
 
@@ -57,7 +57,7 @@ def _boot_in_the_past(trial: Trial) -> None:
             _require_quality(service.site, "unverified", "once the clock is set")
 
         Service(site, clock).play(script)
-        require_sound(site)
+        require_intact(site)
         with Log(site.data_dir) as log:
             gaps = [each.at for each in queries.events(log, ["gap"])]
         require(gaps and min(gaps) >= true_time, f"no gap covers time that was measured: {gaps}")
@@ -86,7 +86,7 @@ def _steps_during_runs(trial: Trial, count: int) -> None:
 
     with patch.object(swept, "measure", stepping):
         Service(site, clock).play(script)
-    audit = require_sound(site)
+    audit = require_intact(site)
     ids = [each.id for each in stored_runs(site)]
     require(ids == list(range(1, audit.runs + 1)), "the runs are listed as they were made")
 
@@ -110,7 +110,7 @@ def _gps(trial: Trial) -> None:
         _require_quality(site, "suspect", "when the clock follows a GPS 1,024 weeks back")
 
     Service(site, clock).play(script)
-    require_sound(site)
+    require_intact(site)
 
 
 def _daylight_saving(trial: Trial) -> list[int]:

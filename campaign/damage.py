@@ -9,7 +9,7 @@ from appliance.store import queries
 from appliance.store.audit import audit_log, lost_records
 from appliance.store.log import Log
 from appliance.store.records import Record
-from campaign.rig import Clock, Figures, Service, Trial, mastwatch, require, require_sound
+from campaign.rig import Clock, Figures, Service, Trial, mastwatch, require, require_intact
 
 _PAGE_BYTES = 4096
 _STYLES = ("zeroed", "noise", "64 bytes of noise", "one bit")
@@ -19,7 +19,7 @@ def run(trial: Trial) -> Figures:
     sound = trial.site("sound")
     Service(sound, Clock()).play(lambda service: service.slots(5 if trial.quick else 24))
     with Log(sound.data_dir) as log:
-        records = list(queries.records(log, 1, require_sound(sound).head.seq))
+        records = list(queries.records(log, 1, require_intact(sound).head.seq))
     pages = (sound.data_dir / "log.db").stat().st_size // _PAGE_BYTES
     cases = [(page, style) for page in range(pages) for style in _STYLES]
     if trial.quick:
@@ -62,16 +62,16 @@ def _go_on(site: Site, records: list[Record], case: str) -> tuple[str, int]:
     with Log(site.data_dir) as log:
         audit = audit_log(log)
         require(not log.suspect, f"{case}: no damage is left: {audit.problems}")
-        kept = list(queries.records(log, 1, len(records)))
+        stored = list(queries.records(log, 1, len(records)))
     if not audit.breaks:
-        require(audit.problems or kept == records, f"{case}: no change goes unnoticed")
+        require(audit.problems or stored == records, f"{case}: no change goes unnoticed")
         return "readable, and verify reports a change" if audit.problems else "harmless", 0
     details = audit.breaks[-1].details
     if "kept" not in details:
         return "readable, and verify reports a change", 0
-    require((site.data_dir / details["kept"]).exists(), f"{case}: the damaged file is kept")
-    require(all(each in records for each in kept), f"{case}: only true records are salvaged")
-    missing = len(records) - len(kept)
+    require((site.data_dir / details["kept"]).exists(), f"{case}: the damaged file is saved")
+    require(all(each in records for each in stored), f"{case}: only true records are salvaged")
+    missing = len(records) - len(stored)
     if details["found"]:
         require(audit.problems, f"{case}: what looks like an edit stays reported")
         return "salvaged, and verify reports a change", missing

@@ -17,8 +17,8 @@ from campaign.rig import (
     Trial,
     newest_runs,
     require,
+    require_intact,
     require_measuring,
-    require_sound,
     stored_runs,
 )
 
@@ -34,9 +34,9 @@ def run(trial: Trial) -> Figures:
         site = trial.site(model, f'analyzer = "{model}"', analyzer="timeout_s = 2")
         faults = [*_DEAD, *_MISLEADING]
         trial.random.shuffle(faults)
-        deaf: list[int | None] = []
-        Service(site, Clock()).play(partial(_come_and_go, faults, deaf))
-        require_sound(site, deaf)
+        no_signal: list[int | None] = []
+        Service(site, Clock()).play(partial(_apply_faults, faults, no_signal))
+        require_intact(site, no_signal)
         verdicts.update(each.results[1].verdict or "" for each in stored_runs(site))
         episodes += len(faults)
     return {
@@ -46,7 +46,9 @@ def run(trial: Trial) -> Figures:
     }
 
 
-def _come_and_go(faults: list[str], deaf: list[int | None], service: Service) -> Iterator[None]:
+def _apply_faults(
+    faults: list[str], no_signal: list[int | None], service: Service
+) -> Iterator[None]:
     site = service.site
     healthy = [each.verdict for each in newest_runs(site)]
     for fault in faults:
@@ -57,11 +59,11 @@ def _come_and_go(faults: list[str], deaf: list[int | None], service: Service) ->
             require(found == {"unavailable"}, f"{fault}: nothing is measured: {found}")
             require("analyzer" in read_status(site).faults, f"{fault}: the analyzer is blamed")
         elif fault == "switch_stuck":
-            deaf += [each.id for each in newest_runs(site)]
+            no_signal += [each.id for each in newest_runs(site)]
         service.world.faults.clear()
         if fault == "switch_stuck":  # The simulated switch comes free only when a pin changes.
             yield from service.slots(1)
-            deaf += [each.id for each in newest_runs(site)]
+            no_signal += [each.id for each in newest_runs(site)]
         yield from service.slots(1)
         again = newest_runs(site)
         recovered = [each.verdict for each in again] == healthy
@@ -91,7 +93,7 @@ def _back_off(trial: Trial) -> Figures:
             yield from service.slots(90, 10)
 
     Service(site, clock).play(script)
-    require_sound(site)
+    require_intact(site)
     waits_s = [round(later - earlier) for earlier, later in pairwise(tried_s)]
     patient = all(wait >= least for wait, least in zip(waits_s, BACK_OFF_S[2:], strict=False))
     require(patient and len(waits_s) >= 5, f"it backs off, and keeps trying: {waits_s}")

@@ -20,8 +20,8 @@ from campaign.rig import (
     Trial,
     mastwatch,
     require,
+    require_intact,
     require_measuring,
-    require_sound,
     stored_runs,
 )
 from web.app import create_app
@@ -42,12 +42,12 @@ def run(trial: Trial) -> Figures:
             faults |= {"no right to write": partial(_forbidden, disk)}
         for name, fault in faults.items():
             site = trial.site(f"disk/{name}")
-            held = _endure(site, fault, 2 if trial.quick else 48)
+            held = _run_through(site, fault, 2 if trial.quick else 48)
             figures[name] = f"{held} runs held in memory, and all stored afterwards"
     return figures
 
 
-def _endure(site: Site, fault: Fault, slots: int) -> int:
+def _run_through(site: Site, fault: Fault, slots: int) -> int:
     clock = Clock()
     with Accounts(site.data_dir) as accounts:
         token = accounts.make_token("campaign", "read-only")
@@ -56,7 +56,7 @@ def _endure(site: Site, fault: Fault, slots: int) -> int:
 
     def script(service: Service) -> Iterator[None]:
         yield from service.slots(slots)
-        _require_told(site, clock, token)
+        _require_shown(site, clock, token)
         asked = requests.submit(site, requests.RunRequest("BAD"))
         yield
         answer = requests.answer_to(site, asked)
@@ -64,7 +64,7 @@ def _endure(site: Site, fault: Fault, slots: int) -> int:
         faulty.close()
         yield from service.slots(1)
         require(not read_status(site).problems, f"all recovers: {read_status(site).problems}")
-        require_measuring(site, clock.now(), "once the disk is mended")
+        require_measuring(site, clock.now(), "once the disk is fixed")
         if fault is _size_limited or getattr(fault, "func", None) is _full:
             # A disk with files open for writing cannot be made read-only.
             with fault():
@@ -76,23 +76,23 @@ def _endure(site: Site, fault: Fault, slots: int) -> int:
     with ExitStack() as faulty:
         faulty.enter_context(fault())
         said = mastwatch(site, "check", "--json")
-        told = said.status == 2 and "not stored" in said.err and not said.out
-        require(told, f"check says that its run is not stored: {said}")
+        shown = said.status == 2 and "not stored" in said.err and not said.out
+        require(shown, f"check says that its run is not stored: {said}")
         require(len(mastwatch(site, "log", "--json").out.splitlines()) == before, "log still reads")
         Service(site, clock).play(script)
-    audit = require_sound(site)
+    audit = require_intact(site)
     require(audit.runs == before + sum(made), f"every run is stored once: {audit.runs}")
     require(not audit.breaks, "a full disk is no break")
     return sum(made) - 2 * len(made)
 
 
-def _require_told(site: Site, clock: Clock, token: str) -> None:
+def _require_shown(site: Site, clock: Clock, token: str) -> None:
     require(read_status(site).state == "running", "the scheduler is seen to run")
     browser = create_app(SiteWatch(site.file), clock).test_client()
     page = browser.get("/", headers={"Authorization": f"Bearer {token}"})
     require(page.status_code == 200, f"the page opens: {page.status_code} {page.text[-400:]}")
-    told = "cannot be stored" in page.text and "FAIL of BAD" in page.text
-    require(told, "the page says that results wait, and that one of them failed")
+    shown = "cannot be stored" in page.text and "FAIL of BAD" in page.text
+    require(shown, "the page says that results wait, and that one of them failed")
 
 
 @contextmanager

@@ -37,7 +37,7 @@ from campaign.rig import (
     Trial,
     mastwatch,
     require,
-    require_sound,
+    require_intact,
     stored_runs,
 )
 
@@ -166,7 +166,7 @@ def run(trial: Trial) -> Figures:
     return {
         "kills": kills.total(),
         "inside": ", ".join(f"{kind} {kills[kind]}" for kind in _SHARES),
-        "runs reported, all kept": reported,
+        "runs reported, all stored": reported,
         "runs stored whole but not yet reported": unreported,
         "partial files left, all removed later": partials,
     }
@@ -205,10 +205,10 @@ def _kill(work: Callable[[], None], reported: Path) -> None:
 
 
 def _examine(site: Site, kind: str) -> None:
-    audit = require_sound(site)
+    audit = require_intact(site)
     require(not lost_records(audit.breaks), f"a kill in {kind} loses no record")
-    kept = {(run.id, run.transmitter, run.verdict) for run in stored_runs(site)}
-    require(_reported(site) <= kept, f"every reported run is kept after a kill in {kind}")
+    stored = {(run.id, run.transmitter, run.verdict) for run in stored_runs(site)}
+    require(_reported(site) <= stored, f"every reported run is stored after a kill in {kind}")
     if kind == "migration":
         _examine_migration(site)
     elif kind == "export" and (bundle := _out(site) / "log.zip").exists():

@@ -60,13 +60,13 @@ transmitter.BAD.shoulder_upper_db = 36
 """
 
 
-class BrokenPromiseError(Exception):
+class RequirementError(Exception):
     """The product did not do what docs/operations.md says."""
 
 
-def require(holds: object, promise: str) -> None:
+def require(holds: object, requirement: str) -> None:
     if not holds:
-        raise BrokenPromiseError(promise)
+        raise RequirementError(requirement)
 
 
 @dataclass
@@ -122,7 +122,7 @@ class Service:
     def play(self, script: Callable[["Service"], Iterator[None]]) -> None:
         steps = script(self)
 
-        def going() -> bool:
+        def keep_running() -> bool:
             if self._rack and "attenuator_stuck" not in self.world.faults:
                 closed = self.world.attenuation_db == MOST_ATTENUATION_DB
                 require(closed, "the attenuator is at its maximum between runs")
@@ -135,7 +135,7 @@ class Service:
         # Not by unittest.mock, whose imports would count as the service's memory.
         vars(assembly)["Rack"] = self._made_rack
         try:
-            serve(self.site.file, self.clock, going)
+            serve(self.site.file, self.clock, keep_running)
         finally:
             vars(assembly)["Rack"] = Rack
 
@@ -155,17 +155,17 @@ class Service:
         return self._rack
 
 
-class Said(NamedTuple):
+class CommandResult(NamedTuple):
     status: int
     out: str
     err: str
 
 
-def mastwatch(site: Site, *arguments: object) -> Said:
+def mastwatch(site: Site, *arguments: object) -> CommandResult:
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
         status = cli.run([*map(str, arguments), "--site", str(site.file)])
-    return Said(status, out.getvalue(), err.getvalue())
+    return CommandResult(status, out.getvalue(), err.getvalue())
 
 
 def stored_runs(site: Site) -> list[Run]:
@@ -185,25 +185,25 @@ def require_measuring(site: Site, since: datetime, when: str) -> None:
     require(verdicts == wanted, f"both transmitters are measured {when}: {verdicts}")
 
 
-def require_sound(site: Site, deaf: Collection[int | None] = ()) -> Audit:
+def require_intact(site: Site, no_signal: Collection[int | None] = ()) -> Audit:
     """The chain verifies, no run is half stored, and each verdict is the truth or none.
 
-    In the runs with the ids in `deaf` no signal reached the analyzer, which reads as off the air.
+    In the runs with the ids in `no_signal` no signal reached the analyzer: it reads as off air.
     """
     with Log(site.data_dir) as log:
         audit = audit_log(log)
         require(not audit.problems, f"the chain verifies: {audit.problems}")
         for run in queries.runs(log):
-            _require_true(run, run.id in deaf)
+            _require_true(run, run.id in no_signal)
     return audit
 
 
-def _require_true(run: Run, deaf: bool) -> None:
+def _require_true(run: Run, no_signal: bool) -> None:
     checks = [each.check for each in run.results]
     require(checks == ["signal", "shoulder_upper"], f"run {run.id} is whole: {checks}")
     wrong = "fail" if run.transmitter == "GOOD" else "pass"
-    excused = deaf and wrong == "fail"
-    require(run.verdict != wrong or excused, f"run {run.id} of {run.transmitter} is no {wrong}")
+    allowed = no_signal and wrong == "fail"
+    require(run.verdict != wrong or allowed, f"run {run.id} of {run.transmitter} is no {wrong}")
     shoulder = run.results[1]
     if shoulder.verdict == "pass":
         error_db = abs((shoulder.value or 0) - _SHOULDERS_DB[run.transmitter])

@@ -11,7 +11,7 @@ from unittest.mock import patch
 from appliance.ipc.status import read_status
 from appliance.measuring.procedures import swept
 from appliance.service import assembly
-from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
+from campaign.rig import Clock, Figures, Service, Trial, require, require_intact, require_measuring
 
 _FED = b"WATCHDOG=1"
 
@@ -20,7 +20,7 @@ def run(trial: Trial) -> Figures:
     stuck_s = 0.6 if trial.quick else 10
     _watchdog(trial, stuck_s)
     return {
-        "seconds stuck in a run, and in a duty, without feeding the watchdog": stuck_s,
+        "seconds stuck in a run, and in a job, without feeding the watchdog": stuck_s,
         "broken site files": _reloads(trial),
     }
 
@@ -29,7 +29,7 @@ def _watchdog(trial: Trial, stuck_s: float) -> None:
     site, address = trial.site("watchdog"), f"mastwatch-campaign-{os.getpid()}"
     stuck_in: list[str] = []
 
-    def heard() -> list[bytes]:
+    def received() -> list[bytes]:
         messages = []
         with suppress(BlockingIOError):
             while True:
@@ -37,28 +37,28 @@ def _watchdog(trial: Trial, stuck_s: float) -> None:
         return messages
 
     def stuck(*arguments: Any) -> list[object]:
-        heard()
+        received()
         time.sleep(stuck_s)
-        stuck_in.append("fed" if heard() else "starved")
+        stuck_in.append("fed" if received() else "starved")
         return []
 
     def script(service: Service) -> Iterator[None]:
-        require(b"READY=1" in heard(), "the service says that it is ready")
+        require(b"READY=1" in received(), "the service says that it is ready")
         yield
-        require(_FED in heard(), "the watchdog is fed while idle")
+        require(_FED in received(), "the watchdog is fed while idle")
         for module, name in ((swept, "measure"), (assembly, "thin_evidence")):
             stuck_in.clear()
             with patch.object(module, name, stuck):
                 yield from service.slots(1)
             require(set(stuck_in) == {"starved"}, f"the watchdog starves while {name} is stuck")
-            require(_FED in heard(), "the watchdog is fed again afterwards")
+            require(_FED in received(), "the watchdog is fed again afterwards")
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0{address}")
         systemd.setblocking(False)
         with patch.dict(os.environ, NOTIFY_SOCKET=f"@{address}"):
             Service(site, Clock()).play(script)
-    require_sound(site)
+    require_intact(site)
 
 
 def _reloads(trial: Trial) -> int:
@@ -88,9 +88,9 @@ def _reloads(trial: Trial) -> int:
             require_measuring(site, clock.now(), "by the old site file")
         yield from service.reload(good + b'[schedule]\ndefault = "1m"')
         yield from service.slots(1, 60)
-        require(not read_status(site).problems, "a mended site file clears the problem")
-        require_measuring(site, clock.now(), "by the mended site file")
+        require(not read_status(site).problems, "a fixed site file clears the problem")
+        require_measuring(site, clock.now(), "by the fixed site file")
 
     Service(site, clock).play(script)
-    require_sound(site)
+    require_intact(site)
     return len(broken)

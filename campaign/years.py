@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from appliance.measuring import runner
 from appliance.measuring.procedures.bench import Bench
-from campaign.rig import Clock, Figures, Service, Trial, require, require_measuring, require_sound
+from campaign.rig import Clock, Figures, Service, Trial, require, require_intact, require_measuring
 from campaign.usage import Usage, usage
 from measurements.results import Reading
 
@@ -55,7 +55,7 @@ def run(trial: Trial) -> Figures:
 
     with patch.object(runner, "_readings", measure_or_repeat):
         Service(site, clock).play(script)
-    audit = require_sound(site)
+    audit = require_intact(site)
     first, last = by_year[1 if trial.quick else 0], by_year[-1]
     require(last.resident_mb - first.resident_mb < _MOST_GROWTH_MB, f"memory holds: {by_year}")
     require(last.objects - first.objects < _MOST_NEW_OBJECTS, f"objects hold: {by_year}")

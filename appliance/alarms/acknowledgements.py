@@ -1,4 +1,4 @@
-"""What people do with alarms. It goes into the log, where the scheduler finds it."""
+"""Acknowledgements and test alarms. They go into the log, where the scheduler finds them."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -13,21 +13,21 @@ TEST = "test"
 TEST_S = 30
 
 
-def open_alarms(alarm_state: AlarmState, log: Log) -> list[Alarm]:
-    """Oldest first, with the acknowledgements that the scheduler has not read yet."""
+def open_alarms(state: AlarmState, log: Log) -> list[Alarm]:
+    """The open alarms, oldest first, with acknowledgements that the scheduler has not read yet."""
     authors = {
         each.details.get("id"): each.author
-        for each in reversed(alarm_events(log, alarm_state.last_event) if alarm_state.open else [])
+        for each in reversed(alarm_events(log, state.last_event) if state.open else [])
         if each.details.get("action") == "acknowledged"
     }
     return [
         replace(each, acknowledged_by=each.acknowledged_by or authors.get(each.id))
-        for each in alarm_state.open.values()
+        for each in state.open.values()
     ]
 
 
 def acknowledge(site: Site, log: Log, now: datetime, author: str, alarm_id: str) -> Alarm:
-    """The alarm stays open. Acknowledging it a second time changes nothing."""
+    """Acknowledges an alarm, which stays open. A second time changes nothing."""
     found = [each for each in open_alarms(read_alarm_state(site), log) if each.id == alarm_id]
     if not found:
         raise InputError("that alarm is not open: it may have cleared")
@@ -43,7 +43,7 @@ def acknowledgement(alarm: Alarm, at: datetime) -> Change:
 
 
 def ask_for_test(log: Log, now: datetime, author: str) -> Event:
-    text = "A test alarm was asked for."
+    text = "A test alarm was requested."
     return log.add_event(Event("alarm", now, text, author=author, details={"action": TEST}))
 
 

@@ -10,16 +10,16 @@ from appliance.status.health import Condition
 RAISE_S = 300
 CLEAR_S = 600
 
-# These are tried only in a run. The others are watched all the time, so their hysteresis is a time.
-_BY_RUNS = (*DEVICE_TITLES, "clock")
+# These are tested only in a run. The others are always known, so their hysteresis is a time.
+_COUNTED_IN_RUNS = (*DEVICE_TITLES, "clock")
 _AT_ONCE = ("disk", "storage", "under_voltage", "calibration", TEST)
 
 
-class ConditionWatch:
+class ConditionAlarms:
     def __init__(self) -> None:
         self._since_s: dict[str, tuple[bool | None, float]] = {}
 
-    def judge(
+    def update(
         self,
         transitions: AlarmTransitions,
         conditions: Iterable[Condition],
@@ -29,12 +29,12 @@ class ConditionWatch:
         findings = _findings(transitions, conditions)
         self._since_s = {name: each for name, each in self._since_s.items() if name in findings}
         for finding in findings.values():
-            if finding.name not in _BY_RUNS:
-                self._time(transitions, finding, now_s)
+            if finding.name not in _COUNTED_IN_RUNS:
+                self._apply_delay(transitions, finding, now_s)
             elif has_run:
                 transitions.count(finding)
 
-    def _time(self, transitions: AlarmTransitions, finding: Finding, now_s: float) -> None:
+    def _apply_delay(self, transitions: AlarmTransitions, finding: Finding, now_s: float) -> None:
         good, since_s = self._since_s.get(finding.name, (None, now_s))
         since_s = since_s if good == finding.good else now_s
         self._since_s[finding.name] = finding.good, since_s
@@ -46,12 +46,12 @@ class ConditionWatch:
 
 
 def _findings(transitions: AlarmTransitions, conditions: Iterable[Condition]) -> dict[str, Finding]:
-    """By name. What is no longer listed is good, and where two share a name, the bad one counts."""
-    alarm_state = transitions.alarm_state
-    titles = {key[:-1]: "" for key in alarm_state.tallies if key.partition("/")[2] == ""}
-    titles |= {each.name: each.title for each in alarm_state.open.values() if not each.transmitter}
+    """Findings by name. A condition no longer listed is good. Of two, the bad one counts."""
+    state = transitions.state
+    titles = {key[:-1]: "" for key in state.tallies if key.partition("/")[2] == ""}
+    titles |= {each.name: each.title for each in state.open.values() if not each.transmitter}
     found = {
-        name: Finding("appliance", name, None, title, True, "it is over")
+        name: Finding("appliance", name, None, title, True, "no longer present")
         for name, title in titles.items()
     }
     for each in sorted(conditions, key=lambda each: each.good is False):

@@ -1,4 +1,4 @@
-"""The relay and the LED, kept by a thread that also notices a scheduler that hangs."""
+"""Drives the relay and the LED from a thread, which also notices a hung scheduler."""
 
 import threading
 from collections.abc import Callable, Collection
@@ -15,7 +15,7 @@ from hal.indicators import Indicator, outputs_outlive_their_program
 Indication = Literal["stopped", "ok", "transmitter", "appliance", "acknowledged"]
 
 STEP_S = 0.25
-# The LED in each step. Every live pattern moves, so that a frozen Pi cannot look well.
+# The LED's level in each step. Every live pattern blinks, so that a frozen Pi cannot look OK.
 PATTERNS: dict[Indication, str] = {
     "stopped": "0",
     "ok": "111111111110",
@@ -35,7 +35,7 @@ def indication_of(alarms: Collection[Alarm]) -> Indication:
 
 
 class RelayAndLed:
-    """It also looks at the supply each second, since dips come while the scheduler is busy."""
+    """Also polls the power supply each second, since dips come while the scheduler is busy."""
 
     def __init__(self, site: Site, is_alive: Callable[[], bool]) -> None:
         self._site, self._is_alive = site, is_alive
@@ -46,7 +46,7 @@ class RelayAndLed:
         self._problem: str | None = None
         self._dipped = False
         self._lock, self._closing = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name="alarm panel", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="relay and LED", daemon=True)
         self._thread.start()
 
     def show(self, indication: Indication) -> None:
@@ -57,7 +57,7 @@ class RelayAndLed:
             self._drive(self._relay, indication == "ok" and not self._problem)
 
     def conditions(self) -> list[Condition]:
-        """A dip of the supply is reported once."""
+        """Faults of the supply and the pins. Each dip of the supply is reported once."""
         with self._lock:
             dipped, self._dipped, problem = self._dipped, False, self._problem
         found = list(supply_conditions(True if dipped else None))

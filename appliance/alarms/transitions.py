@@ -1,4 +1,4 @@
-"""Raising, muting, acknowledging and clearing, and who hears of each."""
+"""Raises, announces, acknowledges and clears alarms, and queues each change for delivery."""
 
 import secrets
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _MOST_CHARACTERS = 500
 
 @dataclass(frozen=True)
 class Finding:
-    """One look at one subject. `good` is None where it could not be told."""
+    """One observation of one subject. `good` is None where it is not known."""
 
     source: Source
     name: str
@@ -32,17 +32,18 @@ class Finding:
 
 @dataclass(frozen=True)
 class AlarmTransitions:
-    """The book, at one moment."""
+    """Changes the alarm state, at the time `now`."""
 
     site: Site
-    alarm_state: AlarmState
+    state: AlarmState
     now: datetime
 
     def count(self, finding: Finding) -> None:
-        """One run. Bad runs add up until enough good ones follow, so a fault that comes and goes
-        raises an alarm too. An undecided run counts neither way.
+        """Counts one run towards raising or clearing. An inconclusive run counts neither way.
+
+        Bad runs add up until enough good ones follow, so an intermittent fault raises an alarm too.
         """
-        settings, tallies = self.site.alarms, self.alarm_state.tallies
+        settings, tallies = self.site.alarms, self.state.tallies
         if finding.good is False:
             bad = min(tallies.get(finding.subject, Tally()).bad + 1, settings.raise_after)
             tallies[finding.subject] = Tally(bad)
@@ -54,10 +55,10 @@ class AlarmTransitions:
                 self.clear(finding.subject, finding.text)
 
     def raise_alarm(self, finding: Finding) -> None:
-        """It is muted until `announce` is called."""
-        if finding.subject in self.alarm_state.open:
+        """Opens an alarm, which is muted until `announce` is called."""
+        if finding.subject in self.state.open:
             return
-        alarm = self.alarm_state.open[finding.subject] = Alarm(
+        alarm = self.state.open[finding.subject] = Alarm(
             secrets.token_hex(8),
             finding.source,
             finding.name,
@@ -65,39 +66,39 @@ class AlarmTransitions:
             finding.title,
             _one_line(finding.text),
             self.now,
-            self.alarm_state.simulated,
+            self.state.simulated,
             finding.run_id,
         )
         self._log(Change("raised", self.now, alarm, alarm.text))
 
     def announce(self, alarm: Alarm) -> None:
-        alarm = self.alarm_state.open[alarm.subject] = replace(alarm, muted=False)
+        alarm = self.state.open[alarm.subject] = replace(alarm, muted=False)
         self._send(Change("raised", self.now, alarm, alarm.text))
 
     def clear(self, subject: str, text: str) -> None:
-        """Whoever was told of an alarm is told of its end, also during maintenance."""
-        self.alarm_state.tallies.pop(subject, None)
-        if alarm := self.alarm_state.open.pop(subject, None):
+        """Closes an alarm. If it was announced, so is its end, also during maintenance."""
+        self.state.tallies.pop(subject, None)
+        if alarm := self.state.open.pop(subject, None):
             change = Change("cleared", self.now, alarm, _one_line(text))
             self._log(change)
             self._send(change)
 
     def acknowledge(self, alarm_id: str, author: str) -> None:
-        for subject, alarm in self.alarm_state.open.items():
+        for subject, alarm in self.state.open.items():
             if alarm.id == alarm_id and not alarm.acknowledged_by:
-                self.alarm_state.open[subject] = replace(alarm, acknowledged_by=author)
-                self._send(acknowledgement(self.alarm_state.open[subject], self.now))
+                self.state.open[subject] = replace(alarm, acknowledged_by=author)
+                self._send(acknowledgement(self.state.open[subject], self.now))
 
     def _log(self, change: Change) -> None:
-        self.alarm_state.unlogged.append(change)
-        del self.alarm_state.unlogged[:-MOST_UNLOGGED]
+        self.state.unlogged.append(change)
+        del self.state.unlogged[:-MOST_UNLOGGED]
 
     def _send(self, change: Change) -> None:
-        for outbox in () if change.alarm.muted else self.alarm_state.outboxes.values():
+        for outbox in () if change.alarm.muted else self.state.outboxes.values():
             enqueue(outbox, change)
 
 
 def _one_line(text: str) -> str:
-    """An instrument's reply or a file's name can hold anything."""
+    """Makes one printable line, since an instrument's reply or a file's name can hold anything."""
     printable = "".join(each if each.isprintable() else " " for each in text[:_MOST_CHARACTERS])
     return " ".join(printable.split())

@@ -1,4 +1,4 @@
-"""Alarms about the transmitters: checks that fail, and checks that stay undecided."""
+"""Alarms about the transmitters: checks that fail, and checks that stay without a verdict."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -13,27 +13,27 @@ from appliance.store.runs import Run
 from measurements.checks import CHECKS, title
 from measurements.results import Result
 
-UNDECIDED = "undecided"
+NO_VERDICT_ALARM = "undecided"
 _NO_VERDICT = ("inconclusive", "unavailable")
 
 
-def watched_subjects(site: Site) -> set[str]:
+def alarm_subjects(site: Site) -> set[str]:
     subjects = set()
     for transmitter in site.transmitters:
         planned = checks_of(site, transmitter)
         names = [name for name, about in CHECKS.items() if (about.part_of or name) in planned]
-        subjects |= {subject_of(name, transmitter.name) for name in [*names, UNDECIDED]}
+        subjects |= {subject_of(name, transmitter.name) for name in [*names, NO_VERDICT_ALARM]}
     return subjects
 
 
 def findings_of(run: Run) -> Iterator[Finding]:
-    """A figure with no limit is good. So is a part that a passing check no longer has."""
+    """A finding for each result. No limit is good, and so is a part that a passing check lacks."""
     results = {each.check: each for each in run.results}
     for check, about in CHECKS.items():
         whole = results.get(about.part_of or "")
         if result := results.get(check):
             good = None if result.verdict in _NO_VERDICT else result.verdict != "fail"
-            text = _in_words(result)
+            text = _result_text(result)
         elif whole and whole.verdict == "pass":
             good, text = True, f"no longer measured, and {title(whole.check)} passes"
         else:
@@ -41,7 +41,7 @@ def findings_of(run: Run) -> Iterator[Finding]:
         yield Finding("transmitter", check, run.transmitter, about.title, good, text, run.id)
 
 
-def _in_words(result: Result) -> str:
+def _result_text(result: Result) -> str:
     if result.value is None:
         return result.reason or ""
     limit = display.bounds(result.limit, result.unit)
@@ -49,40 +49,35 @@ def _in_words(result: Result) -> str:
     return f"{text}: {result.reason}" if result.reason else text
 
 
-def watch_undecided(transitions: AlarmTransitions, state: TransmitterState) -> None:
-    """It is the appliance's fault. Off the air, nothing can be decided, and `signal` says why."""
-    name, since, now = (
-        state.transmitter.name,
-        transitions.alarm_state.undecided_since,
-        transitions.now,
-    )
-    if any(each.check == "signal" and each.verdict == "fail" for each in state.checks):
-        for check in CHECKS:
-            since.pop(subject_of(check, name), None)
-        return
-    undecided = {each.check: each for each in state.checks if _is_undecided(each)}
-    for check in CHECKS:
-        subject = subject_of(check, name)
-        if check in undecided:
+def update_no_verdict_alarm(transitions: AlarmTransitions, state: TransmitterState) -> None:
+    """Raises or clears the appliance's alarm for a transmitter's checks that have no verdict.
+
+    Off the air no check can have a verdict, and the `signal` alarm already says why.
+    """
+    name, now = state.transmitter.name, transitions.now
+    since, hours = transitions.state.undecided_since, transitions.site.alarms.undecided_hours
+    off_air = any(each.check == "signal" and each.verdict == "fail" for each in state.checks)
+    waiting = {
+        subject_of(each.check, name): each
+        for each in state.checks
+        if not off_air and (each.stale or each.verdict in _NO_VERDICT)
+    }
+    for subject in (subject_of(check, name) for check in CHECKS):
+        if subject in waiting:
             since[subject] = min(since.get(subject, now), now)
         else:
             since.pop(subject, None)
-    allowed = timedelta(hours=transitions.site.alarms.undecided_hours)
-    overdue = [
-        each for check, each in undecided.items() if now - since[subject_of(check, name)] >= allowed
-    ]
+    overdue = [each for key, each in waiting.items() if now - since[key] >= timedelta(hours=hours)]
     if overdue:
-        text = _undecided_in_words(overdue, transitions.site.alarms.undecided_hours)
-        transitions.raise_alarm(Finding("appliance", UNDECIDED, name, "Undecided", False, text))
-    elif not undecided:
-        transitions.clear(subject_of(UNDECIDED, name), "every check has a verdict again")
+        text = _overdue_text(overdue, hours)
+        transitions.raise_alarm(
+            Finding("appliance", NO_VERDICT_ALARM, name, "No verdict", False, text)
+        )
+    elif not waiting and not off_air:
+        transitions.clear(subject_of(NO_VERDICT_ALARM, name), "every check has a verdict again")
 
 
-def _is_undecided(state: CheckState) -> bool:
-    return state.stale or state.verdict in _NO_VERDICT
-
-
-def _undecided_in_words(overdue: list[CheckState], hours: float) -> str:
+def _overdue_text(overdue: list[CheckState], hours: float) -> str:
     first = overdue[0]
     reason = first.latest.result.reason if first.latest and not first.stale else None
     more = f" and {len(overdue) - 1} more" if len(overdue) > 1 else ""

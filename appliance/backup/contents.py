@@ -20,7 +20,7 @@ SITE_FILE = f"{SETTINGS}/site.toml"
 
 # The data folder may be the user's own, so only these are taken. What points into the log comes
 # before it, and is thus never ahead of it.
-OWN = (
+DATA_NAMES = (
     "alarms.json",
     "export.json",
     "log.head",
@@ -30,7 +30,7 @@ OWN = (
     "inspections",
     "surveys",
 )
-_PASSING = (".lock", ".partial", ".db-wal", ".db-shm", ".db.next")
+_TEMPORARY = (".lock", ".partial", ".db-wal", ".db-shm", ".db.next")
 
 
 class Manifest(BaseModel):
@@ -42,15 +42,15 @@ class Manifest(BaseModel):
 
 
 def data_files(data_dir: Path) -> Iterator[PurePosixPath]:
-    for name in OWN:
+    for name in DATA_NAMES:
         top = data_dir / name
         for path in sorted(top.rglob("*")) if top.is_dir() else [top]:
-            if path.is_file() and not path.name.endswith(_PASSING):
+            if path.is_file() and not path.name.endswith(_TEMPORARY):
                 yield PurePosixPath(path.relative_to(data_dir))
 
 
 def is_data(name: PurePosixPath) -> bool:
-    return bool(name.parts) and name.parts[0] in OWN and not name.name.endswith(_PASSING)
+    return bool(name.parts) and name.parts[0] in DATA_NAMES and not name.name.endswith(_TEMPORARY)
 
 
 def settings_files(site: Site) -> dict[str, Path]:

@@ -1,4 +1,4 @@
-"""Puts a backup back. Whatever it replaces is kept, and the log says what happened."""
+"""Restores a backup. Whatever it replaces is saved, and the log says what happened."""
 
 import filecmp
 import os
@@ -45,27 +45,27 @@ class Restored:
 
 
 def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progress) -> Restored:
-    """All is unpacked and examined before anything is replaced. It can be repeated."""
+    """Restores, after all is unpacked and checked. It is safe to repeat."""
     site_file = site_file / "site.toml" if site_file.is_dir() else site_file
     with _opened(backup) as archive:
         manifest = _manifest(archive, backup)
         names = _names(archive, backup)
         progress("checking the backup")
-        if broken := archive.testzip():
-            raise InputError(f"{backup} is damaged in {broken}: use another copy")
+        if damaged := archive.testzip():
+            raise InputError(f"{backup} is damaged in {damaged}: use another copy")
         left_out = _restore_settings(archive, names, site_file)
         site = load_site(site_file)
         with own_instruments(site), partial_folder(site.data_dir / "restore") as stage:
             data = [name for name in names if name.parts[0] == contents.DATA]
             _unpack(archive, data, stage, progress)
-            kept = dated_path(site.data_dir, "before-restore", now)
+            saved = dated_path(site.data_dir, "before-restore", now)
             with Log(site.data_dir) as live, live.excluding_writers():
-                audit, loss = _prepare_log(stage, _end_of(live), manifest, kept, now, progress)
-                _put_in_place(stage, live, kept)
-            for pattern in (kept.name, "log[.-]*", "accounts.*", *contents.OWN):
+                audit, loss = _prepare_log(stage, _last_head(live), manifest, saved, now, progress)
+                _put_in_place(stage, live, saved)
+            for pattern in (saved.name, "log[.-]*", "accounts.*", *contents.DATA_NAMES):
                 for each in site.data_dir.glob(pattern):
-                    _give_to_owner(each, site.data_dir)
-    return Restored(manifest, audit, kept if kept.exists() else None, loss, left_out)
+                    _match_owner(each, site.data_dir)
+    return Restored(manifest, audit, saved if saved.exists() else None, loss, left_out)
 
 
 @contextmanager
@@ -76,7 +76,9 @@ def _opened(backup: Path) -> Iterator[ZipFile]:
         with ZipFile(backup) as archive:
             yield archive
     except (BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeDecodeError) as error:
-        raise InputError(f"{backup} is no backup, or is damaged or cut short ({error})") from error
+        raise InputError(
+            f"{backup} is not a backup, or is damaged or cut short ({error})"
+        ) from error
 
 
 def _manifest(archive: ZipFile, backup: Path) -> contents.Manifest:
@@ -105,13 +107,13 @@ def _names(archive: ZipFile, backup: Path) -> list[PurePosixPath]:
             settings = name.parts[0] in (contents.SETTINGS, contents.ELSEWHERE)
             allowed = settings and member.file_size <= _MOST_SETTINGS_BYTES
         if not allowed:
-            raise InputError(f'{backup} holds "{name!s:.80}", which is no part of a backup')
+            raise InputError(f'{backup} holds "{name!s:.80}", which is not part of a backup')
         names.append(name)
     return names
 
 
 def _restore_settings(archive: ZipFile, names: list[PurePosixPath], site_file: Path) -> list[str]:
-    """Only to a folder that has no site yet: the settings that are in force stay in force."""
+    """Restores the settings if the folder has no site file. Returns those that were left out."""
     fresh, left_out = not site_file.exists(), []
     # The site file comes last, so that a restore that was cut short finds the folder still fresh.
     for name in sorted(names, key=lambda name: str(name) == contents.SITE_FILE):
@@ -124,7 +126,7 @@ def _restore_settings(archive: ZipFile, names: list[PurePosixPath], site_file: P
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path, mode=0o640) as file:
                 file.write(data)
-            _give_to_owner(path, site_file.parent)
+            _match_owner(path, site_file.parent)
         elif not (
             path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
         ):
@@ -145,8 +147,8 @@ def _unpack(archive: ZipFile, names: list[PurePosixPath], stage: Path, progress:
             shutil.copyfileobj(member, file)
 
 
-def _end_of(live: Log) -> Head:
-    """The furthest that the site's present log is known to have come."""
+def _last_head(live: Log) -> Head:
+    """The last record that the site's present log is known to have reached."""
     heads = [remembered_head(live.path)]
     with suppress(StoreError), live.reading() as db:
         heads.append(head_of(db))
@@ -158,7 +160,7 @@ def _prepare_log(
     stage: Path,
     live_end: Head,
     manifest: contents.Manifest,
-    kept: Path,
+    saved: Path,
     now: datetime,
     progress: Progress,
 ) -> tuple[Audit, Event | None]:
@@ -176,9 +178,9 @@ def _prepare_log(
                 chain.head = chain.head._replace(seq=max(chain.head.seq, live_end.seq))
                 more = (
                     f" The log had reached record {live_end.seq}, which the backup does not hold."
-                    f" That log is kept in {kept.name}."
+                    f" That log is saved in {saved.name}."
                 )
-                details = {"lost": lost, "last_hash": live_end.hash, "kept": kept.name}
+                details = {"lost": lost, "last_hash": live_end.hash, "kept": saved.name}
                 loss = chain.add_event(Event("break", now, text + more, details=details))
             if audit.problems:
                 more = f" Its log was not intact: {audit.problems[0]}."
@@ -188,7 +190,7 @@ def _prepare_log(
     return audit, loss
 
 
-def _put_in_place(stage: Path, live: Log, kept: Path) -> None:
+def _put_in_place(stage: Path, live: Log, saved: Path) -> None:
     data_dir = live.path.parent
     for name in list(contents.data_files(stage)):
         new, old = stage / name, data_dir / name
@@ -197,23 +199,23 @@ def _put_in_place(stage: Path, live: Log, kept: Path) -> None:
         old.parent.mkdir(parents=True, exist_ok=True)
         if new.suffix == ".db":
             with DatabaseFile(old, None) as database, database.excluding_writers():
-                database.replace_with(new, kept / name)
+                database.replace_with(new, saved / name)
         elif not (old.is_file() and filecmp.cmp(old, new, shallow=False)):
             if old.exists():
-                keep_file(old, kept / name)
+                keep_file(old, saved / name)
             new.replace(old)
             sync_folder(old.parent)
     for damaged in stage.glob("log-damaged-*"):
         if not (data_dir / damaged.name).exists():
             damaged.replace(data_dir / damaged.name)
     if (head := live.path.with_suffix(".head")).exists():
-        keep_file(head, kept / head.name)
-    live.replace_with(stage / live.path.name, kept / live.path.name)
+        keep_file(head, saved / head.name)
+    live.replace_with(stage / live.path.name, saved / live.path.name)
     remember_head(live.path, remembered_head(stage / live.path.name))
 
 
-def _give_to_owner(path: Path, folder: Path) -> None:
-    """What root restores must stay the services' to write."""
+def _match_owner(path: Path, folder: Path) -> None:
+    """Gives the folder's owner what root restored, so that the services can write it."""
     if os.geteuid() == 0 and path.exists():
         owner = folder.stat()
         for each in [path, *(path.rglob("*") if path.is_dir() else ())]:

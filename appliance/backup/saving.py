@@ -18,14 +18,14 @@ FORMAT = 1
 
 @dataclass
 class Saved:
-    """`damaged` names databases that SQLite could not open, which were taken as they lie."""
+    """The result. `damaged` names the databases that SQLite could not open, copied as they are."""
 
     files: int = 0
     damaged: list[str] = field(default_factory=list)
 
 
 def save_backup(site: Site, out: Path, now: datetime, progress: Callable[[str], None]) -> Saved:
-    """It needs no room in the data folder, and holds up no run."""
+    """Writes a backup. It needs no room in the data folder, and delays no run."""
     manifest = contents.Manifest(
         format=FORMAT,
         kind="backup",
@@ -65,7 +65,7 @@ def _add_database(archive: ZipFile, name: str, path: Path, out: Path) -> bool:
 
 
 def _add(archive: ZipFile, name: str, path: Path) -> None:
-    """A file may be replaced or deleted meanwhile: what was opened is whole."""
+    """Adds a file if it still exists. Once open, it stays whole even if it is replaced."""
     try:
         source = path.open("rb")
     except FileNotFoundError:

@@ -23,7 +23,7 @@ MOST_FILES = 10_000
 # Names that every file system takes, and that `sha256sum` need not escape.
 NAME = re.compile(r"\w[\w.+-]*(/\w[\w.+-]*)*", re.ASCII)
 
-# The quick levels cannot pack anything as tightly as `verify` takes for a zip bomb.
+# A low level never compresses so well that `verify` takes the bundle for a zip bomb.
 _LEVEL = 3
 _CHUNK_BYTES = 1 << 16
 
@@ -76,7 +76,7 @@ def json_file(value: Any) -> bytes:
 
 
 def gathered(pieces: Iterable[bytes]) -> Generator[bytes, None, None]:
-    """The same bytes, in pieces that are worth a write."""
+    """Joins small pieces into chunks that are worth a write."""
     held = bytearray()
     for piece in pieces:
         held += piece
@@ -88,7 +88,7 @@ def gathered(pieces: Iterable[bytes]) -> Generator[bytes, None, None]:
 
 
 def _entry(name: str, made_at: datetime) -> zipfile.ZipInfo:
-    """A zip cannot hold a date as early as that of a clock that was never set."""
+    """A zip entry. A zip cannot hold the date of a clock that was never set."""
     stamp = made_at.astimezone(UTC).timetuple()[:6]
     entry = zipfile.ZipInfo(name, stamp if 1980 <= stamp[0] <= 2107 else (1980, 1, 1, 0, 0, 0))
     entry.compress_type, entry.external_attr = zipfile.ZIP_DEFLATED, 0o100644 << 16

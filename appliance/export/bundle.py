@@ -11,7 +11,7 @@ from appliance.export import layout
 from appliance.export.archive import Content, json_file, signed_zip
 from appliance.export.extent import Extent
 from appliance.export.summary.gathering import gather, is_simulated
-from appliance.export.summary.pages import Seal, summary_pdf
+from appliance.export.summary.pages import Signing, summary_pdf
 from appliance.export.tables import runs_as_csv
 from appliance.site.model import Site
 from appliance.store import queries
@@ -26,8 +26,8 @@ from appliance.store.thinning import thinned_through
 
 # Fewer records than this cannot make a file of 2 GB.
 _HUGE_RECORDS = 2000
-# Rows that no walk along the chain would meet, although the summary may show them.
-_BESIDE_THE_CHAIN = """
+# Rows that are not in the chain, although the summary may show them.
+_ROWS_OUTSIDE_CHAIN = """
 SELECT seq FROM runs WHERE seq < 1
 UNION ALL SELECT seq FROM runs WHERE seq > (SELECT coalesce(max(seq), 0) FROM chain)
 UNION ALL SELECT seq FROM events
@@ -38,7 +38,7 @@ LIMIT ?
 
 @dataclass
 class Bundle:
-    """A log that was edited is exported as it is, and `problems` says so once all is written."""
+    """Writes a bundle. An edited log is exported as it is, and `problems` lists the edits."""
 
     site: Site
     log: Log
@@ -62,9 +62,9 @@ class Bundle:
         yield layout.RANGE, json_file(self._range().model_dump(mode="json"))
         self.progress("writing the table")
         yield layout.RESULTS, runs_as_csv(self.extent.runs(self.log), self.decimal_comma)
-        seal = Seal(fingerprint(signing_key(self.site.data_dir).public_key()), self.problems)
+        signing = Signing(fingerprint(signing_key(self.site.data_dir).public_key()), self.problems)
         summary = gather(self.site, self.log, self.extent, self.progress)
-        yield layout.SUMMARY, summary_pdf(summary, self.now, seal)
+        yield layout.SUMMARY, summary_pdf(summary, self.now, signing)
 
     @cached_property
     def _breaks(self) -> list[Event]:
@@ -87,13 +87,15 @@ class Bundle:
         remembered = remembered_head(self.log.path)
         with self.log.reading() as db:
             if not holds(db, remembered):
-                self._found(f"the log once reached record {remembered.seq}, which is now missing")
-            for (seq,) in db.execute(_BESIDE_THE_CHAIN, [MOST_PROBLEMS]).fetchall():
-                self._found(f"record {seq!s:.20} was added")
-        # A salvage or a restore must not turn an edit into a mere loss. Later records are sound.
+                self._add_problem(
+                    f"the log once reached record {remembered.seq}, which is now missing"
+                )
+            for (seq,) in db.execute(_ROWS_OUTSIDE_CHAIN, [MOST_PROBLEMS]).fetchall():
+                self._add_problem(f"record {seq!s:.20} was added")
+        # A salvage or a restore must not turn an edit into a mere loss. Later records are intact.
         for each in (each for each in self._breaks if (each.seq or 0) > self.extent.after.seq):
             for found in each.details.get("found", ()):
-                self._found(f"before record {each.seq}: {found}")
+                self._add_problem(f"before record {each.seq}: {found}")
         lost = lost_records(self._breaks)
         last_seq, last_hash = self.extent.after.seq, self.extent.after.hash
         for batch in self._link_batches():
@@ -101,20 +103,20 @@ class Bundle:
             found = queries.records(self.log, batch[0][0], batch[-1][0])
             records = {record["seq"]: record for record in found}
             for seq, digest in batch:
-                if absent := layout.unadmitted(last_seq + 1, seq, lost):
-                    self._found(layout.missing(absent))
+                if absent := layout.unexplained(last_seq + 1, seq, lost):
+                    self._add_problem(layout.missing(absent))
                 if record := records.pop(seq, None):
                     line = canonical(record).encode()
                     if hashlib.sha256(line).hexdigest() != digest:
-                        self._found(f"record {seq} was changed")
+                        self._add_problem(f"record {seq} was changed")
                     elif seq == last_seq + 1 and not layout.follows(record, last_hash):
-                        self._found(f"record {seq} does not follow from record {last_seq}")
+                        self._add_problem(f"record {seq} does not follow from record {last_seq}")
                     yield line + b"\n"
                 else:
-                    self._found(f"record {seq} is missing")
+                    self._add_problem(f"record {seq} is missing")
                 last_seq, last_hash = seq, digest
             for seq in records:
-                self._found(f"record {seq} was added")
+                self._add_problem(f"record {seq} was added")
 
     def _evidence_lines(self) -> Iterator[bytes]:
         for batch in self._link_batches():
@@ -128,22 +130,22 @@ class Bundle:
                 ):
                     names.setdefault((run_id, verdict), []).append(name)
             for (run_id, verdict), wanted in names.items():
-                kept = self._evidence(run_id, verdict, wanted)
+                files = self._evidence(run_id, verdict, wanted)
                 for name in sorted(wanted):
-                    yield layout.evidence_line(run_id, name, kept.get(name))
+                    yield layout.evidence_line(run_id, name, files.get(name))
 
     def _evidence(self, run_id: int, verdict: str, names: list[str]) -> dict[str, bytes]:
         try:
-            kept = queries.evidence_files(self.log, run_id)
+            files = queries.evidence_files(self.log, run_id)
         except DamagedError:
-            self._found(f"run {run_id}: its evidence was changed")
+            self._add_problem(f"run {run_id}: its evidence was changed")
             return {}
-        if len(kept) < len(names) and not self._may_lack_evidence(run_id, verdict):
-            self._found(f"run {run_id}: its evidence is missing")
-        return kept
+        if len(files) < len(names) and not self._may_lack_evidence(run_id, verdict):
+            self._add_problem(f"run {run_id}: its evidence is missing")
+        return files
 
     def _may_lack_evidence(self, run_id: int, verdict: str) -> bool:
-        """The scheduler may be thinning at this very moment, so the log is asked each time."""
+        """Whether it was thinned or lost. The log is read each time, as thinning may be running."""
         with self.log.reading() as db:
             thinned = run_id <= thinned_through(db).get(verdict, 0)
         return thinned or any(
@@ -163,6 +165,6 @@ class Bundle:
             problems=self.problems,
         )
 
-    def _found(self, problem: str) -> None:
+    def _add_problem(self, problem: str) -> None:
         if len(self.problems) < MOST_PROBLEMS and problem not in self.problems:
             self.problems.append(problem)

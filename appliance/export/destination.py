@@ -1,4 +1,4 @@
-"""Keeps an export from taking the place of a file that the site needs."""
+"""Stops an export from overwriting a file that the site needs."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -12,14 +12,14 @@ from measurements.errors import InputError
 
 def check_destination(site: Site, path: Path) -> None:
     if not path.parent.is_dir():
-        raise InputError(f"{path.parent} is no folder: make it first")
+        raise InputError(f"{path.parent} is not a folder: create it first")
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a plain file: choose another name")
-    if _is_the_sites(site, Path(os.path.realpath(path))):
+    if _belongs_to_site(site, Path(os.path.realpath(path))):
         raise InputError(f"{path} is part of the site's own data: choose another name")
 
 
-def _is_the_sites(site: Site, path: Path) -> bool:
+def _belongs_to_site(site: Site, path: Path) -> bool:
     data_dir = site.data_dir.resolve()
     if path.is_relative_to(data_dir / "keys"):
         return True

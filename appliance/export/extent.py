@@ -44,7 +44,7 @@ class Extent:
         return f"{where} AND +seq > ? AND +seq <= ?", [*parameters, self.after.seq, self.last.seq]
 
     def breaks(self, log: Log) -> list[Event]:
-        """Those recorded here, and later ones whose lost records may have belonged here."""
+        """The breaks in this range, and later ones whose lost records may have belonged to it."""
         first, last = self.after.seq + 1, self.last.seq
         return [
             each
@@ -57,19 +57,21 @@ class Extent:
 def extent_of_period(
     log: Log, start: datetime | None, end: datetime | None, now: datetime
 ) -> Extent:
-    """It reaches back to the latest record of earlier periods, so consecutive periods join.
+    """The records of a period, back to the last one of earlier periods, so that periods join.
 
-    Records from a spell of wrong time thus go with the period that follows them.
+    Records with a wrong time thus go with the period that follows them.
     """
     selection = Selection(start=start, end=end)
     since, before = timestamp(start) if start else "", timestamp(end) if end else "~"
     with log.reading() as db:
         head = head_of(db)
         inside = "SELECT min(seq), max(seq) FROM {table} WHERE {time} >= ? AND {time} < ?"
-        seqs = [seq for row in _ask_both(db, inside, [since, before]) for seq in row if seq]
+        seqs = [
+            seq for row in _query_runs_and_events(db, inside, [since, before]) for seq in row if seq
+        ]
         earlier = "SELECT {time}, seq FROM {table} WHERE {time} < ? AND +seq < ? "
         earlier += "ORDER BY 1 DESC, 2 DESC LIMIT 1"
-        found = _ask_both(db, earlier, [since, min(seqs, default=head.seq + 1)])
+        found = _query_runs_and_events(db, earlier, [since, min(seqs, default=head.seq + 1)])
         after = link_at(db, max(found)[1] if found else 0)
         last = link_at(db, max(seqs, default=after.seq)) if end else head
         first_run, last_run = _run_times(db, *selection.where("started_at"))
@@ -105,7 +107,7 @@ def link_at(db: Database, seq: int) -> Head:
     return Head(found, digest, (run.fetchone() or (0,))[0])
 
 
-def _ask_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:
+def _query_runs_and_events(db: Database, query: str, parameters: list[Any]) -> list[Any]:
     return [
         row
         for table, time in _TIMES.items()
@@ -116,7 +118,7 @@ def _ask_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:
 def _run_times(
     db: Database, where: str, parameters: list[Any]
 ) -> tuple[datetime | None, datetime | None]:
-    """The earliest and the latest, of the runs whose clock was not known to be wrong."""
+    """The first and the last time of the runs whose clock was not known to be wrong."""
     first, last = db.execute(
         f"SELECT min(started_at), max(started_at) FROM runs WHERE {where} AND clock != 'suspect'",
         parameters,

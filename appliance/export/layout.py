@@ -23,7 +23,7 @@ class Link(Stored):
 
 
 class Range(Stored):
-    """`lost` and `breaks` are what the log admits to. `problems` is what the export found."""
+    """A bundle's range.json. The log recorded `lost` and `breaks`; the export found `problems`."""
 
     start: AwareDatetime
     end: AwareDatetime
@@ -35,20 +35,20 @@ class Range(Stored):
 
 
 def evidence_line(run_id: int, name: str, data: bytes | None) -> bytes:
-    """The evidence keeps its very bytes, which the run's record has the digest of."""
+    """One line of evidence, with the exact bytes whose digest is in the run's record."""
     label = json.dumps(name).encode()
     return b'{"run":%d,"name":%b,"evidence":%b}\n' % (run_id, label, data or b"null")
 
 
 def follows(record: Mapping[str, Any], digest: str) -> bool:
-    """A break follows the record that the log once ended with, though it no longer holds it."""
+    """Whether a record follows this hash. A break may follow the last record that was lost."""
     details = record.get("details") if record.get("kind") == "break" else None
     once = details.get("last_hash") if isinstance(details, dict) else None
     return digest in (record.get("previous"), once)
 
 
-def unadmitted(first: int, stop: int, lost: Iterable[range]) -> range:
-    """What is left of the absent numbers from `first`, once those admitted as lost are skipped."""
+def unexplained(first: int, stop: int, lost: Iterable[range]) -> range:
+    """The absent numbers from `first` to `stop`, after skipping those recorded as lost."""
     for span in sorted(lost, key=lambda span: span.start) if first < stop else ():
         if first in span:
             first = span.stop

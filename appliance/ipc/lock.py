@@ -1,7 +1,7 @@
-"""The small files that matter only while the processes live, and the service's lock among them.
+"""The run folder: the service's lock, and other files that matter only while it runs.
 
-They are kept in the run folder. When its disk refuses them, a spare folder in RAM takes them,
-so that the pages and the commands still see the scheduler.
+When the disk refuses a file, a spare folder in RAM takes it, so that the pages and the commands
+still see the scheduler.
 """
 
 import fcntl
@@ -23,12 +23,12 @@ _RAM = Path("/dev/shm")
 
 
 def run_dir(site: Site) -> Path:
-    """It may link to a RAM disk."""
+    """The run folder, which may be a link to a RAM disk."""
     return site.data_dir / "run"
 
 
 def run_dirs(site: Site) -> list[Path]:
-    """The spare folder comes first, if it is in use."""
+    """The spare folder if it is in use, and then the run folder."""
     spare = _spare(site)
     return [spare, run_dir(site)] if _is_ours(site, spare) else [run_dir(site)]
 
@@ -53,7 +53,7 @@ def read_run_file(site: Site, name: str) -> bytes | None:
 
 @contextmanager
 def announce_service(site: Site) -> Iterator[None]:
-    """The file is empty and only read, so a full or read-only disk does not stop this."""
+    """Holds the service's lock. The file is only read, so a full or read-only disk allows it."""
     flags = os.O_RDONLY | os.O_CREAT
     try:
         run_dir(site).resolve().mkdir(parents=True, exist_ok=True)
@@ -107,7 +107,7 @@ def _remove_spare(site: Site) -> None:
 
 
 def _is_ours(site: Site, folder: Path) -> bool:
-    """Anybody could make a folder of that name."""
+    """Checks the folder's owner, since any user could create a folder of that name."""
     try:
         found, users = folder.lstat(), (os.geteuid(), site.data_dir.stat().st_uid)
     except OSError:

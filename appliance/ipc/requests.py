@@ -97,7 +97,7 @@ def give_answer(site: Site, request_id: str, answer: Answer) -> None:
 
 
 def answer_to(site: Site, request_id: str) -> Answer | None:
-    """None while the request waits or runs."""
+    """The answer, or None while the request waits or runs."""
     if _ID.fullmatch(request_id):
         if any(_files(site, f"{request_id}.{stage}") for stage in ("waiting", "taken")):
             return None
@@ -125,7 +125,7 @@ def _from_fields(survey: dict[str, Any] | None = None, **fields: Any) -> Request
 
 
 def _files(site: Site, pattern: str) -> list[Path]:
-    """Oldest first. A request on a disk that has become read-only could never be taken."""
+    """Matching files, oldest first. Skips a read-only folder, whose requests cannot be taken."""
     folders = [each for each in run_dirs(site) if os.access(each, os.W_OK)]
     return sorted((path for each in folders for path in each.glob(pattern)), key=lambda p: p.name)
 

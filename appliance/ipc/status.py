@@ -1,4 +1,4 @@
-"""What the scheduler says of itself, for the pages and the commands."""
+"""The scheduler's status, for the pages and the commands."""
 
 import json
 import time
@@ -18,7 +18,7 @@ State = Literal["running", "stalled", "stopped"]
 
 @dataclass(frozen=True)
 class Status:
-    """`step` is None while idle. `faults` is by device, and `problems` by the service's parts."""
+    """`step` is None while idle. `faults` is by device, and `problems` by part of the service."""
 
     state: State = "stopped"
     step: str | None = None
@@ -31,7 +31,7 @@ class Status:
 
 
 def write_status(site: Site, status: Status) -> None:
-    """A failure shows as a stalled scheduler, and must not stop the measuring."""
+    """Ignores a write error, which shows as a stalled scheduler and must not stop the runs."""
     text = json.dumps(asdict(replace(status, written_s=time.monotonic())))
     with suppress(OSError):
         write_run_file(site, "status.json", text.encode())

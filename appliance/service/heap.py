@@ -8,13 +8,13 @@ _M_ARENA_MAX = -8
 
 
 def share_one_heap() -> None:
-    """Call it before any thread starts: the free end of a thread's own heap cannot be trimmed."""
+    """Makes all threads use one heap, which can be trimmed. Call it before any thread starts."""
     if set_option := _glibc("mallopt"):
         set_option(_M_ARENA_MAX, 1)
 
 
 def trim_heap() -> None:
-    """glibc keeps tens of megabytes of what a run's arrays took, unless it is asked."""
+    """Returns the tens of megabytes that glibc holds on to after a run."""
     if trim := _glibc("malloc_trim"):
         trim(0)
 

@@ -34,31 +34,23 @@ _STARTING_S = 30
 def checker(site: Site) -> Iterator[Check]:
     with Log(site.data_dir) as log, ExitStack() as stack:
         if not take_instruments(site, stack):
-            check: Check = partial(_by_the_scheduler, site, log)
-        else:
-            clock = SystemClock()
-            runner = Runner(stack.enter_context(Rack(site, clock)), clock)
-            with suppress(StoreError):
-                runner.not_before = queries.last_believable_time(log)
-            check = partial(_here, runner, Backlog(log))
-        yield check
+            yield partial(_run_by_scheduler, site, log)
+            return
+        clock, backlog = SystemClock(), Backlog(log)
+        runner = Runner(stack.enter_context(Rack(site, clock)), clock)
+        with suppress(StoreError):
+            runner.not_before = queries.last_believable_time(log)
 
+        def run_here(transmitter: Transmitter, checks: list[str] | None, step: Progress) -> Run:
+            runner.progress = step
+            outcome = runner.measure(transmitter, checks or checks_of(site, transmitter), "manual")
+            stored = backlog.add_run(outcome.run, outcome.evidence)
+            stored = backlog.salvage_if_damaged(clock, step) or stored
+            if stored is None:
+                raise StoreError(backlog.unstored(outcome.run))
+            return stored
 
-def _here(
-    runner: Runner,
-    backlog: Backlog,
-    transmitter: Transmitter,
-    checks: list[str] | None,
-    step: Progress,
-) -> Run:
-    runner.progress = step
-    checks = checks or checks_of(runner.rack.site, transmitter)
-    outcome = runner.measure(transmitter, checks, "manual")
-    stored = backlog.add_run(outcome.run, outcome.evidence)
-    stored = backlog.salvage_if_damaged(runner.clock, step) or stored
-    if stored is None:
-        raise StoreError(backlog.unstored(outcome.run))
-    return stored
+        yield run_here
 
 
 def stored_selftest(site: Site, step: Progress) -> Report:
@@ -76,7 +68,7 @@ def stored_selftest(site: Site, step: Progress) -> Report:
         return report
 
 
-def _by_the_scheduler(
+def _run_by_scheduler(
     site: Site, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
 ) -> Run:
     answer = _ask_scheduler(site, requests.RunRequest(transmitter.name, checks), step)

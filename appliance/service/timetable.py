@@ -52,12 +52,12 @@ class Timetable:
         self.limit_waits(now)
 
     def limit_waits(self, now: datetime) -> None:
-        """After the clock has stepped back, no check waits for longer than its next slot."""
+        """Makes no check wait longer than its next slot, after the clock has stepped back."""
         for key, due in self.due.items():
             self.due[key] = min(due, self._after(key, now))
 
     def skip_past(self, served: datetime) -> None:
-        """After a boot in the past, the slots up to the last trusted run were not missed."""
+        """Skips the slots up to `served`, which only look missed after a boot in the past."""
         for key, due in self.due.items():
             self.due[key] = max(due, served)
 

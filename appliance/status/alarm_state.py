@@ -1,4 +1,4 @@
-"""All that the alarms remember: one JSON file, which only the scheduler writes."""
+"""The alarm state: one JSON file, which only the scheduler writes."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -25,9 +25,9 @@ class AlarmStateError(MastwatchError):
 
 @dataclass(frozen=True)
 class Alarm:
-    """`name` is a check or a condition. `id` is new each time that it is raised.
+    """An alarm about the check or condition `name`. `id` is new each time that it is raised.
 
-    An alarm is `muted` until it has been given to the outputs.
+    It is `muted` until it has been given to the outputs.
     """
 
     id: str
@@ -65,7 +65,7 @@ class Alarm:
 
 
 def subject_of(name: str, transmitter: str | None) -> str:
-    """There is at most one open alarm about each subject."""
+    """The key of an alarm. There is at most one open alarm about each subject."""
     return f"{name}/{transmitter or ''}"
 
 
@@ -79,7 +79,7 @@ class Change:
 
 @dataclass
 class Tally:
-    """Bad runs since the subject was last sound, and good ones since the last bad one."""
+    """Bad runs since the subject last cleared, and good ones since the last bad one."""
 
     bad: int = 0
     good: int = 0
@@ -87,7 +87,7 @@ class Tally:
 
 @dataclass
 class Outbox:
-    """What one receiver has yet to get, by the number that it will see."""
+    """The changes that one receiver has yet to get, by sequence number."""
 
     waiting: dict[int, Change] = field(default_factory=dict)
     sequence: int = 0
@@ -112,24 +112,24 @@ class AlarmState:
     outboxes: dict[str, Outbox] = field(default_factory=dict)
 
 
-_BOOK = TypeAdapter(AlarmState)
+_JSON = TypeAdapter(AlarmState)
 
 
 def read_alarm_state(site: Site) -> AlarmState:
     path = site.data_dir / FILE_NAME
     try:
-        return _BOOK.validate_json(read_run_file(site, FILE_NAME) or path.read_bytes())
+        return _JSON.validate_json(read_run_file(site, FILE_NAME) or path.read_bytes())
     except FileNotFoundError:
         return AlarmState(1, site.simulated)
     except (ValidationError, OSError) as error:
         raise AlarmStateError(
-            f"{path} cannot be read: restart mastwatch run, which makes it anew from the log"
+            f"{path} cannot be read: restart mastwatch run, which rebuilds it from the log"
         ) from error
 
 
-def write_alarm_state(site: Site, alarm_state: AlarmState) -> None:
-    """While the disk refuses it, a copy in RAM serves the pages."""
-    data = _BOOK.dump_json(alarm_state)
+def write_alarm_state(site: Site, state: AlarmState) -> None:
+    """Saves the state. While the disk refuses it, a copy in RAM serves the pages."""
+    data = _JSON.dump_json(state)
     try:
         with replacing(site.data_dir / FILE_NAME) as file:
             file.write(data)
@@ -140,16 +140,16 @@ def write_alarm_state(site: Site, alarm_state: AlarmState) -> None:
     _remove_copies(site)
 
 
-def fingerprint(alarm_state: AlarmState) -> int:
-    """Of all but the cursors. Reading again what changed nothing is cheaper than a write."""
-    return hash(_BOOK.dump_json(alarm_state, exclude={"last_run", "last_event"}))
+def fingerprint(state: AlarmState) -> int:
+    """A hash without the log cursors: reading records again is cheaper than saving those."""
+    return hash(_JSON.dump_json(state, exclude={"last_run", "last_event"}))
 
 
 def set_aside(site: Site, now: datetime) -> None:
     with suppress(OSError):
         _remove_copies(site)
-        kept = dated_path(site.data_dir, "alarms-damaged", now, ".json")
-        (site.data_dir / FILE_NAME).replace(kept)
+        renamed = dated_path(site.data_dir, "alarms-damaged", now, ".json")
+        (site.data_dir / FILE_NAME).replace(renamed)
 
 
 def _remove_copies(site: Site) -> None:

@@ -1,4 +1,4 @@
-"""The appliance's own condition, which is kept apart from the transmitters' verdicts."""
+"""The appliance's own health, which is separate from the transmitters' verdicts."""
 
 import shutil
 from collections.abc import Iterator
@@ -55,7 +55,7 @@ def can_raise_alarms(status: Status) -> bool:
 
 
 def own_conditions(site: Site, status: Status, now: datetime) -> list[Condition]:
-    """Those that can be told without the log, which may be what is broken."""
+    """The conditions that need no log, since the log may be what failed."""
     return [
         *(_device(name, status) for name in DEVICE_TITLES if is_fitted(site, name)),
         disk_condition(site),
@@ -95,7 +95,7 @@ def disk_condition(site: Site) -> Condition:
 
 
 def supply_is_low(site: Site) -> bool | None:
-    """None on a machine that cannot tell."""
+    """Whether the supply voltage is low, or None on a machine that cannot tell."""
     return "under_voltage" in site.simulation.faults if site.simulation else under_voltage()
 
 
@@ -121,13 +121,11 @@ def _calibration(site: Site, today: date) -> Iterator[Condition]:
 
 def _alarms(site: Site, status: Status) -> Iterator[Condition]:
     try:
-        alarm_state = read_alarm_state(site)
+        state = read_alarm_state(site)
     except AlarmStateError as error:
         yield Condition("open_alarms", "Alarms", False, str(error))
         return
-    worst_first = sorted(
-        alarm_state.open.values(), key=lambda a: (a.muted, a.source != "transmitter")
-    )
+    worst_first = sorted(state.open.values(), key=lambda a: (a.muted, a.source != "transmitter"))
     names = [each.heading + (" (muted)" if each.muted else "") for each in worst_first]
     if names:
         listed = "; ".join(names[:_ALARMS_NAMED]) + ("; …" if len(names) > _ALARMS_NAMED else "")
@@ -139,7 +137,7 @@ def _alarms(site: Site, status: Status) -> Iterator[Condition]:
     problems = [
         f"{each.label}: {outbox.problem}"
         for each in site.alarms.receivers
-        if (outbox := alarm_state.outboxes.get(each.key)) and outbox.problem
+        if (outbox := state.outboxes.get(each.key)) and outbox.problem
     ]
     if problems:
         yield Condition("delivery", "Alarm delivery", False, "; ".join(problems))

@@ -1,4 +1,4 @@
-"""What a SoapySDR module prints to stderr, which is often the only word on why it failed."""
+"""Captures a SoapySDR module's stderr, which is often the only clue to why it failed."""
 
 import fcntl
 import os

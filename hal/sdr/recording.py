@@ -19,7 +19,7 @@ ATTEMPTS = 3
 MAX_DURATION_S = 600.0
 # A signed converter's highest code is a step short of 1: 127/128 on an 8-bit radio.
 USUAL_FULL_SCALE = 127 / 128
-# I and Q are kept in 16 bits each, which is more than these radios' converters give.
+# I and Q are stored in 16 bits each, which is more than these radios' converters give.
 _FULL_SCALE = 32767
 SAMPLE_BYTES = 4
 _SPARE_BYTES = 100_000_000
@@ -69,7 +69,7 @@ def record(radio: Radio, count: int, write: Write) -> None:
         except GapError as gap:
             if attempt == ATTEMPTS:
                 raise GapError(
-                    f"the SDR lost samples in {ATTEMPTS} captures running ({gap}): "
+                    f"the SDR lost samples in {ATTEMPTS} captures in a row ({gap}): "
                     "give it a USB port of its own, stop other busy programs, or lower "
                     "sdr.sample_rate_hz"
                 ) from gap
@@ -80,7 +80,7 @@ def _copy(stream: Stream, count: int, write: Write) -> None:
     while done < count:
         parts = stream.read(count - done).view(np.float32)
         if not np.isfinite(parts).all():
-            raise DeviceReplyError("the SDR sent samples that are no numbers: replug it")
+            raise DeviceReplyError("the SDR sent samples that are not numbers: replug it")
         data = np.rint(np.clip(parts, -1, 1) * np.float32(_FULL_SCALE)).astype(np.int16)
         write(data.tobytes(), done * SAMPLE_BYTES)
         done += len(parts) // 2

@@ -68,19 +68,19 @@ class SoapyRadio:
         if settings.clock_source is not None:
             self._set("setClockSource", settings.clock_source.encode())
             if self._library.text("getClockSource", self._device) != settings.clock_source:
-                raise _not_taken("clock_source", "a radio that senses its reference needs none")
+                raise _not_accepted("clock_source", "a radio that senses its reference needs none")
         if settings.antenna is not None:
             self._set("setAntenna", *RX, settings.antenna.encode())
             if self._library.text("getAntenna", self._device, *RX) != settings.antenna:
-                raise _not_taken("antenna", "SoapySDRUtil --probe lists its inputs")
+                raise _not_accepted("antenna", "SoapySDRUtil --probe lists its inputs")
         self._set("setSampleRate", *RX, settings.sample_rate_hz)
         rate_hz: float = self._call("getSampleRate", *RX)
         if not abs(rate_hz / settings.sample_rate_hz - 1) < 0.1:
-            raise _not_taken("sample_rate_hz", f"it set {rate_hz:g}")
+            raise _not_accepted("sample_rate_hz", f"it set {rate_hz:g}")
         # A module may read back what it was given, while the radio runs at another rate.
         offered = self._library.ranges("getSampleRateRange", self._device)
         if offered and not any(low - 1 <= rate_hz <= high + 1 for low, high in offered):
-            raise _not_taken("sample_rate_hz", "SoapySDRUtil --probe lists its rates")
+            raise _not_accepted("sample_rate_hz", "SoapySDRUtil --probe lists its rates")
         self._set_filter(rate_hz)
         self._call("setGainMode", *RX, False)
         if self._call("getGainMode", *RX):
@@ -106,7 +106,7 @@ class SoapyRadio:
             )
 
     def _set_gain(self, center_hz: float) -> None:
-        """Counts from the radio's least gain, whatever its module's own numbers mean."""
+        """Sets the gain above the radio's lowest, whatever its module's own numbers mean."""
         if self._driver == "airspy":
             gain_db = self._set_elements(airspy_gain(self._gain_db))
         elif self._driver == "sdrplay":
@@ -118,13 +118,13 @@ class SoapyRadio:
             self._set("setGain", *RX, least_db + self._gain_db)
             gain_db = self._call("getGain", *RX) - least_db
         if not abs(gain_db - self._gain_db) <= _GAIN_TOLERANCE_DB:
-            raise _not_taken("gain_db", f"it set {gain_db:g}")
+            raise _not_accepted("gain_db", f"it set {gain_db:g}")
 
     def _set_elements(self, gain: Gain) -> float:
         for name, step in gain.elements.items():
             self._set("setGainElement", *RX, name.encode(), step)
             if (found := self._call("getGainElement", *RX, name.encode())) != step:
-                raise _not_taken("gain_db", f"its {name} is {found:g} in place of {step}")
+                raise _not_accepted("gain_db", f"its {name} is {found:g} in place of {step}")
         return gain.db
 
     def tune(self, center_hz: float) -> float:
@@ -176,5 +176,5 @@ class SoapyRadio:
             )
 
 
-def _not_taken(key: str, hint: str) -> DeviceError:
-    return DeviceReplyError(f"the SDR did not take sdr.{key} ({hint}): correct the site file")
+def _not_accepted(key: str, hint: str) -> DeviceError:
+    return DeviceReplyError(f"the SDR did not accept sdr.{key} ({hint}): fix the site file")

@@ -49,7 +49,7 @@ class Spool:
             raise self._error
 
     def write(self, data: bytes, position: int) -> None:
-        """Never waits. Position 0 starts the capture again, so what is waiting is dropped."""
+        """Queues a write without waiting. Position 0 restarts the capture and the queue."""
         with self._changed:
             if self._error:
                 raise self._error

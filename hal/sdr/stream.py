@@ -55,7 +55,7 @@ class SoapyStream:
         return self._next_ns is not None
 
     def _next_block(self) -> Samples:
-        """Always asks for as many, or the delay would change with where a read ends."""
+        """Always asks for the same count, or the delay would change with where a read ends."""
         flags, time_ns = c_int(), ctypes.c_longlong()
         arguments = (
             self._pointers,
@@ -76,7 +76,7 @@ class SoapyStream:
         if count in (0, _TIMEOUT):
             raise DeviceTimeoutError("the SDR sends no samples: check its cable, or replug it")
         if not 0 < count <= _BLOCK:
-            raise DeviceReplyError(f"the SDR's stream broke with code {count}: replug it")
+            raise DeviceReplyError(f"the SDR's stream failed with code {count}: replug it")
         self._follow_time(count / self._rate_hz, time_ns.value if flags.value & _HAS_TIME else None)
         return self._buffer[:count]
 
@@ -98,5 +98,5 @@ class SoapyStream:
 
 
 def _now_s() -> float:
-    """By a clock that NTP does not speed up or slow down."""
+    """The time by a clock that NTP does not speed up or slow down."""
     return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)

@@ -49,7 +49,7 @@ def serve(link: socket.socket) -> None:
 
 
 def _end_with_parent(link: socket.socket) -> None:
-    """A hung call must not keep the radio after the program that wanted it was killed."""
+    """Ends this process when the parent has gone, so that a hung call cannot hold the radio."""
     watch = select.poll()
     watch.register(link, select.POLLHUP)
     watch.poll()

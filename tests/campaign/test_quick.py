@@ -10,13 +10,13 @@ import pytest
 
 from appliance.store.log import Log
 from campaign.parts import PARTS
-from campaign.rig import BrokenPromiseError, Clock, Service, Trial, require_sound, stored_runs
+from campaign.rig import Clock, RequirementError, Service, Trial, require_intact, stored_runs
 from hal.rf_path.path import SwitchedPath
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("part", PARTS)
-def test_the_promises_hold(part):
+def test_the_requirements_hold(part):
     done = subprocess.run(
         [sys.executable, "-m", "campaign", "--quick", part],
         cwd=Path(__file__).parents[2],
@@ -36,11 +36,11 @@ def test_a_false_pass_is_noticed(site):
     Service(site, Clock()).play(lambda service: service.slots(0))
     with Log(site.data_dir) as log:
         log.add_run(replace(stored_runs(site)[0], transmitter="BAD"))
-    with pytest.raises(BrokenPromiseError, match="BAD is no pass"):
-        require_sound(site)
+    with pytest.raises(RequirementError, match="BAD is no pass"):
+        require_intact(site)
 
 
 def test_an_open_attenuator_is_noticed(site, monkeypatch):
     monkeypatch.setattr(SwitchedPath, "rest", lambda path: path.connect(1, 0))
-    with pytest.raises(BrokenPromiseError, match="attenuator"):
+    with pytest.raises(RequirementError, match="attenuator"):
         Service(site, Clock()).play(lambda service: service.slots(0))

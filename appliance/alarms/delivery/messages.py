@@ -18,7 +18,7 @@ _MOST_BOOTS = 2**31 - 2
 
 @dataclass(frozen=True)
 class Origin:
-    """`started_s` is on the machine's monotonic clock."""
+    """The sender of the messages. `started_s` is on the machine's monotonic clock."""
 
     site: str
     simulated: bool
@@ -27,7 +27,7 @@ class Origin:
 
 
 def next_boots(last: int, now: datetime) -> int:
-    """A v3 receiver ignores a sender whose count of boots has gone down (RFC 3414, clause 3.2).
+    """The next snmpEngineBoots. A v3 receiver ignores one that went down (RFC 3414, 3.2).
 
     The saved count keeps it rising when the clock is wrong, and the clock when the count is lost.
     """

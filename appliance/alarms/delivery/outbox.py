@@ -18,20 +18,20 @@ def enqueue(outbox: Outbox, change: Change) -> None:
 
 
 def _least_needed(waiting: dict[int, Change]) -> int:
-    """The oldest that is not the last word on its subject, so that the receiver ends up right."""
-    last_words = {
+    """The oldest change that a later one replaces, so that the receiver's last state is right."""
+    latest = {
         change.alarm.subject: sequence
         for sequence, change in waiting.items()
         if change.action != "acknowledged"
     }
-    return min(waiting.keys() - last_words.values() or waiting)
+    return min(waiting.keys() - latest.values() or waiting)
 
 
-def match_outboxes(alarm_state: AlarmState, receivers: Iterable[Receiver], now: datetime) -> None:
-    """A receiver that is new in the site file is told of the alarms that are open."""
-    known, alarm_state.outboxes = alarm_state.outboxes, {}
+def match_outboxes(state: AlarmState, receivers: Iterable[Receiver], now: datetime) -> None:
+    """Gives each receiver its queue. A new receiver is told of the open alarms."""
+    known, state.outboxes = state.outboxes, {}
     for receiver in receivers:
-        outbox = alarm_state.outboxes[receiver.key] = known.get(receiver.key, Outbox())
-        for alarm in () if receiver.key in known else alarm_state.open.values():
+        outbox = state.outboxes[receiver.key] = known.get(receiver.key, Outbox())
+        for alarm in () if receiver.key in known else state.open.values():
             if not alarm.muted:
                 enqueue(outbox, Change("raised", now, alarm, alarm.text))

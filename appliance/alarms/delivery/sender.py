@@ -21,7 +21,7 @@ def main() -> None:
         if isinstance(error, OSError | MastwatchError):
             reason = getattr(error, "strerror", None) or str(error)
         else:
-            reason = f"sending broke: {error!r}"
+            reason = f"sending failed: {error!r}"
         print("".join(each for each in reason[:200] if each.isascii() and each.isprintable()))
 
 

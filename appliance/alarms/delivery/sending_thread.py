@@ -1,4 +1,4 @@
-"""A thread for each receiver, so that no network ever holds up a run or another receiver."""
+"""A sending thread for each receiver, so that the network delays no run or other receiver."""
 
 import json
 import logging
@@ -24,7 +24,7 @@ _SENDER = module_command("appliance.alarms.delivery.sender")
 
 
 class SendingThread:
-    """The scheduler's thread calls the public methods, and alone touches the outbox."""
+    """Only the scheduler's thread calls the public methods and touches the outbox."""
 
     def __init__(self, receiver: Receiver, origin: Origin, is_alive: Callable[[], bool]) -> None:
         self.receiver, self._origin, self._is_alive = receiver, origin, is_alive
@@ -33,10 +33,10 @@ class SendingThread:
         self._offered = self._delivered = self._failures = 0
         self._problem: str | None = None
         self._tried = self._closing = False
-        self._retry_s = self._beat_s = 0.0
+        self._retry_s = self._heartbeat_due_s = 0.0
         self._sender: ChildProcess | None = None
         self._wake = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="alarm courier", daemon=True)
+        self._thread = threading.Thread(target=self._work, name="alarm sender", daemon=True)
         self._thread.start()
 
     def offer(self, outbox: Outbox, alarms: Collection[Alarm]) -> None:
@@ -47,7 +47,7 @@ class SendingThread:
         self._wake.set()
 
     def report(self, outbox: Outbox, now: datetime) -> None:
-        """Strikes off what has been delivered."""
+        """Removes the delivered changes from the outbox."""
         for sequence in [each for each in outbox.waiting if each <= self._delivered]:
             del outbox.waiting[sequence]
             outbox.sent_at = now
@@ -64,21 +64,21 @@ class SendingThread:
     def _work(self) -> None:
         while not self._closing:
             self._wake.clear()
-            if batch := self._due():
+            if batch := self._next_batch():
                 self._deliver(batch)
             elif not self._closing:
                 self._wake.wait(_POLL_S)
 
-    def _due(self) -> list[Message]:
-        """A heartbeat is never queued, and never overtakes a change."""
+    def _next_batch(self) -> list[Message]:
+        """The messages to send now. A heartbeat is never queued, and never overtakes a change."""
         heartbeat, now_s = self._heartbeat, time.monotonic()
         if now_s < self._retry_s:
             return []
         waiting = [each for each in self._waiting.items() if each[0] > self._delivered]
         if waiting:
             return [change_message(self._origin, *each) for each in waiting[:_BATCH]]
-        beats = isinstance(self.receiver, SnmpSection) and now_s >= self._beat_s
-        return [heartbeat] if beats and heartbeat and self._is_alive() else []
+        heartbeat_due = isinstance(self.receiver, SnmpSection) and now_s >= self._heartbeat_due_s
+        return [heartbeat] if heartbeat_due and heartbeat and self._is_alive() else []
 
     def _deliver(self, batch: list[Message]) -> None:
         try:
@@ -89,7 +89,7 @@ class SendingThread:
             if message["event"] != "heartbeat":
                 self._delivered = message["sequence"]
             elif isinstance(self.receiver, SnmpSection):
-                self._beat_s = time.monotonic() + self.receiver.heartbeat_s
+                self._heartbeat_due_s = time.monotonic() + self.receiver.heartbeat_s
         if problem and self._closing:
             return
         if problem and problem != self._problem:
@@ -100,10 +100,7 @@ class SendingThread:
         self._problem, self._tried = problem, True
 
     def _run_sender(self, batch: list[Message]) -> tuple[int, str | None]:
-        """How many messages got through, and what stopped the next one.
-
-        A process of its own can be killed whatever it waits for, and takes its libraries with it.
-        """
+        """Sends in a child process. Returns how many got through, and what stopped the next."""
         job = {
             "kind": "snmp" if isinstance(self.receiver, SnmpSection) else "webhook",
             "receiver": self.receiver.model_dump(mode="json"),
@@ -111,16 +108,12 @@ class SendingThread:
             "started_s": self._origin.started_s,
             "messages": batch,
         }
-        answers = self._answers(json.dumps(job).encode()).decode(errors="replace").splitlines()
+        with ChildProcess(_SENDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as sender:
+            self._sender = sender
+            with sender.deadline(DEADLINE_S):
+                output = b"" if self._closing else sender.communicate(json.dumps(job).encode())[0]
+        answers = output.decode(errors="replace").splitlines()
         count = answers.count("sent")
         if count == len(batch):
             return count, None
         return count, answers[count] if answers[count:] else "it did not answer in time"
-
-    def _answers(self, job: bytes) -> bytes:
-        with ChildProcess(_SENDER, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as sender:
-            self._sender = sender
-            if self._closing:
-                return b""
-            with sender.deadline(DEADLINE_S):
-                return sender.communicate(job)[0]

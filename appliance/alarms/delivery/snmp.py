@@ -39,8 +39,8 @@ _LONGEST_TEXT = 255
 # waits for longer than the 3 s in which Linux gives up looking for a neighbour.
 _FIRST_REFUSAL_S = 3.5
 _REFUSAL_S = 0.5
-# IP_RECVERR and IPV6_RECVERR. Without them, Linux keeps "host unreachable" to itself.
-_HEAR_ERRORS = {socket.AF_INET: (socket.IPPROTO_IP, 11), socket.AF_INET6: (socket.IPPROTO_IPV6, 25)}
+# IP_RECVERR and IPV6_RECVERR. Without them, Linux does not report "host unreachable".
+_RECVERR = {socket.AF_INET: (socket.IPPROTO_IP, 11), socket.AF_INET6: (socket.IPPROTO_IPV6, 25)}
 _INFORM_TIMEOUT_S = 3
 _INFORM_RETRIES = 2
 
@@ -51,7 +51,7 @@ def send(job: dict[str, Any], sent: Callable[[], None]) -> None:
         receiver["host"], receiver["port"], type=socket.SOCK_DGRAM
     )[0]
     with socket.socket(family, kind) as link:
-        link.setsockopt(*_HEAR_ERRORS[family], 1)
+        link.setsockopt(*_RECVERR[family], 1)
         link.connect(address)
         asyncio.run(_send(job, link, sent))
 
@@ -88,7 +88,7 @@ async def _send(job: dict[str, Any], link: socket.socket, sent: Callable[[], Non
 
 
 def _engine(engine_id: str | None, boots: int, up_s: float) -> Any:
-    """All of the scheduler's senders are one engine, whose time began when the scheduler did."""
+    """An SNMP engine whose time began when the scheduler started, the same for every sender."""
     engine = hlapi.SnmpEngine()
     identity, boot_count, engine_time = engine.get_mib_builder().import_symbols(
         "__SNMP-FRAMEWORK-MIB", "snmpEngineID", "snmpEngineBoots", "snmpEngineTime"

@@ -20,11 +20,11 @@ def send(job: dict[str, Any], sent: Callable[[], None]) -> None:
     headers = {"Content-Type": "application/json", "User-Agent": "Mastwatch"}
     if receiver["token"]:
         headers["Authorization"] = f"Bearer {receiver['token']}"
-    trust = _trust(receiver["ca_file"]) if url.scheme == "https" else None
+    tls = _tls_context(receiver["ca_file"]) if url.scheme == "https" else None
     for message in job["messages"]:
         connection = (
-            http.client.HTTPSConnection(url.netloc, timeout=_TIMEOUT_S, context=trust)
-            if trust
+            http.client.HTTPSConnection(url.netloc, timeout=_TIMEOUT_S, context=tls)
+            if tls
             else http.client.HTTPConnection(url.netloc, timeout=_TIMEOUT_S)
         )
         with closing(connection):
@@ -32,15 +32,15 @@ def send(job: dict[str, Any], sent: Callable[[], None]) -> None:
                 connection.request("POST", target, json.dumps(message).encode(), headers)
                 status = connection.getresponse().status
             except http.client.HTTPException as error:
-                raise MastwatchError("it gave no answer in HTTP") from error
+                raise MastwatchError("its answer is not HTTP") from error
         if not 200 <= status < 300:
-            advice = ": redirects are not followed, so correct url" if 300 <= status < 400 else ""
+            advice = ": redirects are not followed, so fix url" if 300 <= status < 400 else ""
             raise MastwatchError(f"it answered HTTP {status}{advice}")
         sent()
 
 
-def _trust(ca_file: str | None) -> ssl.SSLContext:
-    """Verifies the chain, the dates and the host name."""
+def _tls_context(ca_file: str | None) -> ssl.SSLContext:
+    """A context that verifies the certificate's chain, dates and host name."""
     try:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:

@@ -32,7 +32,7 @@ class DeliveryError(MastwatchError):
 
 
 def deliver(site: Site, section: ExportSection, now: datetime) -> None:
-    """A process that was killed may have left half a file, under a hidden name."""
+    """Writes every bundle that is due, and removes the partial files of a killed export."""
     site.data_dir.mkdir(parents=True, exist_ok=True)
     with locked(mark_file(site).with_suffix(".lock")):
         _remove(site.data_dir.glob(f".{mark_file(site).name}.*.partial"))
@@ -61,7 +61,7 @@ def _deliver_all(site: Site, section: ExportSection, now: datetime) -> None:
 
 @contextmanager
 def _opened_folder(site: Site, section: ExportSection) -> Iterator[Path]:
-    """A path that stays on the drive that was checked, even if that is unmounted meanwhile."""
+    """The export folder, by a path that stays on the checked drive even if it is unmounted."""
     folder = section.folder.resolve()
     existing = next(each for each in (folder, *folder.parents) if each.is_dir())
     descriptor = os.open(existing, os.O_RDONLY | os.O_DIRECTORY)
@@ -85,7 +85,7 @@ def _deliver_next(
 ) -> Mark:
     from appliance.export.bundle import Bundle
 
-    extent = extent_following(log, *_resumption(log, read_mark(site)), now, MOST_RECORDS)
+    extent = extent_following(log, *_resume_point(log, read_mark(site)), now, MOST_RECORDS)
     with log.reading() as db:
         head = head_of(db)
     mark = Mark(
@@ -97,23 +97,23 @@ def _deliver_next(
         caught_up=extent.last.seq - extent.after.seq < MOST_RECORDS or extent.last.seq >= head.seq,
     )
     bundle = Bundle(site, log, extent, now, section.decimal_comma)
-    # The mark is written first and takes effect last. If it cannot be kept, the same records
+    # The mark is written first and takes effect last. If it cannot be saved, the same records
     # would otherwise be delivered again and again.
-    with replacing(mark_file(site)) as kept:
-        kept.write(f"{mark.model_dump_json()}\n".encode())
-        kept.flush()
+    with replacing(mark_file(site)) as new_mark:
+        new_mark.write(f"{mark.model_dump_json()}\n".encode())
+        new_mark.flush()
         with replacing(folder / mark.file) as file:
             file.writelines(bundle.chunks())
         if bundle.problems:
             mark.problem = bundle.problems[0]
-            kept.seek(0)
-            kept.write(f"{mark.model_dump_json()}\n".encode())
-            kept.truncate()
+            new_mark.seek(0)
+            new_mark.write(f"{mark.model_dump_json()}\n".encode())
+            new_mark.truncate()
     return mark
 
 
-def _resumption(log: Log, mark: Mark | None) -> tuple[Head, datetime | None]:
-    """A log that neither holds the marked record nor admits to its loss is exported afresh."""
+def _resume_point(log: Log, mark: Mark | None) -> tuple[Head, datetime | None]:
+    """Where to go on. If the marked record is neither there nor recorded as lost, the start."""
     if mark:
         with log.reading() as db:
             link = link_at(db, mark.seq)
@@ -126,7 +126,7 @@ def _resumption(log: Log, mark: Mark | None) -> tuple[Head, datetime | None]:
 
 
 def _name(site: Site, extent: Extent) -> str:
-    """Names sort in the chain's order. The hash keeps two histories from sharing one."""
+    """A file name that sorts in the chain's order. The hash tells two histories apart."""
     slug = "-".join(re.findall("[a-z0-9]+", site.site.name.lower()))[:30] or "site"
     first, last = extent.after.seq + 1, extent.last
     return f"{_PREFIX}{slug}_{first:08}_{extent.end:%Y-%m-%dT%H%M%S}_{last.hash[:8]}.zip"

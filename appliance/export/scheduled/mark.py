@@ -30,7 +30,7 @@ def mark_file(site: Site) -> Path:
 
 
 def read_mark(site: Site) -> Mark | None:
-    """Without one the export starts from the log's beginning, which can leave no hole."""
+    """The saved mark. With none, the export starts from the log's beginning and leaves no gap."""
     try:
         return Mark.model_validate_json(mark_file(site).read_bytes())
     except (FileNotFoundError, ValidationError):
@@ -38,7 +38,7 @@ def read_mark(site: Site) -> Mark | None:
 
 
 def is_due(site: Site, schedule: str, mark: Mark | None, now: datetime) -> bool:
-    """Also when the clock has gone back, or a mark from the future would stop the export."""
+    """Whether an export is due. It is after the clock has gone back, or it would never resume."""
     if mark is None or not mark.caught_up or now < mark.made_at - _CLOCK_SLACK:
         return True
     return now >= next_slot(schedule, mark.made_at, site.zone)

@@ -1,4 +1,4 @@
-"""Makes one row of an outage that many checks share."""
+"""Merges the gaps of many checks into one row for each outage."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ _TOGETHER_S = 3600
 
 
 def merged_gaps(found: list[Gap], recorded: list[Gap]) -> list[Gap]:
-    """A gap that the log recorded lends its cause to the missing results within it."""
+    """Merges the gaps. One that the log recorded gives its cause to the missing results in it."""
     merged: list[Gap] = []
     current: list[tuple[Gap, bool]] = []
     marked = [(replace(gap), True) for gap in recorded] + [(replace(gap), False) for gap in found]

@@ -40,7 +40,7 @@ _ROWS = (
 
 
 @dataclass
-class Use:
+class SetupUse:
     """A setup, and when it was first and last used."""
 
     setup: dict[str, Any]
@@ -56,20 +56,20 @@ class History:
     timelines: list[Timeline] = field(default_factory=list)
     verdicts: Counter[str] = field(default_factory=Counter)
     gaps: list[Gap] = field(default_factory=list)
-    uses: list[Use] = field(default_factory=list)
+    uses: list[SetupUse] = field(default_factory=list)
     worst: dict[str, Result] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Summary:
-    """`strays` counts by verdict the runs amid the period's records whose time lies outside it."""
+    """The summary's content. `outside` counts, by verdict, its runs dated outside the period."""
 
     site: str
     extent: Extent
     simulated: bool
     histories: list[History]
     clocks: Counter[str]
-    strays: Counter[str]
+    outside: Counter[str]
     breaks: list[Event]
     entries: list[Event]
     maintenance: list[Event]
@@ -107,14 +107,14 @@ def gather(site: Site, log: Log, extent: Extent, progress: Callable[[str], None]
                 history.worst[each.check] = result
         if history.verdicts or name in planned:
             histories.append(history)
-    clocks, strays = _run_counts(log, extent)
+    clocks, outside = _run_counts(log, extent)
     return Summary(
         site.site.name,
         extent,
         is_simulated(site, log, extent),
         histories,
         clocks,
-        strays,
+        outside,
         extent.breaks(log),
         [each for each in events if each.kind == "note" or "step_s" in each.details],
         maintenance_windows(log, Selection(start=extent.start, end=extent.end)),
@@ -122,7 +122,7 @@ def gather(site: Site, log: Log, extent: Extent, progress: Callable[[str], None]
 
 
 def _run_counts(log: Log, extent: Extent) -> tuple[Counter[str], Counter[str]]:
-    clocks, strays = Counter[str](), Counter[str]()
+    clocks, outside = Counter[str](), Counter[str]()
     chosen, parameters = extent.selection.where()
     with log.reading() as db:
         for inside, clock, verdict, count in db.execute(
@@ -130,8 +130,8 @@ def _run_counts(log: Log, extent: Extent) -> tuple[Counter[str], Counter[str]]:
             "WHERE seq > ? AND seq <= ? GROUP BY 1, 2, 3",
             [*parameters, extent.after.seq, extent.last.seq],
         ):
-            (clocks if inside else strays)[clock if inside else verdict] += count
-    return clocks, strays
+            (clocks if inside else outside)[clock if inside else verdict] += count
+    return clocks, outside
 
 
 class _Reader:
@@ -153,7 +153,7 @@ class _Reader:
             for check, declared in SCHEDULED.items()
         }
         self._timelines: dict[str, Timeline] = {}
-        self._uses: dict[int, Use] = {}
+        self._uses: dict[int, SetupUse] = {}
         self._schedule_by_setup: dict[tuple[int, str], str] = {}
 
     def history(self) -> History:
@@ -196,27 +196,27 @@ class _Reader:
             [self._name, check, since, timestamp(start), timestamp(start), self._extent.after.seq],
         ).fetchone()
         if before:
-            timeline.carry_in(self._sample(before))
+            timeline.add_previous(self._sample(before))
         return timeline
 
     def _sample(self, row: tuple[Any, ...]) -> Sample:
         run_id, at, _, clock, simulated, setup_id, check = row[:7]
         due, late = _after_run(self._schedule(setup_id, check), at, self._site.zone)
-        credible = clock != "suspect" and (self._site.simulated or not simulated)
-        return Sample(at, due, late, run_id, credible, *row[7:])
+        trusted = clock != "suspect" and (self._site.simulated or not simulated)
+        return Sample(at, due, late, run_id, trusted, *row[7:])
 
     def _schedule(self, setup_id: int, check: str) -> str:
-        """The one in force at the run, so that loosening it later hides no gap."""
+        """The schedule in force at the run, so that a longer interval set later hides no gap."""
         key = setup_id, check
         if key not in self._schedule_by_setup:
             then = self._schedules | self._use(setup_id).setup.get("schedule", {})
             self._schedule_by_setup[key] = then.get(_scheduled_as(check), "15m")
         return self._schedule_by_setup[key]
 
-    def _use(self, setup_id: int) -> Use:
+    def _use(self, setup_id: int) -> SetupUse:
         if setup_id not in self._uses:
             row = self._db.execute("SELECT setup FROM setups WHERE id = ?", [setup_id]).fetchone()
-            self._uses[setup_id] = Use(json.loads(row[0]) if row else {})
+            self._uses[setup_id] = SetupUse(json.loads(row[0]) if row else {})
         return self._uses[setup_id]
 
 
@@ -236,7 +236,7 @@ def _next_slot(schedule: str, at: int, zone: ZoneInfo) -> tuple[int, int]:
 
 @lru_cache(maxsize=32)
 def _after_run(schedule: str, at: int, zone: ZoneInfo) -> tuple[int, int]:
-    """Runs that are one interval apart keep to their schedule, even off its slots."""
+    """Like `_next_slot`, but a run one interval after the last is on time, even off its slot."""
     due, late = _next_slot(schedule, at, zone)
     interval = interval_s(schedule) or 0
     return due, max(late, at + interval + min(interval // 10, _LATEST_S))

@@ -25,29 +25,29 @@ _OVERVIEW = {
     "Transmitter": 34,
     "Runs passed": 15,
     "Runs failed": 15,
-    "Runs undecided": 20,
+    "Runs inconclusive": 23,
     "Excursions": 20,
     "Gaps": 12,
-    "Least time in limits of any check": 56,
+    "Lowest time in limits of any check": 53,
 }
 _CHECKS = {
-    "Check": 32,
-    "Limit": 28,
+    "Check": 31,
+    "Limit": 26,
     "Results": 14,
     "In limits": 16,
     "Out of limits": 16,
-    "Undecided": 19,
+    "Inconclusive": 22,
     "Not measured": 18,
     "Worst value": 24,
     "In run": 14,
 }
-_UNDECIDED = {"Check": 32, "Results": 16, "The last one": 28, "Its reason": 104}
-_UNJUDGED = {"Figure": 70, "Results": 20, "Lowest": 45, "Highest": 45}
+_INCONCLUSIVE = {"Check": 32, "Results": 16, "Latest": 28, "Reason": 104}
+_WITHOUT_LIMIT = {"Figure": 70, "Results": 20, "Lowest": 45, "Highest": 45}
 _EXCURSIONS = {"Check": 26, "Start": 26, "End": 26, "Length": 19, "Worst value": 29, "Cause": 54}
 _GAPS = {"Start": 26, "End": 26, "Length": 19, "Checks": 50, "Cause": 59}
 _SETTINGS = {"Item": 44, "Value": 84, **_USED}
 _EQUIPMENT = {"Role": 38, "Model": 38, "Serial number": 30, "Version": 22, **_USED}
-_ENTRIES = {"Time": 30, "Kind": 21, "Concerns": 24, "Author": 22, "Text": 83}
+_ENTRIES = {"Time": 30, "Kind": 21, "Applies to": 24, "Author": 22, "Text": 83}
 
 _CLOCKS = {
     "gps": "agreed with the GPS",
@@ -56,33 +56,33 @@ _CLOCKS = {
     "suspect": "was WRONG",
 }
 _METHOD = (
-    "A result is in limits only if its value lies inside the limit together with its uncertainty "
-    "(95 %). Its verdict stands until the next result. If that misses its slot, the time from the "
-    "slot on is not measured. Undecided and unmeasured time is never counted as in limits, and "
-    "maintenance excuses nothing. The share in limits is rounded down and the others up. "
-    "An excursion lasts from a failed result until the next one that passes. "
+    "A result is in limits only if its value and its whole uncertainty (95 %) lie inside the "
+    "limit. Its verdict holds until the next result. If that result misses its scheduled time, "
+    "the time from then on is not measured. Inconclusive and unmeasured time never counts as in "
+    "limits. Maintenance time counts like any other. The share in limits is rounded down, and the "
+    "others up. An excursion lasts from a failed result until the next one that passes. "
     "Nothing is known of the time between two results. All times are UTC."
 )
 
 
 @dataclass(frozen=True)
-class Seal:
+class Signing:
     """What a bundle adds: its key, and what it found wrong with the log."""
 
     fingerprint: str
     problems: Sequence[str]
 
 
-def summary_pdf(summary: Summary, now: datetime, seal: Seal | None = None) -> bytes:
+def summary_pdf(summary: Summary, now: datetime, signing: Signing | None = None) -> bytes:
     extent = summary.extent
     period = f"{when(extent.start)} to {when(extent.end)} UTC"
     stamps = ["SIMULATED: not evidence about a real transmitter"] if summary.simulated else []
-    stamps += ["THE LOG IS NOT INTACT"] if seal and seal.problems else []
+    stamps += ["THE LOG IS NOT INTACT"] if signing and signing.problems else []
     pdf = Document(f"Compliance log, {period}: {summary.site}", now, " · ".join(stamps))
     pdf.heading(f"Compliance log of {summary.site}", 16)
-    pdf.grid(_facts(summary, period, now, seal), (1, 5))
-    if seal and seal.problems:
-        _section(pdf, "The log is not intact", {"Found": 1}, ([each] for each in seal.problems))
+    pdf.grid(_facts(summary, period, now, signing), (1, 5))
+    if signing and signing.problems:
+        _section(pdf, "The log is not intact", {"Found": 1}, ([each] for each in signing.problems))
     _section(pdf, "Transmitters", _OVERVIEW, rows.overview(summary), "None.")
     pdf.paragraph(_METHOD, 8)
     breaks = ([when(each.at), str(each.seq), each.text] for each in summary.breaks)
@@ -95,12 +95,12 @@ def summary_pdf(summary: Summary, now: datetime, seal: Seal | None = None) -> by
     return bytes(pdf.output())
 
 
-def _facts(summary: Summary, period: str, now: datetime, seal: Seal | None) -> list[Row]:
+def _facts(summary: Summary, period: str, now: datetime, signing: Signing | None) -> list[Row]:
     extent = summary.extent
     span = rows.length(seconds(extent.end) - seconds(extent.start))
     records = "None."
     if extent.last.seq > extent.after.seq:
-        records = f"{extent.after.seq + 1} to {extent.last.seq}. The last one's SHA-256 is\n"
+        records = f"{extent.after.seq + 1} to {extent.last.seq}. SHA-256 of the last record:\n"
         records += extent.last.hash
     clocks = [
         f"{words} in {count:,} run{'s' * (count != 1)}"
@@ -109,18 +109,19 @@ def _facts(summary: Summary, period: str, now: datetime, seal: Seal | None) -> l
     ]
     facts = [
         ["Period", f"{period} ({span})"],
-        ["Made", f"{when(now)} UTC"],
+        ["Created", f"{when(now)} UTC"],
         ["Records", records],
         ["Clock", f"It {', '.join(clocks)}." if clocks else "No run was made in this period."],
     ]
-    if strays := summary.strays:
+    if outside := summary.outside:
         text = (
-            f"Runs among these records whose time lies outside the period: {strays.total():,}, of "
-            f"which {strays['fail']:,} failed. They are not counted: export all dates to see them."
+            f"Runs among these records whose time lies outside the period: {outside.total():,}, of "
+            f"which {outside['fail']:,} failed. They are not counted: export all dates to see them."
         )
         facts.append(["Other times", text])
     signed = (
-        seal and f"Part of a bundle, signed by the key with the fingerprint\n{seal.fingerprint}"
+        signing
+        and f"Part of a bundle, signed by the key with the fingerprint\n{signing.fingerprint}"
     )
     facts.append(
         ["Signature", signed or "None. Only the .zip export is signed and can be verified."]
@@ -134,8 +135,8 @@ def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
     _section(pdf, "Share of the period", _CHECKS, rows.checks(history), "No check has a limit.")
     _section(pdf, "Excursions", _EXCURSIONS, rows.excursions(history, summary), "None was seen.")
     _section(pdf, "Gaps", _GAPS, rows.gaps(history), "None.")
-    _section(pdf, "Undecided results", _UNDECIDED, rows.undecided(history))
-    _section(pdf, "Figures without a limit", _UNJUDGED, rows.unjudged(history))
+    _section(pdf, "Inconclusive results", _INCONCLUSIVE, rows.inconclusive(history))
+    _section(pdf, "Figures without a limit", _WITHOUT_LIMIT, rows.without_limit(history))
     _section(pdf, "Channel, rules and calibrations", _SETTINGS, rows.settings(history))
     windows = [each for each in summary.maintenance if each.transmitter in (None, history.name)]
     for timeline in filter(_worth_a_chart, history.timelines):
@@ -145,7 +146,7 @@ def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
 def _section(
     pdf: Document, heading: str, columns: Columns, found: Iterable[Row], otherwise: str = ""
 ) -> None:
-    """With no rows it says `otherwise`, or is left out."""
+    """Writes a table under a heading. With no rows it says `otherwise`, or is left out."""
     if (listed := list(found)) or otherwise:
         pdf.heading(heading, 10)
     if listed:
@@ -155,7 +156,7 @@ def _section(
 
 
 def _worth_a_chart(timeline: Timeline) -> bool:
-    """It failed, or it has moved by more than half of the margin that is left."""
+    """Whether the check failed, or moved by more than half of the margin that is left."""
     columns = timeline.columns.values()
     if timeline.check not in CHECKS or len(columns) < 3 or timeline.worst is None:
         return False
@@ -174,7 +175,7 @@ def _chart(timeline: Timeline, maintenance: list[Event]) -> Chart:
         valued = column.lowest <= column.highest
         lowest, highest = (column.lowest, column.highest) if valued else (None, None)
         span = moment(start), moment(start + timeline.column_s)
-        counts = column.results, column.failed, column.undecided
+        counts = column.results, column.failed, column.inconclusive
         buckets.append(Bucket(*span, *counts, lowest, highest, Limit(*column.limit)))
     gaps = [Event("gap", moment(gap.start), gap.cause, moment(gap.end)) for gap in timeline.gaps]
     period = moment(timeline.start), moment(timeline.end)

@@ -1,11 +1,11 @@
 """The summary's tables, as text."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from appliance.export.summary.gathering import History, Summary, seconds
+from appliance.export.summary.gathering import History, SetupUse, Summary, seconds
 from appliance.export.summary.timeline import Excursion, Timeline
 from appliance.render import display
 from appliance.site.devices import DEVICE_TITLES
@@ -31,20 +31,20 @@ def length(span_s: int) -> str:
 
 
 def is_judged(timeline: Timeline) -> bool:
-    """Also a check that gave nothing at all, which must not go unmentioned."""
+    """Whether the check has a limit. One with no result at all is listed among these too."""
     counts = timeline.counts
     return bool(counts["pass"] or counts["fail"] or timeline.excursions or not counts[None])
 
 
 def shares(timeline: Timeline) -> list[int]:
-    """In limits, out of limits, undecided, not measured. The first is rounded down, the rest up."""
+    """In limits (rounded down); out of limits, inconclusive and not measured (rounded up)."""
     total = timeline.end - timeline.start
     if total <= 0:
         return [0, 0, 0, _WHOLE]
-    inside, outside, undecided = (
+    inside, outside, inconclusive = (
         timeline.seconds[each] for each in ("pass", "fail", "inconclusive")
     )
-    others = outside, undecided, total - inside - outside - undecided
+    others = outside, inconclusive, total - inside - outside - inconclusive
     return [inside * _WHOLE // total, *(-(-each * _WHOLE // total) for each in others)]
 
 
@@ -70,21 +70,21 @@ def checks(history: History) -> Iterator[Row]:
         if (result := history.worst.get(timeline.check)) and timeline.worst:
             limit = display.bounds(result.limit, result.unit)
             value = [result.details.get("bound"), display.quantity(result.value, result.unit)]
-            undecided = "" if result.verdict in ("pass", "fail") else "(undecided)"
-            worst = " ".join(filter(None, [*value, undecided]))
+            inconclusive = "" if result.verdict in ("pass", "fail") else "(inconclusive)"
+            worst = " ".join(filter(None, [*value, inconclusive]))
             run = str(timeline.worst.run_id)
         figures = [f"{timeline.counts.total():,}", *map(percent, shares(timeline))]
         yield [title(timeline.check), limit, *figures, worst, run]
 
 
-def undecided(history: History) -> Iterator[Row]:
+def inconclusive(history: History) -> Iterator[Row]:
     for timeline in history.timelines:
-        if last := timeline.last_undecided:
+        if last := timeline.last_inconclusive:
             count = f"{timeline.counts['inconclusive']:,}"
             yield [title(timeline.check), count, when(last.at), _sentence(last.reason or "")]
 
 
-def unjudged(history: History) -> Iterator[Row]:
+def without_limit(history: History) -> Iterator[Row]:
     for timeline in history.timelines:
         if not is_judged(timeline):
             columns = [each for each in timeline.columns.values() if each.lowest <= each.highest]
@@ -101,7 +101,7 @@ def excursions(history: History, summary: Summary) -> Iterator[Row]:
         worst, unit = each.worst, _unit(each.check)
         limit = display.bounds(Limit(worst.lowest, worst.highest), unit)
         value = display.quantity(worst.value, unit) + (f"\nlimit {limit}" if limit else "")
-        start = when(each.start) + (" or earlier" if each.carried_in else "")
+        start = when(each.start) + (" or earlier" if each.began_earlier else "")
         ended = (
             ["not ended", ""]
             if each.end is None
@@ -116,7 +116,7 @@ def _remarks(excursion: Excursion, windows: list[Event]) -> str:
         seconds(each.at) <= excursion.start < seconds(each.until or each.at) for each in windows
     ):
         remarks.append("It began during maintenance.")
-    if not excursion.worst.credible:
+    if not excursion.worst.trusted:
         remarks.append("The clock was wrong, or the run was simulated.")
     return " ".join(remarks)
 
@@ -139,36 +139,29 @@ def entries(summary: Summary) -> Iterator[Row]:
 
 def equipment(histories: list[History]) -> Iterator[Row]:
     """The instruments and the software, which the transmitters share."""
-    spans: dict[tuple[str, ...], list[int]] = {}
-    for use in (use for history in histories for use in history.uses):
-        things = [
-            (DEVICE_TITLES.get(role, role), *(str(each.get(key) or "") for key in _IDENTITY))
-            for role, each in use.setup.get("instruments", {}).items()
-        ]
-        if "software" in use.setup:
-            things.append(("Software", "Mastwatch", "", str(use.setup["software"])))
-        for thing in things:
-            spans.setdefault(thing, []).extend([use.first or 0, use.last or 0])
-    return _dated(spans)
+    return _with_dates([use for history in histories for use in history.uses], _equipment)
 
 
 def settings(history: History) -> Iterator[Row]:
     """The channel, the rule set and the calibrations that the runs were made with."""
-    spans: dict[tuple[str, ...], list[int]] = {}
-    for use in history.uses:
-        things = [
-            (f"Calibration {path}", _calibration(each, use.last))
-            for path, each in use.setup.get("calibration", {}).items()
-        ]
-        if channel := use.setup.get("channel"):
-            center, width = channel["center_hz"] / 1e6, channel["bandwidth_hz"] / 1e6
-            system = channel["system"].upper()
-            things.append(("Channel", f"{center:.9g} MHz, {width:g} MHz wide, {system}"))
-        if "rules" in use.setup:
-            things.append(("Rule set", str(use.setup["rules"])))
-        for thing in things:
-            spans.setdefault(thing, []).extend([use.first or 0, use.last or 0])
-    return _dated(spans)
+    return _with_dates(history.uses, _settings)
+
+
+def _equipment(use: SetupUse) -> Iterator[Row]:
+    for role, each in use.setup.get("instruments", {}).items():
+        yield [DEVICE_TITLES.get(role, role), *(str(each.get(key) or "") for key in _IDENTITY)]
+    if "software" in use.setup:
+        yield ["Software", "Mastwatch", "", str(use.setup["software"])]
+
+
+def _settings(use: SetupUse) -> Iterator[Row]:
+    for path, each in use.setup.get("calibration", {}).items():
+        yield [f"Calibration {path}", _calibration(each, use.last)]
+    if channel := use.setup.get("channel"):
+        center, width = channel["center_hz"] / 1e6, channel["bandwidth_hz"] / 1e6
+        yield ["Channel", f"{center:.9g} MHz, {width:g} MHz wide, {channel['system'].upper()}"]
+    if "rules" in use.setup:
+        yield ["Rule set", str(use.setup["rules"])]
 
 
 def _calibration(record: Mapping[str, Any], last_used: int | None) -> str:
@@ -186,7 +179,11 @@ def _calibration(record: Mapping[str, Any], last_used: int | None) -> str:
     return ", ".join(words)
 
 
-def _dated(spans: dict[tuple[str, ...], list[int]]) -> Iterator[Row]:
+def _with_dates(uses: list[SetupUse], rows: Callable[[SetupUse], Iterator[Row]]) -> Iterator[Row]:
+    spans: dict[tuple[str, ...], list[int]] = {}
+    for use in uses:
+        for row in rows(use):
+            spans.setdefault(tuple(row), []).extend([use.first or 0, use.last or 0])
     for thing, times in sorted(spans.items(), key=lambda item: (item[0][0], min(item[1]))):
         yield [*thing, when(min(times)), when(max(times))]
 

@@ -16,14 +16,14 @@ _BUCKETS = 120
 class Sample(NamedTuple):
     """A result. The check was next `due` at its next slot, and had missed that slot by `late`.
 
-    Unless it is `credible`, as from a wrong clock, its pass says nothing about this time.
+    If it is not `trusted`, as with a wrong clock, its pass says nothing about this time.
     """
 
     at: int
     due: int
     late: int
     run_id: int
-    credible: bool
+    trusted: bool
     value: float | None
     lowest: float | None
     highest: float | None
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 
     @property
     def badness(self) -> tuple[bool, float]:
-        """A failure is worse than any other result. Then the smaller margin is."""
+        """A sort key for the worst result: a failure first, and then the smaller margin."""
         if self.value is None:
             return self.verdict == "fail", -math.inf
         below = -math.inf if self.lowest is None else self.lowest - self.value
@@ -47,7 +47,7 @@ class Excursion:
     check: str
     start: int
     worst: Sample
-    carried_in: bool = False
+    began_earlier: bool = False
     end: int | None = None
 
 
@@ -65,7 +65,7 @@ class Column:
 
     results: int = 0
     failed: int = 0
-    undecided: int = 0
+    inconclusive: int = 0
     lowest: float = math.inf
     highest: float = -math.inf
     limit: tuple[float | None, float | None] = (None, None)
@@ -104,7 +104,7 @@ class Timeline:
     seconds: Counter[str] = field(default_factory=Counter)  # By verdict. The rest is unmeasured.
     counts: Counter[str | None] = field(default_factory=Counter)
     worst: Sample | None = None
-    last_undecided: Sample | None = None
+    last_inconclusive: Sample | None = None
     excursions: list[Excursion] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     columns: dict[int, Column] = field(default_factory=dict)
@@ -116,11 +116,11 @@ class Timeline:
     def column_s(self) -> int:
         return (self.end - self.start) // _BUCKETS + 1
 
-    def carry_in(self, sample: Sample) -> None:
+    def add_previous(self, sample: Sample) -> None:
         """The last result before the period, which may still stand at its start."""
         self._last = sample
         if sample.verdict == "fail":
-            self._open = Excursion(self.check, sample.at, sample, carried_in=True)
+            self._open = Excursion(self.check, sample.at, sample, began_earlier=True)
             self.excursions.append(self._open)
 
     def add(self, sample: Sample) -> None:
@@ -133,14 +133,14 @@ class Timeline:
         if sample.verdict == "fail":
             self._fail(sample)
         elif sample.verdict == "inconclusive":
-            self.last_undecided = sample
-        elif self._open and sample.verdict == "pass" and sample.credible:
+            self.last_inconclusive = sample
+        elif self._open and sample.verdict == "pass" and sample.trusted:
             self._open.end, self._open = sample.at, None
         if self.start <= sample.at <= self.end:
             self._plot(sample)
 
     def finish(self, planned: bool) -> None:
-        """A check that the site no longer plans leaves no gap after its last result."""
+        """Ends the period. A check no longer planned leaves no gap after its last result."""
         listed = len(self.gaps)
         self._advance(self.end, followed=False)
         if not planned:
@@ -157,8 +157,8 @@ class Timeline:
         if last.verdict == "unavailable":
             self._gap(start, end, last.reason or "not measured")
         elif start < end:
-            doubted = last.verdict is None or (last.verdict == "pass" and not last.credible)
-            verdict = "inconclusive" if doubted else str(last.verdict)
+            untrusted = last.verdict is None or (last.verdict == "pass" and not last.trusted)
+            verdict = "inconclusive" if untrusted else str(last.verdict)
             self.seconds[verdict] += end - start - self.outages.seconds_within(start, end)
         if to >= last.late:
             self._gap(until, to, NO_RESULT)
@@ -188,7 +188,7 @@ class Timeline:
         if sample.verdict == "fail":
             column.failed += 1
         elif sample.verdict in ("inconclusive", "unavailable"):
-            column.undecided += 1
+            column.inconclusive += 1
         if sample.value is not None:
             column.lowest = min(column.lowest, sample.value)
             column.highest = max(column.highest, sample.value)

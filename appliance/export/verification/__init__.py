@@ -1,1 +1,1 @@
-"""Checks signed bundles, with no site at hand."""
+"""Verifies signed bundles. It needs no site."""

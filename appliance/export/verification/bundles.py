@@ -1,4 +1,4 @@
-"""All the checks of one bundle."""
+"""Verifies one bundle."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class Manifest(layout.Stored):
 
 @dataclass
 class Report:
-    """`signer` is the fingerprint of the key whose signature holds."""
+    """What was found. `signer` is the fingerprint of the key whose signature is valid."""
 
     path: Path
     recomputation: Recomputation | None = None
@@ -76,7 +76,7 @@ class Report:
 def verify_bundle(
     path: Path, pinned: str | None, recompute: bool, progress: Callable[[str], None]
 ) -> Report:
-    """Raises `InputError` for what is no bundle. It stops at `MOST_PROBLEMS`."""
+    """Lists up to `MOST_PROBLEMS`. Raises `InputError` if the file is not a bundle."""
     report = Report(path)
     if recompute:
         from appliance.export.verification.recomputing import Recomputation
@@ -95,9 +95,9 @@ def _problems(
 ) -> Iterator[str]:
     report.signer = signer(container)
     if report.signer is None:
-        yield f"the signature does not hold: {SUMS}, {SIGNATURE} or {PUBLIC_KEY} was changed"
+        yield f"the signature is not valid: {SUMS}, {SIGNATURE} or {PUBLIC_KEY} was changed"
     elif pinned and report.signer != pinned:
-        yield f"it was signed by another key than the pinned one: {report.signer}"
+        yield f"it was signed by a key other than the pinned one: {report.signer}"
     yield from file_problems(container, progress)
     version = _read(container, MANIFEST, _Version, report)
     if version and version.format != FORMAT and not report.problems:
@@ -121,9 +121,9 @@ def _log_problems(
         yield f"the site's log was not intact when this was made: {problem}"
     report.chain = Chain(stated.after)
     yield from chain_problems(container, stated, report.chain)
-    sound = True
+    intact = True
     for problem in record_problems(container, report.chain, progress):
-        sound = False
+        intact = False
         yield problem
 
     def visit(run: Record, files: dict[str, bytes]) -> Iterator[str]:
@@ -131,16 +131,16 @@ def _log_problems(
         return report.visit(run, files)
 
     try:
-        yield from evidence_problems(container, visit) if sound else ()
+        yield from evidence_problems(container, visit) if intact else ()
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
         if not report.problems:
             raise InputError(f"{layout.RECORDS} holds a malformed run ({error!r:.80})") from error
 
 
 def _read(container: Container, name: str, model: type[Model], report: Report) -> Model | None:
-    """A file that will not parse is a known problem's result, or else the bundle is malformed."""
+    """Parses a file. A failure that no known problem explains makes the bundle malformed."""
     try:
-        return model.model_validate_json(container.whole(name) or b"")
+        return model.model_validate_json(container.read(name) or b"")
     except ValidationError as error:
         if report.problems:
             return None

@@ -1,4 +1,4 @@
-"""Opens a zip that anyone may have made, and checks its files against the signed list."""
+"""Opens an untrusted zip, and checks its files against the signed list."""
 
 import hashlib
 import io
@@ -35,8 +35,8 @@ class UnreadableError(Exception):
     """A file of the bundle is missing, or cannot be unpacked."""
 
 
-class _Rationed(io.BufferedReader):
-    """`zipfile` reads a directory in one piece, however large the zip says that it is."""
+class _LimitedReader(io.BufferedReader):
+    """Refuses a large read: `zipfile` reads a directory in one piece, whatever its stated size."""
 
     def read(self, size: int | None = -1) -> bytes:
         if size and size > MOST_HELD_BYTES:
@@ -51,7 +51,7 @@ class Container:
     def size(self, name: str) -> int:
         return self.archive.getinfo(name).file_size if name in self.archive.NameToInfo else 0
 
-    def whole(self, name: str) -> bytes | None:
+    def read(self, name: str) -> bytes | None:
         try:
             with self._member(name) as file:
                 if self.size(name) > MOST_HELD_BYTES:
@@ -61,7 +61,7 @@ class Container:
             return None
 
     def lines(self, name: str) -> Iterator[bytes]:
-        """Without their ends."""
+        """The lines of a file, without their line ends."""
         with self._member(name) as file:
             buffered = io.BufferedReader(file, 1 << 16)  # type: ignore[type-var]
             while line := buffered.readline(MOST_HELD_BYTES):
@@ -92,24 +92,24 @@ class Container:
 
 @contextmanager
 def open_container(path: Path) -> Iterator[Container]:
-    """Every `InputError` from within is given the file's name."""
+    """Opens a bundle, and adds its name to every `InputError` from the block."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file: name the bundles, as in *.zip")
-    with _Rationed(io.FileIO(str(path))) as file:
+    with _LimitedReader(io.FileIO(str(path))) as file:
         try:
             try:
                 archive = zipfile.ZipFile(file)
             except (*_ZIP_ERRORS, ValueError, OSError) as error:
                 raise InputError("it is not a zip file, or it was cut short") from error
             with archive:
-                _refuse_misshapen(archive.infolist(), path.stat().st_size)
+                _check_zip(archive.infolist(), path.stat().st_size)
                 yield Container(archive)
         except InputError as error:
             raise InputError(f"{path} cannot be verified: {error}") from error
 
 
-def _refuse_misshapen(entries: list[zipfile.ZipInfo], zip_bytes: int) -> None:
-    """Judges by the sizes that the zip states, since `zipfile` unpacks no more than those."""
+def _check_zip(entries: list[zipfile.ZipInfo], zip_bytes: int) -> None:
+    """Refuses a zip bomb or a repacked bundle. `zipfile` unpacks no more than the stated sizes."""
     if len(entries) > MOST_FILES:
         raise InputError(f"it holds more than {MOST_FILES:,} files")
     if sum(each.file_size for each in entries) > MOST_UNPACKED_BYTES:
@@ -133,8 +133,8 @@ def _refuse_misshapen(entries: list[zipfile.ZipInfo], zip_bytes: int) -> None:
 
 def signer(container: Container) -> str | None:
     """The fingerprint of the bundle's key, if that key signed the list of digests."""
-    key = public_key_in(container.whole(PUBLIC_KEY) or b"")
-    sums, signature = container.whole(SUMS), container.whole(SIGNATURE)
+    key = public_key_in(container.read(PUBLIC_KEY) or b"")
+    sums, signature = container.read(SUMS), container.read(SIGNATURE)
     if key is None or sums is None or signature is None:
         return None
     try:
@@ -148,7 +148,7 @@ def file_problems(container: Container, progress: Callable[[str], None]) -> Iter
     entries = container.archive.infolist()
     names = [each.orig_filename for each in entries]
     counts = Counter(names)
-    lines = (container.whole(SUMS) or b"").decode(errors="replace").splitlines()
+    lines = (container.read(SUMS) or b"").decode(errors="replace").splitlines()
     matches = [_SUM.fullmatch(line) for line in lines[:MOST_FILES]]
     listed = {match[2]: match[1] for match in matches if match}
     expected = {name: place for place, name in enumerate([*listed, SUMS, SIGNATURE])}

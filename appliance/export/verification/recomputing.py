@@ -1,4 +1,4 @@
-"""Works a run's trace-based results out again from its evidence, and compares them."""
+"""Recomputes a run's trace-based results from its evidence, and compares them."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -46,15 +46,15 @@ class Recomputation:
                 self.agreed += 1
             else:
                 yield (
-                    f"run {run['id']}: {result.check} is stored as {_told(stored[result.check])}, "
-                    f"but its evidence gives {_told(result)}"
+                    f"run {run['id']}: {result.check} is stored as {_text(stored[result.check])}, "
+                    f"but its evidence gives {_text(result)}"
                 )
 
 
 def _offsets(
     run: Record, results: Mapping[str, Result], evidence: Mapping[str, Evidence]
 ) -> Iterator[Result]:
-    """The reference's error is taken as the run stated it: the edges cannot show it."""
+    """Recomputes the frequency offset, with the reference error that the run states."""
     stored = results.get("frequency_offset")
     lower, upper = (evidence.get(name) for name in _EDGE_TRACES)
     if not stored or stored.method != edges.METHOD or stored.value is None:
@@ -75,7 +75,7 @@ def _offsets(
 
 
 def _agree(stored: Result, again: Result) -> bool:
-    """Rounding may also tip a verdict whose interval just touches the limit."""
+    """Whether they agree. Rounding may change a verdict whose interval just touches the limit."""
     tolerance = _EDGE_TOLERANCE_HZ if stored.method == edges.METHOD else _TOLERANCE
 
     def close(one: float | None, other: float | None) -> bool:
@@ -94,6 +94,6 @@ def _agree(stored: Result, again: Result) -> bool:
     return any(close(end, bound) for end in ends for bound in (again.limit.min, again.limit.max))
 
 
-def _told(result: Result) -> str:
+def _text(result: Result) -> str:
     value = "no value" if result.value is None else f"{result.value:.8g} {result.unit}"
     return f"{value} ({result.verdict or 'no limit'})"

@@ -15,7 +15,9 @@ from appliance.store.records import Record
 from measurements.errors import InputError
 
 _LINK = re.compile(rb"(\d{1,15}) ([0-9a-f]{64})")
-_PIECE = re.compile(rb'\{"run":(\d{1,15}),"name":("(?:[^"\\]|\\.){0,200}"),"evidence":(.*)\}')
+_EVIDENCE_LINE = re.compile(
+    rb'\{"run":(\d{1,15}),"name":("(?:[^"\\]|\\.){0,200}"),"evidence":(.*)\}'
+)
 _DIGEST_BYTES = 32
 _MOST_RECORDS = 10_000_000
 
@@ -40,7 +42,7 @@ class Chain:
 
 
 def chain_problems(container: Container, stated: layout.Range, chain: Chain) -> Iterator[str]:
-    """Fills `chain`."""
+    """Reads the bundle's hashes into `chain`, and yields what is wrong with them."""
     if max(stated.last.seq - stated.after.seq, container.size(layout.CHAIN) // 80) > _MOST_RECORDS:
         raise InputError(f"it holds more than {_MOST_RECORDS:,} records")
     lost = [range(first, last + 1) for first, last in stated.lost]
@@ -49,7 +51,7 @@ def chain_problems(container: Container, stated: layout.Range, chain: Chain) -> 
         if not match or int(match[1]) <= chain.seqs[-1]:
             yield f"line {number} of {layout.CHAIN} is malformed or out of order"
             continue
-        if absent := layout.unadmitted(chain.seqs[-1] + 1, int(match[1]), lost):
+        if absent := layout.unexplained(chain.seqs[-1] + 1, int(match[1]), lost):
             yield layout.missing(absent)
         chain.add(int(match[1]), match[2].decode())
     if absent := range(chain.seqs[-1] + 1, stated.last.seq + 1):
@@ -95,7 +97,7 @@ def record_problems(
             yield layout.missing(range(seqs[0], seqs[-1] + 1))
 
 
-class Piece(NamedTuple):
+class EvidenceLine(NamedTuple):
     """`data` is None where the site had deleted the evidence."""
 
     run_id: int
@@ -107,46 +109,46 @@ Visit = Callable[[Record, dict[str, bytes]], Iterator[str]]
 
 
 def evidence_problems(container: Container, visit: Visit) -> Iterator[str]:
-    """For sound records. `visit` gets each run with those of its pieces that are sound too."""
-    lines = _Pieces(container)
+    """Checks the evidence of intact records. `visit` gets each run with its intact files."""
+    lines = _EvidenceReader(container)
     for line in container.lines(layout.RECORDS):
         record = json.loads(line)
         if record["kind"] != "run":
             continue
-        kept = {}
+        files = {}
         for name, digest in sorted(record["evidence"].items()):
-            yield from lines.skip_strays((record["id"], name))
+            yield from lines.skip_unexpected((record["id"], name))
             piece = lines.take((record["id"], name))
             if piece is None:
                 yield f"{_evidence_name(record['id'], name)} is missing"
             elif piece.data is not None and hashlib.sha256(piece.data).hexdigest() != digest:
                 yield f"{_evidence_name(record['id'], name)} was changed"
             elif piece.data is not None:
-                kept[name] = piece.data
-        yield from visit(record, kept)
-    yield from lines.skip_strays(None)
+                files[name] = piece.data
+        yield from visit(record, files)
+    yield from lines.skip_unexpected(None)
 
 
-class _Pieces:
+class _EvidenceReader:
     """The lines of evidence, which are in the order of run and name."""
 
     def __init__(self, container: Container) -> None:
-        def padded() -> Iterator[Piece | None]:
-            yield from map(_piece, container.lines(layout.EVIDENCE))
+        def padded() -> Iterator[EvidenceLine | None]:
+            yield from map(_evidence_line, container.lines(layout.EVIDENCE))
             yield from (None, None)
 
         self._pairs = pairwise(padded())
         self._advance()
 
-    def take(self, key: tuple[int, str]) -> Piece | None:
+    def take(self, key: tuple[int, str]) -> EvidenceLine | None:
         piece = self._now
         if piece is None or piece[:2] != key:
             return None
         self._advance()
         return piece
 
-    def skip_strays(self, key: tuple[int, str] | None) -> Iterator[str]:
-        """Passes over what should have come before `key`, or stands too early."""
+    def skip_unexpected(self, key: tuple[int, str] | None) -> Iterator[str]:
+        """Skips and reports the lines that belong before `key`, or that stand too early."""
         while (now := self._now) and now[:2] != key:
             too_early = self._next and self._next[:2] < now[:2]
             if key and now[:2] > key and not too_early:
@@ -159,12 +161,12 @@ class _Pieces:
         self._now, self._next = next(self._pairs)
 
 
-def _piece(line: bytes) -> Piece:
-    match = _PIECE.fullmatch(line)
+def _evidence_line(line: bytes) -> EvidenceLine:
+    match = _EVIDENCE_LINE.fullmatch(line)
     name = match and _parsed(match[2])
     if not match or name is None:
-        return Piece(0, "", None)
-    return Piece(int(match[1]), name, None if match[3] == b"null" else match[3])
+        return EvidenceLine(0, "", None)
+    return EvidenceLine(int(match[1]), name, None if match[3] == b"null" else match[3])
 
 
 def _parsed(line: bytes) -> Any:

@@ -40,7 +40,7 @@ _MID_UHF = Channel(650e6)
 
 
 def record_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> dict[str, Any]:
-    """The caller owns the instruments. The attenuator stays at its maximum."""
+    """Records every device, with the attenuator at its maximum. The caller owns them."""
     devices = {}
     with Rack(site, clock) as rack:
         for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
@@ -63,7 +63,7 @@ def record_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> dic
 
 
 def _settings(site: Site, name: str) -> Settings:
-    """The signal is the first transmitter's, and a DVB one if there is any."""
+    """A trial's settings. The signal is the first transmitter's, and a DVB one if there is any."""
     chosen = min(site.transmitters, key=lambda each: bool(each.standard.block), default=None)
     any_port = min(site.switch.port_numbers) if site.switch else None
     tables = {key: getattr(site, key) for key in _TABLES[name]}

@@ -33,7 +33,7 @@ _LINE_DEPTH = 4  # The file, its devices, one device, its dialogue.
 
 @contextmanager
 def new_file(path: Path) -> Iterator[BinaryIO]:
-    """Refuses at once if it cannot be written. It replaces only an earlier file of this kind."""
+    """Opens the file, or refuses at once. It replaces only an earlier file of this kind."""
     with ExitStack() as stack:
         try:
             if path.exists() and not _may_replace(path):
@@ -54,7 +54,7 @@ def held(site: Site) -> list[str]:
 def record_site(
     site: Site, clock: Clock, findings: list[dict[str, object]], step: Callable[[str], None]
 ) -> bytes:
-    """`findings` are doctor's, about the devices. The caller owns the instruments."""
+    """The file's content, with doctor's `findings`. The caller owns the instruments."""
     uses_gpio = bool(site.switch or site.attenuator) and not (site.pico or site.simulated)
     content = {
         "kind": KIND,

@@ -29,7 +29,7 @@ _PRINTED_BYTES = 4000
 
 
 def record_real_sdr(settings: Settings, dialogue: Dialogue) -> Found:
-    """Fills `dialogue`. What the module printed is under `printed`."""
+    """Records the SDR into `dialogue`. The result has the module's output under `printed`."""
     with tempfile.TemporaryFile("w+") as lines, tempfile.TemporaryFile() as printed:
         command = module_command(__name__, json.dumps(settings))
         try:

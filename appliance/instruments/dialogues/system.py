@@ -25,7 +25,7 @@ _RADIO_PACKAGES = ("libsoapysdr", "soapysdr", "libairspy", "libhackrf", "libuhd"
 
 
 def describe_system(uses_gpio: bool) -> dict[str, Any]:
-    """It names neither the computer nor its user."""
+    """Describes the system, without the name of the computer or its user."""
     found: dict[str, Any] = {
         "model": board.model(),
         "machine": platform.machine(),

@@ -23,13 +23,13 @@ Found = dict[str, Any]
 
 IQ_FULL_SCALE = 32767
 _CAPTURE_S = 0.002
-_TUNER_LOOKS, _TUNER_LOOK_S = 8, 0.5
+_TUNER_POLLS, _TUNER_POLL_S = 8, 0.5
 
 
 def try_device(
     name: str, open_device: Callable[[], Any], settings: Settings, clock: Clock
 ) -> Found:
-    """What the driver made of the device. After a failure: the error, and what came before it."""
+    """Returns what the driver read. After a failure: the error, and what came before it."""
     found: Found = {}
     try:
         device = open_device()
@@ -76,8 +76,8 @@ def _sdr(sdr: IqSource, settings: Settings, clock: Clock, found: Found) -> None:
 
 def _tuner(tuner: Tuner, settings: Settings, clock: Clock, found: Found) -> None:
     tuner.tune(Channel(**settings["channel"]), settings["plp"])
-    for _ in range(_TUNER_LOOKS):
-        clock.sleep(_TUNER_LOOK_S)
+    for _ in range(_TUNER_POLLS):
+        clock.sleep(_TUNER_POLL_S)
         found["status"] = asdict(tuner.status())
     if found["status"]["locked"]:
         found["packets_crc32"] = zlib.crc32(tuner.read_stream(0)[:KEPT_STREAM_BYTES])

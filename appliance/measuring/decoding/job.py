@@ -1,4 +1,4 @@
-"""What the service and the decoding process say to each other."""
+"""The messages between the service and the decoding process."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ class Fetch:
 
 @dataclass(frozen=True)
 class Findings:
-    """`reception` comes without its sums. `monitor` is a copy of the job's, fed."""
+    """The result. `reception` has no sums, and `monitor` is the job's after it read the stream."""
 
     reception: Reception
     readings: list[Reading]

@@ -68,7 +68,7 @@ class Scale:
         """The place from the top, held inside the chart."""
         return min(max(1 - self.place(value), 0), 1)
 
-    def axis(self, label: str, upright: bool = False, most: int = 6) -> Axis:
+    def axis(self, label: str, vertical: bool = False, most: int = 6) -> Axis:
         step = _step(self.high - self.low, most)
         step = math.ceil(step) if self.log else step
         decimals = max(0, -math.floor(math.log10(step) + 1e-9))
@@ -76,7 +76,7 @@ class Scale:
         for count in range(math.ceil(self.low / step), math.floor(self.high / step) + 1):
             place = (count * step - self.low) / (self.high - self.low)
             text = f"1e{count * step}" if self.log else f"{count * step:.{decimals}f}"
-            ticks.append((1 - place if upright else place, text.replace("-", "−")))
+            ticks.append((1 - place if vertical else place, text.replace("-", "−")))
         return Axis(label, ticks)
 
 

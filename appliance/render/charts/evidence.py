@@ -21,7 +21,7 @@ _CAPITALS = {"ccdf": "CCDF", "mer": "MER", "iq": "IQ"}
 
 
 def evidence_charts(evidence: Sequence[Evidence]) -> dict[str, Chart]:
-    """By the name of the trace or curve that each is about."""
+    """The charts, by the name of the trace or curve that each shows."""
     curves = [curve for curve in map(_as_curve, evidence) if len(curve.x)]
     names = {curve.name for curve in curves}
     return {
@@ -60,21 +60,21 @@ def _chart(base: Curve, overlays: list[Curve]) -> Chart:
     square = base.style == "points" and base.x_label[:1] == "I" and base.y_label[:1] == "Q"
     if square:
         reach = float(max(np.abs(base.x).max(), np.abs(base.y).max()))
-        across = upward = scale_for(-reach, reach)
+        x_scale = y_scale = scale_for(-reach, reach)
     else:
         pad = 0.0 if base.style in ("line", "limit") else 0.03
-        across = scale_for(float(base.x.min()), float(base.x.max()), pad=pad)
-        upward = _upward(base, overlays)
-    label, shown = base.x_label, across
+        x_scale = scale_for(float(base.x.min()), float(base.x.max()), pad=pad)
+        y_scale = _y_scale(base, overlays)
+    label, shown = base.x_label, x_scale
     if label == _FREQUENCY:
-        label, shown = _frequency_axis(across)
-    layers = [_layer(base, "data", across, upward, "")]
+        label, shown = _frequency_axis(x_scale)
+    layers = [_layer(base, "data", x_scale, y_scale, "")]
     for curve in overlays:
         role: Role = "limit" if curve.style == "limit" else "second"
         name = _title(curve.name.removeprefix(base.name)) or "Limit"
-        layers.append(_layer(curve, role, across, upward, name))
+        layers.append(_layer(curve, role, x_scale, y_scale, name))
     return Chart(
-        _title(base.name), shown.axis(label), upward.axis(base.y_label, True), layers, square
+        _title(base.name), shown.axis(label), y_scale.axis(base.y_label, True), layers, square
     )
 
 
@@ -84,41 +84,41 @@ def _title(name: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _upward(base: Curve, overlays: list[Curve]) -> Scale:
+def _y_scale(base: Curve, overlays: list[Curve]) -> Scale:
     values = np.concatenate([curve.y for curve in (base, *overlays)])
     if base.log_y and (values > 0).any():
         return scale_for(float(values[values > 0].min()), float(values.max()), log=True)
     return scale_for(float(values.min()), float(values.max()))
 
 
-def _frequency_axis(across: Scale) -> tuple[str, Scale]:
-    """A narrow span reads better as kilohertz from a round frequency."""
-    if across.high - across.low >= 1e6:
-        return "Frequency (MHz)", Scale(across.low / 1e6, across.high / 1e6)
-    middle = round((across.low + across.high) / 2, -3)
+def _frequency_axis(x_scale: Scale) -> tuple[str, Scale]:
+    """The label and the scale. A narrow span is shown in kilohertz from a round frequency."""
+    if x_scale.high - x_scale.low >= 1e6:
+        return "Frequency (MHz)", Scale(x_scale.low / 1e6, x_scale.high / 1e6)
+    middle = round((x_scale.low + x_scale.high) / 2, -3)
     label = f"kHz from {middle / 1e6:.3f} MHz"
-    return label, Scale((across.low - middle) / 1e3, (across.high - middle) / 1e3)
+    return label, Scale((x_scale.low - middle) / 1e3, (x_scale.high - middle) / 1e3)
 
 
-def _layer(curve: Curve, role: Role, across: Scale, upward: Scale, label: str) -> Layer:
-    x, y = (curve.x - across.low) / (across.high - across.low), curve.y
+def _layer(curve: Curve, role: Role, x_scale: Scale, y_scale: Scale, label: str) -> Layer:
+    x, y = (curve.x - x_scale.low) / (x_scale.high - x_scale.low), curve.y
     if curve.style == "points":
         inside = np.flatnonzero((x >= 0) & (x <= 1))[:_MOST_DOTS]
-        return Layer(role, "dots", [_points(x[inside], y[inside], upward)], label)
+        return Layer(role, "dots", [_points(x[inside], y[inside], y_scale)], label)
     if curve.style == "stems":
-        stems = [[(top[0], 1.0), top] for top in _points(x, y, upward)[:_COLUMNS]]
+        stems = [[(top[0], 1.0), top] for top in _points(x, y, y_scale)[:_COLUMNS]]
         return Layer(role, "line", stems, label)
-    return Layer(role, "line", [_points(*_thinned(*_clipped(x, y)), upward)], label)
+    return Layer(role, "line", [_points(*_thinned(*_clipped(x, y)), y_scale)], label)
 
 
-def _points(x: NDArray[np.float64], y: NDArray[np.float64], upward: Scale) -> list[Point]:
-    return list(zip(x.tolist(), map(upward.height, y.tolist()), strict=True))
+def _points(x: NDArray[np.float64], y: NDArray[np.float64], y_scale: Scale) -> list[Point]:
+    return list(zip(x.tolist(), map(y_scale.height, y.tolist()), strict=True))
 
 
 def _clipped(
     x: NDArray[np.float64], y: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """A line that leaves the chart ends on its edge."""
+    """Clips a line at the chart's edges."""
     order = np.argsort(x, kind="stable")
     x, y = x[order], y[order]
     edges = np.clip(x, 0, 1)
@@ -134,5 +134,5 @@ def _thinned(
     column = np.minimum(x * _COLUMNS, _COLUMNS - 1).astype(int)
     order = np.lexsort((y, column))
     firsts = np.flatnonzero(np.diff(column, prepend=-1))
-    kept = np.unique(order[np.concatenate([firsts, firsts - 1])])
-    return x[kept], y[kept]
+    chosen = np.unique(order[np.concatenate([firsts, firsts - 1])])
+    return x[chosen], y[chosen]

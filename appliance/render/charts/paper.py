@@ -20,7 +20,7 @@ class Pen(Protocol):
     def text(
         self, at: Point, text: str, colour: Colour, anchor: Anchor, bold: bool = False
     ) -> float:
-        """On the baseline at `at`. Returns the width."""
+        """Writes on the baseline at `at`, and returns the width."""
 
 
 def draw(pen: Pen, chart: Chart, corner: Point, width: float, height: float) -> None:

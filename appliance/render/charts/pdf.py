@@ -19,7 +19,7 @@ def add_fonts(pdf: FPDF) -> None:
 
 
 def add_chart(pdf: FPDF, chart: Chart, height_mm: float = 75) -> None:
-    """Across the page at the cursor, on a new page if it does not fit."""
+    """Draws a chart across the page at the cursor, or on a new page if it does not fit."""
     if pdf.will_page_break(height_mm):
         pdf.add_page()
     top = pdf.get_y()

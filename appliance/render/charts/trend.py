@@ -24,7 +24,7 @@ def trend_chart(
     period: tuple[datetime, datetime],
     zone: tzinfo,
 ) -> Chart:
-    """Each bucket is drawn from its lowest to its highest value, and marked if any run failed."""
+    """Draws each bucket from its lowest to its highest value, with a mark if any run failed."""
     start, end = period
 
     def place(moment: datetime) -> float:
@@ -35,13 +35,13 @@ def trend_chart(
 
     scale = _scale(check, buckets)
     failed = [(middle(each), _worst(each, scale)) for each in buckets if each.failed]
-    undecided = [(middle(each), 0.97) for each in buckets if each.undecided]
+    inconclusive = [(middle(each), 0.97) for each in buckets if each.undecided]
     layers = [
         Layer("maintenance", "band", _bands(maintenance, place), "Maintenance"),
         Layer("gap", "band", _bands(gaps, place), "Gap"),
         Layer("limit", "line", _limits(buckets, place, scale), "Limit"),
         Layer("data", "line", _values(buckets, middle, scale)),
-        Layer("doubt", "rings", [undecided], "Undecided"),
+        Layer("doubt", "rings", [inconclusive], "No verdict"),
         Layer("fail", "crosses", [failed], "Failed"),
     ]
     unit, shown = CHECKS[check].unit, scale
@@ -63,7 +63,7 @@ def _scale(check: str, buckets: Sequence[Bucket]) -> Scale:
 
 
 def _worst(bucket: Bucket, scale: Scale) -> float:
-    """A failure with no value, such as a loss of lock, stands at the top."""
+    """The height of a failure's mark. One with no value, such as a loss of lock, is at the top."""
     values = [value for value in (bucket.lowest, bucket.highest) if value is not None]
     return scale.height(min(values, key=bucket.limit.margin)) if values else 0.03
 
@@ -71,7 +71,7 @@ def _worst(bucket: Bucket, scale: Scale) -> float:
 def _values(
     buckets: Sequence[Bucket], middle: Callable[[Bucket], float], scale: Scale
 ) -> list[list[Point]]:
-    """The line breaks where the time between results is much longer than usual."""
+    """The line of values, which breaks where results are much further apart than usual."""
     steps = sorted(b.start - a.start for a, b in pairwise(buckets))
     longest = 2.5 * steps[len(steps) // 2] if steps else timedelta()
     strokes: list[list[Point]] = []
@@ -109,7 +109,7 @@ def _limits(buckets: Sequence[Bucket], place: Place, scale: Scale) -> list[list[
 
 
 def _bands(events: Sequence[Event], place: Place) -> list[list[Point]]:
-    """However short an event is, it takes a whole column."""
+    """The bands of the events. Even the shortest is one column wide."""
     spans = sorted((place(each.at), place(each.until or each.at)) for each in events)
     merged: list[list[Point]] = []
     for left, right in spans:

@@ -168,8 +168,8 @@ def of_a_newer_format(path):
         (lambda path: wipe(path, 2), "damaged"),
         (lambda path: zipfile.ZipFile(path, "w").close(), "not made by mastwatch backup"),
         (of_a_newer_format, "newer Mastwatch"),
-        (adding("data/keys/../../../escaped"), "no part of a backup"),
-        (adding("data/run/service.lock"), "no part of a backup"),
+        (adding("data/keys/../../../escaped"), "not part of a backup"),
+        (adding("data/run/service.lock"), "not part of a backup"),
     ],
 )
 def test_a_bad_backup_is_refused_before_anything_changes(site, backup, mastwatch, spoil, cause):

@@ -154,7 +154,7 @@ def test_mending_the_digests_does_not_help(mastwatch, verify, made, files, tmp_p
         edited["SHA256SUMS"] = edited["SHA256SUMS"].replace(
             digest(files[name]), digest(edited[name])
         )
-    assert "the signature does not hold" in findings(verify(edited))[0]
+    assert "the signature is not valid" in findings(verify(edited))[0]
     signed = sign_again(made[0], tmp_path / "signed.zip", edited)
     assert findings(mastwatch("verify", signed)) == [
         "record 4 (run 4) does not follow from record 3"

@@ -106,7 +106,7 @@ def test_a_gap_discards_what_came_before_it(radio):
         ("slow", GapError, "slowly"),
         ("timeout", DeviceTimeoutError, "no samples"),
         ("crash", DeviceError, "module stopped.*said: libusb: assertion failed$"),
-        ("nan", DeviceReplyError, "no numbers"),
+        ("nan", DeviceReplyError, "not numbers"),
         ("refuse", DeviceReplyError, "PLL not locked"),
     ],
 )
