@@ -39,7 +39,7 @@ class Restored:
 
     manifest: contents.Manifest
     audit: Audit
-    kept_in: Path | None
+    saved_in: Path | None
     loss: Event | None
     left_out: list[str] = field(default_factory=list)
 

@@ -23,8 +23,8 @@ def command(backup: Path, site_file: Path) -> int:
         done = restore_backup(backup, site_file, SystemClock().now(), step)
     made = f'"{done.manifest.site}" as it was at {timestamp(done.manifest.made_at)}'
     lines = [f"Restored {made}. Runs: {done.audit.runs:,}."]
-    if done.kept_in:
-        lines.append(f"What was replaced is kept in {done.kept_in}")
+    if done.saved_in:
+        lines.append(f"What was replaced is kept in {done.saved_in}")
     if done.loss:
         lines.append("The site's log had records that the backup lacks. A break records that.")
     if done.left_out:

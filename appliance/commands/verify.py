@@ -13,7 +13,7 @@ from measurements.errors import InputError
 if TYPE_CHECKING:
     from appliance.export.verification.bundles import Report
 
-_JOINTS = {True: ("✓", 0), False: ("✕", 1), None: ("!", 3)}
+_COMPARISONS = {True: ("✓", 0), False: ("✕", 1), None: ("!", 3)}
 _NOT_PINNED = (
     "No key was pinned, so this does not show who signed: anyone can sign with a key of their "
     "own. Get the site's key from the site itself, and give it with --key."
@@ -58,16 +58,16 @@ def _verify_log(site_file: Path) -> int:
 
 def _verify_bundles(paths: tuple[Path, ...], key: str | None, recompute: bool) -> int:
     from appliance.export.verification.bundles import verify_bundle
-    from appliance.export.verification.joints import joints
+    from appliance.export.verification.continuity import compare_bundles
     from appliance.store.signing import pinned_fingerprint
 
     pinned = None if key is None else pinned_fingerprint(key)
     with progress() as step:
         reports = [verify_bundle(path, pinned, recompute, step) for path in paths]
     statuses = {_print_report(report, pinned) for report in reports}
-    for joint in joints(reports):
-        sign, status = _JOINTS[joint.holds]
-        _say(f"{sign} {joint.text}")
+    for comparison in compare_bundles(reports):
+        sign, status = _COMPARISONS[comparison.holds]
+        _say(f"{sign} {comparison.text}")
         statuses.add(status)
     if not pinned:
         _say(_NOT_PINNED)

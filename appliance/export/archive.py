@@ -61,7 +61,7 @@ def signed_zip(
                 raise ValueError(f"a bundle cannot hold one more file, called {name!r}")
             digest = hashlib.sha256()
             with archive.open(_entry(name, made_at), "w", force_zip64=huge) as member:
-                for chunk in [content] if isinstance(content, bytes) else gathered(content):
+                for chunk in [content] if isinstance(content, bytes) else in_chunks(content):
                     digest.update(chunk)
                     member.write(chunk)
                     yield from pipe.drained()
@@ -75,7 +75,7 @@ def json_file(value: Any) -> bytes:
     return f"{json.dumps(value, indent=2)}\n".encode()
 
 
-def gathered(pieces: Iterable[bytes]) -> Generator[bytes, None, None]:
+def in_chunks(pieces: Iterable[bytes]) -> Generator[bytes, None, None]:
     """Joins small pieces into chunks that are worth a write."""
     held = bytearray()
     for piece in pieces:

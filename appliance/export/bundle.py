@@ -9,7 +9,7 @@ from typing import Any
 
 from appliance.export import layout
 from appliance.export.archive import Content, json_file, signed_zip
-from appliance.export.extent import Extent
+from appliance.export.scope import Scope
 from appliance.export.summary.gathering import gather, is_simulated
 from appliance.export.summary.pages import Signing, summary_pdf
 from appliance.export.tables import runs_as_csv
@@ -42,15 +42,15 @@ class Bundle:
 
     site: Site
     log: Log
-    extent: Extent
+    scope: Scope
     now: datetime
     decimal_comma: bool = False
     progress: Callable[[str], None] = lambda step: None
     problems: list[str] = field(default_factory=list)
 
     def chunks(self) -> Iterator[bytes]:
-        simulated = is_simulated(self.site, self.log, self.extent)
-        huge = self.extent.last.seq - self.extent.after.seq > _HUGE_RECORDS
+        simulated = is_simulated(self.site, self.log, self.scope)
+        huge = self.scope.last.seq - self.scope.after.seq > _HUGE_RECORDS
         files = self._files()
         return signed_zip(self.site, layout.KIND, self.now, files, simulated=simulated, huge=huge)
 
@@ -61,9 +61,9 @@ class Bundle:
         yield layout.EVIDENCE, self._evidence_lines()
         yield layout.RANGE, json_file(self._range().model_dump(mode="json"))
         self.progress("writing the table")
-        yield layout.RESULTS, runs_as_csv(self.extent.runs(self.log), self.decimal_comma)
+        yield layout.RESULTS, runs_as_csv(self.scope.runs(self.log), self.decimal_comma)
         signing = Signing(fingerprint(signing_key(self.site.data_dir).public_key()), self.problems)
-        summary = gather(self.site, self.log, self.extent, self.progress)
+        summary = gather(self.site, self.log, self.scope, self.progress)
         yield layout.SUMMARY, summary_pdf(summary, self.now, signing)
 
     @cached_property
@@ -71,12 +71,12 @@ class Bundle:
         return queries.events(self.log, ["break"])
 
     def _link_batches(self) -> Iterator[list[Any]]:
-        seq = self.extent.after.seq
+        seq = self.scope.after.seq
         while True:
             with self.log.reading() as db:
                 batch = db.execute(
                     "SELECT seq, hash FROM chain WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?",
-                    [seq, self.extent.last.seq, queries.BATCH],
+                    [seq, self.scope.last.seq, queries.BATCH],
                 ).fetchall()
             if not batch:
                 return
@@ -93,13 +93,13 @@ class Bundle:
             for (seq,) in db.execute(_ROWS_OUTSIDE_CHAIN, [MOST_PROBLEMS]).fetchall():
                 self._add_problem(f"record {seq!s:.20} was added")
         # A salvage or a restore must not turn an edit into a mere loss. Later records are intact.
-        for each in (each for each in self._breaks if (each.seq or 0) > self.extent.after.seq):
+        for each in (each for each in self._breaks if (each.seq or 0) > self.scope.after.seq):
             for found in each.details.get("found", ()):
                 self._add_problem(f"before record {each.seq}: {found}")
         lost = lost_records(self._breaks)
-        last_seq, last_hash = self.extent.after.seq, self.extent.after.hash
+        last_seq, last_hash = self.scope.after.seq, self.scope.after.hash
         for batch in self._link_batches():
-            self.progress(f"writing record {batch[0][0]} of {self.extent.last.seq}")
+            self.progress(f"writing record {batch[0][0]} of {self.scope.last.seq}")
             found = queries.records(self.log, batch[0][0], batch[-1][0])
             records = {record["seq"]: record for record in found}
             for seq, digest in batch:
@@ -120,7 +120,7 @@ class Bundle:
 
     def _evidence_lines(self) -> Iterator[bytes]:
         for batch in self._link_batches():
-            self.progress(f"writing the evidence of record {batch[0][0]} of {self.extent.last.seq}")
+            self.progress(f"writing the evidence of record {batch[0][0]} of {self.scope.last.seq}")
             names: dict[tuple[int, str], list[str]] = {}
             with self.log.reading() as db:
                 for run_id, verdict, name in db.execute(
@@ -153,11 +153,11 @@ class Bundle:
         )
 
     def _range(self) -> layout.Range:
-        after, last = self.extent.after, self.extent.last
-        breaks = self.extent.breaks(self.log)
+        after, last = self.scope.after, self.scope.last
+        breaks = self.scope.breaks(self.log)
         return layout.Range(
-            start=self.extent.start.replace(microsecond=0),
-            end=self.extent.end.replace(microsecond=0),
+            start=self.scope.start.replace(microsecond=0),
+            end=self.scope.end.replace(microsecond=0),
             after=layout.Link(seq=after.seq, hash=after.hash),
             last=layout.Link(seq=last.seq, hash=last.hash),
             lost=[(span.start, span.stop - 1) for span in lost_records(breaks)],

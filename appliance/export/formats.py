@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from appliance.export.extent import extent_of_period
+from appliance.export.scope import scope_of_period
 from appliance.export.tables import runs_as_csv, runs_as_jsonl
 from appliance.site.model import Site
 from appliance.store import queries
@@ -54,14 +54,14 @@ class Export:
         from appliance.export.summary.gathering import gather
         from appliance.export.summary.pages import summary_pdf
 
-        extent = extent_of_period(log, self.start, self.end, self.now)
-        where, parameters = extent.where("started_at")
+        scope = scope_of_period(log, self.start, self.end, self.now)
+        where, parameters = scope.where("started_at")
         with log.reading() as db:
             counted = db.execute(f"SELECT count(*) FROM runs WHERE {where}", parameters)
             self.runs = counted.fetchone()[0]
         if form == "pdf":
-            yield summary_pdf(gather(self.site, log, extent, self.progress), self.now)
+            yield summary_pdf(gather(self.site, log, scope, self.progress), self.now)
         else:
-            bundle = Bundle(self.site, log, extent, self.now, self.decimal_comma, self.progress)
+            bundle = Bundle(self.site, log, scope, self.now, self.decimal_comma, self.progress)
             yield from bundle.chunks()
             self.problems = bundle.problems

@@ -5,7 +5,7 @@ from itertools import chain
 
 from flask import Blueprint, Response, render_template, request
 
-from appliance.export.archive import gathered
+from appliance.export.archive import in_chunks
 from appliance.export.formats import MEDIA_TYPES, Export
 from appliance.export.scheduled.mark import read_mark
 from appliance.store.periods import period
@@ -48,7 +48,7 @@ def file() -> Response:
     if comma not in ("true", "false"):
         raise InputError("decimal_comma is true or false")
     start, end = period(asked.get("from"), asked.get("to"))
-    chunks = gathered(Export(site, start, end, visit().now, comma == "true").chunks(form))
+    chunks = in_chunks(Export(site, start, end, visit().now, comma == "true").chunks(form))
     # What goes wrong before the first byte can still be answered with an error.
     first = next(chunks, b"")
     last_day = end - timedelta(seconds=1) if end else visit().now

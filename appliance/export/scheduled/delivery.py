@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from appliance.export.extent import Extent, extent_following, link_at
 from appliance.export.scheduled.mark import Mark, mark_file, read_mark
+from appliance.export.scope import Scope, link_at, scope_after
 from appliance.files import locked, replacing
 from appliance.site.export import ExportSection
 from appliance.site.model import Site
@@ -85,18 +85,18 @@ def _deliver_next(
 ) -> Mark:
     from appliance.export.bundle import Bundle
 
-    extent = extent_following(log, *_resume_point(log, read_mark(site)), now, MOST_RECORDS)
+    scope = scope_after(log, *_resume_point(log, read_mark(site)), now, MOST_RECORDS)
     with log.reading() as db:
         head = head_of(db)
     mark = Mark(
-        file=_name(site, extent),
-        seq=extent.last.seq,
-        hash=extent.last.hash,
-        until=extent.end,
+        file=_name(site, scope),
+        seq=scope.last.seq,
+        hash=scope.last.hash,
+        until=scope.end,
         made_at=now,
-        caught_up=extent.last.seq - extent.after.seq < MOST_RECORDS or extent.last.seq >= head.seq,
+        caught_up=scope.last.seq - scope.after.seq < MOST_RECORDS or scope.last.seq >= head.seq,
     )
-    bundle = Bundle(site, log, extent, now, section.decimal_comma)
+    bundle = Bundle(site, log, scope, now, section.decimal_comma)
     # The mark is written first and takes effect last. If it cannot be saved, the same records
     # would otherwise be delivered again and again.
     with replacing(mark_file(site)) as new_mark:
@@ -125,11 +125,11 @@ def _resume_point(log: Log, mark: Mark | None) -> tuple[Head, datetime | None]:
     return Head(), None
 
 
-def _name(site: Site, extent: Extent) -> str:
+def _name(site: Site, scope: Scope) -> str:
     """A file name that sorts in the chain's order. The hash tells two histories apart."""
     slug = "-".join(re.findall("[a-z0-9]+", site.site.name.lower()))[:30] or "site"
-    first, last = extent.after.seq + 1, extent.last
-    return f"{_PREFIX}{slug}_{first:08}_{extent.end:%Y-%m-%dT%H%M%S}_{last.hash[:8]}.zip"
+    first, last = scope.after.seq + 1, scope.last
+    return f"{_PREFIX}{slug}_{first:08}_{scope.end:%Y-%m-%dT%H%M%S}_{last.hash[:8]}.zip"
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 from sqlite_utils import Database
 
-from appliance.export.extent import Extent
+from appliance.export.scope import Scope
 from appliance.export.summary.gaps import merged_gaps
 from appliance.export.summary.timeline import Gap, Outages, Sample, Timeline
 from appliance.site.model import Site
@@ -65,7 +65,7 @@ class Summary:
     """The summary's content. `outside` counts, by verdict, its runs dated outside the period."""
 
     site: str
-    extent: Extent
+    scope: Scope
     simulated: bool
     histories: list[History]
     clocks: Counter[str]
@@ -75,21 +75,21 @@ class Summary:
     maintenance: list[Event]
 
 
-def is_simulated(site: Site, log: Log, extent: Extent) -> bool:
+def is_simulated(site: Site, log: Log, scope: Scope) -> bool:
     with log.reading() as db:
         found = db.execute(
             "SELECT 1 FROM runs WHERE seq > ? AND seq <= ? AND simulated LIMIT 1",
-            [extent.after.seq, extent.last.seq],
+            [scope.after.seq, scope.last.seq],
         ).fetchone()
     return site.simulated or bool(found)
 
 
-def gather(site: Site, log: Log, extent: Extent, progress: Callable[[str], None]) -> Summary:
-    period = Selection(start=extent.start, end=extent.end + timedelta(seconds=1))
+def gather(site: Site, log: Log, scope: Scope, progress: Callable[[str], None]) -> Summary:
+    period = Selection(start=scope.start, end=scope.end + timedelta(seconds=1))
     events = [
         each
         for each in queries.events(log, ["gap", "note", "service"], period)
-        if each.at < extent.end or extent.after.seq < (each.seq or 0) <= extent.last.seq
+        if each.at < scope.end or scope.after.seq < (each.seq or 0) <= scope.last.seq
     ]
     planned = [each.name for each in site.transmitters]
     histories = []
@@ -98,7 +98,7 @@ def gather(site: Site, log: Log, extent: Extent, progress: Callable[[str], None]
         gaps = [each for each in events if each.kind == "gap" and each.transmitter in (None, name)]
         with log.reading() as db:
             try:
-                history = _Reader(site, db, extent, name, gaps).history()
+                history = _Reader(site, db, scope, name, gaps).history()
             except (ValueError, TypeError) as error:
                 raise DamagedError(f"{log.path} holds a row that cannot be read") from error
         for each in history.timelines:
@@ -107,28 +107,28 @@ def gather(site: Site, log: Log, extent: Extent, progress: Callable[[str], None]
                 history.worst[each.check] = result
         if history.verdicts or name in planned:
             histories.append(history)
-    clocks, outside = _run_counts(log, extent)
+    clocks, outside = _run_counts(log, scope)
     return Summary(
         site.site.name,
-        extent,
-        is_simulated(site, log, extent),
+        scope,
+        is_simulated(site, log, scope),
         histories,
         clocks,
         outside,
-        extent.breaks(log),
+        scope.breaks(log),
         [each for each in events if each.kind == "note" or "step_s" in each.details],
-        maintenance_windows(log, Selection(start=extent.start, end=extent.end)),
+        maintenance_windows(log, Selection(start=scope.start, end=scope.end)),
     )
 
 
-def _run_counts(log: Log, extent: Extent) -> tuple[Counter[str], Counter[str]]:
+def _run_counts(log: Log, scope: Scope) -> tuple[Counter[str], Counter[str]]:
     clocks, outside = Counter[str](), Counter[str]()
-    chosen, parameters = extent.selection.where()
+    chosen, parameters = scope.selection.where()
     with log.reading() as db:
         for inside, clock, verdict, count in db.execute(
             f"SELECT {chosen}, clock, verdict, count(*) FROM runs "
             "WHERE seq > ? AND seq <= ? GROUP BY 1, 2, 3",
-            [*parameters, extent.after.seq, extent.last.seq],
+            [*parameters, scope.after.seq, scope.last.seq],
         ):
             (clocks if inside else outside)[clock if inside else verdict] += count
     return clocks, outside
@@ -136,14 +136,14 @@ def _run_counts(log: Log, extent: Extent) -> tuple[Counter[str], Counter[str]]:
 
 class _Reader:
     def __init__(
-        self, site: Site, db: Database, extent: Extent, name: str, gaps: list[Event]
+        self, site: Site, db: Database, scope: Scope, name: str, gaps: list[Event]
     ) -> None:
-        self._site, self._db, self._extent, self._name = site, db, extent, name
-        self._start, self._end = seconds(extent.start), seconds(extent.end)
+        self._site, self._db, self._scope, self._name = site, db, scope, name
+        self._start, self._end = seconds(scope.start), seconds(scope.end)
         self._recorded = [
             Gap(max(seconds(each.at), self._start), min(seconds(each.until), self._end), each.text)
             for each in gaps
-            if each.until and each.until > extent.start and each.at < extent.end
+            if each.until and each.until > scope.start and each.at < scope.end
         ]
         self._outages = Outages([(each.start, each.end) for each in self._recorded])
         known = next((each for each in site.transmitters if each.name == name), None)
@@ -160,7 +160,7 @@ class _Reader:
         history = History(self._name)
         for check in self._planned:
             self._begin(check)
-        where, parameters = self._extent.where("started_at")
+        where, parameters = self._scope.where("started_at")
         rows = self._db.execute(
             f"{_ROWS} {where} ORDER BY started_at, id", [self._name, *parameters]
         )
@@ -188,12 +188,12 @@ class _Reader:
         _, late = _next_slot(schedule, self._start - 1, self._site.zone)
         timeline = Timeline(check, self._start, self._end, late, self._outages)
         self._timelines[check] = timeline
-        start = self._extent.start
+        start = self._scope.start
         since = timestamp(max(start - _LOOK_BACK, datetime.fromtimestamp(0, UTC)))
         before = self._db.execute(
             f"{_ROWS} check_name = ? AND started_at BETWEEN ? AND ? AND clock != 'suspect' "
             "AND (started_at < ? OR +seq <= ?) ORDER BY started_at DESC, id DESC LIMIT 1",
-            [self._name, check, since, timestamp(start), timestamp(start), self._extent.after.seq],
+            [self._name, check, since, timestamp(start), timestamp(start), self._scope.after.seq],
         ).fetchone()
         if before:
             timeline.add_previous(self._sample(before))

@@ -74,8 +74,8 @@ class Signing:
 
 
 def summary_pdf(summary: Summary, now: datetime, signing: Signing | None = None) -> bytes:
-    extent = summary.extent
-    period = f"{when(extent.start)} to {when(extent.end)} UTC"
+    scope = summary.scope
+    period = f"{when(scope.start)} to {when(scope.end)} UTC"
     stamps = ["SIMULATED: not evidence about a real transmitter"] if summary.simulated else []
     stamps += ["THE LOG IS NOT INTACT"] if signing and signing.problems else []
     pdf = Document(f"Compliance log, {period}: {summary.site}", now, " · ".join(stamps))
@@ -96,12 +96,12 @@ def summary_pdf(summary: Summary, now: datetime, signing: Signing | None = None)
 
 
 def _facts(summary: Summary, period: str, now: datetime, signing: Signing | None) -> list[Row]:
-    extent = summary.extent
-    span = rows.length(seconds(extent.end) - seconds(extent.start))
+    scope = summary.scope
+    span = rows.length(seconds(scope.end) - seconds(scope.start))
     records = "None."
-    if extent.last.seq > extent.after.seq:
-        records = f"{extent.after.seq + 1} to {extent.last.seq}. SHA-256 of the last record:\n"
-        records += extent.last.hash
+    if scope.last.seq > scope.after.seq:
+        records = f"{scope.after.seq + 1} to {scope.last.seq}. SHA-256 of the last record:\n"
+        records += scope.last.hash
     clocks = [
         f"{words} in {count:,} run{'s' * (count != 1)}"
         for quality, words in _CLOCKS.items()

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from appliance.export.extent import extent_of_period
+from appliance.export.scope import scope_of_period
 from appliance.store import queries
 from appliance.store.log import Log
 from appliance.store.records import Event
@@ -50,8 +50,8 @@ def test_periods_leave_no_hole_whatever_the_clock_did(tmp_path_factory, days):
                 else:
                     chain.add_run(replace(made_run(at=START + day * DAY), results=()), {})
         periods = list(pairwise(START + day * DAY for day in range(4)))
-        extents = [extent_of_period(log, *period, LATER) for period in periods]
-    spans = [set(range(each.after.seq + 1, each.last.seq + 1)) for each in extents]
+        scopes = [scope_of_period(log, *period, LATER) for period in periods]
+    spans = [set(range(each.after.seq + 1, each.last.seq + 1)) for each in scopes]
     for seq, day in enumerate(days, 1):
         assert not 0 <= day < 3 or seq in spans[int(day)]
     covered = sorted(set().union(*spans))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from appliance.export.extent import extent_of_period
+from appliance.export.scope import scope_of_period
 from appliance.export.summary import rows
 from appliance.export.summary.gathering import gather
 from appliance.store import journal
@@ -28,8 +28,8 @@ def store(site, story, start=START, name="MUX1", **changes):
 
 def summarised(site, slots, start=START, now=LATER):
     with Log(site.data_dir) as log:
-        extent = extent_of_period(log, start, start + slots * SLOT, now)
-        return gather(site, log, extent, lambda step: None)
+        scope = scope_of_period(log, start, start + slots * SLOT, now)
+        return gather(site, log, scope, lambda step: None)
 
 
 def offset_of(summary, number=0):

@@ -21,7 +21,7 @@ _TIMES = {"runs": "started_at", "events": "iif(kind = 'gap', coalesce(until, at)
 
 
 @dataclass(frozen=True)
-class Extent:
+class Scope:
     """The records that follow `after`, up to `last`.
 
     The tables and the summary show the runs among them that `selection` chooses. The summary's
@@ -54,9 +54,7 @@ class Extent:
         ]
 
 
-def extent_of_period(
-    log: Log, start: datetime | None, end: datetime | None, now: datetime
-) -> Extent:
+def scope_of_period(log: Log, start: datetime | None, end: datetime | None, now: datetime) -> Scope:
     """The records of a period, back to the last one of earlier periods, so that periods join.
 
     Records with a wrong time thus go with the period that follows them.
@@ -77,12 +75,12 @@ def extent_of_period(
         first_run, last_run = _run_times(db, *selection.where("started_at"))
     present = max(now, last_run or now)
     stop = min(end, present) if end else present
-    return Extent(after, last, selection, min(start or first_run or stop, stop), stop)
+    return Scope(after, last, selection, min(start or first_run or stop, stop), stop)
 
 
-def extent_following(
+def scope_after(
     log: Log, after: Head, since: datetime | None, now: datetime, most_records: int
-) -> Extent:
+) -> Scope:
     """All that was written since `after`, or as much of it as `most_records` allows."""
     with log.reading() as db:
         (seq,) = db.execute(
@@ -94,7 +92,7 @@ def extent_following(
         whole = last.seq >= head_of(db).seq
     end = max(now, last_run or now) if whole else last_run or now
     start = min(each for each in (since, first_run, end) if each)
-    return Extent(after, last, Selection(), start, end)
+    return Scope(after, last, Selection(), start, end)
 
 
 def link_at(db: Database, seq: int) -> Head:
