@@ -23,6 +23,7 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-dev
 	$(BIN)/python -m tests.reference_pages
+	$(BIN)/python -m docs.pictures
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

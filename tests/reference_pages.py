@@ -13,6 +13,7 @@ from measurements.checks import SCHEDULED
 
 DOCS = Path(__file__).parent.parent / "docs"
 MARK = "<!-- `make docs` writes the rest of this page from the code. -->\n"
+SHARED_OPTIONS = ("The site file. Default: $MASTWATCH_SITE, or else ./site.toml.", "Print JSON.")
 
 
 def commands():
@@ -21,9 +22,22 @@ def commands():
 
 
 def _help(command, name, parent):
-    context = click.Context(command, parent, name, help_option_names=[])
+    """Its `--help`, less the options that the page's head describes once."""
+    context = click.Context(command, parent, name)
+    options = [each for each in command.params if isinstance(each, click.Option)]
+    records = [record for each in options if (record := each.get_help_record(context))]
+    shared = [f"[{option}]" for option, text in records if text in SHARED_OPTIONS]
+    own = [record for record in records if record[1] not in SHARED_OPTIONS]
+    pieces = [each for each in command.collect_usage_pieces(context) if own or each != "[OPTIONS]"]
+    formatter = context.make_formatter()
+    formatter.write(" ".join([context.command_path, *shared, *pieces]) + "\n")
+    command.format_help_text(context, formatter)
+    if own:
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_dl(own)
     level = "##" if parent.parent is None else "###"
-    text = f"\n{level} {context.command_path}\n\n```text\n{command.get_help(context)}\n```\n"
+    text = f"\n{level} {context.command_path}\n\n```text\n{formatter.getvalue()}```\n"
     inner = command.list_commands(context) if isinstance(command, click.Group) else []
     return text + "".join(
         _help(command.get_command(context, each), each, context) for each in inner
@@ -43,7 +57,9 @@ def site_file():
 
 def _tables(model, path, seen):
     keys = {field.alias or name: field for name, field in model.model_fields.items()}
-    rows = [_row(key, field, path, seen) for key, field in keys.items() if path]
+    # A table that has no description needs no row, since it has a heading of its own.
+    described = {k: f for k, f in keys.items() if f.description or not section_of(f.annotation)}
+    rows = [_row(key, field, path, seen) for key, field in described.items() if path]
     if path:
         title = f"[[{path}]]" if path == "transmitter" else f"[{path}]"
         yield f"\n## `{title}`\n\n| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
@@ -59,7 +75,7 @@ def _row(key, field, path, seen):
     meaning, inner = field.description or "", section_of(field.annotation)
     if inner:
         twins = [each for each in seen.values() if seen.get(inner) == each]
-        meaning += f" A table like `[{twins[0]}]`." if twins else " A table: see below."
+        meaning += f" A table like `[{twins[0]}]`." if twins else " A table."
     if choices := [json.dumps(choice) for choice in _choices(field.annotation)]:
         meaning += f" One of {', '.join(choices)}."
     assert meaning, f"{path}.{key} has no description"

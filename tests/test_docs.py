@@ -1,3 +1,4 @@
+import ast
 import re
 import shlex
 import tomllib
@@ -9,6 +10,8 @@ import pytest
 from appliance.cli import mastwatch
 from appliance.site.loading import section_of
 from appliance.site.model import Site
+from appliance.site.plan import checks_of
+from docs import pictures
 from measurements.checks import CHECKS
 from tests.reference_pages import DOCS, pages
 
@@ -70,3 +73,39 @@ def test_the_site_file_examples_use_real_keys(page):
         table = tomllib.loads(block)
         if block.startswith("["):
             assert list(unknown_keys(Site, table)) == [], block
+
+
+def texts_of_the_source():
+    for package in ("appliance", "hal", "measurements"):
+        for path in (DOCS.parent / package).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text())))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            for node in nodes:
+                if isinstance(node, ast.Constant) and node not in docstrings:
+                    yield str(node.value)
+
+
+def test_troubleshooting_quotes_real_messages():
+    quoted = re.findall(r'^\| "(.*?)" \|', (DOCS / "troubleshooting.md").read_text(), re.MULTILINE)
+    source = "\n".join(texts_of_the_source())
+    assert quoted
+    assert [words for words in quoted if words not in source] == []
+
+
+def test_the_map_names_every_part_of_the_appliance():
+    parts = (DOCS.parent / "appliance").glob("[a-z]*")
+    names = [f"`{path.name}{'/' * path.is_dir()}`" for path in parts]
+    assert [name for name in names if name not in (DOCS / "architecture.md").read_text()] == []
+
+
+def test_the_wiring_picture_shows_the_tutorials_site(tmp_path):
+    drawn = pictures.wiring(pictures.tutorial_site(tmp_path))
+    assert (DOCS / "wiring.svg").read_bytes() == drawn, "run make docs"
+
+
+@pytest.mark.long
+def test_the_tutorials_site_passes_in_simulation(tmp_path):
+    site = pictures.tutorial_site(tmp_path)
+    run = pictures.measure(site, *checks_of(site, site.transmitters[0])).run
+    assert run.verdict == "pass"
+    assert {"frequency_offset", "shoulder_upper", "mer", "lber"} < {r.check for r in run.results}
