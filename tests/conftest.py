@@ -6,10 +6,19 @@ import pytest
 from hypothesis import settings
 
 from appliance.cli import run
+from tests.clock import sitecustomize
 from tests.needs import need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+_CLOCK_FOLDER = str(Path(sitecustomize.__file__).parent)
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.getenv("PYTHONPATH"), _CLOCK_FOLDER]))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    sitecustomize.restart_clock()
 
 
 @pytest.fixture(scope="session")

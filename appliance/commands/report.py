@@ -1,5 +1,4 @@
 import json
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +7,7 @@ import click
 
 from appliance.commands.options import json_option, site_option
 from appliance.commands.printing import plain
+from hal.clock import SystemClock
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ def _write(site: "Site", report: "Report", read: "ReadFile", out: Path, language
     if out.resolve().is_relative_to((site.data_dir / "inspections").resolve()):
         raise InputError(f"{out} is among the stored inspections: choose another folder")
     with replacing(out) as file:
-        file.writelines(report_file(site, report, read, kind, language, datetime.now(UTC)))
+        file.writelines(report_file(site, report, read, kind, language, SystemClock().now()))
 
 
 def _print_list(site: "Site", as_json: bool) -> None:

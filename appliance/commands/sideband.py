@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import asdict
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
@@ -14,6 +13,7 @@ import click
 from click.core import ParameterSource
 
 from appliance.commands.options import chosen_transmitters, exit_status, json_option, site_option
+from hal.clock import SystemClock
 from measurements.channel import Channel
 from measurements.errors import InputError
 from measurements.standards import STANDARDS, SentSystem
@@ -184,7 +184,9 @@ def _offline(
     readings = [response_reading(sweep, response, _noise_db(noise, sweep), asked)]
     results = judge_all(readings, load_rules("default").limits(Station(channel)))
     setup = {"channel": asdict(channel)}
-    run = Run(path.name, datetime.now(UTC), results, export.simulated, trigger="file", setup=setup)
+    run = Run(
+        path.name, SystemClock().now(), results, export.simulated, trigger="file", setup=setup
+    )
     return run, evidence_of(readings)
 
 
@@ -219,7 +221,6 @@ def _guided(
     from appliance.site.loading import load_site
     from appliance.store.log import Log
     from appliance.store.queries import last_believable_time
-    from hal.clock import SystemClock
     from measurements.spectrum.masks import required_mask
     from measurements.spectrum.sideband import Sideband
 

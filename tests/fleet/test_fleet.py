@@ -6,13 +6,14 @@ import ssl
 import subprocess
 import time
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
 from appliance.store.accounts import Accounts
 from appliance.store.journal import start_maintenance
 from appliance.store.log import Log
+from hal.clock import SystemClock
 from tests.alarms import FLEET, eventually
 from tests.needs import program
 from tests.prometheus import prometheus
@@ -45,7 +46,7 @@ def test_promtool_accepts(arguments):
 
 def give_a_past(site):
     """MUX1 has been drifting for two weeks, and MUX3 is being worked on."""
-    now = datetime.now(UTC)
+    now = SystemClock().now()
     with Log(site.data_dir) as log:
         for days in range(14, 0, -1):
             log.add_run(made_run("MUX1", now - timedelta(days), frequency_offset=400.0 - 10 * days))
