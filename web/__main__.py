@@ -1,4 +1,4 @@
-"""What `mastwatch web` becomes. Its arguments are the site file, the host and the port."""
+"""The process that `mastwatch web` starts. Arguments: the site file, the host and the port."""
 
 import sys
 from pathlib import Path

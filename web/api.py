@@ -1,4 +1,4 @@
-"""The JSON API. What it offers is kept in every later release: see docs/api.md."""
+"""The JSON API. Later releases stay compatible with it: see docs/api.md."""
 
 from dataclasses import asdict
 from datetime import timedelta
@@ -16,31 +16,31 @@ from appliance.store.runs import timestamp
 from appliance.store.trends import trend
 from measurements.errors import InputError
 from web import arguments
-from web.context import visit
+from web.context import current
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
-MOST_ITEMS = 1000
-_USUAL_ITEMS = 100
+MAX_ITEMS = 1000
+_DEFAULT_ITEMS = 100
 
 Json = dict[str, Any]
 
 
 @blueprint.get("/state")
 def state() -> Json:
-    site, log, now, status = visit().site, visit().log, visit().now, visit().status
+    site, log, now, status = current().site, current().log, current().now, current().status
     return {
         "site": site.site.name,
         "simulated": site.simulated,
         "now": timestamp(now),
         "scheduler": status.state,
         "conditions": [asdict(each) for each in conditions(site, log, status, now)],
-        "transmitters": [_transmitter(visit().state_of(each)) for each in site.transmitters],
+        "transmitters": [_transmitter(current().state_of(each)) for each in site.transmitters],
     }
 
 
 def _transmitter(state: TransmitterState) -> Json:
-    drifting = drifts(visit().log, state, visit().now)
+    drifting = drifts(current().log, state, current().now)
     return {
         "name": state.transmitter.name,
         "verdict": state.verdict,
@@ -66,8 +66,8 @@ def _check(state: CheckState, drift: Drift | None) -> Json:
 
 @blueprint.get("/runs")
 def runs() -> Json:
-    log, selection = visit().log, arguments.selection()
-    count = arguments.whole_number("limit", MOST_ITEMS) or _USUAL_ITEMS
+    log, selection = current().log, arguments.selection()
+    count = arguments.whole_number("limit", MAX_ITEMS) or _DEFAULT_ITEMS
     after = arguments.whole_number("after")
     if after is None:
         found = queries.newest_runs(log, selection, count)[::-1]
@@ -85,9 +85,9 @@ def run(run_id: int) -> Json:
 def evidence(run_id: int, name: str) -> Response:
     if name not in arguments.run_numbered(run_id).evidence:
         abort(404, f"run {run_id} has no evidence of that name")
-    data = queries.evidence_files(visit().log, run_id).get(name)
+    data = queries.evidence_files(current().log, run_id).get(name)
     if data is None:
-        abort(410, "this evidence was deleted to keep to the disk budget")
+        abort(410, "this evidence was deleted to stay within the disk budget")
     return Response(data, mimetype="application/json")
 
 
@@ -97,11 +97,11 @@ def trend_of_check() -> Json:
     if selection.transmitter is None:
         raise InputError("name a transmitter")
     check = arguments.check_named(request.args.get("check", ""))
-    end = selection.end or visit().now
+    end = selection.end or current().now
     start = selection.start or end - timedelta(days=1)
-    buckets = trend(visit().log, selection.transmitter, check, start, end) if start < end else []
+    buckets = trend(current().log, selection.transmitter, check, start, end) if start < end else []
     return {
-        "simulated": holds_simulation(visit().log, selection.transmitter, buckets),
+        "simulated": holds_simulation(current().log, selection.transmitter, buckets),
         "buckets": [
             asdict(each) | {"start": timestamp(each.start), "end": timestamp(each.end)}
             for each in buckets
@@ -111,8 +111,8 @@ def trend_of_check() -> Json:
 
 @blueprint.get("/events")
 def events() -> Json:
-    count = arguments.whole_number("limit", MOST_ITEMS) or _USUAL_ITEMS
-    found = queries.events(visit().log, get_args(EventKind), arguments.selection(), count)
+    count = arguments.whole_number("limit", MAX_ITEMS) or _DEFAULT_ITEMS
+    found = queries.events(current().log, get_args(EventKind), arguments.selection(), count)
     return {"events": [event.as_json() for event in found]}
 
 
@@ -129,21 +129,21 @@ def check_progress(request_id: str) -> Json:
 
 @blueprint.post("/notes")
 def add_note() -> tuple[Json, int]:
-    sent, here = arguments.body("text", "transmitter"), visit()
-    subject, text = arguments.subject_in(sent), arguments.text_in(sent, "text")
-    return journal.add_note(here.log, here.now, here.author, subject, text).as_json(), 201
+    sent, ctx = arguments.body("text", "transmitter"), current()
+    name, text = arguments.transmitter_in(sent), arguments.text_in(sent, "text")
+    return journal.add_note(ctx.log, ctx.now, ctx.author, name, text).as_json(), 201
 
 
 @blueprint.post("/maintenance")
 def start_maintenance() -> tuple[Json, int]:
-    sent, here = arguments.body("text", "hours", "transmitter"), visit()
-    subject, text = arguments.subject_in(sent), arguments.text_in(sent, "text")
+    sent, ctx = arguments.body("text", "hours", "transmitter"), current()
+    name, text = arguments.transmitter_in(sent), arguments.text_in(sent, "text")
     hours = arguments.number_in(sent, "hours")
-    window = journal.start_maintenance(here.log, here.now, here.author, subject, text, hours)
+    window = journal.start_maintenance(ctx.log, ctx.now, ctx.author, name, text, hours)
     return window.as_json(), 201
 
 
 @blueprint.post("/maintenance/<int:seq>/end")
 def end_maintenance(seq: int) -> tuple[Json, int]:
-    here = visit()
-    return journal.end_maintenance(here.log, here.now, here.author, seq).as_json(), 201
+    ctx = current()
+    return journal.end_maintenance(ctx.log, ctx.now, ctx.author, seq).as_json(), 201

@@ -1,8 +1,6 @@
-"""Puts the pages and the API together."""
+"""Builds the Flask application from the pages and the API."""
 
 import threading
-from importlib import import_module
-from typing import Any
 
 from flask import Flask, Response, g, jsonify, make_response, render_template, request
 from werkzeug.exceptions import HTTPException
@@ -10,27 +8,25 @@ from werkzeug.exceptions import HTTPException
 from appliance.site.watch import SiteWatch
 from hal.clock import Clock
 from measurements.errors import InputError, MastwatchError
-from web import security
-from web.context import Access, Visit
+from web import api, metrics, security
+from web.context import Access, RequestContext
+from web.pages import (
+    access,
+    alarms,
+    checks,
+    exports,
+    inspections,
+    notes,
+    overview,
+    runs,
+    surveys,
+    trends,
+)
 from web.sessions import Sessions
 from web.templating import add_helpers
 
-# Each module has a `blueprint`.
-_PARTS = (
-    "web.api",
-    "web.metrics",
-    "web.pages.access",
-    "web.pages.alarms",
-    "web.pages.exports",
-    "web.pages.inspections",
-    "web.pages.surveys",
-    "web.pages.checks",
-    "web.pages.notes",
-    "web.pages.overview",
-    "web.pages.runs",
-    "web.pages.trends",
-)
-_FOR_PROGRAMS = ("/api/", "/metrics")
+_PAGES = (access, alarms, exports, inspections, surveys, checks, notes, overview, runs, trends)
+_JSON_ERROR_PATHS = ("/api/", "/metrics")
 
 
 def create_app(watch: SiteWatch, clock: Clock) -> Flask:
@@ -43,13 +39,13 @@ def create_app(watch: SiteWatch, clock: Clock) -> Flask:
     def begin() -> None:
         with refreshing:
             watch.refresh()
-        g.visit = Visit(watch.site, clock.now())
+        g.context = RequestContext(watch.site, clock.now())
         security.guard()
 
     @app.teardown_request
     def end(error: BaseException | None) -> None:
-        if "visit" in g:
-            g.visit.cleanup.close()
+        if "context" in g:
+            g.context.cleanup.close()
 
     @app.get("/healthz")
     @Access(public=True)
@@ -58,30 +54,30 @@ def create_app(watch: SiteWatch, clock: Clock) -> Flask:
 
     app.after_request(security.add_headers)
     app.register_error_handler(HTTPException, _http_error)
-    app.register_error_handler(MastwatchError, _own_error)
-    app.register_error_handler(OSError, _own_error)
+    app.register_error_handler(MastwatchError, _mastwatch_error)
+    app.register_error_handler(OSError, _mastwatch_error)
     add_helpers(app)
-    for part in _PARTS:
-        app.register_blueprint(import_module(part).blueprint)
+    for module in (api, metrics, *_PAGES):
+        app.register_blueprint(module.blueprint)
     return app
 
 
 def _http_error(error: HTTPException) -> Response:
-    response = _refusal(error.code or 500, error.description or error.name)
+    response = _error_response(error.code or 500, error.description or error.name)
     for name, value in error.get_headers():
         if name != "Content-Type":
             response.headers[name] = value
     return response
 
 
-def _own_error(error: Any) -> Response:
-    return _refusal(400 if isinstance(error, InputError) else 503, str(error))
+def _mastwatch_error(error: Exception) -> Response:
+    return _error_response(400 if isinstance(error, InputError) else 503, str(error))
 
 
-def _refusal(status: int, message: str) -> Response:
-    if request.path.startswith(_FOR_PROGRAMS):
+def _error_response(status: int, message: str) -> Response:
+    if request.path.startswith(_JSON_ERROR_PATHS):
         response = make_response(jsonify(error=message), status)
-    elif "visit" not in g or g.visit.account is None:
+    elif "context" not in g or g.context.account is None:
         signing_in = request.endpoint == "access.sign_in" or status != 401
         here = request.full_path.rstrip("?") if request.method == "GET" else "/"
         target = request.form.get("next", "/") if signing_in and status in (401, 429) else here

@@ -1,4 +1,4 @@
-"""Reads what the pages and the API are asked, whether in the address, a form or JSON."""
+"""Reads and validates a request's arguments, from the URL, a form or JSON."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from appliance.store.queries import RUN_VERDICTS, Selection
 from appliance.store.runs import Run
 from measurements.checks import CHECKS
 from measurements.errors import InputError, suggestion
-from web.context import visit
+from web.context import current
 
 
 def selection() -> Selection:
@@ -25,25 +25,25 @@ def selection() -> Selection:
 
 
 def transmitter_names() -> list[str]:
-    """The site file's, and then those that only the log still knows."""
-    planned = [each.name for each in visit().site.transmitters]
-    return list(dict.fromkeys([*planned, *queries.transmitters(visit().log)]))
+    """The transmitters in the site file, then those that are only in the log."""
+    planned = [each.name for each in current().site.transmitters]
+    return list(dict.fromkeys([*planned, *queries.transmitters(current().log)]))
 
 
 def transmitter_asked() -> str | None:
-    """A misspelt name must not get an answer that shows no failure."""
+    """The `transmitter` filter. An unknown name is refused: an empty answer would look healthy."""
     name = request.args.get("transmitter") or None
     if name and name not in (known := transmitter_names()):
         abort(404, f'no transmitter is called "{name:.120}": {suggestion(name, known)}')
     return name
 
 
-def whole_number(name: str, most: int = 2**53) -> int | None:
+def whole_number(name: str, maximum: int = 2**53) -> int | None:
     text = request.args.get(name)
     if not text:
         return None
-    if not (text.isascii() and text.isdecimal() and len(text) < 20 and int(text) <= most):
-        raise InputError(f"{name} is a whole number, at most {most}")
+    if not (text.isascii() and text.isdecimal() and len(text) < 20 and int(text) <= maximum):
+        raise InputError(f"{name} must be a whole number, at most {maximum}")
     return int(text)
 
 
@@ -54,11 +54,11 @@ def check_named(name: str) -> str:
 
 
 def run_numbered(run_id: int) -> Run:
-    return queries.run(visit().log, run_id) or abort(404, f"the log has no run {run_id}")
+    return queries.run(current().log, run_id) or abort(404, f"the log has no run {run_id}")
 
 
 def body(*keys: str) -> Mapping[str, Any]:
-    """Another key is refused: a misspelt "transmitter" would mute the whole site."""
+    """The form or the JSON body. Unknown JSON keys are refused: a typo could mute the site."""
     if request.blueprint != "api":
         return request.form
     try:
@@ -76,7 +76,7 @@ def body(*keys: str) -> Mapping[str, Any]:
 def text_in(sent: Mapping[str, Any], name: str) -> str:
     value = sent.get(name, "")
     if not isinstance(value, str):
-        raise InputError(f"{name} is text")
+        raise InputError(f"{name} must be text")
     return value
 
 
@@ -84,29 +84,29 @@ def number_in(sent: Mapping[str, Any], name: str) -> float:
     try:
         return float(str(sent.get(name)).replace(",", "."))
     except ValueError as error:
-        raise InputError(f"{name} is a number") from error
+        raise InputError(f"{name} must be a number") from error
 
 
-def subject_in(sent: Mapping[str, Any]) -> str | None:
+def transmitter_in(sent: Mapping[str, Any]) -> str | None:
     """The transmitter that an entry concerns, or None for the whole site."""
     name = sent.get("transmitter")
-    return None if name in (None, "") else visit().transmitter(name).name
+    return None if name in (None, "") else current().transmitter(name).name
 
 
 def ask_for_run(name: object, checks: object = None, trigger: str = "manual") -> str:
-    """Returns the id of the request to the scheduler."""
-    site, transmitter = visit().site, visit().transmitter(name)
+    """Asks the scheduler for a run, and returns the request's id."""
+    site, transmitter = current().site, current().transmitter(name)
     known = checks_of(site, transmitter)
     if checks is not None and not (
         isinstance(checks, list) and checks and all(each in known for each in checks)
     ):
-        raise InputError(f"checks is a list of this transmitter's: {', '.join(known)}")
-    visit().require_scheduler()
+        raise InputError(f"checks must list this transmitter's checks: {', '.join(known)}")
+    current().require_scheduler()
     return requests.submit(site, requests.RunRequest(transmitter.name, checks, trigger))
 
 
 def progress_of(request_id: str) -> dict[str, Any]:
-    answer, status = requests.answer_to(visit().site, request_id), visit().status
+    answer, status = requests.answer_to(current().site, request_id), current().status
     if answer is None and status.state != "running":
         answer = requests.Answer(error=f"the scheduler is {status.state}: start mastwatch run")
     if answer is None:

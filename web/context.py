@@ -1,4 +1,4 @@
-"""What a view has at hand during one request."""
+"""The site, the stores and the account of the current request."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
@@ -15,24 +15,24 @@ from appliance.site.transmitter import Transmitter
 from appliance.status.state import TransmitterState, transmitter_state
 from appliance.store.accounts import Account, Accounts
 from appliance.store.log import Log
-from measurements.errors import suggestion
+from measurements.errors import MastwatchError, suggestion
 
 T = TypeVar("T")
 View = TypeVar("View", bound=Callable[..., Any])
 
-MOST_FORM_BYTES = 64_000
-MOST_UPLOAD_BYTES = 32_000_000
+MAX_FORM_BYTES = 64_000
+MAX_UPLOAD_BYTES = 32_000_000
 
 
 @dataclass
-class Visit:
+class RequestContext:
     site: Site
     now: datetime
     account: Account | None = None
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     def open(self, resource: AbstractContextManager[T]) -> T:
-        """Closed when the view returns: a streamed response must open its own."""
+        """Opens a resource until the view returns. A streamed response must open its own."""
         return self.cleanup.enter_context(resource)
 
     @cached_property
@@ -48,15 +48,15 @@ class Visit:
         return read_status(self.site)
 
     @property
-    def watched(self) -> bool:
+    def scheduler_up(self) -> bool:
         return self.status.state == "running"
 
     def require_scheduler(self) -> None:
-        if not self.watched:
-            abort(503, f"the scheduler is {self.status.state}: start mastwatch run")
+        if not self.scheduler_up:
+            raise MastwatchError(f"the scheduler is {self.status.state}: start mastwatch run")
 
     def state_of(self, transmitter: Transmitter) -> TransmitterState:
-        return transmitter_state(self.site, self.log, transmitter, self.now, self.watched)
+        return transmitter_state(self.site, self.log, transmitter, self.now, self.scheduler_up)
 
     @property
     def author(self) -> str:
@@ -73,17 +73,17 @@ class Visit:
         return known[name]
 
 
-def visit() -> Visit:
-    return cast(Visit, g.visit)
+def current() -> RequestContext:
+    return cast(RequestContext, g.context)
 
 
 @dataclass(frozen=True)
 class Access:
-    """Unless a view says otherwise, it needs credentials, and a POST needs a technician's."""
+    """Decorates a view with who may use it. By default any account reads, and technicians POST."""
 
     public: bool = False
     any_role: bool = False
-    most_bytes: int = MOST_FORM_BYTES
+    max_bytes: int = MAX_FORM_BYTES
 
     def __call__(self, view: View) -> View:
         view.__dict__["access"] = self

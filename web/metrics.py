@@ -1,6 +1,6 @@
-"""`/metrics` for Prometheus. Names and labels are kept in every later release: see docs/fleet.md.
+"""`/metrics` for Prometheus. Later releases use the same names and labels: see docs/fleet.md.
 
-Good news is always a 1, so that no missing series and no zero can be read as a pass.
+A pass is always a 1, so a missing series or a zero cannot be read as a pass.
 """
 
 import gzip
@@ -16,19 +16,19 @@ from prometheus_client.exposition import generate_latest
 from appliance.status.alarm_state import read_alarm_state
 from appliance.status.drift import drifts
 from appliance.status.state import CheckState, TransmitterState
-from web.context import visit
+from web.context import current
 
 blueprint = Blueprint("metrics", __name__)
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _METRICS = {
     "build_info": "The software's version.",
-    "scheduler_up": "1 while the scheduler advances.",
+    "scheduler_up": "1 while the scheduler is running.",
     "transmitter_passing": "1 only if every check passes now.",
     "transmitter_maintenance": "1 during maintenance of the transmitter or of the site.",
-    "check_passing": "1 only if the last result passed, is current, and the scheduler advances.",
+    "check_passing": "1 only if the last result passed, is current, and the scheduler is running.",
     "check_failing": "1 if the last result failed, however old it is.",
-    "check_value": "The last value, while it is current and not in doubt.",
+    "check_value": "The last value, while it is current and not inconclusive.",
     "check_margin": "How far that value is inside its limit: negative outside it.",
     "check_time_to_limit_seconds": "For a drifting check, the time until it reaches its limit.",
     "alarm_open": "1 for each alarm that is open and not muted.",
@@ -48,7 +48,7 @@ class _Scrape:
 
 @blueprint.get("/metrics")
 def metrics() -> Response:
-    site = visit().site
+    site = current().site
     families = {
         name: GaugeMetricFamily(f"mastwatch_{name}", text) for name, text in _METRICS.items()
     }
@@ -63,27 +63,27 @@ def metrics() -> Response:
 
 
 def _samples() -> Iterator[Sample]:
-    here = visit()
-    alarm_state = read_alarm_state(here.site)
+    ctx = current()
+    alarm_state = read_alarm_state(ctx.site)
     yield "build_info", {"version": _version()}, 1
-    yield "scheduler_up", {}, here.watched
+    yield "scheduler_up", {}, ctx.scheduler_up
     yield "deliveries_waiting", {}, sum(len(each.waiting) for each in alarm_state.outboxes.values())
     for alarm in alarm_state.open.values():
         if not alarm.muted:
             about = {"transmitter": alarm.transmitter or "", "alarm": alarm.name}
             yield "alarm_open", {"source": alarm.source} | about, 1
-    for transmitter in here.site.transmitters:
-        for name, labels, value in _transmitter(here.state_of(transmitter)):
+    for transmitter in ctx.site.transmitters:
+        for name, labels, value in _transmitter(ctx.state_of(transmitter)):
             yield name, {"transmitter": transmitter.name} | labels, value
 
 
 def _transmitter(state: TransmitterState) -> Iterator[Sample]:
-    now = visit().now
+    now = current().now
     yield "transmitter_passing", {}, state.verdict == "pass"
     yield "transmitter_maintenance", {}, state.maintenance is not None
     for each in state.checks:
         yield from _check(each)
-    for check, drift in drifts(visit().log, state, now).items():
+    for check, drift in drifts(current().log, state, now).items():
         left_s = (drift.reaches_limit_at - now).total_seconds()
         yield "check_time_to_limit_seconds", {"check": check}, round(left_s)
 

@@ -1,4 +1,4 @@
-"""The gate that every request passes: credentials, role, size and CSRF; and the headers."""
+"""Checks each request's credentials, role, size and CSRF token, and adds security headers."""
 
 import base64
 import hashlib
@@ -11,10 +11,10 @@ from flask import Response, abort, current_app, g, request
 from werkzeug.exceptions import TooManyRequests
 
 from appliance.store.accounts import Account
-from web.context import Access, visit
+from web.context import Access, current
 from web.sessions import sessions
 
-# The sign-in form carries the style sheet within it, since no file is served without credentials.
+# The sign-in form has the style sheet inline, since no file is served without credentials.
 STYLE = (Path(__file__).parent / "static" / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(STYLE.encode()).digest()).decode()
 
@@ -33,38 +33,38 @@ _HEADERS = {
 def guard() -> None:
     view = current_app.view_functions.get(request.endpoint or "")
     access: Access = getattr(view, "access", Access())
-    request.max_content_length = access.most_bytes
+    request.max_content_length = access.max_bytes
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    by_token = scheme.lower() == "bearer"
-    visit().account = visit().accounts.token_holder(token.strip()) if by_token else _signed_in()
-    if visit().account is None and not access.public:
+    ctx, by_token = current(), scheme.lower() == "bearer"
+    ctx.account = ctx.accounts.authenticate_token(token.strip()) if by_token else _signed_in()
+    if ctx.account is None and not access.public:
         abort(401, "sign in, or send a token as Authorization: Bearer")
     if request.method in ("GET", "HEAD", "OPTIONS") or view is None:
         return
-    if not (access.public or access.any_role or visit().may_change):
+    if not (access.public or access.any_role or ctx.may_change):
         abort(403, "this needs the technician's role")
-    if (request.content_length or 0) > access.most_bytes:
+    if (request.content_length or 0) > access.max_bytes:
         abort(413)
-    if not (by_token and visit().account):
+    if not (by_token and ctx.account):
         sent = request.headers.get("X-CSRF-Token") or request.form.get("csrf", "")
         if not hmac.compare_digest(sent.encode(errors="replace"), csrf_token().encode()):
             abort(401 if access.public else 403, "the form has expired: load it again")
 
 
 def _signed_in() -> Account | None:
-    """A changed password or a removed user ends that user's sessions."""
+    """The session's account. Changing a password or removing a user ends that user's sessions."""
     account = sessions().account(cookie())
-    return account if account and visit().accounts.find("user", account.name) == account else None
+    return account if account and current().accounts.find("user", account.name) == account else None
 
 
-def user_with(name: str, password: str) -> Account | None:
+def authenticate(name: str, password: str) -> Account | None:
     """Checks a password, throttled by the caller's address."""
     address = request.remote_addr or ""
-    user = name if visit().accounts.find("user", name) else ""
+    user = name if current().accounts.find("user", name) else ""
     if wait_s := math.ceil(sessions().attempt(address, user)):
         raise TooManyRequests(f"too many wrong passwords: wait {wait_s} s", retry_after=wait_s)
     with sessions().hashing:
-        account = visit().accounts.user_with(name, password)
+        account = current().accounts.authenticate(name, password)
     if account:
         sessions().succeeded(address, user)
     return account
@@ -73,7 +73,7 @@ def user_with(name: str, password: str) -> Account | None:
 def start_session(account: Account) -> None:
     sessions().end(cookie())
     g.new_cookie = sessions().begin(account)
-    visit().account = account
+    current().account = account
 
 
 def cookie() -> str:
@@ -98,6 +98,6 @@ def add_headers(response: Response) -> Response:
 
 
 def _cookie_name() -> str:
-    """Cookies ignore the port, and tunnels to several sites differ only by that."""
+    """A name for each port: cookies ignore the port, and tunnels to sites differ only by it."""
     port = request.host.rpartition(":")[2]
     return f"mastwatch-{port}" if port.isascii() and port.isdecimal() else "mastwatch"

@@ -1,4 +1,4 @@
-"""Serves the application on cheroot, and feeds systemd's watchdog while it really answers."""
+"""Serves the application on cheroot, and feeds systemd's watchdog while it answers requests."""
 
 import http.client
 import ipaddress
@@ -18,7 +18,7 @@ from appliance.store.accounts import FIRST_USER, Accounts
 from hal.clock import SystemClock
 from measurements.errors import InputError
 from web.app import create_app
-from web.context import MOST_UPLOAD_BYTES
+from web.context import MAX_UPLOAD_BYTES
 
 _THREADS = 16
 _TIMEOUT_S = 20
@@ -34,7 +34,7 @@ def serve(site_file: Path, host: str | None, port: int | None) -> None:
         (host, port), create_app(watch, SystemClock()), _THREADS, "Mastwatch", timeout=_TIMEOUT_S
     )
     server.max_request_header_size = 16_000
-    server.max_request_body_size = MOST_UPLOAD_BYTES
+    server.max_request_body_size = MAX_UPLOAD_BYTES
     https = site.web.https
     if https is None:
         https = bool(site.web.certificate) or not _is_loopback(host)
@@ -74,11 +74,11 @@ def _run(server: Any, address: tuple[str, int], https: bool) -> None:
     notify("READY=1")
     while not stopping.wait(_PROBE_EVERY_S):
         trim_heap()
-        if _answers(address, https):
+        if _is_responding(address, https):
             notify("WATCHDOG=1")
 
 
-def _answers(address: tuple[str, int], https: bool) -> bool:
+def _is_responding(address: tuple[str, int], https: bool) -> bool:
     connection = http.client.HTTPConnection(*address, timeout=_TIMEOUT_S)
     if https:
         # It calls only itself, and sends no secret.

@@ -1,4 +1,4 @@
-"""Who is signed in, and who must wait. Held in memory, so a full disk locks nobody out."""
+"""Sessions and sign-in throttling. They are in memory, so a full disk locks nobody out."""
 
 import hmac
 import secrets
@@ -14,9 +14,9 @@ from appliance.store.accounts import Account
 IDLE_S = 12 * 3600
 FREE_ATTEMPTS = 5
 LONGEST_WAIT_S = 900
-MOST_FAILURES_A_MINUTE = 30  # From all addresses together.
+MAX_FAILURES_PER_MINUTE = 30  # From all addresses together.
 
-_MOST_REMEMBERED = 1000
+_MAX_REMEMBERED = 1000
 
 
 class Sessions:
@@ -26,7 +26,7 @@ class Sessions:
         self._lock = threading.Lock()
         self._open: dict[str, tuple[Account, float]] = {}
         self._failures: dict[str, tuple[Counter[str], float]] = {}
-        self._recent: deque[float] = deque(maxlen=MOST_FAILURES_A_MINUTE)
+        self._recent: deque[float] = deque(maxlen=MAX_FAILURES_PER_MINUTE)
         # Hashing a password takes 16 MB, so attempts queue here.
         self.hashing = threading.Lock()
 
@@ -37,7 +37,7 @@ class Sessions:
         cookie = secrets.token_urlsafe(32)
         with self._lock:
             self._open[cookie] = account, self._monotonic()
-            if len(self._open) > _MOST_REMEMBERED:
+            if len(self._open) > _MAX_REMEMBERED:
                 del self._open[next(iter(self._open))]
         return cookie
 
@@ -54,9 +54,9 @@ class Sessions:
             self._open.pop(cookie, None)
 
     def attempt(self, address: str, user: str) -> float:
-        """The seconds left to wait. At 0 the attempt may go on, and counts as failed for now.
+        """Records a sign-in attempt, and returns the seconds to wait before one is allowed.
 
-        `user` is empty for a name that nobody has.
+        At 0 it may go on, and counts as failed until `succeeded`. `user` is "" for an unknown name.
         """
         now_s = self._monotonic()
         with self._lock:
@@ -65,18 +65,18 @@ class Sessions:
             if count >= FREE_ATTEMPTS:
                 pause_s = min(15 * 2 ** min(count - FREE_ATTEMPTS, 10), LONGEST_WAIT_S)
                 wait_s = last_s + pause_s - now_s
-            if len(self._recent) == MOST_FAILURES_A_MINUTE:
+            if len(self._recent) == MAX_FAILURES_PER_MINUTE:
                 wait_s = max(wait_s, self._recent[0] + 60 - now_s)
             if wait_s > 0:
                 return wait_s
             self._recent.append(now_s)
             self._failures[address] = by_user + Counter([user]), now_s
-            if len(self._failures) > _MOST_REMEMBERED:
+            if len(self._failures) > _MAX_REMEMBERED:
                 del self._failures[next(iter(self._failures))]
             return 0
 
     def succeeded(self, address: str, user: str) -> None:
-        """Knowing one's own password buys no more guesses at another's."""
+        """Clears this user's failures. Failed guesses at other users' passwords still count."""
         with self._lock:
             by_user, _ = self._failures.get(address, (Counter(), 0))
             del by_user[user], by_user[""]

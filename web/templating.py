@@ -1,4 +1,4 @@
-"""What the templates can call."""
+"""The functions and filters that templates use."""
 
 from datetime import datetime
 
@@ -9,7 +9,7 @@ from appliance.render import display
 from appliance.render.charts import svg
 from measurements.checks import title
 from web import security
-from web.context import visit
+from web.context import current
 
 # The endpoint and the label of each entry in the menu.
 MENU = (
@@ -29,39 +29,37 @@ _ABOUT_TRANSMITTERS = ("runs.history", "trends.page", "exports.page", "inspectio
 def add_helpers(app: Flask) -> None:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(
-        visit=visit,
+        current=current,
         display=display,
         check_title=title,
         csrf_token=security.csrf_token,
         style_sheet=Markup(security.STYLE),
-        menu=lambda: [
-            entry for entry in MENU if entry[0] in app.view_functions and _fits(entry[0])
-        ],
+        menu=lambda: [entry for entry in MENU if _is_shown(entry[0])],
         plot=lambda chart: Markup(svg.plot(chart)),
         legend=svg.legend,
     )
     app.jinja_env.filters.update(local=_local, age=_age, sentence=_sentence)
 
 
-def _fits(endpoint: str) -> bool:
-    """A mast has no use for surveys, nor a survey van for the pages about transmitters."""
-    site = visit().site
+def _is_shown(endpoint: str) -> bool:
+    """Whether the menu has this page: surveys need `[survey]`, and some need a transmitter."""
+    site = current().site
     if endpoint == "surveys.page":
         return site.survey is not None
     return bool(site.transmitters) or endpoint not in _ABOUT_TRANSMITTERS
 
 
 def _local(moment: datetime, form: str = "%Y-%m-%d %H:%M") -> str:
-    return moment.astimezone(visit().site.zone).strftime(form)
+    return moment.astimezone(current().site.zone).strftime(form)
 
 
 def _age(moment: datetime) -> str:
-    seconds = (visit().now - moment).total_seconds()
+    seconds = (current().now - moment).total_seconds()
     return f"{display.duration(seconds)} ago" if seconds > -5 else "in the future"
 
 
 def _sentence(text: str) -> str:
-    """Reasons are written to follow a colon."""
+    """Turns a lower-case reason into a sentence."""
     first = text.split(" ", 1)[0]
     opened = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
     return opened if opened.endswith((".", "?", "!")) else f"{opened}."

@@ -1,4 +1,4 @@
-"""HTTPS, with the site's own certificate or one that is made once and kept."""
+"""HTTPS, with the site's own certificate or one that is generated once."""
 
 import ipaddress
 import socket
@@ -20,7 +20,7 @@ _USE_HTTPS = b"HTTP/1.0 400 Bad Request\r\n\r\nWrite https:// before this addres
 
 
 class _Adapter(BuiltinSSLAdapter):
-    """cheroot shakes hands in its one accepting thread, where a silent caller stops everyone."""
+    """Defers the handshake: in cheroot's one accepting thread, a silent client would block all."""
 
     def wrap(self, sock: socket.socket) -> tuple[ssl.SSLSocket, dict[str, str]]:
         try:
@@ -61,7 +61,7 @@ def use_tls(server: Any, site: Site) -> None:
 
 
 def _generate(path: Path) -> None:
-    """Its dates are fixed, since the clock may be wrong at the first start."""
+    """Writes a self-signed certificate. Its dates are fixed, since the clock may be wrong."""
     from cryptography import x509
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec

@@ -84,14 +84,14 @@ class Accounts(DatabaseFile):
             return None
         return self.set_password(FIRST_USER, "technician")
 
-    def user_with(self, name: str, password: str) -> Account | None:
+    def authenticate(self, name: str, password: str) -> Account | None:
         """An unknown name takes as long as a wrong password."""
         account = self.find("user", name)
         salt, *costs = account.hash.split("$")[1:5] if account else ("00", *_SCRYPT)
         tried = _scrypt(password, str(salt), *map(int, costs))
         return account if account and hmac.compare_digest(tried, account.hash) else None
 
-    def token_holder(self, token: str) -> Account | None:
+    def authenticate_token(self, token: str) -> Account | None:
         tried = _sha256(token)
         tokens = (each for each in self.all() if each.kind == "token")
         return next((each for each in tokens if hmac.compare_digest(tried, each.hash)), None)

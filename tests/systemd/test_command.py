@@ -58,7 +58,7 @@ def test_a_technician_becomes_the_user_only_for_the_appliances_site(command, wor
 
 
 @pytest.mark.parametrize("words", ["check", "init /var/lib/mastwatch/site"])
-def test_root_always_becomes_the_user_with_the_devices_groups(command, words):
+def test_root_always_becomes_the_authenticate_the_devices_groups(command, words):
     assert command(0, words).startswith("setpriv --reuid 901 --regid 902 --groups 20,993,46,44 ")
 
 

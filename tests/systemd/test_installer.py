@@ -64,7 +64,7 @@ def test_a_first_installation_is_complete_whatever_the_umask(machine, wheels, ca
     printed = capsys.readouterr().out
     assert re.search(r"Address:  https://\S+\.local:8080/\n", printed)
     with Accounts(machine.site) as accounts:
-        assert accounts.user_with("technician", re.search(r"Password: (\S+)", printed)[1])
+        assert accounts.authenticate("technician", re.search(r"Password: (\S+)", printed)[1])
     for name, target in system.FILES.items():
         assert (machine.root / target).read_bytes() == (system.HERE / name).read_bytes()
         assert (machine.root / target).stat().st_mode & 0o644 == 0o644
@@ -166,7 +166,7 @@ def test_a_power_cut_while_putting_the_site_back_loses_nothing(machine, wheels, 
     install(machine, wheels(1))
     assert runs_in(machine.site) == 1
     with Accounts(machine.site) as accounts:
-        assert accounts.user_with("technician", in_service.password)
+        assert accounts.authenticate("technician", in_service.password)
 
 
 def test_a_failed_first_installation_leaves_no_service(machine, wheels):

@@ -24,7 +24,7 @@ def station(site):
 def test_an_alarm_shows_on_both_pages_as_text(station, viewer, watched):
     page, overview = viewer.get("/alarms").text, viewer.get("/").text
     assert "700.0 Hz" in page
-    assert "Should now be dropped" in page
+    assert "Should now be de-energised" in page
     assert "<button" not in page
     assert "1 open. =&lt;script&gt;" in overview
     assert "<script>alert" not in page + overview
@@ -50,7 +50,7 @@ def test_a_test_alarm_is_asked_for_on_the_page(station, viewer, technician, watc
 
 def test_with_no_scheduler_the_page_promises_nothing(technician):
     page = technician.get("/alarms").text
-    assert "not watched" in page
+    assert "not monitored" in page
     assert "none open" not in page
     assert technician.post("/api/v1/alarms/test").status_code == 503
 

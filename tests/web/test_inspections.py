@@ -55,7 +55,7 @@ def test_a_mistake_is_kept_and_named(technician, started):
     page = technician.get(f"{HERE}/sections/location").text
     for text in ('value="44l"', 'value="44,696"', "Write one number", "needed with"):
         assert text in page
-    assert "to correct" in technician.get(HERE).text
+    assert "to fix" in technician.get(HERE).text
 
 
 def test_a_full_disk_loses_nothing(technician, started, monkeypatch):
@@ -124,7 +124,7 @@ def test_what_does_not_exist_is_refused(technician, started):
 @pytest.mark.long
 def test_filling_the_form_in_a_browser(page):
     page.get_by_role("link", name="Inspections").click()
-    page.get_by_label("Or its number").fill("1")
+    page.get_by_label("Or run number").fill("1")
     page.get_by_role("button", name="Start inspection").click()
     page.get_by_role("link", name="Field exposure").click()
 
@@ -132,7 +132,7 @@ def test_filling_the_form_in_a_browser(page):
     probe.fill("100,5")
     assert stop.is_visible()
     page.reload()
-    page.get_by_text("was put back").wait_for()
+    page.get_by_text("were restored").wait_for()
     assert (probe.input_value(), stop.is_visible()) == ("100,5", True)
     probe.fill("l,8")
     assert stop.is_hidden()
@@ -154,7 +154,7 @@ def test_filling_the_form_in_a_browser(page):
 
     page.get_by_role("link", name="Next: Photographs").click()
     for subject, colour in (("mast", "red"), ("antenna", "green"), ("transmitter", "blue")):
-        page.get_by_label("It shows").select_option(subject)
+        page.get_by_label("Subject").select_option(subject)
         file = {"name": "a.jpg", "mimeType": "image/jpeg", "buffer": picture(colour).read()}
         page.locator("[type=file]").set_input_files(file)
         page.get_by_role("button", name="Add photograph").click()

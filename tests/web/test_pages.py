@@ -134,7 +134,7 @@ def test_a_run_with_many_plots_stays_light_and_reaches_them_all(technician, log)
 
 def test_a_run_names_the_checks_that_it_did_not_make(technician, log):
     log.add_run(replace(made_run(), setup={"schedule": {"mask": "1h", "lber": "15m"}}))
-    assert "This run says nothing about LBER." in words(technician.get("/runs/1"))
+    assert "This run did not measure LBER." in words(technician.get("/runs/1"))
 
 
 def test_a_downloaded_trace_can_be_analysed_again(technician, history, tmp_path):

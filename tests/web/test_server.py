@@ -37,7 +37,7 @@ def test_the_first_start_makes_a_password_and_a_certificate_and_keeps_both(tmp_p
             printed.append((server.stdout.read().split(), certificate.read_bytes()))
         assert server.returncode == 0
     with Accounts(tmp_path) as accounts:
-        assert accounts.user_with("technician", printed[0][0][-1])
+        assert accounts.authenticate("technician", printed[0][0][-1])
     assert printed[1] == ([], printed[0][1])
     assert certificate.stat().st_mode & 0o077 == 0
 

@@ -9,7 +9,7 @@ from werkzeug import Response
 from appliance.store.accounts import PASSWORD_LENGTHS, ROLES, Account, Kind, Role
 from measurements.errors import InputError
 from web import security
-from web.context import Access, visit
+from web.context import Access, current
 from web.sessions import sessions
 
 blueprint = Blueprint("access", __name__)
@@ -21,7 +21,7 @@ _OWN_PATH = re.compile(r"/(?![/\\])[\x21-\x7e]*")
 @Access(public=True)
 def sign_in() -> Response:
     form = request.form
-    account = security.user_with(form.get("name", "").strip(), form.get("password", ""))
+    account = security.authenticate(form.get("name", "").strip(), form.get("password", ""))
     if account is None:
         abort(401, "the name or the password is wrong")
     security.start_session(account)
@@ -42,7 +42,7 @@ def page(news: str = "", secret: str = "") -> str:
     manages = _user().role == "technician"
     return render_template(
         "access.html",
-        accounts=visit().accounts.all() if manages else [],
+        accounts=current().accounts.all() if manages else [],
         roles=ROLES,
         shortest=PASSWORD_LENGTHS[0],
         news=news,
@@ -53,8 +53,8 @@ def page(news: str = "", secret: str = "") -> str:
 @blueprint.post("/access/password")
 @Access(any_role=True)
 def change_password() -> str:
-    user, accounts, form = _user(), visit().accounts, request.form
-    if security.user_with(user.name, form.get("current", "")) is None:
+    user, accounts, form = _user(), current().accounts, request.form
+    if security.authenticate(user.name, form.get("current", "")) is None:
         raise InputError("the current password is wrong")
     if form.get("new") != form.get("again"):
         raise InputError("the two new passwords differ")
@@ -65,7 +65,7 @@ def change_password() -> str:
 
 @blueprint.post("/access")
 def add() -> str:
-    accounts, kind, name = visit().accounts, _kind(), request.form.get("name", "").strip()
+    accounts, kind, name = current().accounts, _kind(), request.form.get("name", "").strip()
     role = cast(Role, request.form.get("role"))
     if accounts.find(kind, name):
         raise InputError(f'there is a {kind} called "{name}" already: remove it first')
@@ -79,14 +79,14 @@ def remove() -> Response:
     kind, name = _kind(), request.form.get("name", "")
     if (kind, name) == ("user", _user().name):
         raise InputError("you cannot remove yourself: let another technician do it")
-    visit().accounts.remove(kind, name)
+    current().accounts.remove(kind, name)
     return redirect(url_for(".page"), 303)
 
 
 def _user() -> Account:
-    """A token cannot make itself more credentials."""
-    account = visit().account
-    return account if account and account.kind == "user" else abort(403, "sign in for this")
+    """The signed-in user. A token is refused, so that it cannot create credentials."""
+    account = current().account
+    return account if account and account.kind == "user" else abort(403, "sign in as a user")
 
 
 def _kind() -> Kind:

@@ -1,4 +1,4 @@
-"""Open alarms, their outputs and their history; and the same for programs."""
+"""Open alarms, their outputs and their history, as a page and in the API."""
 
 from typing import Any
 
@@ -10,28 +10,25 @@ from appliance.status.alarm_state import read_alarm_state
 from appliance.status.health import can_raise_alarms
 from appliance.store import queries
 from web import arguments
-from web.context import visit
+from web.context import current
 
 blueprint = Blueprint("alarms", __name__)
 
-EVENTS_A_PAGE = 20
+EVENTS_PER_PAGE = 20
 
 
 @blueprint.get("/alarms")
 def page() -> str:
-    log, alarm_state, before = (
-        visit().log,
-        read_alarm_state(visit().site),
-        arguments.whole_number("before"),
-    )
-    events = queries.events(log, ["alarm"], newest=EVENTS_A_PAGE + 1, before_seq=before)[::-1]
+    log, alarm_state = current().log, read_alarm_state(current().site)
+    before = arguments.whole_number("before")
+    events = queries.events(log, ["alarm"], newest=EVENTS_PER_PAGE + 1, before_seq=before)[::-1]
     return render_template(
         "alarms/page.html",
         alarms=acknowledgements.open_alarms(alarm_state, log)[::-1],
-        watched=can_raise_alarms(visit().status),
+        monitored=can_raise_alarms(current().status),
         outboxes=alarm_state.outboxes,
-        events=events[:EVENTS_A_PAGE],
-        more=len(events) > EVENTS_A_PAGE,
+        events=events[:EVENTS_PER_PAGE],
+        more=len(events) > EVENTS_PER_PAGE,
         test_s=acknowledgements.TEST_S,
     )
 
@@ -50,27 +47,21 @@ def send_test() -> Response:
 
 @blueprint.get("/api/v1/alarms")
 def api_list() -> dict[str, Any]:
-    here = visit()
-    return {
-        "simulated": here.site.simulated,
-        "scheduler": here.status.state,
-        "alarms": [
-            each.as_json()
-            for each in acknowledgements.open_alarms(read_alarm_state(here.site), here.log)
-        ],
-    }
+    ctx = current()
+    alarms = acknowledgements.open_alarms(read_alarm_state(ctx.site), ctx.log)
+    listed = [each.as_json() for each in alarms]
+    return {"simulated": ctx.site.simulated, "scheduler": ctx.status.state, "alarms": listed}
 
 
 @blueprint.post("/api/v1/alarms/<alarm_id>/acknowledge")
 def api_acknowledge(alarm_id: str) -> dict[str, Any]:
-    here = visit()
-    return acknowledgements.acknowledge(
-        here.site, here.log, here.now, here.author, alarm_id
-    ).as_json()
+    ctx = current()
+    done = acknowledgements.acknowledge(ctx.site, ctx.log, ctx.now, ctx.author, alarm_id)
+    return done.as_json()
 
 
 @blueprint.post("/api/v1/alarms/test")
 def api_send_test() -> tuple[dict[str, Any], int]:
-    here = visit()
-    here.require_scheduler()
-    return acknowledgements.ask_for_test(here.log, here.now, here.author).as_json(), 202
+    ctx = current()
+    ctx.require_scheduler()
+    return acknowledgements.ask_for_test(ctx.log, ctx.now, ctx.author).as_json(), 202

@@ -11,17 +11,17 @@ from appliance.export.scheduled.mark import read_mark
 from appliance.store.periods import period
 from appliance.store.signing import fingerprint, public_pem, signing_key
 from measurements.errors import InputError, MastwatchError, suggestion
-from web.context import visit
+from web.context import current
 from web.downloads import download
 
 blueprint = Blueprint("exports", __name__)
 
-_USUAL_DAYS = 30
+_DEFAULT_DAYS = 30
 
 
 @blueprint.get("/export")
 def page() -> str:
-    site, today = visit().site, visit().now.date()
+    site, today = current().site, current().now.date()
     key = key_problem = None
     try:
         key = fingerprint(signing_key(site.data_dir).public_key())
@@ -29,29 +29,29 @@ def page() -> str:
         key_problem = str(error)
     return render_template(
         "exports/page.html",
-        first=today - timedelta(days=_USUAL_DAYS - 1),
+        first=today - timedelta(days=_DEFAULT_DAYS - 1),
         last=today,
         key=key,
         key_problem=key_problem,
         mark=read_mark(site),
-        problem=visit().status.problems.get("export"),
+        problem=current().status.problems.get("export"),
     )
 
 
 @blueprint.get("/export/file")
 @blueprint.get("/api/v1/export")
 def file() -> Response:
-    site, asked = visit().site, request.args
+    site, asked = current().site, request.args
     form, comma = asked.get("format", "zip"), asked.get("decimal_comma", "false")
     if form not in MEDIA_TYPES:
         raise InputError(f"format: {suggestion(form, MEDIA_TYPES)}")
     if comma not in ("true", "false"):
-        raise InputError("decimal_comma is true or false")
+        raise InputError("decimal_comma must be true or false")
     start, end = period(asked.get("from"), asked.get("to"))
-    chunks = in_chunks(Export(site, start, end, visit().now, comma == "true").chunks(form))
+    chunks = in_chunks(Export(site, start, end, current().now, comma == "true").chunks(form))
     # What goes wrong before the first byte can still be answered with an error.
     first = next(chunks, b"")
-    last_day = end - timedelta(seconds=1) if end else visit().now
+    last_day = end - timedelta(seconds=1) if end else current().now
     days = [f"{each:%Y-%m-%d}" for each in (start, last_day) if each]
     name = "_".join(["mastwatch", site.site.name, *days])
     response = download(chain([first], chunks), f"{name}.{form}", MEDIA_TYPES[form])
@@ -61,5 +61,5 @@ def file() -> Response:
 
 @blueprint.get("/export/public-key.pem")
 def public_key() -> Response:
-    pem = public_pem(signing_key(visit().site.data_dir).public_key())
+    pem = public_pem(signing_key(current().site.data_dir).public_key())
     return download(pem, "site-key.pem", "application/x-pem-file")

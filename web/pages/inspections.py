@@ -20,12 +20,12 @@ from appliance.store.queries import Selection
 from appliance.store.runs import Run
 from measurements.errors import InputError, MastwatchError
 from web import arguments
-from web.context import MOST_UPLOAD_BYTES, Access, visit
+from web.context import MAX_UPLOAD_BYTES, Access, current
 from web.downloads import download
 
 blueprint = Blueprint("inspections", __name__, url_prefix="/inspections")
 
-INSPECTIONS_A_PAGE = 8
+INSPECTIONS_PER_PAGE = 8
 _NEWEST_RUNS = 4
 
 
@@ -38,14 +38,14 @@ def _helpers() -> dict[str, object]:
 def page() -> str:
     before = arguments.whole_number("before")
     numbers = [each for each in _store().numbers()[::-1] if before is None or each < before]
-    names = [each.name for each in visit().site.transmitters if each.standard.inspection_form]
+    names = [each.name for each in current().site.transmitters if each.standard.inspection_form]
     runs = [run for name in names for run in _runs_to_offer(name)]
     if run_id := arguments.whole_number("run"):
         runs = [arguments.run_numbered(run_id)]
     return render_template(
         "inspections/list.html",
-        reports={number: _report_or_damage(number) for number in numbers[:INSPECTIONS_A_PAGE]},
-        more=len(numbers) > INSPECTIONS_A_PAGE,
+        reports={number: _report_or_error(number) for number in numbers[:INSPECTIONS_PER_PAGE]},
+        more=len(numbers) > INSPECTIONS_PER_PAGE,
         runs=runs,
     )
 
@@ -59,7 +59,7 @@ def start() -> ResponseReturnValue:
 @blueprint.get("/<int:number>")
 def one(number: int) -> str:
     inspection = _read(number)
-    runs = _runs_to_offer(inspection.run.transmitter) if visit().may_change else []
+    runs = _runs_to_offer(inspection.run.transmitter) if current().may_change else []
     others = [run for run in runs if run.id != inspection.run.id]
     report = report_of(inspection)
     return render_template("inspections/one.html", report=report, runs=[inspection.run, *others])
@@ -79,7 +79,7 @@ def section(number: int, key: str) -> str:
 
 @blueprint.post("/<int:number>/sections/<key>")
 def save(number: int, key: str) -> ResponseReturnValue:
-    """Saves mistakes too: the page then names them, and they support no pass."""
+    """Saves a section. Invalid entries are saved too: the page lists them, and they cannot pass."""
     typed = typed_in(_answers(_read(number), key).section, request.form)
 
     def edit(inspection: Inspection) -> Inspection:
@@ -103,7 +103,7 @@ def photographs(number: int, problem: str = "") -> str:
 
 
 @blueprint.post("/<int:number>/photographs")
-@Access(most_bytes=MOST_UPLOAD_BYTES)
+@Access(max_bytes=MAX_UPLOAD_BYTES)
 def add_photograph(number: int) -> ResponseReturnValue:
     _read(number)
     subject, caption = request.form.get("subject", ""), request.form.get("caption", "")
@@ -135,15 +135,15 @@ def picture(number: int, name: str) -> Response:
 def report(number: int, kind: str) -> Response:
     inspection, language = _read(number), request.args.get("language", "en")
     if language not in LANGUAGES:
-        raise InputError(f"language is {' or '.join(LANGUAGES)}")
-    read = partial(_store().file, inspection)
-    content = report_file(visit().site, report_of(inspection), read, kind, language, visit().now)
+        raise InputError(f"language must be {' or '.join(LANGUAGES)}")
+    read, ctx = partial(_store().file, inspection), current()
+    content = report_file(ctx.site, report_of(inspection), read, kind, language, ctx.now)
     name = f"inspection-{number}" if kind == "json" else f"inspection-{number}-{language}"
     return download(content, f"{name}.{kind}", MEDIA_TYPES[kind])
 
 
 def _store() -> Inspections:
-    return Inspections(visit().site.data_dir)
+    return Inspections(current().site.data_dir)
 
 
 def _read(number: int) -> Inspection:
@@ -157,10 +157,10 @@ def _change(
     number: int, edit: Callable[[Inspection], Inspection], files: Files | None = None
 ) -> None:
     _read(number)
-    _store().change(number, visit().now, visit().author, edit, files)
+    _store().change(number, current().now, current().author, edit, files)
 
 
-def _report_or_damage(number: int) -> Report | str:
+def _report_or_error(number: int) -> Report | str:
     try:
         return report_of(_store().read(number))
     except MastwatchError as error:
@@ -187,12 +187,13 @@ def _of_chosen_run() -> tuple[Inspection, Files]:
     text = request.form.get("other_run", "").strip() or request.form.get("run", "")
     if not (text.isascii() and text.isdecimal() and len(text) < 19):
         raise InputError("choose a run, or write its number")
-    return fresh_inspection(visit().site, visit().log, int(text), visit().now, visit().author)
+    ctx = current()
+    return fresh_inspection(ctx.site, ctx.log, int(text), ctx.now, ctx.author)
 
 
 def _runs_to_offer(transmitter: str) -> list[Run]:
-    """The newest, and the last of each check. Those that fill most of the form come first."""
-    log = visit().log
+    """The newest runs, and each check's last. Those that fill most of the form come first."""
+    log = current().log
     runs = queries.newest_runs(log, Selection(transmitter), _NEWEST_RUNS)
     runs += [each.run for each in queries.latest(log, transmitter).values()]
     once = {run.id: run for run in runs}.values()

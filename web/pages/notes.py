@@ -10,31 +10,31 @@ from appliance.store import journal, queries
 from appliance.store.queries import Selection
 from appliance.store.records import EventKind
 from web import api, arguments
-from web.context import visit
+from web.context import current
 
 blueprint = Blueprint("notes", __name__)
 
-EVENTS_A_PAGE = 30
-_MOST_CHARACTERS_A_PAGE = 12_000  # Escaped, one can take five bytes.
+EVENTS_PER_PAGE = 30
+_MAX_CHARACTERS_PER_PAGE = 12_000  # Escaped, one can take five bytes.
 _WINDOWS_SHOWN = 20
 _BY_PEOPLE: tuple[EventKind, ...] = ("note", "maintenance")
 
 
 @blueprint.get("/notes")
 def page() -> str:
-    log, everything = visit().log, request.args.get("show") == "all"
+    log, everything = current().log, request.args.get("show") == "all"
     kinds = get_args(EventKind) if everything else _BY_PEOPLE
     before = arguments.whole_number("before")
-    found = queries.events(log, kinds, arguments.selection(), EVENTS_A_PAGE + 1, before)[::-1]
-    lengths = accumulate(len(each.text) for each in found[:EVENTS_A_PAGE])
-    count = max(sum(length <= _MOST_CHARACTERS_A_PAGE for length in lengths), 1)
+    found = queries.events(log, kinds, arguments.selection(), EVENTS_PER_PAGE + 1, before)[::-1]
+    lengths = accumulate(len(each.text) for each in found[:EVENTS_PER_PAGE])
+    count = max(sum(length <= _MAX_CHARACTERS_PER_PAGE for length in lengths), 1)
     return render_template(
         "notes.html",
         events=found[:count],
         more=len(found) > count,
         everything=everything,
-        windows=journal.maintenance_windows(log, Selection(start=visit().now))[:_WINDOWS_SHOWN],
-        most_characters=journal.MOST_CHARACTERS,
+        windows=journal.maintenance_windows(log, Selection(start=current().now))[:_WINDOWS_SHOWN],
+        max_characters=journal.MOST_CHARACTERS,
     )
 
 

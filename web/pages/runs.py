@@ -11,25 +11,25 @@ from appliance.store import queries
 from measurements.formats.spreadsheet import Cell, csv_lines
 from measurements.trace import Trace
 from web import arguments
-from web.context import visit
+from web.context import current
 from web.downloads import download
 
 blueprint = Blueprint("runs", __name__)
 
-RUNS_A_PAGE = 50
-# More plots than fit in this are a click away, which keeps the page light.
-_MOST_CHART_BYTES = 85_000
+RUNS_PER_PAGE = 50
+# Plots beyond this size are linked, so that the page stays small.
+_MAX_CHART_BYTES = 85_000
 
 
 @blueprint.get("/runs")
 def history() -> str:
-    log, before = visit().log, arguments.whole_number("before")
-    found = queries.newest_runs(log, arguments.selection(), RUNS_A_PAGE + 1, before)
+    log, before = current().log, arguments.whole_number("before")
+    found = queries.newest_runs(log, arguments.selection(), RUNS_PER_PAGE + 1, before)
     filters = {key: request.args.get(key, "") for key in ("transmitter", "verdict", "from", "to")}
     return render_template(
         "history.html",
-        runs=found[:RUNS_A_PAGE],
-        more=len(found) > RUNS_A_PAGE,
+        runs=found[:RUNS_PER_PAGE],
+        more=len(found) > RUNS_PER_PAGE,
         names=arguments.transmitter_names(),
         filters=filters,
     )
@@ -38,23 +38,23 @@ def history() -> str:
 @blueprint.get("/runs/<int:run_id>")
 def one(run_id: int) -> str:
     run = arguments.run_numbered(run_id)
-    evidence = queries.evidence(visit().log, run_id)
+    evidence = queries.evidence(current().log, run_id)
     charts = evidence_charts(evidence)
     return render_template(
         "run.html",
         run=run,
         left_out=[check for check in run.setup.get("schedule", ()) if run.result(check) is None],
         charts=charts,
-        shown=_that_fit(charts, request.args.get("from-plot")),
-        kept=[each.name for each in evidence],
+        shown=_charts_that_fit(charts, request.args.get("from-plot")),
+        saved=[each.name for each in evidence],
         traces={each.name: each for each in evidence if isinstance(each, Trace)},
     )
 
 
-def _that_fit(charts: dict[str, Chart], first: str | None) -> list[str]:
+def _charts_that_fit(charts: dict[str, Chart], first: str | None) -> list[str]:
     names = list(charts)
     shown: list[str] = []
-    room = _MOST_CHART_BYTES
+    room = _MAX_CHART_BYTES
     for name in names[names.index(first) if first in names else 0 :]:
         room -= len(plot(charts[name]))
         if room < 0 and shown:
@@ -66,8 +66,8 @@ def _that_fit(charts: dict[str, Chart], first: str | None) -> list[str]:
 @blueprint.get("/runs/<int:run_id>/<name>.csv")
 def evidence_csv(run_id: int, name: str) -> Response:
     run = arguments.run_numbered(run_id)
-    found = [each for each in queries.evidence(visit().log, run_id) if each.name == name]
-    piece = found[0] if found else abort(404, f"run {run_id} keeps no evidence of that name")
+    found = [each for each in queries.evidence(current().log, run_id) if each.name == name]
+    piece = found[0] if found else abort(404, f"run {run_id} has no saved evidence of that name")
     rows: list[Iterable[Cell]] = [["Simulated"]] if run.simulated else []
     if isinstance(piece, Trace):
         rows += [["RBW", piece.rbw_hz, "Hz"]] if piece.rbw_hz else []

@@ -1,4 +1,4 @@
-"""Surveys, for a phone in the van. A site with no `[survey]` loads none of what they need."""
+"""Surveys, for a phone in the van. A site with no `[survey]` does not import their code."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from werkzeug import Response
 
 from measurements.errors import InputError, MastwatchError
 from web import arguments
-from web.context import MOST_UPLOAD_BYTES, Access, visit
+from web.context import MAX_UPLOAD_BYTES, Access, current
 from web.downloads import download
 
 if TYPE_CHECKING:
@@ -26,14 +26,14 @@ if TYPE_CHECKING:
 blueprint = Blueprint("surveys", __name__, url_prefix="/surveys")
 
 _LOCATING_S, _AIMING_S = 4.0, 60.0
-_MOST_PROBLEMS = 100
+_MAX_PROBLEMS = 100
 _PLAN_TEXTS = ("channel", "mode", "station", "latitude", "longitude", "radials", "area")
 _PLAN_NUMBERS = ("locations_percent", "erp_dbw", "antenna_size_m", "radius_km", "step_m")
 
 
 @blueprint.before_request
-def _only_in_a_van() -> None:
-    if visit().site.survey is None:
+def _require_survey_table() -> None:
+    if current().site.survey is None:
         abort(404, "this site makes no surveys: add [survey] to its site file")
 
 
@@ -43,7 +43,7 @@ def page() -> str:
 
 
 @blueprint.post("")
-@Access(most_bytes=MOST_UPLOAD_BYTES)
+@Access(max_bytes=MAX_UPLOAD_BYTES)
 def plan() -> Response | tuple[str, int]:
     from appliance.survey.planning import SurveyOptions, plan_survey
 
@@ -55,7 +55,8 @@ def plan() -> Response | tuple[str, int]:
                 **{key: _count(key) for key in ("plp", "bandwidth_mhz")},
                 **files,
             }
-            survey = plan_survey(_store(), SurveyOptions(_text("name") or "", **given), visit().now)
+            options = SurveyOptions(_text("name") or "", **given)
+            survey = plan_survey(_store(), options, current().now)
     except InputError as error:
         entries = _store().entries()
         return render_template("surveys/list.html", entries=entries, problem=str(error)), 400
@@ -95,7 +96,7 @@ def one(survey_id: int) -> str:
 
 @blueprint.get("/<int:survey_id>/way")
 def way(survey_id: int) -> str:
-    """The card that says where to go, by the GPS if the scheduler can ask it soon."""
+    """Directions to the next place, from the GPS's position if the scheduler gives it in time."""
     from appliance.survey import words
     from appliance.survey.requests import SurveyRequest
 
@@ -119,7 +120,7 @@ def aim(survey_id: int) -> dict[str, str]:
         seen = _ask(SurveyRequest(survey_id, "aim", _text("station"), _text("zone")), _AIMING_S)
     except MastwatchError as error:
         return {"error": str(error)}
-    return {"text": aim_words(visit().site, survey, seen)}
+    return {"text": aim_words(current().site, survey, seen)}
 
 
 @blueprint.post("/<int:survey_id>/places")
@@ -135,7 +136,7 @@ def measure(survey_id: int) -> Response:
         isolation_db=_number("isolation_db"),
         pictures_clean=_count("pictures_clean") or 0,
         pictures_bad=_count("pictures_bad") or 0,
-        author=visit().author,
+        author=current().author,
     )
     return redirect(url_for(".measuring", survey_id=survey_id, request_id=_submit(order)), 303)
 
@@ -147,11 +148,11 @@ def measuring(survey_id: int, request_id: str) -> Response | str:
 
     problem = None
     try:
-        if outcome_of(visit().site, request_id):
+        if outcome_of(current().site, request_id):
             return redirect(url_for(".one", survey_id=survey_id), 303)
     except MastwatchError as error:
         problem = str(error)
-    step = visit().status.step if visit().status.request == request_id else None
+    step = current().status.step if current().status.request == request_id else None
     return render_template(
         "surveys/measuring.html",
         survey_id=survey_id,
@@ -171,8 +172,8 @@ def skip(survey_id: int) -> Response:
 
 
 @blueprint.post("/<int:survey_id>/readings")
-@Access(most_bytes=MOST_UPLOAD_BYTES)
-def take_in(survey_id: int) -> str:
+@Access(max_bytes=MAX_UPLOAD_BYTES)
+def import_file(survey_id: int) -> str:
     from appliance.survey.importing import import_readings
     from appliance.survey.words import undecided_words
 
@@ -186,7 +187,7 @@ def take_in(survey_id: int) -> str:
         "surveys/imported.html",
         survey=survey,
         intake=intake,
-        problems=[each.replace(f"{path.parent}/", "") for each in intake.problems[:_MOST_PROBLEMS]],
+        problems=[each.replace(f"{path.parent}/", "") for each in intake.problems[:_MAX_PROBLEMS]],
         notes=undecided_words(survey),
     )
 
@@ -206,7 +207,7 @@ def file(survey_id: int) -> Response:
     if kind not in MEDIA_TYPES:
         raise InputError(f"kind: choose from {', '.join(MEDIA_TYPES)}")
     heading = Heading(**{key: request.args.get(key, "") for key in vars(Heading())})
-    report = Report(visit().site, survey, visit().now, heading, "decimal_comma" in request.args)
+    report = Report(current().site, survey, current().now, heading, "decimal_comma" in request.args)
     name = f"survey {survey.id} {survey.name}{' simulated' if survey.simulated else ''}.{kind}"
     return download(report.content(kind), name, MEDIA_TYPES[kind])
 
@@ -214,17 +215,17 @@ def file(survey_id: int) -> Response:
 def _store() -> Surveys:
     from appliance.survey.store import Surveys
 
-    return visit().open(Surveys(visit().site.data_dir))
+    return current().open(Surveys(current().site.data_dir))
 
 
 def _survey(survey_id: int) -> Survey:
     entry = next((each for each in _store().entries() if each.id == survey_id), None)
-    return _loaded(visit().site.data_dir, entry or abort(404, f"there is no survey {survey_id}"))
+    return _loaded(current().site.data_dir, entry or abort(404, f"there is no survey {survey_id}"))
 
 
 @lru_cache(maxsize=1)
 def _loaded(data_dir: Path, entry: Entry) -> Survey:
-    """A phone asks the way every few seconds, and judging takes a while."""
+    """Caches the survey: a phone asks for directions every few seconds, and judging is slow."""
     return _store().numbered(entry.id)
 
 
@@ -239,15 +240,14 @@ def _way(survey: Survey, here: Position | None) -> dict[str, Any]:
 def _submit(order: SurveyRequest) -> str:
     from appliance.survey.requests import submit
 
-    if visit().status.state != "running":
-        raise MastwatchError(f"the scheduler is {visit().status.state}: start mastwatch run")
-    return submit(visit().site, order)
+    current().require_scheduler()
+    return submit(current().site, order)
 
 
-def _ask(order: SurveyRequest, patience_s: float) -> Outcome:
+def _ask(order: SurveyRequest, timeout_s: float) -> Outcome:
     from appliance.survey.requests import await_outcome
 
-    return await_outcome(visit().site, _submit(order), patience_s)
+    return await_outcome(current().site, _submit(order), timeout_s)
 
 
 def _to(survey: Survey) -> Response:
@@ -265,13 +265,13 @@ def _number(key: str) -> float | None:
 def _count(key: str) -> int | None:
     text = _text(key)
     if text and not (text.isascii() and text.isdecimal() and len(text) < 6):
-        raise InputError(f"{key} is a whole number")
+        raise InputError(f"{key} must be a whole number")
     return int(text) if text else None
 
 
 @contextmanager
 def _uploads(*keys: str) -> Iterator[dict[str, Path]]:
-    """The files that were chosen, under their own names, which is how errors refer to them."""
+    """Saves the uploaded files under their own names, so that errors can name them."""
     with TemporaryDirectory() as scratch:
         files = {}
         for key in keys:

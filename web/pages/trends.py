@@ -1,4 +1,4 @@
-"""One check of one transmitter, from a day to years."""
+"""The trend of one check of one transmitter, over a day to years."""
 
 from datetime import timedelta
 
@@ -14,7 +14,7 @@ from appliance.store.trends import first_result_at, trend
 from measurements.checks import CHECKS
 from measurements.errors import InputError, suggestion
 from web import arguments
-from web.context import visit
+from web.context import current
 
 blueprint = Blueprint("trends", __name__)
 
@@ -23,7 +23,7 @@ PERIOD_DAYS = {"day": 1, "week": 7, "month": 30, "year": 365, "all": None}
 
 @blueprint.get("/trends")
 def page() -> str:
-    site, log, now = visit().site, visit().log, visit().now
+    site, log, now = current().site, current().log, current().now
     names = arguments.transmitter_names()
     if not names:
         abort(404, "this site checks no transmitter, so it has no trends")

@@ -1,4 +1,4 @@
-// Keeps what is typed until it is saved, and shows the stop at 100 V/m while it is being typed.
+// Stores a draft of unsaved entries, and shows the 100 V/m stop warning during typing.
 "use strict";
 
 const entries = document.getElementById("entries");
@@ -8,9 +8,9 @@ function typed() {
   return Object.fromEntries(controls.map((each) => [each.name, each.value.trim()]));
 }
 
-// A draft outlasts a lost connection, an ended session and a closed tab. It is put back only over
-// the entries that it was typed over, so it cannot undo what was saved since.
-function keepDraft() {
+// A draft survives a lost connection, an expired session and a closed tab. It is restored only
+// if the saved entries have not changed since, so it cannot undo a later save.
+function storeDraft() {
   const key = `mastwatch ${new URL(entries.action).pathname}`;
   const saved = JSON.stringify(typed());
   const draft = JSON.parse(localStorage.getItem(key));
@@ -30,12 +30,12 @@ function keepDraft() {
 }
 
 // Only a warning: the verdict is the server's, and a stop that it has shown stays.
-function watchTheField() {
+function warnOfStrongField() {
   const stop = document.getElementById("stop");
   if (!stop.hidden) return;
   const number = (name) => parseFloat(entries.elements[name].value.replace(",", "."));
 
-  function look() {
+  function update() {
     const correction = (number("antenna_factor_db") || 0) + (number("cable_loss_db") || 0);
     const volts = (name) => 10 ** ((number(name) + correction - 120) / 20) || 0;
     const fields = [];
@@ -46,17 +46,17 @@ function watchTheField() {
     stop.hidden = !fields.some((field) => field > 100);
   }
 
-  entries.addEventListener("input", look);
-  look();
+  entries.addEventListener("input", update);
+  update();
 }
 
 if (entries) {
   try {
-    if (!("unsaved" in entries.dataset)) keepDraft();
+    if (!("unsaved" in entries.dataset)) storeDraft();
   } catch {
     // The browser allows no storage. Saving still works.
   }
-  if (entries.dataset.section === "exposure") watchTheField();
+  if (entries.dataset.section === "exposure") warnOfStrongField();
 }
 
 document.querySelector("[data-most-bytes]")?.addEventListener("change", ({ target }) => {

@@ -34,7 +34,7 @@ function showOffline(offline) {
     wait();
   }
 
-  // A phone that wakes shows its old picture at once: that must not look current.
+  // A phone that wakes up shows the old page, which must not look current.
   document.addEventListener("visibilitychange", () => {
     if (document.hidden) return;
     document.body.classList.add("offline");

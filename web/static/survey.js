@@ -1,4 +1,4 @@
-// Keeps the way to the next place current, and shows the level while the antenna is turned.
+// Updates the directions to the next place, and shows the level while the antenna is turned.
 "use strict";
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

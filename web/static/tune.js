@@ -1,4 +1,4 @@
-// Asks for the shoulders again and again, and shows each run as it is stored.
+// Measures the shoulders continuously, and shows each run as it is stored.
 "use strict";
 
 (function tune() {

@@ -73,7 +73,7 @@ def test_a_new_card_gets_everything_back(site, backup, mastwatch, tmp_path):
     assert not (data / "holiday.jpg").exists()
     assert b"still in the" in (data / "surveys" / "surveys.db").read_bytes()
     with Accounts(data) as accounts:
-        assert accounts.token_holder(token)
+        assert accounts.authenticate_token(token)
     assert ids(data) == [1, 2, 3, 4, 5, 6]
 
 

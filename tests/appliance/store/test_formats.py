@@ -53,6 +53,6 @@ def test_the_log_of_format_1_is_salvaged_whole(data_dir):
 
 def test_the_accounts_of_format_1_still_let_in(data_dir):
     with Accounts(data_dir) as accounts:
-        assert accounts.user_with("technician", "the fixture's password").role == "technician"
-        assert accounts.token_holder(TOKEN).name == "noc"
+        assert accounts.authenticate("technician", "the fixture's password").role == "technician"
+        assert accounts.authenticate_token(TOKEN).name == "noc"
         assert len(accounts.all()) == 2
