@@ -14,6 +14,7 @@ from scipy import fft
 
 from appliance.measuring.analysis import analyse
 from appliance.measuring.procedures.from_file import Request
+from benchmarks.cost import peak_mb
 from measurements.formats.sigmf import read_sigmf
 from tests.signals import reference_signal
 
@@ -43,12 +44,6 @@ def measure(path: Path) -> tuple[float, float, float, float]:
     for block in capture.blocks(1 << 17):
         fft.fft(block[: len(block) // 16384 * 16384].reshape(-1, 16384))
     return capture.duration_s, checked - began, time.perf_counter() - checked, peak_mb()
-
-
-def peak_mb() -> float:
-    """Of this program alone: `ru_maxrss` would count the parent's from before the start."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
 
 
 def main() -> int:

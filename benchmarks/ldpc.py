@@ -4,13 +4,12 @@ The cells are those of the 40 Mbit/s mode vv003-cr23: rotated 256-QAM at rate 2/
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import fft
 
+from benchmarks.cost import cpu_s
 from measurements.dvbt2.coding.counts import ErrorCounts
 from measurements.dvbt2.coding.kernels import ldpc
 from measurements.dvbt2.coding.kernels.cells import soft_bits
@@ -19,19 +18,9 @@ from measurements.dvbt2.coding.mapping import bit_places
 from measurements.dvbt2.coding.plp import decode_block
 from tests.measurements.dvbt2.coding.gaussian import in_noise, plp_of, random_frames, sent_cells
 
-BLOCKS = 68
+BLOCKS, RUNS = 68, 12
 CODEWORDS_PER_S = 202 / 0.216944
 RATE_HZ = 10e6
-
-
-def cpu_s(work: Callable[[], object]) -> float:
-    """The best of several runs."""
-    times = []
-    for _ in range(12):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
 
 
 def look_for_floor(bits: float) -> None:
@@ -47,15 +36,15 @@ def measure_speed() -> None:
     plp = plp_of("256QAM", "2/3")
     code, cells = plp.scheme.code, sent_cells(plp, random_frames(plp, BLOCKS))
     symbols = cells[: 16 * 32768].reshape(16, -1)
-    baseline_s = cpu_s(partial(fft.fft, symbols)) * RATE_HZ / symbols.size
+    baseline_s = cpu_s(partial(fft.fft, symbols), RUNS) * RATE_HZ / symbols.size
     print(f"Bare FFT: {baseline_s:.3f} CPU-s per second of signal")
     for mer_db in (36, 26, 20, 18.5):
         noisy, snr = in_noise(cells, mer_db)
-        chain_s = cpu_s(partial(decode_block, plp, noisy, snr, with_sent=True)) / BLOCKS
+        chain_s = cpu_s(partial(decode_block, plp, noisy, snr, with_sent=True), RUNS) / BLOCKS
         order, places = block_order(plp, len(cells)), bit_places(plp.scheme)
         llrs, _ = soft_bits(noisy, snr, order, places, code.length, rotated=True)
         iterations = np.mean(ldpc.decode(code, llrs)[1])
-        ldpc_s = cpu_s(partial(ldpc.decode, code, llrs)) / BLOCKS
+        ldpc_s = cpu_s(partial(ldpc.decode, code, llrs), RUNS) / BLOCKS
         each = f" ({1e6 * ldpc_s / iterations:.0f} µs each)" if iterations > 1 else ""
         print(
             f"MER {mer_db:g} dB: chain {chain_s * CODEWORDS_PER_S:.2f} CPU-s per second of signal "

@@ -1,15 +1,14 @@
 """The file readers' CPU time, each beside the least work that its input needs."""
 
 import tempfile
-import time
 import tracemalloc
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cost import cpu_s
 from measurements.errors import InputError
 from measurements.formats.sigmf import read_sigmf
 from measurements.formats.traces import read_trace
@@ -18,16 +17,6 @@ from measurements.stream import StreamMonitor
 POINTS = 1_000_000
 STREAM_RATE = 40e6
 PROGRAMMES = 10
-
-
-def cpu_s(work: Callable[[], object]) -> float:
-    """The best of three."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def report(name: str, seconds: float, baseline: str, baseline_s: float) -> None:

@@ -5,7 +5,6 @@ The signal is two frames of GNU Radio's 40 Mbit/s mode vv003-cr23 at 10 MS/s, pl
 
 import argparse
 import multiprocessing
-import re
 import tempfile
 import time
 from pathlib import Path
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
+from benchmarks.cost import cpu_s, peak_mb
 from measurements.capture import Capture, Samples
 from measurements.channel import Channel
 from measurements.dvbt2.readings import reception_readings
@@ -52,12 +52,7 @@ def looped(path: Path, seconds: float) -> Capture:
 def bare_fft_s(capture: Capture) -> float:
     """One core's time for a second of signal."""
     symbols = capture.read(0, 16 * FFT_SIZE).reshape(16, -1)
-    times = []
-    for _ in range(20):
-        began = time.process_time()
-        fft.fft(symbols)
-        times.append(time.process_time() - began)
-    return min(times) * RATE_HZ / symbols.size
+    return cpu_s(lambda: fft.fft(symbols), 20) * RATE_HZ / symbols.size
 
 
 def measure(path: Path, seconds: float) -> None:
@@ -68,12 +63,11 @@ def measure(path: Path, seconds: float) -> None:
     mer = reception_readings(reception)[0]
     wall, cpu = (time.perf_counter() - began) / seconds, (time.process_time() - began_cpu) / seconds
     baseline = bare_fft_s(capture)
-    peak_kb = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     assert not (reception.problem or reception.lost or reception.counts.failed_frames)
     print(
         f"MER {mer.value:.1f} dB: {1 / wall:.2f} × real time, {8e-6 * sum(sizes) / seconds:.1f} "
         f"Mbit of stream and {cpu:.2f} CPU-s per second of signal ({cpu / baseline:.0f} × the "
-        f"bare FFT's {baseline:.3f} s), peak {peak_kb / 1024:.0f} MB"
+        f"bare FFT's {baseline:.3f} s), peak {peak_mb():.0f} MB"
     )
 
 

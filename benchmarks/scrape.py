@@ -9,7 +9,6 @@ import random
 import re
 import threading
 import time
-from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -25,6 +24,7 @@ from appliance.site.watch import SiteWatch
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.runs import Run
+from benchmarks.cost import cpu_s
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.results import Limit, Reading
 from tests.prometheus import prometheus
@@ -60,12 +60,6 @@ def full_site(folder: Path) -> Site:
     return site
 
 
-def cpu_s(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
 def measure_a_scrape(folder: Path) -> bytes:
     site = full_site(folder)
     with Accounts(site.data_dir) as accounts:
@@ -75,7 +69,7 @@ def measure_a_scrape(folder: Path) -> bytes:
     with own_instruments(site, SERVICE):
         write_status(site, Status("running"))
         pages = [partial(client.get, path, headers=headers) for path in ("/metrics", "/")]
-        turns = [[cpu_s(page) for page in pages] for _ in range(20)]
+        turns = [[cpu_s(page, 1) for page in pages] for _ in range(20)]
         scrape_s, overview_s = map(min, zip(*turns, strict=True))
         packed = client.get("/metrics", headers=headers).data
     text = gzip.decompress(packed)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
-Doubles = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +29,3 @@ class Capture:
     def blocks(self, size: int) -> Iterator[Samples]:
         for start in range(0, self.length, size):
             yield self.read(start, size)
-
-
-def capture_of(
-    samples: Samples,
-    sample_rate_hz: float,
-    center_hz: float | None = None,
-    full_scale: float | None = None,
-) -> Capture:
-    """A capture of samples that are already in memory."""
-    return Capture(
-        lambda start, count: samples[start : start + count],
-        len(samples),
-        sample_rate_hz,
-        center_hz,
-        full_scale,
-    )

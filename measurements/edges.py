@@ -7,11 +7,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.channel import Channel
 from measurements.frequency import Centre
 from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz, layouts
+from measurements.spectrum.decibels import Array
 from measurements.spectrum.noise import looks_seen
 from measurements.trace import Trace
 
@@ -128,7 +128,7 @@ def _likeliest_edges(trace: Trace, channel: Channel, reach_hz: float) -> tuple[f
     typical = float(np.median(np.interp(centres_hz, trace.frequency_hz, power)))
     offsets_hz = np.linspace(0, reach_hz, 17)[1:]
 
-    def contrast(edges_hz: NDArray[np.float64], side: int) -> NDArray[np.float64]:
+    def contrast(edges_hz: Array, side: int) -> Array:
         inside, outside = (
             np.interp(edges_hz[:, None] + way * offsets_hz, trace.frequency_hz, power).mean(axis=1)
             for way in (-side, side)
@@ -146,9 +146,7 @@ def _likeliest_edges(trace: Trace, channel: Channel, reach_hz: float) -> tuple[f
     return centres_hz[place] - halves_hz[width], centres_hz[place] + halves_hz[width]
 
 
-def _follow(
-    trace: Trace, edge_hz: float, outwards_hz: float
-) -> tuple[float, NDArray[np.float64]] | None:
+def _follow(trace: Trace, edge_hz: float, outwards_hz: float) -> tuple[float, Array] | None:
     """The crossing, and the power about it against the plateau's. None where there is no edge."""
     frequency_hz, power = _smoothed(trace, edge_hz, 4 * abs(outwards_hz))
     if len(power) < 3:
@@ -170,9 +168,7 @@ def _follow(
     return (edge_hz, shape) if within and falls and abs(moved) < 0.1 else None
 
 
-def _smoothed(
-    trace: Trace, center_hz: float, reach_hz: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _smoothed(trace: Trace, center_hz: float, reach_hz: float) -> tuple[Array, Array]:
     """The points about a frequency, averaged over the RBW: finer detail is only noise."""
     near = np.abs(trace.frequency_hz - center_hz) <= reach_hz
     frequency_hz, level_db = trace.frequency_hz[near], trace.level_db[near]
@@ -185,7 +181,7 @@ def _smoothed(
     return frequency_hz, np.convolve(np.pad(power, half, mode="edge"), box, mode="valid")
 
 
-def _extent(shape: NDArray[np.float64], level: float) -> float:
+def _extent(shape: Array, level: float) -> float:
     """Where the shape would cross the level if all that lies above it were pushed inwards.
 
     The mean over nearby levels keeps a sidelobe that just reaches the level from moving it.

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.errors import InputError
+from measurements.spectrum.decibels import Array
 from measurements.trace import Trace
 
 FORMAT = 1
@@ -22,8 +22,8 @@ class Curve:
     """
 
     name: str
-    x: NDArray[np.float64]
-    y: NDArray[np.float64]
+    x: Array
+    y: Array
     x_label: str = ""
     y_label: str = ""
     style: Literal["line", "points", "stems", "limit"] = "line"
@@ -79,14 +79,14 @@ def _decimals(scale: float) -> int:
     return _CURVE_DIGITS - int(np.ceil(np.log10(scale))) if scale > 0 else _CURVE_DIGITS
 
 
-def _encode_values(values: NDArray[np.float64], logarithmic: bool) -> list[float]:
+def _encode_values(values: Array, logarithmic: bool) -> list[float]:
     if logarithmic:
         return [float(f"{value:.{_CURVE_DIGITS}g}") for value in values]
     decimals = _decimals(float(np.abs(values).max(initial=0)))
     return [round(float(value), decimals) for value in values]
 
 
-def _encode_axis(values: NDArray[np.float64], decimals: int) -> Any:
+def _encode_axis(values: Array, decimals: int) -> Any:
     if len(values) > 2:
         even = np.linspace(values[0], values[-1], len(values))
         if np.abs(values - even).max() <= 10.0**-decimals:
@@ -94,7 +94,7 @@ def _encode_axis(values: NDArray[np.float64], decimals: int) -> Any:
     return [round(float(value), decimals) for value in values]
 
 
-def _decode_axis(stored: Any, length: int) -> NDArray[np.float64]:
+def _decode_axis(stored: Any, length: int) -> Array:
     if isinstance(stored, dict):
         return np.linspace(float(stored["first"]), float(stored["last"]), length)
     return np.array(stored, dtype=np.float64)

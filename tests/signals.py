@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from measurements.capture import capture_of
+from measurements.capture import Capture
 from tests.needs import need
 
 SCRIPT = Path(__file__).with_name("reference_signal.py")
@@ -105,3 +105,12 @@ def standard_signal(mode):
         f"--mer-db={rng.uniform(26, 44):.1f}",
         f"--shoulder-db={rng.uniform(36, 52):.1f},{rng.uniform(36, 52):.1f}",
     )
+
+
+def capture_of(samples, sample_rate_hz, center_hz=None, full_scale=None):
+    """A capture of samples that are already in memory."""
+
+    def read(start, count):
+        return samples[start : start + count]
+
+    return Capture(read, len(samples), sample_rate_hz, center_hz, full_scale)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.errors import InputError
 from measurements.formats.table import Row, Table, key, parse_number, quoted
 from measurements.formats.units import HERTZ, ratio, split_quantity, unit_in, unit_named
+from measurements.spectrum.decibels import Array
 
 MAX_HEADER_LINES = 5000
 _MAX_COLUMNS = 32
@@ -22,7 +22,7 @@ _FREQUENCY = re.compile(r"fre[qkc]|fréq|частот|фрекв|kmito|^f$", re.
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    values: NDArray[np.float64]  # NaN for an empty cell.
+    values: Array  # NaN for an empty cell.
     heading: str
     unit: str | None  # As written in its cells, beside them or in its heading.
 
@@ -37,7 +37,7 @@ class Block:
     def error(self, row: int, message: str) -> InputError:
         return self.table.error(self.indices[row] + 1, message)
 
-    def filled(self, column: Column) -> NDArray[np.float64]:
+    def filled(self, column: Column) -> Array:
         empty = np.isnan(column.values)
         if empty.any():
             raise self.error(int(np.argmax(empty)), "a value is missing")
@@ -216,7 +216,7 @@ def _refuse_split_decimals(block: Block, first: Row, above: list[Row]) -> None:
         )
 
 
-def _read_plain(table: Table, indices: list[int], width: int) -> NDArray[np.float64] | None:
+def _read_plain(table: Table, indices: list[int], width: int) -> Array | None:
     """The fast way, for rows of finite numbers alike. None leaves the block to `_read_cells`."""
     padding = table.delimiter + " "
     lines = [table.lines[index].rstrip(padding) for index in indices]
@@ -242,7 +242,7 @@ def _read_plain(table: Table, indices: list[int], width: int) -> NDArray[np.floa
 
 def _read_cells(
     table: Table, indices: list[int], places: list[int], units: list[str | None]
-) -> NDArray[np.float64]:
+) -> Array:
     values = np.full((len(indices), len(places)), np.nan)
     for position, index in enumerate(indices):
         row = next(table.rows(index, index + 1))

@@ -50,8 +50,7 @@ def read_sigmf(path: Path) -> Capture:
 
 def is_simulated(path: Path) -> bool:
     """Whether Mastwatch recorded it at a simulated site."""
-    _, metadata, _ = _open(path)
-    return bool(metadata["global"].get(_SIMULATED))
+    return bool(_open(path)[1]["global"].get(_SIMULATED))
 
 
 def _open(path: Path) -> tuple[Path, dict[str, Any], _Dataset]:

@@ -3,11 +3,11 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.errors import InputError
 from measurements.formats.table import key, parse_number, quoted
 from measurements.formats.units import HERTZ, to_hertz, unit_named
+from measurements.spectrum.decibels import Array
 
 _OPTION_LINE = re.compile(
     r"^[ \t]*#(?:[ \t]*(?:[kmg]?hz|[syzhg]|db|ma|ri|r[ \t]*[\d.e+]+)\b){2,5}[ \t]*(?:!.*)?$",
@@ -24,7 +24,7 @@ def is_touchstone(text: str, source: str) -> bool:
     return bool(_SUFFIX.search(source) or stated or declared)
 
 
-def transmission(text: str, source: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def transmission(text: str, source: str) -> tuple[Array, Array]:
     """Frequencies in hertz, and S21 in dB."""
     options, keywords, rows = _parse(text, source)
     if not rows:
@@ -87,7 +87,7 @@ def _number(word: str, line: int, source: str) -> float:
     return value
 
 
-def _records(rows: list[tuple[int, list[float]]], width: int, source: str) -> NDArray[np.float64]:
+def _records(rows: list[tuple[int, list[float]]], width: int, source: str) -> Array:
     """A frequency's values may run over several lines. Noise data restarts the frequencies."""
     records: list[list[float]] = []
     pending: list[float] = []

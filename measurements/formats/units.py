@@ -3,9 +3,9 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.formats.table import parse_number
+from measurements.spectrum.decibels import Array
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
 _WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
@@ -74,7 +74,7 @@ def ratio(unit: str | None, other: str | None) -> float | None:
     return 1.0 if first == second else None
 
 
-def to_hertz(values: NDArray[np.float64], unit: str | None) -> NDArray[np.float64]:
+def to_hertz(values: Array, unit: str | None) -> Array:
     """With no unit, a column that stays below 100,000 is in megahertz."""
     guess = "MHz" if values.max() < _LARGEST_MEGAHERTZ else "Hz"
     return np.round(np.clip(values, -1e15, 1e15) * HERTZ[unit or guess], 4)
@@ -84,9 +84,7 @@ def is_linear(unit: str | None) -> bool:
     return unit in (*_WATTS, *_VOLTS, "V/m")
 
 
-def to_decibels(
-    levels: NDArray[np.float64], unit: str | None, impedance_ohm: float
-) -> tuple[NDArray[np.float64], str | None]:
+def to_decibels(levels: Array, unit: str | None, impedance_ohm: float) -> tuple[Array, str | None]:
     """Power, voltage and current become dBm, and field strength dBuV/m. The rest is kept."""
     impedance_db = 10 * np.log10(impedance_ohm)
     if unit in _WATTS:

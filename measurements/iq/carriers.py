@@ -10,7 +10,7 @@ from scipy import fft
 
 from measurements.iq.baseband import Baseband
 from measurements.iq.comb import Comb, spread_over, stretches
-from measurements.iq.symbols import Mode
+from measurements.spectrum.decibels import Array
 
 _SAMPLES = 1 << 19
 _LEAST_SYMBOLS = 40
@@ -27,11 +27,11 @@ class Placing:
     extended: bool
 
 
-def place_carriers(band: Baseband, mode: Mode, comb: Comb, reach_hz: float) -> Placing | None:
+def place_carriers(band: Baseband, comb: Comb, reach_hz: float) -> Placing | None:
     """None unless both edges step up from one tooth to the next, the right distance apart,
     and far more clearly than in any other placing within `reach_hz`.
     """
-    layout = mode.layout
+    layout = comb.mode.layout
     symbols = spread_over(comb.symbols, max(_SAMPLES // layout.fft_size, _LEAST_SYMBOLS))
     reach = math.ceil(reach_hz / comb.spacing_hz)
     normal, widest = layout.outermost[0], layout.outermost[-1]
@@ -56,9 +56,7 @@ def place_carriers(band: Baseband, mode: Mode, comb: Comb, reach_hz: float) -> P
     return Placing(comb.tooth_hz + (place - reach) * comb.spacing_hz, bool(extended))
 
 
-def _powers(
-    band: Baseband, symbols: NDArray[np.intp], size: int, comb: Comb, tooth: int
-) -> NDArray[np.float64]:
+def _powers(band: Baseband, symbols: NDArray[np.intp], size: int, comb: Comb, tooth: int) -> Array:
     """The power on each tooth, counted from `tooth`. Clock error blurs only those far from it."""
     turns = (comb.tooth_hz + tooth * comb.spacing_hz) / band.rate_hz * np.arange(size)
     mixer = np.exp(-2j * np.pi * turns).astype(np.complex64)
@@ -69,7 +67,7 @@ def _powers(
     return total
 
 
-def _steps_down(powers: NDArray[np.float64]) -> NDArray[np.float64]:
+def _steps_down(powers: Array) -> Array:
     """The fall in log power past each tooth. A lone pilot or spur moves no median."""
     levels = np.log(np.maximum(powers, 1e-9 * powers.max() + 1e-30))
     around = sliding_window_view(levels, 2 * _SIDE)

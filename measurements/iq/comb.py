@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from measurements.capture import Samples
+from measurements.channel import Channel
 from measurements.iq.baseband import Baseband
-from measurements.iq.symbols import CELL, Mode, guard_starts
+from measurements.iq.symbols import CELL, Mode, find_mode, guard_starts
+from measurements.ofdm.carriers import layouts
+from measurements.spectrum.decibels import Array
 
-_PAD = 32
+PAD = 32
 _ITERATIONS = 4
 _MIN_SYMBOLS = 6
 _MAX_SAMPLES = 200_000
@@ -35,18 +38,22 @@ class Comb:
     `symbols` holds a piece's number and a start in it for each symbol that was timed well.
     """
 
+    mode: Mode
     tooth_hz: float
     spacing_hz: float
     uncertainty_hz: float
     symbols: NDArray[np.intp]
 
 
-def find_comb(band: Baseband, mode: Mode) -> Comb | None:
+def find_comb(band: Baseband, channel: Channel) -> Comb | None:
+    mode = find_mode(band.pieces, layouts(channel)) if band.pieces else None
+    if mode is None:
+        return None
     symbols = _timed_symbols(band, mode)
     if len(symbols) < _MIN_SYMBOLS:
         return None
-    early = _padded_spectra(band, symbols, 0, mode.span)
-    late = _padded_spectra(band, symbols, mode.lag, mode.span)
+    early = padded_spectra(band, symbols, 0, mode.span)
+    late = padded_spectra(band, symbols, mode.lag, mode.span)
     radians = (2 * np.pi * fft.fftfreq(early.shape[1])).astype(np.float32)
     guards, slopes = _cells(early), _cells(early * radians)
 
@@ -63,7 +70,7 @@ def find_comb(band: Baseband, mode: Mode) -> Comb | None:
     hz_per_rad = spacing_hz / (2 * np.pi)
     uncertainty_rad = _COVERAGE_FACTOR * _jackknife(terms) + abs(steps[0]) + _LEAST_UNCERTAINTY_RAD
     uncertainty_hz = float(uncertainty_rad * hz_per_rad + _LEAST_UNCERTAINTY_HZ)
-    return Comb(angle * hz_per_rad, spacing_hz, uncertainty_hz, symbols)
+    return Comb(mode, angle * hz_per_rad, spacing_hz, uncertainty_hz, symbols)
 
 
 def stretches(band: Baseband, symbols: NDArray[np.intp], after: int, length: int) -> Samples:
@@ -97,19 +104,19 @@ def _timed_symbols(band: Baseband, mode: Mode) -> NDArray[np.intp]:
     return np.asarray(symbols[coherence > 0.6 * np.quantile(coherence, 0.75)], np.intp)
 
 
-def _padded_spectra(band: Baseband, symbols: NDArray[np.intp], after: int, span: int) -> Samples:
-    ramp = np.sin(np.pi / 2 * (np.arange(_PAD) + 0.5) / _PAD) ** 2
+def padded_spectra(band: Baseband, symbols: NDArray[np.intp], after: int, span: int) -> Samples:
+    ramp = np.sin(np.pi / 2 * (np.arange(PAD) + 0.5) / PAD) ** 2
     taper = np.concatenate([ramp, np.ones(span), ramp[::-1]]).astype(np.float32)
-    return np.asarray(fft.fft(stretches(band, symbols, after - _PAD, len(taper)) * taper))
+    return np.asarray(fft.fft(stretches(band, symbols, after - PAD, len(taper)) * taper))
 
 
 def _cells(spectra: Samples) -> Samples:
     """By symbol, by place in the guard and by frequency."""
-    samples = fft.ifft(spectra)[:, _PAD:-_PAD]
+    samples = fft.ifft(spectra)[:, PAD:-PAD]
     return np.asarray(fft.fft(samples.reshape(len(samples), -1, CELL), norm="ortho"))
 
 
-def _normal_equations(guards: Samples, slopes: Samples, originals: Samples) -> NDArray[np.float64]:
+def _normal_equations(guards: Samples, slopes: Samples, originals: Samples) -> Array:
     """Each symbol's part in the least-squares steps of the angle and the delay."""
     errors = originals - guards
     weights = _weights(errors.real**2 + errors.imag**2)
@@ -142,13 +149,13 @@ def _moving_mean(values: NDArray[np.float32], width: int) -> NDArray[np.float32]
     return np.asarray(sliding_window_view(padded, width, axis=0).mean(axis=2), np.float32)
 
 
-def _solve(terms: NDArray[np.float64]) -> NDArray[np.float64]:
+def _solve(terms: Array) -> Array:
     aa, ad, dd, angle, delay = terms
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray([dd * angle - ad * delay, aa * delay - ad * angle] / (aa * dd - ad**2))
 
 
-def _jackknife(terms: NDArray[np.float64]) -> float:
+def _jackknife(terms: Array) -> float:
     """The angle's standard error, from leaving out one stretch of time after another."""
     batches = np.array([part.sum(axis=0) for part in np.array_split(terms, _BATCHES) if len(part)])
     angles = _solve((batches.sum(axis=0) - batches).T)[0]

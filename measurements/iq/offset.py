@@ -13,8 +13,7 @@ from measurements.frequency import Centre
 from measurements.iq.baseband import baseband
 from measurements.iq.carriers import place_carriers
 from measurements.iq.comb import find_comb
-from measurements.iq.symbols import find_mode
-from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz, layouts
+from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz
 from measurements.trace import Trace
 
 METHOD = "guard-correlation"
@@ -34,29 +33,28 @@ def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Ce
     tuned_hz = capture.center_hz or 0
     pass_hz = half_widths_hz(channel)[-1] + _REACH_HZ
     band = baseband(capture, expected_hz - tuned_hz, elementary_rate_hz(channel), pass_hz)
-    mode = find_mode(band.pieces, layouts(channel)) if band.pieces else None
-    comb = find_comb(band, mode) if mode else None
-    if mode is None or comb is None:
+    comb = find_comb(band, channel)
+    if comb is None:
         width = "" if channel.standard.block else f"{channel.bandwidth_hz / 1e6:g} MHz "
         reason = (
             f"no {width}{channel.standard.family.upper()} symbols were found: "
             "check the system, the bandwidth and the sample rate, and record at least 0.1 s"
         )
         return reason if isinstance(rough, str) else replace(rough, advice=reason)
-    placing = place_carriers(band, mode, comb, _REACH_HZ)
+    placing = place_carriers(band, comb, _REACH_HZ)
     if placing is None:
         return (
             "the outermost carriers do not stand out, so the offset could be whole carriers out: "
             "record the whole channel, from the transmitter's coupler"
         )
     pull_hz = _tone_share(spectrum, channel) * comb.spacing_hz / (2 * math.pi)
-    size = mode.layout.fft_size
+    size, guard = comb.mode.layout.fft_size, comb.mode.guard
     return Centre(
         tuned_hz + band.shift_hz + placing.center_hz,
         comb.uncertainty_hz + pull_hz,
         METHOD,
         "the offset is within its uncertainty of the limit: record for longer",
-        {"fft": size, "guard": str(Fraction(mode.guard, size)), "extended": placing.extended},
+        {"fft": size, "guard": str(Fraction(guard, size)), "extended": placing.extended},
     )
 
 

@@ -13,11 +13,10 @@ from scipy import fft
 from measurements.capture import Capture, Samples
 from measurements.channel import Channel
 from measurements.iq.baseband import Baseband, baseband
-from measurements.iq.comb import Comb, find_comb, stretches
-from measurements.iq.symbols import CELL, Mode, find_mode
-from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz, layouts
+from measurements.iq.comb import PAD, Comb, find_comb, padded_spectra, stretches
+from measurements.iq.symbols import CELL
+from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz
 
-_PAD = 32
 _MARGIN_HZ = 50e3
 _SPOILT = 4.0  # Times the usual error: a guard that was timed wrongly, or is tapered there.
 _COVERAGE_FACTOR = 2.5
@@ -28,11 +27,10 @@ def most_phase_noise(capture: Capture, channel: Channel) -> float | None:
     shift_hz = channel.center_hz - (capture.center_hz or channel.center_hz)
     pass_hz = half_widths_hz(channel)[-1] + _MARGIN_HZ
     band = baseband(capture, shift_hz, elementary_rate_hz(channel), pass_hz)
-    mode = find_mode(band.pieces, layouts(channel)) if band.pieces else None
-    comb = find_comb(band, mode) if mode else None
-    if mode is None or comb is None:
+    comb = find_comb(band, channel)
+    if comb is None:
         return None
-    guard, original = _pairs(band, mode, comb)
+    guard, original = _pairs(band, comb)
     mean = (guard + original) / 2
     change = (original - guard) * mean.conj()
     radial, turned, weight = (
@@ -46,12 +44,11 @@ def most_phase_noise(capture: Capture, channel: Channel) -> float | None:
     return (max(twice, 0) + _COVERAGE_FACTOR * scatter) / 2
 
 
-def _pairs(band: Baseband, mode: Mode, comb: Comb) -> tuple[Samples, Samples]:
+def _pairs(band: Baseband, comb: Comb) -> tuple[Samples, Samples]:
     """One row for each symbol. The original is turned and delayed to lie on its guard."""
-    ramp = np.sin(np.pi / 2 * (np.arange(_PAD) + 0.5) / _PAD) ** 2
-    taper = np.concatenate([ramp, np.ones(mode.span), ramp[::-1]])
+    mode = comb.mode
+    late = padded_spectra(band, comb.symbols, mode.lag, mode.span)
     delay = band.rate_hz / comb.spacing_hz - mode.lag
-    turns = fft.fftfreq(len(taper)) * delay - comb.tooth_hz / comb.spacing_hz
-    late = fft.fft(stretches(band, comb.symbols, mode.lag - _PAD, len(taper)) * taper)
-    original = fft.ifft(late * np.exp(2j * np.pi * turns))[:, _PAD:-_PAD]
+    turns = fft.fftfreq(late.shape[1]) * delay - comb.tooth_hz / comb.spacing_hz
+    original = fft.ifft(late * np.exp(2j * np.pi * turns))[:, PAD:-PAD]
     return stretches(band, comb.symbols, 0, mode.span), original.astype(np.complex64)

@@ -70,24 +70,15 @@ def recording_of(
 def spectrum_readings(
     recording: Recording,
     mask: Mask | None = None,
-    *,
-    neighbours_hz: Sequence[float] = (),
     floor_db: float | None = None,
-    distortion_db: float | None = None,
     own_db: float | None = None,
 ) -> list[Reading]:
     """As `trace_readings`, but what lies at the very end of the sampled band cannot pass."""
+    spectrum, channel = recording.spectrum, recording.channel
+    rounding_db = _rounding_db(recording) if floor_db is None else None
     readings = trace_readings(
-        recording.spectrum,
-        recording.channel,
-        mask,
-        neighbours_hz=neighbours_hz,
-        floor_db=floor_db,
-        distortion_db=distortion_db,
-        own_db=own_db,
-        rounding_db=_rounding_db(recording) if floor_db is None else None,
+        spectrum, channel, mask, floor_db=floor_db, own_db=own_db, rounding_db=rounding_db
     )
-    channel = recording.channel
     judged_hz = {
         f"shoulder_{side}": [sign * channel.shoulder_offset_hz] for side, sign in SIDES.items()
     }

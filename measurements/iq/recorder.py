@@ -18,11 +18,9 @@ from measurements.results import Limit, Reading, judge
 from measurements.spectrum.background import Background, Conditions, background_of
 from measurements.spectrum.bandwidth import bandwidth_reading
 from measurements.spectrum.decibels import Array, Flags, all_from_db, all_to_db, from_db, to_db
-from measurements.spectrum.margin import Comparison, margin_reading
 from measurements.spectrum.masks import Mask
-from measurements.spectrum.readings import MASK_METHOD
+from measurements.spectrum.readings import emission_readings
 from measurements.spectrum.shape import SIDES, Shape, shape_of
-from measurements.spectrum.shoulders import shoulder_reading
 from measurements.trace import Trace
 
 # A cautious guess: all of it as phase noise is 1.8° RMS, which is more than most radios have.
@@ -120,9 +118,9 @@ def _worst_case(
     shape: Shape, background: Background, droop: Droop, mask: Mask | None
 ) -> dict[str, Reading]:
     """The readings with all that the filter can have taken put back."""
-    readings = _emission_readings(*_lifted(shape, background, droop.most_db), mask)
+    readings = emission_readings(*_lifted(shape, background, droop.most_db), mask)
     lifted = _lifted(shape, background, _lift_for_bandwidth_db(shape, droop))
-    return readings | {"occupied_bandwidth": bandwidth_reading(*lifted)}
+    return {each.check: each for each in (*readings, bandwidth_reading(*lifted))}
 
 
 def _lift_for_bandwidth_db(shape: Shape, droop: Droop) -> Array:
@@ -144,15 +142,11 @@ def _best_case(
     image = leak**2 * _mirrored(shape, shape.density, recorder.tuned_hz)
     # The background takes the lowest level for the floor. All else in it is kept.
     most = background.most - background.most.min() + _most_noise(shape, droop, recorder) + image
-    readings = _emission_readings(
-        *_lifted(shape, replace(background, most=most), droop.least_db), mask
-    )
+    lifted = _lifted(shape, replace(background, most=most), droop.least_db)
     outside = np.abs(shape.offset_hz) > shape.spill_hz
     left_db = all_to_db(np.where(outside, np.maximum(1 - image / shape.density, 1e-3), 1))
-    readings["occupied_bandwidth"] = bandwidth_reading(
-        _lifted(shape, background, left_db)[0], background
-    )
-    return readings
+    width = bandwidth_reading(_lifted(shape, background, left_db)[0], background)
+    return {each.check: each for each in (*emission_readings(*lifted, mask), width)}
 
 
 def _most_noise(shape: Shape, droop: Droop, recorder: Recorder) -> Array:
@@ -208,16 +202,6 @@ def _lifted(shape: Shape, background: Background, lift_db: Array) -> tuple[Shape
         each * gain for each in (background.least, background.likely, background.most)
     )
     return replace(shape, trace=trace), replace(background, least=least, likely=likely, most=most)
-
-
-def _emission_readings(
-    shape: Shape, background: Background, mask: Mask | None
-) -> dict[str, Reading]:
-    readings = [shoulder_reading(shape, background, side) for side in SIDES]
-    if mask:
-        comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
-        readings.append(margin_reading(shape, background, comparison))
-    return {each.check: each for each in readings}
 
 
 def _widened(reading: Reading, worst: Reading, best: Reading, limit: Limit | None) -> Reading:

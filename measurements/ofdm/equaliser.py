@@ -10,12 +10,13 @@ import numpy as np
 from numba import uintp
 from numpy.typing import NDArray
 
-from measurements.capture import Doubles, Samples
+from measurements.capture import Samples
 from measurements.ofdm.compiled import compiled
 from measurements.ofdm.interpolation import interpolate
 from measurements.ofdm.reception import Format
 from measurements.ofdm.symbols import Lock
 from measurements.ofdm.tracking import Pilots, Track, straighten
+from measurements.spectrum.decibels import Array
 
 # How many pilots the noise at one carrier is averaged over.
 _NOISE_PILOTS = 200
@@ -31,7 +32,7 @@ class ChannelState:
     """What a frame's pilots show. The arrays run over the carriers."""
 
     response: Samples
-    pilot_error: Doubles  # The error power after equalising.
+    pilot_error: Array  # The error power after equalising.
     noise_gain: float  # What equalising multiplies white noise by.
     tracking_noise: float  # The share of error power that following phase and timing has added.
 
@@ -70,7 +71,7 @@ def equalise(
     usable = np.repeat(found.locked, per_symbol)
     values = pilots.values * usable
 
-    def by_carrier(terms: NDArray[np.generic]) -> Doubles:
+    def by_carrier(terms: NDArray[np.generic]) -> Array:
         return np.bincount(carriers, terms, frame.carriers).astype(np.float64)
 
     energy = by_carrier(values**2)
@@ -107,7 +108,7 @@ def equalise(
     return Equalised(frame, symbols, rows, state, snr.astype(np.float32), trust.astype(np.float32))
 
 
-def _smoothed_ratio(sums: Doubles, counts: Doubles) -> Doubles:
+def _smoothed_ratio(sums: Array, counts: Array) -> Array:
     """The mean over the pilots nearest to each carrier."""
     total, count = np.r_[0, np.cumsum(sums)], np.r_[0, np.cumsum(counts)]
     reach = int(len(sums) * _NOISE_PILOTS / max(count[-1], 1) / 2) + 24

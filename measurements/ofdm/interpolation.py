@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from measurements.capture import Samples
+from measurements.spectrum.decibels import Array
 
 _TAPS = 48
 # Half the width of a path in a profile, in samples.
@@ -26,12 +27,12 @@ _SPREAD_SHARE, _SPREAD_SAMPLES = 3e-3, 16
 class Profile:
     """Power by delay, which repeats every `span` samples. `noise` is the mean of an empty bin."""
 
-    power: NDArray[np.float64]
+    power: Array
     span: float
     noise: float
 
     @property
-    def delays(self) -> NDArray[np.float64]:
+    def delays(self) -> Array:
         return np.linspace(0, self.span, len(self.power), endpoint=False, dtype=np.float64)
 
     def peaks(self, lowest_db: float, most: int) -> NDArray[np.intp]:
@@ -53,7 +54,7 @@ def delay_profile(
     return Profile(power, fft_size / spacing, float(np.median(power)) / np.log(2))
 
 
-def wrapped(delays: NDArray[np.float64], span: float, around: float) -> NDArray[np.float64]:
+def wrapped(delays: Array, span: float, around: float) -> Array:
     return (delays - around + span / 2) % span - span / 2 + around
 
 

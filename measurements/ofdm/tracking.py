@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Doubles, Samples
+from measurements.capture import Samples
 from measurements.ofdm.compiled import compiled
+from measurements.spectrum.decibels import Array
 
 # A symbol whose pilots agree less with the reference is not the one that was expected.
 _LEAST_COHERENCE = 0.5
@@ -46,14 +47,14 @@ class Track:
     `seen` holds the cell of each pilot, with both taken out.
     """
 
-    phase: Doubles
-    delay: Doubles
-    phase_noise: Doubles
+    phase: Array
+    delay: Array
+    phase_noise: Array
     locked: NDArray[np.bool_]
     seen: Samples
 
     @property
-    def delay_noise(self) -> Doubles:
+    def delay_noise(self) -> Array:
         return self.phase_noise / (2 * np.pi * RMS_FREQUENCY)
 
     def rows(self, part: slice, pilots: slice) -> "Track":
@@ -138,7 +139,7 @@ def _ramp(phase: float, slope: float, out: Samples) -> None:
 
 
 @compiled
-def _straighten(rows: Samples, phase: Doubles, slope: Doubles, gains: Samples) -> None:
+def _straighten(rows: Samples, phase: Array, slope: Array, gains: Samples) -> None:
     ramp = np.empty_like(gains)
     for number in range(len(rows)):
         _ramp(phase[number], slope[number], ramp)
@@ -187,9 +188,9 @@ def _follow(
     values: NDArray[np.float32],
     reference: Samples,
     order: NDArray[np.intp],
-    phase: Doubles,
-    slope: Doubles,
-    coherence: Doubles,
+    phase: Array,
+    slope: Array,
+    coherence: Array,
     seen: Samples,
 ) -> None:
     ramp = np.empty_like(reference)

@@ -15,6 +15,7 @@ from measurements.spectrum import noise
 from measurements.spectrum.decibels import Array, Flags, from_db, to_db
 from measurements.spectrum.leak import Leak, ranges_of
 from measurements.spectrum.shape import FLAT_PART
+from measurements.spectrum.traces import power_at
 from measurements.trace import Trace
 
 # How much more may leak between two ports than into the blank port. It cannot be measured where
@@ -70,7 +71,7 @@ class _Blank:
 
 def find_leak(trace: Trace, channel: Channel, others: OtherPorts) -> Leak:
     seen = trace.power
-    sources = {port: _power_at(trace, each) for port, each in others.foreign.items()}
+    sources = {port: power_at(each, trace) for port, each in others.foreign.items()}
     blank = _blank(trace, others)
     outside = np.abs(trace.frequency_hz - channel.center_hz) > channel.bandwidth_hz / 2
     reach = math.ceil(1.5 * max((trace.rbw_hz or 0) / trace.step_hz, 1))
@@ -113,7 +114,7 @@ def isolation_in(trace: Trace, channel: Channel, foreign: Mapping[int, Trace]) -
         return Isolation()
     own, found = float(np.median(trace.power[inside])), []
     for each in foreign.values():
-        power = _power_at(trace, each)
+        power = power_at(each, trace)
         level = float(np.median(power[inside]))
         if own > _STRONGER * level:
             found.append(Isolation(to_db(own / level), seen=level > 2 * _lowest(power)))
@@ -125,11 +126,11 @@ def isolation_in(trace: Trace, channel: Channel, foreign: Mapping[int, Trace]) -
 
 def _blank(trace: Trace, others: OtherPorts) -> _Blank:
     if isinstance(others.blank, Isolation):
-        powers = [_power_at(trace, each) for each in (*others.foreign.values(), *others.own)]
+        powers = [power_at(each, trace) for each in (*others.foreign.values(), *others.own)]
         signals = [np.where(each > _STRONGER * _lowest(each), each, 0) for each in powers]
         power = from_db(-others.blank.db) * sum(signals, np.zeros(len(trace.level_db)))
         return _Blank(power, 0.0, 0.0, real=False, leaks=others.blank.seen)
-    power = _power_at(trace, others.blank)
+    power = power_at(others.blank, trace)
     scatter = from_db(noise.scatter_db(others.blank.averages or 1, noise.MANY + 1)) - 1
     if others.floor_db is None:
         means = noise.running_mean(power, _SMOOTHING)
@@ -186,10 +187,6 @@ def _in_channel(
 
 def _flat_part(trace: Trace, channel: Channel) -> Flags:
     return np.abs(trace.frequency_hz - channel.center_hz) < FLAT_PART * channel.signal_bandwidth_hz
-
-
-def _power_at(trace: Trace, other: Trace) -> Array:
-    return np.interp(trace.frequency_hz, other.frequency_hz, other.power)
 
 
 def _lowest(power: Array) -> float:

@@ -1,7 +1,7 @@
 """Spectrum masks: the built-in ones, and those in a user's TOML file."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -57,11 +57,7 @@ class Mask:
         """A built-in mask never changes, so its name is enough."""
         if self.name in _built_in():
             return self.name
-        return {
-            "name": self.name,
-            "reference": self.reference,
-            "points": list(map(list, self.points)),
-        }
+        return asdict(self) | {"points": list(map(list, self.points))}
 
 
 def mask_from_json(stored: Any, channel: Channel) -> Mask | None:

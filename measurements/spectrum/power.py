@@ -1,7 +1,7 @@
 """Channel power, and what follows from it: VSWR, return loss and ERP (RATEL 2013, II.6.4)."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -121,23 +121,14 @@ def match_readings(
     loss_db = [-2 * to_db(each) for each in (high, value, low)]
     advice = "the coupler's directivity and calibration cannot decide this: use a better coupler"
     swapped = "more power returns than is sent: check whether the coupler's ports are swapped"
-    return [
-        Reading(
-            check,
-            middle,
-            unit,
-            "reflection",
-            uncertainty=max(each for each in (most - middle, middle - least, 0) if each < math.inf),
-            low=least,
-            high=most,
-            doubt=swapped if low >= 1 else None,
-            advice=advice,
-        )
-        for check, unit, (least, middle, most) in (
-            ("vswr", "ratio", vswr),
-            ("return_loss", "dB", loss_db),
-        )
-    ]
+    doubt = swapped if low >= 1 else None
+
+    def reading(check: str, unit: str, least: float, middle: float, most: float) -> Reading:
+        spread = max(each for each in (most - middle, middle - least, 0) if each < math.inf)
+        found = Reading(check, middle, unit, "reflection", spread, low=least, high=most)
+        return replace(found, doubt=doubt, advice=advice)
+
+    return [reading("vswr", "ratio", *vswr), reading("return_loss", "dB", *loss_db)]
 
 
 def _vswr(reflection: float) -> float:

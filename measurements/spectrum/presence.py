@@ -11,7 +11,7 @@ from measurements.spectrum.background import Background
 from measurements.spectrum.decibels import from_db, to_db
 from measurements.spectrum.leak import REMEDY, Leak
 from measurements.spectrum.leak_search import SPREAD_DB
-from measurements.spectrum.shape import FLAT_PART, Shape
+from measurements.spectrum.shape import Shape
 
 ON_AIR_DB = 10.0
 METHOD = "band-edge-contrast"
@@ -35,8 +35,7 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
     A carrier does not count as a signal: most of the channel must reach the level.
     """
     means, _ = shape.smoothed(60e3 * shape.scale, least_looks=30)
-    flat_hz = FLAT_PART * shape.channel.signal_bandwidth_hz
-    dips, level, tops = np.quantile(means[shape.within(-flat_hz, flat_hz)], [0.15, 0.3, 0.85])
+    dips, level, tops = np.quantile(means[shape.flat], [0.15, 0.3, 0.85])
     distance_hz = np.abs(shape.offset_hz)
     outer_hz = shape.channel.shoulder_offset_hz + 150e3 * shape.scale + 1.5 * shape.resolution_hz
     beside = (distance_hz > shape.edge_hz) & (distance_hz <= outer_hz)

@@ -81,6 +81,15 @@ def trace_readings(
     ]
 
 
+def emission_readings(shape: Shape, background: Background, mask: Mask | None) -> list[Reading]:
+    """Both shoulders, and the mask if one is given."""
+    readings = [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
+    if mask:
+        comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
+        readings.append(margin_reading(shape, background, comparison))
+    return readings
+
+
 def _require_channel(trace: Trace, channel: Channel) -> None:
     half_hz = FLAT_PART * channel.signal_bandwidth_hz
     first_hz, last_hz = trace.frequency_hz[[0, -1]]
@@ -103,10 +112,7 @@ def _readings(
     signal = presence.above_leak(presence.signal_reading(shape, background), leak)
     if presence.is_on_air(signal):
         signal = replace(signal, doubt=presence.wrong_width(shape))
-        levels = [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
-        if mask:
-            comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
-            levels.append(margin_reading(shape, background, comparison))
+        levels = emission_readings(shape, background, mask)
         readings = [signal, _stretched(_bandwidth(shape, background), conditions.span_error)]
         readings += [_with_channel_leak(each, leak.channel_share) for each in levels]
     else:
@@ -133,10 +139,8 @@ def _bandwidth(shape: Shape, background: Background) -> Reading:
         np.interp(shape.offset_hz, shape.offset_hz[clear], np.log(shape.density[clear]))
     )
     rest = np.minimum(shape.density, across)
-    reading, narrow = (
-        reading_of(rest),
-        reading_of(np.clip(shape.density - leaked.most, 1e-30, rest)),
-    )
+    reading = reading_of(rest)
+    narrow = reading_of(np.clip(shape.density - leaked.most, 1e-30, rest))
     assert reading.value and reading.low and reading.uncertainty and narrow.low
     low = min(reading.low, narrow.low)
     reading = replace(reading, low=low, uncertainty=max(reading.uncertainty, reading.value - low))

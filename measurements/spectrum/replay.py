@@ -1,7 +1,7 @@
 """A stored run's results again, from the traces that were kept with it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from measurements.channel import Channel
@@ -9,6 +9,7 @@ from measurements.errors import InputError
 from measurements.evidence import Curve, Evidence
 from measurements.results import Reading, Result, judge, result_from_json
 from measurements.spectrum import power, sideband
+from measurements.spectrum.background import Conditions
 from measurements.spectrum.leak import stored_leak
 from measurements.spectrum.masks import mask_from_json
 from measurements.spectrum.readings import trace_readings
@@ -47,24 +48,14 @@ def _again(
         return None
     leak = stored_leak(record, evidence)
     mask = mask_from_json(source["mask"], channel) if "mask" in source else None
-    neighbours_hz = source.get("neighbours_hz", ())
     if stored.method == sideband.METHOD:
         line = evidence.get(f"{trace.name}-sensitivity")
         if not isinstance(line, Curve) or mask is None:
             return None
         side = stored.check.removeprefix("sideband_")
+        neighbours_hz = source.get("neighbours_hz", ())
         asked = sideband.Sideband(channel, side, mask, source["error_db"], neighbours_hz)
         return sideband.restored_reading(trace, line, source["floor_measured"], asked, leak)
-    readings = trace_readings(
-        trace,
-        channel,
-        mask,
-        neighbours_hz=neighbours_hz,
-        floor_db=source.get("floor_db"),
-        distortion_db=source.get("distortion_db"),
-        rounding_db=source.get("rounding_db"),
-        own_db=source.get("own_db"),
-        span_error=source.get("span_error"),
-        leak=leak,
-    )
+    known = {each.name: source[each.name] for each in fields(Conditions) if each.name in source}
+    readings = trace_readings(trace, channel, mask, leak=leak, **known)
     return next((each for each in readings if each.check == stored.check), None)

@@ -60,6 +60,11 @@ class Shape:
         widest_hz = self.edge_hz * (1 if self.channel.standard.block else EXTENDED)
         return widest_hz + 2 * self.resolution_hz
 
+    @property
+    def flat(self) -> Flags:
+        """The points in the flat part of the signal."""
+        return np.abs(self.offset_hz) <= FLAT_PART * self.channel.signal_bandwidth_hz
+
     def mean(self, start_hz: float, stop_hz: float) -> float:
         return mean_between(self.offset_hz, self.density, start_hz, stop_hz)
 
@@ -148,8 +153,7 @@ def _correlated_hz(shape: Shape) -> float:
 
     Scatter stops growing with distance, unlike an echo's ripple.
     """
-    flat_hz = FLAT_PART * shape.channel.signal_bandwidth_hz
-    level_db = shape.trace.level_db[shape.within(-flat_hz, flat_hz)]
+    level_db = shape.trace.level_db[shape.flat]
     apart = noise.looks_seen(level_db, 8) if len(level_db) >= 100 else None
     if apart is None or apart > _NOISY_LOOKS:
         return 0.0

@@ -55,16 +55,7 @@ def _read_at(shape: Shape, background: Background, check: str, at_hz: float) -> 
         advice = limitations.LEAK
     elif most > lowest - most and abs(at_hz) > shape.spill_hz + window_hz:
         advice = limitations.FLOOR
-    return Reading(
-        check,
-        value,
-        "dB",
-        METHOD,
-        uncertainty=value - low,
-        low=low,
-        high=high,
-        advice=advice,
-    )
+    return Reading(check, value, "dB", METHOD, value - low, low=low, high=high, advice=advice)
 
 
 def _beside_leak(shape: Shape, background: Background, reading: Reading, at_hz: float) -> Reading:

@@ -71,8 +71,9 @@ def sideband_reading(
     whole = sweep
     sweep, lift_db = thinned(_usable(sweep, loss, asked), _MOST_POINTS)
     filtered = shape_of(sweep, asked.channel, band_db=0.0)
-    noise_db = to_db(float(filtered.ceiling.min())) if floor_db is None else floor_db + lift_db
-    if noise_db > to_db(float(filtered.ceiling.min())) + 2 * FLOOR_ERROR_DB:
+    lowest_db = to_db(float(filtered.ceiling.min()))
+    noise_db = lowest_db if floor_db is None else floor_db + lift_db
+    if noise_db > lowest_db + 2 * FLOOR_ERROR_DB:
         # Taking off noise that is not there would lower the sideband.
         reason = "the noise is higher than parts of the sweep: measure both with the same settings"
         return replace(inconclusive(asked.check, reason, METHOD), evidence=(sweep,))
@@ -175,8 +176,7 @@ def ripple_db(shape: Shape, points: Flags) -> float:
 def channel_ripple_db(trace: Trace, channel: Channel) -> float:
     """Of the signal without the filter (SM.1792, 2.4.1)."""
     shape = shape_of(trace, channel)
-    flat_hz = FLAT_PART * channel.signal_bandwidth_hz
-    return ripple_db(shape, shape.within(-flat_hz, flat_hz))
+    return ripple_db(shape, shape.flat)
 
 
 def not_flat(ripple: float, advice: str) -> str | None:
@@ -199,9 +199,8 @@ def terminated_level_db(terminated: Trace, sweep: Trace) -> float:
 
 def _usable(sweep: Trace, loss: Loss, asked: Sideband) -> Trace:
     start_hz, stop_hz = asked.range_hz
-    frequency_hz, slack_hz = sweep.frequency_hz, 0.0
-    if len(frequency_hz) > 1:
-        slack_hz = sweep.step_hz
+    frequency_hz = sweep.frequency_hz
+    slack_hz = sweep.step_hz if len(frequency_hz) > 1 else 0.0
     kept = (frequency_hz >= start_hz - slack_hz) & (frequency_hz <= stop_hz + slack_hz)
     wanted = f"the {asked.side} sideband, {start_hz / 1e6:g} to {stop_hz / 1e6:g} MHz"
     if kept.sum() < 20:

@@ -72,6 +72,11 @@ def joined(segments: Sequence[Trace]) -> Trace:
     )
 
 
+def power_at(trace: Trace, axis: Trace) -> Array:
+    """The power of `trace` at the frequencies of `axis`."""
+    return np.interp(axis.frequency_hz, trace.frequency_hz, trace.power)
+
+
 def bin_edges_hz(frequency_hz: Array) -> Array:
     """Each point stands for the frequencies that are nearer to it than to any other."""
     middles_hz = (frequency_hz[1:] + frequency_hz[:-1]) / 2

@@ -10,10 +10,11 @@ import numpy as np
 from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum import noise
-from measurements.spectrum.decibels import Array, Flags, all_to_db, from_db
+from measurements.spectrum.decibels import Flags, all_to_db, from_db
 from measurements.spectrum.leak import Leak
 from measurements.spectrum.losses import Loss, read_loss
 from measurements.spectrum.sideband import Sideband, sideband_reading
+from measurements.spectrum.traces import power_at
 from measurements.trace import Trace
 
 UNKNOWN_FLATNESS_DB = 3.0  # The worst that has been reported of a supported analyzer.
@@ -43,7 +44,7 @@ class Tracked:
     @property
     def clear(self) -> Flags:
         """Noise would make the loss seem smaller than it is, and the sideband lower."""
-        other = noise.running_mean(_power_at(self.off, self.on), 5)
+        other = noise.running_mean(power_at(self.off, self.on), 5)
         return (self.on.power > from_db(_CLEAR_DB) * other) & (not self.on.overloaded)
 
 
@@ -88,7 +89,7 @@ def normalised(
         raise InputError(
             "the tracking generator is not seen cleanly on through_port: check its cable"
         )
-    passed, direct = filtered.on.power, _power_at(through.on, filtered.on)
+    passed, direct = filtered.on.power, power_at(through.on, filtered.on)
     leak = from_db(-_ASSUMED_ISOLATION_DB)
     if terminated is not None:
         leak = from_db(_PORT_SPREAD_DB) * float(terminated.power.mean() / (passed + direct).mean())
@@ -132,10 +133,6 @@ def _saved_loss(path: Path) -> tuple[Loss, bool]:
         if trace.unit not in (None, "dB"):
             return Loss(str(path), trace.frequency_hz, -trace.level_db), True
     return read_loss(path), False
-
-
-def _power_at(trace: Trace, axis: Trace) -> Array:
-    return np.interp(axis.frequency_hz, trace.frequency_hz, trace.power)
 
 
 def _about_the_shoulder(

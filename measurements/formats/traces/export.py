@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from measurements.errors import InputError
 from measurements.formats.units import is_linear, to_decibels, unit_named
+from measurements.spectrum.decibels import Array
 from measurements.trace import Detector, Trace
 
 MAX_POINTS = 2_000_000
@@ -22,8 +23,8 @@ class Export:
     """
 
     format: str
-    frequency_hz: NDArray[np.float64]
-    levels: NDArray[np.float64]
+    frequency_hz: Array
+    levels: Array
     unit: str | None = None
     rbw_hz: float | None = None
     noise_bandwidth_hz: float | None = None
@@ -40,15 +41,13 @@ class Export:
         return Trace(self.frequency_hz, level_db, unit, rbw_hz, noise_hz, self.behaves_as)
 
 
-def usable(levels: NDArray[np.float64], unit: str | None) -> NDArray[np.bool_]:
+def usable(levels: Array, unit: str | None) -> NDArray[np.bool_]:
     if is_linear(unit_named(unit or "")):
         return (levels > 1e-30) & (levels < 1e15)
     return np.abs(levels) < LARGEST_LEVEL_DB
 
 
-def rising(
-    source: str, frequency_hz: NDArray[np.float64], levels: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def rising(source: str, frequency_hz: Array, levels: Array) -> tuple[Array, Array]:
     """Sorted by frequency. Where joined sweeps share a point, the higher level is kept."""
     if len(levels) > MAX_POINTS:
         raise InputError(f"{source}: more than the limit of {MAX_POINTS:,} points")

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.errors import InputError
 from measurements.formats.table import Row, Table, parse_number
 from measurements.formats.traces.export import MAX_POINTS, Export, rising, usable
 from measurements.formats.traces.settings import Settings
 from measurements.formats.traces.vendors import Vendor
+from measurements.spectrum.decibels import Array
 
 _TIME = re.compile(r"\d?\d:\d\d.*")
 _NO_POWER = ("-inf", "-1.#J", "-1.#INF")
@@ -35,7 +35,7 @@ def _is_hop(row: Row) -> bool:
 
 def _read_hops(table: Table, start: int) -> Export:
     """Each row is date, time, lowest and highest frequency, step, samples, and the levels."""
-    hops: dict[float, tuple[NDArray[np.float64], NDArray[np.float64]]] = {}
+    hops: dict[float, tuple[Array, Array]] = {}
     total = 0
     for row in table.rows(start):
         if row.cells[0].startswith("#"):
@@ -82,7 +82,7 @@ def _read_cumulative(table: Table) -> Export:
     return Export("RF Explorer CSV", *rising(table.source, frequency_hz, levels), "dBm")
 
 
-def _levels(table: Table, line: int, cells: Sequence[str]) -> NDArray[np.float64]:
+def _levels(table: Table, line: int, cells: Sequence[str]) -> Array:
     try:
         levels = np.array(cells, dtype=np.float64)
     except ValueError:

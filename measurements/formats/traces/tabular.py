@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from measurements.errors import InputError
 from measurements.formats.columns import (
@@ -19,6 +18,7 @@ from measurements.formats.traces.export import Export, rising, usable
 from measurements.formats.traces.settings import Settings
 from measurements.formats.traces.vendors import Vendor, find_line, recognise
 from measurements.formats.units import HERTZ, LEVELS, to_hertz, unit_named
+from measurements.spectrum.decibels import Array
 
 
 def read_tabular(table: Table) -> Export:
@@ -96,7 +96,7 @@ def _level_unit(block: Block, vendor: Vendor, settings: Settings) -> str | None:
     return settings.text("y_unit") or (None if settings.number("unit_code") else vendor.unit)
 
 
-def _levels(block: Block, column: Column, unit: str | None) -> NDArray[np.float64]:
+def _levels(block: Block, column: Column, unit: str | None) -> Array:
     if unit and unit_named(unit) not in LEVELS:
         raise InputError(
             f"{block.table.source}: {quoted(unit)} is not a known unit of level: save it in dBm"
@@ -105,13 +105,12 @@ def _levels(block: Block, column: Column, unit: str | None) -> NDArray[np.float6
     if not good.all():
         row = int(np.argmin(good))
         raise block.error(
-            row,
-            f"{column.values[row]:g} is not a level in {unit or 'dB'}: save a finished sweep",
+            row, f"{column.values[row]:g} is not a level in {unit or 'dB'}: save a finished sweep"
         )
     return column.values
 
 
-def _hertz(block: Block, column: Column, settings: Settings) -> NDArray[np.float64]:
+def _hertz(block: Block, column: Column, settings: Settings) -> Array:
     stated = column.unit or settings.text("x_unit")
     unit = unit_named(stated or "")
     if stated and unit not in HERTZ:
@@ -134,9 +133,7 @@ def _hertz(block: Block, column: Column, settings: Settings) -> NDArray[np.float
     return frequency_hz
 
 
-def _require_whole(
-    block: Block, vendor: Vendor, settings: Settings, frequency_hz: NDArray[np.float64]
-) -> None:
+def _require_whole(block: Block, vendor: Vendor, settings: Settings, frequency_hz: Array) -> None:
     source, count = block.table.source, len(frequency_hz)
     points, span_hz = settings.number("points"), settings.span_hz()
     if vendor.ends and find_line(vendor.ends, block.table.lines[block.indices[-1] :]) < 0:
@@ -153,7 +150,7 @@ def _require_whole(
             )
 
 
-def _first_sweep(frequency_hz: NDArray[np.float64]) -> int:
+def _first_sweep(frequency_hz: Array) -> int:
     """A logger appends sweep after sweep, each from the same frequency."""
     again = np.flatnonzero(frequency_hz[2:] == frequency_hz[0]) + 2
     if len(again) and frequency_hz[1] != frequency_hz[0]:

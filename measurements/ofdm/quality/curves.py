@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Doubles, Samples
+from measurements.capture import Samples
 from measurements.evidence import Curve
 from measurements.ofdm.quality.response import EchoPattern
 from measurements.ofdm.quality.sums import ErrorSums
+from measurements.spectrum.decibels import Array
 
 _MOST_BANDS = 400
 _LOWEST_ECHO_DB = -70
@@ -27,7 +28,7 @@ def mer_by_carrier(sums: ErrorSums) -> Curve:
     return Curve("mer-by-carrier", middles[used], -10 * np.log10(ratio), "Carrier", "MER (dB)")
 
 
-def response_curve(name: str, frequency_hz: Doubles, values: Doubles, label: str) -> Curve:
+def response_curve(name: str, frequency_hz: Array, values: Array, label: str) -> Curve:
     kept = _extremes(values)
     return Curve(name, frequency_hz[kept], values[kept], "Frequency (Hz)", label)
 
@@ -47,11 +48,11 @@ def _band_starts(count: int) -> NDArray[np.intp]:
     return np.linspace(0, count, min(count, _MOST_BANDS), endpoint=False).astype(np.intp)
 
 
-def _best_in_bands(values: Doubles) -> NDArray[np.intp]:
+def _best_in_bands(values: Array) -> NDArray[np.intp]:
     starts = _band_starts(len(values))
     return np.asarray(starts + [np.argmax(band) for band in np.split(values, starts[1:])])
 
 
-def _extremes(values: Doubles) -> NDArray[np.intp]:
+def _extremes(values: Array) -> NDArray[np.intp]:
     """Few enough points to store, among them every band's highest and lowest."""
     return np.union1d(_best_in_bands(values), _best_in_bands(-values))

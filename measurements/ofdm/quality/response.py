@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from measurements.capture import Doubles
+from measurements.spectrum.decibels import Array
 
 Response = NDArray[np.complex128]
 
@@ -27,8 +27,8 @@ class Echo:
 
 @dataclass(frozen=True, eq=False)
 class EchoPattern:
-    delay_s: Doubles
-    level_db: Doubles
+    delay_s: Array
+    level_db: Array
     echoes: tuple[Echo, ...]  # Strongest first, without the strongest path itself.
     floor_db: float  # A weaker echo would not be found.
 
@@ -37,10 +37,10 @@ class EchoPattern:
 class Responses:
     """Each against its mean. The phase is what remains after the best constant delay."""
 
-    offset_hz: Doubles
-    amplitude_db: Doubles
-    phase_deg: Doubles
-    group_delay_ns: Doubles
+    offset_hz: Array
+    amplitude_db: Array
+    phase_deg: Array
+    group_delay_ns: Array
     carriers_averaged: int
 
 

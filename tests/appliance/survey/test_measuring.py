@@ -16,11 +16,10 @@ from appliance.survey.progress import judged_place
 from appliance.survey.requests import SurveyRequest
 from appliance.survey.store import Surveys
 from hal.tuner.dvb import DvbTuner
-from measurements.capture import capture_of
 from measurements.coordinates import Position
 from measurements.errors import InputError, MastwatchError
 from tests.drive import CRITERIA
-from tests.signals import standard_signal
+from tests.signals import capture_of, standard_signal
 from tests.sites import FakeClock, small_site
 from tests.surveys import place
 from tests.vans import ATTENUATOR, planned, stored, town_outline, van_site

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from measurements.capture import capture_of
 from measurements.channel import Channel
 from measurements.dvbt2.readings import reception_readings
 from measurements.dvbt2.receiver import receive
 from measurements.dvbt2.reception import Reception
 from measurements.results import Limit, judge
-from tests.signals import reference_signal
+from tests.signals import capture_of, reference_signal
 
 CENTER_HZ, RATE_HZ, ELEMENTARY_HZ = 522e6, 10e6, 64e6 / 7
 LIMITS = {"mer": Limit(min=34), "lber": Limit(max=1e-5), "failed_frames": Limit(max=0)}

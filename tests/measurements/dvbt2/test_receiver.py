@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pytest
 
-from measurements.capture import capture_of
 from measurements.channel import Channel
 from measurements.dvbt2.frame.p1 import p1_symbol
 from measurements.dvbt2.receiver import receive
@@ -22,6 +21,7 @@ from tests.measurements.dvbt2.recordings import (
     through,
     two_frames,
 )
+from tests.signals import capture_of
 
 
 def assert_clean(found, mer_db):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import sigmf
 
-from measurements.capture import Capture, capture_of
+from measurements.capture import Capture
 from measurements.errors import InputError
 from measurements.formats.sigmf import read_sigmf, write_sigmf
+from tests.signals import capture_of
 
 TONE = (0.8 * np.exp(0.3j * np.arange(1000))).astype(np.complex64)
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from measurements.capture import capture_of
 from measurements.trace import Trace
+from tests.signals import capture_of
 
 CENTER_HZ, RATE_HZ = 522e6, 10e6
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from measurements.capture import capture_of
 from measurements.channel import Channel
 from measurements.iq.image import image_of, without_image
 from measurements.iq.passband import fit_passband, passband_shifts_hz
@@ -15,7 +14,7 @@ from measurements.iq.stitching import stitch, tunings_for
 from measurements.iq.synthesiser import tuning_error
 from measurements.iq.welch import power_spectrum
 from measurements.spectrum.readings import trace_readings
-from tests.signals import reference_signal
+from tests.signals import capture_of, reference_signal
 
 CHANNEL = Channel(522e6)
 

@@ -18,16 +18,7 @@ from measurements.dvbt2.coding.ldpc import graph
 from measurements.dvbt2.coding.scheme import GROUP, Code
 from measurements.dvbt2.coding.tables import Bits
 from measurements.ofdm.compiled import kernel
-from measurements.ofdm.lanes import (
-    INTEGER_LANES,
-    any_of,
-    least,
-    load,
-    most,
-    splat,
-    store,
-    where,
-)
+from measurements.ofdm.lanes import INTEGER_LANES, any_of, least, load, most, splat, store, where
 
 # Log-likelihood ratios, positive for a 0. They stay below the strongest message of a check, so
 # that even a bit with one check can be overruled.

@@ -8,8 +8,8 @@ import pytest
 
 from appliance.measuring.decoding.job import Job
 from appliance.measuring.decoding.process import Decoder, DecoderError
-from measurements.capture import capture_of
 from measurements.channel import Channel
+from tests.signals import capture_of
 
 JOB = Job(Channel(522e6))
 SILENCE = capture_of(np.zeros(300_000, np.complex64), 10e6, 522e6)
