@@ -11,9 +11,9 @@ Samples = NDArray[np.complex64]
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """`read(start, count)` gives fewer samples than asked only at the end. Do not write to them.
+    """IQ samples. `full_scale` is the value at which I or Q clips, if that is known.
 
-    `full_scale` is the value at which I or Q clips, when the source is known to have one.
+    `read(start, count)` gives fewer samples than asked only at the end. Do not write to them.
     """
 
     read: Callable[[int, int], Samples]

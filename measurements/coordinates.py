@@ -1,4 +1,4 @@
-"""Positions on WGS 84: reading them as people write them, and the way from one to another."""
+"""Positions on WGS 84: parsing, distances and bearings."""
 
 import math
 import re
@@ -63,7 +63,7 @@ def mean_bearing_deg(bearings_deg: Iterable[float]) -> float:
 
 
 def true_bearing_deg(compass_deg: float, declination_deg: float, boom_deg: float = 0.0) -> float:
-    """PMR 12: east declination is positive; `boom_deg` is the main lobe's angle to the boom."""
+    """The true bearing (PMR 12). East is positive. `boom_deg` is from the boom to the main lobe."""
     return (compass_deg + declination_deg + boom_deg) % 360
 
 

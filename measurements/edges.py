@@ -19,9 +19,9 @@ METHOD = "band-edges"
 
 _CROSSING = 0.25
 _LEVEL_SPREAD = 1.0
-_LEAST_FALL = 0.2
+_MIN_FALL = 0.2
 _SEARCH_SHARE = 1 / 8  # Of the channel's width, each way.
-_LEAST_REACH_HZ = 40e3
+_MIN_REACH_HZ = 40e3
 _GRID = np.linspace(-1, 1, 801)  # Outwards from an edge, in units of the reach.
 _PLATEAU = _GRID < -0.3
 _OUTSIDE = _GRID > 0.3
@@ -37,7 +37,7 @@ _NO_EDGES = (
 
 @dataclass(frozen=True)
 class Edges:
-    """`uncertainty_hz` is what the traces show. `span_error_hz` is the error of their axis."""
+    """A signal's band edges. `uncertainty_hz` excludes `span_error_hz`, the error of the axis."""
 
     lower_hz: float
     upper_hz: float
@@ -76,7 +76,7 @@ def find_edges(trace: Trace, channel: Channel) -> Edges | str:
             f"a resolution of {resolution_hz / 1e3:,.0f} kHz is too coarse to show the band edges: "
             "use a narrower RBW and step, or record IQ"
         )
-    reach_hz = max(_LEAST_REACH_HZ, 4 * resolution_hz)
+    reach_hz = max(_MIN_REACH_HZ, 4 * resolution_hz)
     lower_hz, upper_hz = _likeliest_edges(trace, channel, reach_hz)
     return refine_edges(trace, trace, lower_hz, upper_hz, reach_hz, channel)
 
@@ -110,8 +110,9 @@ def refine_edges(
 
 
 def _span_error_hz(lower: Trace, upper: Trace, centre_hz: float) -> float:
-    """Two sweeps are off by the same. Within one, the two edges' errors are taken to cancel as far
-    as they lie evenly about its middle. An uncalibrated trace comes from an FFT, and is exact.
+    """The centre's error from the sweeps' frequency axis. An uncalibrated trace is an exact FFT.
+
+    In one sweep, the two edges' errors cancel as far as they lie evenly about its middle.
     """
     if lower.unit == "dB":
         return 0.0
@@ -121,7 +122,7 @@ def _span_error_hz(lower: Trace, upper: Trace, centre_hz: float) -> float:
 
 
 def _likeliest_edges(trace: Trace, channel: Channel, reach_hz: float) -> tuple[float, float]:
-    """The rise and the fall, one of the system's widths apart, whose weaker is the clearest."""
+    """The pair of edges, one of the system's widths apart, whose weaker edge is the clearest."""
     search_hz = _SEARCH_SHARE * channel.bandwidth_hz
     centres_hz = channel.center_hz + np.arange(-search_hz, search_hz, reach_hz / 8)
     power = trace.power
@@ -164,7 +165,7 @@ def _follow(trace: Trace, edge_hz: float, outwards_hz: float) -> tuple[float, Ar
         edge_hz += moved * outwards_hz
     within = frequency_hz[0] < edge_hz - 0.3 * abs(outwards_hz)
     within &= edge_hz + 0.3 * abs(outwards_hz) < frequency_hz[-1]
-    falls = np.quantile(shape[_OUTSIDE], 0.25) < _LEAST_FALL
+    falls = np.quantile(shape[_OUTSIDE], 0.25) < _MIN_FALL
     return (edge_hz, shape) if within and falls and abs(moved) < 0.1 else None
 
 
@@ -196,7 +197,7 @@ def _step_hz(trace: Trace, at_hz: float) -> float:
 
 
 def _least_scatter(trace: Trace, step_hz: float, rbw_hz: float) -> float:
-    """What averaging leaves at best. A plateau of few points can look smoother by chance."""
+    """A lower bound on the scatter, since a plateau of few points can look smooth by chance."""
     points = max(rbw_hz / step_hz, 1)
     if trace.averages:
         return 1 / math.sqrt(trace.averages * points)

@@ -20,9 +20,9 @@ def poisson_bounds(errors: int, risk: float = RISK) -> tuple[float, float]:
 
 
 def risk_of_look(look: int) -> float:
-    """The risk that the nth look at a growing count may take, so that all together take 5 %.
+    """The risk allowed for the nth look at a growing count, so that all looks total 5 %.
 
-    Stopping as soon as a 95 % bound clears the limit would be wrong far more often than that.
+    Stopping as soon as a 95 % bound is under the limit would be wrong far more often than that.
     """
     return RISK / (look * (look + 1))
 

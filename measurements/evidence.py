@@ -1,4 +1,4 @@
-"""The traces and curves that a result rests on, and the JSON that they are kept as."""
+"""The traces and curves that a result is based on, and the JSON that they are saved as."""
 
 import json
 from dataclasses import dataclass, fields
@@ -35,7 +35,7 @@ Evidence = Trace | Curve
 
 
 def encode_evidence(evidence: Evidence) -> bytes:
-    """Trace levels keep 0.01 dB, frequencies 0.001 Hz, and a curve's y five digits."""
+    """The JSON, with levels to 0.01 dB, frequencies to 0.001 Hz, and a curve's y to 5 digits."""
     record = {field.name: getattr(evidence, field.name) for field in fields(evidence)}
     if isinstance(evidence, Trace):
         record |= {

@@ -29,7 +29,7 @@ class Centre:
 
 
 def offset_reading(centre: Centre, nominal_hz: float, timebase: Timebase) -> Reading:
-    """The reference's error is a bound, not a scatter, so it adds in full.
+    """The frequency offset. The reference's error is a bound, so it adds in full.
 
     A `nominal_hz` of 0 stands for a recording that does not say where it was tuned.
     """
@@ -49,8 +49,8 @@ def offset_reading(centre: Centre, nominal_hz: float, timebase: Timebase) -> Rea
         uncertainty_hz = centre.uncertainty_hz + reference_hz
         if reference_hz > centre.uncertainty_hz:
             advice = (
-                f"the frequency reference leaves ±{reference_hz:,.0f} Hz open, which reaches "
-                "across the limit: use a GPS-disciplined reference"
+                f"the frequency reference is uncertain by ±{reference_hz:,.0f} Hz, which is too "
+                "much for the limit: use a GPS-disciplined reference"
             )
     return Reading(
         "frequency_offset",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Timebase:
-    """`error_ppm` is positive when the oscillator runs fast, so that frequencies read low.
+    """An oscillator's error. `error_ppm` is positive if it runs fast, so frequencies read low.
 
-    `uncertainty_ppm` is what remains after that correction (95 %), or None if nobody knows.
+    `uncertainty_ppm` is what remains after that correction (95 %), or None if it is unknown.
     """
 
     uncertainty_ppm: float | None = None

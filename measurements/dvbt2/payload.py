@@ -27,7 +27,7 @@ from measurements.ofdm.quality.modulation_error import Cells, cell_errors
 from measurements.ofdm.quality.sums import MOST_POINTS, ErrorSums
 
 # The frame before the first P1 has lost its L1, and the next frame's may not describe it. Its
-# failures are believed only if the PLP keeps its place, and the pilots are this much worse.
+# failures count only if the PLP keeps its place, and the pilots are this much worse.
 _WORSE = 1.25
 
 
@@ -55,7 +55,7 @@ class Outcome:
 
 
 class PlpGatherer:
-    """`pre`, `post` and `plp` are the latest that were decoded."""
+    """Turns frames into decoding jobs. `pre`, `post` and `plp` are the latest decoded."""
 
     def __init__(self, plp_id: int | None) -> None:
         self._plp_id = plp_id
@@ -76,7 +76,7 @@ class PlpGatherer:
         return True
 
     def jobs(self, frame: Frame) -> Iterator[Job]:
-        """After this frame's signalling has been accepted."""
+        """The jobs that this frame completes. Call `accept` with its signalling first."""
         assert self.pre and self.post and self.plp
         post, plp, equalised = self.post, self.plp, frame.equalised
         if not frame.follows:
@@ -141,7 +141,7 @@ class PlpGatherer:
 
 
 def run_job(job: Job) -> Outcome | None:
-    """Keeps no state, so threads may call it side by side."""
+    """Decodes and measures a job. It is thread-safe."""
     values, snr = job.parts[0].values, job.parts[0].snr
     if len(job.parts) > 1:
         values = np.concatenate([part.values for part in job.parts])
@@ -169,7 +169,7 @@ def _keeps_its_place(post: L1Post, plp: Plp) -> bool:
 
 
 def _holds(frame: Equalised, positions: NDArray[np.int32]) -> bool:
-    """Addresses run through the symbols in order, so the two ends decide."""
+    """Whether the frame has all these cells. They are in order, so the two ends decide."""
     first, last = positions[[0, -1]] // frame.frame.carriers
     return int(first) in frame.symbols and int(last) in frame.symbols
 

@@ -1,4 +1,4 @@
-"""From IQ samples to the transport stream and the sums that every measurement rests on.
+"""Receives DVB-T2: from IQ samples to the transport stream and the error sums.
 
 The calling thread demodulates frame after frame, while other threads decode and measure them.
 """
@@ -27,7 +27,7 @@ from measurements.ofdm.reception import ERROR_FREE
 from measurements.ofdm.sampler import Sampler, sample_rate_problem
 
 # Each holds up to 60 MB, and one demodulator cannot keep more of them busy.
-_MOST_THREADS = 3
+_MAX_THREADS = 3
 _BANDWIDTHS_HZ = (5e6, 6e6, 7e6, 8e6, 10e6)
 _RECORD_LONGER = "record at least 0.5 s"
 
@@ -39,9 +39,9 @@ def receive(
     on_stream: Callable[[bytes], object] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Reception:
-    """`on_stream` gets whole packets in order, and `progress` the share of the capture done.
+    """Receives one PLP. `on_stream` gets whole packets in order, and `progress` the share done.
 
-    Raises InputError if the signal has no such PLP. Every other mishap is named in the result.
+    Raises InputError if the signal has no such PLP. Every other problem is named in the result.
     """
     if channel.bandwidth_hz not in _BANDWIDTHS_HZ:
         return Reception(channel, unsupported="DVB-T2 is received in channels of 5 to 10 MHz only")
@@ -66,7 +66,7 @@ def receive(
     totals.finish()
     reached(capture.length)
     reception = _reception(channel, sampler, follower, gatherer, totals)
-    if names := _foreign_kinds(reception):
+    if names := _unsupported_kinds(reception):
         unsupported = f"the signal is {names}, which is not decoded: measure it with a TV analyzer"
     if unsupported:
         return replace(reception, unsupported=unsupported)
@@ -110,7 +110,7 @@ def _sum(total: ErrorSums | None, more: ErrorSums) -> ErrorSums:
 
 
 def _decode(follower: FrameFollower, gatherer: PlpGatherer, totals: _Totals) -> None:
-    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    threads = min(_MAX_THREADS, os.cpu_count() or 1)
     pending: deque[Future[Outcome | None]] = deque()
     # BLAS's own threads would spin between our small products, on the cores that decode.
     with threadpool_limits(1), ThreadPoolExecutor(threads, "dvbt2") as pool:
@@ -161,8 +161,8 @@ def _reception(
     )
 
 
-def _foreign_kinds(reception: Reception) -> str:
-    """What the signal is, if none of it is for this receiver."""
+def _unsupported_kinds(reception: Reception) -> str:
+    """The names of the frame types, if this receiver supports none of them."""
     names = reception.preambles
     if S1_NAMES[T2_SISO] in names or (names == ("non-T2",) and not reception.frame):
         return ""
@@ -196,7 +196,7 @@ def _problem(reception: Reception, sampler: Sampler) -> str | None:
             return f"PLP {plp.id} carried no data: choose another PLP, or record for longer"
         return "the capture holds no whole interleaving block to decode: record for longer"
     counts, sums = reception.counts, reception.sums
-    is_drowned = sums and sums.error_ratio > ERROR_FREE and reception.floor_share > 0.75
-    if is_drowned and (counts.errors or counts.failed_frames or reception.lost):
+    is_noise_limited = sums and sums.error_ratio > ERROR_FREE and reception.floor_share > 0.75
+    if is_noise_limited and (counts.errors or counts.failed_frames or reception.lost):
         return "the SDR's own noise floor can account for the errors: raise its input level"
     return None

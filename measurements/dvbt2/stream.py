@@ -7,10 +7,9 @@ from measurements.dvbt2.payload import Outcome
 
 
 class StreamOutput:
-    """Packets that were decoded with guessed signalling wait until the next ones continue them.
+    """Outputs packets. Those decoded with guessed signalling wait until the next continue them.
 
-    A wrong guess can find some of a frame's blocks and miss the last. Its packets would leave a
-    gap that the transmitter did not send.
+    A wrong guess can miss a frame's last blocks, and leave a gap that the transmitter did not send.
     """
 
     def __init__(self, on_stream: Callable[[bytes], object]) -> None:
@@ -22,7 +21,7 @@ class StreamOutput:
         return self._assembler.faults
 
     def add(self, outcome: Outcome | None) -> None:
-        """None stands for blocks that were left out."""
+        """Adds decoded blocks, or None for blocks that were left out."""
         if outcome is None or not outcome.follows:
             self._assembler.interrupt()
         if outcome is None:

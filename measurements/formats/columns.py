@@ -14,7 +14,7 @@ from measurements.spectrum.decibels import Array
 MAX_HEADER_LINES = 5000
 _MAX_COLUMNS = 32
 _STARTS_WITH_NUMBER = re.compile(r'[\s";,|]*[-+−–]?\.?\d')
-_BLANK = re.compile(r'[\s";,|]*(?:(?:[!%]|#(?![A-Z/0]+[!?,;])).*)?')  # A remark, but not #N/A.
+_BLANK = re.compile(r'[\s";,|]*(?:(?:[!%]|#(?![A-Z/0]+[!?,;])).*)?')  # A comment, but not #N/A.
 _NO_VALUE = re.compile(r"|[-+]?(nan|inf|n/?a)|#[A-Z/0]+[!?]?|-+|[-+\d.,]*\d\S*", re.IGNORECASE)
 _NEXT_SECTION = re.compile(r'"?(trace|end\b|# data done|\[|window|scan|marker|limit)', re.I)
 _FREQUENCY = re.compile(r"fre[qkc]|fréq|частот|фрекв|kmito|^f$", re.IGNORECASE)
@@ -45,7 +45,7 @@ class Block:
 
 
 def find_block(table: Table, after: int = 0, width: int = 2) -> Block:
-    """Starts at the first row from line index `after` that begins with `width` numbers."""
+    """The block from the first row after line index `after` that begins with `width` numbers."""
     header: list[Row] = []
     for row in islice(table.rows(), MAX_HEADER_LINES):
         if row.line > after and _is_data(row, width):
@@ -110,7 +110,7 @@ def _heading_rows(header: list[Row]) -> list[Row]:
 
 
 def _regrouped(row: Row) -> Row:
-    """Between spaces, "# Frequency (MHz) Level (dBm)" is two headings, not five."""
+    """Joins each unit to its name: "# Frequency (MHz) Level (dBm)" is two headings, not five."""
     words = " ".join(row.cells[: 4 * _MAX_COLUMNS]).lstrip("#!% ")
     return Row(row.line, tuple(re.split(r" (?![(\[])", words)))
 
@@ -144,7 +144,7 @@ def _unit_at(row: Row, place: int) -> str | None:
 
 
 def _data_lines(table: Table, start: int, header: list[Row]) -> list[int]:
-    """Text between data rows must be a remark, a repeated heading or another trace's title."""
+    """The data rows. Between them may be a comment, a repeated heading or another trace's title."""
     lines = table.lines
     headings = {lines[row.line - 1] for row in header}
     opening = lines[start].split(table.delimiter)[0]
@@ -170,7 +170,7 @@ def _data_lines(table: Table, start: int, header: list[Row]) -> list[int]:
 
 
 def _refuse_damaged_start(table: Table, above: list[Row]) -> None:
-    """A first row with a bad cell would otherwise pass for a title."""
+    """Refuses a first row with a bad cell, which would otherwise be taken for a title."""
     if not above:
         return
     row, line = above[-1], table.lines[above[-1].line - 1]
@@ -190,7 +190,7 @@ def _names_columns(row: Row) -> bool:
 
 
 def _refuse_cut_end(table: Table, indices: list[int]) -> None:
-    """With no final newline, a last row that is shorter than its fellows was cut."""
+    """Refuses a last row that has no newline and is shorter than the others."""
     if indices[-1] != len(table.lines) - 1 or len(indices) < 20:
         return
     rows = [table.lines[index].strip().split(table.delimiter) for index in indices[-50:]]
@@ -202,7 +202,7 @@ def _refuse_cut_end(table: Table, indices: list[int]) -> None:
 
 
 def _refuse_split_decimals(block: Block, first: Row, above: list[Row]) -> None:
-    """Between commas, -45,25 is two numbers, and the level would be read as -45."""
+    """Refuses decimal commas between commas, where -45,25 would be read as -45."""
     cells = first.cells
     headed = any(len(row.cells) >= len(cells) for row in above)
     if block.table.delimiter != "," or len(block.columns) < 3 or headed:
@@ -212,7 +212,7 @@ def _refuse_split_decimals(block: Block, first: Row, above: list[Row]) -> None:
     thousands = any(re.fullmatch(r"0\d\d", cell) for cell in cells[1:])
     if fractions or thousands:
         raise block.error(
-            0, "commas stand both between and inside numbers: save with semicolons or points"
+            0, "commas are used between and inside numbers: save with semicolons or points"
         )
 
 

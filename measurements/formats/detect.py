@@ -19,7 +19,7 @@ _RAW_IQ = (".cf32", ".cfile", ".cs16", ".cs8", ".cu8", ".ci16", ".ci8", ".iq", "
 
 
 def file_kind(path: Path) -> Kind:
-    """By name for SigMF, and otherwise by content. What is nothing else is tried as a trace."""
+    """The kind of file: by name for SigMF, otherwise by content. The default is a trace."""
     if path.suffix.lower() in SUFFIXES:
         return "sigmf"
     if not path.is_file() and any(map(Path.exists, (*sigmf_pair(path), Path(f"{path}.sigmf")))):

@@ -47,7 +47,7 @@ class _Epoch:
 
 
 class FixReader:
-    """Feed it bytes. It gives a `Fix`, or None, for each instant once the next one begins."""
+    """Parses NMEA bytes. It gives a `Fix`, or None, for each instant once the next one begins."""
 
     def __init__(self) -> None:
         self.sentences = 0
@@ -218,7 +218,7 @@ def read_fixes(path: Path) -> Iterator[Fix]:
                 if fix:
                     yield without_rollover(fix, saved)
     if not reader.sentences:
-        raise InputError(f"{path}: holds no NMEA sentence with a right checksum")
+        raise InputError(f"{path}: holds no NMEA sentence with a valid checksum")
     if fix := reader.finish():
         yield without_rollover(fix, saved)
 

@@ -44,7 +44,7 @@ def sigmf_pair(path: Path) -> tuple[Path, Path]:
 
 
 def read_sigmf(path: Path) -> Capture:
-    """Integers are scaled to ±1. Reading a sample that is not finite raises `InputError`."""
+    """Opens a recording, with integers scaled to ±1. A non-finite sample raises `InputError`."""
     return _capture(*_open(path))
 
 
@@ -142,7 +142,7 @@ def _open_archive(path: Path) -> tuple[str, _Dataset]:
             return decode_text(file.read(meta.size)), _Dataset(path, data.offset_data, data.size)
     except (tarfile.TarError, ValueError, OverflowError, OSError) as error:
         raise InputError(
-            f"{path}: not a whole, uncompressed SigMF archive ({error}): copy it again or unpack it"
+            f"{path}: the SigMF archive is truncated or compressed ({error}): copy or unpack it"
         ) from error
 
 
@@ -216,23 +216,23 @@ def _component_type(source: Path, overall: dict[str, Any]) -> np.dtype[Any]:
     if match[1] == "r":
         raise InputError(f"{source}: the samples are real ({match[0]}): record complex IQ")
     if _count(source, overall, "core:num_channels") > 1:
-        raise InputError(f"{source}: the recording interleaves several channels: save one alone")
+        raise InputError(f"{source}: the recording interleaves several channels: save only one")
     order = ">" if match[3] == "_be" else "<"
     return np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}")
 
 
 def _center_hz(source: Path, segments: list[dict[str, Any]]) -> float | None:
-    """Several segments are accepted only as one unbroken run at one frequency."""
+    """The centre frequency. Several segments must be continuous and at one frequency."""
     centers = {_number(source, each, "core:frequency") for each in segments} - {None}
     if len(centers) > 1:
-        raise InputError(f"{source}: recorded at {len(centers)} frequencies: save one alone")
+        raise InputError(f"{source}: recorded at {len(centers)} frequencies: save only one")
     lost = {
         _count(source, each, "core:global_index") - _count(source, each, "core:sample_start")
         for each in segments
         if "core:global_index" in each or each is segments[0]
     }
     if len(lost) > 1 or any(_count(source, each, "core:header_bytes") for each in segments[1:]):
-        raise InputError(f"{source}: there are gaps between its segments: save one alone")
+        raise InputError(f"{source}: there are gaps between its segments: save only one")
     return (centers.pop() or None) if centers else None
 
 
@@ -263,7 +263,7 @@ def _require_whole(source: Path, metadata: dict[str, Any], dataset: _Dataset, le
 def _reader(
     path: Path, offset: int, length: int, component: np.dtype[Any]
 ) -> Callable[[int, int], Samples]:
-    """Plain reads, since the pages of a memory map would count against the process."""
+    """Reads the file directly, since a memory map's pages would count as the process's memory."""
     half_range = 2.0 ** (8 * component.itemsize - 1)
     path = path.absolute()
 

@@ -142,7 +142,7 @@ def read_records(
             raise table.error(
                 row.line,
                 f"{len(row.cells)} cells under {len(headings)} headings: "
-                "name every column, and put quotes round a cell that holds the delimiter",
+                "name every column, and put quotes around a cell that holds the delimiter",
             )
         cells = {name: cell for name, cell in zip(headings, row.cells, strict=False) if name}
         records.append(Record(table, row.line, cells))
@@ -176,7 +176,7 @@ def quoted(cell: str) -> str:
 
 
 def _is_comment(row: Row, names: Mapping[str, str]) -> bool:
-    """A header may itself be commented out, and "#1" may be the name of a point."""
+    """Whether a row is a comment. A header may be commented out, and "#1" may name a point."""
     first = row.cells[0]
     remark = first.startswith("# ") or (first.startswith("#") and len(row.cells) == 1)
     return remark and sum(key(cell) in names for cell in row.cells) < 2
@@ -199,7 +199,7 @@ def _header(
 
 
 def _row_end(lines: Sequence[str], start: int, stop: int, delimiter: str) -> int:
-    """Past the line that closes an open quote. One that never closes is just a character."""
+    """The line after a row, which may span lines in quotes. An unclosed quote is plain text."""
     line = lines[start]
     if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"([^"]|"")*$', line):
         for index in range(start + 1, min(stop, start + 20)):
@@ -225,7 +225,7 @@ def _split(line: str, delimiter: str) -> tuple[str, ...]:
 
 
 def _delimiter(sample: list[str], declared: str | None) -> str:
-    """The first that sets numbers apart on about as many lines as any other does."""
+    """The first delimiter that separates numbers on about as many lines as any other."""
     candidates = (declared, *_DELIMITERS) if declared in _DELIMITERS else _DELIMITERS
     scores = {
         each: sum(_holds_numbers(_split(line, each), each) for line in sample)

@@ -40,7 +40,7 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 
 
 def open_file(path: Path) -> BinaryIO:
-    """Refuses what is not a plain file: a pipe or a serial port would block for ever."""
+    """Opens a regular file. A pipe or a serial port is refused, since it could block for ever."""
     try:
         mode = path.stat().st_mode
         if not stat.S_ISREG(mode):
@@ -65,7 +65,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def decode_text(data: bytes) -> str:
-    """Never fails. A code page is a guess that can change letters, but no digit or sign."""
+    """Decodes any bytes. A code page is a guess that can change letters, but no digit or sign."""
     wide = _wide_encoding(data)
     if wide:
         text = data.decode(wide, "replace")
@@ -89,7 +89,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _is_mostly_undecoded(text: str) -> bool:
-    """One stray byte does not make UTF-8 into a code page."""
+    """Whether the text is not UTF-8. One stray byte is not enough."""
     undecoded = text.count("\ufffd")
     return undecoded > 0 and 2 * undecoded >= len(text) - len(text.encode("ascii", "ignore"))
 

@@ -88,7 +88,7 @@ def _number(word: str, line: int, source: str) -> float:
 
 
 def _records(rows: list[tuple[int, list[float]]], width: int, source: str) -> Array:
-    """A frequency's values may run over several lines. Noise data restarts the frequencies."""
+    """A row for each frequency, from one or more lines, up to any noise data."""
     records: list[list[float]] = []
     pending: list[float] = []
     for line, values in rows:
@@ -96,7 +96,7 @@ def _records(rows: list[tuple[int, list[float]]], width: int, source: str) -> Ar
             break
         pending += values
         if len(pending) > width:
-            raise InputError(f"{source}, line {line}: a two-port has {width} numbers a frequency")
+            raise InputError(f"{source}, line {line}: a two-port has {width} numbers per frequency")
         if len(pending) == width:
             records.append(pending)
             pending = []

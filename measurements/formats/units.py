@@ -75,7 +75,7 @@ def ratio(unit: str | None, other: str | None) -> float | None:
 
 
 def to_hertz(values: Array, unit: str | None) -> Array:
-    """With no unit, a column that stays below 100,000 is in megahertz."""
+    """Converts to hertz. With no unit, a column that stays below 100,000 is in megahertz."""
     guess = "MHz" if values.max() < _LARGEST_MEGAHERTZ else "Hz"
     return np.round(np.clip(values, -1e15, 1e15) * HERTZ[unit or guess], 4)
 
@@ -85,7 +85,7 @@ def is_linear(unit: str | None) -> bool:
 
 
 def to_decibels(levels: Array, unit: str | None, impedance_ohm: float) -> tuple[Array, str | None]:
-    """Power, voltage and current become dBm, and field strength dBuV/m. The rest is kept."""
+    """Converts power, voltage and current to dBm, and field strength to dBuV/m."""
     impedance_db = 10 * np.log10(impedance_ohm)
     if unit in _WATTS:
         return 10 * (np.log10(levels) + np.log10(_WATTS[unit])) + 30, "dBm"

@@ -1,1 +1,1 @@
-"""What IQ samples show without being decoded."""
+"""Measurements on IQ samples that need no decoding."""

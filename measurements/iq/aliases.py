@@ -18,22 +18,22 @@ _MARGIN = 1.5  # Neither the signal nor the two sides of the filter are quite ev
 
 @dataclass(frozen=True, eq=False)
 class Stopband:
-    """The most gain, as a ratio of powers, at each distance beyond half the sample rate."""
+    """An upper bound on the power gain at each distance beyond half the sample rate."""
 
     beyond_hz: Array
     gain: Array
 
 
 def stopband_shift_hz(channel: Channel, sample_rate_hz: float) -> float:
-    """Tuned this far off, the SDR has the signal's flat part just beyond its band."""
+    """The tuning offset that puts the signal's flat part just beyond the SDR's band."""
     return sample_rate_hz / 2 + FLAT_PART * channel.signal_bandwidth_hz
 
 
 def measure_stopband(channel: Channel, above: Trace, below: Trace, in_band: float) -> Stopband:
-    """From the spectra with the SDR tuned above and below the channel by `stopband_shift_hz`.
+    """The stopband, from spectra tuned `stopband_shift_hz` above and below the channel.
 
-    `in_band` is the signal's level at the top of the passband. A neighbour or noise can only add
-    to what is seen, so the lesser side counts, and the filter is taken never to rise again.
+    `in_band` is the signal's level at the top of the passband. A neighbour or noise can only add to
+    what is seen, so the lesser side counts, and the filter is taken never to rise again.
     """
     count = round(2 * FLAT_PART * channel.signal_bandwidth_hz / above.step_hz)
     seen = np.minimum(_smoothed(above)[::-1], _smoothed(below))[:count]
@@ -44,7 +44,7 @@ def measure_stopband(channel: Channel, above: Trace, below: Trace, in_band: floa
 def most_aliased(
     spectrum: Trace, sources: Mapping[int, Trace], passband: Passband, stopband: Stopband
 ) -> Trace:
-    """The most that aliases add to each point of `spectrum`.
+    """An upper bound on what aliases add to each point of `spectrum`.
 
     `sources` are the spectra with the SDR tuned one sample rate lower (−1) and higher (1).
     """

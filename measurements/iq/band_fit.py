@@ -14,7 +14,7 @@ from measurements.spectrum.shape import SIDES, Shape
 _CELLS = 160
 _INSIDE = 0.993  # Of the band's half width. The last carriers lack their neighbours' side lobes.
 _OFF_CENTRE = 0.1  # Of the same.
-_LEAST_SCATTER_DB = 0.02
+_MIN_SCATTER_DB = 0.02
 # The filters that are tried: each order with each loss at the band's edge. The first has no loss.
 _ORDERS, _EDGE_LOSSES_DB = (
     each.ravel()
@@ -26,7 +26,7 @@ _ORDERS, _EDGE_LOSSES_DB = (
 _OTHER_POWERS = (6, 20)  # These take up the droop of the side that is not being fitted.
 _RIPPLE_CYCLES = np.arange(1, _CELLS / 2, 0.1)  # Across the band.
 _FAST_CYCLES = 5  # A slower ripple cannot be told from a droop.
-_MOST_RIPPLES = 6
+_MAX_RIPPLES = 6
 # Sums of squared residuals above the best fit's, in variances.
 _LIKELY, _PLAUSIBLE = 2, 7
 _EXCLUDED, _BOTH_EXCLUDED, _FLAT_EXCLUDED, _RIPPLE_FOUND = 11, 13, 18, 30
@@ -35,8 +35,10 @@ _HIGHEST_UNSEEN_ORDER = 12  # Noise alone would allow a steeper filter almost an
 
 @dataclass(frozen=True, eq=False)
 class SideFit:
-    """`losses_db` has a row for each filter that fits: its loss against the band's mean, at each
-    point of the spectrum. `droops` is False if the band fits as well with no filter."""
+    """The filters that fit one side of the band. `droops` is False if no filter fits as well.
+
+    `losses_db` has a row for each: its loss against the band's mean, at each point of the spectrum.
+    """
 
     edge_hz: float  # How far from the centre the band was fitted.
     losses_db: Array
@@ -47,7 +49,7 @@ class SideFit:
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """At some frequencies: a row for each term that is fitted freely, with the parabola first.
+    """The terms that are fitted freely, a row for each, with the parabola first.
 
     The filter is a power of `outwards`, which runs from 0 at the centre to 1 at the band's edge.
     """
@@ -126,7 +128,7 @@ def _try_filters(level_db: Array, band: _Terms) -> _Trial:
     filters_db = _butterworth_db(band.outwards, _ORDERS, _EDGE_LOSSES_DB)
     basis = np.concatenate([band.losses, band.ripples, band.others])
     weights, squares = _least_squares(level_db + filters_db, basis)
-    variance = max(squares.min() / max(len(level_db) - len(basis), 1), _LEAST_SCATTER_DB**2)
+    variance = max(squares.min() / max(len(level_db) - len(basis), 1), _MIN_SCATTER_DB**2)
     gains_db, ripples_db, _ = np.split(weights, np.cumsum([len(band.losses), len(band.ripples)]), 1)
     band_db = filters_db - gains_db @ band.losses
 
@@ -158,7 +160,7 @@ def _butterworth_db(outwards: Array, orders: Array, edge_db: Array) -> Array:
 
 
 def _waves(cycles: float, place: Array) -> list[Array]:
-    """`place` runs from −1 to 1. A fast ripple has two more, for a small error in its period."""
+    """The basis of one ripple, for `place` from −1 to 1. A fast one also fits its period."""
     waves = [np.cos(np.pi * cycles * place), np.sin(np.pi * cycles * place)]
     return waves if cycles < _FAST_CYCLES else [*waves, *(place * each for each in waves)]
 
@@ -168,14 +170,14 @@ def _ripple_cycles(place: Array, level_db: Array, smooth: list[Array]) -> list[f
     turns = np.pi * _RIPPLE_CYCLES[:, None] * place
     waves = np.stack([np.cos(turns), np.sin(turns)], axis=2)
     found: list[float] = []
-    for _ in range(min(_MOST_RIPPLES, len(place) // 16)):
+    for _ in range(min(_MAX_RIPPLES, len(place) // 16)):
         terms = smooth + [wave for each in found for wave in _waves(each, place)]
         known = np.linalg.qr(np.column_stack(terms))[0]
         rest_db = level_db - known @ (known.T @ level_db)
         new = np.linalg.qr(waves - known @ (known.T @ waves))[0]
         explained = ((rest_db @ new) ** 2).sum(axis=1)
         left = (rest_db @ rest_db - explained.max()) / (len(place) - len(terms) - 2)
-        if explained.max() < _RIPPLE_FOUND * max(left, _LEAST_SCATTER_DB**2):
+        if explained.max() < _RIPPLE_FOUND * max(left, _MIN_SCATTER_DB**2):
             break
         found.append(float(_RIPPLE_CYCLES[explained.argmax()]))
     return found

@@ -22,7 +22,7 @@ _TRANSITION_HZ = 50e3
 
 @dataclass(frozen=True, eq=False)
 class Baseband:
-    """Stretches of equal length from all over a capture. Their 0 Hz is its `shift_hz`."""
+    """Pieces of equal length from all over a capture, with its `shift_hz` moved to 0 Hz."""
 
     pieces: list[Samples]
     rate_hz: float
@@ -68,7 +68,7 @@ def _units(ratio: float) -> tuple[int, int]:
 
 
 def _normalised(samples: Samples) -> Samples:
-    """Near unit power, so that products stay within float32 whatever the recording's scale."""
+    """Scales to about unit power, so that products stay within float32."""
     peak = float(np.abs(samples.view(np.float32)).max())
     if peak > 0:
         samples *= np.float32(4 / peak)

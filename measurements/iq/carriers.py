@@ -1,4 +1,4 @@
-"""Which tooth of the comb is the centre: the one midway between the two outermost carriers."""
+"""Finds the centre carrier: the one midway between the two outermost carriers."""
 
 import math
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from measurements.iq.comb import Comb, spread_over, stretches
 from measurements.spectrum.decibels import Array
 
 _SAMPLES = 1 << 19
-_LEAST_SYMBOLS = 40
+_MIN_SYMBOLS = 40
 _AT_ONCE = 1 << 18
 _SIDE = 5  # Carriers on each side of an edge, whose medians must show the step too.
-_LEAST_STEP = math.log(2)
-_LEAST_SIGNIFICANCE = 5.0
+_MIN_STEP = math.log(2)
+_MIN_SIGNIFICANCE = 5.0
 _LEAD = 2.0
 
 
@@ -28,11 +28,12 @@ class Placing:
 
 
 def place_carriers(band: Baseband, comb: Comb, reach_hz: float) -> Placing | None:
-    """None unless both edges step up from one tooth to the next, the right distance apart,
-    and far more clearly than in any other placing within `reach_hz`.
+    """The centre carrier within `reach_hz`, or None if it is not certain.
+
+    Both edges must show a step, the right distance apart, and far clearer than anywhere else.
     """
     layout = comb.mode.layout
-    symbols = spread_over(comb.symbols, max(_SAMPLES // layout.fft_size, _LEAST_SYMBOLS))
+    symbols = spread_over(comb.symbols, max(_SAMPLES // layout.fft_size, _MIN_SYMBOLS))
     reach = math.ceil(reach_hz / comb.spacing_hz)
     normal, widest = layout.outermost[0], layout.outermost[-1]
     # Teeth counted outwards from the normal-mode edge.
@@ -49,7 +50,7 @@ def place_carriers(band: Baseband, comb: Comb, reach_hz: float) -> Placing | Non
         ]
     )
     runner_up, best = np.sort(scores, axis=None)[-2:]
-    least = max(_LEAST_STEP, _LEAST_SIGNIFICANCE / math.sqrt(len(symbols)), _LEAD * runner_up)
+    least = max(_MIN_STEP, _MIN_SIGNIFICANCE / math.sqrt(len(symbols)), _LEAD * runner_up)
     if not best >= least:
         return None
     extended, place = divmod(int(scores.argmax()), width)

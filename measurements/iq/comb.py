@@ -1,7 +1,7 @@
-"""The comb that the carriers stand on, from how each guard interval differs from its original.
+"""Finds the carriers' frequency grid (the comb), by comparing each guard with its original.
 
-The two are the same samples, turned by 2π × offset × useful time. The useful time is fitted
-to a fraction of a sample along with that angle: at any other lag, tilt and echoes would turn it.
+The two are the same samples, turned by 2π × offset × useful time. The useful time is fitted to a
+fraction of a sample along with that angle: at any other lag, tilt and echoes would turn it.
 """
 
 from dataclasses import dataclass
@@ -24,16 +24,16 @@ _MIN_SYMBOLS = 6
 _MAX_SAMPLES = 200_000
 _BATCHES = 16
 _POOLED_CELLS = 9
-_LEAST_RESIDUAL = 1e-3
+_MIN_RESIDUAL = 1e-3
 # Student's t for few batches, with room for weights that come from the same data.
 _COVERAGE_FACTOR = 3.0
-_LEAST_UNCERTAINTY_HZ = 0.05
-_LEAST_UNCERTAINTY_RAD = 2e-4
+_MIN_UNCERTAINTY_HZ = 0.05
+_MIN_UNCERTAINTY_RAD = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Comb:
-    """Carriers lie at `tooth_hz` plus whole multiples of `spacing_hz`.
+    """The frequency grid: carriers lie at `tooth_hz` plus whole multiples of `spacing_hz`.
 
     `symbols` holds a piece's number and a start in it for each symbol that was timed well.
     """
@@ -68,8 +68,8 @@ def find_comb(band: Baseband, channel: Channel) -> Comb | None:
 
     spacing_hz = band.rate_hz / (mode.lag + delay)
     hz_per_rad = spacing_hz / (2 * np.pi)
-    uncertainty_rad = _COVERAGE_FACTOR * _jackknife(terms) + abs(steps[0]) + _LEAST_UNCERTAINTY_RAD
-    uncertainty_hz = float(uncertainty_rad * hz_per_rad + _LEAST_UNCERTAINTY_HZ)
+    uncertainty_rad = _COVERAGE_FACTOR * _jackknife(terms) + abs(steps[0]) + _MIN_UNCERTAINTY_RAD
+    uncertainty_hz = float(uncertainty_rad * hz_per_rad + _MIN_UNCERTAINTY_HZ)
     return Comb(mode, angle * hz_per_rad, spacing_hz, uncertainty_hz, symbols)
 
 
@@ -84,7 +84,7 @@ def stretches(band: Baseband, symbols: NDArray[np.intp], after: int, length: int
 
 
 def spread_over(symbols: NDArray[np.intp], count: int) -> NDArray[np.intp]:
-    """At most `count` of them, from first to last."""
+    """At most `count` of the symbols, evenly spread."""
     return symbols[np.linspace(0, len(symbols) - 1, min(count, len(symbols))).astype(np.intp)]
 
 
@@ -111,7 +111,7 @@ def padded_spectra(band: Baseband, symbols: NDArray[np.intp], after: int, span: 
 
 
 def _cells(spectra: Samples) -> Samples:
-    """By symbol, by place in the guard and by frequency."""
+    """The guards' spectra, indexed by symbol, place in the guard and frequency."""
     samples = fft.ifft(spectra)[:, PAD:-PAD]
     return np.asarray(fft.fft(samples.reshape(len(samples), -1, CELL), norm="ortho"))
 
@@ -134,12 +134,12 @@ def _normal_equations(guards: Samples, slopes: Samples, originals: Samples) -> A
 
 
 def _weights(residuals: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Low where echoes spoil a guard, and at frequencies where a tone or a neighbour does."""
+    """Weights that are low where echoes, a tone or a neighbour disturb the guard."""
     by_cell = residuals.mean(axis=2)
     along = int(np.clip(by_cell.shape[1] // 4, 1, _POOLED_CELLS))
     pooled = _moving_mean(_moving_mean(by_cell.T, along).T, _POOLED_CELLS // along)
-    cell_weights = 1 / (pooled + _LEAST_RESIDUAL)
-    by_frequency = np.tensordot(cell_weights, residuals + _LEAST_RESIDUAL, 2)
+    cell_weights = 1 / (pooled + _MIN_RESIDUAL)
+    by_frequency = np.tensordot(cell_weights, residuals + _MIN_RESIDUAL, 2)
     frequency_weights = np.minimum(np.median(by_frequency) / by_frequency, 1) ** 2
     return np.asarray(cell_weights[:, :, None] * frequency_weights, np.float32)
 

@@ -1,4 +1,4 @@
-"""What the receiver's converter did: clipping at the top, and rounding at the bottom."""
+"""Finds clipping and quantisation noise from the receiver's ADC."""
 
 import math
 
@@ -66,6 +66,6 @@ def is_overloaded(capture: Capture) -> bool:
 
 
 def rounding_density(capture: Capture) -> float:
-    """The noise in each hertz that the converter's step causes: next to nothing for floats."""
+    """The ADC's quantisation noise in each hertz. It is almost 0 for floats."""
     gaps = np.diff(np.unique(capture.read(0, BLOCK).real))
     return float(gaps.min()) ** 2 / 6 / capture.sample_rate_hz if len(gaps) else 0.0

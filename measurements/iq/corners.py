@@ -16,12 +16,12 @@ _GROUP = 64  # Each group gives one peak, since the samples of one peak share th
 _KEPT = 4096
 _FEWEST = 16
 _CHANCE = 16  # Random angles reach this score once in e^16 trials.
-_LEAST_GATHERING = 0.15
-_LEAST_BEYOND = 40  # The diagonals lead by chance once in (3/2)^40 trials, which is e^16.
+_MIN_GATHERING = 0.15
+_MIN_BEYOND = 40  # The diagonals lead by chance once in (3/2)^40 trials, which is e^16.
 _BEYOND = 1.03  # A round limiter holds the peaks nearer than this to one size.
-_MOST_IMBALANCE = 0.3
-_LEAST_PEAK_POWER = 1.5  # Against the mean. A tone has no peaks.
-_LEAST_STEPS = 24  # A signal of fewer converter steps has corners from rounding alone.
+_MAX_IMBALANCE = 0.3
+_MIN_PEAK_POWER = 1.5  # Against the mean. A tone has no peaks.
+_MIN_STEPS = 24  # A signal of fewer converter steps has corners from rounding alone.
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
@@ -63,7 +63,7 @@ class Corners:
             return 0.0
         peaks = (self._peaks - self._offsets)[distinct].astype(np.complex128)
         step = np.diff(np.unique(self._peaks.real)).min(initial=np.inf)
-        least = max(np.sqrt(_LEAST_PEAK_POWER * self._energy / self._length), _LEAST_STEPS * step)
+        least = max(np.sqrt(_MIN_PEAK_POWER * self._energy / self._length), _MIN_STEPS * step)
         order = np.argsort(-np.abs(peaks))[: np.count_nonzero(np.abs(peaks) > least)]
         peaks, places = peaks[order], self._places[distinct][order]
         if len(peaks) < _FEWEST or _has_quarter_rate_tone(peaks, places):
@@ -74,7 +74,7 @@ class Corners:
 
 
 def _has_quarter_rate_tone(peaks: Peaks, places: NDArray[np.intp]) -> bool:
-    """A tone at a quarter of the sample rate takes only four angles, in a fixed order."""
+    """Whether the peaks are a tone at a quarter of the sample rate, which has four angles too."""
     turns, quarters = peaks / np.abs(peaks), _QUARTER_TURNS[places % 4]
     following = max(abs((turns * quarters).sum()), abs((turns / quarters).sum()))
     return bool(following**2 > _CHANCE * len(peaks) and following > abs((turns**4).sum()))
@@ -89,7 +89,7 @@ def _in_corners(peaks: Peaks, step: float) -> int:
     simpler = np.abs(np.cumsum([turns, turns**2], axis=1)).max(axis=0)
     found = (
         (fourfold**2 > _CHANCE * counts)
-        & (fourfold > _LEAST_GATHERING * counts)
+        & (fourfold > _MIN_GATHERING * counts)
         & (fourfold > 1.5 * simpler)
         & (sizes < sizes[0] - 2 * step)  # Among peaks of one size, rounding picks the strongest.
     )
@@ -102,7 +102,7 @@ def _beyond_an_axis(peaks: Peaks, step: float, imbalance: complex) -> int:
     A radio with a real IF filters only one of I and Q, so the other keeps a blurred rail.
     `imbalance` is the mean square of the samples over their mean power.
     """
-    if abs(imbalance) > _MOST_IMBALANCE:
+    if abs(imbalance) > _MAX_IMBALANCE:
         return 0
     directions = np.exp(-0.25j * np.pi * np.arange(8))[:, None]
     spreads = np.sqrt(1 + (imbalance * directions**2).real)
@@ -110,4 +110,4 @@ def _beyond_an_axis(peaks: Peaks, step: float, imbalance: complex) -> int:
     reach = _BEYOND * min(along[0::4].max(), along[2::4].max()) + step
     beyond = np.count_nonzero(along[1::2] > reach, axis=1)
     total = int(beyond.sum())
-    return total // 2 if total >= _LEAST_BEYOND and beyond.min() > total / 16 else 0
+    return total // 2 if total >= _MIN_BEYOND and beyond.min() > total / 16 else 0

@@ -40,7 +40,7 @@ class Envelope:
     between: float = 0.0
 
     def add(self, samples: Samples, count: int) -> None:
-        """Samples past the first `count` come again in the next block."""
+        """Adds the first `count` samples. The rest come again in the next block."""
         magnitude = np.abs(samples)
         power = np.square(magnitude, out=magnitude)
         own = power[:count]
@@ -53,7 +53,7 @@ class Envelope:
 
 
 def crest_reading(envelope: Envelope, sample_rate_hz: float, clipped: bool) -> Reading:
-    """The value is the highest sample's. The interval reaches up to the peak between samples."""
+    """The crest factor of the highest sample. Its interval includes peaks between samples."""
     length = int(envelope.counts.sum())
     if not 0 < envelope.total < math.inf:
         return inconclusive("crest_factor", "the recording holds no signal", METHOD)
@@ -65,7 +65,7 @@ def crest_reading(envelope: Envelope, sample_rate_hz: float, clipped: bool) -> R
     if clipped:
         high_db, advice = math.inf, "the receiver clipped the peaks: lower its gain or the level"
     elif duration_s < _SHORTEST_S:
-        high_db, advice = math.inf, "so short a recording misses the peaks: record at least 0.1 s"
+        high_db, advice = math.inf, "the recording is too short for peaks: record at least 0.1 s"
     return Reading(
         "crest_factor",
         crest_db,
@@ -75,7 +75,7 @@ def crest_reading(envelope: Envelope, sample_rate_hz: float, clipped: bool) -> R
         low=crest_db - _UNCERTAINTY_DB,
         high=high_db,
         advice=advice or _NEAR_LIMIT,
-        cause="the envelope peaks too high; peaks grow with the record's length, so see the CCDF",
+        cause="the crest factor is too high; peaks grow with the record's length, so see the CCDF",
         details={"record_s": round(duration_s, 4), "samples": length},
         evidence=(_ccdf(envelope.counts, mean),),
     )

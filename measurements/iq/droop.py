@@ -16,12 +16,12 @@ _WINDOW = 1 / 6  # Of the gap from the band's edge to the shoulder.
 # One that would fall by `_CLIFF_DB` may have had its full slope all the way.
 _RISING_SHARE, _CLIFF_DB = 0.6, 12
 _GENTLE_DB = 1.2  # A fall of less is like an amplifier's skirt, and is not taken to go on.
-_MOST_DB = 100
+_MAX_DB = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Droop:
-    """Losses against the band's mean, at each point. `most_db` is never negative.
+    """The filter's loss against the band's mean, at each point. `most_db` is never negative.
 
     `least_db` is negative where the filter may have lowered the band more than this point.
     """
@@ -45,7 +45,7 @@ class _Fall:
 
 
 def droop_of(shape: Shape, tuned_hz: float) -> Droop:
-    """`tuned_hz` is the recording's centre, as an offset from the channel's."""
+    """Bounds the filter's loss. `tuned_hz` is the recording's offset from the channel's centre."""
     least_db, most_db = np.zeros_like(shape.density), np.zeros_like(shape.density)
     for sign, fit in fit_band(shape, tuned_hz).items():
         side = sign * shape.offset_hz >= 0
@@ -56,7 +56,7 @@ def droop_of(shape: Shape, tuned_hz: float) -> Droop:
         least_db[side] = (
             min(fit.losses_db[:, at_edge].min(), 0) * (distance_hz > fit.edge_hz)[::sign]
         )
-    most_db, reach_hz = most_db.clip(0, _MOST_DB), shape.channel.shoulder_offset_hz
+    most_db, reach_hz = most_db.clip(0, _MAX_DB), shape.channel.shoulder_offset_hz
     held_db = np.interp(shape.offset_hz.clip(-reach_hz, reach_hz), shape.offset_hz, most_db)
     return Droop(least_db, most_db, held_db)
 
@@ -100,7 +100,7 @@ def _most_db(shape: Shape, sign: int, fit: SideFit, distance_hz: Array, losses_d
 
 
 def _fall_at_shoulder(shape: Shape, sign: int) -> _Fall | None:
-    """None where noise that came after the filter could be hiding the slope."""
+    """The slope at a shoulder, or None if noise added after the filter could hide it."""
     at_hz = shape.channel.shoulder_offset_hz
     width_hz = _WINDOW * (at_hz - shape.edge_hz)
     if (sign * shape.offset_hz).max() < at_hz + 1.5 * width_hz:

@@ -19,8 +19,7 @@ _HARMLESS = 10**-5.5
 
 @dataclass(frozen=True)
 class Image:
-    """The SDR gives x + `leak` × conj(x). `left` is the power, against the signal's, that
-    `without_image` leaves: the part that changes with frequency."""
+    """The SDR gives x + `leak` × conj(x). `left` is the relative power that no `leak` removes."""
 
     leak: complex
     left: float

@@ -17,7 +17,7 @@ from measurements.spectrum.shape import FLAT_PART
 from measurements.trace import Trace
 
 _WINDOW = 0.025  # Of the channel's width.
-_LEAST_SCATTER = 0.01
+_MIN_SCATTER = 0.01
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Gap:
 
 
 def quietest_gap(spectrum: Trace, channel: Channel) -> Gap:
-    """It lies between the widest carriers and a neighbour's, if there is one."""
+    """The quietest band between the widest carriers and a neighbour's, if there is one."""
     width_hz = _WINDOW * channel.bandwidth_hz
     offset_hz = spectrum.frequency_hz - channel.center_hz
     first_hz = min(half_widths_hz(channel)[-1] + width_hz / 2, float(offset_hz[-1]))
@@ -43,7 +43,7 @@ def quietest_gap(spectrum: Trace, channel: Channel) -> Gap:
 
 
 def band_level(spectrum: Trace, channel: Channel) -> float:
-    """In the middle of the passband, or at the nearest part of the signal."""
+    """The signal's level in the middle of the passband, or at its nearest part."""
     frequency_hz, half_hz = spectrum.frequency_hz, FLAT_PART * channel.signal_bandwidth_hz
     inside = np.abs(frequency_hz - channel.center_hz) < half_hz
     distance_hz = np.abs(frequency_hz - frequency_hz.mean())
@@ -54,15 +54,12 @@ def band_level(spectrum: Trace, channel: Channel) -> float:
 def distortion_and_noise(
     spectra: Sequence[Trace], channel: Channel, gap: Gap
 ) -> tuple[float, float]:
-    """In the gap of the first of three spectra, against its in-band level.
-
-    The distortion is the most that it can be (95 %).
-    """
+    """An upper bound on the distortion (95 %), and the noise, in the first spectrum's gap."""
     bands = np.array([band_level(each, channel) for each in spectra])
     beside = np.array([gap.level(each) for each in spectra]) / bands[0]
     gains = bands / bands[0]
     weights, _, of_noise = np.linalg.pinv(np.column_stack([gains**3, gains, np.ones(3)]))
     looks = (spectra[0].averages or 1) * gap.width_hz / spectra[0].step_hz
-    scatter = math.hypot(1 / math.sqrt(looks), _LEAST_SCATTER)
+    scatter = math.hypot(1 / math.sqrt(looks), _MIN_SCATTER)
     error = 2 * scatter * float(np.linalg.norm(weights * beside))
     return max(float(weights @ beside), 0) + error, max(float(of_noise @ beside), 0)

@@ -26,7 +26,7 @@ _TONE_RATIO = 4.0
 def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Centre | str:
     """The centre, or why it cannot be found. `spectrum` is the capture's own.
 
-    Its band edges say where to look, and are all there is to go by if no symbols are found.
+    Its band edges say where to search, and give the result if no symbols are found.
     """
     rough = centre_of_trace(spectrum, channel)
     expected_hz = channel.center_hz if isinstance(rough, str) else rough.frequency_hz
@@ -44,7 +44,7 @@ def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Ce
     placing = place_carriers(band, comb, _REACH_HZ)
     if placing is None:
         return (
-            "the outermost carriers do not stand out, so the offset could be whole carriers out: "
+            "the outermost carriers are not clear, so the offset could be wrong by whole carriers: "
             "record the whole channel, from the transmitter's coupler"
         )
     pull_hz = _tone_share(spectrum, channel) * comb.spacing_hz / (2 * math.pi)
@@ -53,7 +53,7 @@ def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Ce
         tuned_hz + band.shift_hz + placing.center_hz,
         comb.uncertainty_hz + pull_hz,
         METHOD,
-        "the offset is within its uncertainty of the limit: record for longer",
+        "the limit lies within the uncertainty: record for longer",
         {"fft": size, "guard": str(Fraction(guard, size)), "extended": placing.extended},
     )
 

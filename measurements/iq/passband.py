@@ -17,9 +17,9 @@ from measurements.spectrum.traces import mean_between
 from measurements.trace import Trace
 
 _CELLS = 28  # Across the flat part of the signal.
-_LEAST_SHIFT_CELLS, _MOST_GAP_CELLS = 10, 8
+_MIN_SHIFT_CELLS, _MAX_GAP_CELLS = 10, 8
 _UNEVEN_CELLS = (0, 1, -1)  # Even steps could not show a ripple that repeats with them.
-_MOST_CONTINUED_CELLS = 2
+_MAX_CONTINUED_CELLS = 2
 _USED_BAND = 0.505  # Of the sample rate, to each side.
 _STEADY_WEIGHT = 0.2  # How firmly the fit takes the level to be the same at every tuning.
 _TRUSTED_DB = -15.0
@@ -37,18 +37,18 @@ class Passband:
     error_db: float = 0.0
 
     def gain(self, offset_hz: Array) -> Array:
-        """As a ratio of powers. A fall at either end of what was measured is continued."""
+        """The power gain at these offsets. A fall at either end of the measurement is continued."""
         gain_db = np.interp(offset_hz, self.offset_hz, self.gain_db)
         for end, inner in ((0, 1), (-1, -2)) if len(self.offset_hz) > 1 else ():
             cells = (offset_hz - self.offset_hz[end]) / (
                 self.offset_hz[end] - self.offset_hz[inner]
             )
             fall_db = max(self.gain_db[inner] - self.gain_db[end], 0)
-            gain_db = gain_db - fall_db * np.clip(cells, 0, _MOST_CONTINUED_CELLS)
+            gain_db = gain_db - fall_db * np.clip(cells, 0, _MAX_CONTINUED_CELLS)
         return all_from_db(gain_db)
 
     def droop_db(self, reach_hz: float) -> float:
-        """The most that it falls within this distance of the tuned frequency."""
+        """The largest loss within this distance of the tuned frequency."""
         return float(-all_to_db(self.gain(np.linspace(-reach_hz, reach_hz, 65))).min())
 
     def width_hz(self, down_db: float) -> float:
@@ -67,14 +67,14 @@ def cell_hz(channel: Channel) -> float:
 
 def passband_shifts_hz(channel: Channel, reach_hz: float) -> list[float]:
     """Where to tune, from the channel's centre, so that the signal visits all of ±`reach_hz`."""
-    most = max(_LEAST_SHIFT_CELLS, math.ceil(reach_hz / cell_hz(channel) - _CELLS / 2) + 2)
-    count = max(7, math.ceil(2 * most / _MOST_GAP_CELLS) + 1)
+    most = max(_MIN_SHIFT_CELLS, math.ceil(reach_hz / cell_hz(channel) - _CELLS / 2) + 2)
+    count = max(7, math.ceil(2 * most / _MAX_GAP_CELLS) + 1)
     even = np.rint(np.linspace(-most, most, count)).astype(int).tolist()
     return [(each + _UNEVEN_CELLS[n % 3]) * cell_hz(channel) for n, each in enumerate(even)]
 
 
 def fit_passband(channel: Channel, spectra: Sequence[tuple[float, Trace]]) -> Passband:
-    """From the spectrum at each of `passband_shifts_hz`, paired with that shift."""
+    """Fits the passband to pairs of a shift from `passband_shifts_hz` and its spectrum."""
     width_hz = cell_hz(channel)
     cells = [
         (number, cell, cell - round(shift_hz / width_hz), level)

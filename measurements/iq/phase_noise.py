@@ -18,12 +18,12 @@ from measurements.iq.symbols import CELL
 from measurements.ofdm.carriers import elementary_rate_hz, half_widths_hz
 
 _MARGIN_HZ = 50e3
-_SPOILT = 4.0  # Times the usual error: a guard that was timed wrongly, or is tapered there.
+_OUTLIER = 4.0  # Times the usual error: a guard that was timed wrongly, or is tapered there.
 _COVERAGE_FACTOR = 2.5
 
 
 def most_phase_noise(capture: Capture, channel: Channel) -> float | None:
-    """In rad², which is also the error that it adds against the signal. None without symbols."""
+    """The bound in rad², which is also the error ratio that it adds. None without symbols."""
     shift_hz = channel.center_hz - (capture.center_hz or channel.center_hz)
     pass_hz = half_widths_hz(channel)[-1] + _MARGIN_HZ
     band = baseband(capture, shift_hz, elementary_rate_hz(channel), pass_hz)
@@ -37,7 +37,7 @@ def most_phase_noise(capture: Capture, channel: Channel) -> float | None:
         each.astype(np.float64).reshape(len(each), -1, CELL).sum(axis=2)
         for each in (change.real**2, change.imag**2, np.abs(mean) ** 4)
     )
-    kept = radial <= _SPOILT * np.median(radial)
+    kept = radial <= _OUTLIER * np.median(radial)
     excess, weights = ((turned - radial) * kept).sum(axis=1), (weight * kept).sum(axis=1)
     twice = float(excess.sum() / weights.sum())  # The guard and its original each have their own.
     scatter = math.sqrt(float(((excess - twice * weights) ** 2).sum())) / float(weights.sum())
@@ -45,7 +45,7 @@ def most_phase_noise(capture: Capture, channel: Channel) -> float | None:
 
 
 def _pairs(band: Baseband, comb: Comb) -> tuple[Samples, Samples]:
-    """One row for each symbol. The original is turned and delayed to lie on its guard."""
+    """Each symbol's guard, and its original turned and delayed to match it."""
     mode = comb.mode
     late = padded_spectra(band, comb.symbols, mode.lag, mode.span)
     delay = band.rate_hz / comb.spacing_hz - mode.lag

@@ -11,10 +11,10 @@ from measurements.capture import Samples
 Floats = NDArray[np.float32]
 
 _ROW = 512
-_LEAST_AT_A_RAIL, _LEAST_IN_ALL = 3, 16
+_MIN_AT_A_RAIL, _MIN_IN_ALL = 3, 16
 # A tone that is only rounded has up to 2.4 times as many values at its extreme as one step inside.
 _PILE_RATIO = 4
-_LEAST_SPREAD = 0.1  # Of the distance between opposite extremes.
+_MIN_SPREAD = 0.1  # Of the distance between opposite extremes.
 _KEPT = 64
 
 
@@ -45,11 +45,11 @@ class _Rail:
         (self.inner_level, self.inner_count), (self.level, self.count) = sorted(counts.items())[-2:]
 
     def is_piled(self, width: float) -> bool:
-        """A tone or a repeated peak reaches its extreme at one point, and not along a line."""
+        """Whether values pile up along a line. A tone or a repeated peak has only one point."""
         return (
-            len(self.others) >= _LEAST_AT_A_RAIL
-            and self.count >= _LEAST_AT_A_RAIL * self.inner_count
-            and max(self.others) - min(self.others) > _LEAST_SPREAD * width
+            len(self.others) >= _MIN_AT_A_RAIL
+            and self.count >= _MIN_AT_A_RAIL * self.inner_count
+            and max(self.others) - min(self.others) > _MIN_SPREAD * width
         )
 
 
@@ -78,4 +78,4 @@ class Rails:
         width = sum(rail.level for rail in self._rails.values()) / 2
         piled = [rail for rail in self._rails.values() if rail.is_piled(width)]
         count, inside = sum(each.count for each in piled), sum(each.inner_count for each in piled)
-        return count if count >= max(_LEAST_IN_ALL, _PILE_RATIO * inside) else 0
+        return count if count >= max(_MIN_IN_ALL, _PILE_RATIO * inside) else 0

@@ -24,10 +24,10 @@ from measurements.timebase import Timebase
 from measurements.trace import Trace
 
 _USABLE_BAND = 0.93  # Of the sample rate. Beyond it every receiver's filter has set in.
-_MOST_ROUNDING = 0.05  # Of the power. A signal of about one step is distorted instead.
-_LEAST_OWN_POWER = 0.97
+_MAX_ROUNDING = 0.05  # Of the power. A signal of about one step is distorted instead.
+_MIN_OWN_POWER = 0.97
 _OWN_MARGIN_HZ = 250e3
-_FILTERED = "the receiver's filter may flatter the spectrum there: use a higher sample rate"
+_FILTERED = "the receiver's filter may hide emissions there: use a higher sample rate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Recording:
 def recording_of(
     capture: Capture, channel: Channel, progress: Callable[[float], None] = lambda done: None
 ) -> Recording:
-    """A capture that does not say where it was tuned is taken to be centred on the channel."""
+    """Analyses a capture in one pass. Without a centre, it is taken to be on the channel."""
     tuned_hz = channel.center_hz if capture.center_hz is None else capture.center_hz
     capture = replace(capture, center_hz=tuned_hz)
     half_hz = capture.sample_rate_hz / 2
@@ -85,7 +85,7 @@ def spectrum_readings(
     judged_hz["occupied_bandwidth"] = [sign * half_widths_hz(channel)[-1] for sign in (-1, 1)]
     judged_hz["mask"] = mask.offsets_hz.tolist() if mask else []
     return [
-        _flattered(each) if _filtered(recording, judged_hz.get(each.check, [])) else each
+        _cannot_pass(each) if _filtered(recording, judged_hz.get(each.check, [])) else each
         for each in readings
     ]
 
@@ -104,14 +104,14 @@ def crest_factor_reading(recording: Recording) -> Reading:
     reading = crest.crest_reading(
         recording.envelope, recording.capture.sample_rate_hz, recording.clipped
     )
-    if own.sum() < _LEAST_OWN_POWER * spectrum.power.sum():
+    if own.sum() < _MIN_OWN_POWER * spectrum.power.sum():
         doubt = "noise or other channels add to the peaks: record this transmitter alone"
         return replace(reading, doubt=doubt)
     return reading
 
 
 def without_signal(reason: str) -> list[Reading]:
-    """Noise has a centre and a crest factor too, but they are not a transmitter's."""
+    """The readings if there is no signal, since noise has a centre and a crest factor too."""
     return [
         inconclusive("frequency_offset", reason, offset.METHOD),
         inconclusive("crest_factor", reason, crest.METHOD),
@@ -122,7 +122,7 @@ def _rounding_db(recording: Recording) -> float | None:
     """The converter's rounding noise in each point, where it matters and is white."""
     power = recording.spectrum.power
     rounding = rounding_density(recording.capture) * recording.spectrum.step_hz
-    is_white = rounding < _MOST_ROUNDING * power.mean()
+    is_white = rounding < _MAX_ROUNDING * power.mean()
     return to_db(rounding) if is_white and rounding > power.min() / 1000 else None
 
 
@@ -133,8 +133,8 @@ def _filtered(recording: Recording, offsets_hz: Sequence[float]) -> bool:
     return any(abs(shift_hz + each) > usable_hz for each in offsets_hz)
 
 
-def _flattered(reading: Reading) -> Reading:
-    """The receiver's filter narrows the signal and lowers what lies beside it."""
+def _cannot_pass(reading: Reading) -> Reading:
+    """The reading, unable to pass: the receiver's filter may have narrowed the spectrum."""
     if reading.check == "occupied_bandwidth":
         return replace(reading, high=math.inf, advice=_FILTERED)
     if reading.low == -math.inf:

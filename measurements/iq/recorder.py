@@ -29,7 +29,7 @@ _PHASE_NOISE_CORNER_HZ = 30e3  # Also a guess. Beyond it, the noise falls by 20 
 # As shares of half the sample rate: no roll-off starts before the first, and the rest look for one.
 _FLAT_BAND, _END_OF_BAND = 0.88, np.array([0.895, 0.93, 0.965, 0.985])
 _CLIFF_DB = 14  # Over the gap from the band's edge to the shoulder.
-_MOST_RESTORED_DB = 15  # Further into a filter, its shape is only a guess.
+_MAX_RESTORED_DB = 15  # Further into a filter, its shape is only a guess.
 _NO_FLOOR_DB = -400.0
 _IMAGE_MARGIN = 1.1
 _PILOT_BOOST = 1.2  # The image of all the carriers is more than that of the data cells alone.
@@ -38,7 +38,7 @@ _LOWERED = (
     "record for longer, with a wider filter and a higher sample rate"
 )
 _RAISED = (
-    "the recorder's own image, phase noise or noise may be what is seen: record at a higher level "
+    "this may be the recorder's own image, phase noise or noise: record at a higher level "
     "and sample rate, or with a better radio"
 )
 
@@ -54,7 +54,7 @@ class Recorder:
 
     @property
     def tuned_hz(self) -> float:
-        """As an offset from the channel's centre."""
+        """The recording's offset from the channel's centre."""
         return (self.recording.capture.center_hz or 0) - self.recording.channel.center_hz
 
 
@@ -67,7 +67,7 @@ def recorder_of(recording: Recording, residual_mer_db: float | None = None) -> R
 
 
 def residual_mer_db(recorder: Recorder, noise_ratio: float) -> float:
-    """The least MER that the recorder would show on a perfect signal.
+    """The lowest MER that the recorder would show on a perfect signal.
 
     Unless it was stated, it is the assumed figure with the measured image and `noise_ratio`, which
     is the most that the noise floor can add to a cell's error.
@@ -76,7 +76,7 @@ def residual_mer_db(recorder: Recorder, noise_ratio: float) -> float:
         return recorder.residual_mer_db
     shape = shape_of(recorder.recording.spectrum, recorder.recording.channel)
     band = shape.within(-shape.edge_hz, shape.edge_hz)
-    means, _ = shape.smoothed(30e3 * shape.scale, least_looks=100)
+    means, _ = shape.smoothed(30e3 * shape.scale, min_looks=100)
     # The equaliser lifts the image wherever the band is weaker than its opposite.
     overlap = float(np.mean(_mirrored(shape, means, recorder.tuned_hz)[band] / means[band]))
     image = _PILOT_BOOST * recorder.image.power * overlap
@@ -124,7 +124,7 @@ def _worst_case(
 
 
 def _lift_for_bandwidth_db(shape: Shape, droop: Droop) -> Array:
-    """A skirt does not rise outwards. A lift that made it do so would only be lifting noise."""
+    """The filter's loss to add back, limited so that the skirt does not rise outwards."""
     lift_db, ceiling_db = droop.held_db.copy(), all_to_db(shape.ceiling)
     for sign in SIDES.values():
         skirt = np.flatnonzero(sign * shape.offset_hz > shape.spill_hz)[::sign]
@@ -150,13 +150,13 @@ def _best_case(
 
 
 def _most_noise(shape: Shape, droop: Droop, recorder: Recorder) -> Array:
-    """The most that the noise floor and the phase noise can be together, at each point.
+    """An upper bound on the noise floor plus the phase noise, at each point.
 
     Both may have passed through the filter, and neither can be above the spectrum anywhere.
     """
     restored = shape.ceiling * all_from_db(droop.most_db - droop.held_db)
     shown = _shows_floor(shape, all_to_db(restored), recorder)
-    shown &= (droop.most_db < _MOST_RESTORED_DB) | (droop.most_db <= droop.held_db)
+    shown &= (droop.most_db < _MAX_RESTORED_DB) | (droop.most_db <= droop.held_db)
     ceiling = restored[shown]
     floor = min(float(ceiling.min()), recorder.most_floor)
     # The share of the phase noise's power that a flat band spreads to each point, as a density.
@@ -190,7 +190,7 @@ def _shows_floor(shape: Shape, level_db: Array, recorder: Recorder) -> Flags:
 
 
 def _mirrored(shape: Shape, values: Array, tuned_hz: float) -> Array:
-    """Beyond the trace lies nothing that is known."""
+    """The values mirrored about the tuned frequency, and 0 beyond the trace."""
     opposite_hz = 2 * tuned_hz - shape.offset_hz
     return np.asarray(np.interp(opposite_hz, shape.offset_hz, values, left=0, right=0))
 
@@ -205,7 +205,7 @@ def _lifted(shape: Shape, background: Background, lift_db: Array) -> tuple[Shape
 
 
 def _widened(reading: Reading, worst: Reading, best: Reading, limit: Limit | None) -> Reading:
-    """The advice names the recorder only where that alone holds the verdict back."""
+    """Widens the interval. The advice names the recorder only if that alone prevents a verdict."""
     is_width = reading.check == "occupied_bandwidth"
     lowered, raised = (best, worst) if is_width else (worst, best)
     low = min(each.low for each in (reading, lowered) if each.low is not None)

@@ -19,12 +19,12 @@ from measurements.spectrum.noise import running_mean
 from measurements.spectrum.shape import FLAT_PART
 from measurements.trace import Trace
 
-_MOST_STEP_HZ, _STEP_PER_RATE = 800e3, 0.08
+_MAX_STEP_HZ, _STEP_PER_RATE = 800e3, 0.08
 # Distances from the tuned frequency, in steps.
 _NEAREST = 0.25  # Closer in lie the DC spike and its noise.
 _FARTHEST = 3.2
 _OVERLAP = 4.3
-_LEAST_OVERLAP_POINTS = 50
+_MIN_OVERLAP_POINTS = 50
 _BROAD_HZ = 50e3  # To each side.
 _BROAD_RATIO, _LINE_RATIO = 1.25, 2.0  # Two readings differ beyond their scatter.
 
@@ -49,7 +49,7 @@ class Tunings:
 
 @dataclass(frozen=True, eq=False)
 class Stitched:
-    """`doubtful` is the power at each point of `trace` that may still be the SDR's own."""
+    """A joined spectrum. `doubtful` is the power at each point that may be the SDR's own."""
 
     trace: Trace
     doubtful: Array
@@ -57,18 +57,18 @@ class Stitched:
 
 
 def alias_free_hz(channel: Channel, sample_rate_hz: float) -> float:
-    """Further from the centre than this, the signal's own alias falls on every tuning."""
+    """The distance from the centre beyond which the signal's alias falls on every tuning."""
     return sample_rate_hz - half_widths_hz(channel)[-1]
 
 
 def tunings_for(channel: Channel, spectrum: Trace, reach_hz: float, twice: bool = True) -> Tunings:
-    """They reach past the shoulders, and on to `reach_hz` as far as no alias falls there.
+    """Tunings that cover the shoulders, and on to `reach_hz` as far as no alias falls there.
 
     `spectrum` is any from this SDR: the shifts are whole numbers of its points.
     """
     point_hz = spectrum.step_hz
     rate_hz = point_hz * len(spectrum.frequency_hz)
-    step_hz = round(min(_MOST_STEP_HZ, _STEP_PER_RATE * rate_hz) / point_hz) * point_hz
+    step_hz = round(min(_MAX_STEP_HZ, _STEP_PER_RATE * rate_hz) / point_hz) * point_hz
     first_hz = round(channel.shoulder_offset_hz / point_hz) * point_hz + step_hz
     clear_hz = alias_free_hz(channel, rate_hz)
     more = max(math.ceil((min(reach_hz, clear_hz) - first_hz) / step_hz + _NEAREST), 0)
@@ -87,8 +87,7 @@ def stitch(
     passband: Passband,
     gains: Mapping[float, float] | None = None,
 ) -> Stitched:
-    """`spectra` are by shift. Each is scaled to agree with the centre's where they overlap,
-    unless `gains` gives the scales of an earlier stitch."""
+    """Joins `spectra`, which are by shift. Without `gains`, each is scaled to match the centre."""
     centre = spectra[0.0]
     offset_hz = _points_hz(centre, channel, tunings.reach_hz)
     powers = {
@@ -114,7 +113,7 @@ def stitch(
         overloaded=any(each.overloaded for each in spectra.values()),
         name="iq-spectrum",
     )
-    # Where one tuning is spoilt, the other is taken to be at most half as much.
+    # Where one tuning is disturbed, the other is taken to be at most half as much.
     doubtful = np.where(differ, np.minimum(np.ptp(broad, axis=0), broad.min(axis=0)), 0)
     return Stitched(trace, doubtful, gains)
 
@@ -134,7 +133,7 @@ def _power_at(spectrum: Trace, frequency_hz: Array) -> Array:
 def _gains(
     channel: Channel, tunings: Tunings, offset_hz: Array, powers: Mapping[float, Array]
 ) -> dict[float, float]:
-    """A tuning that holds too little of the signal takes the scale of the one before it."""
+    """The scale of each tuning. One with too little of the signal takes that of the one before."""
     flat_hz = min(FLAT_PART * channel.signal_bandwidth_hz, tunings.passband_hz)
     gains = {0.0: 1.0}
     for sign in (-1, 1):
@@ -143,7 +142,7 @@ def _gains(
             both = (np.abs(offset_hz) <= flat_hz) & (
                 np.abs(offset_hz - shift_hz) <= tunings.passband_hz
             )
-            if both.sum() >= _LEAST_OVERLAP_POINTS:
+            if both.sum() >= _MIN_OVERLAP_POINTS:
                 gain = float(powers[0.0][both].sum() / powers[shift_hz][both].sum())
             gains[shift_hz] = gain
     return gains
@@ -157,7 +156,7 @@ def _nth_reading(
     gains: Mapping[float, float],
     nth: int,
 ) -> Array:
-    """Each point by the nearest tuning beyond it, or by the next. The middle is the centre's."""
+    """Each point from the nearest tuning beyond it (0) or the next (1), except in the middle."""
     sides_hz, distance_hz = np.array(tunings.sides_hz), np.abs(offset_hz)
     nearest = np.searchsorted(sides_hz - _NEAREST * tunings.step_hz, distance_hz)
     side = np.minimum(nearest + nth, len(sides_hz) - 1)

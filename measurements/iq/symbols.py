@@ -25,7 +25,7 @@ _MARGIN = 64
 
 @dataclass(frozen=True)
 class Mode:
-    """`lag` is the useful part of a symbol to the nearest sample: the FFT size, but for clocks."""
+    """A symbol format. `lag` is the useful length as sampled: the FFT size, with clock error."""
 
     layout: Layout
     guard: int
@@ -42,7 +42,7 @@ class Mode:
 
 
 def find_mode(pieces: Sequence[Samples], layouts: Sequence[Layout]) -> Mode | None:
-    """A preamble shifts the timing and can favour a wrong guard, so two stretches compete."""
+    """The likeliest mode. Two pieces are searched, since a preamble can favour a wrong guard."""
     first, last = pieces[0][:_SEARCHED], pieces[len(pieces) // 2][-_SEARCHED:]
     best: Mode | None = None
     to_beat = _MIN_SIGNIFICANCE
@@ -73,7 +73,7 @@ def guard_starts(samples: Samples, mode: Mode) -> NDArray[np.intp]:
 
 
 def _trials(samples: Samples, layout: Layout) -> Iterator[tuple[float, Mode]]:
-    """Pilots, tones and echoes correlate too, but all the time: only what pulses counts."""
+    """Scores each mode by its pulses. Pilots, tones and echoes correlate too, but steadily."""
     size = layout.fft_size
     if len(samples) < _MIN_SYMBOLS * size:
         return

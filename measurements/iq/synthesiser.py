@@ -16,7 +16,7 @@ _EQUAL_HZ = 2.0
 
 @dataclass(frozen=True)
 class TuningError:
-    """`error_hz` is how much too high a frequency reads at the tuning in question.
+    """A tuning's error: `error_hz` is how much too high a frequency reads there.
 
     The rest is uncertain by `scatter_hz`, and by `bias_hz` since the way of rounding is unknown.
     That bias has the same sign at every tuning.
@@ -32,7 +32,7 @@ class TuningError:
 
 
 def tuning_error(read_hz: Callable[[float], float | None]) -> TuningError | None:
-    """`read_hz` gives the signal's frequency with the SDR tuned so far from that tuning."""
+    """Measures the error. `read_hz` gives the signal's frequency with the tuning shifted."""
     readings_hz: list[float] = []
     for shift_hz in _SHIFTS_HZ:
         if (reading_hz := read_hz(shift_hz)) is None:

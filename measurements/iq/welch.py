@@ -25,11 +25,11 @@ _EMPTY = 1e-30
 def power_spectrum(
     capture: Capture, on_block: Callable[[Samples, Samples], None] = lambda raw, clean: None
 ) -> Trace:
-    """Each point is the mean power in a band of at most 4 kHz, in dB of the samples' unit.
+    """The mean power in bands of at most 4 kHz, in dB of the samples' unit.
 
-    The receiver's DC offset is left out. Without a centre, frequencies count from 0 Hz.
-    `on_block` shares the one pass over the capture: it gets each block as read,
-    and the same without DC and with some samples of the next.
+    The receiver's DC offset is left out. Without a centre, frequencies count from 0 Hz. `on_block`
+    shares the one pass over the capture: it gets each block as read, and the same without DC and
+    with some samples of the next.
     """
     points = 1 << max(math.ceil(math.log2(capture.sample_rate_hz / _STEP_HZ)), 0)
     points = min(max(points, _MIN_POINTS), _MAX_POINTS)

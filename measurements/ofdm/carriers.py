@@ -1,4 +1,4 @@
-"""Where the carriers of DVB-T2, DVB-T and T-DAB lie, whatever they carry."""
+"""The carrier layouts of DVB-T2, DVB-T and T-DAB."""
 
 from dataclasses import dataclass
 

@@ -22,14 +22,14 @@ from measurements.spectrum.decibels import Array
 _NOISE_PILOTS = 200
 # A symbol with this much more error than the others is trusted less.
 _BURST = 2.0
-_LEAST_NOISE = 1e-7
+_MIN_NOISE = 1e-7
 
 F = TypeVar("F", bound=Format)
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelState:
-    """What a frame's pilots show. The arrays run over the carriers."""
+    """The channel estimate from a frame's pilots. The arrays run over the carriers."""
 
     response: Samples
     pilot_error: Array  # The error power after equalising.
@@ -65,7 +65,7 @@ def equalise(
     lock: Lock,
     paths: tuple[float, ...],
 ) -> Equalised[F]:
-    """Writes over `rows`, which must hold a pilot on every `pilot_spacing`-th carrier."""
+    """Equalises `rows` in place. They must hold a pilot on every `pilot_spacing`-th carrier."""
     carriers, spacing = pilots.carriers, frame.pilot_spacing
     per_symbol = np.diff(pilots.starts)
     usable = np.repeat(found.locked, per_symbol)
@@ -84,11 +84,11 @@ def equalise(
 
     miss = np.abs(found.seen - response[carriers] * pilots.values) ** 2
     by_symbol = np.add.reduceat(miss, pilots.starts[:-1]) / per_symbol
-    usual = np.median(by_symbol[found.locked]) + _LEAST_NOISE * power.mean()
+    usual = np.median(by_symbol[found.locked]) + _MIN_NOISE * power.mean()
     trust = np.where(by_symbol > _BURST * usual, usual / np.maximum(by_symbol, usual), 1.0)
     trust[~found.locked] = 0
-    calm = np.repeat(trust == 1, per_symbol)
-    noise = _smoothed_ratio(by_carrier(miss * calm), by_carrier(calm))
+    quiet = np.repeat(trust == 1, per_symbol)
+    noise = _smoothed_ratio(by_carrier(miss * quiet), by_carrier(quiet))
 
     # Measured against each carrier's own mean, the pilots lose exactly one degree of freedom.
     scatter = by_carrier(np.abs(found.seen - mean[carriers] * pilots.values) ** 2) / power
@@ -104,7 +104,7 @@ def equalise(
     state = ChannelState(
         response, pilot_error, float(np.mean(1 / power)), float(np.mean(1 / pilot_energy))
     )
-    snr = 1 / np.maximum(noise / power, _LEAST_NOISE)
+    snr = 1 / np.maximum(noise / power, _MIN_NOISE)
     return Equalised(frame, symbols, rows, state, snr.astype(np.float32), trust.astype(np.float32))
 
 

@@ -47,7 +47,7 @@ class Profile:
 def delay_profile(
     comb: NDArray[np.complexfloating], spacing: int, fft_size: int, oversampling: int = 2
 ) -> Profile:
-    """`comb` is the response at every `spacing`-th carrier. The bins add up to its power."""
+    """The power by delay, from `comb`, the response at every `spacing`-th carrier."""
     window = np.kaiser(len(comb), 9)
     size = 1 << (oversampling * len(comb) - 1).bit_length()
     power = np.abs(fft.ifft(comb * window, size, norm="forward")) ** 2 / (size * window @ window)
@@ -65,9 +65,10 @@ def interpolate(
     middle: float,
     paths: Sequence[float],
 ) -> Samples:
-    """The pilots cannot tell delays that lie `fft_size / spacing` apart.
+    """The response at every carrier, from `comb`, the response at every `spacing`-th.
 
-    Of those, the one in `paths` (strongest first) is taken, or else the one nearest to `middle`.
+    Delays `fft_size / spacing` apart look the same. Of those, the one in `paths` (strongest first)
+    is taken, or else the one nearest to `middle`.
     """
     profile = delay_profile(comb, spacing, fft_size)
     correlation = _correlation(profile, spacing, fft_size, middle, paths)
@@ -89,7 +90,7 @@ def interpolate(
 def _correlation(
     profile: Profile, spacing: int, fft_size: int, middle: float, paths: Sequence[float]
 ) -> NDArray[np.complex128]:
-    """Between the responses at two carriers, indexed by their distance, which may be negative."""
+    """The correlation of two carriers' responses, by their distance, which may be negative."""
     bins = np.flatnonzero(profile.power > 6 * profile.noise)
     delays = wrapped(profile.delays[bins], profile.span, middle)
     for path in reversed(paths):

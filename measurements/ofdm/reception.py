@@ -51,12 +51,12 @@ class OfdmReception:
 
     @property
     def floor_ratio(self) -> float:
-        """The most that the instrument's own noise can add to a cell's error, against its power."""
+        """An upper bound on the error ratio that the instrument's own noise adds."""
         if self.sums is None:
             return 0.0
         return self.floor * self.sums.noise_gain / float(self.sums.cells.sum())
 
     @property
     def floor_share(self) -> float:
-        """The most of the modulation error that can be the instrument's own noise."""
+        """An upper bound on the share of the modulation error that is the instrument's noise."""
         return self.floor_ratio / self.sums.error_ratio if self.sums else 0.0

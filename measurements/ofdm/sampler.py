@@ -15,7 +15,7 @@ from measurements.channel import Channel
 from measurements.iq.converter import is_overloaded
 from measurements.ofdm.carriers import elementary_rate_hz
 from measurements.ofdm.compiled import compiled
-from measurements.ofdm.surroundings import look_around
+from measurements.ofdm.surroundings import measure_surroundings
 
 Floats = NDArray[np.float32]
 
@@ -29,7 +29,7 @@ _TURN_BLOCK = 1024
 _ZERO_RUN = 32
 _HIGHEST_RATE_HZ = 250e6  # Above it, a few symbols would fill the memory.
 # Nearer to the signal's centre, the SDR's DC offset could be the transmitter's residual carrier.
-_LEAST_DC_DISTANCE_HZ = 20
+_MIN_DC_DISTANCE_HZ = 20
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,14 @@ class Tuning:
 
 
 class Sampler:
-    """Gives samples of about unit power, and zeros beyond the capture's ends."""
+    """Resamples a capture to about unit power, with zeros beyond its ends."""
 
     def __init__(self, capture: Capture, channel: Channel) -> None:
         self.capture = capture
         rate_hz, width_hz = capture.sample_rate_hz, channel.bandwidth_hz
         self.rate_hz = elementary_rate_hz(channel)
         self.nominal = Tuning(_channel_shift_hz(capture, channel), rate_hz / self.rate_hz)
-        self.surroundings = look_around(capture, self.nominal.shift_hz, width_hz)
+        self.surroundings = measure_surroundings(capture, self.nominal.shift_hz, width_hz)
         self.overloaded = is_overloaded(capture)
 
         pass_hz = _PASS_EDGE * width_hz
@@ -59,9 +59,9 @@ class Sampler:
         self._flat = self._filter((pass_hz + stop_hz) / 2, max(stop_hz - pass_hz, rate_hz / 120))
 
     def instrument_noise(self, offset_hz: float, fft_size: int, carriers: int) -> float:
-        """The most that the instrument can have added to a carrier's power, on average."""
+        """An upper bound on the mean power that the instrument added to a carrier."""
         around = self.surroundings
-        has_dc = abs(self.nominal.shift_hz + offset_hz) <= _LEAST_DC_DISTANCE_HZ
+        has_dc = abs(self.nominal.shift_hz + offset_hz) <= _MIN_DC_DISTANCE_HZ
         dc_power = has_dc * abs(around.dc / around.rms) ** 2
         return around.floor_per_hz * self.rate_hz / fft_size + dc_power / carriers
 
@@ -74,7 +74,7 @@ class Sampler:
         return self._resample(self._search, tuning, start, 1, length, 0).ravel()
 
     def has_zeros(self, start: float, stop: float) -> bool:
-        """Whether the capture holds a run of exact zeros there, as fills in for lost samples."""
+        """Whether the capture has a run of exact zeros there, which marks lost samples."""
         for first in range(max(0, int(start)), min(int(stop), self.capture.length), 1 << 18):
             block = self._read(first, min(int(stop) - first, 1 << 18))
             runs = block[: len(block) // _ZERO_RUN * _ZERO_RUN].reshape(-1, _ZERO_RUN)
@@ -110,9 +110,7 @@ class Sampler:
         coarse = (coarse / self.surroundings.rms).astype(np.complex64)
         planes = np.empty((2, span), np.float32)
         sign = np.float32(-1 if tuning.inverted else 1)
-        dc = np.complex64(
-            self.surroundings.dc if abs(tuning.shift_hz) > _LEAST_DC_DISTANCE_HZ else 0
-        )
+        dc = np.complex64(self.surroundings.dc if abs(tuning.shift_hz) > _MIN_DC_DISTANCE_HZ else 0)
         _mix(block, dc, fine, coarse, sign, planes[0], planes[1])
 
         out = np.empty((count, length), np.complex64)
@@ -134,7 +132,7 @@ class Sampler:
 
 
 def _channel_shift_hz(capture: Capture, channel: Channel) -> float:
-    """A capture that names no centre is taken to be centred on the channel."""
+    """The channel's centre in the capture, or 0 if the capture states no frequency."""
     return 0.0 if capture.center_hz is None else channel.center_hz - capture.center_hz
 
 

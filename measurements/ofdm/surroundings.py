@@ -1,4 +1,4 @@
-"""A coarse look at a capture's spectrum: its level, noise floor, neighbours and DC offset."""
+"""Estimates a capture's level, noise floor, neighbours and DC offset from a coarse spectrum."""
 
 from dataclasses import dataclass
 
@@ -16,10 +16,10 @@ _DC_S = 0.4
 
 @dataclass(frozen=True)
 class Surroundings:
-    """`floor_per_hz` is the lowest density anywhere, in units of the channel's power.
+    """What a capture contains besides the signal. `crowded` means a strong neighbour.
 
-    The instrument's noise is white, so it cannot be above that. It is less if the envelope
-    shows less noise, and 0 if the capture shows nothing but the channel.
+    `floor_per_hz` bounds the instrument's white noise, relative to the channel's power. It is the
+    lowest density, less if the envelope shows less noise, or 0 if only the channel was captured.
     """
 
     rms: float = 1.0
@@ -28,8 +28,8 @@ class Surroundings:
     dc: complex = 0j
 
 
-def look_around(capture: Capture, shift_hz: float, bandwidth_hz: float) -> Surroundings:
-    """`shift_hz` is where the channel's centre lies in the capture."""
+def measure_surroundings(capture: Capture, shift_hz: float, bandwidth_hz: float) -> Surroundings:
+    """Measures the surroundings of a channel whose centre lies at `shift_hz` in the capture."""
     rate_hz = capture.sample_rate_hz
     size = 16 * max(8, min(2048, round(rate_hz / _BAND_HZ)))
     starts = np.linspace(0, max(0, capture.length - size * _SEGMENTS), _PROBES)

@@ -44,7 +44,7 @@ class Lock:
         return replace(self, position=self.position + samples * self.tuning.step)
 
     def retuned(self, offset_hz: float, stretch: float = 0.0) -> "Lock":
-        """Corrected for errors seen in the resampled signal, whose spectrum is never inverted."""
+        """The lock corrected for errors in the resampled signal, which is never inverted."""
         old = self.tuning
         shift_hz = old.shift_hz + (-offset_hz if old.inverted else offset_hz)
         return replace(self, tuning=Tuning(shift_hz, old.step * (1 + stretch), old.inverted))

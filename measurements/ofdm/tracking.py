@@ -11,17 +11,17 @@ from measurements.ofdm.compiled import compiled
 from measurements.spectrum.decibels import Array
 
 # A symbol whose pilots agree less with the reference is not the one that was expected.
-_LEAST_COHERENCE = 0.5
+_MIN_COHERENCE = 0.5
 _QUIET = 2.0
 # Below this, rounding decides the coherence.
-_LEAST_SCATTER = 1e-6
+_MIN_SCATTER = 1e-6
 # The RMS distance of the carriers from the centre, in cycles a sample.
 RMS_FREQUENCY = 0.243
 
 
 @dataclass(frozen=True, eq=False)
 class Pilots:
-    """Those of row n are `[starts[n]:starts[n + 1]]` of the other two."""
+    """The pilots of a run of symbols. Row n has the slice `starts[n]:starts[n + 1]`."""
 
     starts: NDArray[np.intp]
     carriers: NDArray[np.intp]
@@ -67,7 +67,7 @@ class Track:
         )
 
     def unbroken(self, least_delay: float, is_exact: bool) -> int:
-        """How many rows follow each other. Rows out of lock count if it returns as it was.
+        """How many rows are continuous. Unlocked rows count if the lock returns unchanged.
 
         With `is_exact`, the rows must begin with the reference's own timing.
         """
@@ -82,39 +82,39 @@ class Track:
         for rows in (np.flatnonzero(self.locked), np.flatnonzero(quiet)):
             if is_exact and abs(self.delay[rows[0]]) > max(least_delay, 10 * noise[rows[0]]):
                 return 0
-            leaps = self._leaps(rows, least_delay)
-            if leaps.any():
-                count = min(count, int(rows[np.argmax(leaps)]) + 1)
+            jumps = self._jumps(rows, least_delay)
+            if jumps.any():
+                count = min(count, int(rows[np.argmax(jumps)]) + 1)
         return count
 
-    def _leaps(self, rows: NDArray[np.intp], least_delay: float) -> NDArray[np.bool_]:
-        """Whether timing or phase leaps after each of these rows."""
+    def _jumps(self, rows: NDArray[np.intp], least_delay: float) -> NDArray[np.bool_]:
+        """Whether timing or phase jumps after each of these rows."""
         if len(rows) < 3:
             return np.zeros(0, np.bool_)
         gaps, noise = np.diff(rows), self.delay_noise[rows]
         # Whole symbols that go missing leave the timing alone, but turn the pilots' signs over.
         turns = np.exp(1j * np.diff(self.phase[rows]))
         rate = np.angle((turns[gaps == 1] ** 2).sum()) / 2
-        leaps = np.abs(np.angle(turns * np.exp(-1j * rate * gaps))) > 2
+        jumps = np.abs(np.angle(turns * np.exp(-1j * rate * gaps))) > 2
         delay = self.delay[rows] - rows * np.median(np.diff(self.delay[rows]) / gaps)
         for lag in (1, 2):
             allowed = np.maximum(least_delay, 7 * np.hypot(noise[lag:], noise[:-lag]))
-            leaps[: len(allowed)] |= np.abs(delay[lag:] - delay[:-lag]) > allowed
-        return np.asarray(leaps)
+            jumps[: len(allowed)] |= np.abs(delay[lag:] - delay[:-lag]) > allowed
+        return np.asarray(jumps)
 
 
 def track(
     rows: Samples, pilots: Pilots, reference: Samples, fft_size: int, backwards: bool
 ) -> Track:
-    """The first row, or with `backwards` the last, must be within half a sample of `reference`."""
+    """Tracks the rows. The first (last if `backwards`) must match `reference` to half a sample."""
     phase, slope, coherence = np.zeros((3, len(rows)))
     seen = np.empty(len(pilots.values), np.complex64)
     order = np.arange(len(rows))[:: -1 if backwards else 1].copy()
     arrays = (pilots.starts, pilots.carriers, pilots.values)
     _follow(rows, *arrays, reference, order, phase, slope, coherence, seen)
-    scatter = np.maximum(1 / np.maximum(coherence, 0.01) ** 2 - 1, _LEAST_SCATTER)
+    scatter = np.maximum(1 / np.maximum(coherence, 0.01) ** 2 - 1, _MIN_SCATTER)
     noise = np.sqrt(scatter / (2 * np.diff(pilots.starts)))
-    return Track(phase, -slope * fft_size / (2 * np.pi), noise, coherence > _LEAST_COHERENCE, seen)
+    return Track(phase, -slope * fft_size / (2 * np.pi), noise, coherence > _MIN_COHERENCE, seen)
 
 
 def straighten(rows: Samples, found: Track, fft_size: int, gains: Samples) -> None:
@@ -204,7 +204,7 @@ def _follow(
                 row, carriers[first:last], values[first:last], reference, ramp
             )
             found += more
-        if coherence[number] > _LEAST_COHERENCE:
+        if coherence[number] > _MIN_COHERENCE:
             drift += (found - expected) / min(count + 4, 64)
             expected = found
         slope[number] = expected

@@ -1,4 +1,4 @@
-"""What a trace holds beside the transmitter's emission: noise, distortion, neighbours, leaks."""
+"""What a trace contains besides the emission: noise, distortion, neighbours and leaks."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,12 @@ FLOOR_ERROR_DB = 0.5  # A measured noise floor drifts, and is not quite flat.
 
 @dataclass(frozen=True)
 class Conditions:
-    """What is known of a trace beyond its points.
+    """What is known about the measurement of a trace.
 
     `floor_db` is the receiver's measured noise, in the trace's unit. Without it, `rounding_db` is
-    the part that its converter's step is sure to cause. `distortion_db` is the most that its own
-    intermodulation can be at the shoulders, against the in-band level. `own_db` is the most that
-    its other products can be at any frequency, against the same level. `span_error` is the share
-    by which a swept analyzer's frequency axis may be stretched.
+    its quantisation noise. `distortion_db` bounds its intermodulation at the shoulders, and
+    `own_db` its other products anywhere, both relative to the in-band level. `span_error` is the
+    relative error of a swept analyzer's frequency axis.
     """
 
     neighbours_hz: tuple[float, ...] = ()
@@ -33,9 +32,9 @@ class Conditions:
 
 @dataclass(frozen=True, eq=False)
 class Leaked:
-    """A `Leak` as densities: the `most` of it, and the part that may be our `own` emission.
+    """A `Leak` as densities: its upper bound `most`, and the part that may be our `own` emission.
 
-    At `foreign` points it comes from `ports`. At `hidden` ones it can be all that is seen.
+    At `foreign` points it comes from `ports`. At `hidden` points it can explain the whole level.
     """
 
     most: Array
@@ -47,10 +46,10 @@ class Leaked:
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """Densities at each point. Only `least` may be taken off for a pass, and `most` for a fail.
+    """Bounds on the background density. A pass may subtract only `least`, and a fail `most`.
 
-    Neighbours are offsets from the centre: `declared` by the user, or `found` in the trace.
-    `most` includes what has `leaked` through the switch.
+    Neighbours are offsets from the centre: `declared` by the user, or `found` in the trace. `most`
+    includes what has `leaked` through the switch.
     """
 
     least: Array
@@ -87,7 +86,7 @@ def background_of(shape: Shape, conditions: Conditions, leak: Leak | None = None
     else:
         floor = from_db(conditions.floor_db - shape.band_db)
         most = floor * from_db(FLOOR_ERROR_DB)
-        floor = min(floor, float(shape.ceiling.min()))  # No more can come off than is there.
+        floor = min(floor, float(shape.ceiling.min()))  # Never more than the trace shows.
     flat = np.ones_like(shape.density)
     crowded = bool(declared + found) or bool(leaked and np.mean(leaked.most > 0.1) > 0.02)
     unknown = most + _distortion(shape, conditions.distortion_db, crowded)
@@ -118,12 +117,12 @@ def _is_hidden(shape: Shape, leaked: Leaked, center_hz: float) -> bool:
 
 
 def _spill(shape: Shape) -> float:
-    """Close to the band edge, a wide RBW can show the carriers themselves."""
+    """The density that a wide RBW can add near the band edge, from the carriers themselves."""
     return 1.0 if shape.resolution_hz > 12e3 * shape.scale else 0.0
 
 
 def _distortion(shape: Shape, shoulder_db: float | None, has_neighbours: bool) -> Array:
-    """A flat signal's third-order products fall as a parabola, to nothing at three half-widths."""
+    """Third-order products of a flat signal: a parabola that ends at three half-widths."""
     if shoulder_db is None:
         return np.zeros_like(shape.density)
     if has_neighbours:
@@ -134,14 +133,14 @@ def _distortion(shape: Shape, shoulder_db: float | None, has_neighbours: bool) -
 
 
 def _holds_a_signal(shape: Shape, center_hz: float) -> bool:
-    """A plateau behind a valley: a transmitter's own skirt never rises again so broadly."""
+    """Whether that channel shows a plateau behind a dip, which our own skirt never does."""
     sign = 1 if center_hz > 0 else -1
     half_hz = 0.45 * shape.channel.bandwidth_hz
     plateau = shape.within(center_hz - half_hz, center_hz + half_hz)
     valley = shape.within(sign * shape.edge_hz, center_hz - sign * half_hz)
     if plateau.sum() * shape.step_hz < 0.04 * shape.channel.bandwidth_hz or not valley.any():
         return False
-    means, _ = shape.smoothed(100e3 * shape.scale, least_looks=30)
+    means, _ = shape.smoothed(100e3 * shape.scale, min_looks=30)
     gaps, looks = shape.gap_means
     depth = float(gaps[valley].min()) / from_db(scatter_db(looks, -3))
     return float(np.quantile(means[plateau], 0.25)) > min(4 * depth, 0.25)

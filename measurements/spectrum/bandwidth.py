@@ -24,8 +24,11 @@ _EXTENDED_CARRIERS = (
 
 
 def bandwidth_reading(shape: Shape, background: Background) -> Reading:
-    """The narrow end takes off all that may be noise. The wide end keeps it, and takes the
-    spectrum to go on at its last level wherever the span or a neighbour hides it."""
+    """The occupied bandwidth.
+
+    Its lower bound subtracts all that may be noise. Its upper bound subtracts only the known noise,
+    and continues the last level wherever the span or a neighbour hides the spectrum.
+    """
     reach_hz = _SPAN / 2 * shape.channel.bandwidth_hz
     half_hz = shape.channel.bandwidth_hz / 2
     start_hz = max([-reach_hz] + [each + half_hz for each in background.neighbours if each < 0])
@@ -80,7 +83,7 @@ def _width_hz(edges_hz: Array, density: Array) -> float:
 
 
 def _spread_hz(shape: Shape) -> float:
-    """Each end is known to half a step, and to the scatter of the power beyond it."""
+    """The uncertainty from the step, and from the scatter of the power beyond each end."""
     tail_hz = _TAIL * shape.channel.signal_bandwidth_hz
     scatter = from_db(-noise.scatter_db(shape.looks_in(tail_hz), -noise.ONE)) - 1
     level = from_db(noise.RATIO_ERROR_DB[shape.trace.detector]) - 1
@@ -88,7 +91,7 @@ def _spread_hz(shape: Shape) -> float:
 
 
 def _has_extended_carriers(shape: Shape) -> bool:
-    """They widen the signal by 1.4 % (8K) or 2.1 % (16K and 32K)."""
+    """Whether the signal is wider than normal by 1.4 % (8K) or 2.1 % (16K and 32K)."""
     lower_hz, upper_hz = shape.crossing_hz(-1, -6), shape.crossing_hz(1, -6)
     if lower_hz is None or upper_hz is None or not shape.channel.standard.extended_carriers:
         return False

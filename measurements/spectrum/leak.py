@@ -19,18 +19,18 @@ REMEDY = "use a switch with more isolation, or pad the stronger port"
 
 _GAP_HZ = 200e3  # Ranges that are closer than this are joined.
 _NAMED_GAP_HZ = 500e3  # The same for a result, where adjacent multiplexes make one range.
-_UNDER_TRACE_DB = 13.0  # A leak this far under a trace's lowest level is not kept.
-_MOST_NAMED = 4
+_UNDER_TRACE_DB = 13.0  # A leak this far under a trace's lowest level is not saved.
+_MAX_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Leak:
-    """`most` is the most power that can leak at each point of a trace. None if it is nothing.
+    """The leak in one trace. `most` bounds its power at each point, and is None for no leak.
 
-    In `foreign_hz` it was traced to `ports`, which carry other signals. In `own_hz` it may be this
-    transmitter's own emission from a filter's port, which adds at any phase and hides nothing.
-    `channel_share` is the most of the in-band power that can be another port's signal, and
-    `channel_port` is the port whose leak accounts for all of it, if one does.
+    In `foreign_hz` it comes from `ports`, which carry other signals. In `own_hz` it may be this
+    transmitter's emission from a filter's port, which adds at any phase and hides nothing.
+    `channel_share` bounds the share of the in-band power that is another port's signal.
+    `channel_port` is the port whose leak explains all of that power, if one does.
     """
 
     most: Array | None = None
@@ -78,7 +78,7 @@ class Leak:
 
 
 def stored_leak(record: Mapping[str, Any], evidence: Mapping[str, Evidence]) -> Leak:
-    """Raises `KeyError` if the record names a curve that the evidence lacks."""
+    """Restores a saved leak. Raises `KeyError` if its curve is not in the evidence."""
     most = None
     if "curve" in record:
         curve = evidence[record["curve"]]
@@ -126,8 +126,8 @@ def with_hidden(
         return reading
     hidden_hz = _merged(hidden_hz, _NAMED_GAP_HZ)
     named = [f"{start / 1e6:.2f} to {stop / 1e6:.2f} MHz" for start, stop in hidden_hz]
-    if len(named) > _MOST_NAMED:
-        named[_MOST_NAMED - 1 :] = [f"{len(named) - _MOST_NAMED + 1} more ranges"]
+    if len(named) > _MAX_NAMED:
+        named[_MAX_NAMED - 1 :] = [f"{len(named) - _MAX_NAMED + 1} more ranges"]
     numbers = f"switch port{'s' * (len(ports) > 1)} {_listed(list(map(str, ports)))}"
     source = numbers if ports else "another switch port"
     note = f"a leak from {source} hides {_listed(named)}: the check is judged {judged}"

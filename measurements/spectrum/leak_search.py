@@ -28,7 +28,7 @@ _TOLERANCE = from_db(2.0)  # Of a measured leak: scatter, ripple and drift.
 _STRONGER = from_db(9.0)  # A source is at least this much stronger than its leak.
 _ALIKE = from_db(1.0)
 _VISIBLE = 0.25  # Of the blank port's noise: twice the error of a measured floor.
-_LEAST_SHARE = 1e-5  # Of the in-band power. Less moves a level by under 0.03 dB at any phase.
+_MIN_SHARE = 1e-5  # Of the in-band power. Less moves a level by under 0.03 dB at any phase.
 _MULTIPLEX_HZ = 1e6
 _EDGE_HZ = 300e3
 _SMOOTHING = 4  # Points to each side.
@@ -36,7 +36,7 @@ _SMOOTHING = 4  # Points to each side.
 
 @dataclass(frozen=True)
 class Isolation:
-    """Stands in for a blank port. `db` is a lower bound, unless a leak was `seen` at that level."""
+    """The switch's isolation, used if no port is blank. `db` is a lower bound unless `seen`."""
 
     db: float = 30.0
     seen: bool = False
@@ -44,7 +44,7 @@ class Isolation:
 
 @dataclass(frozen=True, eq=False)
 class OtherPorts:
-    """Traces of the same range and RBW as ours, corrected to our attenuation.
+    """Traces of the other ports, with our range and RBW, corrected to our attenuation.
 
     `foreign` ports carry other signals. `own` ports carry this transmitter's, and are needed only
     without a blank port. `floor_db` is the noise in `blank`: by default, its lowest level.
@@ -82,17 +82,17 @@ def find_leak(trace: Trace, channel: Channel, others: OtherPorts) -> Leak:
         if not probe.any() or source[probe].mean() < _STRONGER * _lowest(source):
             continue
         to_blank = max(float(blank.power[probe].sum() / source[probe].sum()), 0)
-        widened = _running_most(source, reach)
+        widened = _running_max(source, reach)
         if to_us := _traced_gain(trace, source, probe, to_blank, blank):
             # The blank port bounds it, in case another port's leak was taken for this one's.
             ratio = min(max(to_us / to_blank, 1), _MULTIPLEX_SPREAD) if to_blank else math.inf
-            bound = ratio * _running_most(np.maximum(blank.power + blank.floor, 1e-300), reach)
+            bound = ratio * _running_max(np.maximum(blank.power + blank.floor, 1e-300), reach)
             traced = np.maximum(traced, _TOLERANCE * np.minimum(to_us * widened, bound))
             rest = rest - _TOLERANCE * to_blank * widened
             ports.append(port)
         else:
             faint = np.maximum(faint, _SPREAD * np.minimum(to_blank * widened, blank.threshold))
-    untraced = _SPREAD * _running_most(np.where(rest > blank.threshold, rest, 0), 1)
+    untraced = _SPREAD * _running_max(np.where(rest > blank.threshold, rest, 0), 1)
     most = np.maximum(traced, np.maximum(untraced, faint)) * outside
     foreign = outside & (traced > most / 2) & (traced > seen / 10)
     if blank.real and not others.has_filters:  # No port shows our own emission more strongly.
@@ -157,7 +157,7 @@ def _traced_gain(
     is_seen = blank.leaks and to_blank * level > least
     if is_seen and to_us - blank.floor / level <= _SPREAD * to_blank:
         return to_us
-    near = _running_most(probe.astype(np.float64), round(_EDGE_HZ / trace.step_hz)) > 0
+    near = _running_max(probe.astype(np.float64), round(_EDGE_HZ / trace.step_hz)) > 0
     beside = near & (source < level / 20)
     is_multiplex = probe.sum() * trace.step_hz > _MULTIPLEX_HZ and np.median(gains) < 1.5 * to_us
     has_edge = beside.sum() > 2 and np.quantile(seen[beside], 0.3) < to_us * level / 2
@@ -176,13 +176,13 @@ def _in_channel(
     levels = {port: float(each[inside].mean()) for port, each in sources.items()}
     port = max(levels, key=lambda each: levels[each])
     if max(own, on_blank, levels[port]) < _ALIKE * min(own, on_blank, levels[port]):
-        return 0.0, None  # That is no leak but a stuck switch, which has its own proof.
+        return 0.0, None  # That is no leak but a stuck switch, which has its own test.
     # Our own signal leaks into the blank port too, and that part is no other port's.
     foreign = on_blank * (min(sum(levels.values()) / own, 1) if blank.real else 1)
     share = min(_SPREAD * foreign / own, 1)
     plateau = float(np.quantile(sources[port][inside], 0.3))
     explained = blank.real and share == 1 and plateau > _STRONGER * own
-    return share if share > _LEAST_SHARE else 0.0, port if explained else None
+    return share if share > _MIN_SHARE else 0.0, port if explained else None
 
 
 def _flat_part(trace: Trace, channel: Channel) -> Flags:
@@ -193,5 +193,5 @@ def _lowest(power: Array) -> float:
     return float(noise.running_mean(power, _SMOOTHING).min())
 
 
-def _running_most(values: Array, reach: int) -> Array:
-    return -noise.running_least(-values, reach)
+def _running_max(values: Array, reach: int) -> Array:
+    return -noise.running_min(-values, reach)

@@ -1,14 +1,14 @@
-"""What holds a verdict back, in words that say what to do about it."""
+"""Messages that say why a check is inconclusive, and what to do about it."""
 
 from measurements.spectrum.leak import REMEDY
 from measurements.spectrum.shape import Shape
 
 FLOOR = (
-    "the receiver's own noise or distortion may be what is seen: raise the level, or measure "
+    "this may be the receiver's own noise or distortion: raise the level, or measure "
     "through a filter (mastwatch sideband)"
 )
 SENSITIVITY = "beyond that the sensitivity is too poor: raise the level, or use a steeper filter"
-LEAK = f"a leak through the RF switch may be what is seen: {REMEDY}"
+LEAK = f"this may be a leak through the RF switch: {REMEDY}"
 OVERLOAD = "the receiver was overloaded: add attenuation ahead of it"
 
 
@@ -31,4 +31,4 @@ def trace_advice(shape: Shape, finest_hz: float) -> str:
         faults.append("the RBW is unknown: give it with --rbw")
     elif trace.rbw_hz > 1.2 * finest_hz:
         faults.append(f"the RBW of {trace.rbw_hz / 1e3:.0f} kHz is wide: use {wanted}")
-    return "; ".join(faults) or "the uncertainty reaches across the limit: average for longer"
+    return "; ".join(faults) or "the limit lies within the uncertainty: average for longer"

@@ -14,18 +14,18 @@ from measurements.spectrum.shape import FLAT_PART
 
 @dataclass(frozen=True, eq=False)
 class Loss:
-    """Positive decibels at rising frequencies. It is never extrapolated."""
+    """A table of losses in positive dB, at rising frequencies. It is never extrapolated."""
 
     source: str
     frequency_hz: Array
     loss_db: Array
 
     def at(self, frequency_hz: Array) -> Array:
-        """NaN outside the table."""
+        """The loss at these frequencies, or NaN outside the table."""
         return np.interp(frequency_hz, self.frequency_hz, self.loss_db, np.nan, np.nan)
 
     def in_channel_db(self, channel: Channel) -> float:
-        """For a flat signal's total power. One point inside the channel will do."""
+        """The loss of a flat signal's total power. One point inside the channel is enough."""
         first_hz, last_hz = self.frequency_hz[[0, -1]]
         half_hz = FLAT_PART * channel.signal_bandwidth_hz
         if not first_hz - half_hz <= channel.center_hz <= last_hz + half_hz:
@@ -39,13 +39,13 @@ class Loss:
 
     @property
     def digest(self) -> str:
-        """Of the figures, however the file spelt them."""
+        """A hash of the values, which does not depend on the file's format."""
         table = np.column_stack([self.frequency_hz.round(), self.loss_db.round(4)]) + 0.0
         return hashlib.sha256(table.astype("<f8").tobytes()).hexdigest()
 
 
 def read_loss(path: Path) -> Loss:
-    """These paths are passive, so a table of losses and one of gains mean the same."""
+    """Reads a passive path's loss from a table of losses or of gains."""
     from measurements.formats.response import read_response
 
     table = read_response(path)

@@ -24,7 +24,7 @@ _NEIGHBOUR_EXCESS_DB = 6.0  # How much stronger than this transmitter a neighbou
 
 @dataclass(frozen=True)
 class Comparison:
-    """What is held against a mask. `signs` are the sides, and `other_db` is a further error."""
+    """A mask to compare with. `signs` are the sides, and `other_db` is an additional error."""
 
     check: str
     method: str
@@ -36,7 +36,7 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class _Margins:
-    """In dB at each point. `high` counts on the background's most, `plain_high` on its likely."""
+    """Margins in dB. `high` subtracts the background's `most`, and `plain_high` its `likely`."""
 
     low: Array
     likely: Array
@@ -45,7 +45,7 @@ class _Margins:
 
 
 def margin_reading(shape: Shape, background: Background, comparison: Comparison) -> Reading:
-    """A pass needs the whole mask: a part that the trace does not show leaves `low` open.
+    """The worst margin to the mask. If the trace does not cover the mask, the check cannot pass.
 
     Only a range that a leak from another port hides is left out, and the result names it.
     """
@@ -120,7 +120,7 @@ def _without_leak(
     margins: _Margins,
     hidden: Flags,
 ) -> _Margins:
-    """A leak gives no value, and the `hidden` points prevent no pass. Any point can still fail."""
+    """The margins without the leak: `hidden` points do not prevent a pass, but can still fail."""
     assert background.leaked
     low, likely = margins.low, margins.likely
     if hidden.any() and (rest := judged & ~hidden).any():
@@ -133,7 +133,7 @@ def _without_leak(
 
 
 def _judged(shape: Shape, background: Background, comparison: Comparison, limit: Array) -> Flags:
-    """A mask's flat top is the signal's own level, which even a perfect signal would straddle."""
+    """The points to judge. The mask's flat top is left out: even a perfect signal crosses it."""
     half_hz = shape.channel.bandwidth_hz / 2
     judged = np.zeros(len(limit), bool)
     for sign in comparison.signs:
@@ -200,7 +200,7 @@ def _lines(shape: Shape) -> tuple[Array, Array, Array]:
         return np.where(stands_out, np.maximum(excess, 0), 0) * shape.step_hz / MASK_BANDWIDTH_HZ
 
     # On a slope, a carrier lifts the median, so its greatest power is taken from the dip beside it.
-    power, most = power_above(baseline), power_above(noise.running_least(narrow, 2 * reach))
+    power, most = power_above(baseline), power_above(noise.running_min(narrow, 2 * reach))
     detector = shape.trace.detector
     bias = from_db(_PEAK_BIAS_DB) if detector in ("peak", None) else 1.0
     hiding_hz = shape.resolution_hz * (bias if detector == "peak" else 1.0) - _ACCEPTED_HZ
@@ -212,7 +212,7 @@ def _lines(shape: Shape) -> tuple[Array, Array, Array]:
 
 
 def _neighbours_skirts(shape: Shape, background: Background, comparison: Comparison) -> Array:
-    """What a neighbour that keeps to the same mask may emit on its half of the way to us."""
+    """What a neighbour that meets the same mask may emit, at points nearer to it than to us."""
     skirts = np.zeros_like(shape.density)
     for each in background.neighbours:
         theirs_db = comparison.mask.below_band_db(shape.offset_hz - each, comparison.occupied_hz)
@@ -223,7 +223,7 @@ def _neighbours_skirts(shape: Shape, background: Background, comparison: Compari
 
 
 def _unseen(shape: Shape, comparison: Comparison) -> str | None:
-    """Why some frequencies of the mask were never looked at."""
+    """Why the trace does not cover some frequencies of the mask, if it does not."""
     for sign in comparison.signs:
         end_hz = comparison.mask.side_hz(sign)[1]
         if (sign * shape.offset_hz).max() < end_hz - 1.01 * shape.step_hz:
@@ -243,7 +243,7 @@ def _unseen(shape: Shape, comparison: Comparison) -> str | None:
 
 
 def _obstacle(shape: Shape, background: Background, judged: Flags, margins: _Margins) -> str:
-    """What keeps the least certain point from a verdict."""
+    """Why the least certain point has no verdict."""
     point = int(np.flatnonzero(judged)[np.argmin(margins.low)])
     offset_hz = float(shape.offset_hz[point])
     for each in background.neighbours:

@@ -25,9 +25,9 @@ _MAX_OFFSET_MHZ = 30
 
 @dataclass(frozen=True)
 class Mask:
-    """`points` are (MHz from the centre, dB), rising in frequency, on both sides.
+    """A spectrum mask. `points` are (MHz from the centre, dB), rising in frequency, on both sides.
 
-    The level is that in 4 kHz, against the "total" power or the "in-band" level in 4 kHz.
+    The level is that in 4 kHz, relative to the "total" power or the "in-band" level in 4 kHz.
     """
 
     name: str
@@ -54,7 +54,7 @@ class Mask:
         return np.interp(offset_hz, self.offsets_hz, levels_db)
 
     def as_json(self) -> Any:
-        """A built-in mask never changes, so its name is enough."""
+        """The mask for storing: only its name if it is built in, since those never change."""
         if self.name in _built_in():
             return self.name
         return asdict(self) | {"points": list(map(list, self.points))}
@@ -92,8 +92,8 @@ def required_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask:
 
 def no_figures(name: str) -> str:
     return (
-        f'the mask "{name}" has no figures for this channel: name another or a mask file, or '
-        'write limits.mask = "none" in the site file if the licence has no mask'
+        f'the mask "{name}" has no figures for this channel: name another mask or a mask file, '
+        'or write limits.mask = "none" in the site file if the licence has no mask'
     )
 
 

@@ -29,7 +29,7 @@ RATIO_ERROR_DB: dict[Detector | None, float] = {
 }
 
 _DB_PER_NEPER = 10 / math.log(10)
-_MOST_LOOKS = 1e6
+_MAX_LOOKS = 1e6
 
 
 def noise_bandwidth_hz(trace: Trace) -> float | None:
@@ -53,7 +53,7 @@ def looks_seen(level_db: Array, lag: int) -> float | None:
     bends = np.abs(level_db[2 * lag :] - 2 * level_db[lag:-lag] + level_db[: -2 * lag])
     kept = np.sort(bends)[: math.ceil(0.9 * len(bends))]
     variance = float(np.mean(kept**2)) / 0.623 / 6 / _DB_PER_NEPER**2
-    return min(1 / max(variance, 1 / _MOST_LOOKS) + 0.4, _MOST_LOOKS)
+    return min(1 / max(variance, 1 / _MAX_LOOKS) + 0.4, _MAX_LOOKS)
 
 
 def detector_bias_db(detector: Detector, looks: float) -> float:
@@ -70,18 +70,18 @@ def detector_bias_db(detector: Detector, looks: float) -> float:
 
 
 def running_mean(values: Array, reach: int) -> Array:
-    """Over `reach` points to each side, and fewer at the ends."""
+    """The mean over `reach` points to each side, and fewer at the ends."""
     padded = np.pad(values, reach, constant_values=np.nan)
     return np.asarray(np.nanmean(sliding_window_view(padded, 2 * reach + 1), axis=1))
 
 
-def running_least(values: Array, reach: int) -> Array:
+def running_min(values: Array, reach: int) -> Array:
     padded = np.pad(values, reach, mode="edge")
     return np.asarray(sliding_window_view(padded, 2 * reach + 1).min(axis=1))
 
 
 def running_median(values: Array, reach: int) -> Array:
-    """A wide window is taken from every few points, which keeps the cost linear."""
+    """The median over `reach` points to each side. A wide window skips points, for speed."""
     stride = max(reach // 40, 1)
     padded = np.pad(values[::stride], reach // stride, mode="reflect")
     medians = np.median(sliding_window_view(padded, 2 * (reach // stride) + 1), axis=1)

@@ -29,7 +29,7 @@ class Power:
     high_mw: float
 
     def scaled(self, gain_db: float, error_db: float) -> "Power":
-        """With an independent error added."""
+        """The power after a gain that has its own, independent error."""
         above_db = math.hypot(to_db(self.high_mw / self.mw), error_db)
         below_db = math.hypot(to_db(self.low_mw / self.mw), error_db)
         mw = self.mw * from_db(gain_db)
@@ -37,9 +37,9 @@ class Power:
 
 
 def channel_power(trace: Trace, channel: Channel) -> Power:
-    """Sums the channel, corrected for the detector and the filter's noise bandwidth.
+    """The power in the channel, corrected for the detector and the noise bandwidth.
 
-    The trace must reach beyond the channel. Its lowest part there bounds the noise.
+    The trace must extend beyond the channel. Its lowest part there bounds the noise.
     """
     bandwidth_hz = noise.noise_bandwidth_hz(trace)
     if not bandwidth_hz or trace.detector is None:
@@ -85,7 +85,7 @@ def power_reading(
         low=low,
         high=high,
         doubt=limitations.OVERLOAD if trace.overloaded else None,
-        advice="the uncertainty reaches across the limit: calibrate more closely",
+        advice="the limit lies within the uncertainty: calibrate more accurately",
         details={"from": {"trace": trace.name, "channel": astuple(channel), **source}},
         evidence=(trace,),
     )
@@ -119,8 +119,8 @@ def match_readings(
     low, high = max(low - leak, 0), high + leak
     vswr = [_vswr(each) for each in (low, min(value, 0.999), high)]
     loss_db = [-2 * to_db(each) for each in (high, value, low)]
-    advice = "the coupler's directivity and calibration cannot decide this: use a better coupler"
-    swapped = "more power returns than is sent: check whether the coupler's ports are swapped"
+    advice = "the coupler's directivity or calibration is too poor to decide: use a better coupler"
+    swapped = "reflected power exceeds forward power: check whether the coupler's ports are swapped"
     doubt = swapped if low >= 1 else None
 
     def reading(check: str, unit: str, least: float, middle: float, most: float) -> Reading:

@@ -18,23 +18,23 @@ METHOD = "band-edge-contrast"
 
 _OFF_AIR = "no signal fills the channel: check the transmitter, the channel and the coupler's cable"
 _SOMETHING_DB = 5.0
-_MOST_TILT_DB = 20.0  # An echo as strong as the signal makes 12 dB.
-_LEAST_WIDTH = 0.9  # A 7 MHz channel's signal is 0.875 of an 8 MHz channel's.
+_MAX_TILT_DB = 20.0  # An echo as strong as the signal makes 12 dB.
+_MIN_WIDTH = 0.9  # A 7 MHz channel's signal is 0.875 of an 8 MHz channel's.
 _NO_PLATEAU = (
     "no flat multiplex fills the channel: check the transmitter, the channel and its width"
 )
-_WEAK = "the signal barely stands out of the noise: raise its level, or average for longer"
+_WEAK = "the signal is only just above the noise: raise its level, or average for longer"
 _UNRESOLVED = (
     "the trace does not show the channel's edges: sweep beyond them, with a finer step and RBW"
 )
 
 
 def signal_reading(shape: Shape, background: Background) -> Reading:
-    """The noise is read close to an edge, since a receiver's own filter shapes noise further out.
+    """How far most of the channel is above the noise, so that a single carrier does not count.
 
-    A carrier does not count as a signal: most of the channel must reach the level.
+    The noise is read close to an edge, since a receiver's own filter shapes it further out.
     """
-    means, _ = shape.smoothed(60e3 * shape.scale, least_looks=30)
+    means, _ = shape.smoothed(60e3 * shape.scale, min_looks=30)
     dips, level, tops = np.quantile(means[shape.flat], [0.15, 0.3, 0.85])
     distance_hz = np.abs(shape.offset_hz)
     outer_hz = shape.channel.shoulder_offset_hz + 150e3 * shape.scale + 1.5 * shape.resolution_hz
@@ -59,19 +59,19 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
         METHOD,
         uncertainty=spread,
         high=high,
-        fault=_NO_PLATEAU if to_db(tops / dips) > _MOST_TILT_DB else None,
+        fault=_NO_PLATEAU if to_db(tops / dips) > _MAX_TILT_DB else None,
         advice=_UNRESOLVED if math.isinf(high) else _WEAK,
         cause=_OFF_AIR,
     )
 
 
 def above_leak(signal: Reading, leak: Leak) -> Reading:
-    """A signal must stand as far above another port's leak in its channel as above the noise."""
+    """Requires the signal to be as far above another port's leak as above the noise."""
     if leak.channel_share < from_db(-ON_AIR_DB) or not is_on_air(signal):
         return signal
     if leak.channel_port is None:
         doubt = (
-            "another port's signal in this channel may be what is seen, through the RF switch: "
+            "this may be another port's signal in this channel, leaking through the RF switch: "
             f"set site.terminated_port if it is not set, or else {REMEDY}"
         )
         return replace(signal, doubt=doubt)
@@ -83,10 +83,10 @@ def above_leak(signal: Reading, leak: Leak) -> Reading:
 
 
 def wrong_width(shape: Shape) -> str | None:
-    """Why this is not the multiplex that the channel is for: a narrower one clears every skirt."""
-    lower_hz, upper_hz = (shape.crossing_hz(sign, -_MOST_TILT_DB) for sign in (-1, 1))
+    """Why the signal is too narrow for this channel, if it is. It would pass any mask."""
+    lower_hz, upper_hz = (shape.crossing_hz(sign, -_MAX_TILT_DB) for sign in (-1, 1))
     expected_hz = shape.channel.signal_bandwidth_hz
-    if lower_hz is None or upper_hz is None or lower_hz + upper_hz > _LEAST_WIDTH * expected_hz:
+    if lower_hz is None or upper_hz is None or lower_hz + upper_hz > _MIN_WIDTH * expected_hz:
         return None
     return (
         f"the signal is {(lower_hz + upper_hz) / 1e6:.1f} MHz wide, not {expected_hz / 1e6:.1f}: "
@@ -100,7 +100,7 @@ def why_not_on_air(signal: Reading) -> str:
         return signal.doubt
     if signal.high == math.inf and not signal.fault:
         return _UNRESOLVED
-    return "no signal stands clear of the noise: see the signal check"
+    return "no signal is clearly above the noise: see the signal check"
 
 
 def is_on_air(signal: Reading) -> bool:

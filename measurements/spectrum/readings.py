@@ -22,8 +22,8 @@ from measurements.trace import Trace
 
 MASK_METHOD = "worst-margin"
 
-_MOST_POINTS = 4096
-_LEAST_POINTS_IN_BAND = 3
+_MAX_POINTS = 4096
+_MIN_POINTS_IN_BAND = 3
 _NEGLIGIBLE_SHARE = 1e-3  # Of the power: a leak of less moves the bandwidth by under 8 kHz.
 _METHODS = {
     "signal": presence.METHOD,
@@ -55,7 +55,7 @@ def trace_readings(
     _require_channel(trace, channel)
     reach_hz = max(2 * channel.bandwidth_hz, mask.reach_hz if mask else 0)
     near = cropped(trace, channel.center_hz - reach_hz, channel.center_hz + reach_hz)
-    kept, lift_db = thinned(rounded(near), _MOST_POINTS)
+    kept, lift_db = thinned(rounded(near), _MAX_POINTS)
     conditions = Conditions(
         tuple(each for each in neighbours_hz if abs(each - channel.center_hz) < 2 * reach_hz),
         None if floor_db is None else round(floor_db + lift_db, 2),
@@ -125,7 +125,7 @@ def _readings(
 
 
 def _bandwidth(shape: Shape, background: Background) -> Reading:
-    """The spectrum is taken to run straight across a hidden range. Any leak lowers `low`."""
+    """The occupied bandwidth, interpolated across ranges that a leak hides."""
     leaked = background.leaked
     if leaked is None:
         return bandwidth.bandwidth_reading(shape, background)
@@ -157,7 +157,7 @@ def _stretched(width: Reading, span_error: float | None) -> Reading:
 
 
 def _with_channel_leak(reading: Reading, share: float) -> Reading:
-    """Another port's signal in the channel moves the in-band level, at any phase in an SFN."""
+    """Widens the interval for another port's signal in the channel, at any phase in an SFN."""
     if not share or reading.low is None or reading.high is None or reading.uncertainty is None:
         return reading
     down_db, up_db = (2 * to_db(1 + sign * math.sqrt(share)) for sign in (-1, 1))
@@ -168,8 +168,8 @@ def _with_channel_leak(reading: Reading, share: float) -> Reading:
 def _too_few_points(trace: Trace, channel: Channel) -> str | None:
     half_hz = FLAT_PART * channel.signal_bandwidth_hz
     in_band = int((np.abs(trace.frequency_hz - channel.center_hz) <= half_hz).sum())
-    if in_band < max(_LEAST_POINTS_IN_BAND, half_hz / trace.step_hz):
-        return f"the trace has {in_band} points in the channel: sweep it with a less coarse step"
+    if in_band < max(_MIN_POINTS_IN_BAND, half_hz / trace.step_hz):
+        return f"the trace is too coarse, with {in_band} points in the channel: use a finer step"
     if trace.rbw_hz and trace.rbw_hz > half_hz:
         return f"the RBW of {trace.rbw_hz / 1e6:g} MHz cannot resolve the channel: narrow it"
     return None

@@ -1,4 +1,4 @@
-"""A stored run's results again, from the traces that were kept with it."""
+"""Recomputes the results of a stored run from the traces that were saved with it."""
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -17,9 +17,9 @@ from measurements.trace import Trace
 
 
 def recompute(run: Mapping[str, Any], evidence: Mapping[str, Evidence]) -> list[Result]:
-    """Each result that rests on a trace in `evidence`, judged by the limit stored with it.
+    """Each result that is based on a trace in `evidence`, judged by the limit stored with it.
 
-    A verdict that was withheld stays withheld: the trace does not show an expired calibration.
+    An inconclusive result stays so: the trace does not show, for example, an expired calibration.
     """
     results = []
     try:

@@ -22,9 +22,10 @@ _EDGE_PER_RBW = 0.65  # A Gaussian filter's band edge falls from −3 to −12 d
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """`density` is power per hertz, where 1 is the in-band level: `band_db` on the trace.
+    """A channel's spectrum. `density` is power per hertz, relative to the in-band `band_db`.
 
-    `resolution_hz` is the wider of step and RBW. `looks` is the number behind each point.
+    `resolution_hz` is the wider of step and RBW. `looks` is the number of independent readings
+    behind each point.
     """
 
     trace: Trace
@@ -47,7 +48,7 @@ class Shape:
 
     @property
     def scale(self) -> float:
-        """Of this channel's distances, against those in an 8 MHz channel."""
+        """This channel's width relative to 8 MHz."""
         return self.channel.bandwidth_hz / 8e6
 
     @property
@@ -56,7 +57,7 @@ class Shape:
 
     @property
     def spill_hz(self) -> float:
-        """Up to this distance, the resolution smears the carriers over the emissions."""
+        """The distance from the centre up to which the RBW smears carriers over the emissions."""
         widest_hz = self.edge_hz * (1 if self.channel.standard.block else EXTENDED)
         return widest_hz + 2 * self.resolution_hz
 
@@ -86,9 +87,9 @@ class Shape:
         )
         return math.copysign(size_db, sigmas)
 
-    def smoothed(self, width_hz: float, least_looks: float = 0) -> tuple[Array, float]:
+    def smoothed(self, width_hz: float, min_looks: float = 0) -> tuple[Array, float]:
         """The running mean over about that width, or more to reach the looks, and its looks."""
-        needed_hz = least_looks / self.looks * self.resolution_hz
+        needed_hz = min_looks / self.looks * self.resolution_hz
         reach = int(max(width_hz, needed_hz) / self.step_hz / 2)
         looks = self.looks_in((2 * reach + 1) * self.step_hz)
         return noise.running_mean(self.density, reach), looks
@@ -96,12 +97,12 @@ class Shape:
     @cached_property
     def ceiling(self) -> Array:
         """A level that the smoothed spectrum is surely under, at each point."""
-        means, looks = self.smoothed(100e3 * self.scale, least_looks=30)
+        means, looks = self.smoothed(100e3 * self.scale, min_looks=30)
         return means / from_db(noise.scatter_db(looks, -3))
 
     @cached_property
     def gap_means(self) -> tuple[Array, float]:
-        """Smoothed no wider than the gap between two channels' signals, and its looks."""
+        """The density, smoothed over less than the gap between two signals, and its looks."""
         wanted_hz = max(30 / self.looks * self.resolution_hz, 60e3 * self.scale)
         return self.smoothed(min(wanted_hz, 250e3 * self.scale))
 
@@ -128,7 +129,7 @@ class Shape:
 
 
 def shape_of(trace: Trace, channel: Channel, band_db: float | None = None) -> Shape:
-    """Unless `band_db` is given, the trace must cover the channel's flat part."""
+    """The shape of a trace. Without `band_db`, the trace must cover the channel's flat part."""
     if band_db is None:
         flat_hz = FLAT_PART * channel.signal_bandwidth_hz
         offset_hz = trace.frequency_hz - channel.center_hz
@@ -142,7 +143,7 @@ def shape_of(trace: Trace, channel: Channel, band_db: float | None = None) -> Sh
 
 
 def _rbw_at_most_hz(shape: Shape) -> float:
-    """No filter shows an edge that is steeper than its own flank."""
+    """An upper bound on the RBW: a band edge cannot be steeper than the filter's flank."""
     flanks = [(shape.crossing_hz(sign, -3), shape.crossing_hz(sign, -12)) for sign in (-1, 1)]
     widths_hz = [foot - top for top, foot in flanks if top is not None and foot is not None]
     return min(widths_hz, default=0.0) / _EDGE_PER_RBW
@@ -162,9 +163,9 @@ def _correlated_hz(shape: Shape) -> float:
 
 
 def _looks(shape: Shape) -> float:
-    """What the trace shows, and no more than its instrument claims.
+    """The number of looks, from the trace's scatter, and at most what the instrument states.
 
-    Pilots ripple the channel itself, so the emissions beside it are the better witness.
+    Pilots add ripple inside the channel, so the points beside it are used where possible.
     """
     lag = math.ceil(shape.resolution_hz / shape.step_hz - 0.2)
     level_db = shape.trace.level_db

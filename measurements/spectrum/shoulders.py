@@ -17,7 +17,7 @@ from measurements.spectrum.traces import mean_between
 METHOD = "in-band-ratio"
 
 _WINDOW_HZ = 30e3
-_MOST_SHIFT_HZ = 200e3
+_MAX_SHIFT_HZ = 200e3
 _SHIFT_ERROR_DB = 1.0
 
 
@@ -67,7 +67,7 @@ def _beside_leak(shape: Shape, background: Background, reading: Reading, at_hz: 
     if leaked is None:
         return reading
 
-    room_hz = min(_MOST_SHIFT_HZ, abs(at_hz) - shape.spill_hz - 2 * _WINDOW_HZ)
+    room_hz = min(_MAX_SHIFT_HZ, abs(at_hz) - shape.spill_hz - 2 * _WINDOW_HZ)
     shifts_hz = np.arange(0, max(room_hz, 1), _WINDOW_HZ / 3)
     foreign, seen = (
         np.array([_in_window(shape, values, at_hz - sign * each) for each in shifts_hz])
@@ -103,7 +103,7 @@ def _in_window(shape: Shape, values: Array, at_hz: float) -> float:
 
 
 def _slope_db(shape: Shape, at_hz: float) -> float:
-    """A coarse trace cannot tell where, within its resolution, the level was."""
+    """The level's change within one resolution cell, which is an error in a coarse trace."""
     if shape.resolution_hz <= 1.2 * _WINDOW_HZ:
         return 0.0
     around_hz = at_hz + shape.resolution_hz * np.array([-0.5, 0, 0.5])

@@ -31,13 +31,13 @@ MOST_RIPPLE_DB = 2.0
 
 _VALID_DB = 3.0
 _REFERENCE_DB = 10.0  # How far above the noise the in-band reference must stand.
-_MOST_POINTS = 3100
-_MOST_HIDDEN = 0.75  # Of the sideband, by a leak. The rest is too little for a pass.
+_MAX_POINTS = 3100
+_MAX_HIDDEN = 0.75  # Of the sideband, by a leak. The rest is too little for a pass.
 
 
 @dataclass(frozen=True)
 class Sideband:
-    """What is asked. `error_db` is the uncertainty of the filter's response."""
+    """The sideband to measure. `error_db` is the uncertainty of the filter's response."""
 
     channel: Channel
     side: str
@@ -55,7 +55,7 @@ class Sideband:
 
     @property
     def range_hz(self) -> tuple[float, float]:
-        """From inside the channel, for the reference, to the mask's end."""
+        """The range to sweep: from inside the channel, for the reference, to the mask's end."""
         distances_hz = self.channel.bandwidth_hz / 4, self.mask.side_hz(self.sign)[1]
         start_hz, stop_hz = sorted(self.channel.center_hz + self.sign * hz for hz in distances_hz)
         return start_hz, stop_hz
@@ -64,12 +64,12 @@ class Sideband:
 def sideband_reading(
     sweep: Trace, loss: Loss, floor_db: float | None, asked: Sideband, leak: Leak | None = None
 ) -> Reading:
-    """`floor_db` is the analyzer's noise in the sweep. Unknown, it is at most the lowest level.
+    """The margin to the mask in a sweep through a filter, with the `leak` from other ports.
 
-    `leak` is what other ports of the RF switch add to the sweep.
+    `floor_db` is the analyzer's noise. If it is unknown, the sweep's lowest level bounds it.
     """
     whole = sweep
-    sweep, lift_db = thinned(_usable(sweep, loss, asked), _MOST_POINTS)
+    sweep, lift_db = thinned(_usable(sweep, loss, asked), _MAX_POINTS)
     filtered = shape_of(sweep, asked.channel, band_db=0.0)
     lowest_db = to_db(float(filtered.ceiling.min()))
     noise_db = lowest_db if floor_db is None else floor_db + lift_db
@@ -78,11 +78,11 @@ def sideband_reading(
         reason = "the noise is higher than parts of the sweep: measure both with the same settings"
         return replace(inconclusive(asked.check, reason, METHOD), evidence=(sweep,))
     loss_db = loss.at(sweep.frequency_hz)
-    means, _ = filtered.smoothed(60e3 * filtered.scale, least_looks=30)
+    means, _ = filtered.smoothed(60e3 * filtered.scale, min_looks=30)
     reference = _in_band(filtered, asked) & (means > from_db(noise_db + _REFERENCE_DB))
     if reference.sum() * filtered.step_hz < 150e3 * filtered.scale or reference.sum() < 3:
         reason = (
-            "too little of the channel stands above the noise to give a reference: see that the "
+            "too little of the channel is above the noise to give a reference: check that the "
             "transmitter is on the air, and tune the filter closer to it"
         )
         return replace(inconclusive(asked.check, reason, METHOD), evidence=(sweep,))
@@ -109,11 +109,11 @@ def restored_reading(
     asked: Sideband,
     leak: Leak | None = None,
 ) -> Reading:
-    """Both are in dB in 4 kHz against the total power."""
+    """The margin of a restored sweep. Both curves are in dB in 4 kHz against the total power."""
     channel = asked.channel
     shape = shape_of(restored, channel, _band_db(channel))
     floor = all_from_db(sensitivity.y - shape.band_db)
-    means, _ = shape.smoothed(60e3 * shape.scale, least_looks=100)
+    means, _ = shape.smoothed(60e3 * shape.scale, min_looks=100)
     valid = means >= floor * from_db(_VALID_DB)
     reference = _in_band(shape, asked) & (means > floor * from_db(_REFERENCE_DB))
     ripple = ripple_db(shape, reference)
@@ -135,7 +135,7 @@ def restored_reading(
     )
     reading = margin_reading(shape, background, comparison)
     hidden_hz = sum(stop - start for start, stop in reading.details.get("hidden_hz", ()))
-    if hidden_hz > _MOST_HIDDEN * (asked.mask.side_hz(asked.sign)[1] - channel.bandwidth_hz / 2):
+    if hidden_hz > _MAX_HIDDEN * (asked.mask.side_hz(asked.sign)[1] - channel.bandwidth_hz / 2):
         advice = f"most of the sideband is hidden: {limitations.LEAK}"
         reading = replace(reading, low=-math.inf, advice=advice)
     source = {
@@ -162,7 +162,7 @@ def restored_reading(
 
 
 def ripple_db(shape: Shape, points: Flags) -> float:
-    """From the highest to the lowest level among the points, less what scatter explains."""
+    """The peak-to-peak ripple among the points, without what scatter explains."""
     width_hz = max(100e3 * shape.scale, 100 / shape.looks * shape.resolution_hz)
     density = shape.density[points]
     count = int(len(density) * shape.step_hz / width_hz)
@@ -174,7 +174,7 @@ def ripple_db(shape: Shape, points: Flags) -> float:
 
 
 def channel_ripple_db(trace: Trace, channel: Channel) -> float:
-    """Of the signal without the filter (SM.1792, 2.4.1)."""
+    """The ripple of the signal without the filter (SM.1792, 2.4.1)."""
     shape = shape_of(trace, channel)
     return ripple_db(shape, shape.flat)
 

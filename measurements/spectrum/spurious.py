@@ -28,10 +28,10 @@ _ZOOM_HZ = (0.5e6, 15e6)  # The least and the most, to each side.
 
 @dataclass(frozen=True)
 class Emission:
-    """The strongest level in a range, in dBc. `low` is open unless it is the transmitter's.
+    """The strongest level in a range, in dBc. `low` is −inf unless it is surely the transmitter's.
 
-    `from_analyzer` is set if the level fell when the attenuation rose, and `may_be_leak` if
-    much of it can have come through the switch from another port.
+    `from_analyzer` is set if the level fell when the attenuation rose, and `may_be_leak` if much of
+    it can have come through the switch from another port.
     """
 
     frequency_hz: float
@@ -56,17 +56,17 @@ class Zoom:
 
 
 def is_settled(zooms: Sequence[Zoom]) -> bool:
-    """Whether more attenuation can show nothing new: the last step lowered nothing."""
+    """Whether the last step of attenuation lowered nothing, so that no more steps are needed."""
     if len(zooms) < 2:
         return False
     return zooms[-2].peak_db - zooms[-1].peak_db < _AGREEMENT_DB + zooms[-1].step_error_db
 
 
 def emission_in(zooms: Sequence[Zoom]) -> Emission:
-    """From sweeps of one range, each with `STEP_DB` more attenuation than the one before.
+    """The emission in sweeps of one range, each with `STEP_DB` more attenuation than the last.
 
-    The transmitter's emission stays as it is. The analyzer's distortion falls, and its noise and
-    residual responses rise. So each sweep is an upper bound, and two that agree are the truth.
+    The transmitter's emission stays the same. The analyzer's distortion falls, and its noise and
+    residual responses rise. So each sweep is an upper bound, and two that agree give the level.
     """
     lowest = min(zooms, key=lambda each: each.peak_db)
     best, value, error_db = lowest.trace, lowest.peak_db, lowest.error_db
@@ -114,10 +114,7 @@ def less_leak(emission: Emission, leak: Leak, zoom: Trace) -> Emission:
 
 
 def strongest_left(search: Trace, left: Flags, error_db: Callable[[float], float]) -> Emission:
-    """A bound on all the points of a search that no closer look has settled.
-
-    `error_db` gives the error of a level at a frequency.
-    """
+    """An upper bound on the points `left` without a zoom. `error_db` is a function of frequency."""
     point = int(np.argmax(np.where(left, search.level_db, -np.inf)))
     value, looks = float(search.level_db[point]), search.averages or 1.0
     bias_db = noise.detector_bias_db(search.detector or "rms", looks)
@@ -128,7 +125,7 @@ def strongest_left(search: Trace, left: Flags, error_db: Callable[[float], float
 
 
 def zoom_range_hz(search: Trace, left: Flags, frequency_hz: float) -> tuple[float, float] | None:
-    """The range of what stands out of the search there. None if it is only the noise floor."""
+    """The range to zoom into, around a peak of the search. None if it is only the noise floor."""
     distance_hz = search.frequency_hz - frequency_hz
     around = np.abs(distance_hz) < 4 * _ZOOM_HZ[1]
     # The lowest levels count too, in case multiplexes fill most of the range.
@@ -144,7 +141,7 @@ def zoom_range_hz(search: Trace, left: Flags, frequency_hz: float) -> tuple[floa
 def range_around_hz(
     search: Trace, left: Flags, frequency_hz: float, reaches_hz: Sequence[float] = (math.inf,) * 2
 ) -> tuple[float, float]:
-    """So far below and above, within one zoom and within what is left of the search."""
+    """The range that `reaches_hz` below and above, limited to one zoom and to the points `left`."""
     distance_hz, ends_hz = search.frequency_hz - frequency_hz, []
     for sign, wanted_hz in zip((-1, 1), reaches_hz, strict=True):
         reach_hz = float(np.clip(wanted_hz, *_ZOOM_HZ))

@@ -12,7 +12,7 @@ from measurements.trace import Trace
 
 
 def cropped(trace: Trace, start_hz: float, stop_hz: float) -> Trace:
-    """With the first point beyond each end, where there is one."""
+    """The part of a trace in a range, with the first point beyond each end."""
     first = max(int(np.searchsorted(trace.frequency_hz, start_hz, "right")) - 1, 0)
     last = int(np.searchsorted(trace.frequency_hz, stop_hz)) + 1
     kept = slice(first, last)
@@ -20,16 +20,16 @@ def cropped(trace: Trace, start_hz: float, stop_hz: float) -> Trace:
 
 
 def rounded(trace: Trace) -> Trace:
-    """As evidence keeps it, so that the stored trace gives the same results again."""
+    """The trace rounded as it is saved, so that the saved trace gives the same results."""
     return replace(trace, level_db=trace.level_db.clip(-400, 400).round(2).astype(np.float64))
 
 
-def thinned(trace: Trace, most_points: int) -> tuple[Trace, float]:
-    """Groups of points become their mean power, as a wider RBW would have shown it.
+def thinned(trace: Trace, max_points: int) -> tuple[Trace, float]:
+    """Replaces groups of points by their mean power, as a wider RBW would show it.
 
     Also gives the dB by which that RBW has lifted every noise-like level.
     """
-    size = math.ceil(len(trace.frequency_hz) / most_points)
+    size = math.ceil(len(trace.frequency_hz) / max_points)
     if size == 1:
         return trace, 0.0
     step_hz, bandwidth_hz = trace.step_hz, noise_bandwidth_hz(trace)
@@ -55,7 +55,7 @@ def thinned(trace: Trace, most_points: int) -> tuple[Trace, float]:
 
 
 def joined(segments: Sequence[Trace]) -> Trace:
-    """Sweeps of rising ranges, made with the same settings, as one."""
+    """Joins sweeps of rising ranges, made with the same settings."""
     frequency_hz = np.concatenate([each.frequency_hz for each in segments])
     level_db = np.concatenate([each.level_db for each in segments])
     before_hz = np.maximum.accumulate(np.concatenate([[-np.inf], frequency_hz[:-1]]))
@@ -78,7 +78,7 @@ def power_at(trace: Trace, axis: Trace) -> Array:
 
 
 def bin_edges_hz(frequency_hz: Array) -> Array:
-    """Each point stands for the frequencies that are nearer to it than to any other."""
+    """The edges of each point's bin, which lie midway between the points."""
     middles_hz = (frequency_hz[1:] + frequency_hz[:-1]) / 2
     first_hz, last_hz = 2 * frequency_hz[0] - middles_hz[0], 2 * frequency_hz[-1] - middles_hz[-1]
     return np.concatenate([[first_hz], middles_hz, [last_hz]])
@@ -90,7 +90,7 @@ def overlap_hz(frequency_hz: Array, start_hz: float, stop_hz: float) -> Array:
 
 
 def mean_between(frequency_hz: Array, values: Array, start_hz: float, stop_hz: float) -> float:
-    """NaN if the range misses the trace."""
+    """The mean of the values in a range, or NaN if the range misses the trace."""
     weights = overlap_hz(frequency_hz, start_hz, stop_hz)
     used = weights > 0
     return float(np.average(values[used], weights=weights[used])) if used.any() else math.nan

@@ -27,7 +27,7 @@ _NOTABLE_DB = 0.3
 
 @dataclass(frozen=True)
 class FilterResponse:
-    """`error_db` is the generator's part in the loss's uncertainty, and `advice` removes it."""
+    """A filter's loss, the generator's part in its uncertainty, and `advice` to remove that."""
 
     loss: Loss
     error_db: float = 0.0
@@ -43,7 +43,7 @@ class Tracked:
 
     @property
     def clear(self) -> Flags:
-        """Noise would make the loss seem smaller than it is, and the sideband lower."""
+        """The points well above the noise, which would make the loss and the sideband too low."""
         other = noise.running_mean(power_at(self.off, self.on), 5)
         return (self.on.power > from_db(_CLEAR_DB) * other) & (not self.on.overloaded)
 
@@ -70,7 +70,7 @@ def response_reading(
 
 
 def unnormalised(filtered: Tracked, flatness_db: float, asked: Sideband) -> FilterResponse:
-    """The loss, give or take a constant and the generator's own unevenness."""
+    """The loss, apart from a constant and the generator's flatness error."""
     kept = _about_the_shoulder(filtered.on, filtered.clear, asked)
     loss = Loss("the tracking sweep", filtered.on.frequency_hz[kept], -filtered.on.level_db[kept])
     advice = "wire it to a switch port without a filter too, and set sideband.through_port"
@@ -87,7 +87,7 @@ def normalised(
     """
     if not through.clear.all():
         raise InputError(
-            "the tracking generator is not seen cleanly on through_port: check its cable"
+            "the tracking generator is too weak or too strong on through_port: check its cable"
         )
     passed, direct = filtered.on.power, power_at(through.on, filtered.on)
     leak = from_db(-_ASSUMED_ISOLATION_DB)
@@ -125,7 +125,7 @@ def read_filter(path: Path, generator: Path | float | None = None) -> FilterResp
 
 
 def _saved_loss(path: Path) -> tuple[Loss, bool]:
-    """Also whether the file holds absolute levels."""
+    """The loss in a file, and whether the file holds absolute levels."""
     from measurements.formats.traces import read_trace
 
     with suppress(InputError):  # A Touchstone file, or a table that only `read_loss` knows.
@@ -139,7 +139,7 @@ def _about_the_shoulder(
     trace: Trace,
     usable: Flags,
     asked: Sideband,
-    fault: str = "is not seen cleanly: check its cable to the filter",
+    fault: str = "is too weak or too strong: check its cable to the filter",
 ) -> slice:
     """The unbroken run of usable points that holds the shoulder."""
     shoulder_hz = asked.channel.center_hz + asked.sign * asked.channel.shoulder_offset_hz

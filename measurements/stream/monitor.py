@@ -1,4 +1,4 @@
-"""Watches a stream of any length, in pieces of any size, in constant memory."""
+"""Monitors a transport stream of any length, in pieces of any size, in constant memory."""
 
 from collections import Counter
 from dataclasses import replace
@@ -25,7 +25,7 @@ from measurements.stream.timing import Deadlines, Watched
 FIRST_PRIORITY = ("sync_loss", "sync_byte", "pat", "continuity", "pmt", "pid")
 TABLE_PERIOD_S = 0.5
 PID_PERIOD_S = 5.0
-_MOST_PLPS = 16
+_MAX_PLPS = 16
 _SHORTEST_SECTION = 12
 
 
@@ -43,20 +43,20 @@ class StreamMonitor:
         self._pmt_pids: dict[int, int] = {}
         self._programmes: dict[int, Programme] = {}
         self._inner: dict[tuple[int, int], StreamMonitor] = {}
-        self._rewatch()
-        self._lose_thread()
+        self._update_pids()
+        self._restart()
 
     def feed(self, data: bytes) -> None:
         for packets in self._framer.batches(bytes(data)):
             if packets is None:
-                self._lose_thread()
+                self._restart()
             else:
                 self._take(packets)
 
     def mark_break(self) -> None:
-        """The next bytes do not follow on from the last, through no fault of the stream's."""
+        """Marks a gap in the input that is not an error of the stream."""
         self._framer.restart()
-        self._lose_thread()
+        self._restart()
 
     @property
     def errors(self) -> dict[str, int]:
@@ -91,11 +91,11 @@ class StreamMonitor:
 
     @property
     def knows_services(self) -> bool:
-        """Whether the list of services is whole."""
+        """Whether the list of services is complete."""
         table = self._pat if self._sdt.id is None else self._sdt
         return table.complete and all(each.knows_services for each in self._inner.values())
 
-    def _lose_thread(self) -> None:
+    def _restart(self) -> None:
         self._continuity = Continuity()
         self._assemblers: dict[int, Assembler] = {}
         self._unpackers: dict[int, Unpacker] = {}
@@ -105,7 +105,7 @@ class StreamMonitor:
         for monitor in self._inner.values():
             monitor.mark_break()
 
-    def _rewatch(self) -> None:
+    def _update_pids(self) -> None:
         """Works out, from the tables so far, which PIDs to read and what must keep coming."""
         programmes = self._programmes.values()
         self._steady_pids = sorted({pid for each in programmes for pid in each.steady_pids})
@@ -119,7 +119,7 @@ class StreamMonitor:
         self._deadlines.watch(periods_s)
 
     def _take(self, packets: Packets) -> None:
-        """Headers are checked all at once. Only tables and PCRs are read one by one."""
+        """Checks all the headers at once, then reads tables and PCRs one by one."""
         headers = headers_of(packets)
         broken, repeats = self._continuity.check(headers)
         self._errors["continuity"] += int(broken.sum())
@@ -127,7 +127,7 @@ class StreamMonitor:
         start = noted = 0
         while start < len(packets):
             wanted = self._wanted
-            chosen = headers.sound & ~repeats & (wanted[headers.pid] | headers.has_pcr)
+            chosen = headers.valid & ~repeats & (wanted[headers.pid] | headers.has_pcr)
             rows, start = np.flatnonzero(chosen[start:]) + start, len(packets)
             for row, pid in zip(rows.tolist(), headers.pid[rows].tolist(), strict=True):
                 packet = packets[row].tobytes()
@@ -144,7 +144,7 @@ class StreamMonitor:
         self.packets += len(packets)
 
     def _note_presence(self, headers: Headers, start: int, stop: int) -> None:
-        self._present[headers.pid[start:stop][headers.sound[start:stop]]] = True
+        self._present[headers.pid[start:stop][headers.valid[start:stop]]] = True
 
     def _tick(self, packet: bytes, position: int, discontinuity: bool) -> None:
         for pid in self._steady_pids:
@@ -179,12 +179,12 @@ class StreamMonitor:
         if pid == PAT_PID and self._pat.add(section):
             self._pmt_pids = tables.pmt_pids(self._pat)
             self._programmes = {n: p for n, p in self._programmes.items() if n in self._pmt_pids}
-            self._rewatch()
+            self._update_pids()
         elif section[0] == tables.PMT and self._pmt_pids.get(number) == pid:
             programme = tables.programme_of(section)
             if programme != self._programmes.get(number):
                 self._programmes[number] = programme
-                self._rewatch()
+                self._update_pids()
         elif (pid, section[0]) == (SDT_PID, tables.SDT):
             self._sdt.add(section)
         elif (pid, section[0]) == (NIT_PID, tables.NIT):
@@ -192,7 +192,7 @@ class StreamMonitor:
 
     def _read_feed(self, unit: bytes, pid: int) -> None:
         for plp, data in self._unpackers.setdefault(pid, Unpacker()).packets(unit):
-            if (pid, plp) not in self._inner and len(self._inner) < _MOST_PLPS:
+            if (pid, plp) not in self._inner and len(self._inner) < _MAX_PLPS:
                 self._inner[pid, plp] = StreamMonitor(plp)
             if (pid, plp) in self._inner:
                 self._inner[pid, plp].feed(data)

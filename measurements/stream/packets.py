@@ -20,7 +20,7 @@ _LOCK = re.compile(rb"(?:\x47.{187}){4}\x47", re.DOTALL)
 
 
 class Framer:
-    """Locks on five sync bytes in a row and lets go after two bad ones (TR 101 290, 5.2.1)."""
+    """Locks on five sync bytes in a row and unlocks after two bad ones (TR 101 290, 5.2.1)."""
 
     def __init__(self) -> None:
         self.sync_losses = 0
@@ -61,10 +61,10 @@ class Framer:
 
 @dataclass(frozen=True, eq=False)
 class Headers:
-    """The header fields of a batch. A packet that is not `sound` has none that can be trusted."""
+    """The header fields of a batch. A packet that is not `valid` has none that can be trusted."""
 
     pid: NDArray[np.uint16]
-    sound: NDArray[np.bool_]
+    valid: NDArray[np.bool_]
     flagged: NDArray[np.bool_]  # By the demodulator, as not corrected.
     counter: NDArray[np.int8]
     has_payload: NDArray[np.bool_]
@@ -78,7 +78,7 @@ def headers_of(packets: Packets) -> Headers:
     flagged = (sync == SYNC) & (high & 0x80 != 0)
     return Headers(
         pid=((high & 0x1F).astype(np.uint16) << 8 | low).astype(np.uint16),
-        sound=(sync == SYNC) & ~flagged & (control & 0x30 != 0),
+        valid=(sync == SYNC) & ~flagged & (control & 0x30 != 0),
         flagged=flagged,
         counter=(control & 0x0F).astype(np.int8),
         has_payload=control & 0x10 != 0,
@@ -94,13 +94,13 @@ def payload_of(packet: bytes) -> bytes:
 
 
 def pcr_of(packet: bytes) -> int:
-    """In ticks of 27 MHz."""
+    """The PCR, in ticks of 27 MHz."""
     field = int.from_bytes(packet[6:12])
     return (field >> 15) * 300 + (field & 0x1FF)
 
 
 class Continuity:
-    """A counter rises with each payload. A packet may be sent twice, but not three times."""
+    """Checks continuity counters. A packet may be sent twice, but not three times."""
 
     def __init__(self) -> None:
         self._counter = np.full(PIDS, -1, np.int8)
@@ -109,7 +109,7 @@ class Continuity:
     def check(self, headers: Headers) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """For each packet: whether it breaks the count, and whether it is a repeat."""
         broken, repeats = np.zeros((2, len(headers.pid)), np.bool_)
-        rows = np.flatnonzero(headers.sound & (headers.pid != NULL_PID))
+        rows = np.flatnonzero(headers.valid & (headers.pid != NULL_PID))
         if not len(rows):
             return broken, repeats
         rows = rows[np.argsort(headers.pid[rows], kind="stable")]

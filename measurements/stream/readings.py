@@ -21,14 +21,14 @@ def stream_readings(monitor: StreamMonitor) -> list[Reading]:
             "services",
             len(services),
             monitor.knows_services,
-            "the service tables were not seen whole: capture at least 2 s of the stream",
+            "the service tables are incomplete: capture at least 2 s of the stream",
             {"services": listed},
         ),
         _count(
             "stream_errors",
             sum(errors.values()),
             monitor.longest_run_s > PID_PERIOD_S,
-            f"a missing PID shows only in over {PID_PERIOD_S:g} s of unbroken stream with a PCR: "
+            f"finding a missing PID needs over {PID_PERIOD_S:g} s of continuous stream with a PCR: "
             "capture for longer",
             counted,
         ),
@@ -36,7 +36,7 @@ def stream_readings(monitor: StreamMonitor) -> list[Reading]:
 
 
 def _count(check: str, count: int, whole: bool, advice: str, details: dict[str, object]) -> Reading:
-    """A count from too little of the stream is only a lower bound, and passes no upper limit."""
+    """A count. From too little of the stream it is a lower bound, and passes no upper limit."""
     return Reading(
         check,
         count,

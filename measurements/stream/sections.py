@@ -8,7 +8,7 @@ _LONGEST_HEADER = 6
 
 
 def crc_is_good(unit: bytes) -> bool:
-    """MPEG's CRC-32 is zlib's with the bits of each byte reversed."""
+    """Checks MPEG's CRC-32, which is zlib's with the bits of each byte reversed."""
     return zlib.crc32(unit.translate(_REVERSED)) == 0xFFFFFFFF
 
 
@@ -17,7 +17,7 @@ def section_bytes(header: bytes) -> int:
 
 
 class Assembler:
-    """`length` gives a unit's size in bytes from its header."""
+    """Joins payloads into units. `length` gives a unit's size in bytes from its header."""
 
     def __init__(self, length: Callable[[bytes], int] = section_bytes) -> None:
         self._length = length

@@ -16,7 +16,7 @@ def t2mi_bytes(header: bytes) -> int:
 
 
 class Unpacker:
-    """Deleted null packets are not put back, as they say nothing about the services."""
+    """Extracts each PLP's packets, without restoring deleted null packets."""
 
     def __init__(self) -> None:
         self._assemblers: dict[int, StreamAssembler] = {}

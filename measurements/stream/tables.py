@@ -45,7 +45,7 @@ class Table:
         return [body for _, body in sorted(self._bodies.items())]
 
     def add(self, section: bytes) -> bool:
-        """Whether the section says anything new."""
+        """Adds a section, and returns whether it changed the table."""
         if section[3:6] != self._version:
             self.id, self._version, self._bodies = int.from_bytes(section[3:5]), section[3:6], {}
         body, self._count = section[8:-4], section[7] + 1
@@ -55,7 +55,7 @@ class Table:
 
 
 def pmt_pids(pat: Table) -> dict[int, int]:
-    """By programme number."""
+    """The PID of each PMT, by programme number."""
     return {
         number: _pid(body, at + 2)
         for body in pat.bodies
@@ -111,7 +111,7 @@ def _length(data: bytes, at: int) -> int:
 
 
 def _entries(loop: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """A PMT's streams and an SDT's services alike are five bytes and then descriptors."""
+    """A PMT's streams or an SDT's services: five bytes each, and then descriptors."""
     while len(loop) >= 5:
         end = 5 + _length(loop, 3)
         yield loop[:5], loop[5:end]

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 _TICKS_HZ = 27e6
 _PCR_WRAP = 300 << 33
 _LONGEST_STEP_S = 1.0  # A longer step between two PCRs is a jump, not time that passed.
-_PATIENCE = 100  # PCRs of other programmes, before a silent clock is given up.
-_MOST_PENDING = 20_000
+_CLOCK_TIMEOUT = 100  # PCRs of other programmes, before a silent clock is given up.
+_MAX_PENDING = 20_000
 
 Watched = tuple[str, int]  # The error that its absence is, and its PID or programme number.
 
@@ -40,14 +40,14 @@ class Deadlines:
         }
 
     def occurred(self, watched: Watched, packet: int) -> None:
-        if len(self._pending) >= _MOST_PENDING:
+        if len(self._pending) >= _MAX_PENDING:
             self.restart()
         self._pending.append((watched, packet))
 
     def is_clock(self, pid: int) -> bool:
-        """Call for each PCR. The first PID to carry one is the clock until it falls silent."""
+        """Whether this PCR's PID is the clock: the first with a PCR, until it stops sending."""
         self._ignored = 0 if pid == self._clock_pid else self._ignored + 1
-        if self._clock_pid is None or self._ignored > _PATIENCE:
+        if self._clock_pid is None or self._ignored > _CLOCK_TIMEOUT:
             self.restart()
             self._clock_pid = pid
         return pid == self._clock_pid

@@ -41,7 +41,7 @@ def has_valid_header(frames: Octets) -> NDArray[np.bool_]:
 
 
 def _modes(frames: Octets) -> Octets:
-    """0 in normal mode and 1 in high-efficiency mode. Anything else is a broken header."""
+    """Each header's mode: 0 for normal, 1 for high efficiency, and anything else if invalid."""
     return crc8(frames[:, : HEADER - 1]) ^ frames[:, HEADER - 1]
 
 
@@ -72,7 +72,7 @@ class StreamAssembler:
         self.interrupt()
 
     def interrupt(self) -> None:
-        """Says that frames were lost."""
+        """Marks a loss of frames."""
         self._unit: _Unit | None = None  # None until a packet starts.
         self._started, self._started_bits = b"", 0  # The packet so far.
         self._last_crc: int | None = None
@@ -119,7 +119,7 @@ class StreamAssembler:
         return start_bits == needed_bits or (start_bits == _NO_START and data_bits <= needed_bits)
 
     def _check_crcs(self, units: Octets) -> None:
-        """The CRC is linear, so one check of the packets' XOR stands for a check of each."""
+        """Checks the CRC of the packets' XOR, which covers them all since the CRC is linear."""
         rows = np.empty((2, units.shape[1]), np.uint8)
         np.bitwise_xor.reduce(units, axis=0, out=rows[0])
         rows[1] = units[-1]

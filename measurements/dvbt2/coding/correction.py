@@ -14,7 +14,7 @@ from measurements.dvbt2.coding.tables import Bits, Octets
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """Each array has a row for each FEC frame. Only the `good` ones mean anything."""
+    """Corrected FEC frames, a row for each. Only the `good` rows are valid."""
 
     good: NDArray[np.bool_]
     payloads: Octets

@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 
 @dataclass(frozen=True)
 class ErrorCounts:
-    """Bits and errors are those of the FEC frames that were decoded, where the truth is known."""
+    """Error counts. Bits and errors come only from the FEC frames that were decoded."""
 
     frames: int = 0  # FEC frames, the failed ones included.
     failed_frames: int = 0

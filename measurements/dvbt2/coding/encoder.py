@@ -12,7 +12,7 @@ from measurements.dvbt2.coding.tables import Bits, Octets, scrambling_octets
 
 
 def outer_codewords(code: Code, frames: Octets) -> Bits:
-    """Scrambled and BCH-coded. A bit changed now is one that LDPC leaves for BCH to find."""
+    """Scrambles and BCH-codes frames. A bit flipped in the result is an error after LDPC."""
     scrambled = frames ^ scrambling_octets()[: frames.shape[1]]
     return bch.encode(code, np.unpackbits(scrambled, axis=1))
 

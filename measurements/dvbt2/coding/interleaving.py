@@ -15,7 +15,7 @@ _COLUMNS_PER_BLOCK = 5
 
 @lru_cache(maxsize=4)
 def cell_order(cells: int, blocks: int, time_interleaved: bool) -> Order:
-    """For a TI block of `blocks` FEC blocks, each of `cells` cells."""
+    """The cell order of a TI block of `blocks` FEC blocks, each of `cells` cells."""
     permutation, block = _permutation(cells), np.arange(blocks, dtype=np.uint32)[:, None]
     if not time_interleaved:
         return (permutation + cells * block).astype(np.uint32)

@@ -20,13 +20,13 @@ from measurements.dvbt2.frame.p1 import fft_size_of
 
 
 def decode_pre(cells: Samples, snr: Snr) -> L1Pre | None:
-    """None unless the CRC holds."""
+    """L1-pre, or None if its CRC fails."""
     bits = _decode(pre_protection(), cells, snr, is_scrambled=False)
     return None if crc32(bits) else parse_pre(bits)
 
 
 def decode_post(cells: Samples, snr: Snr, pre: L1Pre) -> L1Post | None:
-    """None unless the CRC holds and the fields make sense."""
+    """L1-post, or None if its CRC fails or its fields are invalid."""
     protection = post_protection(pre)
     if protection is None or len(cells) != pre.l1_post_size:
         return None
@@ -35,7 +35,7 @@ def decode_post(cells: Samples, snr: Snr, pre: L1Pre) -> L1Post | None:
 
 
 def frame_format(pre: L1Pre) -> FrameFormat | None:
-    """None if L1-pre describes a frame that the standard does not define."""
+    """The frame that L1-pre describes, or None if the standard does not define it."""
     if pre.guard_interval >= len(GUARDS):
         return None
     frame = FrameFormat(

@@ -22,7 +22,7 @@ _CELL_BITS = (1, 2, 4, 6)  # By L1_MOD.
 
 @dataclass(frozen=True, eq=False)
 class Protection:
-    """Each of `blocks` codewords has its signalling at `signalling`, and zeros at `padding`."""
+    """An L1 code: each of `blocks` codewords has data at `signalling`, and zeros at `padding`."""
 
     code: Code
     blocks: int
@@ -39,7 +39,7 @@ def pre_protection() -> Protection:
 
 @lru_cache(maxsize=4)
 def post_protection(pre: L1Pre) -> Protection | None:
-    """None if L1-pre describes an L1-post that cannot exist."""
+    """The code of L1-post, or None if L1-pre describes one that cannot exist."""
     if pre.l1_mod >= len(_CELL_BITS) or pre.l1_cod or pre.l1_fec_type:
         return None
     cell_bits = _CELL_BITS[pre.l1_mod]
@@ -70,12 +70,12 @@ def with_post_size(pre: L1Pre, post: L1Post, p2_symbols: int) -> L1Pre:
 
 @lru_cache(maxsize=4)
 def encode_pre(pre: L1Pre) -> Samples:
-    """Do not write to the cells: they are shared."""
+    """The cells of L1-pre. They are shared, so do not write to them."""
     return _encode(pre_protection(), _with_crc(pack_pre(pre))[None])
 
 
 def encode_post(post: L1Post, pre: L1Pre) -> Samples:
-    """Reserved fields are sent as zeros, so these need not be the cells that `post` came from."""
+    """The cells of L1-post. Reserved fields are sent as zeros, whatever was received."""
     protection = post_protection(pre)
     if protection is None:
         raise ValueError("L1-pre does not describe an L1-post")

@@ -16,7 +16,7 @@ from measurements.dvbt2.coding.tables import Bits, tables
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Layer n has the edges from `starts[n]` to `starts[n + 1]`, sorted by group.
+    """A code's Tanner graph. Layer n has the edges `starts[n]` to `starts[n + 1]`, by group.
 
     Along an edge, check c of the layer sees bit (c + offset) % 360 of the group. The exception is
     the code's first check, which does not see the code's last bit.

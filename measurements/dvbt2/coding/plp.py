@@ -21,7 +21,7 @@ _BATCH_BITS = 2**20
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """`baseband` has a descrambled row for each FEC frame, and `good` says which to believe.
+    """A decoded TI block. `baseband` has a descrambled row for each FEC frame, valid if `good`.
 
     `sent` holds the cells as they were sent, with hard decisions where an FEC frame failed.
     `points` are the first FEC frame's cells as received, each with its own Q back, still rotated.
@@ -35,7 +35,7 @@ class Decoded:
 
 
 def decode_block(plp: Plp, cells: Samples, snr: Snr, with_sent: bool = False) -> Decoded:
-    """Keeps no state and frees the GIL, so threads can decode blocks side by side."""
+    """Decodes one TI block. It is thread-safe and frees the GIL."""
     scheme, order = plp.scheme, block_order(plp, len(cells))
     code, places = scheme.code, bit_places(scheme)
     baseband = np.empty((len(order), code.payload_bits // 8), np.uint8)

@@ -182,7 +182,7 @@ def pack_pre(pre: L1Pre) -> str:
 
 
 def parse_post(bits: str, pre: L1Pre) -> L1Post | None:
-    """None if the bits end before the fields that they announce, or name no PLP."""
+    """Parses L1-post. None if the bits end too early, or name no PLP."""
     reader = _Reader(bits)
     sub_slices, plp_count, auxiliary_streams, _ = reader.numbers(15, 8, 4, 8)
     frequencies_hz = tuple(reader.numbers(3, 32)[1] for _ in range(pre.num_rf))

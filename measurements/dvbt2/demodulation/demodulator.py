@@ -1,4 +1,4 @@
-"""Demodulates as much of one frame as is unbroken, and refines the lock on it."""
+"""Demodulates one frame up to its first discontinuity, and refines the lock on it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,9 +18,9 @@ from measurements.ofdm.tracking import RMS_FREQUENCY, Pilots, Track, track
 # between the carriers.
 _NOISE_SHARE, _SIGNAL_SHARE = 3e-3, 1e-7
 _ATTEMPTS = 3
-# A leap in timing of this share of a sample is a break.
-_LEAST_LEAP = 0.25
-_FADED, _CALM = 0.25, 3.0
+# A jump in timing of this share of a sample is a break.
+_MIN_JUMP = 0.25
+_FADED, _QUIET = 0.25, 3.0
 
 Equalised = equaliser.Equalised[FrameFormat]
 
@@ -33,12 +33,12 @@ class Expectation:
     lock: Lock
     response: Samples
     paths: tuple[float, ...]
-    is_exact: bool = False  # The frame before gave the timing, so any leap is a break.
+    is_exact: bool = False  # The frame before gave the timing, so any jump is a break.
 
 
 @dataclass(frozen=True)
 class Break:
-    """Where the symbols stop following each other."""
+    """A discontinuity in the symbols."""
 
     position: float
     faded: bool = False  # The signal itself went away.
@@ -56,7 +56,7 @@ class Demodulated:
 def demodulate(
     sampler: Sampler, expected: Expectation, symbols: range, backwards: bool = False
 ) -> Demodulated:
-    """With `backwards`, it is the frame's end that is known, and its start that may be missing."""
+    """Demodulates these symbols. With `backwards`, it starts from the frame's end."""
     frame, lock = expected.frame, expected.lock
     pilots = _frame_pilots(frame).of(symbols)
     is_followed = lock.moved(frame.length).window(frame.p2_symbols + 2) < sampler.capture.length
@@ -65,10 +65,10 @@ def demodulate(
         found = track(rows, pilots, expected.response, frame.fft_size, backwards)
         unlocked = np.flatnonzero(~found.locked).tolist()
         in_order = found.rows(slice(None, None, -1 if backwards else 1), slice(0))
-        whole = in_order.unbroken(_LEAST_LEAP / max(1, lock.tuning.step), expected.is_exact)
+        whole = in_order.unbroken(_MIN_JUMP / max(1, lock.tuning.step), expected.is_exact)
         # The symbol next to a break or to the capture's end may hold a break that nothing shows.
-        is_calm = found.phase_noise[-1] < _CALM * np.median(found.phase_noise)
-        count = whole if whole == frame.symbols and (is_followed or is_calm) else max(0, whole - 1)
+        is_quiet = found.phase_noise[-1] < _QUIET * np.median(found.phase_noise)
+        count = whole if whole == frame.symbols and (is_followed or is_quiet) else max(0, whole - 1)
         kept = range(len(rows) - count, len(rows)) if backwards else range(count)
         part = slice(kept.start, kept.stop)
         found = found.rows(part, slice(pilots.starts[kept.start], pilots.starts[kept.stop]))

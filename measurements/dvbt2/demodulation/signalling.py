@@ -15,7 +15,7 @@ class Signalling:
 
 
 def read_signalling(frame: Equalised) -> Signalling | None:
-    """None if the P2 symbols are missing, or L1 cannot be decoded."""
+    """The frame's L1, or None if the P2 symbols are missing or cannot be decoded."""
     if 0 not in frame.symbols:
         return None
     grid = frame_grid(frame.frame)

@@ -21,7 +21,7 @@ Positions = NDArray[np.int32]
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`pilots` is 0 off the pilots. The positions are in the order of the cells' addresses.
+    """A frame's pilots (0 elsewhere), and its cells' positions in the order of their addresses.
 
     `p2` has a row for each P2 symbol. `later` leaves out the cells that are never modulated.
     """

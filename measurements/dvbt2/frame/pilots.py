@@ -17,7 +17,7 @@ _EXTRA_CLOSING_PILOT = {(1024, 4), (1024, 5), (2048, 7)}
 
 @dataclass(frozen=True, eq=False)
 class SymbolPlan:
-    """`pilots` is 0 off the pilots, and lacks the symbol's own sign. `data` lists carriers."""
+    """A symbol's `pilots` (0 elsewhere, without the symbol's sign) and its `data` carriers."""
 
     pilots: NDArray[np.float32]
     data: NDArray[np.intp]

@@ -1,4 +1,4 @@
-"""From a P1 symbol to a lock: the last of the frequency, the echoes, the FFT window and L1-pre."""
+"""Locks to a frame after its P1 symbol: frequency, echoes, FFT window and L1-pre."""
 
 from dataclasses import dataclass, replace
 
@@ -20,8 +20,8 @@ from measurements.ofdm.interpolation import delay_profile, interpolate, wrapped
 from measurements.ofdm.sampler import Sampler
 from measurements.ofdm.symbols import Lock, read_symbols
 
-_MOST_SHIFT = 8  # Carriers.
-_WEAKEST_PATH_DB, _MOST_PATHS, _TESTED_PATHS = -55, 32, 8
+_MAX_SHIFT = 8  # Carriers.
+_WEAKEST_PATH_DB, _MAX_PATHS, _TESTED_PATHS = -55, 32, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class _P2:
 
 
 def acquire(sampler: Sampler, preamble: Preamble) -> tuple[Expectation, L1Pre] | None:
-    """None if L1-pre cannot be decoded, or describes a frame that is not there."""
+    """Locks to the frame. None if L1-pre cannot be decoded, or does not match the symbols."""
     for rough in likely_locks(sampler, preamble):
         grid = p2_grid(rough.fft_size, extended=False)
         p2 = _read_p2(sampler, _whole_carriers(sampler, rough, grid), grid)
@@ -63,13 +63,13 @@ def acquire(sampler: Sampler, preamble: Preamble) -> tuple[Expectation, L1Pre] |
 
 
 def _whole_carriers(sampler: Sampler, lock: Lock, grid: Grid) -> Lock:
-    """Retuned by the shift at which the first symbol's pilots show the sharpest path."""
+    """Retunes by the whole number of carriers at which the pilots show the sharpest path."""
     carriers, spacing = normal_carriers(lock.fft_size), p2_pilot_spacing(lock.fft_size)
-    row = read_symbols(sampler, lock, range(1), carriers + 2 * _MOST_SHIFT)[0]
-    shifts = range(2 * _MOST_SHIFT + 1)
+    row = read_symbols(sampler, lock, range(1), carriers + 2 * _MAX_SHIFT)[0]
+    shifts = range(2 * _MAX_SHIFT + 1)
     combs = np.array([row[shift : shift + carriers : spacing] for shift in shifts])
     profiles = fft.ifft(combs * grid.pilots[0, ::spacing], lock.fft_size)
-    shift = int(np.argmax(np.abs(profiles).max(axis=1))) - _MOST_SHIFT
+    shift = int(np.argmax(np.abs(profiles).max(axis=1))) - _MAX_SHIFT
     return lock.retuned(shift * sampler.rate_hz / lock.fft_size)
 
 
@@ -83,10 +83,10 @@ def _read_p2(sampler: Sampler, lock: Lock, grid: Grid) -> _P2:
 
 
 def _paths(p2: _P2) -> tuple[tuple[float, ...], NDArray[np.float64]]:
-    """Their delays and powers. To the pilots a late echo looks like an early one, not to L1-pre."""
+    """The paths' delays and powers. L1-pre tells a late echo from an early one; pilots cannot."""
     size = p2.lock.fft_size
     profile = delay_profile(p2.comb, p2_pilot_spacing(size), size)
-    peaks = profile.peaks(_WEAKEST_PATH_DB, _MOST_PATHS)
+    peaks = profile.peaks(_WEAKEST_PATH_DB, _MAX_PATHS)
     paths = tuple(wrapped(profile.delays[peaks], profile.span, profile.span / 4).tolist())
     misfit = p2.misfit(p2.response(paths))
     for number, delay in enumerate(paths[:_TESTED_PATHS]):
@@ -98,7 +98,7 @@ def _paths(p2: _P2) -> tuple[tuple[float, ...], NDArray[np.float64]]:
 
 
 def _best_advance(paths: tuple[float, ...], powers: NDArray[np.float64], guard_length: int) -> int:
-    """The FFT window that lets in least of other symbols. A filter gives each path two tails."""
+    """The FFT window with the least inter-symbol interference. Each path has two filter tails."""
     if not paths:
         return guard_length // 2
     advances = np.arange(guard_length + 1) - round(paths[0])

@@ -1,4 +1,4 @@
-"""Follows the T2 frames through a capture, and says whose fault each interruption is."""
+"""Follows the T2 frames through a capture, and finds the cause of each interruption."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _SETTLING_S = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`earlier` is the end of the T2 frame before the first P1, if that has lost its L1."""
+    """A demodulated frame. `earlier` is the end of the frame before the first P1, without L1."""
 
     equalised: Equalised
     signalling: Signalling | None
@@ -34,7 +34,7 @@ class Frame:
 
 
 class FrameFollower:
-    """Iterating gives the frames. The attributes say what has been learnt on the way."""
+    """Iterates over a capture's T2 frames. The attributes hold what was found so far."""
 
     def __init__(self, sampler: Sampler, reached: Callable[[float], object]) -> None:
         self._sampler, self._reached = sampler, reached
@@ -106,7 +106,7 @@ class FrameFollower:
             start, stop = found.lock.window(kept.start), found.lock.window(kept.stop - 1)
             stop += expected.frame.fft_size * found.lock.tuning.step
             if self._sampler.has_zeros(start, stop):
-                self._blame_capture(f"samples were replaced by zeros after {self._at(start)}")
+                self._samples_dropped(f"samples were replaced by zeros after {self._at(start)}")
         return found
 
     def _search(self, start: float, stop: float) -> tuple[Expectation | None, list[Preamble]]:
@@ -141,7 +141,7 @@ class FrameFollower:
             self.preambles.setdefault(other.name, other)
         if post and (length := post.fef_length_after()):
             # The timing is found again, as the SDR's clock may have drifted. A frame that is not
-            # where L1 puts it is read there all the same, which shows whose fault that is.
+            # where L1 puts it is read there all the same, which shows the cause.
             lock = lock.moved(length)
             reach = P1_LENGTH * lock.tuning.step
             resumed, _ = self._search(lock.position - reach, min(lock.position + reach, self._end))
@@ -182,7 +182,7 @@ class FrameFollower:
         if fef_length and not found.equalised:  # The clock is not always known so far back.
             return None
         if broken and not broken.faded and self._seconds(broken.position) > _SETTLING_S:
-            self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
+            self._samples_dropped(f"the symbol timing jumps at {self._at(broken.position)}")
         return found.equalised
 
     def _recover(self, old: Expectation, broken: Break) -> Expectation | None:
@@ -205,12 +205,12 @@ class FrameFollower:
             # Dropped samples bring the FEF part forward, and that may be silent.
             faded = faded and bool(seen) and self._is_on_time(old, seen[0])
         if self._sampler.has_zeros(broken.position - symbol, broken.position + 2 * symbol):
-            self._blame_capture(f"samples were replaced by zeros at {self._at(broken.position)}")
+            self._samples_dropped(f"samples were replaced by zeros at {self._at(broken.position)}")
         elif faded or silent_s > 2 * (frame_s + fef_s):
             self.lost = self.lost or f"the signal was lost at {self._at(broken.position)}"
             self.lost_frames += max(1, round(gap_s / (frame_s + fef_s)))
         else:
-            self._blame_capture(f"the symbols' timing breaks at {self._at(broken.position)}")
+            self._samples_dropped(f"the symbol timing jumps at {self._at(broken.position)}")
         return expected
 
     def _is_on_time(self, old: Expectation, preamble: Preamble) -> bool:
@@ -218,9 +218,9 @@ class FrameFollower:
         late = (preamble.position - old.lock.position) / old.lock.tuning.step - old.frame.length
         return min(abs(late), abs(late - self._fef_length)) < P1_LENGTH / 16
 
-    def _blame_capture(self, what: str) -> None:
+    def _samples_dropped(self, what: str) -> None:
         self.problem = self.problem or (
-            f"{what}, as when samples are dropped: check the SDR's USB link and record again"
+            f"{what}, so samples were probably dropped: check the SDR's USB link and record again"
         )
 
     def _seconds(self, samples: float) -> float:

@@ -10,12 +10,12 @@ from measurements.dvbt2.sync.preamble import Preamble
 from measurements.ofdm.sampler import Sampler
 from measurements.ofdm.symbols import Lock
 
-_MOST_PPM = 120
+_MAX_PPM = 120
 _BANDS = 64
 
 
 def likely_locks(sampler: Sampler, preamble: Preamble) -> list[Lock]:
-    """The two likeliest, best first. Each may be mistuned by a whole number of carriers."""
+    """The two likeliest locks, best first. Each may be mistuned by a whole number of carriers."""
     fft_size = fft_size_of(preamble.s1, preamble.s2)
     # No frame has fewer symbols (clause 8.3.1).
     symbols = p2_symbols(fft_size) + (3 if fft_size == 32768 else 7)
@@ -41,7 +41,7 @@ def _repetition(
     products = ends * guards.conjugate()
     bands = fft.fftshift(products.sum(axis=0)).reshape(_BANDS, -1).sum(axis=1)
     frequencies = fft.fftshift(fft.fftfreq(size)).reshape(_BANDS, -1).mean(axis=1)
-    lags = np.linspace(-_MOST_PPM, _MOST_PPM, 961) * 1e-6 * fft_size
+    lags = np.linspace(-_MAX_PPM, _MAX_PPM, 961) * 1e-6 * fft_size
     correlation = np.exp(2j * np.pi * lags[:, None] * frequencies) @ bands
     best = np.argmax(np.abs(correlation))
     chance = np.sqrt(np.vdot(products, products).real * size / guard_length) + 1e-30

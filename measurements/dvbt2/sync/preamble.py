@@ -22,9 +22,9 @@ from measurements.ofdm.sampler import Sampler, Tuning
 
 _CHUNK = 1 << 17
 _COARSE = 16  # Samples to a step of the search.
-_MOST_CANDIDATES = 8  # In a chunk. A steady carrier looks like P1 everywhere.
-_LEAST_REPETITION, _LEAST_MATCH = 0.16, 0.08
-_MOST_SHIFT = 48  # Carriers of P1: ±320 kHz in a 6 MHz channel.
+_MAX_CANDIDATES = 8  # In a chunk. A steady carrier looks like P1 everywhere.
+_MIN_REPETITION, _MIN_MATCH = 0.16, 0.08
+_MAX_SHIFT = 48  # Carriers of P1: ±320 kHz in a 6 MHz channel.
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Preamble:
 def find_preambles(
     sampler: Sampler, start: float, stop: float, searched: Callable[[float], object]
 ) -> Iterator[Preamble]:
-    """Those that begin between two positions, in order. `searched` is told how far it has got."""
+    """The P1 symbols that begin between two positions, in order. `searched` gets the progress."""
     step = sampler.nominal.step
     last = -np.inf
     start -= A_LENGTH * step
@@ -91,9 +91,9 @@ def _candidates(samples: Samples) -> list[tuple[int, bool, float]]:
     strength = np.sqrt(np.abs(products))
 
     found = []
-    for _ in range(_MOST_CANDIDATES):
+    for _ in range(_MAX_CANDIDATES):
         side, step = np.unravel_index(np.argmax(strength), strength.shape)
-        if strength[side, step] < _LEAST_REPETITION:
+        if strength[side, step] < _MIN_REPETITION:
             break
         turns = np.angle(products[side, step]) / (2 * np.pi) + C_LENGTH / A_LENGTH
         found.append((int(step) * _COARSE, bool(side), float(turns)))
@@ -115,7 +115,7 @@ def _running(values: NDArray[np.inexact], length: int) -> NDArray[np.inexact]:
 def _identify(main: Samples, turns: float) -> tuple[float, float, int, int] | None:
     """From part A: its delay, its offset in carriers, S1 and S2. None if it is no P1."""
     spectrum = fft.fft(main * np.exp(-2j * np.pi * turns / A_LENGTH * np.arange(A_LENGTH)))
-    shifts = np.arange(-_MOST_SHIFT, _MOST_SHIFT + 1)
+    shifts = np.arange(-_MAX_SHIFT, _MAX_SHIFT + 1)
     cells = spectrum[active_carriers() + shifts[:, None]].astype(np.complex64)
     sequences = _sequences()
     # Steps from one carrier to the next do not depend on the timing, which is still coarse.
@@ -129,7 +129,7 @@ def _identify(main: Samples, turns: float) -> tuple[float, float, int, int] | No
     power = np.abs(fft.ifft(matched, norm="forward")) ** 2
     which, place = np.unravel_index(np.argmax(power), power.shape)
     perfect = cells.shape[1] * np.vdot(cells[shift], cells[shift]).real
-    if power[which, place] <= _LEAST_MATCH * perfect:
+    if power[which, place] <= _MIN_MATCH * perfect:
         return None
     delay = (place / 4 + A_LENGTH / 2) % A_LENGTH - A_LENGTH / 2
     return float(delay), turns + int(shifts[shift]), *divmod(int(likely[which]), 16)

@@ -17,7 +17,7 @@ LARGEST_LEVEL_DB = 400
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """`unit` and `detector` are in the file's own words, and `levels` in that unit.
+    """A trace from a file. `unit` and `detector` are as written there, and `levels` in that unit.
 
     `behaves_as` is what the detector, the trace mode and the averaging amount to.
     """
@@ -34,7 +34,7 @@ class Export:
     simulated: bool = False  # Downloaded from a simulated site.
 
     def trace(self, rbw_hz: float | None = None) -> Trace:
-        """`rbw_hz` replaces what the file says."""
+        """The trace in decibels. `rbw_hz` replaces what the file says."""
         rbw_hz = rbw_hz or self.rbw_hz
         noise_hz = self.noise_bandwidth_hz if rbw_hz == self.rbw_hz else None
         level_db, unit = to_decibels(self.levels, unit_named(self.unit or ""), self.impedance_ohm)
@@ -48,7 +48,7 @@ def usable(levels: Array, unit: str | None) -> NDArray[np.bool_]:
 
 
 def rising(source: str, frequency_hz: Array, levels: Array) -> tuple[Array, Array]:
-    """Sorted by frequency. Where joined sweeps share a point, the higher level is kept."""
+    """Sorts by frequency. Where joined sweeps share a point, the higher level is used."""
     if len(levels) > MAX_POINTS:
         raise InputError(f"{source}: more than the limit of {MAX_POINTS:,} points")
     if len(levels) < 2:

@@ -55,7 +55,7 @@ def _unpack(file: io.BytesIO, layout: str) -> tuple[Any, ...]:
 
 
 def _string(file: io.BytesIO) -> str:
-    """The length comes first, seven bits to a byte."""
+    """Reads a string, whose length comes first, seven bits to a byte."""
     (length,) = _unpack(file, "B")
     if length > 127:
         length += (_unpack(file, "B")[0] << 7) - 128

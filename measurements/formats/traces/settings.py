@@ -47,7 +47,7 @@ class Settings:
                     self._units[_SETTING[name]] = unit_in(label)
 
     def text(self, setting: str, trace: int = 0) -> str | None:
-        """Some rows list a value for each trace. A bare numeric code says nothing."""
+        """A setting's text for one trace. None for a bare numeric code."""
         values = self._values.get(setting)
         if not values:
             return None
@@ -85,7 +85,7 @@ class Settings:
         return 75 if self.number("impedance") == 75 else 50
 
     def behaviour(self, trace: int, heading: str) -> Detector | None:
-        """How a noise-like signal reads. A hold outweighs the detector behind it."""
+        """The detector that the trace acts as. A max or min hold overrides the real detector."""
         mode = key(f"{self.text('mode', trace) or ''} {heading}")
         detector = key(self.text("detector", trace) or "")
         if re.search("max|^peak", mode):
@@ -110,7 +110,7 @@ class Settings:
         return _scale(key(self.text("averaging") or ""))
 
     def _plain_average(self) -> Detector | None:
-        """R&S, whose headers alone say AVERAGE in capitals, averages the voltage."""
+        """A voltage average for R&S, the only maker that writes AVERAGE in capitals."""
         return "voltage-average" if self.text("detector") == "AVERAGE" else None
 
 
@@ -123,7 +123,7 @@ def _scale(words: str) -> Detector | None:
 
 
 def _labelled(cells: tuple[str, ...]) -> tuple[str, ...]:
-    """Parts the name from the value in "RBW: 15kHz", "RBW=0.01" and "! DATA UNIT dBm"."""
+    """Splits the name from the value in "RBW: 15kHz", "RBW=0.01" and "! DATA UNIT dBm"."""
     first = cells[0][:200]
     match = _LABELLED.fullmatch(first) or _REMARK.fullmatch(first)
     if not match and (spaced := re.fullmatch(r"(?i)[!#]?\s*(RBW)\s+(\d.*)", first)):

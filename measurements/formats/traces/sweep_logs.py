@@ -34,7 +34,7 @@ def _is_hop(row: Row) -> bool:
 
 
 def _read_hops(table: Table, start: int) -> Export:
-    """Each row is date, time, lowest and highest frequency, step, samples, and the levels."""
+    """Reads rows of date, time, lowest and highest frequency, step, samples, and levels."""
     hops: dict[float, tuple[Array, Array]] = {}
     total = 0
     for row in table.rows(start):
@@ -56,15 +56,15 @@ def _read_hops(table: Table, start: int) -> Export:
         total += bins
         if total > MAX_POINTS:
             raise InputError(f"{table.source}: more than the limit of {MAX_POINTS:,} points")
-        heard = [index for index, cell in enumerate(cells[:bins]) if cell not in _NO_POWER]
-        levels = _levels(table, row.line, [cells[index] for index in heard])
-        hops[low_hz] = (low_hz + step_hz * np.array(heard), levels)
+        valid = [index for index, cell in enumerate(cells[:bins]) if cell not in _NO_POWER]
+        levels = _levels(table, row.line, [cells[index] for index in valid])
+        hops[low_hz] = (low_hz + step_hz * np.array(valid), levels)
     frequency_hz, levels = (np.concatenate(each) for each in zip(*hops.values(), strict=True))
     return Export("rtl_power or hackrf_sweep", *rising(table.source, frequency_hz, levels), "dB")
 
 
 def _read_cumulative(table: Table) -> Export:
-    """Each row is a sweep: its number, in later versions a date and time, and the levels."""
+    """Reads rows of a sweep's number, in later versions a date and time, and its levels."""
     rows = list(islice(table.rows(), 12))
     text = "\n".join(table.lines[: rows[-1].line])
     settings = Settings(rows, Vendor("RF Explorer", ""))

@@ -151,7 +151,7 @@ def _require_whole(block: Block, vendor: Vendor, settings: Settings, frequency_h
 
 
 def _first_sweep(frequency_hz: Array) -> int:
-    """A logger appends sweep after sweep, each from the same frequency."""
+    """The number of points in the first sweep of a log that repeats its frequencies."""
     again = np.flatnonzero(frequency_hz[2:] == frequency_hz[0]) + 2
     if len(again) and frequency_hz[1] != frequency_hz[0]:
         rest = frequency_hz[again[0] : 2 * again[0]]
@@ -161,7 +161,7 @@ def _first_sweep(frequency_hz: Array) -> int:
 
 
 def _trace_title(block: Block, column: Column, number: int) -> str:
-    """FieldFox names each trace's mode in a remark, well above the points."""
+    """The text that may name a trace's mode. FieldFox has it in a comment above the points."""
     for row in block.header:
         if row.cells[0].startswith("! DATA Freq") and number + 1 < len(row.cells):
             return row.cells[number + 1]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Vendor:
-    """Patterns match from the start of a line."""
+    """One maker's format. Patterns match from the start of a line."""
 
     name: str
     mark: str  # A line near the top that only this format has.

@@ -1,4 +1,4 @@
-"""The plots that a reception's readings rest on."""
+"""The plots that are saved with the quality readings."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from measurements.ofdm.quality.response import EchoPattern
 from measurements.ofdm.quality.sums import ErrorSums
 from measurements.spectrum.decibels import Array
 
-_MOST_BANDS = 400
+_MAX_BANDS = 400
 _LOWEST_ECHO_DB = -70
 
 
@@ -19,7 +19,7 @@ def constellation(points: Samples) -> Curve:
 
 
 def mer_by_carrier(sums: ErrorSums) -> Curve:
-    """Each point is the MER of a few neighbouring carriers. Carrier 0 is the lowest."""
+    """The MER in groups of neighbouring carriers. Carrier 0 is the lowest."""
     starts = _band_starts(len(sums.error))
     error, cells = np.add.reduceat(sums.error, starts), np.add.reduceat(sums.cells, starts)
     middles = (starts + np.r_[starts[1:], len(sums.error)] - 1) / 2
@@ -34,7 +34,7 @@ def response_curve(name: str, frequency_hz: Array, values: Array, label: str) ->
 
 
 def echo_curve(pattern: EchoPattern, guard_s: float) -> Curve:
-    """It spans the guard interval, and every echo that was found."""
+    """The impulse response over the guard interval and every echo that was found."""
     delays_s = [0, guard_s, *(echo.delay_s for echo in pattern.echoes)]
     low, high = min(delays_s) - guard_s / 4, max(delays_s) + guard_s / 4
     shown = (pattern.delay_s >= low) & (pattern.delay_s <= high)
@@ -45,7 +45,7 @@ def echo_curve(pattern: EchoPattern, guard_s: float) -> Curve:
 
 
 def _band_starts(count: int) -> NDArray[np.intp]:
-    return np.linspace(0, count, min(count, _MOST_BANDS), endpoint=False).astype(np.intp)
+    return np.linspace(0, count, min(count, _MAX_BANDS), endpoint=False).astype(np.intp)
 
 
 def _best_in_bands(values: Array) -> NDArray[np.intp]:

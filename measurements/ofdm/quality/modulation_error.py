@@ -12,12 +12,12 @@ from measurements.ofdm.equaliser import ChannelState
 from measurements.ofdm.quality.sums import ErrorSums
 
 # With fewer cells on a carrier, fitting its gain would leave too little to measure.
-_LEAST_TO_FIT = 4
+_MIN_TO_FIT = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A PLP's cells in one frame, with their positions in it."""
+    """Data cells of one frame, with their positions in it."""
 
     values: Samples
     snr: NDArray[np.float32]
@@ -34,7 +34,7 @@ def pilot_errors(state: ChannelState, cells: int) -> ErrorSums:
 
 
 def cell_errors(cells: Cells, sent: Samples, is_certain: bool) -> ErrorSums:
-    """Where `sent` is not certain it holds hard decisions, which understate the error.
+    """The error sums of cells. Unless `is_certain`, `sent` holds hard decisions, which hide error.
 
     Each carrier's gain is fitted again to its own cells. That takes out the error of the channel
     estimate, at the known cost of one degree of freedom.
@@ -44,7 +44,7 @@ def cell_errors(cells: Cells, sent: Samples, is_certain: bool) -> ErrorSums:
     mirror, mirror_power = _accumulate(cells.values, sent, cells.positions, sums)
     count, power, error, cross_real, cross_imag, peaks = sums.astype(np.float64)
     cross, peak = cross_real + 1j * cross_imag, float(peaks.max())
-    fitted = count >= _LEAST_TO_FIT
+    fitted = count >= _MIN_TO_FIT
     gain = np.where(fitted, cross / np.maximum(power, 1e-9), 0)
     error = np.maximum(error - (gain * cross.conjugate()).real, 0) / (1 + state.tracking_noise)
     freedom = count - fitted
@@ -71,7 +71,7 @@ def cell_errors(cells: Cells, sent: Samples, is_certain: bool) -> ErrorSums:
 def _accumulate(
     values: Samples, sent: Samples, positions: NDArray[np.int32], sums: NDArray[np.float32]
 ) -> tuple[complex, float]:
-    """One symbol's cells stand together. Put back on their carriers, they add up in SIMD."""
+    """Adds the cells to `sums`, a symbol at a time and in carrier order, which allows SIMD."""
     carriers = sums.shape[1]
     errors, ideal = np.zeros(carriers, np.complex64), np.zeros(carriers, np.complex64)
     opposite = np.zeros(carriers, np.complex64)
@@ -95,7 +95,7 @@ def _accumulate(
 
 @compiled
 def _add_symbol(errors: Samples, ideal: Samples, sums: NDArray[np.float32]) -> None:
-    """The rows: count, power, error power, error times the conjugate cell (two), peak error."""
+    """Adds to the rows: count, power, error power, error × conjugate cell (two), peak error."""
     count, power, error = sums[0], sums[1], sums[2]
     cross_real, cross_imag, peak = sums[3], sums[4], sums[5]
     for place in range(len(ideal)):

@@ -197,10 +197,10 @@ def _echoes(pattern: EchoPattern, guard_s: float) -> Reading:
 
 
 def _iq_errors(sums: ErrorSums) -> list[Reading]:
-    """An unbalanced modulator sends x + βx*, so each carrier holds a trace of its opposite."""
+    """I/Q imbalance and quadrature error, from the image β in x + βx* on opposite carriers."""
     method = "mirror-carriers"
     if sums.from_pilots or not sums.mirror_power:
-        reason = "they need cells that all decode: see the error ratio"
+        reason = "some cells could not be decoded: see the error ratio"
         return [inconclusive(each, reason, method) for each in ("iq_imbalance", "quadrature_error")]
     leak = sums.mirror / sums.mirror_power
     q_over_i = (1 - leak) / (1 + leak)
@@ -223,7 +223,7 @@ def _clock_error(reception: OfdmReception, timebase: Timebase) -> Reading:
         method,
         uncertainty=None if known_ppm is None else known_ppm + reception.clock_spread_ppm,
         advice=timebase.doubt
-        or "the SDR's reference is not known well enough: lock it to a better one",
+        or "the SDR's reference is not accurate enough: lock it to a better one",
     )
 
 

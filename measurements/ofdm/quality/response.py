@@ -10,7 +10,7 @@ from measurements.spectrum.decibels import Array
 Response = NDArray[np.complex128]
 
 WEAKEST_ECHO_DB = -40
-_MOST_ECHOES = 64
+_MAX_ECHOES = 64
 _OVERSAMPLING = 8
 # Responses are averaged over a hundredth of the band, or less if that would hide an echo's ripple.
 _BANDS, _BANDS_TO_A_RIPPLE = 100, 16
@@ -18,7 +18,7 @@ _BANDS, _BANDS_TO_A_RIPPLE = 100, 16
 
 @dataclass(frozen=True)
 class Echo:
-    """Against the strongest path."""
+    """An echo, relative to the strongest path."""
 
     delay_s: float
     level_db: float
@@ -35,7 +35,7 @@ class EchoPattern:
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """Each against its mean. The phase is what remains after the best constant delay."""
+    """The responses, each relative to its mean. The phase excludes the best constant delay."""
 
     offset_hz: Array
     amplitude_db: Array
@@ -64,7 +64,7 @@ def echo_pattern(response: Response, spacing_hz: float, guard_s: float) -> EchoP
     least = max(10 ** (WEAKEST_ECHO_DB / 10), 30 * float(np.median(power)))
     is_peak = (power >= min(least, 1)) & (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
     peaks = np.flatnonzero(is_peak)
-    peaks = peaks[np.argsort(-power[peaks])][: _MOST_ECHOES + 1]
+    peaks = peaks[np.argsort(-power[peaks])][: _MAX_ECHOES + 1]
 
     # A receiver opens its guard interval at the path from which it holds the most power.
     delays = delay_s[peaks]

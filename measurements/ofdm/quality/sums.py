@@ -15,7 +15,7 @@ MOST_POINTS = 2048
 
 @dataclass(frozen=True, eq=False)
 class ErrorSums:
-    """Arrays run over the carriers. Powers are those of equalised cells, whose mean is about 1."""
+    """Error sums by carrier. Powers are those of equalised cells, whose mean is about 1."""
 
     error: NDArray[np.float64]
     cells: NDArray[np.float64]  # How many cells `error` is the sum over.

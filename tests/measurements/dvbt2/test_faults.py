@@ -82,7 +82,7 @@ def test_dropped_samples_neither_pass_nor_fail(healthy, place, count):
 def test_decoding_goes_on_after_dropped_samples():
     sent = quick_signal()
     found = received(np.delete(through(sent.samples(), 38), slice(700_000, 701_000)))
-    assert_no_verdict(found, "samples are dropped")
+    assert_no_verdict(found, "samples were probably dropped")
     assert found.reception.counts.frames > 3 * FEC_FRAMES
     assert found.reception.counts.failed_frames == 0
     assert all(found.stream[i : i + 188] in sent.stream for i in range(0, len(found.stream), 1880))

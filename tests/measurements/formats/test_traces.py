@@ -152,7 +152,7 @@ def test_a_step_finer_than_the_printed_digits():
         ("470,-40\noops\n472,-40\n", "line 2"),
         ("470,-40\n471,-40\n472\n", "line 3: a value is missing"),
         ("470,-40\n471,-1000\n", "finished sweep"),
-        ("470000000,-40,25\n471000000,-41,5\n", "commas stand both"),
+        ("470000000,-40,25\n471000000,-41,5\n", "commas are used between"),
         ("470,-40\n471,-41,5\n", "is a comma decimal"),
         ("4.7E+08,-40\n" * 9 + "4.8E+08,-40\n", "all their digits"),
         ("x-Unit;s;\nValues;2;\n0;-4\n1;-4\n", "zero span"),
