@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+from appliance.alarms import relay_led
 from appliance.ipc.status import Status
 from appliance.service.alarm_job import AlarmJob
 from appliance.service.jobs import JobContext
@@ -20,6 +21,8 @@ from tests.sites import SMALL_SITE, FakeClock, made_run, small_site
 
 FLEET = Path(__file__).parents[1] / "fleet"
 WELL = Status("running", instruments={"analyzer": "simulated", "rf_path": "simulated"})
+RELAY, LED = 20, 21
+PINS = f"[alarms]\nrelay_pin = {RELAY}\nled_pin = {LED}\nraise_after = 1\nclear_after = 1\n"
 
 # Debian ships no IETF modules, so these declare the few names that the MIB imports.
 _BASE_MODULES = {
@@ -57,6 +60,26 @@ def eventually(condition, each_time=lambda: None):
         time.sleep(0.1)
         each_time()
     return found
+
+
+# One period of each LED pattern in the manual, in seconds: lit, dark, lit, dark.
+PERIODS_S = {
+    "ok": (2.75, 0.25),
+    "transmitter": (0.25, 0.25),
+    "appliance": (0.25, 0.25, 0.25, 1.25),
+    "acknowledged": (1, 1),
+    "stopped": (0, 3),
+}
+STEP_S = relay_led.STEP_S  # The real one, before a fixture shortens it.
+
+
+def blinks(pins, meaning):
+    """Waits for at least two whole periods. The LED's pin is set once in each step."""
+    spans = zip("1010", PERIODS_S[meaning], strict=False)
+    period = "".join(level * round(seconds / STEP_S) for level, seconds in spans)
+    wanted = period * max(2, 16 // len(period)) + period[0]
+    pins[LED].clear()
+    return eventually(lambda: wanted in "".join("01"[each] for each in pins[LED]))
 
 
 def free_port(kind=socket.SOCK_STREAM):

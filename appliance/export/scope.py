@@ -64,12 +64,10 @@ def scope_of_period(log: Log, start: datetime | None, end: datetime | None, now:
     with log.reading() as db:
         head = head_of(db)
         inside = "SELECT min(seq), max(seq) FROM {table} WHERE {time} >= ? AND {time} < ?"
-        seqs = [
-            seq for row in _query_runs_and_events(db, inside, [since, before]) for seq in row if seq
-        ]
+        seqs = [seq for row in _query_both(db, inside, [since, before]) for seq in row if seq]
         earlier = "SELECT {time}, seq FROM {table} WHERE {time} < ? AND +seq < ? "
         earlier += "ORDER BY 1 DESC, 2 DESC LIMIT 1"
-        found = _query_runs_and_events(db, earlier, [since, min(seqs, default=head.seq + 1)])
+        found = _query_both(db, earlier, [since, min(seqs, default=head.seq + 1)])
         after = link_at(db, max(found)[1] if found else 0)
         last = link_at(db, max(seqs, default=after.seq)) if end else head
         first_run, last_run = _run_times(db, *selection.where("started_at"))
@@ -105,7 +103,7 @@ def link_at(db: Database, seq: int) -> Head:
     return Head(found, digest, (run.fetchone() or (0,))[0])
 
 
-def _query_runs_and_events(db: Database, query: str, parameters: list[Any]) -> list[Any]:
+def _query_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:
     return [
         row
         for table, time in _TIMES.items()

@@ -4,41 +4,17 @@ from dataclasses import replace
 
 import pytest
 
-from appliance.alarms import acknowledgements, evaluation, relay_led
-from appliance.instruments.ownership import own_instruments
-from appliance.ipc.lock import SERVICE, run_dir
-from appliance.ipc.status import write_status
-from appliance.service import alarm_job
+from appliance.alarms import acknowledgements, relay_led
+from appliance.ipc.lock import run_dir
 from appliance.status import alarm_state, health
 from appliance.store.database import StoreError
 from appliance.store.journal import start_maintenance
 from hal.errors import DeviceMissingError
 from hal.simulated import rf_path
-from tests.alarms import WELL, eventually
+from tests.alarms import PINS, RELAY, WELL, blinks, eventually
 from tests.sites import SMALL_SITE
 
-RELAY, LED = 20, 21
-PINS = f"[alarms]\nrelay_pin = {RELAY}\nled_pin = {LED}\nraise_after = 1\nclear_after = 1\n"
 REAL_SITE = SMALL_SITE.partition("[simulation]")[0]
-
-# One period of each LED pattern in the manual, in seconds: lit, dark, lit, dark.
-PERIODS_S = {
-    "ok": (2.75, 0.25),
-    "transmitter": (0.25, 0.25),
-    "appliance": (0.25, 0.25, 0.25, 1.25),
-    "acknowledged": (1, 1),
-    "stopped": (0, 3),
-}
-STEP_S = relay_led.STEP_S  # The real one, before a fixture shortens it.
-
-
-def blinks(pins, meaning):
-    """Waits for at least two whole periods. The LED's pin is set once in each step."""
-    spans = zip("1010", PERIODS_S[meaning], strict=False)
-    period = "".join(level * round(seconds / STEP_S) for level, seconds in spans)
-    wanted = period * max(2, 16 // len(period)) + period[0]
-    pins[LED].clear()
-    return eventually(lambda: wanted in "".join("01"[each] for each in pins[LED]))
 
 
 @pytest.mark.parametrize("active_low", [False, True])
@@ -85,27 +61,6 @@ def test_maintenance_holds_the_relay_up(station, pins):
     station.start(PINS).run(700.0)
     assert pins[RELAY][-1]
     station.tick(3600)
-    assert not pins[RELAY][-1]
-
-
-def test_a_long_run_holds_the_relay_and_a_hung_scheduler_drops_it(station, pins, monkeypatch):
-    station.start(PINS)
-    with own_instruments(station.site, SERVICE):
-        write_status(station.site, replace(WELL, step="MUX1: sweeping"))
-        monkeypatch.setattr(alarm_job, "SILENCE_S", 0)
-        assert blinks(pins, "ok")
-        assert pins[RELAY][-1]
-        monkeypatch.setattr("appliance.ipc.status._BUSY_SILENCE_S", 0)
-        assert blinks(pins, "stopped")
-        assert not pins[RELAY][-1]
-
-
-def test_a_fault_in_the_alarms_themselves_drops_the_relay(station, pins, monkeypatch):
-    station.start(PINS)
-    monkeypatch.setattr(evaluation, "findings_of", lambda run: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        station.run(12.0)
-    assert blinks(pins, "stopped")
     assert not pins[RELAY][-1]
 
 

@@ -91,7 +91,7 @@ def test_passing_runs_write_nothing(station):
     assert (station.folder / "alarms.json").stat().st_mtime_ns == before.st_mtime_ns
 
 
-def test_a_crash_between_the_log_and_the_book_logs_nothing_twice(station, monkeypatch):
+def test_a_crash_between_the_log_and_the_state_logs_nothing_twice(station, monkeypatch):
     station.start("").run(BAD)
     states, write_alarm_state = [], evaluation.write_alarm_state
 
@@ -108,7 +108,7 @@ def test_a_crash_between_the_log_and_the_book_logs_nothing_twice(station, monkey
 
 
 @pytest.mark.parametrize("content", [b"", b"\xff\x00", b"[]", b'{"format": 2}'])
-def test_a_damaged_book_is_kept_and_made_anew(station, content):
+def test_a_damaged_state_is_saved_and_rebuilt(station, content):
     station.start("").run(BAD, BAD)
     station.stop()
     (station.folder / "alarms.json").write_bytes(content)
@@ -127,7 +127,7 @@ def test_a_log_that_starts_again_is_followed(station):
     assert station.open == [OFFSET]
 
 
-def test_a_book_of_format_1_opens(station):
+def test_a_state_of_format_1_opens(station):
     station.start("").stop()
     fixture = Path(__file__).parents[2] / "fixtures" / "alarms-1.json"
     shutil.copy(fixture, station.folder / "alarms.json")
@@ -211,7 +211,7 @@ ONE_TRANSMITTER = SMALL_SITE.replace('[[transmitter]]\nname = "MUX2"\nchannel = 
 IMPATIENT = "[alarms]\nundecided_hours = 0.1"
 
 
-def test_undecided_for_too_long_is_the_appliances_alarm(station):
+def test_no_verdict_for_too_long_is_the_appliances_alarm(station):
     station.start(IMPATIENT, ONE_TRANSMITTER).run(GOOD, *[MISSING, STRADDLING] * 3)
     assert station.open == []
     station.start().run(MISSING)
@@ -222,7 +222,7 @@ def test_undecided_for_too_long_is_the_appliances_alarm(station):
     assert station.open == []
 
 
-def test_an_old_pass_becomes_undecided(station):
+def test_an_old_pass_is_no_verdict(station):
     station.start(IMPATIENT, ONE_TRANSMITTER).run(GOOD)
     station.tick(3600)
     assert station.open == []

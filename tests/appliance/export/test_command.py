@@ -62,7 +62,7 @@ def test_an_empty_log_exports(mastwatch, site, tmp_path, ending):
         ([], "--out"),
         (["--out", "a.xlsx"], ".csv, .jsonl, .pdf or .zip"),
         (["--out", "site/log.db"], "names no format"),
-        (["--out", "nowhere/a.csv"], "no folder"),
+        (["--out", "nowhere/a.csv"], "not a folder"),
         (["--out", "folder.csv"], "not a plain file"),
         (["--out", "a.csv", "--from", "19.12.2026"], "no date"),
         (["--out", "a.csv", "--from", "2026-12-20", "--to", "2026-12-01"], "empty"),

@@ -69,7 +69,7 @@ def test_a_key_is_pinned_by_file_or_fingerprint(mastwatch, verify, made, files, 
 def test_a_forger_with_another_key_is_caught_by_the_pin(mastwatch, made, files, site, tmp_path):
     forged = sign_again(site, tmp_path / "forged.zip", files | {"results.csv": b"all is well"})
     pinned = fingerprint(signing_key(made[0].data_dir).public_key())
-    assert "another key" in findings(mastwatch("verify", forged, "--key", pinned))[0]
+    assert "other than the pinned" in findings(mastwatch("verify", forged, "--key", pinned))[0]
     assert "different keys" in findings(mastwatch("verify", made[1], forged))[0]
 
 

@@ -1,0 +1,1 @@
+from tests.appliance.alarms.conftest import hurried, pins, station  # noqa: F401
