@@ -10,6 +10,7 @@ from measurements.coverage.model import Criteria, ErrorCount, Place, Station
 from measurements.coverage.sampling import channel_type, normalised_dbuv_m
 from measurements.error_rate import poisson_bounds
 from measurements.field.modes import ChannelType
+from measurements.results import Limit, Reading, Verdict, judge, overall_verdict
 
 SAMPLES = 30
 SAMPLE_S = 2.0
@@ -18,6 +19,9 @@ RECEIVERS = 3
 MAX_LBER = 1e-7
 MAX_BEARING_ERROR_DEG = 15.0
 MIN_ISOLATION_DB = 15.0  # Annex 5, clause 8.
+
+_Finding = tuple[Verdict | None, str | None]  # A verdict and its reason.
+_PASSED: dict[Verdict | None, bool] = {"pass": True, "fail": False}
 
 
 @dataclass(frozen=True)
@@ -51,21 +55,18 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
     needed = 1 if place.imported and len(place.samples) == 1 else SAMPLES
     normalised_median = median(normalised) if len(normalised) >= needed else None
 
-    faults, missing = _reception(place)
-    covered = None
+    lack = f"{len(normalised)} of {SAMPLES} field readings"
+    if len(fields) >= needed:
+        lack = "σ of the spectrum is missing"
+    field: _Finding = ("inconclusive", lack)
     if normalised_median is not None:
-        covered = normalised_median >= criteria.e_med_dbuv_m
-        if not covered:
-            shortfall_db = criteria.e_med_dbuv_m - normalised_median
-            faults.insert(0, f"the field is {shortfall_db:.1f} dB below the minimum")
-    elif len(fields) >= needed:
-        missing.insert(0, "σ of the spectrum is missing")
-    else:
-        missing.insert(0, f"{len(normalised)} of {SAMPLES} field readings")
+        field = judge_field(normalised_median, criteria)
+    findings = [field, *_reception(place)]
     if not place.vouched and not _finite([place.bearing_deg]):
-        missing.append("the signal's bearing is missing")
+        findings.append(("inconclusive", "the signal's bearing is missing"))
     if not place.vouched and place.interference is None:
-        missing.append("interference was not checked")
+        findings.append(("inconclusive", "interference was not checked"))
+    findings.sort(key=lambda each: each[0] != "fail")
 
     return JudgedPlace(
         place=place,
@@ -78,14 +79,32 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
         channel_type=channel_type(median(sigmas)) if sigmas else None,
         normalised_dbuv_m=normalised_median,
         anomaly=_anomaly(place, bearing_deg),
-        covered=covered,
-        served=False if faults else None if missing else True,
-        reasons=(*faults, *missing),
+        covered=_PASSED.get(field[0]),
+        served=_PASSED.get(overall_verdict(verdict for verdict, _ in findings)),
+        reasons=tuple(reason for _, reason in findings if reason),
     )
 
 
-def reception_fails(count: ErrorCount) -> bool:
-    return count.lost_lock or (count.lber or 0) > MAX_LBER
+def judge_field(normalised_dbuv_m: float, criteria: Criteria) -> _Finding:
+    """Compares a median field with the minimum. PMR allows no uncertainty for it."""
+    cause = f"the field is {criteria.e_med_dbuv_m - normalised_dbuv_m:.1f} dB below the minimum"
+    reading = Reading("field", normalised_dbuv_m, "dBuV/m", "median", uncertainty=0, cause=cause)
+    result = judge(reading, Limit(min=criteria.e_med_dbuv_m))
+    return result.verdict, result.reason
+
+
+def judge_lber(lber: float, seconds: float, bits: int | None) -> _Finding:
+    """PMR fails the counted ratio itself. A pass needs 60 s, and enough bits to prove it."""
+    high, advice = lber, None
+    if not seconds >= COUNT_S:
+        high, advice = math.inf, f"LBER was counted for {seconds:g} of {COUNT_S:g} s"
+    elif bits is not None:
+        high = poisson_bounds(round(lber * bits))[1] / bits if bits else math.inf
+        advice = f"{bits:.3g} bits cannot show that LBER is below {MAX_LBER:g}"
+    cause = f"LBER {lber:.2g} is above {MAX_LBER:g}"
+    reading = Reading("lber", lber, "", "count", low=lber, high=high, advice=advice, cause=cause)
+    result = judge(reading, Limit(max=MAX_LBER))
+    return result.verdict, result.reason
 
 
 def _anomaly(place: Place, bearing_deg: float) -> str | None:
@@ -96,29 +115,20 @@ def _anomaly(place: Place, bearing_deg: float) -> str | None:
     return "there is interference" if place.interference else None
 
 
-def _reception(place: Place) -> tuple[list[str], list[str]]:
-    """What shows that reception fails, and what is lacking to show that it works."""
-    count, faults = place.errors, []
-    lber = count.lber if count and count.lber is not None and count.lber >= 0 else None
-    if count and count.lost_lock:
-        faults.append("the receiver lost lock")
-    if lber is not None and lber > MAX_LBER:
-        faults.append(f"LBER {lber:.2g} is above {MAX_LBER:g}")
+def _reception(place: Place) -> list[_Finding]:
+    """What shows that reception fails. If nothing does, LBER decides unless the pictures have."""
+    count, watched = place.errors or ErrorCount(None), len(place.pictures_clean)
+    lack = f"{watched} of {RECEIVERS} pictures" if watched else "no LBER and no picture test"
+    lber: _Finding = ("inconclusive", lack)
+    if count.lber is not None and count.lber >= 0:
+        seconds = COUNT_S if count.seconds is None and place.imported else count.seconds or 0
+        lber = judge_lber(count.lber, seconds, count.bits)
+    faults: list[_Finding] = [("fail", "the receiver lost lock")] if count.lost_lock else []
+    if lber[0] == "fail":
+        faults.append(lber)
     if not all(place.pictures_clean):
-        faults.append("a picture showed artefacts")
-    if faults or len(place.pictures_clean) >= RECEIVERS:
-        return faults, []
-    if count is None or lber is None:
-        watched = len(place.pictures_clean)
-        lack = f"{watched} of {RECEIVERS} pictures" if watched else "no LBER and no picture test"
-        return [], [lack]
-    seconds = COUNT_S if count.seconds is None and place.imported else count.seconds or 0
-    if not seconds >= COUNT_S:
-        return [], [f"LBER was counted for {seconds:g} of {COUNT_S:g} s"]
-    bits = count.bits
-    if bits is not None and poisson_bounds(round(lber * bits))[1] > MAX_LBER * bits:
-        return [], [f"{bits:.3g} bits cannot show that LBER is below {MAX_LBER:g}"]
-    return [], []
+        faults.append(("fail", "a picture showed artefacts"))
+    return faults if faults or watched >= RECEIVERS else [lber]
 
 
 def _finite(values: Sequence[float | None]) -> list[float]:

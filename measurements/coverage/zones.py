@@ -8,7 +8,7 @@ from statistics import fmean, median
 
 from measurements.coordinates import Position, mean_bearing_deg, turn_deg
 from measurements.coverage.model import SQUARE_M, Criteria, Square, Zone
-from measurements.coverage.places import MIN_ISOLATION_DB, JudgedPlace
+from measurements.coverage.places import MIN_ISOLATION_DB, JudgedPlace, judge_field
 
 PLACES = 5
 SAME_SPOT_M = 15.0
@@ -72,7 +72,7 @@ def judge_zone(zone: Zone, places: Sequence[JudgedPlace], criteria: Criteria) ->
         more_places=int(undecided),
         advice=_undecided(voters) if served is None else "enough places",
         served=served,
-        covered=normalised_dbuv_m >= criteria.e_med_dbuv_m,
+        covered=judge_field(normalised_dbuv_m, criteria)[0] == "pass",
         position=Position(
             fmean(each.place.position.latitude for each in measured),
             turn_deg(0, mean_bearing_deg(each.place.position.longitude for each in measured)),

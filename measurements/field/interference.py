@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from measurements.field.minimum import location_correction_db
 from measurements.field.protection import DIGITAL, Protection
-from measurements.results import Verdict
+from measurements.results import Limit, Reading, Result, Verdict, judge
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
     if fields:
         usable_dbuv_m = power_sum_db([usable_dbuv_m, *(field for field, _ in fields)])
     margin_db = None if point.wanted_dbuv_m is None else point.wanted_dbuv_m - usable_dbuv_m
-    verdict, reason = _verdict(margin_db, [name for field, name in known if field is None])
+    result = _judged(margin_db, [name for field, name in known if field is None])
     return Assessment(
         point=point.name,
         service=point.service,
@@ -84,8 +84,8 @@ def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
         usable_dbuv_m=usable_dbuv_m,
         margin_db=margin_db,
         dominant=max(fields)[1] if fields else None,
-        verdict=verdict,
-        reason=reason,
+        verdict=result.verdict,
+        reason=result.reason,
         interferers=tuple(nuisances),
     )
 
@@ -118,10 +118,18 @@ def _nuisance(interferer: Interferer, digital: bool, correction_db: float) -> Nu
     )
 
 
-def _verdict(margin_db: float | None, unspecified: list[str]) -> tuple[Verdict | None, str | None]:
-    if margin_db is not None and margin_db < 0:
-        return "fail", "the wanted field is below the usable field strength"
-    if unspecified:
-        names = ", ".join(unspecified)
-        return "inconclusive", f"the ratio for {names} is not specified: give it as protection_db"
-    return None if margin_db is None else "pass", None
+def _judged(margin_db: float | None, unspecified: list[str]) -> Result:
+    """An interferer with no protection ratio makes the margin an upper bound."""
+    advice = f"the ratio for {', '.join(unspecified)} is not specified: give it as protection_db"
+    reading = Reading(
+        "margin",
+        margin_db or 0.0,
+        "dB",
+        "power-sum",
+        uncertainty=0,
+        low=-math.inf if unspecified else None,
+        doubt=advice if unspecified and margin_db is None else None,
+        advice=advice,
+        cause="the wanted field is below the usable field strength",
+    )
+    return judge(reading, None if margin_db is None else Limit(min=0))

@@ -8,7 +8,7 @@ from appliance.measuring.procedures.tuner_counters import Counters, count_errors
 from appliance.measuring.procedures.tuner_input import level_problem, plp_doubt
 from appliance.survey.measuring.kit import Kit
 from measurements.coverage.model import ErrorCount
-from measurements.coverage.places import COUNT_S, reception_fails
+from measurements.coverage.places import COUNT_S, judge_lber
 
 Counter = Callable[[Kit], ErrorCount]
 
@@ -41,7 +41,8 @@ def _by_tuner(kit: Kit) -> ErrorCount:
     count = _error_count(stretch, lost_lock=bool(stretch.lost or stretch.uncounted))
     if doubt and not count.lost_lock:
         raise UncountedError(doubt)
-    if reception_fails(count) and (problem := level_problem(status, kit.weakest_dbm)):
+    failed = count.lber is None or judge_lber(count.lber, COUNT_S, count.bits)[0] == "fail"
+    if failed and (problem := level_problem(status, kit.weakest_dbm)):
         raise UncountedError(f"the errors may be the receiver's own: {problem}")
     return count
 
