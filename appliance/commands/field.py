@@ -1,13 +1,14 @@
 """`mastwatch field`: the planning calculations, which need no site."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 
-from appliance.commands.options import exit_status, json_option
+from appliance.commands.options import exit_status, json_option, option
 from measurements.errors import InputError
 from measurements.field.interference import Assessment, assess
 from measurements.field.minimum import ANALOGUE_MINIMA, RECEPTIONS, minimum_field
@@ -41,18 +42,20 @@ _STEPS = {
     "e_med_dbuv_m": ("Minimum median field strength", "dBµV/m"),
 }
 
-_locations_option = click.option(
+
+def _choice(name: str, values: Sequence[str], text: str, default: str | None = None) -> Any:
+    return option(name, None, text, click.Choice(values, case_sensitive=False), default=default)
+
+
+_locations_option = option(
     "--locations",
-    type=click.FloatRange(1, 99.9),
+    "PERCENT",
+    "The percentage of locations to serve. Default: 95.",
+    click.FloatRange(1, 99.9),
     default=95.0,
-    metavar="PERCENT",
-    help="The percentage of locations to serve. Default: 95.",
 )
-_edition_option = click.option(
-    "--edition",
-    type=click.Choice(EDITIONS, case_sensitive=False),
-    default="chester",
-    help="Whose ratios: Chester 1997 (the default) or Zagreb 2004.",
+_edition_option = _choice(
+    "--edition", EDITIONS, "Whose ratios: Chester 1997 (the default) or Zagreb 2004.", "chester"
 )
 
 
@@ -62,34 +65,21 @@ def command() -> None:
 
 
 @command.command()
-@click.option(
-    "--frequency", type=float, required=True, metavar="HZ", help="The centre, such as 650e6."
+@option("--frequency", "HZ", "The centre, such as 650e6.", float, required=True)
+@option("--cn", "DB", "The C/N that the receiver needs.", float)
+@option(
+    "--mode mode_text",
+    "MODE",
+    'In place of --cn: such as "DVB-T2 64-QAM 4/5 PP4 32K ext" or "DVB-T 64-QAM 2/3".',
 )
-@click.option("--cn", type=float, metavar="DB", help="The C/N that the receiver needs.")
-@click.option(
-    "--mode",
-    "mode_text",
-    metavar="MODE",
-    help='In place of --cn: such as "DVB-T2 64-QAM 4/5 PP4 32K ext" or "DVB-T 64-QAM 2/3".',
-)
-@click.option(
+@_choice(
     "--channel-type",
-    type=click.Choice(CHANNEL_TYPES, case_sensitive=False),
-    help="With --mode. Default: ricean for fixed reception, rayleigh for portable.",
+    CHANNEL_TYPES,
+    "With --mode. Default: ricean for fixed reception, rayleigh for portable.",
 )
-@click.option(
-    "--reception",
-    type=click.Choice(RECEPTIONS, case_sensitive=False),
-    default="fixed",
-    help="The receiving antenna. Default: fixed.",
-)
+@_choice("--reception", RECEPTIONS, "The receiving antenna. Default: fixed.", "fixed")
 @_locations_option
-@click.option(
-    "--bandwidth",
-    type=click.Choice(["7", "8"]),
-    default="8",
-    help="The channel's width in MHz. Default: 8.",
-)
+@_choice("--bandwidth", ["7", "8"], "The channel's width in MHz. Default: 8.", "8")
 @json_option
 def minimum(
     frequency: float,
@@ -133,40 +123,33 @@ def minimum(
 
 
 @command.command()
-@click.option(
+@option(
     "--wanted",
+    "SERVICE",
+    f"The service to protect: {', '.join(SERVICES[:-1])}. dvb-t means dvb-t-8.",
     required=True,
-    metavar="SERVICE",
-    help=f"The service to protect: {', '.join(SERVICES[:-1])}. dvb-t means dvb-t-8.",
 )
-@click.option("--unwanted", required=True, metavar="SERVICE", help="The same names, or cw.")
-@click.option(
+@option("--unwanted", "SERVICE", "The same names, or cw.", required=True)
+@_choice(
     "--relation",
-    type=click.Choice(RELATIONS, case_sensitive=False),
-    help="Where the unwanted signal lies. Default: co-channel, or overlapping with --offset.",
+    RELATIONS,
+    "Where the unwanted signal lies. Default: co-channel, or overlapping with --offset.",
 )
-@click.option(
+@option(
     "--offset",
-    type=float,
-    metavar="HZ",
-    help="Unwanted minus wanted frequency: a digital signal's centre, an analogue one's carrier.",
+    "HZ",
+    "Unwanted minus wanted frequency: a digital signal's centre, an analogue one's carrier.",
+    float,
 )
-@click.option(
-    "--mode", "mode_text", metavar="MODE", help='The wanted DVB-T mode: "64-QAM 2/3", or M1 to M3.'
-)
-@click.option(
-    "--channel-type",
-    type=click.Choice(CHANNEL_TYPES, case_sensitive=False),
-    default="ricean",
-    help="Between two DVB-T signals. Default: ricean.",
-)
-@click.option("--image-channel", type=int, metavar="N", help="Which image: 9 for channel n+9.")
-@click.option(
+@option("--mode mode_text", "MODE", 'The wanted DVB-T mode: "64-QAM 2/3", or M1 to M3.')
+@_choice("--channel-type", CHANNEL_TYPES, "Between two DVB-T signals. Default: ricean.", "ricean")
+@option("--image-channel", "N", "Which image: 9 for channel n+9.", int)
+@option(
     "--line-offset",
-    type=int,
+    "N",
+    "Between two vision carriers: twelfths of the line frequency. Default: 0.",
+    int,
     default=0,
-    metavar="N",
-    help="Between two vision carriers: twelfths of the line frequency. Default: 0.",
 )
 @click.option("--precision-offset", is_flag=True, help="The line offset is held to ±1 Hz.")
 @_edition_option
@@ -213,11 +196,11 @@ def protection(
 @click.argument("file", type=click.Path(path_type=Path))
 @_edition_option
 @_locations_option
-@click.option(
+@_choice(
     "--analogue-minimum",
-    type=click.Choice(ANALOGUE_MINIMA, case_sensitive=False),
-    default="protected",
-    help="The minimum field of analogue vision: Zagreb's table 6.3 (the default), 6.4 or 6.5.",
+    ANALOGUE_MINIMA,
+    "The minimum field of analogue vision: Zagreb's table 6.3 (the default), 6.4 or 6.5.",
+    "protected",
 )
 @json_option
 def interference(

@@ -1,9 +1,9 @@
 """The options and exit statuses that commands share."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -13,6 +13,8 @@ from measurements.results import overall_verdict
 if TYPE_CHECKING:
     from appliance.site.model import Site
     from appliance.site.transmitter import Transmitter
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 site_option = click.option(
     "--site",
@@ -30,6 +32,13 @@ from_option = click.option(
 to_option = click.option(
     "--to", "end", metavar="DATE", help="The last day, which is included, or the time to stop at."
 )
+
+
+def option(
+    names: str, metavar: str | None, text: str, kind: Any = str, **more: Any
+) -> Callable[[_Command], _Command]:
+    """A short form of `click.option`. `names` is the flag, and then any parameter name."""
+    return click.option(*names.split(), metavar=metavar, help=text, type=kind, **more)
 
 
 def exit_status(verdicts: Iterable[str | None]) -> int:

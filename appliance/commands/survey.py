@@ -1,17 +1,17 @@
 """`mastwatch survey`. Only `measure` and `aim` need instruments, or a site file at all."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from appliance.commands.options import json_option, site_option
+from appliance.commands.options import json_option, option, site_option
 from appliance.commands.printing import plain, progress
 from measurements.errors import InputError
 
@@ -19,20 +19,13 @@ if TYPE_CHECKING:
     from appliance.site.model import Site
     from appliance.survey.store import Survey, Surveys
 
-View = TypeVar("View", bound=Callable[..., Any])
 
 _FILE = click.Path(path_type=Path)
 _INCONCLUSIVE = 3
 _EXIT_STATUS = {True: 0, False: 1, None: _INCONCLUSIVE}
 
 
-def _option(
-    names: str, metavar: str, text: str, kind: Any = str, **more: Any
-) -> Callable[[View], View]:
-    return click.option(*names.split(), metavar=metavar, help=text, type=kind, **more)
-
-
-_station_option = _option(
+_station_option = option(
     "--station", "NAME", "In a network, the station. Default: the zone's, or the nearest."
 )
 
@@ -41,31 +34,31 @@ _station_option = _option(
 def command() -> None:
     """Plan, measure, judge and report a service-area survey.
 
-    With no site file, surveys are kept in ./surveys.
+    With no site file, surveys are saved in ./surveys.
     """
 
 
 @command.command()
 @click.argument("name")
-@_option("--channel", "N", "The channel. Give this or --frequency.")
-@_option("--frequency frequency_hz", "HZ", "The centre, such as 650e6.", float)
-@_option("--bandwidth bandwidth_mhz", "7|8", "In MHz. Default: 8.", click.IntRange(7, 8))
-@_option("--mode", "MODE", 'Such as "DVB-T2 64-QAM 4/5 PP4 32K ext".')
-@_option("--locations locations_percent", "PERCENT", "The share to serve. Default: 95.", float)
-@_option("--plp", "N", "The PLP to test. Default: the first.", int)
-@_option("--station", "NAME", "The station's name.")
-@_option("--latitude", "DEG", "The station's, like 45.4625 or 45N2745.")
-@_option("--longitude", "DEG", "The station's, like 15.9883 or 015E5918.")
-@_option("--stations station_list", "FILE", "A list in which to look the station up.", _FILE)
-@_option("--erp erp_dbw", "DBW", "Its ERP, for the first zone's power check.", float)
-@_option("--antenna-size antenna_size_m", "M", "Its antenna's size, for the far field.", float)
-@_option("--boundary", "FILE", "For radials: its predicted boundary, GeoJSON or CSV.", _FILE)
-@_option("--radius radius_km", "KM", "In place of --boundary: a circle.", float)
-@_option("--radials", "N|LIST", "How many, or their azimuths, as in 0,80,170,265. Default: 8.")
-@_option("--step step_m", "M", "Between zones. Default: 1000, or more for 17 zones.", float)
-@_option("--first-zone first_zone_m", "M", "Its distance. Default: a tenth of the radius.", float)
-@_option("--outline", "FILE", "For a 500 m grid: a settlement, GeoJSON or CSV.", _FILE)
-@_option("--area", "NAME", "That settlement's name. Default: the file's.")
+@option("--channel", "N", "The channel. Give this or --frequency.")
+@option("--frequency frequency_hz", "HZ", "The centre, such as 650e6.", float)
+@option("--bandwidth bandwidth_mhz", "7|8", "In MHz. Default: 8.", click.IntRange(7, 8))
+@option("--mode", "MODE", 'Such as "DVB-T2 64-QAM 4/5 PP4 32K ext".')
+@option("--locations locations_percent", "PERCENT", "The share to serve. Default: 95.", float)
+@option("--plp", "N", "The PLP to test. Default: the first.", int)
+@option("--station", "NAME", "The station's name.")
+@option("--latitude", "DEG", "The station's, like 45.4625 or 45N2745.")
+@option("--longitude", "DEG", "The station's, like 15.9883 or 015E5918.")
+@option("--stations station_list", "FILE", "A list in which to look the station up.", _FILE)
+@option("--erp erp_dbw", "DBW", "Its ERP, for the first zone's power check.", float)
+@option("--antenna-size antenna_size_m", "M", "Its antenna's size, for the far field.", float)
+@option("--boundary", "FILE", "For radials: its predicted boundary, GeoJSON or CSV.", _FILE)
+@option("--radius radius_km", "KM", "In place of --boundary: a circle.", float)
+@option("--radials", "N|LIST", "How many, or their azimuths, as in 0,80,170,265. Default: 8.")
+@option("--step step_m", "M", "Between zones. Default: 1000, or more for 17 zones.", float)
+@option("--first-zone first_zone_m", "M", "Its distance. Default: a tenth of the radius.", float)
+@option("--outline", "FILE", "For a 500 m grid: a settlement, GeoJSON or CSV.", _FILE)
+@option("--area", "NAME", "That settlement's name. Default: the file's.")
 @site_option
 @json_option
 def plan(site_file: Path, as_json: bool, **options: Any) -> None:
@@ -83,9 +76,10 @@ def plan(site_file: Path, as_json: bool, **options: Any) -> None:
 @click.argument("file", type=_FILE)
 @json_option
 def stations(file: Path, as_json: bool) -> None:
-    """Read a list of stations, and report its impossible rows by line."""
+    """Read a list of stations, and report its invalid rows by line."""
     from appliance.survey.printing import aligned
     from appliance.survey.progress import position_json
+    from appliance.survey.words import position_words
     from measurements.coverage.files.stations import read_stations
 
     found = read_stations(file)
@@ -99,13 +93,13 @@ def stations(file: Path, as_json: bool) -> None:
     table = [
         (
             each.name,
-            f"{each.position.latitude:.5f}, {each.position.longitude:.5f}",
+            position_words(each.position),
             f"{each.frequency_hz / 1e6:g} MHz" if each.frequency_hz else "",
             "" if each.erp_dbw is None else f"{each.erp_dbw:.1f} dBW",
         )
         for each in found.items
     ]
-    total = f"Stations: {len(table)}; impossible rows: {len(found.problems)}."
+    total = f"Stations: {len(table)}; invalid rows: {len(found.problems)}."
     return _print([*aligned(table), *found.problems, total])
 
 
@@ -115,25 +109,25 @@ def stations(file: Path, as_json: bool) -> None:
 @click.option(
     "--vouched",
     is_flag=True,
-    help="State that bearing, interference and isolation were in order where the file is silent.",
+    help="State that bearing, interference and isolation were in order where the file omits them.",
 )
 @site_option
 @json_option
 def import_(name: str, file: Path, vouched: bool, site_file: Path, as_json: bool) -> int:
     """Add readings taken with other equipment, from CSV.
 
-    Exit status 3 if impossible rows were left out.
+    Exit status 3 if invalid rows were left out.
     """
     from appliance.survey.importing import import_readings
-    from appliance.survey.words import undecided_words
+    from appliance.survey.words import inconclusive_words
 
     with _opened(site_file) as (_, surveys):
-        intake = import_readings(surveys, surveys.named(name), file, vouched)
+        result = import_readings(surveys, surveys.named(name), file, vouched)
         if as_json:
-            _print_json({"format": 1, **asdict(intake)})
+            _print_json({"format": 1, **asdict(result)})
         else:
-            _print([*intake.problems, str(intake), *undecided_words(surveys.named(name))])
-    return _INCONCLUSIVE if intake.problems else 0
+            _print([*result.problems, str(result), *inconclusive_words(surveys.named(name))])
+    return _INCONCLUSIVE if result.problems else 0
 
 
 @command.command()
@@ -186,19 +180,19 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
 
 @command.command()
 @click.argument("name")
-@_option("--bearing bearing_deg", "DEG", "Of the strongest signal, by the compass.", float)
-@_option("--interference", "yes|no", "Is anything less than 30 dB below it?", click.BOOL)
-@_option("--isolation isolation_db", "DB", "In a network: its level above the rest.", float)
-@_option("--pictures-clean", "N", "Receivers that showed 60 s with no artefact.", int, default=0)
-@_option("--pictures-bad", "N", "Receivers that showed artefacts.", int, default=0)
+@option("--bearing bearing_deg", "DEG", "Of the strongest signal, by the compass.", float)
+@option("--interference", "yes|no", "Is anything less than 30 dB below it?", click.BOOL)
+@option("--isolation isolation_db", "DB", "In a network: its level above the rest.", float)
+@option("--pictures-clean", "N", "Receivers that showed 60 s with no artefact.", int, default=0)
+@option("--pictures-bad", "N", "Receivers that showed artefacts.", int, default=0)
 @_station_option
-@_option("--zone", "NAME", "The zone that this place stands for. Default: by its position.")
+@option("--zone", "NAME", "The zone that this place counts for. Default: by its position.")
 @site_option
 @json_option
 def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
     """Measure the place where the van stands, and store it.
 
-    Exit status 0 if it is served, 1 if not, and 3 if that is undecided.
+    Exit status 0 if it is served, 1 if not, and 3 if that is inconclusive.
     """
     from appliance.survey.execution import execute_or_submit
     from appliance.survey.printing import next_line, place_lines
@@ -222,10 +216,10 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
 @command.command()
 @click.argument("name")
 @click.argument("zone")
-@_option("--reason", "TEXT", "Why, for the protocol.", required=True)
+@option("--reason", "TEXT", "Why, for the protocol.", required=True)
 @site_option
 def skip(name: str, zone: str, reason: str, site_file: Path) -> None:
-    """Give up a zone or square that cannot be reached. Measuring there takes it up again."""
+    """Skip a zone or square that cannot be reached. Measuring there cancels the skip."""
     from appliance.survey.planning import skip_zone
     from appliance.survey.printing import next_line
     from appliance.survey.progress import last_position
@@ -238,17 +232,17 @@ def skip(name: str, zone: str, reason: str, site_file: Path) -> None:
 
 @command.command()
 @click.argument("name")
-@_option(
+@option(
     "--out",
     "FILE",
     "The protocols as .pdf; .geojson, .kml or .csv; the plan as .gpx; or all in a signed .zip.",
     _FILE,
     required=True,
 )
-@_option("--number", "TEXT", "The protocol's number.", default="")
-@_option("--owner", "TEXT", "The station's owner.", default="")
-@_option("--assignment", "TEXT", "The frequency assignment's number and date.", default="")
-@_option("--measured-by", "TEXT", "The surveyors' names.", default="")
+@option("--number", "TEXT", "The protocol's number.", default="")
+@option("--owner", "TEXT", "The station's owner.", default="")
+@option("--assignment", "TEXT", "The frequency assignment's number and date.", default="")
+@option("--measured-by", "TEXT", "The surveyors' names.", default="")
 @click.option("--decimal-comma", is_flag=True, help="CSV with semicolons and decimal commas.")
 @site_option
 def report(name: str, out: Path, decimal_comma: bool, site_file: Path, **heading: str) -> None:

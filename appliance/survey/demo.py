@@ -37,7 +37,7 @@ _LEFT_TO_DO = ("Lakeside 1", "Lakeside 2", "Lakeside 3")
 
 
 def add_demo_survey(site: Site, now: datetime) -> None:
-    """One sweep of the terrain stands for a place: simulated instruments would take minutes."""
+    """Adds the survey, with one terrain sweep a place: simulated instruments take minutes."""
     criteria = survey_criteria(_FREQUENCY_HZ, parse_mode(_MODE))
     plan, terrain = _plan(), terrain_round(_STATION, criteria)
     places: list[Place] = []

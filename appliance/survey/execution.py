@@ -1,4 +1,4 @@
-"""Carries out an order, in the process that owns the instruments."""
+"""Executes a survey request in the process that owns the instruments."""
 
 import logging
 from contextlib import ExitStack, suppress
@@ -17,36 +17,35 @@ from measurements.errors import MastwatchError
 logger = logging.getLogger(__name__)
 
 
-def answer_survey_request(rack: Rack, order: dict[str, Any], show: Show) -> requests.Answer:
-    """For the scheduler, so it never raises."""
+def answer_survey_request(rack: Rack, request: dict[str, Any], show: Show) -> requests.Answer:
+    """The scheduler's answer to a request. It never raises."""
     try:
-        return requests.Answer(
-            survey=asdict(execute_survey_request(rack, SurveyRequest(**order), show))
-        )
+        outcome = execute_survey_request(rack, SurveyRequest(**request), show)
+        return requests.Answer(survey=asdict(outcome))
     except (MastwatchError, OSError) as error:
         return requests.Answer(error=str(error))
     except Exception as error:
-        logger.exception("measuring a place broke")
-        return requests.Answer(error=f"it broke ({error!r:.200}): report a fault in Mastwatch")
+        logger.exception("measuring a place failed")
+        return requests.Answer(error=f"it failed ({error!r:.200}): report a fault in Mastwatch")
     finally:
         rack.settle()
 
 
-def execute_survey_request(rack: Rack, order: SurveyRequest, show: Show) -> Outcome:
-    from appliance.survey.measuring.place import carry_out
+def execute_survey_request(rack: Rack, request: SurveyRequest, show: Show) -> Outcome:
+    from appliance.survey.measuring.place import run_request
 
-    if order.task != "locate":
+    if request.task != "locate":
         rack.retry_now()
     try:
-        return carry_out(rack, order, show)
+        return run_request(rack, request, show)
     finally:
         with suppress(DeviceError):
             rack.rest()
 
 
-def execute_or_submit(site: Site, order: SurveyRequest, show: Show) -> Outcome:
-    """Here if the instruments are free, or else by the scheduler."""
+def execute_or_submit(site: Site, request: SurveyRequest, show: Show) -> Outcome:
+    """Executes it here if the instruments are free, or else asks the scheduler."""
     with ExitStack() as stack:
         if not take_instruments(site, stack):
-            return await_outcome(site, submit(site, order), float("inf"), show)
-        return execute_survey_request(stack.enter_context(Rack(site, SystemClock())), order, show)
+            return await_outcome(site, submit(site, request), float("inf"), show)
+        return execute_survey_request(stack.enter_context(Rack(site, SystemClock())), request, show)

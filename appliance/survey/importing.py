@@ -14,8 +14,8 @@ from measurements.errors import InputError
 
 
 @dataclass(frozen=True)
-class Intake:
-    """Numbers of places, and a message with its line for each row that was left out."""
+class ImportResult:
+    """How many places were imported, and a message for each row that was left out."""
 
     added: int
     replaced: int
@@ -27,14 +27,14 @@ class Intake:
             "places added": self.added,
             "replaced": self.replaced,
             "there already": self.unchanged,
-            "impossible rows": len(self.problems),
+            "invalid rows": len(self.problems),
         }
         shown = (f"{what}: {n}" for what, n in counts.items() if n or what == "places added")
         return f"{'; '.join(shown).capitalize()}."
 
 
-def import_readings(surveys: Surveys, survey: Survey, path: Path, vouched: bool) -> Intake:
-    """A place replaces one of its name only at the same spot: each day's file may count from 1."""
+def import_readings(surveys: Surveys, survey: Survey, path: Path, vouched: bool) -> ImportResult:
+    """Adds a file's places. A name is replaced only at the same spot, since files reuse names."""
     found = read_places(path, survey.plan, vouched)
     if not found.items:
         raise InputError(f"no row could be read; the first: {found.problems[0]}")
@@ -51,7 +51,9 @@ def import_readings(surveys: Surveys, survey: Survey, path: Path, vouched: bool)
             replaced += earlier is not None
     file = path.name.encode(errors="replace").decode()
     surveys.add_places(survey.id, fresh, {"file": file})
-    return Intake(len(fresh) - replaced, replaced, len(found.items) - len(fresh), found.problems)
+    return ImportResult(
+        len(fresh) - replaced, replaced, len(found.items) - len(fresh), found.problems
+    )
 
 
 def _free_name(place: Place, by_name: Mapping[str, Place]) -> str:

@@ -22,7 +22,7 @@ _USUAL_RADIALS = 8
 
 @dataclass(frozen=True)
 class SurveyOptions:
-    """What a person asks for, on the command line or in the form. None is not given."""
+    """The options of `survey plan` and of its form. None means not given."""
 
     name: str
     channel: str | None = None
@@ -135,7 +135,7 @@ def _radials(
     if station is None:
         raise InputError("the survey has several stations: name the one that the radials are for")
     if any(each.station == station.name for each in plan.predicted):
-        raise InputError(f"{station.name} has radials already: remove the survey to plan afresh")
+        raise InputError(f"{station.name} has radials already: remove the survey to plan again")
     if options.boundary and options.radius_km is not None:
         raise InputError("give either the predicted boundary or its radius")
     if options.boundary:
@@ -160,7 +160,7 @@ def _azimuths(text: str | None) -> int | list[float]:
 
 
 def _station(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Station | None:
-    """None if the wish names none, and the plan has several."""
+    """The station that the options mean. None if they name none and the plan has several."""
     known = {each.name: each for each in plan.stations}
     details = (
         options.latitude,
@@ -196,7 +196,7 @@ def _station(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Station 
 
 
 def _listed(path: Path, name: str, criteria: Criteria) -> Station:
-    """A site has a row for each of its channels, and another channel's ERP says nothing."""
+    """Looks a station up in a list. Only a row for the survey's channel gives its ERP."""
     found = read_stations(path)
     rows = [each for each in found.items if each.name.casefold() == name.casefold()]
     if not rows:

@@ -1,4 +1,4 @@
-"""A survey on the terminal."""
+"""Prints a survey on the terminal."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -26,7 +26,7 @@ def state_lines(survey: Survey) -> Iterator[str]:
     if state["coverage_km2"] is not None:
         yield f"Coverage by the finished radials: {state['coverage_km2']:.0f} km²."
     for area in survey.judgement.areas:
-        counts = f"{area.served} of {area.squares} squares; {area.undecided} undecided"
+        counts = f"{area.served} of {area.squares} squares; {area.undecided} inconclusive"
         yield f"{area.area}: {area.served_percent:.1f} % served ({counts})."
     yield from words.findings(survey)
 
@@ -35,7 +35,7 @@ def next_line(survey: Survey, here: Position | None) -> str:
     step = next_step(survey.judgement, here)
     if step is None:
         return "Nothing is left to measure."
-    line = f"Next: {step.zone} at {step.position.latitude:.5f}, {step.position.longitude:.5f}"
+    line = f"Next: {step.zone} at {words.position_words(step.position)}"
     if step.distance_m is not None and step.bearing_deg is not None:
         line += f", {words.distance_words(step.distance_m)} away"
         line += f" at {words.bearing_words(step.bearing_deg)}"
@@ -44,7 +44,8 @@ def next_line(survey: Survey, here: Position | None) -> str:
 
 def place_lines(survey: Survey, zone: str, judged: JudgedPlace) -> Iterator[str]:
     place = judged.place
-    yield f"{place.name}  {STATUS[judged.served]}{'  SIMULATED' if place.simulated else ''}"
+    status = "inconclusive" if judged.served is None else STATUS[judged.served]
+    yield f"{place.name}  {status}{'  SIMULATED' if place.simulated else ''}"
     yield from aligned(list(words.place_facts(judged).items()))
     yield from (f"  {note}" for note in place_notes(judged))
     yield words.zone_words(survey, zone)

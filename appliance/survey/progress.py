@@ -1,17 +1,14 @@
 """How far a survey has come, and where to go next."""
 
 from dataclasses import asdict
-from typing import Any
 
-from appliance.survey.store import Survey
+from appliance.survey.store import Json, Survey
 from measurements.coordinates import Position
 from measurements.coverage.files.features import place_properties, radial_properties
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
 from measurements.coverage.survey import Step, next_step
 from measurements.coverage.zones import JudgedSquare, JudgedZone
-
-Json = dict[str, Any]
 
 
 def last_position(survey: Survey) -> Position | None:
@@ -26,18 +23,15 @@ def cells(survey: Survey) -> dict[str, JudgedZone | JudgedSquare]:
 
 
 def still_skipped(survey: Survey) -> dict[str, str]:
-    """Imported readings may since have decided a zone."""
+    """The skipped zones with their reasons, but not those that imported readings have decided."""
     decided = {name for name, cell in cells(survey).items() if cell.served is not None}
     return {zone: reason for zone, reason in survey.skipped.items() if zone not in decided}
 
 
 def judged_place(survey: Survey, name: str, station: str | None) -> tuple[str, JudgedPlace] | None:
-    """With the name of its zone or square."""
-    wanted = (name, station)
-    found = (
-        one for one in survey.judgement.places if (one[1].place.name, one[1].station) == wanted
-    )
-    return next(found, None)
+    """A place's result, with the name of its zone or square."""
+    places = survey.judgement.places
+    return next((p for p in places if (p[1].place.name, p[1].station) == (name, station)), None)
 
 
 def state_json(survey: Survey) -> Json:

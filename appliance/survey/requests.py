@@ -1,4 +1,4 @@
-"""What the pages and the commands ask of the process that owns the instruments."""
+"""Survey requests from the pages and commands to the process that owns the instruments."""
 
 import time
 from collections.abc import Callable
@@ -19,9 +19,9 @@ _MOST_RECEIVERS = 20
 
 @dataclass(frozen=True)
 class SurveyRequest:
-    """To "locate" reads the GPS, and to "aim" reads the field once. Neither stores anything.
+    """Asks to measure a place, to read the GPS ("locate") or to read the field once ("aim").
 
-    `bearing_deg` is by the compass. With no `zone`, the position decides.
+    Only "measure" saves anything. `bearing_deg` is by compass. With no `zone`, position decides.
     """
 
     survey: int
@@ -50,7 +50,7 @@ class SurveyRequest:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`place` is the name of the record that was stored."""
+    """The answer to a request. `place` names the record that was saved."""
 
     position: Position
     station: str | None = None
@@ -58,28 +58,26 @@ class Outcome:
     field_dbuv_m: float | None = None
 
 
-def submit(site: Site, order: SurveyRequest) -> str:
-    return requests.submit(site, requests.PlaceRequest(asdict(order)))
+def submit(site: Site, request: SurveyRequest) -> str:
+    return requests.submit(site, requests.PlaceRequest(asdict(request)))
 
 
 def outcome_of(site: Site, request_id: str) -> Outcome | None:
-    """None while the order waits or runs. Raises the scheduler's error."""
+    """The scheduler's answer, or None while the request waits or runs. Raises its error."""
     answer = requests.answer_to(site, request_id)
     if answer is None:
         if (state := read_status(site).state) != "running":
-            raise MastwatchError(
-                f"the scheduler is {state}: start mastwatch run, and measure again"
-            )
+            raise MastwatchError(f"the scheduler is {state}: start mastwatch run, and try again")
         return None
     if answer.survey is None:
-        raise MastwatchError(answer.error or "that was no order for a survey")
+        raise MastwatchError(answer.error or "that was not a survey request")
     return Outcome(Position(**answer.survey.pop("position")), **answer.survey)
 
 
 def await_outcome(
-    site: Site, request_id: str, patience_s: float, show: Show = lambda step: None
+    site: Site, request_id: str, timeout_s: float, show: Show = lambda step: None
 ) -> Outcome:
-    deadline_s = time.monotonic() + patience_s
+    deadline_s = time.monotonic() + timeout_s
     while (outcome := outcome_of(site, request_id)) is None:
         if time.monotonic() > deadline_s:
             raise MastwatchError("the instruments are busy")

@@ -1,4 +1,4 @@
-"""Keeps each survey's plan and places. All else is judged afresh, so nothing can be half done."""
+"""Saves each survey's plan and places. Results are always computed again from these."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -51,9 +51,9 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`places` holds every record in order, also those that a later one has replaced.
+    """A saved survey. `places` holds every record in order, including replaced ones.
 
-    `setups` says for each what measured it, or which file it came from.
+    `setups` gives each record's instruments, or the file that it came from.
     """
 
     id: int
@@ -96,7 +96,7 @@ class Surveys(DatabaseFile):
         super().__init__(data_dir / "surveys" / "surveys.db", _MIGRATIONS)
 
     def entries(self) -> list[Entry]:
-        """The newest first."""
+        """All surveys, the newest first."""
         with self.reading() as db:
             rows = db.execute(
                 "SELECT id, name, created_at, mode, "
@@ -164,7 +164,7 @@ class Surveys(DatabaseFile):
             db.execute("UPDATE surveys SET plan = ? WHERE id = ?", [_json(_PLAN, plan), survey_id])
 
     def add_places(self, survey_id: int, places: Iterable[Place], setup: Json) -> None:
-        """All or none. A zone that gets a place is no longer skipped."""
+        """Saves all the places or none. A zone that gets a place is no longer skipped."""
         with self.writing() as db:
             _touch(db, survey_id)
             for place in places:

@@ -7,7 +7,7 @@ from appliance.survey.progress import cells, still_skipped
 from appliance.survey.reports.tables import lber_words
 from appliance.survey.requests import Outcome
 from appliance.survey.store import Survey
-from measurements.coordinates import course
+from measurements.coordinates import Position, course
 from measurements.coverage.files.features import STATUS
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
@@ -17,6 +17,10 @@ _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "
 
 def distance_words(distance_m: float) -> str:
     return f"{distance_m:.0f} m" if distance_m < 1000 else f"{distance_m / 1e3:.1f} km"
+
+
+def position_words(position: Position) -> str:
+    return f"{position.latitude:.5f}, {position.longitude:.5f}"
 
 
 def bearing_words(bearing_deg: float) -> str:
@@ -32,7 +36,7 @@ def signal_words(survey: Survey) -> str:
 
 
 def zone_words(survey: Survey, zone: str) -> str:
-    """What a place's zone or square now needs."""
+    """What a zone or square still needs."""
     cell = cells(survey).get(zone)
     if cell is None:
         return "The place is outside the plan, so it counts for no zone or square."
@@ -40,29 +44,31 @@ def zone_words(survey: Survey, zone: str) -> str:
         plural = "s" if cell.more_places > 1 else ""
         return f"{zone} needs {cell.more_places} more place{plural}: {cell.advice}."
     if cell.served is None:
-        return f"{zone} is undecided: {cell.advice}."
+        return f"{zone} is inconclusive: {cell.advice}."
     return f"{zone} is {STATUS[cell.served]}, and needs no more places."
 
 
-def undecided_words(survey: Survey) -> list[str]:
-    """Why places count for less than their reader may think."""
+def inconclusive_words(survey: Survey) -> list[str]:
+    """Warnings about places that are inconclusive or outside the plan."""
     judgement = survey.judgement
     lacking = [each for _, each in judgement.places if each.served is None and not each.anomaly]
     lines = []
     if lacking:
         first = f"{lacking[0].place.name}: {', '.join(lacking[0].reasons)}"
-        lines.append(f"Places that are undecided: {len(lacking)}, such as {first}.")
-    if judgement.off_plan:
-        lines.append(
-            f"Places outside the plan, which count for no zone: {len(judgement.off_plan)}."
-        )
+        lines.append(f"Places that are inconclusive: {len(lacking)}, such as {first}.")
+    if outside := judgement.off_plan:
+        lines.append(f"Places outside the plan, which count for no zone: {len(outside)}.")
     return lines
 
 
 def findings(survey: Survey) -> list[str]:
-    """All that a reader of the figures should know."""
+    """All notes and warnings that go with the survey's figures."""
     skipped = (f"Skipped {zone}: {reason}." for zone, reason in still_skipped(survey).items())
-    return [*(f"{each}." for each in radial_findings(survey)), *undecided_words(survey), *skipped]
+    return [
+        *(f"{each}." for each in radial_findings(survey)),
+        *inconclusive_words(survey),
+        *skipped,
+    ]
 
 
 def radial_findings(survey: Survey) -> list[str]:
@@ -84,14 +90,14 @@ def aim_words(site: Site, survey: Survey, seen: Outcome) -> str:
 
 
 def share_done(step: str) -> float | None:
-    """Of a step such as "LBER: 12 of 60 s"."""
+    """The progress, from 0 to 1, of a step such as "LBER: 12 of 60 s"."""
     found = re.search(r"(\d+) of (\d+)", step)
     return int(found[1]) / int(found[2]) if found and int(found[2]) else None
 
 
 def place_facts(judged: JudgedPlace) -> dict[str, str]:
     place, facts = judged.place, {}
-    facts["Position"] = f"{place.position.latitude:.5f}, {place.position.longitude:.5f}"
+    facts["Position"] = position_words(place.position)
     way = f"{distance_words(judged.distance_m)} at {judged.bearing_to_station_deg:.0f}°"
     facts["Station"] = f"{judged.station}, {way}"
     if place.bearing_deg is not None:

@@ -1,1 +1,1 @@
-"""The service-area survey of PMR 2016, as functions from plans and readings to judgements."""
+"""The service-area survey of PMR 2016, from plans and readings to results."""

@@ -38,7 +38,7 @@ def boundary_from_radii(
 
 
 def boundary_from_rings(station: Station, rings: Sequence[Ring]) -> Boundary:
-    """From the ring round the station: where each azimuth first leaves it."""
+    """The boundary from the ring round the station: where each azimuth first leaves it."""
     around = {radii for ring in rings if (radii := _radii_m(station.position, ring))}
     if not around:
         raise InputError(
@@ -52,7 +52,7 @@ def boundary_from_rings(station: Station, rings: Sequence[Ring]) -> Boundary:
 def corrected_boundary(
     predicted: Boundary, azimuths_deg: Sequence[float], corrections_m: Sequence[float]
 ) -> Boundary:
-    """PMR 14: ΔR runs linearly with the angle between neighbouring radials, also across north."""
+    """Subtracts ΔR, interpolated by angle between neighbouring radials (PMR 14)."""
     corrections = np.interp(_DEGREES, azimuths_deg, corrections_m, period=360)
     radii_m = np.maximum(np.subtract(predicted.radii_m, corrections), 0)
     return Boundary(predicted.station, tuple(radii_m.round(1).tolist()))
@@ -65,7 +65,7 @@ def gaps_deg(azimuths_deg: Sequence[float]) -> list[float]:
 
 
 def boundary_ring(station: Station, boundary: Boundary) -> Ring:
-    """Closed, and anticlockwise as GeoJSON and KML want it."""
+    """The boundary as a closed, anticlockwise ring, as GeoJSON and KML require."""
     return tuple(
         destination(station.position, degree % 360, boundary.radii_m[degree % 360])
         for degree in range(360, -1, -1)
@@ -98,7 +98,7 @@ def flattened(ring: Ring, longitude: float) -> list[tuple[float, float]]:
 
 
 def _radii_m(center: Position, ring: Ring) -> tuple[float, ...] | None:
-    """None unless the ring goes round the centre."""
+    """The ring's radius at each degree. None unless it goes round the centre."""
     corners = np.array(flattened(ring, center.longitude)) - (0, center.latitude)
     if (corners.min(axis=0) > 0).any() or (corners.max(axis=0) < 0).any():
         return None

@@ -21,7 +21,7 @@ _CUBE_M = 2 * _NEAR_ZONE_M
 
 
 def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
-    """A name for each place, or None off the plan.
+    """The name of each place's zone or square, or None if it is outside the plan.
 
     A place may name a zone of its station within 2 km, but only a square that it lies in.
     Otherwise it joins a zone within 100 m, the square round it, or a zone within 500 m.
@@ -34,12 +34,12 @@ def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
     near_zones = _neighbours([zone.position for zone, _ in zones], positions)
     near_squares = _neighbours([square.position for square in plan.squares], positions)
 
-    def home(index: int) -> str | None:
+    def zone_of(index: int) -> str | None:
         place, station = places[index].place, places[index].station
         if target := targets.get((place.zone, station)):
             return place.zone if course(place.position, target)[0] <= NAMED_ZONE_M else None
         if radials.get(place.zone.rpartition("-")[0]) == station:
-            return None  # Its zone is one that the radial has yet to grow.
+            return None  # Its zone has not been added to the radial yet.
         if place.zone in squares and squares[place.zone].holds(place.position):
             return place.zone
         own = ((zones[at][0].name, m) for at, m in near_zones[index] if zones[at][1] == station)
@@ -49,7 +49,7 @@ def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
         around = (plan.squares[at] for at, _ in near_squares[index])
         return next((square.name for square in around if square.holds(place.position)), zone)
 
-    return [home(index) for index in range(len(places))]
+    return [zone_of(index) for index in range(len(places))]
 
 
 def nearest(targets: Sequence[Position], position: Position) -> int:

@@ -1,7 +1,4 @@
-"""What a survey is made of: its criteria, its plan and the places measured.
-
-These are all that needs storing, and pydantic's TypeAdapter turns each to JSON and back.
-"""
+"""A survey's saved data: its criteria, its plan and the places measured."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -16,7 +13,7 @@ SQUARE_M = 500.0
 
 @dataclass(frozen=True)
 class Criteria:
-    """`e_med_dbuv_m` is for a Rayleigh channel, as the readings are normalised to one."""
+    """What a place must meet. The minimum field is for a Rayleigh channel, like the readings."""
 
     frequency_hz: float
     e_med_dbuv_m: float
@@ -97,7 +94,7 @@ class Square:
         return abs(north) <= self.height_deg / 2 + 1e-9 and abs(east) <= self.width_deg / 2 + 1e-9
 
     def point(self, east: float, north: float) -> Position:
-        """So many sides from the centre: ±0.5 is an edge."""
+        """A position at this offset from the centre, in side lengths: ±0.5 is an edge."""
         return Position(
             self.position.latitude + north * self.height_deg,
             turn_deg(0, self.position.longitude + east * self.width_deg),
@@ -106,7 +103,7 @@ class Square:
 
 @dataclass(frozen=True)
 class Plan:
-    """Plans add up: several stations make a single-frequency network."""
+    """Where to measure. Plans can be added: several stations make a single-frequency network."""
 
     stations: tuple[Station, ...] = ()
     predicted: tuple[Boundary, ...] = ()

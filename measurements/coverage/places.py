@@ -26,9 +26,9 @@ _PASSED: dict[Verdict | None, bool] = {"pass": True, "fail": False}
 
 @dataclass(frozen=True)
 class JudgedPlace:
-    """`covered` is the field alone, `served` the whole test; None where evidence is missing.
+    """A place's result. `covered` is the field alone, `served` all tests; None is inconclusive.
 
-    `anomaly` bars the place from a small zone, and makes a square need five places.
+    `anomaly` excludes the place from a small zone, and makes a square need five places.
     """
 
     place: Place
@@ -47,7 +47,7 @@ class JudgedPlace:
 
 
 def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPlace:
-    """Can be called on a place half measured: `anomaly` needs only bearing and interference."""
+    """Judges a place, even a partly measured one: `anomaly` needs no readings."""
     distance_m, bearing_deg = course(place.position, station.position)
     normalised = _finite([normalised_dbuv_m(sample, criteria) for sample in place.samples])
     fields = _finite([sample.field_dbuv_m for sample in place.samples])

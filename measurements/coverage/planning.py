@@ -26,7 +26,7 @@ MAX_ZONES = 100
 
 _MIN_STEP_M, _MAX_STEP_M = 1e3, 10e3
 _NEAREST_ZONE_M = 50.0  # Half a small zone: any nearer, and the mast stands in it.
-_USUAL_GAPS = 15  # The method's least, five, leaves the boundary to the luck of the shadowing.
+_USUAL_GAPS = 15  # The method's least, five, lets shadowing move the boundary too much.
 _HALF_BEAM_DEG = 20.0  # Of the widest measuring antenna that PMR 8 allows.
 
 
@@ -38,7 +38,7 @@ def plan_radials(
     step_m: float | None = None,
     first_zone_m: float | None = None,
 ) -> Plan:
-    """A number of radials is spread evenly from north.
+    """Plans a station's radials, at the azimuths given or spread evenly from north.
 
     The first zone lies at a tenth of the predicted radius, or where the far field starts. The
     others run from about 0.65 to 1.35 of it: sixteen, as far as a step of 1 km allows.
@@ -113,7 +113,7 @@ def plan_grid(area: str, regions: Sequence[Region], stations: Sequence[Station])
 
 
 def lengthened(radial: Radial, station: Station) -> Radial:
-    """With two more zones at the same step (PMR 14)."""
+    """The radial with two more zones at the same step (PMR 14)."""
     distance_m, azimuth_deg = course(station.position, radial.zones[-1].position)
     added = (
         Zone(

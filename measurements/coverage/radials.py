@@ -45,7 +45,7 @@ class PowerCheck:
 
 @dataclass(frozen=True)
 class JudgedRadial:
-    """`radius_m` never lies beyond the outermost zone measured. It is final once `finished`."""
+    """A radial's result. `radius_m` is final once `finished`, and never beyond the last zone."""
 
     radial: Radial
     zones: tuple[JudgedZone, ...]
@@ -80,7 +80,7 @@ def fit_path_loss(distances_m: Sequence[float], fields_dbuv_m: Sequence[float]) 
 
 
 def check_power(field_dbuv_m: float, distance_m: float, erp_dbw: float | None) -> PowerCheck:
-    """Annex 5's E²R²/30 is the EIRP."""
+    """Compares the ERP that a field implies with the station's. Annex 5's E²R²/30 is the EIRP."""
     eirp_dbw = field_dbuv_m - 120 + 10 * math.log10(distance_m**2 / 30)
     found_dbw = eirp_dbw - _DIPOLE_GAIN_DB
     if erp_dbw is None:
@@ -95,7 +95,7 @@ def mean_azimuth_deg(radial: Radial, zones: Sequence[JudgedZone]) -> float:
 
 
 def needs_more_zones(zones: Sequence[JudgedZone]) -> bool:
-    """Every zone has its field, yet the two outermost are not both past the boundary."""
+    """Whether all zones are measured, but the two outermost are not both past the boundary."""
     return _all_visited(zones) and not all(zone.blocked or not zone.covered for zone in zones[-2:])
 
 
@@ -156,11 +156,8 @@ def _radius(
         return None, None, "the field does not fall with distance: check the first zone"
     radius_m = fit.distance_m(criteria.e_med_dbuv_m)
     if radius_m > outermost_m:
-        return (
-            outermost_m,
-            None,
-            "the fit crosses beyond the outermost zone, where the radius stops",
-        )
+        note = "the fit crosses beyond the outermost zone, where the radius stops"
+        return outermost_m, None, note
     if radius_m < fit.first_distance_m:
         return 0.0, None, "even the first zone is below the minimum field"
     share = math.log(radius_m / fit.first_distance_m) * fit.exponent_uncertainty / fit.exponent

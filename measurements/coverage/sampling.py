@@ -21,7 +21,7 @@ _FINEST_HZ, _COARSEST_HZ = 30e3, 100e3
 
 
 def antenna_factor_db(table: Trace, frequency_hz: float) -> float:
-    """From a calibration of the antenna with its cable, in dB/m by frequency."""
+    """The factor of the antenna with its cable, from a table in dB/m by frequency."""
     lowest, highest = table.frequency_hz[[0, -1]]
     if not lowest <= frequency_hz <= highest:
         raise InputError(
@@ -32,7 +32,7 @@ def antenna_factor_db(table: Trace, frequency_hz: float) -> float:
 
 
 def sample_from_trace(trace: Trace, criteria: Criteria, factor_db: float) -> Sample:
-    """The trace is in dBm (50 Ω) or dBuV. One in dBuV/m has the antenna factor in it already."""
+    """The field and σ from a trace in dBm (50 Ω), dBuV or dBuV/m. The last needs no factor."""
     offset_hz = np.abs(trace.frequency_hz - criteria.frequency_hz)
     _check(trace, criteria)
     noise_bandwidth_hz = trace.noise_bandwidth_hz or trace.rbw_hz
@@ -49,7 +49,7 @@ def sample_from_trace(trace: Trace, criteria: Criteria, factor_db: float) -> Sam
 
 
 def sample_above_noise(trace: Trace, criteria: Criteria, factor_db: float) -> Sample:
-    """The same without the receiver's noise, which shows in the gaps between the channels.
+    """The field and σ less the receiver's noise, which shows in the gaps between channels.
 
     Noise is flat, so it would read as a Gaussian signal. Close to it, σ is not given.
     """
@@ -70,7 +70,7 @@ def sample_above_noise(trace: Trace, criteria: Criteria, factor_db: float) -> Sa
 
 
 def sample_without_sigma(field_dbuv_m: float, criteria: Criteria) -> Sample:
-    """Normalised as in a fully Rayleigh channel, so that it errs towards not covered."""
+    """A reading with no σ, normalised for the worst case: a fully Rayleigh channel."""
     worst = Sample(field_dbuv_m, _RAYLEIGH_SIGMA_DB)
     return Sample(field_dbuv_m, None, normalised_dbuv_m(worst, criteria))
 
@@ -84,7 +84,7 @@ def channel_type(sigma_db: float) -> ChannelType:
 def normalised_dbuv_m(sample: Sample, criteria: Criteria) -> float | None:
     """The field in a Rayleigh channel that would serve as well.
 
-    Where other equipment gives its own figure too, the lower stands.
+    Where other equipment gives its own figure too, the lower counts.
     """
     if sample.field_dbuv_m is None or sample.sigma_db is None:
         return sample.normalised_dbuv_m
@@ -118,6 +118,6 @@ def _noise_share(trace: Trace, criteria: Criteria) -> float:
 
 
 def _averaged(power: NDArray[np.float64], points: int) -> NDArray[np.float64]:
-    """Fine bins show the signal's own noise, which is not the channel's ripple."""
+    """Merges fine bins, whose spread is the signal's own noise and not the channel's ripple."""
     whole = power[: len(power) // points * points]
     return np.asarray(whole.reshape(-1, points).mean(axis=1))

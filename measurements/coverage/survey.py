@@ -20,9 +20,9 @@ from measurements.coverage.radials import (
 from measurements.coverage.zones import (
     JudgedSquare,
     JudgedZone,
-    doubted_without_isolation,
     judge_square,
     judge_zone,
+    require_isolation,
 )
 from measurements.errors import InputError
 
@@ -36,7 +36,7 @@ _ZONE_SPOT_M, _NEXT_RING_M = 35.0, 12.0
 
 @dataclass(frozen=True)
 class AreaResult:
-    """PMR 19. A square that is undecided, or was never visited, is not served."""
+    """A settlement's result (PMR 19). An inconclusive or unvisited square is not served."""
 
     area: str
     squares: int
@@ -50,7 +50,7 @@ class AreaResult:
 
 @dataclass(frozen=True)
 class Judgement:
-    """`plan` includes the zones that the radials turned out to need.
+    """A survey's results. `plan` includes the zones that were added to lengthen radials.
 
     A station has a corrected boundary once enough finished radials surround it; `coverage` is
     the union of those boundaries.
@@ -92,25 +92,25 @@ def judge_survey(
     places: Iterable[Place],
     unreachable: Mapping[str, str] | None = None,
 ) -> Judgement:
-    """`places` are in the order measured. Nothing else is needed to resume a survey.
+    """Judges a survey from its `places`, in the order measured.
 
     `unreachable` gives the reason for each zone or square that gets no more places.
     """
-    given_up = unreachable or {}
+    reasons = unreachable or {}
     stations = {station.name: station for station in plan.stations}
     latest = {(place.name, station_of(place, plan)): place for place in places}
     judged = [judge_place(place, station, criteria) for (_, station), place in latest.items()]
     while True:
-        homes: dict[str | None, list[JudgedPlace]] = defaultdict(list)
-        for home, each in zip(locate(plan, judged), judged, strict=True):
-            homes[home].append(each)
-        radials = tuple(_radial(each, plan, criteria, homes, given_up) for each in plan.radials)
+        by_zone: dict[str | None, list[JudgedPlace]] = defaultdict(list)
+        for zone, each in zip(locate(plan, judged), judged, strict=True):
+            by_zone[zone].append(each)
+        radials = tuple(_radial(each, plan, criteria, by_zone, reasons) for each in plan.radials)
         wanted = tuple(_as_needed(each, stations[each.radial.station]) for each in radials)
         if wanted == plan.radials:
             break
         plan = replace(plan, radials=wanted)
     squares = tuple(
-        _closed(judge_square(each, homes[each.name], criteria), given_up.get(each.name))
+        _skipped(judge_square(each, by_zone[each.name], criteria), reasons.get(each.name))
         for each in plan.squares
     )
     corrected = tuple(filter(None, (_corrected(each, radials) for each in plan.predicted)))
@@ -120,17 +120,21 @@ def judge_survey(
         criteria=criteria,
         radials=radials,
         squares=squares,
-        off_plan=tuple(homes[None]),
+        off_plan=tuple(by_zone[None]),
         areas=_areas(squares),
         corrected=corrected,
         coverage=boundaries.union(rings),
     )
 
 
-def open_steps(judgement: Judgement, skipped: Collection[str] = ()) -> list[Step]:
-    """The next place of every zone and square that needs one."""
-    zones = [(zone, radial.radial) for radial in judgement.radials for zone in radial.zones]
-    steps = [_zone_step(zone, radial) for zone, radial in zones if zone.more_places]
+def open_steps(
+    judgement: Judgement, skipped: Collection[str] = (), per_radial: int | None = None
+) -> list[Step]:
+    """The next place of every square that needs one, and of so many zones on each radial."""
+    steps = []
+    for radial in judgement.radials:
+        left = [each for each in radial.zones if each.more_places and each.zone.name not in skipped]
+        steps += [_zone_step(zone, radial.radial) for zone in left[:per_radial]]
     steps += [_square_step(square) for square in judgement.squares if square.more_places]
     return [step for step in steps if step.zone not in skipped]
 
@@ -142,14 +146,7 @@ def next_step(
 
     A radial is driven outward, so that its first zone's power check comes first.
     """
-    steps = []
-    for radial in judgement.radials:
-        left = (each for each in radial.zones if each.more_places and each.zone.name not in skipped)
-        if zone := next(left, None):
-            steps.append(_zone_step(zone, radial.radial))
-    for square in judgement.squares:
-        if square.more_places and square.square.name not in skipped:
-            steps.append(_square_step(square))
+    steps = open_steps(judgement, skipped, per_radial=1)
     if not steps or here is None:
         return steps[0] if steps else None
     step = steps[nearest([each.position for each in steps], here)]
@@ -170,23 +167,23 @@ def _radial(
     radial: Radial,
     plan: Plan,
     criteria: Criteria,
-    homes: Mapping[str | None, list[JudgedPlace]],
+    by_zone: Mapping[str | None, list[JudgedPlace]],
     unreachable: Mapping[str, str],
 ) -> JudgedRadial:
     zones = []
     for zone in radial.zones:
-        places = homes.get(zone.name, [])
+        places = by_zone.get(zone.name, [])
         if len(plan.stations) > 1:
-            places = list(map(doubted_without_isolation, places))
-        zones.append(_closed(judge_zone(zone, places, criteria), unreachable.get(zone.name)))
+            places = list(map(require_isolation, places))
+        zones.append(_skipped(judge_zone(zone, places, criteria), unreachable.get(zone.name)))
     station = next(each for each in plan.stations if each.name == radial.station)
     predicted = next(each for each in plan.predicted if each.station == radial.station)
     predicted_m = predicted.radius_m(mean_azimuth_deg(radial, zones))
     return judge_radial(radial, zones, station, criteria, predicted_m)
 
 
-def _closed(judged: _Judged, reason: str | None) -> _Judged:
-    """It stays undecided. A zone that has no field by then is left out of its radial."""
+def _skipped(judged: _Judged, reason: str | None) -> _Judged:
+    """Closes a skipped zone or square. A zone with no field is left out of its radial."""
     if reason is None or not judged.more_places:
         return judged
     advice = f"skipped: {reason}"
@@ -223,7 +220,7 @@ def _areas(squares: Sequence[JudgedSquare]) -> tuple[AreaResult, ...]:
 
 
 def _zone_step(judged: JudgedZone, radial: Radial) -> Step:
-    """Later places go round the first, which is where the van could really stop."""
+    """The zone's next spot. Later ones lie round the first, where the van could really stop."""
     position = judged.zone.position
     if judged.places:
         ring = (len(judged.places) - 1) // 4
@@ -234,7 +231,7 @@ def _zone_step(judged: JudgedZone, radial: Radial) -> Step:
 
 
 def _square_step(judged: JudgedSquare) -> Step:
-    """The first of the spots that no place is nearest to."""
+    """The square's next spot: the first that no place is nearest to."""
     position = judged.square.position
     if judged.places:
         ties = _TIE_SPOTS if len(judged.places) >= len(_SQUARE_SPOTS) else ()

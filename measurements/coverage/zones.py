@@ -19,9 +19,9 @@ _AMPLE_MARGIN_DB = 15.0
 
 @dataclass(frozen=True)
 class JudgedZone:
-    """`blocked`: five places were tried and none could be measured, or it is out of reach.
+    """A small zone's result. Its figures are None until enough places are measured.
 
-    The figures are those of the places measured, and None until there are enough of them.
+    `blocked` means that five places were tried and none was suitable, or that it is unreachable.
     """
 
     zone: Zone
@@ -48,29 +48,28 @@ class JudgedSquare:
 
 
 def judge_zone(zone: Zone, places: Sequence[JudgedPlace], criteria: Criteria) -> JudgedZone:
-    """PMR 12 and 14. A place with an anomaly counts as tried, and gives no figure."""
-    places = tuple(barred_if_unfit(each) for each in places)
-    fit = [each for each in places if not each.anomaly]
-    measured = [each for each in fit if each.normalised_dbuv_m is not None]
-    barred = len(places) - len(fit)
-    if barred >= PLACES and not fit:
+    """Judges a zone by PMR 12 and 14. A place with an anomaly counts as tried, with no figure."""
+    places = tuple(exclude_if_unsuitable(each) for each in places)
+    suitable = [each for each in places if not each.anomaly]
+    measured = [each for each in suitable if each.normalised_dbuv_m is not None]
+    excluded = len(places) - len(suitable)
+    if excluded >= PLACES and not suitable:
         return JudgedZone(zone, places, 0, "no place here can be measured", blocked=True)
     needed, why = _places_needed(measured)
-    voters = fit
+    voters = suitable
     if len(measured) < needed:
-        untried = max(PLACES - barred - len(measured), 0 if measured else 1)
+        untried = max(PLACES - excluded - len(measured), 0 if measured else 1)
         if untried:
             return JudgedZone(zone, places, min(needed - len(measured), untried), why)
-        voters = list(places)  # A few good places among many barred ones do not speak for all.
+        voters = list(places)  # A few good places among many excluded ones do not decide the zone.
     served = _majority([each.served for each in voters])
-    undecided = served is None and len(voters) == len(fit)
     fields = [each.field_dbuv_m for each in measured if each.field_dbuv_m is not None]
     normalised_dbuv_m = median(_levels(measured))
     return JudgedZone(
         zone,
         places,
-        more_places=int(undecided),
-        advice=_undecided(voters) if served is None else "enough places",
+        more_places=int(served is None and len(voters) == len(suitable)),
+        advice=_why_inconclusive(voters) if served is None else "enough places",
         served=served,
         covered=judge_field(normalised_dbuv_m, criteria)[0] == "pass",
         position=Position(
@@ -85,7 +84,7 @@ def judge_zone(zone: Zone, places: Sequence[JudgedPlace], criteria: Criteria) ->
 
 
 def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criteria) -> JudgedSquare:
-    """PMR 17 and 19. In a network, a place is served if any one station serves it."""
+    """Judges a square by PMR 17 and 19. In a network, any one station can serve a place."""
     spots = _by_spot(square, places)
     if not spots:
         return JudgedSquare(square, (), 1, "measure near the centre")
@@ -96,11 +95,11 @@ def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criter
         advice = f"{why}, so the square needs {PLACES} places"
         return JudgedSquare(square, tuple(places), PLACES - len(spots), advice)
     served = _majority([_any_station_serves(records) for records in spots])
-    advice = _undecided(places) if served is None else "enough places"
+    advice = _why_inconclusive(places) if served is None else "enough places"
     return JudgedSquare(square, tuple(places), int(served is None), advice, served)
 
 
-def barred_if_unfit(judged: JudgedPlace) -> JudgedPlace:
+def exclude_if_unsuitable(judged: JudgedPlace) -> JudgedPlace:
     anomaly, isolation_db = judged.anomaly, judged.place.isolation_db
     if not anomaly and isolation_db is not None and not isolation_db >= MIN_ISOLATION_DB:
         anomaly = f"another station of the network is only {isolation_db:.0f} dB down"
@@ -109,8 +108,8 @@ def barred_if_unfit(judged: JudgedPlace) -> JudgedPlace:
     return replace(judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,))
 
 
-def doubted_without_isolation(judged: JudgedPlace) -> JudgedPlace:
-    """In a network's small zone, what an imported place received may be another station."""
+def require_isolation(judged: JudgedPlace) -> JudgedPlace:
+    """In a network's zone, an imported place may have received another station: it cannot pass."""
     place = judged.place
     if not place.imported or place.vouched or place.isolation_db is not None:
         return judged
@@ -130,7 +129,7 @@ def _places_needed(measured: Sequence[JudgedPlace]) -> tuple[int, str]:
 
 
 def _doubt(judged: JudgedPlace, criteria: Criteria) -> str | None:
-    """Why this reading cannot stand for its whole square (PMR 19; annex 5, clause 9)."""
+    """Why this reading cannot represent its whole square (PMR 19; annex 5, clause 9)."""
     if judged.anomaly:
         return judged.anomaly
     if judged.normalised_dbuv_m is None or judged.channel_type is None:
@@ -143,7 +142,7 @@ def _doubt(judged: JudgedPlace, criteria: Criteria) -> str | None:
 
 
 def _by_spot(square: Square, places: Sequence[JudgedPlace]) -> list[list[JudgedPlace]]:
-    """Records that share a name, or lie within 15 m of a spot's first, are one spot's."""
+    """Groups the records that share a name, or lie within 15 m of a group's first."""
     spots: list[list[JudgedPlace]] = []
     named: dict[str, list[JudgedPlace]] = {}
     tiles: dict[tuple[int, ...], list[tuple[tuple[float, float], list[JudgedPlace]]]] = {}
@@ -170,7 +169,7 @@ def _by_spot(square: Square, places: Sequence[JudgedPlace]) -> list[list[JudgedP
 
 
 def _any_station_serves(records: Sequence[JudgedPlace]) -> bool | None:
-    """Of several records for one station, the worst stands."""
+    """Whether a spot is served. Of several records for one station, the worst counts."""
     rank = (False, None, True).index
     worst: dict[str, bool | None] = {}
     for each in records:
@@ -179,11 +178,11 @@ def _any_station_serves(records: Sequence[JudgedPlace]) -> bool | None:
 
 
 def _majority(votes: Sequence[bool | None]) -> bool | None:
-    """More than half of all the places, the undecided ones included."""
+    """The result of more than half of all the places, the inconclusive ones included."""
     return next((vote for vote in (True, False) if 2 * votes.count(vote) > len(votes)), None)
 
 
-def _undecided(places: Sequence[JudgedPlace]) -> str:
+def _why_inconclusive(places: Sequence[JudgedPlace]) -> str:
     for each in places:
         if each.served is None:
             return f"no majority; at {each.place.name}: {each.reasons[0]}"

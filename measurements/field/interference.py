@@ -11,7 +11,7 @@ from measurements.results import Limit, Reading, Result, Verdict, judge
 
 @dataclass(frozen=True)
 class Interferer:
-    """`field_dbuv_m` is measured, or for 50 % of the time. It stands in for a missing 1 % field."""
+    """An unwanted signal. Its measured or 50 % field also replaces a missing 1 % field."""
 
     name: str
     protection: Protection
@@ -45,7 +45,7 @@ class Nuisance:
 
 @dataclass(frozen=True)
 class Assessment:
-    """While a ratio is not specified, the usable field is a lower bound and cannot give a pass."""
+    """A test point's result. With a ratio not specified, the usable field is a lower bound."""
 
     point: str
     service: str
@@ -91,7 +91,7 @@ def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
 
 
 def _nuisance(interferer: Interferer, digital: bool, correction_db: float) -> Nuisance:
-    """Note 1 of 6.2: the worse of the tropospheric and the continuous case."""
+    """The nuisance field: the worse of the tropospheric and continuous cases (6.2, note 1)."""
     ratios, notes = interferer.protection, interferer.protection.notes
     field_dbuv_m = rare_dbuv_m = interferer.field_dbuv_m
     if interferer.field_1pct_dbuv_m is None:
@@ -119,7 +119,7 @@ def _nuisance(interferer: Interferer, digital: bool, correction_db: float) -> Nu
 
 
 def _judged(margin_db: float | None, unspecified: list[str]) -> Result:
-    """An interferer with no protection ratio makes the margin an upper bound."""
+    """Judges the margin. It is only an upper bound if an interferer has no protection ratio."""
     advice = f"the ratio for {', '.join(unspecified)} is not specified: give it as protection_db"
     reading = Reading(
         "margin",

@@ -49,7 +49,7 @@ def minimum_field(
     bandwidth_hz: float = 8e6,
     mode: Mode | None = None,
 ) -> MinimumField:
-    """`mode` sets only the noise bandwidth; without one, the widest is taken."""
+    """The minimum field for a C/N. `mode` sets only the noise bandwidth: default the widest."""
     if reception not in RECEPTIONS:
         raise InputError(f"no reception {reception!r}: {suggestion(reception, RECEPTIONS)}")
     if not -10 <= cn_db <= 60:
@@ -95,7 +95,7 @@ def minimum_field(
 
 
 def location_correction_db(locations_percent: float) -> float:
-    """Outdoors."""
+    """The outdoor correction for this percentage of locations."""
     return _correction_db(load_tables("reception")["outdoor"], locations_percent)
 
 
@@ -113,7 +113,7 @@ def analogue_minimum_dbuv_m(frequency_hz: float, kind: str = "protected") -> flo
 
 
 def _correction_db(spread: dict[str, Any], locations_percent: float) -> float:
-    """The printed figure where there is one; elsewhere μσ to 0.1 dB, kept from crossing those."""
+    """The table's figure if there is one, or else μσ to 0.1 dB, limited by its neighbours."""
     if not 1 <= locations_percent <= 99.9:
         raise InputError(f"{locations_percent:g} % of locations is outside 1 to 99.9 %")
     factor = NormalDist().inv_cdf(locations_percent / 100)

@@ -30,7 +30,7 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Mode:
-    """DVB-T has no pilot pattern. `fft_k` is None when it is not stated."""
+    """A transmission mode. DVB-T has no pilot pattern. `fft_k` is None if not stated."""
 
     modulation: str
     code_rate: str
@@ -68,7 +68,7 @@ class Mode:
 
 
 def parse_mode(text: str, system: str | None = None) -> Mode:
-    """The words may come in any order. `system` stands in when they name none."""
+    """Reads a mode, with its words in any order. `system` applies if they name none."""
     shown = f"mode {text[:60]!r}"
     rest = _ITU_MODES.get(text.strip().upper(), text.upper())
     found = {}
@@ -103,7 +103,7 @@ def parse_mode(text: str, system: str | None = None) -> Mode:
 
 
 def tabled_cn_db(mode: Mode, channel_type: ChannelType) -> float:
-    """As in Chester table A1.1 or PMR annex 2, tables 2 to 7."""
+    """The C/N in Chester table A1.1 or PMR annex 2, tables 2 to 7."""
     rows = load_tables("carrier_to_noise")[mode.system]
     column = CHANNEL_TYPES.index(channel_type)
     if mode.pilot_pattern is not None:
@@ -115,5 +115,5 @@ def tabled_cn_db(mode: Mode, channel_type: ChannelType) -> float:
 
 
 def required_cn_db(mode: Mode, channel_type: ChannelType) -> float:
-    """What a real receiver needs."""
+    """The C/N that a real receiver needs."""
     return tabled_cn_db(mode, channel_type) + (DVBT_MARGIN_DB if mode.system == "dvb-t" else 0)

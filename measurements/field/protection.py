@@ -1,4 +1,4 @@
-"""Protection ratios, from the tables of one edition. What a table leaves empty stays empty."""
+"""Protection ratios from the tables of one edition. An empty cell is never estimated."""
 
 import math
 import re
@@ -45,7 +45,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Protection:
-    """Both ratios are None when not specified, and equal for a digital wanted signal."""
+    """The two protection ratios: None if not specified, and equal for a digital wanted signal."""
 
     tropospheric_db: float | None
     continuous_db: float | None
@@ -115,7 +115,7 @@ def _rows(edition: str) -> list[_Row]:
 
 
 def _matching_rows(case: Case, edition: str) -> list[_Row]:
-    """At most one: where a detail that the case lacks would choose between rows, it is asked."""
+    """The table row for the case, if any. Raises if a missing detail would choose among rows."""
     rows = [
         row
         for row in _rows(edition)

@@ -1,4 +1,4 @@
-"""The printed tables, which stand beside this file as TOML."""
+"""Loads the published tables from the TOML files in this folder."""
 
 import tomllib
 from functools import cache

@@ -54,7 +54,7 @@ def test_plan_import_skip_and_download(technician, site, tmp_path):
     assert technician.post("/surveys", **form, outline=outline).location == "/surveys/1"
     rows = "lat,lon,field,sigma,lber\n46.902,29.703,80,2,0\n99,29,80,2,0\n"
     taken = technician.post("/surveys/1/readings", readings=upload(rows, "day.csv"), vouched="on")
-    assert "Places added: 1; impossible rows: 1." in taken.text
+    assert "Places added: 1; invalid rows: 1." in taken.text
     assert "<li>day.csv, line 3" in taken.text
     assert technician.post("/surveys/1/skipped", zone="Šid 1", reason=HOSTILE).status_code == 303
     for path in ("/surveys", "/surveys/1", "/surveys/1?map=Šid", "/surveys/1/way"):

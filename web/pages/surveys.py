@@ -175,7 +175,7 @@ def skip(survey_id: int) -> Response:
 @Access(max_bytes=MAX_UPLOAD_BYTES)
 def import_file(survey_id: int) -> str:
     from appliance.survey.importing import import_readings
-    from appliance.survey.words import undecided_words
+    from appliance.survey.words import inconclusive_words
 
     with _uploads("readings") as files:
         if not files:
@@ -188,7 +188,7 @@ def import_file(survey_id: int) -> str:
         survey=survey,
         intake=intake,
         problems=[each.replace(f"{path.parent}/", "") for each in intake.problems[:_MAX_PROBLEMS]],
-        notes=undecided_words(survey),
+        notes=inconclusive_words(survey),
     )
 
 

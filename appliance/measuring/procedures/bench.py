@@ -37,10 +37,10 @@ class Memory:
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """A procedure is a module with `measure(bench, checks) -> list[Reading]`.
+    """The first argument of each procedure's `measure(bench, checks) -> list[Reading]`.
 
-    It gives one reading for each check asked, and may add those that are part of them. If it
-    raises a `MastwatchError`, the checks asked are unavailable, with that message as the reason.
+    A procedure gives one reading for each check asked, and may add their parts. If it raises a
+    `MastwatchError`, the checks asked are unavailable, with that message as the reason.
     """
 
     site: Site
@@ -68,7 +68,7 @@ class Bench:
         return self.site.neighbours_hz(self.transmitter)
 
     def once(self, step: Callable[[Bench], T]) -> T:
-        """Shares a step among this run's procedures: its value, or its error, is kept."""
+        """Runs a step once in a run. Later calls get the same value or error."""
         if step not in self._done:
             try:
                 self._done[step] = step(self)

@@ -19,7 +19,7 @@ from measurements.results import Limit, Reading, judge
 
 _SHORTEST_STRETCH_S = 2.0  # Enough for 1e-7 from 20 Mbit/s up, so that one visit does.
 _LONGEST_STRETCH_S = 15.0  # Other checks wait no longer than this.
-_MAX_LOOKS = 7  # The count doubles from one to the next.
+_MAX_LOOKS = 7  # Evaluations of the count, which doubles from one to the next.
 _MAX_EMPTY_STRETCHES = 3
 _MAX_PAUSE_S = 6 * 3600.0
 _MAX_AGE_S = 24 * 3600.0
@@ -33,7 +33,7 @@ class UncountedError(MastwatchError):
 
 @dataclass(frozen=True)
 class Stretch:
-    """One unbroken spell of counting, after LDPC and before BCH. `seconds` is of signal."""
+    """One continuous count, after LDPC and before BCH. `seconds` is the signal's duration."""
 
     errors: int = 0
     bits: int = 0
@@ -41,7 +41,7 @@ class Stretch:
     channel_errors: int = 0  # Before LDPC.
     channel_bits: int = 0
     failed_frames: int | None = None  # None from a receiver that does not count them.
-    lost: str | None = None  # Why lock was lost, when the instrument is not to blame: it fails.
+    lost: str | None = None  # Why lock was lost, through no fault of the instrument: it fails.
     uncounted: str | None = None  # Why `errors` may be too few: the count cannot pass.
     details: Mapping[str, Any] = field(default_factory=dict)
 
@@ -75,21 +75,21 @@ class Count:
 
     @property
     def bits_due(self) -> int:
-        """How many bits the next look needs."""
+        """How many bits the next evaluation needs."""
         if self.limit is None:
             return 1
         return max(bits_to_pass(self.limit, risk_of_look(1)), 2 * self.bits_at_look)
 
     @property
     def seconds_to_go(self) -> float:
-        """Of signal, until the next look."""
+        """The seconds of signal still needed for the next evaluation."""
         total = self.total
         for_bits = (self.bits_due / total.bits - 1) * total.seconds if total.bits else 0.0
         return max(for_bits, self.least_s - total.seconds, 0.0)
 
 
 def count_lber(bench: Bench, method: str, take: Callable[[float], Stretch]) -> list[Reading]:
-    """`lber`, then `ber_before_ldpc` and `failed_frames` if the receiver counts them.
+    """Measures `lber`, and `ber_before_ldpc` and `failed_frames` if the receiver counts them.
 
     `take(seconds)` counts about that much more signal, or as much as it can in a few seconds. It
     raises if the instrument fails, which keeps what was counted before. While the count is
@@ -135,11 +135,11 @@ def _resume(bench: Bench, method: str) -> Count:
 
 
 def _conclusion(count: Count) -> Reading | None:
-    """None while counting on could still decide. Takes the next look if it is due."""
+    """The final reading, or None while more counting could decide."""
     total = count.total
     if total.lost:
         return replace(_reading(count, risk_of_look(1)), doubt=None, fault=total.lost)
-    if total.errors > total.bits or _beyond_saving(count):
+    if total.errors > total.bits or _cannot_pass(count):
         return _reading(count, risk_of_look(count.stretches))
     if total.uncounted:
         return replace(_reading(count, risk_of_look(1)), high=1.0, doubt=total.uncounted)
@@ -158,8 +158,8 @@ def _conclusion(count: Count) -> Reading | None:
     return None
 
 
-def _beyond_saving(count: Count) -> bool:
-    """Whether the errors so far exceed the limit even if the rest of the least time has none."""
+def _cannot_pass(count: Count) -> bool:
+    """Whether the errors so far exceed the limit even if the rest of the minimum time has none."""
     total = count.total
     if count.limit is None or not total.errors:
         return False

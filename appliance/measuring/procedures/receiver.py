@@ -1,4 +1,4 @@
-"""`mer` and `lber` with their parts, from the SDR's IQ."""
+"""Measures `mer` and `lber`, with their parts, by decoding the SDR's IQ."""
 
 import math
 from collections.abc import Collection
@@ -73,7 +73,7 @@ def _capture(bench: Bench, seconds: float) -> tuple[Capture, Image]:
 
 
 def _residual_parts(bench: Bench, capture: Capture, image: Image) -> dict[str, float]:
-    """Empty without a signal to measure them on."""
+    """The SDR's own contributions to the MER. Empty without a signal to measure them on."""
     if not is_on_air(bench.once(signal_reading)):
         return {}
     leak = bench.once(channel_leak).channel_share
@@ -105,7 +105,7 @@ def _mer(
 
 
 def _behind_filter(bench: Bench, reading: Reading, passband: Passband | None) -> Reading:
-    """The passband's amplitude is measured and taken out, but its phase is not known."""
+    """Widens a response's interval for the SDR's filter, whose phase is not known."""
     if passband is None or reading.value is None:
         return reading
     reach_hz = half_widths_hz(bench.channel)[-1] + radio.off_centre_hz(bench)
@@ -134,7 +134,7 @@ class _Counter:
             bench.memory.clear()
 
     def next_capture(self, wanted_s: float) -> tuple[float, StreamMonitor]:
-        """The first of a count is long enough for the stream's own checks."""
+        """The next capture's length and monitor. The first is long enough for stream checks."""
         monitor = self._bench.memory.stream
         if monitor is None:
             is_judged = "stream_errors" in self._bench.limits
@@ -182,7 +182,7 @@ def decoded_stretch(findings: Findings) -> Stretch:
     mode = reception.mode
     nothing = Stretch(details={key: mode[key] for key in _MODE_DETAILS if key in mode})
     if lber.doubt:
-        # Passing over it would hide a transmitter's glitch that looks like dropped samples.
+        # Ignoring it would hide a transmitter's glitch that looks like dropped samples.
         return replace(nothing, uncounted=lber.doubt)
     return replace(
         nothing,

@@ -91,6 +91,6 @@ def bits_per_cell(status: TunerStatus) -> float:
 
 
 def _highest_bit_rate(channel: Channel, status: TunerStatus) -> float:
-    """After LDPC, if this PLP had every cell and there were no pilots."""
+    """The bit rate after LDPC, if this PLP had every cell and there were no pilots."""
     guard = float(Fraction(status.mode.get("guard_interval", "1/128")))
     return channel.signal_bandwidth_hz * _EXTENDED_CARRIERS * bits_per_cell(status) / (1 + guard)

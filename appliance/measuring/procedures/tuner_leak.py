@@ -47,7 +47,7 @@ class Leak:
         return self.is_all or self.lead_db >= _LEAST_ISOLATION_DB
 
     def may_cause_errors(self, status: TunerStatus) -> bool:
-        """Not if the levels, or the tuner's own ratio, put the leak far enough down."""
+        """Whether the leak may be too strong, judged by both the levels and the tuner's C/N."""
         isolation_db = _LEAST_ISOLATION_DB
         if self.empty_db is not None:
             isolation_db = max(self.port_db, self.own_db) - self.empty_db
@@ -68,7 +68,7 @@ def prove_port(
     attenuation_db: float,
     locked: bool,
 ) -> Leak | None:
-    """Raises if the switch is stuck. None if no other port carries the channel.
+    """Measures the leak from other ports, if any carries the channel. Raises for a stuck switch.
 
     `level_db` reads the channel on a port, at an attenuation. Without a lock the level may be
     noise, which is alike on all ports.

@@ -13,7 +13,7 @@ _CHANCE = 1e-3
 
 
 def tuner_stream_readings(stream: bytes) -> list[Reading]:
-    """Errors that lost packets could explain are listed, but do not count as the transmitter's."""
+    """Checks the stream. Errors that lost packets could explain are listed, but not counted."""
     monitor = StreamMonitor()
     monitor.feed(stream)
     services, errors = stream_readings(monitor)

@@ -33,7 +33,7 @@ _MOST_CLIPPED = 1e-4
 
 
 def take_samples(kit: Kit) -> tuple[Sample, ...]:
-    """One in each 2 s, or as fast as the receiver can."""
+    """A place's field readings: one every 2 s, or as fast as the receiver can."""
     read, clock, samples = field_meter(kit), kit.rack.clock, []
     for number in range(1, SAMPLES + 1):
         kit.step(f"Field strength: reading {number} of {SAMPLES}")
@@ -76,7 +76,7 @@ def _analyzer(kit: Kit) -> Meter:
 
 
 def _analyzer_setting(kit: Kit) -> Setting:
-    """Comes down until all that the antenna receives leaves the mixer well within its range.
+    """The least attenuation at which the antenna's total power cannot overload the mixer.
 
     Noise only makes the total read high, so no step overshoots.
     """

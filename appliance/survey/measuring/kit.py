@@ -27,7 +27,7 @@ _SIMULATED_FACTOR_DB = -3.0  # 17 dB/m, and a preamplifier of 20 dB.
 
 @dataclass(eq=False)
 class Kit:
-    """`bench` lets the site's own procedures work on the antenna as if it were a coupler."""
+    """The equipment. Through `bench`, the monitor's procedures use the antenna like a coupler."""
 
     rack: Rack
     section: SurveySection
@@ -44,7 +44,7 @@ class Kit:
         self.bench = Bench(site, self.signal, rules, {}, self.rack, lambda _: self.show(self._step))
 
     def step(self, text: str) -> None:
-        """It stays shown while the procedures report their smaller steps."""
+        """Shows a step, which stays visible while the procedures report their smaller steps."""
         self._step = text
         self.show(text)
 

@@ -1,4 +1,4 @@
-"""One place from the GPS fix to its stored record: PMR 12, 13, 17 and 18."""
+"""Measures one place, from the GPS fix to its saved record: PMR 12, 13, 17 and 18."""
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -20,7 +20,7 @@ from measurements.coverage.locating import NAMED_ZONE_M, locate, nearest
 from measurements.coverage.model import Place, Station
 from measurements.coverage.places import RECEIVERS, judge_place
 from measurements.coverage.survey import next_step
-from measurements.coverage.zones import SAME_SPOT_M, barred_if_unfit
+from measurements.coverage.zones import SAME_SPOT_M, exclude_if_unsuitable
 from measurements.errors import InputError, MastwatchError, suggestion
 
 _ARRIVED_M = 100.0
@@ -32,26 +32,28 @@ _NO_SIGMA = {
 }
 
 
-def carry_out(rack: Rack, order: SurveyRequest, show: Callable[[str], None]) -> Outcome:
-    if order.task == "locate" and rack.world is None:
+def run_request(rack: Rack, request: SurveyRequest, show: Callable[[str], None]) -> Outcome:
+    if request.task == "locate" and rack.world is None:
         return Outcome(_position(rack))
     with Surveys(rack.site.data_dir) as surveys:
-        survey = surveys.numbered(order.survey)
-        if order.task == "locate":
+        survey = surveys.numbered(request.survey)
+        if request.task == "locate":
             with standing_at(rack.world, last_position(survey) or _simulated_start(survey)):
                 return Outcome(_position(rack))
         kit = set_up(rack, survey, show)
-        with standing_at(rack.world, _simulated_goal(survey, order)):
+        with standing_at(rack.world, _simulated_goal(survey, request)):
             kit.step("Finding the position")
             position = _position(rack)
-            place, station = _begun(survey, order, position)
+            place, station = _new_place(survey, request, position)
             if rack.world:
-                order = turn_antenna(kit, survey, station, order)
-            if order.task == "aim":
+                request = turn_antenna(kit, survey, station, request)
+            if request.task == "aim":
                 field_dbuv_m = field_meter(kit)().field_dbuv_m
                 return Outcome(position, station.name, field_dbuv_m=field_dbuv_m)
-            place = _measured(kit, survey, station, _observed(kit, survey, order, place))
-        surveys.add_places(survey.id, [place], _setup(kit, order))
+            place = _add_readings(
+                kit, survey, station, _add_observations(kit, survey, request, place)
+            )
+        surveys.add_places(survey.id, [place], _setup(kit, request))
     return Outcome(position, station.name, place.name)
 
 
@@ -60,30 +62,30 @@ def _position(rack: Rack) -> Position:
     if fix is None:
         raise DeviceError("the GPS has no fix: check its antenna and its view of the sky")
     if (fix.accuracy_m or 0) > _WORST_FIX_M:
-        raise DeviceError(f"the GPS is unsure by {fix.accuracy_m:.0f} m: wait for a better fix")
+        raise DeviceError(f"the GPS error is {fix.accuracy_m:.0f} m: wait for a better fix")
     return Position(fix.latitude, fix.longitude)
 
 
 def _simulated_start(survey: Survey) -> Position:
-    """A little short of the first goal, so that this is the nearest."""
+    """Where the simulated van starts: so near the first goal that this is the nearest."""
     goal = _simulated_goal(survey, SurveyRequest(survey.id))
     return destination(goal, 180, _FIRST_DRIVE_M)
 
 
-def _simulated_goal(survey: Survey, order: SurveyRequest) -> Position:
-    """Where the plan says to go, unless another station is to be measured at the last place."""
+def _simulated_goal(survey: Survey, request: SurveyRequest) -> Position:
+    """Where the simulated van goes next. It stays if another station is to be measured there."""
     here, plan = last_position(survey), survey.plan
-    if order.station and here:
+    if request.station and here:
         last = survey.places[-1]
         done = {each.station for each in survey.places if each.name == last.name}
-        if order.station not in done and any(each.name == last.zone for each in plan.squares):
+        if request.station not in done and any(each.name == last.zone for each in plan.squares):
             return here
     targets = _targets(survey)
     if step := next_step(
-        survey.judgement, here, targets.keys() - {order.zone} if order.zone else ()
+        survey.judgement, here, targets.keys() - {request.zone} if request.zone else ()
     ):
         return step.position
-    return targets.get(order.zone or "") or here or plan.stations[0].position
+    return targets.get(request.zone or "") or here or plan.stations[0].position
 
 
 def _targets(survey: Survey) -> dict[str, Position]:
@@ -92,18 +94,18 @@ def _targets(survey: Survey) -> dict[str, Position]:
     return zones | {square.name: square.position for square in plan.squares}
 
 
-def _begun(survey: Survey, order: SurveyRequest, position: Position) -> tuple[Place, Station]:
+def _new_place(survey: Survey, request: SurveyRequest, position: Position) -> tuple[Place, Station]:
     """The place with its name, station and zone. Measuring a spot again replaces its record."""
     known = {each.name: each for each in survey.plan.stations}
-    if order.station is not None and order.station not in known:
-        advice = suggestion(order.station, known)
-        raise InputError(f'the plan has no station "{order.station:.60}": {advice}')
+    if request.station is not None and request.station not in known:
+        advice = suggestion(request.station, known)
+        raise InputError(f'the plan has no station "{request.station:.60}": {advice}')
     earlier = _records_at(survey, position)
     stations = sorted(
-        [known[order.station]] if order.station else known.values(),
+        [known[request.station]] if request.station else known.values(),
         key=lambda each: (each.name in earlier, course(position, each.position)[0]),
     )
-    zone, station = _home(survey, order, position, stations)
+    zone, station = _choose_zone(survey, request, position, stations)
     name = next(iter(earlier.values())).name if earlier else None
     if name is None or (station.name in earlier and earlier[station.name].zone not in (zone, "")):
         taken = {each.name for each in survey.places}
@@ -112,7 +114,7 @@ def _begun(survey: Survey, order: SurveyRequest, position: Position) -> tuple[Pl
 
 
 def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
-    """Of the place that was measured on this spot before, by station."""
+    """The earlier records of this spot, by station."""
     if not survey.places:
         return {}
     closest = survey.places[nearest([each.position for each in survey.places], position)]
@@ -121,20 +123,20 @@ def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
     return {each.station: each for each in survey.places if each.name == closest.name}
 
 
-def _home(
-    survey: Survey, order: SurveyRequest, position: Position, stations: list[Station]
+def _choose_zone(
+    survey: Survey, request: SurveyRequest, position: Position, stations: list[Station]
 ) -> tuple[str, Station]:
-    """The zone named, or else the one that the van was sent to, or else the one round it."""
+    """The zone that was named, or else the van's goal, or else the zone at this position."""
     step = next_step(survey.judgement, position)
     arrived = step.zone if step and (step.distance_m or 0) <= _ARRIVED_M else ""
-    wanted = order.zone or arrived
+    wanted = request.zone or arrived
     judged = [
         judge_place(Place("", position, zone=wanted), one, survey.criteria) for one in stations
     ]
     options = list(zip(locate(survey.judgement.plan, judged), stations, strict=True))
     zone, station = min(options, key=lambda option: (option[0] != wanted, option[0] is None))
-    if order.zone:
-        _check_named_zone(survey, order.zone, position, zone == order.zone)
+    if request.zone:
+        _check_named_zone(survey, request.zone, position, zone == request.zone)
     return zone or "", station
 
 
@@ -145,29 +147,31 @@ def _check_named_zone(survey: Survey, zone: str, position: Position, accepted: b
     distance_m = course(position, target)[0]
     if not accepted:
         raise InputError(
-            f"this place, {distance_m / 1e3:.1f} km from {zone}, cannot stand for it: "
+            f"this place, {distance_m / 1e3:.1f} km from {zone}, cannot count for it: "
             f"be inside a square, or within {NAMED_ZONE_M / 1e3:g} km of the station's own zone"
         )
 
 
-def _observed(kit: Kit, survey: Survey, order: SurveyRequest, place: Place) -> Place:
-    """What only a person can tell is asked for first, so that no measurement is wasted."""
+def _add_observations(kit: Kit, survey: Survey, request: SurveyRequest, place: Place) -> Place:
+    """Adds the operator's observations. They are checked first, so no measurement is wasted."""
     simulated = kit.rack.site.simulated
     if simulated and any(not each.simulated for each in survey.places):
         raise InputError("this survey has real readings: a simulated site cannot add to it")
-    if order.bearing_deg is None:
+    if request.bearing_deg is None:
         raise InputError("turn the antenna to the strongest signal, and give its compass bearing")
-    if order.interference is None:
+    if request.interference is None:
         raise InputError("say whether there is interference less than 30 dB below the signal")
-    if order.isolation_db is None and len(survey.plan.stations) > 1 and _in_zone(survey, place):
+    if request.isolation_db is None and len(survey.plan.stations) > 1 and _in_zone(survey, place):
         raise InputError("give the isolation: the station's level above the rest of its network")
     section = kit.section
     return replace(
         place,
-        bearing_deg=true_bearing_deg(order.bearing_deg, section.declination_deg, section.boom_deg),
-        interference=order.interference,
-        isolation_db=order.isolation_db,
-        pictures_clean=order.pictures,
+        bearing_deg=true_bearing_deg(
+            request.bearing_deg, section.declination_deg, section.boom_deg
+        ),
+        interference=request.interference,
+        isolation_db=request.isolation_db,
+        pictures_clean=request.pictures,
         simulated=simulated,
         measured_at=kit.rack.clock.now(),
     )
@@ -177,9 +181,9 @@ def _in_zone(survey: Survey, place: Place) -> bool:
     return bool(place.zone) and all(each.name != place.zone for each in survey.plan.squares)
 
 
-def _measured(kit: Kit, survey: Survey, station: Station, place: Place) -> Place:
+def _add_readings(kit: Kit, survey: Survey, station: Station, place: Place) -> Place:
     judged = judge_place(place, station, survey.criteria)
-    if _in_zone(survey, place) and barred_if_unfit(judged).anomaly:
+    if _in_zone(survey, place) and exclude_if_unsuitable(judged).anomaly:
         return place
     watched = len(place.pictures_clean) >= RECEIVERS or not all(place.pictures_clean)
     counter = counter_for(kit, watched)
@@ -189,7 +193,7 @@ def _measured(kit: Kit, survey: Survey, station: Station, place: Place) -> Place
     if any(each.sigma_db is None for each in place.samples):
         place = replace(place, remarks=(_NO_SIGMA["tuner" if kit.receiver == "tuner" else "weak"],))
     if counter:
-        place = _counted(kit, counter, place)
+        place = _add_error_count(kit, counter, place)
     kit.rack.rest()  # Raises if the path has not held.
     moved_m = course(place.position, _position(kit.rack))[0]
     if moved_m > _MOVED_M:
@@ -197,8 +201,8 @@ def _measured(kit: Kit, survey: Survey, station: Station, place: Place) -> Place
     return place
 
 
-def _counted(kit: Kit, counter: Counter, place: Place) -> Place:
-    """The field readings stand even if the receiver that counts does not."""
+def _add_error_count(kit: Kit, counter: Counter, place: Place) -> Place:
+    """Adds the error count. If that fails, the field readings are still saved."""
     try:
         return replace(place, errors=counter(kit))
     except (UncountedError, DeviceError) as error:
@@ -207,12 +211,12 @@ def _counted(kit: Kit, counter: Counter, place: Place) -> Place:
         return replace(place, remarks=(*place.remarks, f"LBER was not counted: {error}"))
 
 
-def _setup(kit: Kit, order: SurveyRequest) -> dict[str, object]:
+def _setup(kit: Kit, request: SurveyRequest) -> dict[str, object]:
     used = {"gps", kit.receiver} | {key.split("_")[0] for key in kit.bench.setup}
     calibration = {"sdr_full_scale_dbm", "tuner_offset_db", "declination_deg", "boom_deg"}
     return {
         "software": software_version(),
-        "author": order.author,
+        "author": request.author,
         "receiver": kit.receiver,
         "antenna_factor_db": kit.factor_db,
         **kit.section.model_dump(include=calibration, exclude_none=True),

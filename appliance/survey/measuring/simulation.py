@@ -1,4 +1,4 @@
-"""Puts a simulated site into a van, and stands in for the person who turns its antenna."""
+"""Simulates the survey van, and the operator who turns its antenna."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,8 +19,8 @@ from measurements.coverage.sampling import DBM_TO_DBUV
 
 _USUAL_ERP_DBW = 30.0
 _LOCATION_MARGIN_DB = 9.0  # The minimum field allows for 95 % of locations.
-_OFF_AXIS_DB = 20.0  # How far the antenna holds down the network's other stations.
-_HOPELESS_MER_DB = 5.0
+_OFF_AXIS_DB = 20.0  # How far the antenna attenuates the network's other stations.
+_NO_LOCK_MER_DB = 5.0
 
 
 def terrain_round(station: Station, criteria: Criteria) -> Terrain:
@@ -35,7 +35,7 @@ def terrain_round(station: Station, criteria: Criteria) -> Terrain:
 
 @contextmanager
 def standing_at(world: World | None, position: Position) -> Iterator[None]:
-    """Afterwards the site is the mast that it was. A real site is left alone."""
+    """Moves a simulated site to the position, and back afterwards. A real site is unchanged."""
     if world is None:
         yield
         return
@@ -47,8 +47,10 @@ def standing_at(world: World | None, position: Position) -> Iterator[None]:
         world.latitude, world.longitude, world.transmitters = before
 
 
-def turn_antenna(kit: Kit, survey: Survey, station: Station, order: SurveyRequest) -> SurveyRequest:
-    """Feeds the receivers with the field where the van stands, and fills in what a person sees."""
+def turn_antenna(
+    kit: Kit, survey: Survey, station: Station, request: SurveyRequest
+) -> SurveyRequest:
+    """Feeds the receivers with the local field, and fills in the operator's observations."""
     world, section = kit.rack.world, kit.section
     assert world is not None
     position = Position(world.latitude, world.longitude)
@@ -65,12 +67,12 @@ def turn_antenna(kit: Kit, survey: Survey, station: Station, order: SurveyReques
         "interference": spot.interference,
         "isolation_db": spot.field_dbuv_m - max(others_dbuv_m) if spots else None,
     }
-    order = replace(order, **{key: seen[key] for key in seen if getattr(order, key) is None})  # type: ignore[arg-type]
-    if order.pictures or (kit.rack.site.tuner and "lber" in kit.signal.standard.checks):
-        return order
-    if received.lber <= MAX_LBER and received.mer_db > _HOPELESS_MER_DB:
-        return replace(order, pictures_clean=RECEIVERS)
-    return replace(order, pictures_bad=RECEIVERS)
+    request = replace(request, **{key: seen[key] for key in seen if getattr(request, key) is None})  # type: ignore[arg-type]
+    if request.pictures or (kit.rack.site.tuner and "lber" in kit.signal.standard.checks):
+        return request
+    if received.lber <= MAX_LBER and received.mer_db > _NO_LOCK_MER_DB:
+        return replace(request, pictures_clean=RECEIVERS)
+    return replace(request, pictures_bad=RECEIVERS)
 
 
 def _received(kit: Kit, spot: Spot) -> SimulatedTransmitter:
@@ -93,5 +95,5 @@ def _received(kit: Kit, spot: Spot) -> SimulatedTransmitter:
     )
     count = spot.count_errors(COUNT_S)
     if count is None:
-        return replace(healthy, mer_db=_HOPELESS_MER_DB)
+        return replace(healthy, mer_db=_NO_LOCK_MER_DB)
     return replace(healthy, lber=count[0] / count[1])

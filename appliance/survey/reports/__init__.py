@@ -1,1 +1,1 @@
-"""A survey on paper, on a map and in files."""
+"""A survey's reports: PDF protocols, maps and data files."""

@@ -1,4 +1,4 @@
-"""Each file that a survey can be saved as."""
+"""Writes a survey in each of its file formats."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A survey's map on the unit square, north up. It needs no tiles: a graticule places it."""
+"""Lays out a survey's map on the unit square, north up, with a graticule and no tiles."""
 
 import math
 from collections import defaultdict
@@ -20,7 +20,7 @@ _ROOM = 1.2
 
 @dataclass(frozen=True)
 class Style:
-    """Each differs from the others in more than its colour.
+    """How a layer is drawn. Styles differ in more than colour.
 
     A line or an area is a ring of points. Any other form is a mark on each point.
     """
@@ -37,7 +37,7 @@ STYLES = {
     "coverage": Style("area", "▬", "measured coverage"),
     "square-served": Style("area", "■", "square served"),
     "square-failed": Style("area", "☒", "square not served"),
-    "square-open": Style("area", "□", "square undecided"),
+    "square-open": Style("area", "□", "square inconclusive"),
     "struck": Style("line", "", ""),
     "radial": Style("line", "", ""),
     "corrected": Style("line", "━", "corrected boundary"),
@@ -45,7 +45,7 @@ STYLES = {
     "zone-open": Style("ring", "○", "zone with no field"),
     "zone-covered": Style("box", "■", "zone covered"),
     "zone-failed": Style("open box", "□", "zone not covered"),
-    "place-open": Style("ring", "○", "place undecided"),
+    "place-open": Style("ring", "○", "place inconclusive"),
     "place-served": Style("dot", "●", "place served"),
     "place-failed": Style("cross", "✕", "place not served"),
     "station": Style("mast", "▲", "station"),
@@ -56,7 +56,7 @@ _STATES = {"served": "served", "not served": "failed", "undecided": "open"}
 
 @dataclass(frozen=True)
 class Map:
-    """`layers` is by style, in drawing order. A shape may reach beyond the square."""
+    """A map to draw. `layers` is by style, in drawing order. Shapes may reach past the edge."""
 
     layers: dict[str, list[Sequence[Point]]]
     names: list[tuple[Point, str]]
@@ -72,7 +72,7 @@ class Map:
 
 @dataclass(frozen=True)
 class _Frame:
-    """Plate carrée about its centre, which is true enough over a service area."""
+    """The map's projection: plate carrée, which is accurate enough over a service area."""
 
     center: Position
     side_m: float
@@ -138,9 +138,8 @@ def _rings(feature: Feature) -> Iterable[Sequence[Position]]:
 
 def _style(feature: Feature) -> str:
     if feature.kind == "zone":
-        states = {True: "zone-covered", False: "zone-failed"}
         covered = feature.properties["covered"]
-        return "zone-open" if covered is None else states[bool(covered)]
+        return "zone-open" if covered is None else "zone-covered" if covered else "zone-failed"
     if feature.kind in ("square", "place"):
         return f"{feature.kind}-{_STATES[str(feature.properties['status'])]}"
     return feature.kind
@@ -172,10 +171,8 @@ def _graticule(frame: _Frame) -> tuple[list[tuple[float, str]], list[tuple[float
             found.append((place, f"{abs(degrees):.{decimals}f}°{sides[degrees < 0]}"))
         return found
 
-    center = frame.center
-    return ticks(center.longitude, frame.width_deg, "EW"), ticks(
-        center.latitude, frame.height_deg, "NS"
-    )
+    meridians = ticks(frame.center.longitude, frame.width_deg, "EW")
+    return meridians, ticks(frame.center.latitude, frame.height_deg, "NS")
 
 
 def _scale_bar(side_m: float) -> tuple[float, str]:

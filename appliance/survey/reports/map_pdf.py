@@ -1,4 +1,4 @@
-"""The map on paper, where it must also survive a black-and-white copy."""
+"""Draws the survey map in a PDF, so that it is also readable in black and white."""
 
 from collections.abc import Sequence
 
@@ -33,7 +33,7 @@ _MARK_MM = 0.7
 
 
 def add_map(pdf: Document, drawn: Map) -> None:
-    """At the cursor, with its legend to the right."""
+    """Draws the map at the cursor, with its legend to the right."""
     left, top = pdf.l_margin + 16, pdf.get_y() + 1
 
     def placed(points: Sequence[Point]) -> list[Point]:

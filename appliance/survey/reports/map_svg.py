@@ -1,4 +1,4 @@
-"""The map for a page. The style sheet gives each layer its look, by its class."""
+"""Draws the survey map as SVG. The style sheet styles each layer by its class."""
 
 from collections.abc import Sequence
 from html import escape
@@ -47,7 +47,7 @@ def map_svg(drawn: Map) -> str:
 
 
 def _path(key: str, shapes: Sequence[Sequence[Point]]) -> str:
-    """A layer too crowded to read is thinned, which also keeps the page small."""
+    """A layer's SVG path. A crowded layer is thinned, which also keeps the page small."""
     form = STYLES[key].form
     if form in _MARKS:
         points = [shape[0] for shape in shapes]
@@ -67,7 +67,7 @@ def _thinned(points: list[Point]) -> list[Point]:
 
 
 def _runs(squares: Sequence[Sequence[Point]]) -> str:
-    """Neighbours in a row, as one rectangle."""
+    """Merges neighbouring squares in a row into one rectangle."""
     runs: list[list[int]] = []
     for square in squares:
         (left, bottom), (right, top) = ([round(v * _UNITS) for v in square[at]] for at in (0, 2))

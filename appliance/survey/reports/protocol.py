@@ -13,7 +13,7 @@ from appliance.survey.reports import tables
 from appliance.survey.reports.map import survey_map
 from appliance.survey.reports.map_pdf import SIDE_MM, add_map
 from appliance.survey.store import Survey
-from appliance.survey.words import radial_findings, signal_words
+from appliance.survey.words import position_words, radial_findings, signal_words
 from measurements.coverage.model import Station
 from measurements.coverage.places import JudgedPlace
 
@@ -24,14 +24,14 @@ _MOST_REMARKS = 30
 _METHOD = (
     "PMR order 287 of 2016, fixed reception, with the corrections that Mastwatch's manual lists. "
     "Each place has the median of thirty readings, normalised to a Rayleigh channel, and 60 s of "
-    "LBER or the picture test. In the tables + is yes, − is no and ? is undecided, which never "
-    "counts as served."
+    "LBER or the picture test. In the tables + is yes, − is no and ? is inconclusive, which "
+    "never counts as served."
 )
 
 
 @dataclass(frozen=True)
 class Heading:
-    """What only the surveyor knows. What is left empty is a line to fill in by hand."""
+    """The protocol's details from the surveyor. An empty one prints as a line to fill in."""
 
     number: str = ""
     owner: str = ""
@@ -45,8 +45,8 @@ class Heading:
 
 
 def protocols_pdf(survey: Survey, heading: Heading, now: datetime) -> bytes:
-    """`now` is in the site's time zone."""
-    stamp = "SIMULATED: this is no measurement" if survey.simulated else ""
+    """Both protocols in one PDF. `now` is in the site's time zone."""
+    stamp = "SIMULATED: this is not a measurement" if survey.simulated else ""
     pdf = Document(f"Survey {survey.name}", now, stamp, landscape=True)
     judgement = survey.judgement
     if judgement.radials:
@@ -79,8 +79,7 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
     for radial in judgement.radials:
         _caption(pdf, f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°")
         _table(pdf, tables.zones_table(radial, network))
-        skipped = _skipped(survey, (each.zone.name for each in radial.zones))
-        _notes(pdf, skipped)
+        _notes(pdf, _skipped(survey, (each.zone.name for each in radial.zones)))
         _notes(pdf, _remarks(one for each in radial.zones for one in each.places))
     if not judgement.squares:
         _off_plan(pdf, survey)
@@ -95,24 +94,12 @@ def _settlement_protocol(pdf: Document, survey: Survey, heading: Heading, now: d
         pdf.paragraph(
             f"NOT FINISHED: {left} of {len(judgement.squares)} squares still need places."
         )
-    columns = {"Settlement": 40, "Squares": 15, "Served": 15, "Undecided": 15, "Served, %": 15}
-    rows = [
-        [
-            [
-                one.area,
-                *map(str, (one.squares, one.served, one.undecided)),
-                f"{one.served_percent:.1f}",
-            ]
-        ]
-        for one in judgement.areas
-    ]
-    _table(pdf, tables.Table(columns, rows))
+    _table(pdf, tables.areas_table(judgement))
     for area in judgement.areas:
         _caption(pdf, area.area)
         _table(pdf, tables.squares_table(judgement, area.area, network))
         own = [each for each in judgement.squares if each.square.area == area.area]
-        skipped = _skipped(survey, (each.square.name for each in own))
-        _notes(pdf, skipped)
+        _notes(pdf, _skipped(survey, (each.square.name for each in own)))
         _notes(pdf, _remarks(one for each in own for one in each.places))
     _off_plan(pdf, survey)
     for area in judgement.areas:
@@ -133,22 +120,18 @@ def _opening(pdf: Document, survey: Survey, heading: Heading, now: datetime, sub
         "4. Instruments": list(_equipment(survey)) or [_BLANK],
         "5. Method": [_METHOD, *_history(survey, now)],
     }
-    rows = [
-        ["" if at else title, line]
-        for title, lines in items.items()
-        for at, line in enumerate(lines)
-    ]
-    for title, line in rows:
-        pdf.set_font(FONT, "B", 9)
-        pdf.cell(50, 4.6, title)
-        pdf.set_font(FONT, "", 9)
-        pdf.multi_cell(0, 4.6, line, align="L", new_x="LMARGIN", new_y="NEXT")
+    for title, lines in items.items():
+        for at, line in enumerate(lines):
+            pdf.set_font(FONT, "B", 9)
+            pdf.cell(50, 4.6, "" if at else title)
+            pdf.set_font(FONT, "", 9)
+            pdf.multi_cell(0, 4.6, line, align="L", new_x="LMARGIN", new_y="NEXT")
     pdf.heading("6. Results")
 
 
 def _station_words(station: Station) -> str:
     erp = "" if station.erp_dbw is None else f", ERP {station.erp_dbw:.1f} dBW"
-    return f"{station.name}: {station.position.latitude:.5f}, {station.position.longitude:.5f}{erp}"
+    return f"{station.name}: {position_words(station.position)}{erp}"
 
 
 def _equipment(survey: Survey) -> Iterable[str]:
@@ -160,12 +143,10 @@ def _equipment(survey: Survey) -> Iterable[str]:
         lines += setup["equipment"]
         for name, each in setup["instruments"].items():
             serial = f", serial number {each['serial']}" if each["serial"] else ""
-            lines.append(
-                f"{name.upper() if len(name) == 3 else name.title()}: {each['model']}{serial}"
-            )
-        lines.append(
-            f"Antenna factor {setup['antenna_factor_db']:.1f} dB/m, cable and gain included"
-        )
+            title = name.upper() if len(name) == 3 else name.title()
+            lines.append(f"{title}: {each['model']}{serial}")
+        factor_db = setup["antenna_factor_db"]
+        lines.append(f"Antenna factor {factor_db:.1f} dB/m, cable and gain included")
     return dict.fromkeys(lines)
 
 
@@ -177,7 +158,7 @@ def _history(survey: Survey, now: datetime) -> Iterator[str]:
     if replaced := len(survey.places) - len(places):
         yield f"Records replaced by measuring again: {replaced}. The signed bundle keeps them."
     if vouched := sum(each.vouched for each in places):
-        yield f"Places whose unrecorded conditions the surveyor vouches for: {vouched}."
+        yield f"Places whose unrecorded conditions the surveyor declares in order: {vouched}."
 
 
 def _skipped(survey: Survey, names: Iterable[str]) -> list[str]:
@@ -186,12 +167,12 @@ def _skipped(survey: Survey, names: Iterable[str]) -> list[str]:
 
 
 def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
-    """Each once, with the number of places where there are several."""
+    """The places' remarks, each once, with the number of places that have it."""
     counts: Counter[str] = Counter()
     first: dict[str, str] = {}
     for each in places:
-        undecided = each.reasons if each.served is None else ()
-        for remark in (*undecided, *each.place.remarks):
+        lacking = each.reasons if each.served is None else ()
+        for remark in (*lacking, *each.place.remarks):
             counts[remark] += 1
             first.setdefault(remark, each.place.name)
     return [
@@ -220,7 +201,7 @@ def _map_page(pdf: Document, survey: Survey, title: str, area: str | None) -> No
 
 
 def _closing(pdf: Document, heading: Heading) -> None:
-    """Beside the last map, under its legend, so that no page holds signatures alone."""
+    """Annexes and signatures, beside the last map, so that no page holds signatures alone."""
     left, bottom = pdf.l_margin, pdf.get_y()
     pdf.set_left_margin(left + SIDE_MM + 26)
     pdf.set_xy(pdf.l_margin, bottom - 62)
@@ -281,7 +262,7 @@ def _table_head(pdf: Document, headings: list[str], widths: list[float]) -> None
 
 
 def _fitted(pdf: Document, text: str, width_mm: float) -> str:
-    """A long name keeps its end, which is where names differ."""
+    """Shortens a text to the width. It keeps the end, which is where names differ."""
     if len(text) * 1.5 <= width_mm or pdf.get_string_width(text) <= width_mm:
         return text
     text = text[-40:]

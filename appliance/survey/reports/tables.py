@@ -1,4 +1,4 @@
-"""The tables of PMR annex 6, as text: "+" is yes, "−" is no and "?" is undecided."""
+"""The tables of PMR annex 6, as text: "+" is yes, "−" is no and "?" is inconclusive."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _PLACE_COLUMNS = {
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` gives each heading's share of the width. A group is ruled off from the next."""
+    """Groups of rows, with a line between them. `columns` gives each heading's relative width."""
 
     columns: dict[str, int]
     groups: list[list[Row]]
@@ -56,15 +56,10 @@ def radii_table(radials: Sequence[JudgedRadial]) -> Table:
             _number(each.azimuth_deg),
             str(sum(zone.covered is not None for zone in each.zones)),
             _number(each.fit.exponent if each.fit else None, 2),
-            *(
-                _km(length_m)
-                for length_m in (
-                    each.predicted_m,
-                    each.radius_m,
-                    each.radius_uncertainty_m,
-                    each.correction_m,
-                )
-            ),
+            _km(each.predicted_m),
+            _km(each.radius_m),
+            _km(each.radius_uncertainty_m),
+            _km(each.correction_m),
             _number(each.power.erp_dbw if each.power else None),
             _number(each.power.difference_db if each.power else None),
             _SIGNS[each.finished],
@@ -88,12 +83,19 @@ def zones_table(radial: JudgedRadial, network: bool) -> Table:
             ]
             for each in zone.places
         ]
-        lead, tail = (
-            [str(number), _km(zone.distance_m)],
-            [_SIGNS[zone.covered], _SIGNS[zone.served]],
-        )
+        lead = [str(number), _km(zone.distance_m)]
+        tail = [_SIGNS[zone.covered], _SIGNS[zone.served]]
         groups.append(list(_grouped(lead, rows, tail, len(columns))))
     return Table(columns, groups)
+
+
+def areas_table(judgement: Judgement) -> Table:
+    columns = {"Settlement": 40, "Squares": 15, "Served": 15, "Inconclusive": 15, "Served, %": 15}
+    rows = [
+        [one.area, *map(str, (one.squares, one.served, one.undecided)), _number(one.served_percent)]
+        for one in judgement.areas
+    ]
+    return Table(columns, [[row] for row in rows])
 
 
 def squares_table(judgement: Judgement, area: str, network: bool) -> Table:
@@ -121,7 +123,7 @@ def _grouped(lead: Row, rows: list[Row], tail: Row, width: int) -> Iterator[Row]
 
 def _place_cells(judged: JudgedPlace) -> Row:
     place = judged.place
-    unrecorded = "vouched" if place.vouched else "?"
+    unrecorded = "declared" if place.vouched else "?"
     return [
         place.name,
         f"{place.position.latitude:.5f}",
@@ -140,7 +142,7 @@ def _place_cells(judged: JudgedPlace) -> Row:
 
 
 def lber_words(place: Place) -> str:
-    """No errors in N bits shows only that the ratio is below 3/N."""
+    """A place's LBER as text. No errors in N bits is shown as less than 3/N."""
     count = place.errors
     if count is None or count.lost_lock or count.lber is None:
         return "lock lost" if count and count.lost_lock else ""

@@ -1,4 +1,4 @@
-"""A judged survey as things on a map, the same for every format."""
+"""A judged survey as map features, the same for every file format."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,15 +26,13 @@ class Feature:
 
 
 def features(judgement: Judgement) -> Iterator[Feature]:
-    """In drawing order, from the ground up."""
+    """All features, in drawing order."""
     stations = {station.name: station for station in judgement.plan.stations}
     for region in judgement.coverage:
         area: dict[str, Cell] = {"area_km2": round(region.area_km2, 2)}
         yield Feature("coverage", "Coverage", region, area)
-    for kind, found in (
-        ("predicted", judgement.plan.predicted),
-        ("corrected", judgement.corrected),
-    ):
+    boundaries = {"predicted": judgement.plan.predicted, "corrected": judgement.corrected}
+    for kind, found in boundaries.items():
         for boundary in found:
             ring = boundary_ring(stations[boundary.station], boundary)
             yield Feature(kind, f"{boundary.station} {kind}", ring, {"station": boundary.station})
@@ -58,7 +56,7 @@ def features(judgement: Judgement) -> Iterator[Feature]:
 
 
 def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
-    """Named so that `read_places` takes them back."""
+    """A place's figures, under the column names that `read_places` reads."""
     place, count = judged.place, judged.place.errors or ErrorCount(None)
     untimed = count.lber is not None and count.seconds is None and not place.imported
     summary = place.imported and len(place.samples) == 1

@@ -52,9 +52,9 @@ SAME_PLACE_M = 50.0
 
 
 def read_places(path: Path, plan: Plan, vouched: bool = False) -> Imported[Place]:
-    """One row a place, with its medians, or one row for each of its thirty readings.
+    """Reads a CSV file with one row a place (its medians), or one for each of thirty readings.
 
-    A bad row takes its whole place with it, since it may have held the reading that fails.
+    A bad row rejects its whole place, since it may have held the reading that fails.
     """
     records = read_records(path, _COLUMNS, tuple(POSITION_COLUMNS))
     if not records:
@@ -84,7 +84,7 @@ def read_places(path: Path, plan: Plan, vouched: bool = False) -> Imported[Place
 
 
 def _numbered_in_zone(record: Record) -> bool:
-    """PMR's protocols count places from 1 in each zone."""
+    """Whether the place is numbered within its zone, as in PMR's protocols."""
     return bool(record.text("zone")) and record.text("place").isdecimal()
 
 
@@ -162,7 +162,7 @@ def _check_same_place(record: Record, first: Place, row: Place) -> None:
 
 
 def _merged(rows: list[Place], station: Station) -> Place:
-    """Where the rows of one place differ, the worst stands."""
+    """Merges the rows of one place. Where they differ, the worst counts."""
     if len(rows) == 1:
         return rows[0]
     counts = _given(row.errors for row in rows)

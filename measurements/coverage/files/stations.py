@@ -32,7 +32,7 @@ _MAX_ERP_DBW = 70.0  # 10 MW.
 
 
 def read_stations(path: Path) -> Imported[Station]:
-    """Names may repeat, as a site has a row for each of its channels."""
+    """Reads the stations. Names may repeat, as a site has a row for each of its channels."""
     table = read_table(path, 5_000_000)
     rows = list(table.rows())
     header = next((row for row in rows[:100] if set(POSITION_COLUMNS) <= set(_headings(row))), None)
@@ -69,7 +69,7 @@ def _headings(row: Row) -> list[str | None]:
 
 
 def _aligned(table: Table, row: Row, headings: Sequence[str | None]) -> Record:
-    """Coordinates like 015E5918 show where the columns really are."""
+    """Realigns a row whose cells have slipped, by finding coordinates like 015E5918."""
     cells, slip = list(row.cells), 0
     for name, pattern in _LETTERED.items():
         found = [index for index, cell in enumerate(cells) if pattern.fullmatch(cell)]
@@ -113,7 +113,7 @@ def _erp_dbw(record: Record) -> float | None:
 
 
 def _frequency_hz(record: Record) -> float | None:
-    """655.250 and 655,250 can only be decimals here, whichever mark the file prefers."""
+    """The frequency. Both 655.250 and 655,250 are decimals, whichever mark the file uses."""
     if not record.text("frequency_mhz"):
         return None
     frequency_mhz = parse_number(record.text("frequency_mhz"))

@@ -131,7 +131,7 @@ def _geometry(feature: Feature) -> dict[str, Any]:
 
 
 def _cut_at_180(shape: Region | Ring) -> dict[str, Any]:
-    """RFC 7946, 3.1.9. Uncut, a map would draw it the long way round the globe."""
+    """Cuts a shape at 180° (RFC 7946, 3.1.9), or a map would draw it round the globe."""
     import shapely
     import shapely.affinity
 

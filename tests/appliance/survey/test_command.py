@@ -121,7 +121,7 @@ def test_the_csv_reads_back_to_the_same_verdicts(driven, tmp_path):
     assert copy["coverage_km2"] == pytest.approx(original["coverage_km2"], abs=1)
 
 
-def test_importing_loses_nothing_and_vouches_for_nothing(survey, tmp_path):
+def test_importing_loses_nothing_and_assumes_nothing(survey, tmp_path):
     survey("plan", "Drive", *SIGNAL, *HILL, "--outline", town_outline(tmp_path))
     day = tmp_path / "day.csv"
     day.write_text(HEADER + "1;46.902;29.703;80;2;0\n2;46N6100;29.7;80;2;0\n")

@@ -182,7 +182,7 @@ def test_the_same_spot_never_counts_twice(tmp_path, monkeypatch):
     monkeypatch.setattr("appliance.survey.measuring.place._simulated_goal", lambda *_: spot)
     with driving(site) as measure:
         assert measure().place.name == measure().place.name
-        with pytest.raises(InputError, match="cannot stand for it"):
+        with pytest.raises(InputError, match="cannot count for it"):
             measure(zone="Hill 3-4")
     survey = stored(site)
     assert (len(survey.places), len(survey.judgement.places)) == (2, 1)
