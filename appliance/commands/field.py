@@ -1,14 +1,14 @@
 """`mastwatch field`: the planning calculations, which need no site."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 
-from appliance.commands.options import exit_status, json_option, option
+from appliance.commands.options import View, exit_status, json_option, option
 from measurements.errors import InputError
 from measurements.field.interference import Assessment, assess
 from measurements.field.minimum import ANALOGUE_MINIMA, RECEPTIONS, minimum_field
@@ -43,7 +43,9 @@ _STEPS = {
 }
 
 
-def _choice(name: str, values: Sequence[str], text: str, default: str | None = None) -> Any:
+def _choice(
+    name: str, values: Sequence[str], text: str, default: str | None = None
+) -> Callable[[View], View]:
     return option(name, None, text, click.Choice(values, case_sensitive=False), default=default)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from appliance.site.model import Site
     from appliance.site.transmitter import Transmitter
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+View = TypeVar("View", bound=Callable[..., Any])
 
 site_option = click.option(
     "--site",
@@ -36,7 +36,7 @@ to_option = click.option(
 
 def option(
     names: str, metavar: str | None, text: str, kind: Any = str, **more: Any
-) -> Callable[[_Command], _Command]:
+) -> Callable[[View], View]:
     """A short form of `click.option`. `names` is the flag, and then any parameter name."""
     return click.option(*names.split(), metavar=metavar, help=text, type=kind, **more)
 

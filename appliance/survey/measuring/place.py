@@ -50,9 +50,8 @@ def run_request(rack: Rack, request: SurveyRequest, show: Callable[[str], None])
             if request.task == "aim":
                 field_dbuv_m = field_meter(kit)().field_dbuv_m
                 return Outcome(position, station.name, field_dbuv_m=field_dbuv_m)
-            place = _add_readings(
-                kit, survey, station, _add_observations(kit, survey, request, place)
-            )
+            place = _add_observations(kit, survey, request, place)
+            place = _add_readings(kit, survey, station, place)
         surveys.add_places(survey.id, [place], _setup(kit, request))
     return Outcome(position, station.name, place.name)
 
@@ -81,9 +80,8 @@ def _simulated_goal(survey: Survey, request: SurveyRequest) -> Position:
         if request.station not in done and any(each.name == last.zone for each in plan.squares):
             return here
     targets = _targets(survey)
-    if step := next_step(
-        survey.judgement, here, targets.keys() - {request.zone} if request.zone else ()
-    ):
+    others = targets.keys() - {request.zone} if request.zone else ()
+    if step := next_step(survey.judgement, here, others):
         return step.position
     return targets.get(request.zone or "") or here or plan.stations[0].position
 

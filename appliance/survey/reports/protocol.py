@@ -158,7 +158,7 @@ def _history(survey: Survey, now: datetime) -> Iterator[str]:
     if replaced := len(survey.places) - len(places):
         yield f"Records replaced by measuring again: {replaced}. The signed bundle keeps them."
     if vouched := sum(each.vouched for each in places):
-        yield f"Places whose unrecorded conditions the surveyor declares in order: {vouched}."
+        yield f"Places whose unrecorded conditions the surveyor states were in order: {vouched}."
 
 
 def _skipped(survey: Survey, names: Iterable[str]) -> list[str]:

@@ -123,7 +123,7 @@ def _grouped(lead: Row, rows: list[Row], tail: Row, width: int) -> Iterator[Row]
 
 def _place_cells(judged: JudgedPlace) -> Row:
     place = judged.place
-    unrecorded = "declared" if place.vouched else "?"
+    unrecorded = "stated" if place.vouched else "?"
     return [
         place.name,
         f"{place.position.latitude:.5f}",

@@ -103,7 +103,7 @@ def test_the_protocols_and_the_signed_bundle(driven, tmp_path, mastwatch):
         "coverage area of a DVB-T2 station",
         "18.00",
         "75.0",
-        "vouched",
+        "stated",
         "Map of Town",
     ):
         assert expected in text
