@@ -14,7 +14,7 @@ COMMANDS = {
     "demo": "Run a simulated site with history, scheduler and web page.",
     "init": "Write a commented site file.",
     "doctor": "Try each device and say what to fix.",
-    "selftest": "Measure the rack, and say which checks it can decide.",
+    "selftest": "Measure the rack, and say which checks can give a verdict.",
     "check": "Run all checks once, store the results and print them.",
     "run": "Run the checks on their schedule (a service).",
     "web": "Serve the pages and the API (a service).",
@@ -23,10 +23,10 @@ COMMANDS = {
     "export": "Export the log as CSV, JSON Lines, PDF or a signed bundle.",
     "verify": "Check a signed bundle, or the site's own log.",
     "report": "Write an inspection report as PDF or JSON.",
-    "backup": "Copy the site's data while the services run.",
-    "restore": "Put a backup's data back.",
-    "analyze": "Run the checks that a saved trace or recording allows.",
-    "probe": "Show what a file holds.",
+    "backup": "Back up the site's data, also while the services run.",
+    "restore": "Restore the site's data from a backup.",
+    "analyze": "Run the checks on a saved trace or recording.",
+    "probe": "Show what a trace, recording, NMEA log or transport stream contains.",
     "capture": "Save IQ from the SDR as SigMF.",
     "sideband": "Measure a sideband by ITU-R SM.1792, guided or from saved traces.",
     "field": "Calculate field strengths, protection ratios and interference.",
@@ -63,16 +63,16 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def guarded(work: Callable[[], int | None]) -> int:
-    """A command returns its exit status, or None for success."""
+    """Runs a command and returns its exit status. An error becomes one line on stderr."""
     try:
         return work() or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return 2
     except click.ClickException as error:
-        return _refuse(error.format_message())
+        return _print_error(error.format_message())
     except MastwatchError as error:
-        return _refuse(str(error))
+        return _print_error(str(error))
     except click.Abort:
         return 130
     except BrokenPipeError:
@@ -80,10 +80,10 @@ def guarded(work: Callable[[], int | None]) -> int:
         return 141
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        return _refuse(f"{where}{error.strerror or error}")
+        return _print_error(f"{where}{error.strerror or error}")
 
 
-def _refuse(message: str) -> int:
+def _print_error(message: str) -> int:
     line = "".join(each if each.isprintable() else " " for each in " ".join(message.split()))
     click.echo(f"mastwatch: {line}", err=True)
     return 2

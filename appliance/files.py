@@ -1,4 +1,4 @@
-"""Writing a file so that a crash leaves the old one or the new one, and locking one."""
+"""Atomic file writes, where a crash leaves the old file or the new one, and lock files."""
 
 import errno
 import fcntl
@@ -19,7 +19,7 @@ _FOLDER = ".partial-folder"
 
 @contextmanager
 def replacing(path: Path, *, durable: bool = True, mode: int = 0o666) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole. `durable` outlasts a power cut."""
+    """Opens a file that replaces `path` when complete. With `durable` it survives a power cut."""
     if durable:
         remove_abandoned(path.parent)
     with partial_file(path, mode) as partial:
@@ -33,7 +33,7 @@ def replacing(path: Path, *, durable: bool = True, mode: int = 0o666) -> Iterato
 
 
 class Partial:
-    """A hidden file, locked while its writer lives, so that an abandoned one can be told."""
+    """A hidden temporary file. Its writer locks it, so an unlocked one is abandoned."""
 
     def __init__(self, beside: Path, mode: int) -> None:
         while True:
@@ -48,7 +48,7 @@ class Partial:
 
 @contextmanager
 def partial_file(beside: Path, mode: int = 0o666) -> Iterator[Partial]:
-    """It is removed at the end, unless it has been renamed. Errors name `beside`."""
+    """A temporary file next to `beside`, removed unless it was renamed. Errors name `beside`."""
     partial = None
     try:
         partial = Partial(beside, mode)
@@ -66,7 +66,7 @@ def partial_file(beside: Path, mode: int = 0o666) -> Iterator[Partial]:
 
 @contextmanager
 def partial_folder(beside: Path) -> Iterator[Path]:
-    """A hidden folder to work in, which is removed at the end, or else once it is abandoned."""
+    """A hidden temporary folder, removed at the end or by `remove_abandoned`."""
     with partial_file(beside) as partial:
         folder = partial.path.with_suffix(_FOLDER)
         folder.mkdir()
@@ -88,7 +88,7 @@ def remove_abandoned(folder: Path) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Some file systems cannot, and a drop box cannot be opened."""
+    """Syncs a folder to the disk, unless its file system cannot or the folder is write-only."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -101,7 +101,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def keep_file(path: Path, keep_as: Path) -> None:
-    """Gives a file a second name before it is replaced. That takes no room, where links work."""
+    """Saves a file under a second name before it is replaced: a hard link, or else a copy."""
     keep_as.parent.mkdir(parents=True, exist_ok=True)
     try:
         os.link(path, keep_as)
@@ -112,7 +112,7 @@ def keep_file(path: Path, keep_as: Path) -> None:
 
 
 def dated_path(folder: Path, stem: str, now: datetime, suffix: str = "") -> Path:
-    """One that is not taken, though the clock may have shown this time before."""
+    """An unused file name with the time in it, numbered if the clock has repeated that time."""
     dated = f"{stem}-{now.astimezone(UTC):%Y%m%dT%H%M%SZ}"
     paths = (folder / f"{dated}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
     return next(path for path in paths if not os.path.lexists(path))

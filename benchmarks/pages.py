@@ -20,7 +20,7 @@ from appliance.site.watch import SiteWatch
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.records import Event
-from appliance.store.summaries import summarise_afresh
+from appliance.store.summaries import rebuild_summaries
 from measurements.checks import CHECKS
 from tests.sites import START, FakeClock
 from web.app import create_app
@@ -76,7 +76,7 @@ def make_site(folder: Path, days: int) -> Site:
             span = {"last": days * 96 * TRANSMITTERS - 1, "end": int(START.timestamp())}
             for statement in COPY:
                 chain.db.execute(statement, span)
-            summarise_afresh(chain.db)
+            rebuild_summaries(chain.db)
     return site
 
 

@@ -6,12 +6,12 @@ DEVICE_TREE = Path("/proc/device-tree")
 
 
 def model() -> str | None:
-    """As in "Raspberry Pi 5 Model B Rev 1.0". None on a computer with no device tree."""
+    """The model, as in "Raspberry Pi 5 Model B Rev 1.0". None with no device tree."""
     return next(iter(_strings("model")), None)
 
 
 def is_pi_5() -> bool:
-    """Also true of the Pi 500 and the Compute Module 5, which have the same chips."""
+    """Whether it is a Pi 5, a Pi 500 or a Compute Module 5, which have the same chips."""
     return "brcm,bcm2712" in _strings("compatible")
 
 

@@ -4,7 +4,7 @@ from measurements.errors import MastwatchError
 
 
 class DeviceError(MastwatchError):
-    """The device cannot be used. Close it: the next run opens it afresh."""
+    """The device cannot be used. Close it: the next run reopens it."""
 
 
 class DeviceMissingError(DeviceError):
@@ -16,7 +16,7 @@ class DeviceTimeoutError(DeviceError):
 
 
 class DeviceReplyError(DeviceError):
-    """The device answered nonsense, or did not take a setting."""
+    """The device sent an invalid reply, or did not accept a setting."""
 
 
 class UnsupportedError(MastwatchError):

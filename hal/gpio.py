@@ -1,4 +1,4 @@
-"""Output pins over gpiozero, on a back end that is chosen and never fallen back to."""
+"""Output pins over gpiozero, with an explicit back end and no fallback."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,7 +10,7 @@ PinFactory = Any  # A gpiozero factory. gpiozero has no type annotations.
 
 # The chip that has the header's pins: on a Pi 5, on a Pi 4, and on older models.
 _HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
-_MOST_CHIPS = 256  # The kernel's own limit.
+_MAX_CHIPS = 256  # The kernel's own limit.
 
 
 class OutputPin:
@@ -39,7 +39,7 @@ class OutputPin:
         except Exception as error:  # lgpio's and gpiozero's errors share no narrower base.
             raise DeviceError(
                 f"GPIO {self._number} cannot be driven ({error}): "
-                "see that no other program or overlay uses it"
+                "check that no other program or overlay uses it"
             ) from error
 
 
@@ -69,7 +69,7 @@ def chip_labels() -> dict[int, str]:
     import lgpio
 
     labels = {}
-    for number in range(_MOST_CHIPS):
+    for number in range(_MAX_CHIPS):
         with suppress(lgpio.error):
             handle = lgpio.gpiochip_open(number)
             try:
@@ -85,8 +85,8 @@ def header_chip(labels: Mapping[int, str]) -> int:
         if label in _HEADER_LABELS:
             return number
     if not labels:
-        raise DeviceMissingError("no /dev/gpiochip* is there, or none may be used")
-    raise DeviceMissingError(f"no chip is the header's, among {', '.join(labels.values())}")
+        raise DeviceMissingError("no /dev/gpiochip* exists, or none is accessible")
+    raise DeviceMissingError(f"the header's GPIO chip is not among {', '.join(labels.values())}")
 
 
 def _lgpio_factory() -> PinFactory:

@@ -8,7 +8,7 @@ MODULES = Path("/sys/module")
 
 
 class Indicator:
-    """A relay or an LED that is off when it is opened, and is switched off before it is let go."""
+    """A relay or an LED that is off when it is opened, and is switched off before it is closed."""
 
     def __init__(self, factory: PinFactory, pin: int, active_low: bool = False) -> None:
         self._active_low = active_low
@@ -25,7 +25,7 @@ class Indicator:
 
 
 def outputs_outlive_their_program() -> bool:
-    """By default, Raspberry Pi's kernel goes on driving the pins of a program that was killed.
+    """Whether the kernel goes on driving a killed program's pins, as a Pi's does by default.
 
     One kernel holds the drivers of several models, and `strict_gpiod` changes only this model's.
     """

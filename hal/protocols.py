@@ -46,7 +46,7 @@ class Abilities:
 
 @dataclass(frozen=True)
 class Sweep:
-    """A request. The trace that comes back says what the instrument really did.
+    """A sweep request. The returned trace says what the instrument really did.
 
     The RBW is the instrument's nearest at or below `rbw_hz`, or else its narrowest.
     "rms" asks for the best estimate of mean power that the instrument has. The sweep takes long
@@ -67,7 +67,7 @@ class Analyzer(Device, Protocol):
     def abilities(self) -> Abilities: ...
 
     def sweep(self, request: Sweep) -> Trace:
-        """In dBm at the analyzer's input, with `noise_bandwidth_hz` and `averages` filled in."""
+        """A trace in dBm at the input, with `noise_bandwidth_hz` and `averages` filled in."""
 
     def reference(self) -> ReferenceState: ...
 
@@ -87,7 +87,7 @@ class ErrorCount:
 
 @dataclass(frozen=True)
 class TunerStatus:
-    """Counters are cumulative since `tune`, and None while the tuner has no true one."""
+    """A tuner's readings. Counters add up from `tune`, and are None without a real one."""
 
     locked: bool
     after_ldpc: ErrorCount | None = None
@@ -130,9 +130,9 @@ class RfPath(Device, Protocol):
     def step_db(self) -> float: ...
 
     def connect(self, port: int | None, attenuation_db: float) -> float:
-        """Returns the attenuation set: the next step at or above the one asked, up to `max_db`.
+        """Selects a port (None with no switch), and returns the attenuation that was set.
 
-        The port is None at a site with no switch.
+        That is the next step at or above the one asked, up to `max_db`.
         """
 
     def rest(self) -> None:

@@ -29,7 +29,7 @@ def is_debug_connector(port: str) -> bool:
 
 
 def port_by_path(pattern: str, device: str) -> str:
-    """`*` stands for any text. `device` names what is looked for, as in "the GPS"."""
+    """The one port that matches, with `*` as a wildcard. `device` is a name, like "the GPS"."""
     found = glob.glob(glob.escape(pattern).replace("[*]", "*"))  # noqa: PTH207
     return _only(found, device, f"at {pattern}")
 

@@ -14,7 +14,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("name", default=FIRST_USER)
-@click.option("--role", type=click.Choice(ROLES), help="Default: as it is, or else technician.")
+@click.option("--role", type=click.Choice(ROLES), help="Default: the user's role, or technician.")
 @click.option("--if-first", is_flag=True, help="Do nothing if there is a user already.")
 @site_option
 def password(name: str, role: Role | None, if_first: bool, site_file: Path) -> None:

@@ -1,22 +1,20 @@
-"""`mastwatch analyze`: the checks that a saved trace or recording allows."""
-
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import BinaryIO, get_args
+from typing import BinaryIO
 
 import click
 
-from appliance.commands.options import exit_status, json_option
+from appliance.commands.options import exit_status, json_option, system_option
 from measurements.errors import InputError
-from measurements.standards import STANDARDS, SentSystem, System
+from measurements.standards import STANDARDS, System
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _LOWEST_CENTER_HZ = 100e3
 
 
 def _between(low: float, high: float) -> Callable[[object, object, float | None], float | None]:
-    """Unlike click's own range, it refuses "nan"."""
+    """A range check for an option. Unlike click's own, it refuses "nan"."""
 
     def checked(context: object, option: object, value: float | None) -> float | None:
         if value is not None and not low <= value <= high:
@@ -26,7 +24,7 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
     return checked
 
 
-@click.command("analyze")
+@click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--channel", "number", metavar="N", help="The channel, such as 27 or 12C.")
 @click.option(
@@ -43,11 +41,7 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
     metavar="MHZ",
     help="The DVB channel's width: 6, 7 or 8 (the default).",
 )
-@click.option(
-    "--system",
-    type=click.Choice(get_args(SentSystem), case_sensitive=False),
-    help="What was sent. Default: DVB-T2 or DVB-T.",
-)
+@system_option
 @click.option(
     "--rbw",
     type=float,
@@ -60,14 +54,14 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
     type=float,
     callback=_between(0, 1e4),
     metavar="X",
-    help="How far the instrument's timebase may be off. Default: unknown, so no offset passes.",
+    help="The largest error of the instrument's timebase. Default: unknown, so no offset passes.",
 )
 @click.option(
     "--residual-mer",
     type=float,
     callback=_between(10, 100),
     metavar="DB",
-    help="The least MER that the recorder would show on a perfect signal. "
+    help="The lowest MER that the recorder would show on a perfect signal. "
     "Default: 30, less what its image and noise add.",
 )
 @click.option(
@@ -105,7 +99,7 @@ def command(
     plot: Path | None,
     as_json: bool,
 ) -> int:
-    """Run the checks that a saved spectrum trace or SigMF recording allows."""
+    """Run the checks on a saved spectrum trace or SigMF recording."""
     from appliance.commands.printing import plain, print_run, progress
     from appliance.measuring.analysis import analyse
     from appliance.measuring.procedures.from_file import Request
@@ -166,7 +160,7 @@ def _check_channel(
 
 
 def _check_outputs(file: Path, ts_out: Path | None, plot: Path | None) -> None:
-    """Before the work, so that a slip costs neither the wait nor the recording."""
+    """Checks the output paths first, so that a typo wastes no time and overwrites no input."""
     from appliance.render.charts.evidence import PLOT_SUFFIXES
     from measurements.formats.sigmf import sigmf_pair
 
@@ -182,7 +176,7 @@ def _check_outputs(file: Path, ts_out: Path | None, plot: Path | None) -> None:
 
 
 def _open_stream(stack: ExitStack, path: Path) -> BinaryIO:
-    """A pipe or a device is written to. A file is replaced once the stream is whole."""
+    """Opens `--ts-out`: a pipe or a device directly, a file by atomic replacement."""
     from appliance.files import replacing
 
     if path.exists() and not path.is_file():

@@ -19,7 +19,7 @@ from measurements.errors import InputError
 def command(site_file: Path, out: Path) -> int:
     """Copy the log, the accounts, the keys, all other data and the site's settings into one file.
 
-    The services may go on running. The file holds the signing key: keep it safe.
+    The services can stay running. The file contains the signing key: keep it safe.
     Exit status 1 means that it was written, but from a damaged database.
     """
     from appliance.backup.saving import save_backup

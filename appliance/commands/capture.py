@@ -1,5 +1,3 @@
-"""`mastwatch capture`: saves IQ from the SDR as SigMF."""
-
 from __future__ import annotations
 
 import shutil
@@ -8,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from appliance.commands.options import site_option
-from measurements.errors import InputError, suggestion
+from appliance.commands.options import chosen_transmitters, site_option
+from measurements.errors import InputError
 
 if TYPE_CHECKING:
     from appliance.site.model import Site
@@ -20,7 +18,7 @@ _MAX_SIMULATED_SAMPLES = 50e6  # The simulated signal is made in memory.
 _SAMPLE_BYTES = 8
 
 
-@click.command("capture")
+@click.command()
 @site_option
 @click.option(
     "--out",
@@ -29,7 +27,7 @@ _SAMPLE_BYTES = 8
     metavar="NAME",
     help="Writes NAME.sigmf-meta and NAME.sigmf-data, which must not exist.",
 )
-@click.option("--transmitter", "name", help="Its name. Needed if the site has several.")
+@click.option("--transmitter", "name", help="The transmitter. Needed if the site has several.")
 @click.option(
     "--seconds",
     type=click.FloatRange(0.001, _MAX_SECONDS),
@@ -51,7 +49,7 @@ def command(site_file: Path, out: Path, name: str | None, seconds: float) -> Non
 
     site = load_site(site_file)
     transmitter = _chosen(site, name)
-    _check_room(site, out, seconds)
+    _check_request(site, out, seconds)
     description = f"{site.site.name}, {transmitter.name}{' (simulated)' if site.simulated else ''}"
     with progress() as step:
         with own_instruments(site), Rack(site, SystemClock()) as rack:
@@ -66,17 +64,16 @@ def command(site_file: Path, out: Path, name: str | None, seconds: float) -> Non
 
 
 def _chosen(site: Site, name: str | None) -> Transmitter:
-    known = {each.name: each for each in site.transmitters}
-    if not known:
+    found = chosen_transmitters(site, [] if name is None else [name])
+    if not found:
         raise InputError("the site has no transmitter: add [[transmitter]] to the site file")
-    if name is None and len(known) > 1:
-        raise InputError(f"name one with --transmitter: choose from {', '.join(known)}")
-    if name is not None and name not in known:
-        raise InputError(f'no transmitter is called "{name}": {suggestion(name, known)}')
-    return known[name] if name is not None else site.transmitters[0]
+    if len(found) > 1:
+        names = ", ".join(each.name for each in found)
+        raise InputError(f"name one with --transmitter: choose from {names}")
+    return found[0]
 
 
-def _check_room(site: Site, out: Path, seconds: float) -> None:
+def _check_request(site: Site, out: Path, seconds: float) -> None:
     from measurements.formats.sigmf import sigmf_pair
 
     if site.sdr is None:

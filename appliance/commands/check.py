@@ -10,7 +10,9 @@ from measurements.errors import InputError
 
 @click.command()
 @site_option
-@click.option("--transmitter", "names", multiple=True, metavar="NAME", help="Only this one.")
+@click.option(
+    "--transmitter", "names", multiple=True, metavar="NAME", help="Only this transmitter."
+)
 @click.option(
     "--only", multiple=True, type=click.Choice(SCHEDULED), metavar="CHECK", help="Only this check."
 )
@@ -18,7 +20,7 @@ from measurements.errors import InputError
 def command(site_file: Path, names: tuple[str, ...], only: tuple[str, ...], as_json: bool) -> int:
     """Run all checks once for every transmitter, store the results and print them.
 
-    If the scheduler is running, it makes the runs.
+    If the scheduler is running, it is asked to run them.
     """
     from appliance.service.on_demand import checker
     from appliance.site.watch import load_whole_site

@@ -1,4 +1,4 @@
-"""A simulated site with a past: one transmitter has drifted out of limits, and another will."""
+"""The demo's site and history: one transmitter has drifted out of limits, and another will."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from appliance.survey.demo import SITE_TABLES, add_demo_survey
 _DAYS = 10
 _PAST_CHECKS = ["frequency_offset", "occupied_bandwidth", "shoulder_lower", "shoulder_upper"]
 
-_STORY = """
+_TRUTHS = """
 epoch = {epoch}
 transmitter.MUX1 = {{ offset_hz = 12 }}
 transmitter.MUX2 = {{ offset_hz = -340, drift_hz_per_day = -14, shoulder_upper_db = 46 }}
@@ -50,17 +50,17 @@ def make_demo(folder: Path, now: datetime, step: Callable[[str], None]) -> Site:
     path = write_site(folder, simulated=True)
     text = path.read_text(encoding="utf-8").replace("Simulated site", "Demo mast")
     text = text.replace('# frequency_offset = "5m"', 'frequency_offset = "2m"')
-    path.write_text(text + _STORY.format(epoch=timestamp(now)) + SITE_TABLES, encoding="utf-8")
+    path.write_text(text + _TRUTHS.format(epoch=timestamp(now)) + SITE_TABLES, encoding="utf-8")
     site = load_whole_site(path)
     with Log(site.data_dir) as log:
-        _measure_the_past(site, log, now, step)
+        _add_history(site, log, now, step)
     step("driving a survey")
     add_demo_survey(site, now)
     return site
 
 
-def _measure_the_past(site: Site, log: Log, now: datetime, step: Callable[[str], None]) -> None:
-    """Real runs on the simulated instruments, under a clock that is set back."""
+def _add_history(site: Site, log: Log, now: datetime, step: Callable[[str], None]) -> None:
+    """Fills the log with real runs on the simulated instruments, with the clock set back."""
     clock = _PastClock(now)
     # Sweeps are quicker to simulate than IQ.
     swept = {
@@ -71,7 +71,7 @@ def _measure_the_past(site: Site, log: Log, now: datetime, step: Callable[[str],
     with Rack(site, clock) as rack:
         runner = Runner(rack, clock)
         for day in range(_DAYS + 1):
-            step(f"measuring the past: day {day} of {_DAYS}")
+            step(f"simulating the history: day {day} of {_DAYS}")
             clock.time = now - timedelta(days=_DAYS - day)
             if day == _DAYS // 2:
                 text = "Checks were missed: the scheduler was not running."

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hal.clock import Clock
 
 _LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration")
-_MARKS = {True: ("ok  ", "green"), False: ("MEND", "red"), None: ("note", "yellow")}
+_MARKS = {True: ("ok  ", "green"), False: ("FIX ", "red"), None: ("note", "yellow")}
 
 
 @click.command()
@@ -25,10 +25,10 @@ _MARKS = {True: ("ok  ", "green"), False: ("MEND", "red"), None: ("note", "yello
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="FILE",
     help="Also saves each device's dialogue and a little data, to send with a report. "
-    "It holds the site's position, and no password. The scheduler must be stopped.",
+    "It contains the site's position, and no password. The scheduler must be stopped.",
 )
 def command(site_file: Path, record: Path | None) -> int:
-    """Try each device of the site file and say what to fix. Exit status 1 if there is any.
+    """Try each device of the site file and say what to fix. Exit status 1 if there is a fault.
 
     While the scheduler runs, it reports what the scheduler last found.
     """
@@ -63,7 +63,7 @@ def command(site_file: Path, record: Path | None) -> int:
         mark, colour = _MARKS[each.good]
         click.echo(f"{click.style(mark, fg=colour)}  {plain(each.title)}: {plain(each.text)}")
     if record is not None:
-        _say_what_was_saved(site, record)
+        _print_saved(site, record)
     return 1 if any(each.good is False for each in found) else 0
 
 
@@ -78,7 +78,7 @@ def _examine_and_record(site: Site, clock: Clock, path: Path) -> list[Condition]
     return found
 
 
-def _say_what_was_saved(site: Site, path: Path) -> None:
+def _print_saved(site: Site, path: Path) -> None:
     from appliance.instruments.dialogues.file import held
 
     size = f"{path.stat().st_size / 1e3:.0f} kB{', simulated' if site.simulated else ''}"

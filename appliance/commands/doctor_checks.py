@@ -28,7 +28,7 @@ Finding = tuple[bool | None, str]
 
 
 def examine_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> Iterator[Condition]:
-    """The caller owns the instruments."""
+    """Tries each device, then each transmitter's signal. The caller owns the instruments."""
     with Rack(site, clock) as rack:
         for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
             step(f"trying the {DEVICE_TITLES[name]}")
@@ -41,12 +41,12 @@ def examine_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> It
         runner = Runner(rack, clock, step)
         for transmitter in site.transmitters if not rack.faults().keys() - {"gps"} else ():
             signal = runner.measure(transmitter, ["signal"], "manual").run.results[0]
-            text = signal.reason or "its signal arrives"
+            text = signal.reason or "its signal is present"
             yield Condition("signal", transmitter.name, signal.verdict == "pass", text)
 
 
 def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
-    """What needs no instrument. A finding that is neither good nor bad is advice."""
+    """Examines what needs no instrument. A finding whose `good` is None is advice."""
     disk = disk_condition(site)
     folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
     if not os.access(folder, os.W_OK):
@@ -95,14 +95,14 @@ def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Ite
 
 
 def _trial_hz(site: Site) -> float:
-    """A survey van has no transmitter of its own."""
+    """The frequency to try a receiver at. A survey van has no transmitter of its own."""
     return site.transmitters[0].channel.center_hz if site.transmitters else _MID_UHF_HZ
 
 
 def _try_rf_path(rack: Rack) -> Finding:
     path = rack.rf_path()
     path.rest()
-    return True, f"{path.identity.model}, resting at {path.max_db:g} dB"
+    return True, f"{path.identity.model}, idle at {path.max_db:g} dB"
 
 
 def _try_analyzer(rack: Rack) -> Finding:
@@ -144,7 +144,7 @@ def _try_gps(rack: Rack) -> Finding:
     if fix.time is None:
         return None, f"a fix at {place}, with a date that cannot be trusted"
     if clock_quality(rack.clock.now(), fix, None, rack.site.simulated) != "gps":
-        return False, f"it says {fix.time:%Y-%m-%d %H:%M:%S} UTC: set the system's time"
+        return False, f"the GPS time is {fix.time:%Y-%m-%d %H:%M:%S} UTC: set the system's time"
     return True, f"a fix at {place}, and the clock agrees"
 
 

@@ -17,7 +17,7 @@ from measurements.errors import InputError
     "--out",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Its ending sets the format: .csv, .jsonl, .pdf, or .zip for the signed bundle.",
+    help="Its extension sets the format: .csv, .jsonl, .pdf, or .zip for the signed bundle.",
 )
 @from_option
 @to_option
@@ -67,11 +67,11 @@ def _export(
 
     form = out.suffix.lower().removeprefix(".")
     if form not in MEDIA_TYPES:
-        raise InputError(f"{out} names no format: end it in .csv, .jsonl, .pdf or .zip")
+        raise InputError(f"{out} has no known extension: use .csv, .jsonl, .pdf or .zip")
     first, last = period(start, end)
     site = load_site(site_file)
     check_destination(site, out)
-    with _tidy_on_sigterm(), progress() as step, replacing(out) as file:
+    with _sigterm_as_interrupt(), progress() as step, replacing(out) as file:
         export = Export(site, first, last, SystemClock().now(), decimal_comma, step)
         file.writelines(export.chunks(form))
     click.echo(plain(f"Wrote {export.runs:,} run{'s' * (export.runs != 1)} to {out}."))
@@ -82,8 +82,8 @@ def _export(
 
 
 @contextmanager
-def _tidy_on_sigterm() -> Iterator[None]:
-    """It then ends as Ctrl-C does, which removes the unfinished file."""
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """Treats SIGTERM as Ctrl-C, so that the unfinished file is removed."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

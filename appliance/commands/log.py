@@ -14,13 +14,15 @@ from measurements.errors import InputError, suggestion
 
 @click.command()
 @site_option
-@click.option("--transmitter", metavar="NAME", help="Only this one.")
+@click.option("--transmitter", metavar="NAME", help="Only this transmitter.")
 @from_option
 @to_option
-@click.option("--verdict", type=click.Choice(["pass", "fail", "inconclusive"]), help="Only these.")
+@click.option(
+    "--verdict", type=click.Choice(["pass", "fail", "inconclusive"]), help="Only this verdict."
+)
 @click.option("--last", type=click.IntRange(1, 10_000), metavar="N", help="Only the newest N.")
 @click.option("--run", "run_id", type=int, metavar="ID", help="One run, with all its results.")
-@click.option("--events", is_flag=True, help="Gaps, notes, alarms and the like, in place of runs.")
+@click.option("--events", is_flag=True, help="Print events (gaps, notes, alarms), not runs.")
 @json_option
 def command(
     site_file: Path,
@@ -68,7 +70,7 @@ def _print(runs: Iterable[Run], as_json: bool) -> None:
             print_run(run, as_json)
             continue
         wanted = ("fail",) if run.verdict == "fail" else ("inconclusive", "unavailable")
-        culprits = ", ".join(each.check for each in run.results if each.verdict in wanted)
-        click.echo(f"{headline(run)}  {culprits}".rstrip())
+        checks = ", ".join(each.check for each in run.results if each.verdict in wanted)
+        click.echo(f"{headline(run)}  {checks}".rstrip())
     if run is None and not as_json:
         click.echo("No runs.")

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import click
 
 from measurements.errors import InputError, suggestion
 from measurements.results import overall_verdict
+from measurements.standards import SentSystem
 
 if TYPE_CHECKING:
     from appliance.site.model import Site
@@ -32,6 +33,11 @@ from_option = click.option(
 to_option = click.option(
     "--to", "end", metavar="DATE", help="The last day, which is included, or the time to stop at."
 )
+system_option = click.option(
+    "--system",
+    type=click.Choice(get_args(SentSystem), case_sensitive=False),
+    help="The broadcast standard. Default: DVB-T2 or DVB-T.",
+)
 
 
 def option(
@@ -46,7 +52,7 @@ def exit_status(verdicts: Iterable[str | None]) -> int:
 
 
 def chosen_transmitters(site: "Site", names: Collection[str]) -> list["Transmitter"]:
-    """All of them, if none is named."""
+    """The named transmitters, or all if none is named."""
     known = [each.name for each in site.transmitters]
     for name in names:
         if name not in known:
@@ -55,7 +61,7 @@ def chosen_transmitters(site: "Site", names: Collection[str]) -> list["Transmitt
 
 
 def log_to_stderr() -> None:
-    """For the services. The journal adds the time."""
+    """Sets up logging for a service. systemd's journal adds the time."""
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     for package in ("appliance", "web"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -39,7 +39,7 @@ def headline(run: Run) -> str:
 
 
 def plain(text: str) -> str:
-    """Text that cannot steer the terminal."""
+    """The text with its control characters replaced, safe to print on a terminal."""
     return "".join(each if each.isprintable() else " " for each in text)
 
 

@@ -1,5 +1,3 @@
-"""`mastwatch probe`: what a file holds, as read."""
-
 import json
 import math
 from datetime import UTC
@@ -27,7 +25,7 @@ _TITLES = {
 @click.argument("file", type=click.Path(path_type=Path))
 @json_option
 def command(file: Path, as_json: bool) -> None:
-    """Show what a file holds, as read.
+    """Show what Mastwatch reads from a file.
 
     FILE is a saved spectrum trace, a SigMF recording, an NMEA log or a transport stream.
     """
@@ -143,7 +141,7 @@ def _stream(path: Path) -> Facts:
         while data := file.read(_BLOCK):
             monitor.feed(data)
     if not monitor.packets:
-        raise InputError(f"{path}: too short or damaged: no five packets of 188 bytes follow on")
+        raise InputError(f"{path}: no TS sync: expected 0x47 every 188 bytes, five times in a row")
     return {
         "packets": monitor.packets,
         "duration_s": round(monitor.duration_s, 3) or None,

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     "run_id",
     type=int,
     metavar="ID",
-    help="Write a fresh report of this run, with nothing entered. It is not kept.",
+    help="Write a report of this run alone. No inspection is saved.",
 )
 @click.option(
     "--out",
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     "--language",
     type=click.Choice(["en", "sr"]),
     default="en",
-    help="The PDF's: English, or Serbian in Cyrillic. Default: en.",
+    help="The PDF's language: English, or Serbian in Cyrillic. Default: en.",
 )
 @json_option
 def command(

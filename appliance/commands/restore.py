@@ -11,10 +11,10 @@ from appliance.store.runs import timestamp
 @click.argument("backup", metavar="FILE.zip", type=click.Path(path_type=Path))
 @site_option
 def command(backup: Path, site_file: Path) -> int:
-    """Put a backup's data back. Stop mastwatch run first.
+    """Restore the site's data from a backup. Stop mastwatch run first.
 
-    What is replaced is kept in a dated folder. Where there is no site file yet, the backup's
-    settings are put back too. Exit status 1 means that the backup's log had been changed.
+    The replaced files are saved in a dated folder. If there is no site file yet, the backup's
+    settings are restored too. Exit status 1 means that the backup's log had been changed.
     """
     from appliance.backup.restoring import restore_backup
     from hal.clock import SystemClock
@@ -24,13 +24,11 @@ def command(backup: Path, site_file: Path) -> int:
     made = f'"{done.manifest.site}" as it was at {timestamp(done.manifest.made_at)}'
     lines = [f"Restored {made}. Runs: {done.audit.runs:,}."]
     if done.saved_in:
-        lines.append(f"What was replaced is kept in {done.saved_in}")
+        lines.append(f"The replaced files are saved in {done.saved_in}")
     if done.loss:
-        lines.append("The site's log had records that the backup lacks. A break records that.")
+        lines.append("The log had records that the backup lacks. The loss is logged as a break.")
     if done.left_out:
-        lines.append(
-            f"Settings that differ here, and were not put back: {', '.join(done.left_out)}"
-        )
+        lines.append(f"These settings differ and were not restored: {', '.join(done.left_out)}")
     lines += [f"✕ The backup's log is NOT INTACT: {each}" for each in done.audit.problems[:5]]
     for line in lines:
         click.echo(plain(line))

@@ -1,5 +1,3 @@
-"""`mastwatch selftest`: measures the rack, and says which checks it can decide."""
-
 from __future__ import annotations
 
 import json
@@ -23,10 +21,10 @@ _STATUS = {True: 0, False: 1, None: 3}
 @site_option
 @json_option
 def command(site_file: Path, as_json: bool) -> int:
-    """Measure the rack itself, store the result, and say which checks it can decide.
+    """Measure the rack itself, store the result, and say which checks can give a verdict.
 
-    Exit status 0 if the rack is sound, 1 if it has a fault, and 3 if no transmitter is on the air
-    to measure it with. If the scheduler is running, it makes the test.
+    Exit status 0 if the rack is healthy, 1 if it has a fault, and 3 if no transmitter is on the air
+    to measure it with. If the scheduler is running, it is asked to run the test.
     """
     from appliance.service.on_demand import stored_selftest
     from appliance.site.watch import load_whole_site

@@ -1,5 +1,3 @@
-"""`mastwatch sideband`: ITU-R SM.1792, guided at the rack or from saved traces."""
-
 from __future__ import annotations
 
 import math
@@ -7,12 +5,18 @@ import sys
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import click
 from click.core import ParameterSource
 
-from appliance.commands.options import chosen_transmitters, exit_status, json_option, site_option
+from appliance.commands.options import (
+    chosen_transmitters,
+    exit_status,
+    json_option,
+    site_option,
+    system_option,
+)
 from hal.clock import SystemClock
 from measurements.channel import Channel
 from measurements.errors import InputError
@@ -28,14 +32,14 @@ _FILE = click.Path(path_type=Path)
 _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
 
 
-@click.command("sideband")
+@click.command()
 @click.argument("sweep", type=_FILE, required=False)
 @click.option(
     "--response",
     type=_FILE,
     metavar="FILE",
-    help="The filter's response: a saved trace, CSV or Touchstone. Guided, the default is to "
-    "measure it with the tracking generator.",
+    help="The filter's response: a saved trace, CSV or Touchstone. In a guided measurement "
+    "the default is to measure it with the tracking generator.",
 )
 @click.option(
     "--generator",
@@ -59,11 +63,7 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
     default="8",
     help="SWEEP's channel width in MHz. Default: 8.",
 )
-@click.option(
-    "--system",
-    type=click.Choice(get_args(SentSystem), case_sensitive=False),
-    help="What was sent. Default: DVB-T2 or DVB-T.",
-)
+@system_option
 @click.option("--rbw", type=float, metavar="HZ", help="SWEEP's RBW. Default: what the file says.")
 @click.option(
     "--noise",
@@ -72,7 +72,7 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
     "level in SWEEP's unit. Default: at most SWEEP's lowest level.",
 )
 @site_option
-@click.option("--transmitter", "name", metavar="NAME", help="Guided: the one to measure.")
+@click.option("--transmitter", "name", metavar="NAME", help="Guided: the transmitter to measure.")
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw the result: .svg, .pdf or .png.")
 @json_option
 def command(
@@ -94,8 +94,8 @@ def command(
 ) -> int:
     """Measure a sideband through a filter, by ITU-R SM.1792.
 
-    With SWEEP, a trace saved through the filter, it needs no instrument. Without, it leads you
-    through the measurement with a tunable filter at the site, and stores the run.
+    With SWEEP, a trace saved through the filter, it needs no instrument. Without SWEEP, it guides
+    you through the measurement with a tunable filter at the site, and stores the run.
     """
     from appliance.commands.printing import plain, print_run
     from appliance.render.charts.evidence import PLOT_SUFFIXES, save_plot

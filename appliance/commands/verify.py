@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _COMPARISONS = {True: ("✓", 0), False: ("✕", 1), None: ("!", 3)}
 _NOT_PINNED = (
-    "No key was pinned, so this does not show who signed: anyone can sign with a key of their "
+    "No key was given, so this does not show who signed: anyone can sign with a key of their "
     "own. Get the site's key from the site itself, and give it with --key."
 )
 
@@ -25,10 +25,10 @@ _NOT_PINNED = (
 @site_option
 @click.option("--key", metavar="KEY", help="The site's public key: its file, or its fingerprint.")
 @click.option(
-    "--recompute", is_flag=True, help="Work the trace-based results out again from their evidence."
+    "--recompute", is_flag=True, help="Recompute trace-based results from their evidence."
 )
 def command(bundles: tuple[Path, ...], site_file: Path, key: str | None, recompute: bool) -> int:
-    """Check signed bundles and how they join, which needs no site. Or else check the site's log.
+    """Check signed bundles and that they follow each other. With no file, check the site's log.
 
     Exit status: 0 intact, 1 changed, 2 not a bundle, 3 intact but with a recorded loss.
     """
@@ -87,14 +87,11 @@ def _print_report(report: Report, pinned: str | None) -> int:
         records = f"records {after + 1} to {last}" if last > after else "no records"
         _say(f"  {timestamp(stated.start)} to {timestamp(stated.end)}: {records}.")
         runs, failed = report.verdicts.total(), report.verdicts["fail"]
-        undecided = runs - failed - report.verdicts["pass"]
-        _say(f"  Runs: {runs:,}, of which {failed:,} failed and {undecided:,} were undecided.")
+        others = runs - failed - report.verdicts["pass"]
+        _say(f"  Runs: {runs:,}, of which {failed:,} failed and {others:,} were inconclusive.")
         _say(_evidence(report.evidence, report.thinned))
     if again := report.recomputation:
-        _say(
-            f"  Results that their evidence gives again: {again.agreed:,}. "
-            f"Not recomputed: {again.left:,}."
-        )
+        _say(f"  Results recomputed and equal: {again.agreed:,}. Not recomputed: {again.left:,}.")
     return status
 
 
@@ -110,9 +107,9 @@ def _print_findings(path: Path, problems: list[str], breaks: list[str]) -> int:
     return 1 if problems else 3 if breaks else 0
 
 
-def _evidence(kept: int, thinned: int) -> str:
-    deleted = f" No longer kept by the site: {thinned:,}." if thinned else ""
-    return f"  Traces and curves: {kept:,}.{deleted}"
+def _evidence(saved: int, thinned: int) -> str:
+    deleted = f" Deleted by the site: {thinned:,}." if thinned else ""
+    return f"  Traces and curves: {saved:,}.{deleted}"
 
 
 def _say(line: str) -> None:

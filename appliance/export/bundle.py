@@ -15,7 +15,7 @@ from appliance.export.summary.pages import Signing, summary_pdf
 from appliance.export.tables import runs_as_csv
 from appliance.site.model import Site
 from appliance.store import queries
-from appliance.store.audit import MOST_PROBLEMS, lost_records
+from appliance.store.audit import MAX_PROBLEMS, lost_records
 from appliance.store.database import DamagedError
 from appliance.store.head import holds, remembered_head
 from appliance.store.log import Log
@@ -90,7 +90,7 @@ class Bundle:
                 self._add_problem(
                     f"the log once reached record {remembered.seq}, which is now missing"
                 )
-            for (seq,) in db.execute(_ROWS_OUTSIDE_CHAIN, [MOST_PROBLEMS]).fetchall():
+            for (seq,) in db.execute(_ROWS_OUTSIDE_CHAIN, [MAX_PROBLEMS]).fetchall():
                 self._add_problem(f"record {seq!s:.20} was added")
         # A salvage or a restore must not turn an edit into a mere loss. Later records are intact.
         for each in (each for each in self._breaks if (each.seq or 0) > self.scope.after.seq):
@@ -166,5 +166,5 @@ class Bundle:
         )
 
     def _add_problem(self, problem: str) -> None:
-        if len(self.problems) < MOST_PROBLEMS and problem not in self.problems:
+        if len(self.problems) < MAX_PROBLEMS and problem not in self.problems:
             self.problems.append(problem)

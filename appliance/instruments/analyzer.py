@@ -15,7 +15,7 @@ from hal.gpio import OutputPin, PinFactory, pi_pins
 from hal.protocols import Analyzer
 from hal.simulated.world import World
 
-# Deadlines run in real time, and a simulated analyzer that will never answer is not worth it.
+# Timeouts run in real time, so they are short for a simulated analyzer that will never answer.
 _SILENT_FAULTS = frozenset({"hang", "late", "drip"})
 _SILENT_TIMEOUT_S = 0.5
 
@@ -48,7 +48,7 @@ def open_device(wiring: Wiring) -> Analyzer:
 
 
 def power_cycle(wiring: Wiring) -> None:
-    """Does nothing without a `power_pin`. It returns with the power on, during the boot."""
+    """Switches the analyzer off and on, if it has a `power_pin`. It does not wait for the boot."""
     section = _section(wiring)
     if section.power_pin is None:
         return
@@ -90,12 +90,12 @@ def _simulate(wiring: Wiring, world: World) -> AnalyzerSection:
     address = wiring.cleanup.enter_context(
         simulated_analyzer(world, model, simulation.noise_dbm_hz)
     )
-    patience_s = _SILENT_TIMEOUT_S if world.faults & _SILENT_FAULTS else section.timeout_s
+    timeout_s = _SILENT_TIMEOUT_S if world.faults & _SILENT_FAULTS else section.timeout_s
     return section.model_copy(
         update={
             "driver": "tinysa" if model.startswith("tinysa") else "scpi",
             "address": address,
-            "timeout_s": min(patience_s, section.timeout_s),
+            "timeout_s": min(timeout_s, section.timeout_s),
         }
     )
 

@@ -23,9 +23,9 @@ class BusyError(MastwatchError):
 
 @contextmanager
 def own_instruments(site: Site, command: str = "command") -> Iterator[None]:
-    """Waits for another command to finish, but not for the service, which never does.
+    """Locks the instruments. It waits for another command, but not for the scheduler.
 
-    Meanwhile a request to terminate unwinds the stack, so that the attenuator is closed.
+    While they are locked, SIGTERM unwinds the stack, so that the attenuator is closed.
     """
     site.data_dir.mkdir(parents=True, exist_ok=True)
     # The lock is on the folder itself, which takes no write.
@@ -65,7 +65,7 @@ def _acquire(site: Site, descriptor: int) -> None:
         if owner(site) == SERVICE:
             raise BusyError("the instruments are in use by mastwatch run: stop that service first")
         if time.monotonic() > deadline:
-            raise BusyError("the instruments are in use by another mastwatch command: let it end")
+            raise BusyError("the instruments are in use by another mastwatch command: wait for it")
 
 
 @contextmanager

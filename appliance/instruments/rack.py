@@ -1,4 +1,4 @@
-"""The site's devices, each opened when first needed and afresh after a fault."""
+"""The site's devices, each opened when first needed and reopened after a fault."""
 
 import logging
 from collections.abc import Callable
@@ -20,10 +20,10 @@ log = logging.getLogger(__name__)
 
 DEVICES = ("rf_path", "analyzer", "sdr", "tuner", "gps")
 
-# How long a device is left alone after so many failures in a row. The last entry holds from there.
+# The wait before a retry, by the number of failures in a row. The last entry repeats.
 BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
 POWER_CYCLE_EVERY = 3
-# Someone who asks again and again must not cut the power while the analyzer boots.
+# Repeated manual checks must not cut the power while the analyzer boots.
 POWER_CYCLE_PAUSE_S = 600
 
 
@@ -65,7 +65,7 @@ class _Slot:
 
 
 class _Watched:
-    """A device that lets the rack see each call, so that a fault is laid at the right door."""
+    """A proxy that reports each call to the rack, so that it knows which device failed."""
 
     def __init__(self, device: Any, watch: Callable[..., Any]) -> None:
         self._device, self._watch = device, watch
@@ -76,9 +76,10 @@ class _Watched:
 
 
 class Rack:
-    """Procedures wait and time with `clock`, which skips the waits at a simulated site.
+    """The open devices of a site, and their faults.
 
-    `answered` is called whenever a device has answered, which shows that the work advances.
+    Procedures wait with `clock`, which skips the waits at a simulated site. `answered` is called
+    after each device reply, as a sign of progress.
     """
 
     def __init__(
@@ -130,14 +131,14 @@ class Rack:
         return answer
 
     def identities(self) -> dict[str, Identity]:
-        """Of every device that has answered."""
+        """The identity of every device that has answered."""
         return {name: slot.identity for name, slot in self._slots.items() if slot.identity}
 
     def faults(self) -> dict[str, str]:
         return {name: slot.error for name, slot in self._slots.items() if slot.error}
 
     def rest(self) -> None:
-        """Maximum attenuation. An error also says that the path did not hold while it was used."""
+        """Sets maximum attenuation. Raises if the RF path changed while it was in use."""
         if self._slots["rf_path"].device is not None:
             self.rf_path().rest()
 
@@ -157,7 +158,7 @@ class Rack:
                     self._power_cycle()
 
     def retry_now(self) -> None:
-        """Somebody at the site may just have mended a device."""
+        """Ends the back-off: somebody at the site may just have fixed a device."""
         for slot in self._slots.values():
             slot.retry_at_s = 0.0
 
@@ -183,9 +184,9 @@ class Rack:
             log.exception("the %s did not close", name)
 
     def close(self) -> None:
-        with ExitStack() as each_whatever_happens:
+        with ExitStack() as stack:
             for name in reversed(DEVICES):
-                each_whatever_happens.callback(self.release, name)
+                stack.callback(self.release, name)
 
     def __enter__(self) -> Self:
         return self
@@ -204,9 +205,9 @@ def _watch(slot: _Slot, call: Callable[..., T], *arguments: Any, **options: Any)
     except MastwatchError:
         raise
     except Exception as error:
-        # The driver's state is unknown, so it too is opened afresh.
-        slot.error = f"a driver broke ({error!r:.200}): report this as a fault in Mastwatch"
-        log.exception("a driver broke")
+        # The driver's state is unknown, so it is reopened too.
+        slot.error = f"a driver failed ({error!r:.200}): report this as a fault in Mastwatch"
+        log.exception("a driver failed")
         raise DeviceError(slot.error) from error
     slot.error = None
     return answer

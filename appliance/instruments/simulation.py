@@ -95,7 +95,7 @@ def _nominal_w(listed: Transmitter) -> float:
 
 
 def _taps(listed: Transmitter, vswr: float, forward_loss_db: float) -> Iterator[Tap]:
-    """Every calibration in the site file is taken to be exact."""
+    """The transmitter's paths to the switch. The site file's calibrations are taken as exact."""
     if feeder := listed.feeder:
         yield Tap(listed.port, _path(feeder.forward, forward_loss_db))
         if feeder.reflected:
@@ -134,7 +134,7 @@ def _stored(file: Path) -> Response:
 
 
 def _band_pass(listed: Transmitter, side: str) -> Response:
-    """Six poles, from 0.75 to 1.6 channel widths off the centre, with 1 dB of loss."""
+    """A six-pole filter from 0.75 to 1.6 channel widths off the centre, with 1 dB of loss."""
     channel = listed.channel
     center_hz = channel.center_hz + (1 if side == "upper" else -1) * 1.175 * channel.bandwidth_hz
     half_hz = 0.425 * channel.bandwidth_hz

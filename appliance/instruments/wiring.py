@@ -1,4 +1,4 @@
-"""What opening a device takes."""
+"""The arguments of each `open_device`."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,9 +14,9 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Wiring:
-    """With a `world`, an opener starts the simulated device and points the real driver at it.
+    """What `open_device` needs. It puts all that must be closed, the driver too, on `cleanup`.
 
-    It puts all that must be closed, the driver too, on `cleanup`.
+    With a `world`, it starts the simulated device and connects the real driver to that.
     """
 
     site: Site
@@ -26,5 +26,5 @@ class Wiring:
     recorder: Callable[[str, Callable[[], Any]], Any] | None = None
 
     def transport(self, kind: str, open_it: Callable[[], T]) -> T:
-        """Opens what a driver talks through, so that `doctor --record` can listen to it."""
+        """Opens what a driver talks through, so that `doctor --record` can record it."""
         return cast(T, self.recorder(kind, open_it)) if self.recorder else open_it()

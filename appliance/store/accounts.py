@@ -1,4 +1,4 @@
-"""Who may use the pages and the API. Only hashes of passwords and tokens are kept."""
+"""The users and tokens of the pages and the API. Only hashes of the secrets are stored."""
 
 import hashlib
 import hmac
@@ -56,7 +56,7 @@ class Accounts(DatabaseFile):
         return next((each for each in self.all() if (each.kind, each.name) == (kind, name)), None)
 
     def set_password(self, name: str, role: Role, password: str | None = None) -> str:
-        """Adds the user if need be. Returns the password, which is generated if none is given."""
+        """Sets a password, adding the user if needed. Returns it, generated if none is given."""
         if password is None:
             groups = ("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(4))
             password = "-".join(groups)
@@ -67,7 +67,7 @@ class Accounts(DatabaseFile):
         return password
 
     def make_token(self, name: str, role: Role) -> str:
-        """It replaces any token of that name."""
+        """Makes a token, replacing any of that name."""
         token = f"mw_{secrets.token_urlsafe(32)}"
         self._put(Account("token", name, role, _sha256(token)))
         return token
@@ -85,7 +85,7 @@ class Accounts(DatabaseFile):
         return self.set_password(FIRST_USER, "technician")
 
     def authenticate(self, name: str, password: str) -> Account | None:
-        """An unknown name takes as long as a wrong password."""
+        """The user, if the password is right. An unknown name takes as long as a wrong password."""
         account = self.find("user", name)
         salt, *costs = account.hash.split("$")[1:5] if account else ("00", *_SCRYPT)
         tried = _scrypt(password, str(salt), *map(int, costs))
@@ -98,7 +98,7 @@ class Accounts(DatabaseFile):
 
     def _put(self, account: Account) -> None:
         if not _NAME.fullmatch(account.name):
-            raise InputError("a name has up to 40 letters, digits, spaces, points and hyphens")
+            raise InputError("a name has up to 40 letters, digits, spaces, dots and hyphens")
         if account.role not in ROLES:
             raise InputError(f"a role is {' or '.join(ROLES)}")
         self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,17 +9,11 @@ from appliance.store import queries
 from appliance.store.database import DamagedError
 from appliance.store.head import Head, head_of, holds, remembered_head
 from appliance.store.log import Log
-from appliance.store.records import (
-    GENESIS,
-    Event,
-    Record,
-    record_hash,
-    records_between,
-)
-from appliance.store.summaries import untrue_summaries
+from appliance.store.records import GENESIS, Event, Record, record_hash, records_between
+from appliance.store.summaries import wrong_summaries
 from appliance.store.thinning import thinned_through
 
-MOST_PROBLEMS = 100
+MAX_PROBLEMS = 100
 
 _STRAYS = {
     "runs": "seq NOT IN (SELECT seq FROM chain)",
@@ -30,7 +24,7 @@ _STRAYS = {
 
 @dataclass
 class Audit:
-    """`breaks` are losses that the log itself admits. `problems` are those that it does not."""
+    """An audit's result. `breaks` are losses that the log records; `problems` are the others."""
 
     head: Head
     breaks: list[Event] = field(default_factory=list)
@@ -46,7 +40,7 @@ def audit_log(log: Log, progress: Callable[[str], None] = lambda step: None) -> 
     try:
         for problem in _problems(log, audit, progress):
             audit.problems.append(problem)
-            if len(audit.problems) == MOST_PROBLEMS:
+            if len(audit.problems) == MAX_PROBLEMS:
                 break
     except DamagedError as error:
         audit.problems.append(str(error))
@@ -56,7 +50,7 @@ def audit_log(log: Log, progress: Callable[[str], None] = lambda step: None) -> 
 
 
 def lost_records(breaks: list[Event]) -> list[range]:
-    """The record numbers that breaks admit to be missing."""
+    """The record numbers that the break events list as lost."""
     spans = [span for event in breaks for span in event.details.get("lost", [])]
     return [range(first, last + 1) for first, last in spans]
 
@@ -108,7 +102,7 @@ def _record_problems(
         found = records_between(db, seq, seq)
         hashes = [record_hash(record) for record in found]
     except (ValueError, TypeError):
-        log.raise_suspicion()
+        log.mark_suspect()
         yield f"record {seq} was changed and cannot be read"
         return
     if not found:
@@ -127,12 +121,12 @@ def _record_problems(
 
 def _evidence_problems(log: Log, db: Database, record: Record, audit: Audit) -> Iterator[str]:
     try:
-        kept = queries.evidence_files(log, record["id"])
+        saved = queries.evidence_files(log, record["id"])
     except DamagedError:
         yield f"run {record['id']}: its evidence was changed"
         return
-    audit.evidence += len(kept)
-    missing = sorted(record["evidence"].keys() - kept.keys())
+    audit.evidence += len(saved)
+    missing = sorted(record["evidence"].keys() - saved.keys())
     if not missing:
         return
     if record["id"] <= thinned_through(db)[record["verdict"]] or any(
@@ -147,10 +141,10 @@ def _table_problems(log: Log, db: Database) -> Iterator[str]:
     for table, stray in _STRAYS.items():
         if count := db.execute(f"SELECT count(*) FROM {table} WHERE {stray}").fetchone()[0]:
             yield f"the table {table} has {count} added rows, which the chain does not hold"
-    for table in untrue_summaries(db):
+    for table in wrong_summaries(db):
         yield f"the table {table} does not agree with the results"
     # A damaged index would hide runs from an export, although each record verifies.
     for (finding,) in db.execute("PRAGMA integrity_check(5)").fetchall():
         if finding != "ok":
-            log.raise_suspicion()
+            log.mark_suspect()
             yield f"the database is damaged: {' '.join(finding.split())}"

@@ -1,4 +1,4 @@
-"""Stores runs and events in order, holding them in memory while the disk refuses them."""
+"""Stores runs and events in order, holding them in memory while the disk cannot be written."""
 
 import logging
 import pickle
@@ -19,14 +19,14 @@ from measurements.evidence import Evidence, encode_evidence
 logger = logging.getLogger(__name__)
 
 EVIDENCE_UNTIL_BYTES = 4_000_000
-MOST_BYTES = 12_000_000
+MAX_BYTES = 12_000_000
 # Examining a large log takes minutes, in which nothing is measured.
-MEND_EVERY_S = 3600
+SALVAGE_EVERY_S = 3600
 
 
 @dataclass
 class _Entry:
-    """`content` is the events, the run and its evidence, packed."""
+    """One transaction to store. `content` is its events, run and evidence, compressed."""
 
     content: bytes
     is_run: bool
@@ -34,7 +34,7 @@ class _Entry:
 
 
 class Backlog:
-    """As it fills, passing runs are held without evidence. At last runs are dropped, as a gap."""
+    """The log's write queue. As it fills it drops passing runs' evidence, then whole runs."""
 
     def __init__(self, log: Log) -> None:
         self._log = log
@@ -42,9 +42,9 @@ class Backlog:
         self._held_bytes = 0
         self._dropped: Event | None = None
         self._failing: set[str] = set()
-        self._refusal: str | None = None
+        self._write_error: str | None = None
         self._damage: str | None = None
-        self._mend_at_s = -float("inf")
+        self._salvage_at_s = -float("inf")
 
     @property
     def waiting(self) -> int:
@@ -52,22 +52,22 @@ class Backlog:
 
     @property
     def problem(self) -> str | None:
-        """The pages show only what is stored, so a failure that is held back is named here."""
-        if self._refusal is None:
+        """Why results are not stored. It names waiting FAILs, which the pages cannot show."""
+        if self._write_error is None:
             return self._damage
         failing = f", with a FAIL of {', '.join(sorted(self._failing))}" if self._failing else ""
         full = ", and newer ones are being lost" if self._dropped else ""
         return (
-            f"results cannot be stored ({self._damage or self._refusal}). "
+            f"results cannot be stored ({self._damage or self._write_error}). "
             f"Runs waiting in memory: {self.waiting}{failing}{full}"
         )
 
     def unstored(self, run: Run) -> str:
-        """What was found, for a run that is not in the log."""
+        """A message with the verdict of a run that is not in the log."""
         failed = ", ".join(each.check for each in run.results if each.verdict == "fail")
         return (
             f"{run.transmitter} was measured ({run.verdict}{f': {failed}' if failed else ''}), "
-            f"but the run is not stored: {self._damage or self._refusal}"
+            f"but the run is not stored: {self._damage or self._write_error}"
         )
 
     def add_event(self, event: Event) -> None:
@@ -75,7 +75,7 @@ class Backlog:
         self.flush(event.at)
 
     def add_run(self, run: Run, evidence: list[Evidence], *before: Event) -> Run | None:
-        """The stored run, or None if it could not be stored yet."""
+        """Stores a run and returns it, or returns None if it must wait in memory."""
         if self._held_bytes > EVIDENCE_UNTIL_BYTES:
             self.flush(run.started_at)
         if self._held_bytes > EVIDENCE_UNTIL_BYTES and run.verdict == "pass":
@@ -87,7 +87,7 @@ class Backlog:
         return self.flush(run.started_at)
 
     def flush(self, now: datetime) -> Run | None:
-        """Returns the newest entry's run, if all has been stored."""
+        """Stores what is waiting. If all was stored, returns the newest entry's run."""
         stored = None
         try:
             while self._held:
@@ -98,22 +98,22 @@ class Backlog:
                 stored = self._dropped = None
         except (StoreError, OSError) as error:
             self._log.close()
-            self._refusal = str(error)
+            self._write_error = str(error)
             return None
-        self._refusal = None
+        self._write_error = None
         self._failing.clear()
         return stored
 
     def salvage_if_damaged(self, clock: Clock, progress: Callable[[str], None]) -> Run | None:
-        """Salvages the log if any process has met damage, and then returns as `flush` does."""
-        if not self._log.suspect or clock.monotonic() < self._mend_at_s:
+        """Salvages the log if any process has found damage, and then returns as `flush` does."""
+        if not self._log.suspect or clock.monotonic() < self._salvage_at_s:
             return None
         from appliance.store.salvage.rebuild import is_damaged, salvage
 
         try:
             if salvaged := is_damaged(self._log, progress):
                 logger.error("%s", salvage(self._log, clock.now(), progress).text)
-            self._log.clear_suspicion()
+            self._log.clear_suspect()
             self._damage = None
         except Exception as error:
             salvaged = False
@@ -121,7 +121,7 @@ class Backlog:
             expected = isinstance(error, StoreError | OSError)
             logger.error("%s", self._damage, exc_info=not expected)
         if not salvaged:
-            self._mend_at_s = clock.monotonic() + MEND_EVERY_S
+            self._salvage_at_s = clock.monotonic() + SALVAGE_EVERY_S
         return self.flush(clock.now())
 
     def _store(self, entry: _Entry, now: datetime) -> Run | None:
@@ -139,7 +139,7 @@ class Backlog:
     def _hold(
         self, events: tuple[Event, ...], run: Run | None, evidence: dict[str, bytes], at: datetime
     ) -> None:
-        if self._dropped or self._held_bytes > MOST_BYTES:
+        if self._dropped or self._held_bytes > MAX_BYTES:
             gap = self._dropped or Event("gap", at, "Results were lost: they could not be stored.")
             self._dropped = replace(gap, until=max(at, gap.at))
             return

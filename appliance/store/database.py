@@ -35,7 +35,7 @@ class DamagedError(StoreError):
 
 
 class DatabaseFile:
-    """For one thread. It connects when first used, and reading creates no database.
+    """A database for one thread. It connects when first used, and reading creates no file.
 
     With None for `migrations` it takes a file of any version as it is, to copy or replace it.
     """
@@ -51,8 +51,8 @@ class DatabaseFile:
 
     @contextmanager
     def reading(self) -> Iterator[Database]:
-        """All queries inside see the same state, and hold up no writer."""
-        with self.explained(), self._a_reader() as reader, reader.atomic():
+        """A read transaction: all its queries see the same state, and block no writer."""
+        with self.explained(), self._any_reader() as reader, reader.atomic():
             yield reader
 
     @contextmanager
@@ -63,16 +63,16 @@ class DatabaseFile:
 
     @contextmanager
     def writer(self) -> Iterator[Database]:
-        """The right to write, outside any transaction."""
+        """The connection for writing, with the write lock held and no transaction begun."""
         with self.explained(), self.excluding_writers():
-            self._follow_the_file()
+            self._close_if_replaced()
             self._writer = self._writer or self._open_writer()
             self._inode = self.path.stat().st_ino
             yield self._writer
 
     @contextmanager
     def excluding_writers(self) -> Iterator[None]:
-        """SQLite's own locks should do, but its WAL mode has raced between two writers."""
+        """Holds our own write lock, since SQLite's WAL mode has had a race between two writers."""
         if self._excluding:
             yield
             return
@@ -86,7 +86,7 @@ class DatabaseFile:
                 self._excluding = False
 
     def replace_with(self, new: Path, keep_as: Path) -> None:
-        """Inside `excluding_writers`. After a crash the old file stands, or else the new one."""
+        """Replaces the file atomically, saving the old one. Call inside `excluding_writers`."""
         self.close()
         for ending in ("", "-wal"):
             old = Path(f"{self.path}{ending}")
@@ -99,16 +99,15 @@ class DatabaseFile:
         self._finish_replacing()
 
     def copy_to(self, path: Path) -> None:
-        """One state of the file, page for page, into an empty file."""
+        """Copies a snapshot, page for page, into an empty file."""
         with self.reading() as db:
             db.execute("PRAGMA user_version").fetchall()  # Begins the snapshot.
             try:
                 with closing(open_private(path)) as copy:
                     db.conn.backup(copy.conn)
             except sqlite3.OperationalError as error:
-                raise StoreError(
-                    f"{self.path} cannot be copied to {path.parent}: {error}"
-                ) from error
+                message = f"{self.path} cannot be copied to {path.parent}: {error}"
+                raise StoreError(message) from error
 
     def release_memory(self) -> None:
         """Empties SQLite's caches, of 2 MB each. The kernel's cache still has the pages."""
@@ -135,22 +134,22 @@ class DatabaseFile:
             self._successor.replace(self.path)
             sync_folder(self.path.parent)
 
-    def _follow_the_file(self) -> None:
-        """A salvage or a restore may have put another in its place."""
+    def _close_if_replaced(self) -> None:
+        """Closes the connections if a salvage or a restore has replaced the file."""
         inode = self.path.stat().st_ino if self.path.exists() else None
         if inode != self._inode:
             self.close()
             self._inode = inode
 
     @contextmanager
-    def _a_reader(self) -> Iterator[Database]:
+    def _any_reader(self) -> Iterator[Database]:
         if self._reader and self._reader.conn.in_transaction:
             yield self._reader
             return
         if self._successor.exists():
             with self.excluding_writers():
                 pass
-        self._follow_the_file()
+        self._close_if_replaced()
         if self._reader is None and self._inode is not None:
             try:
                 self._reader = self._open_reader()
@@ -160,16 +159,16 @@ class DatabaseFile:
         if self._reader:
             yield self._reader
             return
-        self._reader = self._open_stopgap()
+        self._reader = self._open_fallback()
         try:
             yield self._reader
         finally:
-            stopgap, self._reader = self._reader, None
-            if stopgap:
-                stopgap.close()
+            fallback, self._reader = self._reader, None
+            if fallback:
+                fallback.close()
 
-    def _open_stopgap(self) -> Database:
-        """For one reading, where there is no file, or no room or right to make SQLite's index."""
+    def _open_fallback(self) -> Database:
+        """A one-off reader, for when there is no file or SQLite cannot create its WAL index."""
         if self.path.exists():
             wal = Path(f"{self.path}-wal")
             pending = wal.exists() and wal.stat().st_size > 0
@@ -186,28 +185,20 @@ class DatabaseFile:
         return empty
 
     def _open_reader(self) -> Database:
-        db = _connect(self.path, "mode=ro")
-        try:
+        with _closed_on_error(_connect(self.path, "mode=ro")) as db:
             if self._version(db) < len(self._migrations):
                 with self.excluding_writers():
                     self._open_writer().close()
-        except BaseException:
-            db.close()
-            raise
-        return db
+            return db
 
     def _open_writer(self) -> Database:
-        db = _connect(self.path, "mode=rwc")
-        try:
+        with _closed_on_error(_connect(self.path, "mode=rwc")) as db:
             db.execute("PRAGMA synchronous = FULL")
             db.execute("PRAGMA journal_mode = WAL").fetchall()
             db.execute("PRAGMA journal_size_limit = 8000000").fetchall()
             self._version(db)
             migrate(db, self._migrations)
-        except BaseException:
-            db.close()
-            raise
-        return db
+            return db
 
     def _version(self, db: Database) -> int:
         version: int = db.execute("PRAGMA user_version").fetchall()[0][0]
@@ -218,8 +209,8 @@ class DatabaseFile:
         return version
 
     def _on_damage(self) -> str:
-        """Returns what to do about it."""
-        return "restore a backup, or move the file away to start afresh"
+        """Called when damage is found. Returns the advice for the error message."""
+        return "restore a backup, or move the file away to start a new one"
 
     def damaged(self, cause: object) -> DamagedError:
         return DamagedError(f"{self.path} is damaged ({cause!s:.200}): {self._on_damage()}")
@@ -238,7 +229,7 @@ class DatabaseFile:
             raise StoreError(f"{self.path}: {self._cause(error)}") from error
 
     def _cause(self, error: sqlite3.Error) -> str:
-        """SQLite calls a full disk an I/O error, where it is its index that has no room."""
+        """Names a full or read-only disk, which SQLite may report as a plain I/O error."""
         with suppress(OSError):
             disk = os.statvfs(self.path.parent)
             if disk.f_flag & os.ST_RDONLY:
@@ -263,16 +254,21 @@ def migrate(db: Database, migrations: Migrations) -> None:
 
 
 def open_private(path: Path) -> Database:
-    """A file that nobody else knows yet, and that is thrown away after a crash."""
-    db = _connect(path, "mode=rw&vfs=unix-none")
-    try:
+    """Opens a temporary file without locks or syncs. After a crash it must be discarded."""
+    with _closed_on_error(_connect(path, "mode=rw&vfs=unix-none")) as db:
         db.execute("PRAGMA locking_mode = EXCLUSIVE").fetchall()
         db.execute("PRAGMA journal_mode = MEMORY").fetchall()
         db.execute("PRAGMA synchronous = OFF")
+        return db
+
+
+@contextmanager
+def _closed_on_error(db: Database) -> Iterator[Database]:
+    try:
+        yield db
     except BaseException:
         db.close()
         raise
-    return db
 
 
 def _connect(path: Path, options: str) -> Database:

@@ -1,4 +1,4 @@
-"""The chain's last link, kept outside the database so that a shortened log shows."""
+"""The chain's last link, saved outside the database so that a truncated log is detected."""
 
 import re
 from contextlib import suppress
@@ -25,7 +25,7 @@ def head_of(db: Database) -> Head:
 
 
 def remembered_head(log_file: Path) -> Head:
-    """It may be older than the database's, after a power cut, but never newer."""
+    """The saved head. After a power cut it may be older than the database's, but never newer."""
     try:
         text = log_file.with_suffix(".head").read_text("ascii", "replace")
     except FileNotFoundError:
@@ -35,11 +35,12 @@ def remembered_head(log_file: Path) -> Head:
 
 
 def remember_head(log_file: Path, head: Head) -> None:
-    """The record is already safe, so a disk that fills just now must not undo it."""
+    """Saves the head. A write error is ignored, since the record itself is already stored."""
     with suppress(OSError), replacing(log_file.with_suffix(".head"), durable=False) as file:
         file.write(f"{head.seq} {head.hash} {head.run_id}\n".encode())
 
 
 def holds(db: Database, head: Head) -> bool:
+    """Whether the chain contains this link."""
     link = db.execute("SELECT hash FROM chain WHERE seq = ?", [head.seq]).fetchone()
     return head.seq == 0 or link == (head.hash,)

@@ -9,7 +9,7 @@ from appliance.store.queries import Selection
 from appliance.store.records import Event
 from measurements.errors import InputError
 
-MOST_CHARACTERS = 2000
+MAX_CHARACTERS = 2000
 LONGEST_MAINTENANCE = timedelta(days=7)
 
 
@@ -20,7 +20,7 @@ def add_note(log: Log, now: datetime, author: str, transmitter: str | None, text
 def start_maintenance(
     log: Log, now: datetime, author: str, transmitter: str | None, text: str, hours: float
 ) -> Event:
-    """It starts now: a window cannot be declared afterwards to excuse a failure."""
+    """Opens a maintenance window. It starts now: it cannot be backdated to cover a failure."""
     longest_h = LONGEST_MAINTENANCE / timedelta(hours=1)
     if not 0 < hours <= longest_h:
         raise InputError(f"maintenance lasts more than 0 and at most {longest_h:g} hours")
@@ -39,7 +39,7 @@ def end_maintenance(log: Log, now: datetime, author: str, seq: int) -> Event:
 
 
 def maintenance_windows(log: Log, selection: Selection) -> list[Event]:
-    """Those that overlap the period. One that was ended early has its true end."""
+    """The windows that overlap the period. One that was ended early has its real end."""
     start = selection.start and selection.start - LONGEST_MAINTENANCE
     entries = queries.events(log, ["maintenance"], Selection(selection.transmitter, start))
     ended = {each.details["ends"]: each.at for each in entries if "ends" in each.details}
@@ -57,7 +57,7 @@ def maintenance_windows(log: Log, selection: Selection) -> list[Event]:
 
 
 def maintenance_at(log: Log, transmitter: str | None, now: datetime) -> Event | None:
-    """With no transmitter, only a window for the whole site counts."""
+    """The window that is open now. With no transmitter, only one for the whole site counts."""
     windows = maintenance_windows(log, Selection(transmitter, now, now + timedelta(seconds=1)))
     return next((each for each in windows if each.transmitter in (None, transmitter)), None)
 
@@ -66,6 +66,6 @@ def _checked(text: str) -> str:
     text = text.replace("\r\n", "\n").strip()
     if not text:
         raise InputError("the text is empty: say what was done or seen")
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"the text is longer than {MOST_CHARACTERS} characters: shorten it")
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"the text is longer than {MAX_CHARACTERS} characters: shorten it")
     return text

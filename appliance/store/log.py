@@ -33,27 +33,27 @@ from measurements.results import Limit
 class Log(DatabaseFile):
     def __init__(self, data_dir: Path) -> None:
         super().__init__(data_dir / "log.db", MIGRATIONS)
-        self._suspicion = data_dir / "run" / "log.suspect"
+        self._suspect_file = data_dir / "run" / "log.suspect"
         self._suspect = False
 
     @property
     def suspect(self) -> bool:
-        """Whether this process, or any other, has met what looks like damage."""
-        return self._suspect or self._suspicion.exists()
+        """Whether this process, or any other, has found possible damage."""
+        return self._suspect or self._suspect_file.exists()
 
-    def clear_suspicion(self) -> None:
+    def clear_suspect(self) -> None:
         self._suspect = False
         with suppress(OSError):
-            self._suspicion.unlink()
+            self._suspect_file.unlink()
 
-    def raise_suspicion(self) -> None:
+    def mark_suspect(self) -> None:
         self._suspect = True
         with suppress(OSError):
-            self._suspicion.parent.resolve().mkdir(exist_ok=True)
-            self._suspicion.touch()
+            self._suspect_file.parent.resolve().mkdir(exist_ok=True)
+            self._suspect_file.touch()
 
     def _on_damage(self) -> str:
-        self.raise_suspicion()
+        self.mark_suspect()
         return "mastwatch run or mastwatch check salvages it"
 
     def add_run(self, run: Run, evidence: Iterable[Evidence] = ()) -> Run:
@@ -70,17 +70,13 @@ class Log(DatabaseFile):
     def appending(self, now: datetime) -> Iterator["Chain"]:
         """One transaction. If the log's end has gone missing, that is recorded first."""
         with self.writer() as db:
-            with self._refusing_nonsense(), db.atomic():
-                chain = chain_after(db, remembered_head(self.path), now)
-                yield chain
+            try:
+                with db.atomic():
+                    chain = chain_after(db, remembered_head(self.path), now)
+                    yield chain
+            except (sqlite3.IntegrityError, _MisreadError) as error:
+                raise self.damaged(error) from error
             remember_head(self.path, chain.head)
-
-    @contextmanager
-    def _refusing_nonsense(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.IntegrityError, _MisreadError) as error:
-            raise self.damaged(error) from error
 
 
 class _MisreadError(Exception):
@@ -88,10 +84,10 @@ class _MisreadError(Exception):
 
 
 def chain_after(db: Database, remembered: Head, now: datetime) -> "Chain":
-    """No record's number and no run's id is ever given twice."""
+    """The chain, ready to append to. No record number or run id is ever used twice."""
     found = head_of(db)
     if not isinstance(found.hash, str):
-        raise _MisreadError("the last link is no hash")
+        raise _MisreadError("the last link is not a hash")
     chain = Chain(db, found._replace(run_id=max(found.run_id, remembered.run_id)))
     if not holds(db, remembered):
         chain.head = chain.head._replace(seq=max(found.seq, remembered.seq))
@@ -183,5 +179,5 @@ def _outline(run: Run) -> list[tuple[str, str | None]]:
 
 
 def _storable(value: Any) -> Any:
-    """A file name or an instrument's reply can hold what is not Unicode."""
+    """Replaces invalid Unicode, which a file name or an instrument's reply can contain."""
     return value.encode(errors="replace").decode() if isinstance(value, str) else value

@@ -1,4 +1,4 @@
-"""The period that a person asks for with two dates or times."""
+"""Parses a period that is given as two dates or times."""
 
 from datetime import UTC, date, datetime, time, timedelta
 
@@ -8,7 +8,7 @@ _YEARS = range(1970, 9000)
 
 
 def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
-    """UTC unless an offset is given. A plain date as the end includes that whole day."""
+    """The start and end, in UTC unless an offset is given. An end date includes that whole day."""
     first = moment(start) if start else None
     last = moment(end, end_of_day=True) if end else None
     if first and last and first >= last:
@@ -27,4 +27,4 @@ def moment(text: str, end_of_day: bool = False) -> datetime:
             return found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         pass
-    raise InputError(f'"{text:.40}" is no date: write 2026-12-19 or 2026-12-19T14:30:00Z')
+    raise InputError(f'"{text:.40}" is not a date: write 2026-12-19 or 2026-12-19T14:30:00Z')

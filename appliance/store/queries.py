@@ -1,4 +1,4 @@
-"""Reads the log. Long answers come in batches, in constant memory, holding up no writer."""
+"""Reads the log. Long answers come in batches, in constant memory, and block no writer."""
 
 import hashlib
 import zlib
@@ -47,7 +47,7 @@ FROM parts WHERE part < :end
 
 @dataclass(frozen=True)
 class Selection:
-    """Runs that started at or after `start`, and before `end`. None selects any."""
+    """A filter on runs: those that started from `start` to before `end`. None selects any."""
 
     transmitter: str | None = None
     start: datetime | None = None
@@ -55,7 +55,7 @@ class Selection:
     verdict: str | None = None
 
     def where(self, *indexed: str) -> tuple[str, list[Any]]:
-        """SQLite may use an index only for the columns named: a plus sign hides the others."""
+        """The SQL condition. A plus sign stops SQLite using an index, except on `indexed`."""
         conditions = {
             "transmitter = ?": self.transmitter,
             "started_at >= ?": self.start and timestamp(self.start),
@@ -83,7 +83,7 @@ class Latest:
 
 
 def runs(log: Log, selection: Selection = EVERYTHING, after_id: int = 0) -> Iterator[Run]:
-    """In the order in which they were made, whatever the clock said."""
+    """The selected runs, in the order in which they were stored, whatever the clock said."""
     where, parameters = selection.where()
     with _reading(log) as db:
         first, last = _id_bounds(db, selection)
@@ -102,7 +102,7 @@ def runs(log: Log, selection: Selection = EVERYTHING, after_id: int = 0) -> Iter
 def newest_runs(
     log: Log, selection: Selection, count: int, before_id: int | None = None
 ) -> list[Run]:
-    """Newest first."""
+    """The last `count` selected runs, newest first."""
     ids: list[int] = []
     with _reading(log) as db:
         first, last = _id_bounds(db, selection)
@@ -127,7 +127,7 @@ def run(log: Log, run_id: int) -> Run | None:
 
 
 def transmitters(log: Log) -> list[str]:
-    """All that have a run, also those that the site file no longer names."""
+    """All transmitters that have a run, also those that the site file no longer names."""
     with _reading(log) as db:
         return _transmitters(db)
 
@@ -167,7 +167,7 @@ def events(
     newest: int | None = None,
     before_seq: int | None = None,
 ) -> list[Event]:
-    """Those that overlap the period and concern the transmitter or the site, oldest first."""
+    """The events that overlap the period and concern the transmitter or the site, oldest first."""
     where, parameters = _where(
         {
             "coalesce(transmitter = ?, 1)": selection.transmitter,
@@ -215,7 +215,7 @@ def evidence(log: Log, run_id: int) -> list[Evidence]:
 
 
 def _id_bounds(db: Database, selection: Selection) -> tuple[int, int]:
-    """Every run of the selection's period lies between these two."""
+    """The lowest and highest id that a run of the selected period can have."""
     if selection.start or selection.end:
         start = timestamp(selection.start) if selection.start else ""
         end = timestamp(selection.end) if selection.end else "~"

@@ -31,7 +31,7 @@ EventKind = Literal[
 
 @dataclass(frozen=True)
 class Event:
-    """With no `transmitter`, it concerns the whole site. `seq` comes from the store."""
+    """A log entry other than a run. With no `transmitter`, it concerns the whole site."""
 
     kind: EventKind
     at: datetime
@@ -40,7 +40,7 @@ class Event:
     transmitter: str | None = None
     author: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
-    seq: int | None = None
+    seq: int | None = None  # Set by the store.
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -65,7 +65,7 @@ def record_hash(record: Record) -> str:
 
 
 def records_between(db: Database, first_seq: int, last_seq: int) -> list[Record]:
-    """In the chain's order. A row that is not in the chain has None for `previous`."""
+    """The records in the chain's order. A row that is not in the chain has None for `previous`."""
     span = [first_seq, last_seq]
     previous = dict(db.execute("SELECT seq, previous FROM chain WHERE seq BETWEEN ? AND ?", span))
     records = [
@@ -78,7 +78,7 @@ def records_between(db: Database, first_seq: int, last_seq: int) -> list[Record]
 
 
 def run_records(db: Database, where: str, parameters: list[Any]) -> list[Record]:
-    """Without `previous`, oldest first."""
+    """The records of the matching runs, oldest first and without `previous`."""
     chosen = f"SELECT id FROM runs WHERE {where}"
     results, evidence = defaultdict(list), defaultdict[int, dict[str, str]](dict)
     for run_id, *columns in db.execute(

@@ -12,12 +12,12 @@ from cryptography.hazmat.primitives.serialization import Encoding, PrivateFormat
 from appliance.files import locked, replacing
 from measurements.errors import InputError, MastwatchError
 
-_MOST_PEM_BYTES = 20_000
+_MAX_PEM_BYTES = 20_000
 _PUBLIC_PEM = re.compile(rb"-----BEGIN PUBLIC KEY-----([^-]*)-----END PUBLIC KEY-----")
 
 
 def signing_key(data_dir: Path) -> Ed25519PrivateKey:
-    """Made at its first use. A damaged key is never replaced, since others have pinned it."""
+    """The site's key, made on first use. A damaged one is never replaced: others rely on it."""
     path = data_dir / "keys" / "signing.pem"
     if not path.exists():
         _make_key(path)
@@ -54,7 +54,7 @@ def fingerprint(key: Ed25519PublicKey) -> str:
 
 
 def public_key_in(pem: bytes) -> Ed25519PublicKey | None:
-    """It may have passed through an editor or a mail: UTF-16, indented, or amid other text."""
+    """The key in a PEM file, even one that is UTF-16, indented, or inside other text."""
     match = _PUBLIC_PEM.search(pem.replace(b"\0", b""))
     if not match:
         return None
@@ -76,7 +76,7 @@ def pinned_fingerprint(file_or_fingerprint: str) -> str:
     if not path.exists():
         raise InputError(f"{path} is neither a file nor a fingerprint of 64 hexadecimal digits")
     with path.open("rb") as file:
-        key = public_key_in(file.read(_MOST_PEM_BYTES))
+        key = public_key_in(file.read(_MAX_PEM_BYTES))
     if key is None:
         raise InputError(
             f"{path} holds no Ed25519 public key: get it with mastwatch export --public-key"

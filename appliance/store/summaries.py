@@ -1,4 +1,4 @@
-"""The tables that keep the overview and years of trend quick: `latest` and `daily`."""
+"""The tables that make the overview and long trends fast: `latest` and `daily`."""
 
 from sqlite_utils import Database
 
@@ -55,8 +55,8 @@ def summarise(db: Database, run: Run) -> None:
         db.execute(_DAILY, [*key, day, *counts, result.value, result.value, limit.min, limit.max])
 
 
-def summarise_afresh(db: Database) -> None:
-    """For tables that are empty."""
+def rebuild_summaries(db: Database) -> None:
+    """Fills the summary tables from the results. They must be empty."""
     db.execute(f"INSERT INTO daily {_TRUE_DAILY}")
     for row in db.execute(
         "SELECT transmitter, check_name, id, results.verdict, started_at "
@@ -65,7 +65,7 @@ def summarise_afresh(db: Database) -> None:
         db.conn.execute(_LATEST, row)
 
 
-def untrue_summaries(db: Database) -> list[str]:
+def wrong_summaries(db: Database) -> list[str]:
     """The tables that do not follow from the results."""
     pairs = {
         "daily": ("SELECT * FROM daily", _TRUE_DAILY),

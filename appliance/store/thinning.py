@@ -11,7 +11,7 @@ from appliance.store.records import Event, event_records
 
 # Freeing more than needed keeps the thinnings, which are logged, few.
 _TARGET = 0.98
-_MOST_BYTES_AT_ONCE = 50_000_000
+_MAX_BYTES_AT_ONCE = 50_000_000
 
 
 def evidence_bytes(db: Database) -> int:
@@ -26,15 +26,15 @@ def thinned_through(db: Database) -> Mapping[str, int]:
 
 
 def thin_evidence(log: Log, budget_bytes: int, now: datetime) -> int:
-    """Oldest first: passing runs, then undecided, then failed ones. Returns the bytes freed.
+    """Deletes the oldest evidence until it fits the budget. Returns the bytes freed.
 
-    The runs that the overview shows come last of all.
+    The order is passed, inconclusive, then failed runs; those on the overview come last.
     """
     with log.reading() as db:
         used = evidence_bytes(db)
     if used <= budget_bytes:
         return 0
-    wanted = min(used - int(budget_bytes * _TARGET), _MOST_BYTES_AT_ONCE)
+    wanted = min(used - int(budget_bytes * _TARGET), _MAX_BYTES_AT_ONCE)
     with log.appending(now) as chain:
         db, freed = chain.db, 0
         through = dict(thinned_through(db))

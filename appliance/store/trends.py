@@ -29,7 +29,7 @@ class Bucket:
 def trend(
     log: Log, transmitter: str, check: str, start: datetime, end: datetime, buckets: int = BUCKETS
 ) -> list[Bucket]:
-    """Only the buckets that hold a result. Over a long period they are whole days of UTC."""
+    """The buckets that have a result. Over a long period they are whole UTC days."""
     first_s, last_s = int(start.timestamp()), int(end.timestamp())
     width_s = (last_s - first_s) // buckets + 1
     if end - start > _LONGEST_FROM_RUNS:
@@ -51,19 +51,11 @@ def trend(
     with log.reading() as db:
         rows = db.execute(query, [first_s, width_s, transmitter, check, *period]).fetchall()
     origin, width = datetime.fromtimestamp(first_s, UTC), timedelta(seconds=width_s)
-    return [
-        Bucket(
-            origin + number * width,
-            origin + (number + 1) * width,
-            results,
-            failed,
-            undecided,
-            lowest,
-            highest,
-            Limit(limit_min, limit_max),
-        )
-        for number, results, failed, undecided, lowest, highest, limit_min, limit_max in rows
-    ]
+    found = []
+    for number, results, failed, undecided, lowest, highest, *limits in rows:
+        span = origin + number * width, origin + (number + 1) * width
+        found.append(Bucket(*span, results, failed, undecided, lowest, highest, Limit(*limits)))
+    return found
 
 
 def first_result_at(log: Log, transmitter: str) -> datetime | None:

@@ -40,7 +40,7 @@ class Generator:
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
-    """Settings are headers: the driver adds a value to set one, and `?` to read it back."""
+    """One analyzer family's SCPI. The driver adds a value to a header, or `?` to read it back."""
 
     name: str
     model: str  # A pattern for the start of its `model_name`.
@@ -92,6 +92,6 @@ def model_name(idn: str) -> str:
 
 
 def recognise(idn: str) -> Dialect | None:
-    """By an answer to *IDN?, or by the `model_name` that was taken from one."""
+    """The dialect for an answer to *IDN?, or for the `model_name` taken from one."""
     name = model_name(idn)
     return next((each for each in known_dialects() if re.match(each.model, name, re.I)), None)

@@ -11,7 +11,7 @@ _NUMBERS = re.compile(r"[-+0-9.eE, ]*")
 
 
 def trace_levels(reply: str, points: int) -> NDArray[np.float64]:
-    """Raises a ValueError that says what is wrong."""
+    """Parses a trace reply into dBm, or raises a ValueError that says what is wrong."""
     text = _without_block_header(reply).replace("\0", "").strip().removesuffix(",")
     if not _NUMBERS.fullmatch(text):
         raise ValueError("it is not a list of numbers")
@@ -29,7 +29,7 @@ def trace_levels(reply: str, points: int) -> NDArray[np.float64]:
     if not np.all((levels > _LOWEST_DBM) & (levels < _HIGHEST_DBM)):
         raise ValueError("some points were not measured")
     if np.ptp(levels) == 0:
-        raise ValueError("all its points are alike")
+        raise ValueError("all its points are equal")
     return levels
 
 

@@ -1,4 +1,4 @@
-"""The driver for every SCPI swept analyzer. It believes only what it reads back."""
+"""The driver for every SCPI swept analyzer. It verifies settings by reading them back."""
 
 import math
 from collections.abc import Iterator
@@ -87,33 +87,33 @@ class ScpiAnalyzer:
 
     @contextmanager
     def _conversation(self) -> Iterator[None]:
-        """After a fault, questions and answers may be out of step, so the link is closed."""
+        """Closes the link after a fault, since queries and replies may be out of step."""
         try:
             yield
         except UnsupportedError:
             raise
         except ValueError as error:
             self.close()
-            raise self._refusal(f"answered nonsense ({str(error)[:80]})") from error
+            raise self._reply_error(f"sent an invalid reply ({str(error)[:80]})") from error
         except BaseException:
             self.close()
             raise
 
-    def _refusal(self, what: str) -> DeviceReplyError:
+    def _reply_error(self, what: str) -> DeviceReplyError:
         return DeviceReplyError(
-            f"the {self.identity.model} {what}: see that nobody else is using it, "
+            f"the {self.identity.model} {what}: check that nobody else is using it, "
             "or switch it off and on"
         )
 
     def _note_shown_trace(self) -> None:
-        """So that it cannot pass for the first sweep's, should that one never start."""
+        """Remembers the trace on the screen, to detect a first sweep that never starts."""
         self._link.write(":FORM ASC")
         with suppress(ValueError):
             reply = self._link.ask(self._dialect.trace)
             self._last_levels = trace_levels(reply, self.abilities.points)
 
     def _lowest_hz(self) -> float:
-        """AC coupling lowers what lies below. It is never switched off: DC can ruin the mixer."""
+        """The lowest usable frequency. AC coupling is never switched off: DC can ruin a mixer."""
         coupling = self._dialect.coupling
         if coupling and self._link.ask(f"{coupling}?").upper() != "DC":
             return _AC_COUPLED_FROM_HZ
@@ -129,11 +129,11 @@ class ScpiAnalyzer:
         reply = self._link.ask(f"{header}?")
         value = float(reply)
         if not low <= value <= high:
-            raise self._refusal(f"did not take a setting ({header} is {reply[:30]})")
+            raise self._reply_error(f"did not accept a setting ({header} is {reply[:30]})")
         return value
 
     def _set(self, header: str, value: float, low: float, high: float) -> float:
-        """Gives what the instrument set, which must lie from `low` to `high`."""
+        """Sets a value and returns it as read back, which must lie from `low` to `high`."""
         self._link.write(f"{header} {value:.12g}")
         return self._number(header, low, high)
 
@@ -142,7 +142,9 @@ class ScpiAnalyzer:
         reply = self._link.ask(f"{header}?")
         said = reply.upper().strip('"').lstrip("+")
         if {"0": "OFF", "1": "ON"}.get(said, _LONG_WORDS.get(said, said)) != word:
-            raise self._refusal(f"did not take a setting ({header} is {reply[:30]!r}, not {word})")
+            raise self._reply_error(
+                f"did not accept a setting ({header} is {reply[:30]!r}, not {word})"
+            )
 
     def _set_display(self, request: Sweep) -> None:
         detector = self._dialect.detectors[request.detector]
@@ -152,7 +154,7 @@ class ScpiAnalyzer:
         self._set(self._dialect.level_offset, 0, 0, 0)
 
     def _set_level(self, request: Sweep) -> float:
-        """Gives the reference level. Above it, some analyzers clip and do not say so."""
+        """Sets and returns the reference level. Above it, some analyzers clip silently."""
         dialect = self._dialect
         wanted_db = attenuation_at_or_above(request.attenuation_db, dialect.attenuations_db)
         top_dbm = min(wanted_db + _MIXER_DBM, 20)
@@ -171,7 +173,7 @@ class ScpiAnalyzer:
         return rbw_hz
 
     def _set_span(self, request: Sweep) -> tuple[float, float]:
-        """Each end can push the other, so the start is set again, and both are read last."""
+        """Sets and returns both ends. Each can move the other, so the start is set twice."""
         start_hz, stop_hz = math.floor(request.start_hz), math.ceil(request.stop_hz)
         slack_hz = max((stop_hz - start_hz) / 100, 100)
         self._link.write(f":FREQ:STAR {start_hz}")
@@ -182,7 +184,7 @@ class ScpiAnalyzer:
         )
 
     def _set_time(self, wanted_s: float) -> float:
-        """Never less than the instrument's own choice, below which its levels are wrong."""
+        """Sets the sweep time, never below the automatic one: the levels would be wrong."""
         self._link.write(":SWE:TIME:AUTO ON")
         settled_s = self._number(":SWE:TIME", 1e-9, 1e6)
         if settled_s > MAX_SWEEP_S:
@@ -196,7 +198,7 @@ class ScpiAnalyzer:
         return self._set(":SWE:TIME", wanted_s, settled_s, 2 * wanted_s + 1)
 
     def _set_generator(self, level_dbm: float | None) -> None:
-        """Its settings are made before and after switching on: it may refuse them while off."""
+        """Switches the tracking generator. Settings are sent twice: it may ignore them when off."""
         generator = self._dialect.generator
         if generator and level_dbm is not None:
             self._generating = True
@@ -210,7 +212,7 @@ class ScpiAnalyzer:
             self._generating = False
 
     def _reconnect_input(self) -> None:
-        """After a gross overload, the input stays disconnected and shows only noise."""
+        """Resets the input protection, which disconnects the input after a gross overload."""
         if self._dialect.protection:
             disconnected, reconnect = self._dialect.protection
             if disconnected.is_set(self._link.ask):
@@ -231,12 +233,12 @@ class ScpiAnalyzer:
             levels = self._settled_levels(sweep_s)
         # Noise never repeats itself.
         if np.array_equal(levels, self._last_levels):
-            raise self._refusal("sent its last trace again")
+            raise self._reply_error("sent its last trace again")
         self._last_levels = levels
         return levels
 
     def _settled_levels(self, sweep_s: float) -> NDArray[np.float64]:
-        """A sweep has ended when the instrument says so, or else when its trace stops changing."""
+        """The trace, once the instrument says that the sweep ended or the trace stops changing."""
         sweeping, pause_s = self._dialect.sweeping, max(POLL_S, sweep_s / 20)
         before = np.empty(0)
         for _ in range(math.ceil((2 * sweep_s + self._link.timeout_s) / pause_s) + 1):
@@ -257,4 +259,4 @@ class ScpiAnalyzer:
         try:
             return trace_levels(reply, self.abilities.points)
         except ValueError as error:
-            raise self._refusal(f"sent a broken trace ({error})") from error
+            raise self._reply_error(f"sent an invalid trace ({error})") from error

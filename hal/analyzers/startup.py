@@ -34,14 +34,14 @@ def identify(link: Link, clock: Clock) -> tuple[Dialect, Identity]:
     if dialect is None:
         known = ", ".join(each.name for each in known_dialects())
         raise DeviceReplyError(f"{idn[:80]!r} is not a known analyzer: use one of {known}")
-    # This also passes over a second answer, in case the first was an old one.
+    # This also skips a second answer, in case the first was an old one.
     _wait_until_complete(link, clock, link.timeout_s * dialect.busy_timeouts)
     serial, firmware = (field.strip() for field in idn.split(",", 3)[2:])
     return dialect, Identity(model_name(idn), serial, firmware)
 
 
 def reset(link: Link, clock: Clock, dialect: Dialect) -> None:
-    """Clears what a visitor may have left: another mode, a preamplifier, a held trace."""
+    """Clears what another user may have left: another mode, a preamplifier, a held trace."""
     timeout_s = link.timeout_s * max(_RESET_TIMEOUTS, dialect.busy_timeouts)
 
     def select_mode() -> None:
@@ -62,7 +62,7 @@ def reset(link: Link, clock: Clock, dialect: Dialect) -> None:
 
 
 def _wait_until_complete(link: Link, clock: Clock, timeout_s: float) -> None:
-    """Most instruments hold the answer back while they are busy. A Rigol may answer 0."""
+    """Waits for *OPC?. Most instruments delay the answer while busy; a Rigol may answer 0."""
     for _ in range(math.ceil(timeout_s / POLL_S)):
         if int(link.ask_until("*OPC?", lambda line: line.lstrip("+") in ("0", "1"), timeout_s)):
             return

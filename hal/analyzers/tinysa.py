@@ -10,12 +10,12 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hal.analyzers.requests import attenuation_at_or_above, check_request, rbw_at_or_below
+from hal.analyzers.tinysa_shell import Shell
 from hal.errors import DeviceReplyError, UnsupportedError
 from hal.protocols import Abilities, Identity, ReferenceState, Sweep
 from measurements.trace import Trace
@@ -34,7 +34,7 @@ _PREFIXES = {"m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6}
 
 @dataclass(frozen=True)
 class _Filter:
-    """`noise_db` and `log_db` are what the firmware's noise marker adds for this filter.
+    """One RBW filter. `noise_db` and `log_db` are what the firmware's noise marker adds for it.
 
     It adds the first to a mean power per hertz of RBW, and the second also to a mean in dB.
     """
@@ -96,16 +96,6 @@ _MODELS = {
 _SETUP = ("mode low input", "pause", "sweep normal", "sweeptime 0", "repeat 1", "ext_gain 0")
 
 
-class Commands(Protocol):
-    def run(self, command: str) -> list[str]: ...
-
-    def scan(
-        self, start_hz: int, step_hz: int, count: int, allow_s: float
-    ) -> NDArray[np.int16]: ...
-
-    def close(self) -> None: ...
-
-
 @dataclass(frozen=True)
 class _Plan:
     """Each point is made of `per_point` neighbouring readings from each of `passes` scans."""
@@ -119,7 +109,7 @@ class _Plan:
 class TinySa:
     """An `Analyzer`. It owns `shell`. The basic model is used on its LOW connector."""
 
-    def __init__(self, shell: Commands) -> None:
+    def __init__(self, shell: Shell) -> None:
         self._shell = shell
         with self._conversation():
             version = "".join(shell.run("version")[:1]).strip()
@@ -152,11 +142,11 @@ class TinySa:
             self._prepare(wanted_hz, attenuation_db, images)
             power_mw = self._measure(plan, request.detector == "peak", reading_s)
             rbw_hz = self._rbw_hz(wanted_hz)
-            # Read last, so that a hand on the instrument during the scan shows.
+            # Read last, to detect a change on the touch screen during the scan.
             if self._value("attenuate") != attenuation_db:
-                raise self._refusal(f"attenuate {attenuation_db}")
+                raise self._not_accepted(f"attenuate {attenuation_db}")
             if not max(2 * plan.step_hz, wanted_hz / 2) <= rbw_hz <= 2 * wanted_hz:
-                raise self._refusal(f"rbw {wanted_hz / 1e3:g}")
+                raise self._not_accepted(f"rbw {wanted_hz / 1e3:g}")
         level_db = 10 * np.log10(power_mw / (chosen.smaller_of_two if images else 1))
         first = (plan.per_point - 1) / 2
         return Trace(
@@ -200,7 +190,7 @@ class TinySa:
         return _Plan(max(start_hz, round(self.abilities.min_hz)), step_hz, per_point, passes)
 
     def _prepare(self, rbw_hz: float, attenuation_db: int, images: bool) -> None:
-        """Most settings cannot be read back, so all are set for every sweep."""
+        """Sends all settings before every sweep, since most cannot be read back."""
         commands = [*_SETUP, *self._model.setup]
         switch = "on" if images else "off"
         if self._model.max_hz > self._model.direct_hz:
@@ -210,7 +200,7 @@ class TinySa:
         commands += [f"attenuate {attenuation_db}", f"spur {switch}", f"rbw {rbw_hz / 1e3:g}"]
         for command in commands:
             if self._shell.run(command):
-                raise self._refusal(command)
+                raise self._not_accepted(command)
 
     def _measure(self, plan: _Plan, peak: bool, reading_s: float) -> NDArray[np.float64]:
         points = self._model.points
@@ -231,19 +221,19 @@ class TinySa:
         return power_mw
 
     def _rbw_hz(self, wanted_hz: float) -> float:
-        """The firmware prints whole kilohertz, so 3.1 kHz comes back as 3."""
+        """Reads the RBW back. The firmware prints whole kilohertz, so 3.1 kHz comes back as 3."""
         printed_hz = self._value("rbw")
         return wanted_hz if wanted_hz > 1e3 and abs(printed_hz - wanted_hz) <= 500 else printed_hz
 
     def _value(self, setting: str) -> float:
-        """A setting's bare name prints its usage, and then its value."""
+        """Reads a setting. Its bare name prints its usage, and then its value."""
         value = _VALUE.fullmatch("".join(self._shell.run(setting)[-1:]))
         if not value:
-            raise self._refusal(setting)
+            raise self._not_accepted(setting)
         return round(float(value[1]) * _PREFIXES[value[2]], 3)
 
-    def _refusal(self, command: str) -> DeviceReplyError:
+    def _not_accepted(self, command: str) -> DeviceReplyError:
         return DeviceReplyError(
-            f'the {self._model.name} did not take "{command}": '
+            f'the {self._model.name} did not accept "{command}": '
             "update its firmware, or switch it off and on"
         )

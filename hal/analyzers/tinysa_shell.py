@@ -13,7 +13,7 @@ from hal.errors import DeviceError, DeviceMissingError, DeviceReplyError, Device
 _PROMPT = b"ch> "
 _MAX_TEXT_BYTES = 4096
 _SLICE_S = 0.05
-_GREETINGS = 3
+_HANDSHAKE_TRIES = 3
 _READING = np.dtype([("mark", "u1"), ("value", "<i2")])
 
 
@@ -27,9 +27,9 @@ class Shell:
             None, 115200, timeout=_SLICE_S, write_timeout=timeout_s, exclusive=True
         )
         self._serial.port = port
-        with self._exchange("a greeting"):
+        with self._exchange("the handshake"):
             self._serial.open()
-            self._greet()
+            self._handshake()
 
     def run(self, command: str) -> list[str]:
         """The lines that the command prints."""
@@ -68,7 +68,7 @@ class Shell:
 
     @contextmanager
     def _exchange(self, what: str) -> Iterator[None]:
-        """Any failure closes the port, so that a late reply cannot answer the next command."""
+        """Closes the port on any failure, so that a late reply cannot answer the next command."""
         import termios
 
         if self._fault:
@@ -87,21 +87,21 @@ class Shell:
             else:
                 fault = DeviceMissingError(
                     f"{name} cannot be reached ({error}): plug it in, switch it on, "
-                    "and see that this user may open it and no other program has"
+                    "and check that this user may open it and no other program has"
                 )
             self._fault = str(fault)
             self.close()
             raise fault from error
 
-    def _greet(self) -> None:
-        """Passes over a banner or an old scan, up to the refusal of a word never sent before.
+    def _handshake(self) -> None:
+        """Skips a banner or an old scan, up to the error reply to a new random word.
 
         A scan that is still running swallows the first command, so there are several tries.
         """
-        for _ in range(_GREETINGS):
+        for _ in range(_HANDSHAKE_TRIES):
             word = f"hello{secrets.token_hex(4)}".encode()
             refusal, tail = word + b"?\r\n" + _PROMPT, b""
-            deadline = time.monotonic() + self.timeout_s / _GREETINGS
+            deadline = time.monotonic() + self.timeout_s / _HANDSHAKE_TRIES
             self._serial.write(b"\r" + word + b"\r")
             while time.monotonic() < deadline:
                 tail = (tail + self._read())[-len(refusal) :]
@@ -114,16 +114,16 @@ class Shell:
     ) -> bytes:
         """What follows the command's echo."""
         echo = command.encode("ascii") + b"\r\n"
-        heard_s = time.monotonic()
-        deadline = heard_s + allow_s + self.timeout_s
+        received_s = time.monotonic()
+        deadline = received_s + allow_s + self.timeout_s
         self._serial.write(echo[:-1])
         reply = bytearray()
         while echo or not complete(reply):
             if len(reply) > max_bytes:
                 raise ValueError("more than was asked for")
             if data := self._read():
-                heard_s = time.monotonic()
-            if time.monotonic() > min(deadline, heard_s + self.timeout_s):
+                received_s = time.monotonic()
+            if time.monotonic() > min(deadline, received_s + self.timeout_s):
                 raise TimeoutError
             if data[: len(echo)] != echo[: len(data)]:
                 raise ValueError("something other than the command's echo")

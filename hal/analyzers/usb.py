@@ -1,4 +1,4 @@
-"""Finds an analyzer on USB afresh at each opening, since it can come back on another path."""
+"""Finds an analyzer on USB each time it is opened, since it can come back on another path."""
 
 from collections.abc import Mapping
 
@@ -26,13 +26,13 @@ def tinysa_port(serial: str | None) -> str:
         if (port.vid, port.pid) == _TINYSA_IDS and "tinysa" in (port.product or "tinysa").lower()
     }
     advice = (
-        "their serial numbers are alike, so set analyzer.address to a link in /dev/serial/by-path"
+        "their serial numbers are equal, so set analyzer.address to a link in /dev/serial/by-path"
     )
     return _choose(ports, serial, "tinySA", advice)
 
 
 def _choose(serials: Mapping[str, str], wanted: str | None, kind: str, advice: str) -> str:
-    """Never guesses between two: the other one would be measuring something else."""
+    """The one device that matches. Two are an error: the wrong one measures something else."""
     found = {where: serial.strip("\0 ") for where, serial in serials.items()}
     matches = [where for where in found if wanted is None or found[where].lower() == wanted.lower()]
     if len(matches) == 1:

@@ -27,7 +27,7 @@ _VXI11 = re.compile(r"TCPIP\d*::([^:,]+)(,\d+)?(::inst\d+)?(::INSTR)?", re.IGNOR
 
 
 class VisaLink:
-    """`address` gives the VISA address. It is called when opening, within the deadline."""
+    """A SCPI `Link`. `address` gives the VISA address, and is called within the deadline."""
 
     def __init__(self, address: Callable[[], str], timeout_s: float) -> None:
         self.timeout_s = timeout_s
@@ -46,14 +46,14 @@ class VisaLink:
         self._call(lambda: self._open(address()), timeout_s, "the connection")
 
     def write(self, command: str) -> None:
-        """It goes out ahead of the next query, or when the link closes."""
+        """Queues a command. It is sent before the next query, or when the link closes."""
         self._unsent.append(command)
 
     def ask(self, query: str, timeout_s: float | None = None) -> str:
         return self.ask_until(query, bool, timeout_s or self.timeout_s)
 
     def ask_until(self, query: str, fits: Callable[[str], bool], timeout_s: float) -> str:
-        """Passes over what an earlier, broken conversation left unread."""
+        """Returns the first line that fits, skipping replies left by an earlier failure."""
         deadline = time.monotonic() + timeout_s
         commands, self._unsent = [*self._unsent, query], []
 
@@ -80,7 +80,7 @@ class VisaLink:
         self._worker.join(_CLOSE_S)
 
     def _call(self, job: Callable[[], T], timeout_s: float, what: str) -> T:
-        """Any failure closes the link, so that a late reply cannot answer the next question."""
+        """Runs a job. A failure closes the link, so a late reply cannot answer the next query."""
         if self._closed:
             raise DeviceError(self._fault or f"{self._name} has been closed")
         future: Future[T] = Future()
@@ -152,7 +152,7 @@ class VisaLink:
             if remaining_s <= 0 or self._closed:
                 raise TimeoutError
             if len(self._received) > MAX_LINE_BYTES:
-                raise DeviceReplyError(f"{self._name} sends without end: switch it off and on")
+                raise DeviceReplyError(f"{self._name} sends an endless reply: switch it off and on")
             self._received += self._socket_bytes() if self._socket else self._message(remaining_s)
         line = self._received[:end].decode("latin-1").strip("\0\r\t ")
         del self._received[: end + 1]
@@ -187,12 +187,12 @@ class VisaLink:
 
 
 def _silence_hislip() -> None:
-    """pyvisa-py prints a remark if the instrument prefers overlapped mode, which breaks --json."""
+    """Stops pyvisa-py from printing a remark about overlapped mode, which would break --json."""
     vars(import_module("pyvisa_py.protocols.hislip"))["print"] = lambda *_: None
 
 
 def _discard(resource: Any) -> None:
-    """pyvisa remembers every closed session, which adds up over years of reconnecting."""
+    """Closes a session and removes it from pyvisa's tables, which would grow for years."""
     with suppress(Exception):
         library, session = resource.visalib, resource.session
         with suppress(Exception):

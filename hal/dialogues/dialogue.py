@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Entry = dict[str, Any]
 
-_MOST_HEARD_BYTES = 65536  # After one command.
+_MAX_HEARD_BYTES = 65536  # After one command.
 
 
 @dataclass
 class Dialogue:
-    """An entry has `ask`, then `answer`, `heard` or `error`. One with no `done_s` never returned.
+    """The recorded exchanges. An entry has `ask`, then `answer`, `heard` or `error`.
 
-    `on_change` gets the last entry when it begins and when it ends.
+    One with no `done_s` never returned. `on_change` gets each entry as it begins and as it ends.
     """
 
     transport: str | None = None
@@ -45,13 +45,13 @@ class Dialogue:
             self.on_change(entry)
 
     def send(self, ask: str, call: Callable[[], T]) -> T:
-        """For a call whose own result says nothing."""
+        """Records a call without its result."""
         return self.exchange(ask, call, lambda answer: None)
 
     def hear(self, data: bytes) -> None:
         """Adds to what came after the last command, in lines. An empty piece is a pause."""
         self._heard_bytes += len(data)
-        if self._heard_bytes > _MOST_HEARD_BYTES:
+        if self._heard_bytes > _MAX_HEARD_BYTES:
             return
         pieces = self.entries[-1].setdefault("heard", [])
         text = data.decode("latin-1")
@@ -62,7 +62,7 @@ class Dialogue:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """An error meanwhile came after the last command, and after all that was heard."""
+        """Records a read error in the last command's entry, after the bytes received."""
         try:
             yield
         except Exception as error:

@@ -9,7 +9,7 @@ from hal.rf_path.path import Pins
 
 
 class RecordedLink:
-    """A SCPI `Link`. Lines that the driver passes over are kept too, under `heard`."""
+    """A SCPI `Link`. Lines that the driver skips are recorded too, under `heard`."""
 
     def __init__(self, link: VisaLink, dialogue: Dialogue) -> None:
         self._link, self._dialogue = link, dialogue

@@ -35,7 +35,7 @@ class RecordedLibrary:
 
 
 def call_as_text(method: str, arguments: Sequence[Any]) -> str:
-    """Handles are left out. They are the only large whole numbers."""
+    """A library call as text, without its handles, which are the only large integers."""
     words = [] if method in ("call", "text") else [method]
     for each in arguments:
         if not (isinstance(each, int) and each >= _LOWEST_HANDLE):

@@ -17,7 +17,7 @@ _WATCH = b'?WATCH={"enable":true,"nmea":true}\n'
 
 
 class GpsdGps:
-    """It connects afresh for each fix, so nothing old can be waiting."""
+    """A `Gps` that reconnects for each fix, so that no old data is waiting."""
 
     identity = Identity("gpsd")
 
@@ -33,7 +33,7 @@ class GpsdGps:
         self._address, self._clock, self._deadline_s = (host, port), clock, deadline_s
 
     def fix(self) -> Fix | None:
-        advice = "see with gpspipe -r that gpsd has a receiver"
+        advice = "check with gpspipe -r that gpsd has a receiver"
         try:
             with self._connect(self._address, self._deadline_s) as link:
                 link.sendall(_WATCH)

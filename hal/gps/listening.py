@@ -11,22 +11,22 @@ from measurements.fix import Fix
 from measurements.formats.nmea import FixReader, without_rollover
 
 DEADLINE_S = 8.0
-QUIET_S = 0.3  # A receiver says all that it has about one instant with no pause this long.
+QUIET_S = 0.3  # A receiver sends one instant's sentences with no pause this long.
 # Until November 2038, every date that is 1,024 weeks behind falls before the last rollover.
 _LAST_ROLLOVER = datetime(2019, 4, 7, tzinfo=UTC)
 
 
 def next_fix(read: Callable[[], bytes], clock: Clock, deadline_s: float, advice: str) -> Fix | None:
-    """`read` gives all that has arrived, or nothing after `QUIET_S`.
+    """The next complete fix. `read` returns what has arrived, or nothing after `QUIET_S`.
 
-    The first instant is passed over, since its beginning may have been missed. A receiver that
-    repeats one instant for ever therefore gives no fix.
+    The first instant is skipped, since its beginning may have been missed. So a receiver that
+    repeats one instant gives no fix.
     """
-    reader, heard = FixReader(), False
+    reader, received = FixReader(), False
     end_s = time.monotonic() + deadline_s
     while time.monotonic() < end_s:
         data = read()
-        heard = heard or bool(data)
+        received = received or bool(data)
         closed = reader.feed(data)
         if closed and reader.instants > 2:
             return _trusted(closed[-1], clock)
@@ -34,13 +34,13 @@ def next_fix(read: Callable[[], bytes], clock: Clock, deadline_s: float, advice:
             return None
         if not data and reader.instants > 1:
             return _trusted(reader.finish(), clock)
-    if not heard:
-        raise DeviceTimeoutError(f"the GPS says nothing: {advice}")
+    if not received:
+        raise DeviceTimeoutError(f"the GPS sends no data: {advice}")
     if not reader.sentences:
         raise DeviceReplyError(f"the GPS sends no NMEA: {advice}")
     if not reader.instants:
         raise DeviceReplyError("the GPS sends no position: switch on its GGA and RMC sentences")
-    raise DeviceReplyError("the GPS's time stands still: switch it off and on")
+    raise DeviceReplyError("the GPS's time does not advance: switch it off and on")
 
 
 def _trusted(fix: Fix | None, clock: Clock) -> Fix | None:

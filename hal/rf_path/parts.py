@@ -38,8 +38,10 @@ class Switch:
 
 @dataclass(frozen=True)
 class AttenuatorPart:
-    """`sections_db` follows the parallel pins. `word_db` is the serial word in the order sent,
-    with 0 for a bit that must be low, and is empty if the part has no serial input."""
+    """A step attenuator chip. `sections_db` follows its parallel pins.
+
+    `word_db` is its serial word, if any, in the order sent, with 0 for a bit that must be low.
+    """
 
     sections_db: tuple[float, ...]
     word_db: tuple[float, ...] = ()
@@ -57,7 +59,7 @@ ATTENUATORS = {
 
 @dataclass(frozen=True)
 class Attenuator:
-    """Parallel if it has `pins`, and otherwise serial."""
+    """An attenuator's wiring: parallel if it has `pins`, and otherwise serial."""
 
     part: AttenuatorPart
     pins: tuple[int, ...] = ()
@@ -86,7 +88,7 @@ class Attenuator:
         return [section_db * is_used for section_db, is_used in used]
 
     def steps(self, setting_db: float) -> list[Step]:
-        """From any state to this setting, never passing below both."""
+        """The pin changes from any state to this setting, never attenuating less than both."""
         steps = self._parallel(setting_db) if self.pins else self._serial(setting_db)
         if self.latch_pin is None:
             return steps

@@ -17,13 +17,13 @@ class Pins(Protocol):
     def identity(self) -> Identity: ...
 
     def drive(self, steps: Sequence[Step]) -> None:
-        """Raises if the pins may not have stayed as the last call left them."""
+        """Sets the pins in order. Raises if they may have changed since the last call."""
 
     def close(self) -> None: ...
 
 
 class GpioPins:
-    """Each pin is claimed by its first step, so it never shows a level that nobody asked for."""
+    """The Pi's own `Pins`. Each is claimed by its first step, so it never has a wrong level."""
 
     identity = Identity("GPIO")
 
@@ -80,7 +80,7 @@ class SwitchedPath:
         return setting_db
 
     def rest(self) -> None:
-        """Raises if the path did not stay as it was set: what was measured is then void."""
+        """Sets maximum attenuation. Raises if the path changed, which voids the measurement."""
         self._pins.drive(safe_steps(self._attenuator))
 
     def close(self) -> None:

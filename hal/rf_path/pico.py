@@ -18,7 +18,7 @@ _INSTALL = "install Mastwatch's firmware on it, and replug it"
 
 
 class PicoPins:
-    """`Pins`. After one failure every call fails, for the pins may have fallen back to `safe`."""
+    """A Pico's `Pins`. After one failure every call fails: they may have gone back to `safe`."""
 
     def __init__(self, port: str, safe: Sequence[Step], deadline_s: float = 5.0) -> None:
         self._lock, self._closing = threading.Lock(), threading.Event()
@@ -32,12 +32,12 @@ class PicoPins:
                 f"the Pico cannot be opened ({error}): plug it in, and join the group dialout"
             ) from error
         try:
-            self.identity = Identity("Pico", self._greet(), PROTOCOL)
+            self.identity = Identity("Pico", self._handshake(), PROTOCOL)
             self._command("safe", safe)
         except BaseException:
             self.close()
             raise
-        threading.Thread(target=self._beat, daemon=True).start()
+        threading.Thread(target=self._send_heartbeats, daemon=True).start()
 
     def drive(self, steps: Sequence[Step]) -> None:
         self._command("set", steps)
@@ -48,8 +48,8 @@ class PicoPins:
             self._failure = DeviceError("the Pico is closed")
             self._port.close()
 
-    def _greet(self) -> str:
-        """The first newline ends any half line that an earlier host left, which draws a reply."""
+    def _handshake(self) -> str:
+        """Returns the serial number. The first newline ends any half line that was left before."""
         reply = self._exchange("\nid")
         for _ in range(2):
             if reply == "ok" or reply.startswith("error "):
@@ -83,7 +83,7 @@ class PicoPins:
             raise DeviceTimeoutError(f"the Pico does not answer: {_INSTALL}")
         return reply.decode(errors="replace").strip()
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         with suppress(DeviceError):
             while not self._closing.wait(_HEARTBEAT_S):
                 self.drive([])

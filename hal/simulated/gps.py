@@ -14,16 +14,16 @@ _METRES_PER_DEGREE = 111_195
 
 
 def simulated_gps(world: World) -> Terminal:
-    """It speaks as soon as the driver listens: of the second before, of now, and of the next."""
+    """A GPS that sends the last, this and the next second as soon as the driver reads."""
     noise = random.Random(world.seed)
 
-    def speak() -> bytes | None:
+    def send_fixes() -> bytes | None:
         if "gps_unplugged" in world.faults:
             return None
         now = world.clock.now() - timedelta(weeks=1024 * ("gps_rollover" in world.faults))
         return b"".join(_instant(world, now + timedelta(seconds=s), noise) for s in (-1, 0, 1))
 
-    return Terminal(on_flush=speak)
+    return Terminal(on_flush=send_fixes)
 
 
 def sentence(body: str) -> bytes:

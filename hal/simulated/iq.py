@@ -34,7 +34,7 @@ from measurements.capture import Samples
 _NOISE_DBM_HZ = -164.0
 # The ideal radio's filter closes between these shares of its sample rate.
 _ANTI_ALIAS = (0.48, 0.5)
-# No radio hears more than so many sample rates from its tuning.
+# No radio receives further from its tuning than this many sample rates.
 _REACH = 2.5
 # A signal is left out when its density is under this share of the noise's.
 _NEGLIGIBLE = 0.003
@@ -62,7 +62,7 @@ class _Arrival:
     level_dbm: float
 
     def amplitudes(self, own_hz: Offsets) -> Array:
-        """By offset from its own centre. The coupling counts as flat across the channel."""
+        """The amplitude by offset from its centre. The coupling is taken as flat in the channel."""
         center_hz = self.transmitter.center_hz
         gains_db = np.full(len(own_hz), self.level_dbm)
         if self.tap.coupling:
@@ -89,17 +89,17 @@ def samples_at_input(
     tuning = _tuning(world, center_hz, sample_rate_hz, model)
     # What the filter lets through beyond half the rate lands in the same bins.
     aliases = np.arange(-math.floor(_REACH), math.floor(_REACH) + 1)[:, None] * tuning.rate_hz
-    heard_hz = noise_offsets_hz(tuning.rate_hz) + aliases
-    passed = np.abs(tuning.gains(heard_hz.ravel())).reshape(heard_hz.shape) ** 2
-    heard_hz, passed = heard_hz[passed.any(axis=1)], passed[passed.any(axis=1)]
+    input_hz = noise_offsets_hz(tuning.rate_hz) + aliases
+    passed = np.abs(tuning.gains(input_hz.ravel())).reshape(input_hz.shape) ** 2
+    input_hz, passed = input_hz[passed.any(axis=1)], passed[passed.any(axis=1)]
     floor_mw_hz = _linear(_NOISE_DBM_HZ)
-    densities = np.zeros(heard_hz.shape)
+    densities = np.zeros(input_hz.shape)
     if model:
         floor_mw_hz += _linear(full_scale_dbm + model.converter_noise_dbfs_hz)
         densities += _linear(full_scale_dbm + model.tuner_noise_dbfs_hz)
     arrivals = _arrivals(world, tuning)
     for arrival in arrivals:
-        densities += _noise_mw_hz(arrival, heard_hz.ravel()).reshape(heard_hz.shape)
+        densities += _noise_mw_hz(arrival, input_hz.ravel()).reshape(input_hz.shape)
     powers = (floor_mw_hz + (densities * passed).sum(axis=0)) * (tuning.rate_hz / BLOCK)
     samples = cut(noise_loop(powers, count, rng), 0, count)
     for arrival in arrivals:

@@ -37,7 +37,7 @@ def duration_s(transmitter: SimulatedTransmitter) -> float:
 
 
 def output_filter(transmitter: SimulatedTransmitter) -> RaisedCosine:
-    """The loop holds nothing beyond its end."""
+    """The transmitter's output filter. The loop has no power beyond its end."""
     edge_hz, scale = carriers(transmitter)[0] / 2, transmitter.bandwidth_hz / 8e6
     return RaisedCosine(*(edge_hz + beyond_hz * scale for beyond_hz in _FILTER_HZ))
 
@@ -58,13 +58,13 @@ def data_density_db(transmitter: SimulatedTransmitter) -> float:
 
 
 def _plain(transmitter: SimulatedTransmitter) -> SimulatedTransmitter:
-    """Without the truths that do not change the loop."""
+    """The transmitter without the settings that do not change its loop."""
     return SimulatedTransmitter(transmitter.name, None, 0.0, transmitter.bandwidth_hz)
 
 
 @lru_cache(maxsize=8)
 def _spectrum(transmitter: SimulatedTransmitter, errors: int) -> tuple[mmap.mmap, float]:
-    """Scaled to unit power, and the power that the modulator gave it."""
+    """The spectrum at unit power, and the power that the modulator gave it."""
     if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
         samples = broadcast.dab_frame(transmitter.name)
     else:
@@ -93,7 +93,7 @@ def _loop(transmitter: SimulatedTransmitter, errors: int, length: int) -> mmap.m
 
 
 def _free_fft_plans() -> None:
-    """SciPy keeps its last 16 plans, and a loop's takes up to 40 MB. Small ones push it out."""
+    """Pushes a loop's FFT plan, of up to 40 MB, out of SciPy's cache of 16 plans."""
     for size in range(2, 18):
         fft.fft(np.zeros(size, np.complex64))
 

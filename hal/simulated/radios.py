@@ -53,7 +53,7 @@ class RadioModel:
         return (0.5 if self.real_if else 1.0) * (1 - 2.0 ** (1 - self.bits))
 
     def true_gain_db(self, asked_db: float) -> float:
-        """Above its least gain, once the driver has set `sdr.gain_db`."""
+        """The gain above its lowest, once the driver has set `sdr.gain_db`."""
         if self.chosen_gain is None:
             return max(asked_db, 0.0)
         steps = self.chosen_gain(asked_db).elements

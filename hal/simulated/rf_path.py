@@ -14,7 +14,7 @@ _PI_3B = "a02082"
 
 
 class SimulatedBoard:
-    """Writes `world.port` and `world.attenuation_db` at every edge, so a glitch shows."""
+    """The simulated RF path. It updates `world` at every pin edge, so a glitch shows."""
 
     def __init__(self, world: World, switch: Switch | None, attenuator: Attenuator | None) -> None:
         self._world, self._switch, self._attenuator = world, switch, attenuator

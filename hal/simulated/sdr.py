@@ -14,7 +14,7 @@ from measurements.capture import Samples
 
 
 class SimulatedRadio:
-    """`full_scale_dbm` is the power of a tone that just reaches the converter's limits.
+    """A `Radio`. `full_scale_dbm` is the power of a tone that just reaches the ADC's limits.
 
     With no `model`, its only faults are a 14-bit converter that clips, and thermal noise.
     """

@@ -22,7 +22,7 @@ _NAME_BYTES = 20  # Three names then fit one packet.
 
 
 def transport_stream(name: str, packets: int, bit_rate: float = 35e6, stream_id: int = 1) -> bytes:
-    """So many packets. From 256 up they can be repeated without a continuity error."""
+    """A stream of this many packets. From 256 up it can loop without a continuity error."""
     rounds = _COUNTER_PERIOD * max(1, -(-packets // (_COUNTER_PERIOD * _LONGEST_ROUND)))
     round_packets = max(packets // rounds, _SHORTEST_ROUND)
     tables, rng = _tables(name, stream_id), np.random.default_rng(zlib.crc32(name.encode()))
@@ -71,7 +71,7 @@ def _tables(name: str, stream_id: int) -> dict[int, bytes]:
 
 
 def _text(text: str) -> bytes:
-    """With its length before it, and UTF-8's marker where it needs one."""
+    """DVB text, with its length before it, and UTF-8's marker where it needs one."""
     coded = text.encode() if text.isascii() else b"\x15" + text.encode()
     return bytes([len(coded)]) + coded
 

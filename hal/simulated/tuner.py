@@ -35,7 +35,7 @@ _STICK_LEVEL_S = 2.0
 _BIT_RATE = 36e6
 _READ_S = 0.5
 _PACKETS_PER_READ = 1600
-_MOST_LOST_PACKETS = 300
+_MAX_LOST_PACKETS = 300
 _PACKET_BYTES = 188
 _PACKET_BITS = _PACKET_BYTES * 8
 _PROPERTY_BYTES = 68 + struct.calcsize("P")
@@ -54,7 +54,7 @@ class _Input:
 
 
 class SimulatedAdapter:
-    """It is its own frontend and demultiplexer. Give the driver `open_node`.
+    """A simulated DVB frontend and demultiplexer. Give the driver `open_node`.
 
     The chip counts errors in windows of `window_s`, which is from 0.5 to 1 s by the signal's mode.
     """
@@ -105,7 +105,7 @@ class SimulatedAdapter:
         if "tuner_overflow" not in self._world.faults:
             return stream
         # The kernel reads the chip's overflow flag, and does nothing with it.
-        start, lost = self._noise.integers(1, (_PACKETS_PER_READ, _MOST_LOST_PACKETS))
+        start, lost = self._noise.integers(1, (_PACKETS_PER_READ, _MAX_LOST_PACKETS))
         return stream[: start * _PACKET_BYTES] + stream[(start + lost) * _PACKET_BYTES :]
 
     def close(self) -> None:

@@ -51,7 +51,7 @@ _ATTENUATOR_ERRORS_HZ = (1e9, 2.2e9)
 
 @dataclass(frozen=True)
 class Tap:
-    """A way from a transmitter to a switch port.
+    """A path from a transmitter to a switch port.
 
     `coupling` is relative to `level_dbm`. The tracking generator joins between it and `filter`.
     """
@@ -63,10 +63,11 @@ class Tap:
 
 @dataclass(frozen=True)
 class SimulatedTransmitter:
-    """`level_dbm` is the total power at its switch port. `offset_hz` holds at `World.epoch`.
+    """A transmitter's true values. `level_dbm` is the total power at its switch port.
 
-    `sidebands` are pairs of a signed offset in Hz and dB below the in-band density. `spurs` are
-    pairs of a frequency and dBc. A tap on `port` itself replaces the flat path to that port.
+    `offset_hz` holds at `World.epoch`. `sidebands` are pairs of a signed offset in Hz and dB below
+    the in-band density. `spurs` are pairs of a frequency and dBc. A tap on `port` itself replaces
+    the flat path to that port.
     """
 
     name: str
@@ -91,7 +92,7 @@ class SimulatedTransmitter:
 
 @dataclass
 class World:
-    """Simulated pins write `port` and `attenuation_db`; the simulated receivers read them.
+    """A simulated site's state. Its pins write `port` and `attenuation_db`; receivers read them.
 
     A receiver's oscillator runs `timebase_ppm()` fast. `tone_port` carries a perfect `tone_hz`.
     """
@@ -136,7 +137,7 @@ class World:
         return -self.isolation_db - min(abs(port - self.port) - 1, 3)
 
     def routes(self) -> Iterator[tuple[SimulatedTransmitter, Tap, float]]:
-        """Each way from a transmitter to the switch's output, with the switch's gain in dB."""
+        """Each path from a transmitter to the switch's output, with the switch's gain in dB."""
         for transmitter in self.transmitters:
             taps = {tap.port: tap for tap in (Tap(transmitter.port), *reversed(transmitter.taps))}
             for tap in taps.values():
@@ -181,7 +182,7 @@ class World:
 
     @cached_property
     def analyzer_noise(self) -> np.random.Generator:
-        """It outlives the analyzer, so that one opened again does not repeat its traces."""
+        """The analyzer's noise. It outlives the analyzer, so a reopened one gives new traces."""
         import numpy as np
 
         return np.random.default_rng(self.seed)

@@ -51,10 +51,10 @@ class DvbTuner:
         self._folder, self._clock, self._open_node = f"/dev/dvb/adapter{adapter}", clock, open_node
         self._tuned_to_t2 = False
         self._info = abi.FrontendInfo()
-        with self._talking():
+        with self._device_errors():
             self._frontend = open_node(f"{self._folder}/frontend{frontend}")
         try:
-            with self._talking():
+            with self._device_errors():
                 self._frontend.ioctl(abi.FE_GET_INFO, self._info)
             systems = self._get([abi.DTV_ENUM_DELSYS])[abi.DTV_ENUM_DELSYS].buffer
         except BaseException:
@@ -65,7 +65,7 @@ class DvbTuner:
         self.counts_after_ldpc = self.identity.model in _COUNT_AFTER_LDPC
 
     def tune(self, channel: Channel, plp: int | None) -> None:
-        """Returns once the level is this signal's. Tune again after each change to the RF path."""
+        """Tunes, and waits until the level is current. Tune again after each RF path change."""
         system = _SYSTEMS.get(channel.system)
         if system is None or system not in self._systems:
             raise UnsupportedError(
@@ -91,7 +91,7 @@ class DvbTuner:
 
     def status(self) -> TunerStatus:
         flags = ctypes.c_uint32()
-        with self._talking():
+        with self._device_errors():
             self._frontend.ioctl(abi.FE_READ_STATUS, flags)
         locked = bool(flags.value & abi.FE_HAS_LOCK)
         values = self._get([*_STATISTICS, *(command for command, _ in _MODE.values())])
@@ -122,7 +122,7 @@ class DvbTuner:
             abi.DMX_IMMEDIATE_START,
         )
         stream = bytearray()
-        with self._talking(), closing(self._open_node(f"{self._folder}/demux0")) as demux:
+        with self._device_errors(), closing(self._open_node(f"{self._folder}/demux0")) as demux:
             demux.ioctl(abi.DMX_SET_BUFFER_SIZE, _STREAM_BUFFER_BYTES)
             demux.ioctl(abi.DMX_SET_PES_FILTER, everything)
             end_s = self._clock.monotonic() + duration_s
@@ -144,12 +144,12 @@ class DvbTuner:
         array = (abi.Property * len(pairs))()
         for each, (command, value) in zip(array, pairs, strict=True):
             each.cmd, each.u.data = command, value
-        with self._talking():
+        with self._device_errors():
             self._frontend.ioctl(request, abi.Properties(len(pairs), array))
         return list(array)
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _device_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -180,6 +180,6 @@ def _decibels(value: Any) -> float | None:
 
 
 def _count(values: dict[int, Any], command: int) -> ErrorCount | None:
-    """Each count of errors is followed by its total."""
+    """An error count and its total, which is the next property."""
     errors, total = (_statistic(values[command + each], abi.FE_SCALE_COUNTER) for each in (0, 1))
     return None if errors is None or total is None else ErrorCount(errors, total)

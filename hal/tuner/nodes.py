@@ -15,7 +15,7 @@ _READ_BYTES = 188 * 2048
 
 
 class Node(Protocol):
-    """Each call raises `OSError` as the kernel does, or `TimeoutError`."""
+    """A DVB device file. Each call raises `OSError` as the kernel does, or `TimeoutError`."""
 
     def ioctl(self, request: int, argument: Any) -> None:
         """The argument is a number, or a ctypes object that the kernel may write to."""
@@ -48,7 +48,7 @@ class DeviceNode:
 
 
 def within(deadline_s: float, call: Callable[[], T]) -> T:
-    """A driver stuck on its bus cannot be interrupted, so the call is left behind in a thread."""
+    """Runs a call with a deadline, in a thread, since a stuck driver cannot be interrupted."""
     outcome: Future[T] = Future()
 
     def run() -> None:

@@ -27,11 +27,11 @@ def main(arguments: list[str]) -> int:
         else:
             install(machine, _wheels(options.wheels), copy=not options.no_copy)
     except InstallError as error:
-        return _refuse(str(error))
+        return _print_error(str(error))
     except OSError as error:
-        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return _print_error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
-        return _refuse("interrupted")
+        return _print_error("interrupted")
     return 0
 
 
@@ -78,7 +78,7 @@ def _check(machine: Machine) -> None:
     if sys.platform != "linux" or sys.maxsize < 2**32:
         raise InstallError("Mastwatch needs a 64-bit Linux: use Raspberry Pi OS (64-bit)")
     if os.geteuid() != 0:
-        raise InstallError("it takes root: run it with sudo")
+        raise InstallError("this needs root: run it with sudo")
     if not machine.root.is_dir():
         raise InstallError(f"{machine.root} is not a folder")
     if machine.live and (not os.access("/etc", os.W_OK) or _root_is_overlay()):
@@ -91,13 +91,13 @@ def _root_is_overlay() -> bool:
 
 
 def _wheels(named: Path | None) -> Path | None:
-    """The folder that --download filled will do, as well as the one inside it."""
+    """The folder of wheels. The user may name it, or the folder that --download filled."""
     folder = (named or HERE).resolve()
     if (folder / "wheels").is_dir():
         return folder / "wheels"
     return folder if named else None
 
 
-def _refuse(message: str) -> int:
+def _print_error(message: str) -> int:
     print(f"install: {message}", file=sys.stderr)
     return 2

@@ -39,15 +39,15 @@ def check_room(machine: Machine) -> None:
 
 
 def take_copy(machine: Machine) -> None:
-    """The services are stopped. The copy gets its name once it is whole."""
+    """Copies the site, with the services stopped. The copy gets its name once it is complete."""
     partial = _copy(machine).with_suffix(".partial")
     call("copy the site", "cp", "-a", "--reflink=auto", "-T", machine.site, partial)
     call("write to the disk", "sync", "--file-system", partial)
     partial.rename(_copy(machine))
 
 
-def put_back_if_migrated(machine: Machine) -> Path | None:
-    """Returns where the migrated site now is. If none was migrated, it keeps its newest runs."""
+def restore_if_migrated(machine: Machine) -> Path | None:
+    """Restores the copy only if a database was migrated. Returns where that site was moved."""
     if not _copy(machine).exists():
         return None
     before, now = _versions(machine, _copy(machine)), _versions(machine, machine.site)
@@ -59,8 +59,8 @@ def put_back_if_migrated(machine: Machine) -> Path | None:
     return aside
 
 
-def tidy(machine: Machine) -> None:
-    """Also after a power cut, which may have come between the two steps of putting back."""
+def clean_up(machine: Machine) -> None:
+    """Removes the copy, after finishing a restore that a power cut interrupted."""
     copy = _copy(machine)
     if copy.exists() and not machine.site_file.exists():
         copy.rename(machine.site)

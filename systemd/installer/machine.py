@@ -16,7 +16,7 @@ SETTLE_S = 20
 
 @dataclass(frozen=True)
 class Machine:
-    """`live` means that its systemd is running. Otherwise only files under `root` are touched."""
+    """The target system. Unless it is `live`, with systemd running, only files are changed."""
 
     root: Path
     live: bool
@@ -55,7 +55,7 @@ class Machine:
         return None
 
     def as_user(self, doing: str, *command: str | Path) -> str:
-        """Root never opens the site's files: the services can put links in their place."""
+        """Runs a command as the services' user. Root never opens site files: they may be links."""
         user, group = self.number("passwd"), self.number("group")
         if user != str(os.geteuid()):
             command = ("setpriv", f"--reuid={user}", f"--regid={group}", "--clear-groups", *command)
@@ -81,7 +81,7 @@ class Machine:
             call("stop the services", "systemctl", "stop", *self._units())
 
     def start(self) -> None:
-        """Raises unless both services report that they are ready, and then stay up."""
+        """Starts both services. Raises unless they report that they are ready, and stay up."""
         if not self.live:
             return
         for unit in UNITS:

@@ -30,11 +30,11 @@ _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def install(machine: Machine, wheels: Path | None, copy: bool = True) -> None:
-    """The old version measures on until the new one is built and has read the site file."""
+    """Installs a release. The old one runs until the new one is built and has read the site."""
     if wheels:
         own_wheel(wheels)
-    with _alone(machine):
-        _tidy(machine)
+    with _installer_lock(machine):
+        _clean_up(machine)
         boot_file = machine.root / system.BOOT_CONFIG
         must_reboot = boot_file in system.installed_files(machine)
         try:
@@ -43,9 +43,9 @@ def install(machine: Machine, wheels: Path | None, copy: bool = True) -> None:
             release = releases.new_release(machine, wheels)
             system.add_user_and_folders(machine)
             facts = _trial(machine, release)
-            password = _change_to(machine, release, copy)
+            password = _activate(machine, release, copy)
         finally:
-            _tidy(machine)
+            _clean_up(machine)
     say(f"\nMastwatch {facts['version']} is installed.")
     say(f"Address:  {' or '.join(_addresses(machine, facts))}")
     if password:
@@ -58,7 +58,7 @@ def install(machine: Machine, wheels: Path | None, copy: bool = True) -> None:
 
 
 def uninstall(machine: Machine, purge: bool) -> None:
-    with _alone(machine):
+    with _installer_lock(machine):
         machine.stop()
         machine.enable(False)
         system.write_files(system.uninstalled_files(machine))
@@ -82,8 +82,8 @@ def _trial(machine: Machine, release: Path) -> dict[str, Any]:
     return facts
 
 
-def _change_to(machine: Machine, release: Path, copy: bool) -> str:
-    """Returns the first password, or nothing if there is a user already."""
+def _activate(machine: Machine, release: Path, copy: bool) -> str:
+    """Switches to the release. Returns the first password, or nothing if there is a user."""
     old, old_files = releases.release_in_use(machine), system.present_files(machine)
     copy = copy and old is not None and not releases.same_software(old, release)
     if copy:
@@ -107,31 +107,31 @@ def _change_to(machine: Machine, release: Path, copy: bool) -> str:
         machine.start()
     except (InstallError, OSError, KeyboardInterrupt) as error:
         with _handling(signal.SIG_IGN):
-            outcome = _change_back(machine, old, old_files)
+            outcome = _roll_back(machine, old, old_files)
         raise InstallError(f"{str(error) or 'interrupted'}. {outcome}") from error
     return password.strip()
 
 
-def _change_back(machine: Machine, old: Path | None, old_files: system.Contents) -> str:
+def _roll_back(machine: Machine, old: Path | None, old_files: system.Contents) -> str:
     with suppress(OSError):  # The terminal may be gone.
-        say("That failed, so it is being undone")
+        say("That failed. Rolling back")
     with suppress(InstallError):
         machine.stop()
     if old is None:
         machine.enable(False)
     releases.use(machine, old)
-    aside = fallback.put_back_if_migrated(machine)
+    aside = fallback.restore_if_migrated(machine)
     system.write_files(old_files)
     with suppress(InstallError):
         machine.reload()
     if old is None:
         return "Nothing is installed."
-    kept = f" Its site is put back too, and the migrated one is in {aside}." if aside else ""
+    restored = f" Its site is restored too, and the migrated one is in {aside}." if aside else ""
     try:
         machine.start()
     except InstallError as error:
-        return f"The old version is back, but {error}.{kept}"
-    return f"The old version is back.{kept}"
+        return f"The old version is back, but {error}.{restored}"
+    return f"The old version is back.{restored}"
 
 
 def _addresses(machine: Machine, web: dict[str, Any]) -> list[str]:
@@ -148,13 +148,13 @@ def _addresses(machine: Machine, web: dict[str, Any]) -> list[str]:
     return [f"{'https' if https else 'http'}://{each}:{web['port']}/" for each in hosts]
 
 
-def _tidy(machine: Machine) -> None:
+def _clean_up(machine: Machine) -> None:
     releases.remove_unused(machine)
-    fallback.tidy(machine)
+    fallback.clean_up(machine)
 
 
 def _remove(path: Path) -> None:
-    """A mount point is emptied."""
+    """Removes a file or a folder. A mount point is emptied."""
     if path.is_symlink() or not path.is_dir():
         path.unlink(missing_ok=True)
     elif path.is_mount():
@@ -165,8 +165,8 @@ def _remove(path: Path) -> None:
 
 
 @contextmanager
-def _alone(machine: Machine) -> Iterator[None]:
-    """No other installer runs meanwhile, and a dropped connection counts as Ctrl-C."""
+def _installer_lock(machine: Machine) -> Iterator[None]:
+    """Locks out other installers, and treats a dropped connection as Ctrl-C."""
     umask = os.umask(0o022)
     machine.home.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(machine.home, os.O_RDONLY)
@@ -174,7 +174,7 @@ def _alone(machine: Machine) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InstallError("another installer is running: let it end") from None
+            raise InstallError("another installer is running: wait for it") from None
         with _handling(signal.default_int_handler):
             yield
     finally:
@@ -184,9 +184,9 @@ def _alone(machine: Machine) -> Iterator[None]:
 
 @contextmanager
 def _handling(handler: Any) -> Iterator[None]:
-    """A signal that is ignored, as under nohup, stays ignored."""
-    heard = [each for each in _INTERRUPTS if signal.getsignal(each) != signal.SIG_IGN]
-    before = {number: signal.signal(number, handler) for number in heard}
+    """Sets the handler of the interrupt signals. One that is ignored, as under nohup, stays so."""
+    handled = [each for each in _INTERRUPTS if signal.getsignal(each) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handler) for number in handled}
     try:
         yield
     finally:

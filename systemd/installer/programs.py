@@ -7,13 +7,13 @@ from pathlib import Path
 
 
 class InstallError(Exception):
-    """Its text names the cause."""
+    """An error that the installer prints as one line."""
 
 
 def call(
     doing: str, *command: str | Path, env: Mapping[str, str] | None = None, cwd: Path | None = None
 ) -> str:
-    """What the program printed. `doing` completes the sentence "cannot …"."""
+    """Runs a program and returns its output. `doing` completes the sentence "cannot …"."""
     try:
         done = subprocess.run(
             command,

@@ -28,11 +28,11 @@ def new_release(machine: Machine, wheels: Path | None) -> Path:
 
 
 def make_environment(release: Path, wheels: Path | None) -> str:
-    """Returns the digest of Mastwatch's wheel. With `wheels`, no index is asked."""
+    """Makes the venv, offline if `wheels` is given. Returns the digest of Mastwatch's wheel."""
     try:
         call("make an environment", sys.executable, "-m", "venv", release)
     except InstallError as error:
-        raise InstallError(f"{error} (it takes the package python3-venv)") from error
+        raise InstallError(f"{error} (it needs the package python3-venv)") from error
     python = release / "bin/python"
     # /tmp may be a small RAM disk.
     with TemporaryDirectory(dir=release) as scratch:
@@ -56,7 +56,7 @@ def same_software(one: Path, other: Path) -> bool:
 
 
 def use(machine: Machine, release: Path | None) -> None:
-    """In one step, and only once the release is on the disk."""
+    """Points `current` at the release atomically, once the release is on the disk."""
     if release is None:
         machine.current.unlink(missing_ok=True)
         return

@@ -39,7 +39,7 @@ Contents = Mapping[Path, bytes | None]
 
 
 def add_packages(machine: Machine, online: bool) -> None:
-    """Only python3-venv is essential, and its lack shows at the next step."""
+    """Installs the Debian packages if it can. Only python3-venv is essential."""
     missing = [each for each in PACKAGES if not _has_package(each)] if machine.live else []
     if missing and online:
         say(f"Installing {', '.join(missing)}")
@@ -95,7 +95,7 @@ def uninstalled_files(machine: Machine) -> Contents:
 
 
 def write_files(files: Contents) -> None:
-    """A power cut leaves each file whole."""
+    """Writes or removes the files, each atomically."""
     for path, content in files.items():
         if content is None:
             path.unlink(missing_ok=True)
@@ -112,7 +112,7 @@ def write_files(files: Contents) -> None:
 
 
 def copy_installer(folder: Path) -> None:
-    """With Unix line ends, which a checkout on Windows may lack."""
+    """Copies the installer with Unix line ends, which a checkout on Windows may lack."""
     names = (*FILES, "sysusers.conf", "install.py")
     for source in (*(HERE / name for name in names), *HERE.glob("installer/*.py")):
         target = folder / source.relative_to(HERE)

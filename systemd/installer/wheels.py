@@ -17,7 +17,7 @@ PIP_OPTIONS = ("--quiet", "--disable-pip-version-check", "--only-binary=:all:")
 
 
 def gpio_requirements(python: str) -> list[str]:
-    """lgpio's own wheels end at Python 3.12, and after that pip takes an empty one from 2020."""
+    """The GPIO packages. lgpio's wheels end at Python 3.12; later, pip takes an empty one."""
     lgpio = "lgpio" if python in ("3.11", "3.12") else "adafruit-lgpio"
     # An older gpiozero opens the wrong chip on a Pi 5.
     return [f"{lgpio}>=0.2.2", "gpiozero>=2.0.1.post3"]
@@ -57,7 +57,7 @@ def download(folder: Path) -> None:
 
 
 def _download_for(python: str, wheel: Path) -> None:
-    """pip judges a requirement's conditions by this computer, so what it left out is added."""
+    """Downloads a Pi's wheels, also those that pip skips as this computer does not need them."""
     tags = ["manylinux2014", *(f"manylinux_2_{n}" for n in range(17, GLIBC_MINOR[python] + 1))]
     target = [f"--python-version={python}", *(f"--platform={tag}_aarch64" for tag in tags)]
     command = [sys.executable, "-m", "pip", "download", *PIP_OPTIONS, *target]

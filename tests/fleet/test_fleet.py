@@ -135,7 +135,7 @@ def test_prometheus_watches_simulated_sites(tmp_path):
         assert {title: rows[0][1] for (kind, title), rows in answers.items() if kind == "stat"} == {
             "Transmitters passing": 1,
             "Out of limits": 2,
-            "Undecided": 2,
+            "Inconclusive": 2,
             "Sites silent": 1,
             "In maintenance": 1,
             "Simulated sites": 2,

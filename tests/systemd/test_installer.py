@@ -150,7 +150,7 @@ def test_a_log_that_the_failed_version_migrated_is_set_aside(machine, wheels, in
 
     before = contents(machine.site)
     machine.starts.append(migrate_and_fail)
-    with pytest.raises(InstallError, match="site is put back too") as refusal:
+    with pytest.raises(InstallError, match="site is restored too") as refusal:
         install(machine, wheels(2))
     (aside,) = machine.state.glob("failed-upgrade-*")
     assert str(aside) in str(refusal.value)

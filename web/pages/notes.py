@@ -34,7 +34,7 @@ def page() -> str:
         more=len(found) > count,
         everything=everything,
         windows=journal.maintenance_windows(log, Selection(start=current().now))[:_WINDOWS_SHOWN],
-        max_characters=journal.MOST_CHARACTERS,
+        max_characters=journal.MAX_CHARACTERS,
     )
 
 

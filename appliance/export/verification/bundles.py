@@ -27,7 +27,7 @@ from appliance.export.verification.records import (
     evidence_problems,
     record_problems,
 )
-from appliance.store.audit import MOST_PROBLEMS
+from appliance.store.audit import MAX_PROBLEMS
 from appliance.store.records import Record
 from measurements.errors import InputError
 
@@ -76,7 +76,7 @@ class Report:
 def verify_bundle(
     path: Path, pinned: str | None, recompute: bool, progress: Callable[[str], None]
 ) -> Report:
-    """Lists up to `MOST_PROBLEMS`. Raises `InputError` if the file is not a bundle."""
+    """Lists up to `MAX_PROBLEMS`. Raises `InputError` if the file is not a bundle."""
     report = Report(path)
     if recompute:
         from appliance.export.verification.recomputing import Recomputation
@@ -84,7 +84,7 @@ def verify_bundle(
         report.recomputation = Recomputation()
     with open_container(path) as container:
         found = _problems(container, report, pinned, progress)
-        for problem in islice(found, MOST_PROBLEMS):
+        for problem in islice(found, MAX_PROBLEMS):
             if problem not in report.problems:
                 report.problems.append(problem)
     return report

@@ -1,1 +1,1 @@
-"""Makes a sound log out of a damaged one."""
+"""Recovers a damaged log."""

@@ -1,6 +1,6 @@
 """Reads rows straight from an SQLite file's pages, as "Database File Format" lays them out.
 
-SQLite reaches a row through its tree, so one bad page near the root hides years of sound ones.
+SQLite reaches a row through its tree, so one bad page near the root hides years of good ones.
 This reads each page by itself. What it yields may be nonsense: the chain's hashes decide.
 """
 
@@ -15,7 +15,7 @@ _PAGE_BYTES = 4096  # SQLite's default, which the log keeps. The header may be w
 _INDEX_BRANCH, _INDEX_LEAF, _TABLE_LEAF = 2, 10, 13
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 _CONSTANTS = {0: None, 8: 0, 9: 1}
-_MOST_ROW_BYTES = 64_000_000
+_MAX_ROW_BYTES = 64_000_000
 _WAL_HEADER, _FRAME_HEADER = 32, 24
 
 # A row's own number, which only a row of a table with row ids has, and its columns.
@@ -46,7 +46,7 @@ class Pages:
         most = (_PAGE_BYTES - 12) * 64 // 255 - 23
         if page[0] == _TABLE_LEAF:
             (row_id, at), most = _varint(page, at), _PAGE_BYTES - 35
-        if size > _MOST_ROW_BYTES or (row_id or 0) >= 2**62:
+        if size > _MAX_ROW_BYTES or (row_id or 0) >= 2**62:
             raise ValueError("no such row was written")
         if size <= most:
             return row_id, _columns(page[at : at + size])
@@ -62,7 +62,7 @@ class Pages:
         return row_id, _columns(bytes(payload[:size]))
 
     def _page(self, number: int) -> bytes:
-        """Empty if the card cannot read it."""
+        """One page, or no bytes after a read error."""
         with suppress(OSError):
             if self._wal and number in self._frames:
                 return os.pread(self._wal.fileno(), _PAGE_BYTES, self._frames[number])

@@ -1,4 +1,4 @@
-"""Keeps, of the rows that were found, just the records that their hashes prove."""
+"""Verifies the recovered rows against the hash chain, and drops those that fail."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ SELECT min(seq) FROM (
 
 @dataclass
 class _Stretch:
-    """Records whose links were lost. They are linked anew, and the next known hash proves them."""
+    """Records whose links were lost. They are relinked, and the next known hash verifies them."""
 
     links: list[tuple[int, str, str]] = field(default_factory=list)
 
@@ -31,17 +31,17 @@ class _Stretch:
 
 
 def keep_proven(db: Database, remembered: Head, progress: Callable[[int], None]) -> int:
-    """Returns the last record that is known to have existed."""
+    """Deletes unverified records. Returns the last record that is known to have existed."""
     stretch = _Stretch()
     last_hash, highest = GENESIS, remembered.seq
     for seq in _numbers(db):
         if seq % 200 == 0:
             progress(seq)
         link = db.execute("SELECT previous, hash FROM chain WHERE seq = ?", [seq]).fetchone()
-        sound = link and _digest(db, seq, link[0]) == link[1]
+        valid = link and _digest(db, seq, link[0]) == link[1]
         if link:
             stretch.settle(db, link[0])
-        if sound:
+        if valid:
             last_hash = link[1]
         else:
             db.execute("DELETE FROM chain WHERE seq = ?", [seq])
@@ -51,7 +51,7 @@ def keep_proven(db: Database, remembered: Head, progress: Callable[[int], None])
                 stretch.settle(db, remembered.hash)
             last_hash = link[1] if link else digest or ""
         # A garbled number must not send the numbering into the far future.
-        if seq == highest + 1 or sound:
+        if seq == highest + 1 or valid:
             highest = max(highest, seq)
     for table in ("runs", "events"):
         db.execute(f"DELETE FROM {table} WHERE seq NOT IN (SELECT seq FROM chain)")

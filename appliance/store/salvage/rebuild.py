@@ -1,4 +1,4 @@
-"""Builds a new log from all that can be proven of a damaged one, and records the break."""
+"""Builds a new log from the verifiable records of a damaged one, and records the break."""
 
 import hashlib
 import shutil
@@ -12,7 +12,7 @@ from sqlite_utils import Database
 
 from appliance.files import dated_path, partial_file, remove_abandoned
 from appliance.store import queries
-from appliance.store.audit import MOST_PROBLEMS, lost_records
+from appliance.store.audit import MAX_PROBLEMS, lost_records
 from appliance.store.database import DamagedError, StoreError, migrate, open_private
 from appliance.store.head import Head, head_of, remember_head, remembered_head
 from appliance.store.log import Chain, Log
@@ -20,7 +20,7 @@ from appliance.store.records import Event, event_of, event_records, record_hash,
 from appliance.store.salvage.proof import holes, keep_proven
 from appliance.store.salvage.rows import loose_rows
 from appliance.store.schema import MIGRATIONS
-from appliance.store.summaries import summarise_afresh
+from appliance.store.summaries import rebuild_summaries
 from appliance.store.thinning import evidence_bytes, thinned_through
 
 Progress = Callable[[str], None]
@@ -58,19 +58,19 @@ def is_damaged(log: Log, progress: Progress) -> bool:
 
 
 def salvage(log: Log, now: datetime, progress: Progress = lambda step: None) -> Event:
-    """The damaged file stays beside the new one. If this fails, nothing has changed."""
+    """Replaces the log with a rebuilt one, saving the damaged file. A failure changes nothing."""
     folder = log.path.parent
     with log.excluding_writers():
         remove_abandoned(folder)
         _check_room(log)
-        _forget_unfinished(log)
+        _remove_stale_link(log)
         keep_as = dated_path(folder, "log-damaged", now, ".db")
         with partial_file(log.path) as partial:
             with log.explained(), closing(open_private(partial.path)) as db:
                 event, head = _rebuild(log, db, keep_as.name, now, progress)
             log.replace_with(partial.path, keep_as)
         remember_head(log.path, head)
-    log.clear_suspicion()
+    log.clear_suspect()
     return event
 
 
@@ -83,7 +83,7 @@ def _check_room(log: Log) -> None:
         raise StoreError(f"free another {(needed - free) / 1e6 + 1:.0f} MB on its disk")
 
 
-def _forget_unfinished(log: Log) -> None:
+def _remove_stale_link(log: Log) -> None:
     """A salvage that was killed may have given the live file a second name."""
     for kept in log.path.parent.glob("log-damaged-*.db"):
         if kept.samefile(log.path):
@@ -92,7 +92,7 @@ def _forget_unfinished(log: Log) -> None:
 
 
 def _rebuild(
-    log: Log, db: Database, kept_name: str, now: datetime, progress: Progress
+    log: Log, db: Database, saved_name: str, now: datetime, progress: Progress
 ) -> tuple[Event, Head]:
     remembered = remembered_head(log.path)
     migrate(db, MIGRATIONS)
@@ -102,19 +102,19 @@ def _rebuild(
         highest = keep_proven(db, remembered, lambda seq: progress(f"salvaging record {seq}"))
         breaks = list(map(event_of, event_records(db, "kind = 'break'", [])))
         missing = _without(holes(db, highest), lost_records(breaks))
-        lost, changed = _tell_apart(log, missing)
+        lost, changed = _lost_and_changed(log, missing)
         found = [f"{_named([span])} had been changed or deleted" for span in changed]
         found += _other_end(db, remembered)
-        summarise_afresh(db)
+        rebuild_summaries(db)
         found += _copy_evidence(log.path, db, progress)
         evidence_lost = _lacking_evidence(db, breaks)
         details = {
             "lost": [[span.start, span.stop - 1] for span in lost],
             "evidence_lost": evidence_lost,
-            "found": found[:MOST_PROBLEMS],
-            "kept": kept_name,
+            "found": found[:MAX_PROBLEMS],
+            "kept": saved_name,
         }
-        text = _account(lost, found, len(evidence_lost), kept_name)
+        text = _break_text(lost, found, len(evidence_lost), saved_name)
         last = head_of(db)
         # Each lost record at the end may have been a run.
         run_id = max(remembered.run_id, last.run_id)
@@ -139,7 +139,7 @@ def _copy_rows(path: Path, db: Database, progress: Progress) -> None:
 
 
 def _copy_evidence(path: Path, db: Database, progress: Progress) -> list[str]:
-    """As far as there is room. Returns what was found changed: damage fails zlib's own check."""
+    """Copies the evidence that fits on the disk. Returns what was edited, rather than damaged."""
     through, found = thinned_through(db), []
     room = shutil.disk_usage(path.parent).free * (1 - _SPARE_SHARE) - 8_000_000
     for table, row in loose_rows(path, lambda done: progress(f"salvaging the evidence: {done} %")):
@@ -166,12 +166,12 @@ def _copy_evidence(path: Path, db: Database, progress: Progress) -> list[str]:
 
 def _lacking_evidence(db: Database, breaks: list[Event]) -> list[int]:
     through = thinned_through(db)
-    admitted = {run_id for each in breaks for run_id in each.details.get("evidence_lost", ())}
+    recorded = {run_id for each in breaks for run_id in each.details.get("evidence_lost", ())}
     lacking = db.execute(
         "SELECT DISTINCT run_id, verdict FROM evidence JOIN runs ON id = run_id "
         "LEFT JOIN evidence_data USING (run_id, name) WHERE evidence_data.rowid IS NULL"
     )
-    return [each for each, verdict in lacking if each > through[verdict] and each not in admitted]
+    return [each for each, verdict in lacking if each > through[verdict] and each not in recorded]
 
 
 def _other_end(db: Database, remembered: Head) -> list[str]:
@@ -181,17 +181,17 @@ def _other_end(db: Database, remembered: Head) -> list[str]:
     return []
 
 
-def _tell_apart(log: Log, missing: list[range]) -> tuple[list[range], list[range]]:
-    """Lost, and changed. A span that SQLite reads without complaint was not lost to damage."""
+def _lost_and_changed(log: Log, missing: list[range]) -> tuple[list[range], list[range]]:
+    """Splits the missing spans: one that SQLite can still read was changed, not lost."""
     lost, changed = list[range](), list[range]()
     for span in missing:
-        (changed if _reads_well(log, span) else lost).append(span)
+        (changed if _is_readable(log, span) else lost).append(span)
     log.close()
     return lost, changed
 
 
-def _reads_well(log: Log, span: range) -> bool:
-    """The neighbours count too: a record's proof rests on their links."""
+def _is_readable(log: Log, span: range) -> bool:
+    """Whether SQLite reads the span and its neighbours, whose links verify it."""
     try:
         with log.reading() as db:
             for seq in range(span.start - 1, span.stop + 1):
@@ -203,8 +203,8 @@ def _reads_well(log: Log, span: range) -> bool:
         return False
 
 
-def _without(spans: list[range], admitted: list[range]) -> list[range]:
-    for cut in admitted:
+def _without(spans: list[range], recorded: list[range]) -> list[range]:
+    for cut in recorded:
         spans = [
             part
             for span in spans
@@ -217,7 +217,7 @@ def _without(spans: list[range], admitted: list[range]) -> list[range]:
     return spans
 
 
-def _account(lost: list[range], found: list[str], evidence_lost: int, kept_name: str) -> str:
+def _break_text(lost: list[range], found: list[str], evidence_lost: int, saved_name: str) -> str:
     sentences = ["The log was damaged, and has been salvaged."]
     if lost:
         sentences.append(f"Lost: {_named(lost)}.")
@@ -227,7 +227,7 @@ def _account(lost: list[range], found: list[str], evidence_lost: int, kept_name:
         sentences.append("No record was lost.")
     if evidence_lost:
         sentences.append(f"Runs that lost evidence: {evidence_lost}.")
-    return " ".join([*sentences, f"The damaged file is kept as {kept_name}."])
+    return " ".join([*sentences, f"The damaged file is saved as {saved_name}."])
 
 
 def _named(spans: list[range]) -> str:
@@ -237,5 +237,5 @@ def _named(spans: list[range]) -> str:
 
 
 def _report_steps(db: Database, progress: Progress, step: str) -> None:
-    """One statement can take minutes on a large log."""
+    """Reports progress inside SQL statements, which can take minutes on a large log."""
     db.conn.set_progress_handler(lambda: progress(step), _STEPS_BETWEEN_REPORTS)

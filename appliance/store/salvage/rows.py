@@ -1,4 +1,4 @@
-"""Tells by its shape which table a loose row belongs to."""
+"""Finds the table of each recovered row from its column types."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ _SHAPES = {
 
 
 def loose_rows(path: Path, progress: Callable[[int], None]) -> Iterator[tuple[str, list[Any]]]:
-    """Each with its table. Close all connections first: closing the file drops SQLite's locks."""
+    """Each row with its table. Close all connections first, since this drops SQLite's locks."""
     with ExitStack() as files:
         wal = None
         with suppress(OSError):

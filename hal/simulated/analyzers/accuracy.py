@@ -36,7 +36,7 @@ class Accuracy:
 
 
 class UnitErrors:
-    """The same for the same seed and model. All are zero without `World.level_errors`."""
+    """One unit's errors, fixed by seed and model. All are zero without `World.level_errors`."""
 
     def __init__(self, world: World, model: str, accuracy: Accuracy) -> None:
         self._limits = limits = accuracy if world.level_errors else Accuracy()
@@ -54,7 +54,7 @@ class UnitErrors:
         self._linearity_phase = random.uniform(0, 2 * np.pi)
 
     def tuned_hz(self, frequency_hz: Array) -> Array:
-        """Where a sweep really is, when it believes that it is at these frequencies."""
+        """Where a sweep really is, when it is set to these frequencies."""
         span_hz = frequency_hz[-1] - frequency_hz[0]
         tuned: Array = frequency_hz + span_hz * (
             self._shift + self._stretch * _places(frequency_hz) / 2

@@ -14,7 +14,7 @@ from hal.simulated.world import World
 def simulated_analyzer(
     world: World, name: str, noise_dbm_hz: float | None = None
 ) -> AbstractContextManager[str]:
-    """Gives its VISA address, or its serial port."""
+    """Runs the simulated analyzer, and gives its VISA address or serial port."""
 
     def fitted(own: FrontEnd) -> FrontEnd:
         return own if noise_dbm_hz is None else replace(own, noise_dbm_hz=noise_dbm_hz)

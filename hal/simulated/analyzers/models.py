@@ -1,6 +1,6 @@
 """The simulated SCPI analyzers: each one's words, limits and quirks.
 
-They are written apart from the drivers' dialects, so that a slip in either shows. Of the
+They are written apart from the drivers' dialects, so that a mistake in either shows. Of the
 accuracy figures, Keysight's linearity and span error are from the EXA's specifications guide, and
 the FPC's bow is from an owner's measurement. The rest are guesses at each data sheet's limits.
 """
@@ -14,7 +14,7 @@ from hal.simulated.scene import FrontEnd
 
 @dataclass(frozen=True)
 class Model:
-    """`headers` gives the setting, or the action, behind each command that the model knows."""
+    """A simulated model. `headers` gives the setting or action of each command that it knows."""
 
     idn: str
     front_end: FrontEnd

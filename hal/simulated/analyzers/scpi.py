@@ -28,7 +28,7 @@ _PROTECTION_DBM = 20.0
 
 @dataclass
 class _Settings:
-    """As after a reset, which is not what a measurement needs."""
+    """The settings after a reset, which a measurement must change."""
 
     stop_hz: float
     points: int
@@ -53,7 +53,7 @@ class _Settings:
 
 
 class ScpiInstrument:
-    """It starts as it was installed: with DC coupling, and the reference on its connector.
+    """A simulated SCPI analyzer. It starts with DC coupling and the external reference.
 
     Where no source says whether a reset loses a setting, it does.
     """
@@ -145,7 +145,7 @@ class ScpiInstrument:
             self._set_number(name, float(argument))
 
     def _set_number(self, name: str, value: float) -> None:
-        """A value that the hardware lacks becomes one that it has, without a word."""
+        """Sets a number, silently moving it to one that the hardware has."""
         model, settings = self._model, self.settings
         if name == "start_hz":
             value = float(np.clip(round(value), 0, model.max_hz - _MIN_SPAN_HZ))
@@ -251,7 +251,7 @@ class ScpiInstrument:
         return detectors.log_average_dbm
 
     def _levels(self) -> Array:
-        """Ahead of a sweep that is running, the trace is still the one before."""
+        """The trace. Points that a running sweep has not reached are from the last one."""
         swept = int(self._coming.size * (1 - max(self._remaining_s(), 0) / self._duration_s))
         return np.concatenate([self._coming[: max(swept, 0)], self._shown[max(swept, 0) :]])
 

@@ -32,7 +32,7 @@ class _Line:
             raise EOFError
 
     def serve(self, descriptor: int) -> None:
-        """Returns when the other end has gone, or the instrument is unplugged."""
+        """Answers commands until the client has gone or the instrument is unplugged."""
         os.set_blocking(descriptor, False)
         pending = b""
         with suppress(OSError):
@@ -99,7 +99,7 @@ def _running(work: Callable[[int], None]) -> Iterator[None]:
 
 @contextmanager
 def on_socket(world: World, answer: Answer) -> Iterator[str]:
-    """Gives the VISA address. Like most instruments, it serves one connection at a time."""
+    """Serves one connection at a time, like most instruments. Gives the VISA address."""
 
     def work(stop: int) -> None:
         line = _Line(world, answer, b"\n", stop)
@@ -115,7 +115,7 @@ def on_socket(world: World, answer: Answer) -> Iterator[str]:
 
 @contextmanager
 def on_terminal(world: World, answer: Answer, greeting: bytes = b"") -> Iterator[str]:
-    """Gives the serial port's path. Once unplugged, that path is gone for good."""
+    """Serves on a pseudo-terminal, and gives its path. Unplugging removes that path."""
     master, slave = os.openpty()
     tty.setraw(slave)
     path = os.ttyname(slave)

@@ -66,7 +66,7 @@ TINY_MODELS = {
 
 
 class TinyInstrument:
-    """It starts as a visitor might leave it: removing spurs, and averaging in dB."""
+    """A simulated tinySA. It starts as a user might leave it: removing spurs, averaging in dB."""
 
     def __init__(self, world: World, model: TinyModel) -> None:
         self._world, self._model = world, model

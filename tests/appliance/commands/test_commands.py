@@ -53,14 +53,14 @@ def test_check_stores_what_it_prints(mastwatch, tmp_path):
     assert "MUX2  fail  run 2  SIMULATED  frequency_offset" in mastwatch("log", "--site", site).out
 
 
-def test_a_missing_device_is_undecided_and_doctor_names_it(mastwatch, tmp_path):
+def test_a_missing_device_is_inconclusive_and_doctor_names_it(mastwatch, tmp_path):
     site = small_site(tmp_path, 'faults = ["unplugged", "gps_lost"]\n[gps]').file
     checked = mastwatch("check", "--site", site, "--only", "mask", "--transmitter", "MUX1")
     assert (checked.status, checked.out.count("unavailable")) == (3, 2)
     examined = mastwatch("doctor", "--site", site)
     assert examined.status == 1
-    assert "MEND  Analyzer" in examined.out
-    assert "MEND  GPS: no fix" in examined.out
+    assert "FIX   Analyzer" in examined.out
+    assert "FIX   GPS: no fix" in examined.out
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_missing_device_is_undecided_and_doctor_names_it(mastwatch, tmp_path):
         (["check", "--site", "absent.toml"], "no such site file"),
         (["check", "--transmitter", "mux1"], "did you mean MUX1?"),
         (["check", "--only", "everything"], "--only"),
-        (["log", "--from", "19.12.2026"], "is no date"),
+        (["log", "--from", "19.12.2026"], "is not a date"),
         (["log", "--from", "2026-12-19", "--to", "2026-12-01"], "is empty"),
         (["log", "--run", "5"], "no run 5"),
         (["init", "."], "exists already"),

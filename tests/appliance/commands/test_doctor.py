@@ -68,7 +68,7 @@ def test_doctor_judges_the_appliance_once_and_no_alarm(mastwatch, tmp_path, monk
     expired = FEEDER.replace("2025-06-01 }", "2025-06-01, expires = 2025-06-02 }", 1)
     load(tmp_path, transmitter=expired, simulation='faults = ["under_voltage"]')
     lines = mastwatch("doctor", "--site", tmp_path).out.splitlines()
-    assert [line.split(":")[0] for line in lines if "MEND" in line] == [
-        "MEND  Power supply",
-        "MEND  MUX1",
+    assert [line.split(":")[0] for line in lines if "FIX " in line] == [
+        "FIX   Power supply",
+        "FIX   MUX1",
     ]

@@ -74,7 +74,7 @@ def test_readable_output_keeps_the_files_unit(mastwatch, tmp_path):
         ("a.csv", None, "No such file"),
         ("a.sigmf-meta", None, "No such file"),
         ("a.ts", b"", "empty"),
-        ("a.ts", b"\x47\xff" * 94, "too short"),
+        ("a.ts", b"\x47\xff" * 94, "no TS sync"),
         ("a.sigmf-meta", b'{"global": ', "not valid JSON"),
         ("a.cf32", bytes(800), "sigmf-meta"),
         ("a.bin", bytes(range(256)), "binary data"),

@@ -161,7 +161,7 @@ def test_thinned_evidence_is_counted_and_no_fault(mastwatch, site, tmp_path, no_
     with Log(site.data_dir) as log:
         thin_evidence(log, 0, START + 3 * SLOT)
     done = mastwatch("verify", export(site, tmp_path / "a.zip"), "--recompute")
-    assert done.status == 0 and "No longer kept by the site: 6" in done.out
+    assert done.status == 0 and "Deleted by the site: 6" in done.out
 
 
 def test_options_for_bundles_are_refused_without_one(mastwatch, site):
@@ -204,7 +204,7 @@ def test_recomputing_exposes_a_result_that_its_trace_does_not_give(
     if check:
         assert done.status == 1 and f"run 1: {check} is stored as" in done.out
     else:
-        assert done.status == 0 and "gives again: 6." in done.out
+        assert done.status == 0 and "recomputed and equal: 6." in done.out
 
 
 def test_a_pass_by_a_hair_is_not_called_a_lie(mastwatch, site, tmp_path, measured, no_summary):

@@ -61,10 +61,10 @@ def test_an_empty_log_exports(mastwatch, site, tmp_path, ending):
     [
         ([], "--out"),
         (["--out", "a.xlsx"], ".csv, .jsonl, .pdf or .zip"),
-        (["--out", "site/log.db"], "names no format"),
+        (["--out", "site/log.db"], "has no known extension"),
         (["--out", "nowhere/a.csv"], "not a folder"),
         (["--out", "folder.csv"], "not a plain file"),
-        (["--out", "a.csv", "--from", "19.12.2026"], "no date"),
+        (["--out", "a.csv", "--from", "19.12.2026"], "not a date"),
         (["--out", "a.csv", "--from", "2026-12-20", "--to", "2026-12-01"], "empty"),
         (["--out", "a.csv", "--public-key"], "takes only"),
     ],

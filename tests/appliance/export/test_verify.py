@@ -44,14 +44,14 @@ def findings(done):
 def test_a_sound_bundle_says_that_no_key_was_pinned(verify, files):
     done = verify(files)
     assert done.status == 0
-    for words in ("records 1 to 6", "SIMULATED", "Traces and curves: 12", "No key was pinned"):
+    for words in ("records 1 to 6", "SIMULATED", "Traces and curves: 12", "No key was given"):
         assert words in done.out
 
 
 def test_undecided_runs_are_not_passed_over(mastwatch, site, tmp_path, no_summary):
     fill(site, slots(2), mask=None)
     done = mastwatch("verify", export(site, tmp_path / "a.zip"))
-    assert "Runs: 2, of which 0 failed and 2 were undecided" in done.out
+    assert "Runs: 2, of which 0 failed and 2 were inconclusive" in done.out
 
 
 def test_a_key_is_pinned_by_file_or_fingerprint(mastwatch, verify, made, files, tmp_path):
@@ -270,4 +270,4 @@ def test_the_manuals_lines_check_a_bundle_without_mastwatch(mastwatch, made, fil
 
 def test_a_bundle_of_the_first_format_verifies(mastwatch):
     done = mastwatch("verify", ROOT / "tests/fixtures/bundle-1.zip", "--recompute")
-    assert done.status == 0 and "gives again: 6." in done.out
+    assert done.status == 0 and "recomputed and equal: 6." in done.out

@@ -28,7 +28,7 @@ def refuse():
 
 def test_a_full_backlog_gives_up_passing_evidence_and_then_admits_a_gap(log, monkeypatch):
     monkeypatch.setattr(module, "EVIDENCE_UNTIL_BYTES", 1)
-    monkeypatch.setattr(module, "MOST_BYTES", 5000)
+    monkeypatch.setattr(module, "MAX_BYTES", 5000)
     backlog = Backlog(log)
     with monkeypatch.context() as full:
         full.setattr(log, "writer", refuse)

@@ -140,7 +140,7 @@ def test_damage_that_only_a_reader_meets_is_salvaged_under_other_readers(log, re
 
 
 def test_a_false_suspicion_changes_nothing(log):
-    log.raise_suspicion()
+    log.mark_suspect()
     Backlog(log).salvage_if_damaged(FakeClock(), silent)
     assert (log.suspect, audit_log(log).breaks) == (False, [])
 

@@ -97,10 +97,10 @@ def test_a_date_1024_weeks_behind_is_not_trusted_when_the_clock_agrees_with_it()
 @pytest.mark.parametrize(
     ("fresh", "error", "words"),
     [
-        (b"", DeviceTimeoutError, "says nothing"),
+        (b"", DeviceTimeoutError, "sends no data"),
         (bytes(range(256)), DeviceReplyError, "no NMEA.*baud"),
         (sentence("GPGSV,1,1,00"), DeviceReplyError, "no position"),
-        (rmc() * 9, DeviceReplyError, "stands still"),
+        (rmc() * 9, DeviceReplyError, "does not advance"),
     ],
 )
 def test_a_broken_receiver_is_named(fresh, error, words):
