@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def judge(reading: Reading, limit: Limit | None, why_no_limit: str | None = None
         limit = reading.limit or limit
     verdict, reason = _decide(reading, limit)
     if reading.low is not None or reading.high is not None:
-        details["interval"] = list(_interval(reading))
+        details["interval"] = list(interval_of(reading))
     if verdict is None and why_no_limit:
         verdict, reason, details["limit"] = "inconclusive", why_no_limit, "missing"
     return Result(
@@ -118,6 +118,34 @@ def judge(reading: Reading, limit: Limit | None, why_no_limit: str | None = None
         reason=reason,
         details=plain_json(details),
     )
+
+
+def reading_from_result(result: Result) -> Reading:
+    """The reading that gave a result, to judge it again by another limit.
+
+    An inconclusive result stays inconclusive, unless only its limit was missing.
+    """
+    reading = Reading(
+        result.check,
+        result.value,
+        result.unit,
+        result.method,
+        result.uncertainty,
+        details=result.details,
+    )
+    if "interval" in result.details:
+        low, high = result.details["interval"]
+        reading = replace(
+            reading, low=-math.inf if low is None else low, high=math.inf if high is None else high
+        )
+    reason = result.reason or str(result.verdict)
+    if result.verdict == "unavailable":
+        return replace(reading, missing=reason)
+    if result.verdict == "inconclusive" and result.details.get("limit") != "missing":
+        return replace(reading, doubt=reason)
+    if result.verdict == "fail" and judge(reading, result.limit).verdict != "fail":
+        return replace(reading, fault=reason)
+    return reading
 
 
 def overall_verdict(verdicts: Iterable[str | None]) -> Verdict:
@@ -139,7 +167,7 @@ def _decide(reading: Reading, limit: Limit | None) -> tuple[Verdict | None, str 
         return "inconclusive", "the measurement gave no finite value: repeat it"
     if limit is None or limit == NO_LIMIT:
         return None, None
-    low, high = _interval(reading)
+    low, high = interval_of(reading)
     lowest = -math.inf if limit.min is None else limit.min
     highest = math.inf if limit.max is None else limit.max
     if lowest <= low <= high <= highest:
@@ -164,12 +192,13 @@ def _stated_uncertainty(
         return spread
     if verdict not in ("pass", "fail") or abs(limit.margin(value)) >= spread:
         return spread
-    low, high = _interval(reading)
+    low, high = interval_of(reading)
     ends = (end for end in (limit.min, limit.max) if end is not None)
     return abs(high - value if min(ends, key=lambda end: abs(end - value)) > value else value - low)
 
 
-def _interval(reading: Reading) -> tuple[float, float]:
+def interval_of(reading: Reading) -> tuple[float, float]:
+    """The ends of the 95 % interval. An end that is not known is infinite."""
     value, spread = _finite(reading.value), _finite(reading.uncertainty)
     low, high = -math.inf, math.inf
     if value is not None and spread is not None:

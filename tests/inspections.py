@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from appliance.inspection.photographs import take_photograph, with_photograph
-from appliance.inspection.record import fresh_inspection
+from appliance.inspection.record import new_inspection
 from appliance.inspection.report import report_of
 from appliance.measuring.judging import judge_all
 from appliance.site.limits import limits_for, rules_for
@@ -176,7 +176,7 @@ def filled(site, *changed, without=(), **entries):
     """The inspection and its files. `sector_1={…}` changes entries, and "" blanks one."""
     run = add_run(site, *changed, without=without)
     with Log(site.data_dir) as log:
-        inspection, files = fresh_inspection(site, log, run.id, START, "technician")
+        inspection, files = new_inspection(site, log, run.id, START, "technician")
     for subject, colour in (("mast", "red"), ("antenna", "green"), ("transmitter", "blue")):
         photograph, more = take_photograph(picture(colour), subject, "")
         inspection, files = with_photograph(inspection, photograph), {**files, **more}

@@ -118,10 +118,10 @@ def _try_sdr(rack: Rack) -> Finding:
 
 
 def _with_reference(rack: Rack, name: str) -> Finding:
-    from appliance.measuring.procedures.reference import rests_on_cable
+    from appliance.measuring.procedures.reference import needs_external_reference
 
     model, reference = rack.device(name).identity.model, rack.device(name).reference()
-    needs_lock = rests_on_cable(rack.site, name)
+    needs_lock = needs_external_reference(rack.site, name)
     if reference == "unlocked" or (reference == "internal" and needs_lock):
         return False, f"{model} has no external reference: check the 10 MHz cable and reference_ppm"
     if reference == "unknown" and needs_lock:

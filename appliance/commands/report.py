@@ -85,11 +85,11 @@ def _stored(site: "Site", number: int) -> tuple["Inspection", "ReadFile"]:
 
 
 def _fresh(site: "Site", run_id: int) -> tuple["Inspection", "ReadFile"]:
-    from appliance.inspection.record import fresh_inspection
+    from appliance.inspection.record import new_inspection
     from appliance.store.log import Log
 
     with Log(site.data_dir) as log:
-        inspection, files = fresh_inspection(site, log, run_id)
+        inspection, files = new_inspection(site, log, run_id)
     return inspection, files.__getitem__
 
 

@@ -8,7 +8,7 @@ from datetime import date
 
 from appliance.inspection.answers import Answers
 from appliance.inspection.notation import form_date
-from appliance.inspection.photographs import for_paper
+from appliance.inspection.photographs import for_pdf
 from appliance.inspection.record import Inspection, ReadFile
 from appliance.inspection.words import NOTHING, Words, figure, joined, say, verbatim
 from appliance.render.charts.chart import Axis, Chart
@@ -51,7 +51,7 @@ def add_annexes(pdf: Document, inspection: Inspection, read: ReadFile, language:
 
 
 def one_line(text: str, most: int = _MOST_SHOWN) -> str:
-    """A table's cell must fit on a page."""
+    """The text on one line, cut short so that its table cell fits on a page."""
     text = " / ".join(" ".join(line.split()) for line in text.splitlines() if line.strip())
     return text if len(text) <= most else f"{text[:most]}…"
 
@@ -132,7 +132,7 @@ def _add_photographs(pdf: Document, inspection: Inspection, read: ReadFile, lang
         pdf.add_page()
         pdf.heading(say("annex_photographs")[language])
     for number, photograph in enumerate(inspection.photographs, 1):
-        picture, shape = for_paper(read(photograph.file))
+        picture, shape = for_pdf(read(photograph.file))
         height_mm = min(_PHOTOGRAPH_MM, pdf.epw / shape)
         if pdf.will_page_break(height_mm + 16):
             pdf.add_page()

@@ -1,4 +1,4 @@
-"""Reads what a person typed. The text is always kept: a mistake is named beside it."""
+"""Reads what a person typed. The text is always saved, and a mistake is shown beside it."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _DAY_FIRST = re.compile(r"(\d\d?)\. ?(\d\d?)\. ?(\d\d|\d{4})\.?", re.ASCII)
 
 @dataclass(frozen=True)
 class Answers:
-    """Of one section. `values` holds what could be read, and `problems` what to correct."""
+    """One section's entries. `values` holds what could be read, and `problems` what to fix."""
 
     section: Section
     typed: Mapping[str, str]

@@ -7,8 +7,7 @@ from typing import Any, Literal
 from appliance.inspection.notation import Notation
 from appliance.inspection.words import NOTHING, Words, data_file, joined, say, verbatim
 from measurements.inspection import antenna, exposure
-from measurements.inspection.intervals import ends
-from measurements.results import Limit, Reading, Verdict, judge, plain_json
+from measurements.results import Limit, Reading, Verdict, interval_of, judge, plain_json
 
 Source = Literal["run", "site", "entered"]
 
@@ -184,8 +183,8 @@ def _line(
             line,
             text=notation.number(result.value),
             value=result.value,
-            interval=ends(reading),
-            spread=notation.interval(result.value, *ends(reading)),
+            interval=interval_of(reading),
+            spread=notation.interval(result.value, *interval_of(reading)),
         )
     if reason := reading.missing or reading.doubt or reading.fault:
         known = _REASONS.get(reason)

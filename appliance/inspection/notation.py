@@ -11,7 +11,7 @@ from measurements.results import Limit
 
 @dataclass(frozen=True)
 class Notation:
-    """`convert` goes from the measurement's unit to the form's, and may reverse the order."""
+    """How a figure is written. `convert` gives the form's unit, and may reverse the order."""
 
     unit: str
     decimals: int = 1
@@ -23,7 +23,7 @@ class Notation:
         return figure(f"{self.convert(value):{sign}z.{self.decimals}f}")
 
     def interval(self, value: float, low: float, high: float) -> Words:
-        """Rounded outwards, and empty for a figure that is taken as exact."""
+        """The interval, rounded outwards. Empty for a figure that is taken as exact."""
         if low == high:
             return NOTHING
         step = 10.0**-self._fine

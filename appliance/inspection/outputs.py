@@ -14,7 +14,7 @@ MEDIA_TYPES = {"pdf": "application/pdf", "json": "application/json", "zip": "app
 def report_file(
     site: Site, report: Report, read: ReadFile, kind: str, language: str, now: datetime
 ) -> Iterable[bytes]:
-    """`kind` is a key of `MEDIA_TYPES`. Whatever is damaged raises before the first byte."""
+    """The report as a `kind` from `MEDIA_TYPES`. Damaged data raises before the first byte."""
     if kind == "json":
         return [_json(report)]
     from appliance.inspection.pdf import report_pdf

@@ -1,4 +1,4 @@
-"""The report on paper, in one language."""
+"""The report as a PDF, in one language."""
 
 from dataclasses import dataclass, field
 
@@ -25,52 +25,52 @@ _SIGNATURES_MM = 42
 
 
 def report_pdf(report: Report, read: ReadFile, language: str) -> bytes:
-    """The same inspection always gives the same bytes, so its date is that of the last change."""
+    """The PDF, dated at the last change so that one inspection always gives the same bytes."""
     inspection = report.inspection
     title = f"{say('title')[language]}: {inspection.run.transmitter}"
     stamp = say("simulated")[language] if inspection.run.simulated else ""
     pdf = Document(title, inspection.changed_at, stamp)
     pdf.set_lang("sr-Cyrl" if language == "sr" else language)
-    paper = _Paper(pdf, report, language)
-    paper.head()
-    paper.findings()
-    paper.remarks()
-    paper.conclusion()
+    writer = _PdfWriter(pdf, report, language)
+    writer.head()
+    writer.findings()
+    writer.remarks()
+    writer.conclusion()
     add_annexes(pdf, inspection, read, language)
     return bytes(pdf.output())
 
 
 @dataclass
-class _Paper:
+class _PdfWriter:
     pdf: Document
     report: Report
     language: str
     footnotes: list[str] = field(default_factory=list)
 
-    def said(self, key: str, **values: object) -> str:
+    def phrase(self, key: str, **values: object) -> str:
         return say(key, **values)[self.language]
 
     def head(self) -> None:
-        self.pdf.heading(self.said("title"), 12)
-        self.pdf.paragraph(self.said("rule"), 7.5)
+        self.pdf.heading(self.phrase("title"), 12)
+        self.pdf.paragraph(self.phrase("rule"), 7.5)
         if self.report.stop:
-            self.loud(self.said("stop"), failed=True)
+            self.emphasised(self.phrase("stop"), failed=True)
         rows = []
         for line in self.report.table("head"):
             failure = f"   {self.verdict(line)}" if line.verdict == "fail" else ""
             rows.append([line.title[self.language], line.text[self.language] + failure])
         self.pdf.grid(rows, (73, 109))
-        self.pdf.paragraph(self.said("found"))
+        self.pdf.paragraph(self.phrase("found"))
 
     def findings(self) -> None:
         self.table(self.report.table("emission"))
         self.table(self.report.table("station"))
-        self.pdf.heading(self.said("table_configuration"), 9)
+        self.pdf.heading(self.phrase("table_configuration"), 9)
         self.table(self.report.table("configuration"))
         self.table(self.report.table("site"))
-        self.pdf.heading(self.said("table_attached"), 9)
+        self.pdf.heading(self.phrase("table_attached"), 9)
         self.table(self.report.table("attached"))
-        self.pdf.paragraph(self.said("legend"), 7)
+        self.pdf.paragraph(self.phrase("legend"), 7)
 
     def table(self, lines: list[Line]) -> None:
         pdf = self.pdf
@@ -85,7 +85,7 @@ class _Paper:
             text_align="LEFT",
             v_align="TOP",
         ) as table:
-            table.row([self.said(f"column_{name}") for name in _COLUMNS])
+            table.row([self.phrase(f"column_{name}") for name in _COLUMNS])
             for line in lines:
                 row = table.row(self.cells(line))
                 row.cell(self.verdict(line), style=_STYLES.get(line.verdict or ""))
@@ -102,7 +102,7 @@ class _Paper:
         ]
 
     def verdict(self, line: Line) -> str:
-        word = f"{SIGNS[line.verdict]} {self.said(line.verdict)}" if line.verdict else ""
+        word = f"{SIGNS[line.verdict]} {self.phrase(line.verdict)}" if line.verdict else ""
         return f"{word} {self.marks(line)}".strip()
 
     def marks(self, line: Line) -> str:
@@ -113,7 +113,7 @@ class _Paper:
         return f"({','.join(map(str, numbers))})" if numbers else ""
 
     def remarks(self) -> None:
-        self.pdf.heading(self.said("remarks"), 9)
+        self.pdf.heading(self.phrase("remarks"), 9)
         for number, text in enumerate(self.footnotes, 1):
             self.pdf.paragraph(f"({number}) {text}", 7.5)
         self.sentences(self.report.notes)
@@ -125,12 +125,12 @@ class _Paper:
             self.sentences([say("own_remarks", text=own)])
 
     def conclusion(self) -> None:
-        """The signatures stand on the same page as what they sign."""
+        """Writes the conclusion and the signatures, always on one page."""
         letters = sum(len(each[self.language]) for each in self.report.shortfalls)
         if self.pdf.will_page_break(_SIGNATURES_MM + 36 + letters / 27):
             self.pdf.add_page()
-        self.pdf.heading(self.said("conclusion"))
-        self.loud(self.report.conclusion[self.language], self.report.verdict == "fail")
+        self.pdf.heading(self.phrase("conclusion"))
+        self.emphasised(self.report.conclusion[self.language], self.report.verdict == "fail")
         self.sentences(self.report.shortfalls)
         self.signatures()
 
@@ -144,18 +144,18 @@ class _Paper:
             pdf.set_xy(left, top)
             pdf.set_font(FONT, "", 8)
             name = one_line(general.get(key) or "", 120)
-            pdf.multi_cell(width, 4, f"{self.said(role)}\n{name}", align="C")
+            pdf.multi_cell(width, 4, f"{self.phrase(role)}\n{name}", align="C")
             with pdf.local_context(draw_color=0):
                 pdf.line(left, top + 31, left + width, top + 31)
             pdf.set_xy(left, top + 32)
             pdf.set_font(FONT, "", 7)
-            pdf.cell(width, 4, self.said("signature"), align="C")
+            pdf.cell(width, 4, self.phrase("signature"), align="C")
 
     def sentences(self, sentences: list[Words]) -> None:
         for sentence in sentences:
             self.pdf.paragraph(sentence[self.language], 7.5)
 
-    def loud(self, text: str, failed: bool) -> None:
+    def emphasised(self, text: str, failed: bool) -> None:
         with self.pdf.local_context(text_color=_RED if failed else (0, 0, 0)):
             self.pdf.set_font(FONT, "B", 9.5)
             self.pdf.multi_cell(0, 5, text, align="L", new_x="LMARGIN", new_y="NEXT")

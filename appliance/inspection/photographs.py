@@ -1,4 +1,4 @@
-"""Takes in a photograph. Only its pixels are kept, as a new JPEG and a thumbnail."""
+"""Imports a photograph. Only its pixels are saved, as a new JPEG and a thumbnail."""
 
 import hashlib
 import io
@@ -19,8 +19,8 @@ MOST_CHARACTERS = 200
 
 _FORMATS = ("JPEG", "PNG", "TIFF", "BMP", "WEBP")
 _MOST_PIXELS = 25_000_000  # But for a baseline JPEG, which is decoded at a fraction of its size.
-_KEPT_SIDE = 3000  # RATEL 2013, II.5 asks for 5 megapixels.
-_PAPER_SIDE = 1400
+_SAVED_SIDE = 3000  # RATEL 2013, II.5 asks for 5 megapixels.
+_PDF_SIDE = 1400
 _THUMBNAIL_SIDE, _THUMBNAIL_BYTES = 240, 7000
 
 # A decoded picture takes up to 150 MB.
@@ -38,14 +38,18 @@ def take_photograph(upload: IO[bytes], subject: str, caption: str) -> tuple[Phot
     upload.seek(0)
     with _decoding:
         picture = _decoded(upload)
-        kept, small = _jpeg(picture, _KEPT_SIDE, 88), _thumbnail(picture)
-    described = {"sha256": hashlib.sha256(kept).hexdigest(), "subject": subject, "caption": caption}
+        saved, small = _jpeg(picture, _SAVED_SIDE, 88), _thumbnail(picture)
+    described = {
+        "sha256": hashlib.sha256(saved).hexdigest(),
+        "subject": subject,
+        "caption": caption,
+    }
     photograph = Photograph.model_validate(described)
-    return photograph, {photograph.file: kept, photograph.thumbnail: small}
+    return photograph, {photograph.file: saved, photograph.thumbnail: small}
 
 
 def with_photograph(inspection: Inspection, photograph: Photograph) -> Inspection:
-    """The same picture again only changes its subject and caption."""
+    """Adds a photograph. Adding the same one again only changes its subject and caption."""
     others = without_photograph(inspection, photograph.sha256).photographs
     if len(others) >= MOST_PHOTOGRAPHS:
         raise InputError(f"an inspection keeps {MOST_PHOTOGRAPHS} photographs: remove one first")
@@ -53,17 +57,17 @@ def with_photograph(inspection: Inspection, photograph: Photograph) -> Inspectio
 
 
 def without_photograph(inspection: Inspection, sha256: str) -> Inspection:
-    kept = tuple(each for each in inspection.photographs if each.sha256 != sha256)
-    return inspection.changed(photographs=kept)
+    saved = tuple(each for each in inspection.photographs if each.sha256 != sha256)
+    return inspection.changed(photographs=saved)
 
 
-def for_paper(kept: bytes) -> tuple[bytes, float]:
+def for_pdf(saved: bytes) -> tuple[bytes, float]:
     """A smaller copy, and its width over its height."""
     from PIL import Image
 
-    with _decoding, Image.open(io.BytesIO(kept), formats=["JPEG"]) as picture:
-        picture.draft("RGB", _fitted(picture, _PAPER_SIDE))
-        return _jpeg(picture, _PAPER_SIDE, 80), picture.width / picture.height
+    with _decoding, Image.open(io.BytesIO(saved), formats=["JPEG"]) as picture:
+        picture.draft("RGB", _fitted(picture, _PDF_SIDE))
+        return _jpeg(picture, _PDF_SIDE, 80), picture.width / picture.height
 
 
 def _decoded(upload: IO[bytes]) -> "Image":
@@ -76,7 +80,7 @@ def _decoded(upload: IO[bytes]) -> "Image":
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(upload, formats=_FORMATS)
             if picture.format in ("JPEG", "MPO") and not picture.info.get("progressive"):
-                picture.draft("RGB", _fitted(picture, _KEPT_SIDE))
+                picture.draft("RGB", _fitted(picture, _SAVED_SIDE))
             elif picture.width * picture.height > _MOST_PIXELS:
                 raise too_large
             ImageOps.exif_transpose(picture, in_place=True)
@@ -94,9 +98,9 @@ def _in_colour(picture: "Image") -> "Image":
         picture = picture.convert("I").point(lambda level: level / 256)
     if not picture.has_transparency_data:
         return picture if picture.mode == "RGB" else picture.convert("RGB")
-    paper, picture = Image.new("RGB", picture.size, "white"), picture.convert("RGBA")
-    paper.paste(picture, mask=picture)
-    return paper
+    background, picture = Image.new("RGB", picture.size, "white"), picture.convert("RGBA")
+    background.paste(picture, mask=picture)
+    return background
 
 
 def _fitted(picture: "Image", side: int) -> tuple[int, int]:
@@ -112,7 +116,7 @@ def _thumbnail(picture: "Image") -> bytes:
 
 
 def _jpeg(picture: "Image", side: int, quality: int) -> bytes:
-    """Shrinks `picture` itself."""
+    """The picture as a JPEG. It shrinks `picture` in place."""
     picture.thumbnail((side, side))
     picture.info = {}
     written = io.BytesIO()

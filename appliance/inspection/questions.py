@@ -26,7 +26,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Group:
-    """`number` counts the copies of a repeated group, from 1. Their keys end in it."""
+    """Related questions. `number` counts a repeated group's copies from 1, and ends their keys."""
 
     title: Words
     hint: str
@@ -48,7 +48,7 @@ class Section:
 
 @cache
 def sections(sectors: range) -> dict[str, Section]:
-    """In the order in which they are best filled."""
+    """The sections by key, in the order in which they are best filled."""
     found = []
     for key, table in data_file("questions").items():
         groups = tuple(group for each in table["groups"] for group in _groups(each))

@@ -91,7 +91,7 @@ class Photograph(_Stored):
 
 
 class Inspection(_Stored):
-    """`id` is None until it is stored. `charts` names the evidence of each attached diagram."""
+    """One inspection. `id` is None until it is saved. `charts` names each diagram's evidence."""
 
     format: int = FORMAT
     id: int | None = None
@@ -125,15 +125,15 @@ class Inspection(_Stored):
         return f"{self.run.evidence[name]}.json"
 
     def changed(self, **changes: Any) -> "Inspection":
-        """Unlike `model_copy`, this forgets what was cached."""
+        """A changed copy. Unlike `model_copy`, it drops the cached properties."""
         stored = {name: getattr(self, name) for name in Inspection.model_fields}
         return Inspection(**stored | changes)
 
 
-def fresh_inspection(
+def new_inspection(
     site: Site, log: Log, run_id: int, now: datetime | None = None, author: str = ""
 ) -> tuple[Inspection, Files]:
-    """With nothing entered but the place, and the day of `now`, or else of the run."""
+    """A new inspection, with only the place and the day (of `now`, or of the run) entered."""
     run = queries.run(log, run_id)
     if run is None:
         raise InputError(f"the log has no run {run_id}")
@@ -149,18 +149,18 @@ def fresh_inspection(
         charts=charts,
         entries={"general": {key: text for key, text in general.items() if text}},
     )
-    kept = (evidence[name] for names in charts.values() for name in names)
-    return inspection, {f"{hashlib.sha256(data).hexdigest()}.json": data for data in kept}
+    used = (evidence[name] for names in charts.values() for name in names)
+    return inspection, {f"{hashlib.sha256(data).hexdigest()}.json": data for data in used}
 
 
-def with_run_of(inspection: Inspection, fresh: Inspection) -> Inspection:
+def with_run_of(inspection: Inspection, new: Inspection) -> Inspection:
     """Takes another run and today's site file, and keeps all that was entered."""
-    if fresh.run.transmitter != inspection.run.transmitter:
+    if new.run.transmitter != inspection.run.transmitter:
         raise InputError(
-            f'run {fresh.run.id} is of "{fresh.run.transmitter}": choose one of '
+            f'run {new.run.id} is of "{new.run.transmitter}": choose one of '
             f'"{inspection.run.transmitter}"'
         )
-    return inspection.changed(facts=fresh.facts, run_record=fresh.run_record, charts=fresh.charts)
+    return inspection.changed(facts=new.facts, run_record=new.run_record, charts=new.charts)
 
 
 def _facts(site: Site, run: Run) -> Facts:
@@ -208,7 +208,7 @@ def _channel_number(channel: Channel) -> int | None:
 
 
 def _charts(run: Run, evidence: Files) -> dict[str, tuple[str, ...]]:
-    """The spectrum is the one that the shoulders were read from."""
+    """The evidence for each diagram. The spectrum is the one that gave the shoulders."""
     shoulder = run.result("shoulder_upper") or run.result("shoulder_lower")
     read_from = shoulder.details.get("from", {}).get("trace") if shoulder else None
     spectra = (name for name in (read_from, "spectrum", "iq-spectrum") if name in evidence)

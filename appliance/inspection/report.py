@@ -21,7 +21,7 @@ class Report:
 
     @property
     def verdict(self) -> Verdict:
-        """Every field must be filled and every limit met, the optional ones too."""
+        """The overall verdict. A pass needs every field, the optional ones too."""
         return overall_verdict(line.verdict for line in self.lines)
 
     @property
@@ -36,8 +36,8 @@ class Report:
     def conclusion(self) -> Words:
         if self.verdict != "inconclusive":
             return say("all_comply" if self.verdict == "pass" else "some_fail")
-        unshown = [line for line in self.lines if line.verdict not in ("pass", None)]
-        only_optional = all(line.field.optional for line in unshown)
+        not_passed = [line for line in self.lines if line.verdict not in ("pass", None)]
+        only_optional = all(line.field.optional for line in not_passed)
         return say("mandatory_comply" if only_optional else "not_shown")
 
     @property
@@ -75,7 +75,7 @@ class Report:
     def table(self, name: str) -> list[Line]:
         return [line for line in self.lines if line.field.table == name]
 
-    def resting_on(self, section: str) -> list[Line]:
+    def lines_using(self, section: str) -> list[Line]:
         return [line for line in self.lines if section in line.sections]
 
     def summary(self) -> dict[str, Any]:
@@ -110,7 +110,7 @@ class Report:
 def report_of(inspection: Inspection) -> Report:
     mistaken = {key: each for key, each in inspection.answers.items() if each.problems}
     lines = [
-        line.with_doubt(say("mistaken")) if _rests_on(line, set(mistaken)) else line
+        line.with_doubt(say("mistaken")) if _passes_using(line, set(mistaken)) else line
         for subject in (measured, power, antenna, exposure, station)
         for line in subject.lines(inspection)
     ]
@@ -122,6 +122,6 @@ def report_of(inspection: Inspection) -> Report:
     return Report(inspection, tuple(sorted(lines, key=lambda line: order.index(line.key))))
 
 
-def _rests_on(line: Line, sections: set[str]) -> bool:
-    """A pass needs the whole of its sections: the entry that was dropped may be the worst."""
+def _passes_using(line: Line, sections: set[str]) -> bool:
+    """Whether the line passes on one of these sections. An invalid entry may be its worst."""
     return line.verdict == "pass" and not sections.isdisjoint(line.sections)

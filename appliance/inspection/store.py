@@ -1,7 +1,7 @@
-"""Keeps each inspection in a folder of its own: DATA/inspections/NUMBER/.
+"""Saves each inspection in a folder of its own: DATA/inspections/NUMBER/.
 
 `inspection.json` names the other files by their SHA-256. They are written before it, so a power
-cut leaves the inspection as it was or as it became.
+cut leaves either the old or the new inspection.
 """
 
 import hashlib
@@ -23,7 +23,7 @@ class Inspections:
         self._folder = data_dir / "inspections"
 
     def numbers(self) -> list[int]:
-        """Oldest first."""
+        """The saved inspections' numbers, oldest first."""
         return [number for number in self._taken() if self._path(number, _RECORD).exists()]
 
     def read(self, number: int) -> Inspection:
@@ -64,7 +64,7 @@ class Inspections:
         edit: Callable[[Inspection], Inspection],
         files: Files | None = None,
     ) -> Inspection:
-        """`edit` sees the newest state, so two people can fill different sections at once."""
+        """Applies `edit` to the newest state, so two people can fill different sections at once."""
         self.read(number)
         with locked(self._folder / "writing.lock"):
             before = self.read(number)

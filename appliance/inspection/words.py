@@ -1,4 +1,4 @@
-"""Text in both of the report's languages, so that nothing can be said in only one."""
+"""Text in both of the report's languages."""
 
 import tomllib
 from collections.abc import Iterable
@@ -39,8 +39,8 @@ def figure(text: str) -> Words:
 
 
 def joined(parts: Iterable[Words], separator: str = ", ") -> Words:
-    kept = list(filter(None, parts))
-    return Words(*(separator.join(each[language] for each in kept) for language in LANGUAGES))
+    given = list(filter(None, parts))
+    return Words(*(separator.join(each[language] for each in given) for language in LANGUAGES))
 
 
 def say(key: str, **values: object) -> Words:

@@ -20,7 +20,7 @@ _TIME_ERROR = 5
 def clock_quality(
     now: datetime, fix: Fix | None, not_before: datetime | None, simulated: bool
 ) -> ClockQuality:
-    """`fix` has just been received. `not_before` is a time that is known to have passed."""
+    """Rates `now` against a fresh GPS fix, and a time that is known to have passed."""
     if now < EARLIEST:
         return "suspect"
     if fix and fix.time:
@@ -31,7 +31,7 @@ def clock_quality(
 
 
 def clock_offset_s(clock: Clock) -> float:
-    """It stays the same until the clock is stepped."""
+    """Wall time less monotonic time. It changes only when the clock is stepped."""
     return clock.now().timestamp() - clock.monotonic()
 
 

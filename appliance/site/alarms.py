@@ -105,7 +105,7 @@ class WebhookSection(Section):
 
     @property
     def label(self) -> str:
-        """A URL's path is often its secret, so only the host is ever shown."""
+        """Only the host, since a URL's path is often a secret."""
         return f"Webhook to {urlsplit(self.url).netloc}"
 
     @property
@@ -121,7 +121,7 @@ class WebhookSection(Section):
         except ValueError:
             whole = None
         if not (whole and parts.scheme in ("http", "https") and re.fullmatch("[!-~]+", url)):
-            raise ValueError('write it whole and with no spaces, as in "https://HOST/PATH"')
+            raise ValueError('write the full URL with no spaces, as in "https://HOST/PATH"')
         if parts.username is not None:
             raise ValueError("it cannot hold a user or a password: use token")
         return url
@@ -141,7 +141,7 @@ class AlarmsSection(Section):
     raise_after: Runs = Field(2, description="How many bad runs raise an alarm.")
     clear_after: Runs = Field(3, description="How many good runs in a row clear it.")
     undecided_hours: float = Field(
-        6, gt=0, le=720, description="How long a check may be undecided or out of date."
+        6, gt=0, le=720, description="How long a check may be inconclusive or out of date."
     )
     calibration_days: int = Field(
         30, ge=0, le=365, description="How long before a calibration expires it is due."

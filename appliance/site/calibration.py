@@ -34,7 +34,7 @@ class Calibration:
 
 
 def calibrations(site: Site) -> list[Calibration]:
-    """No file is read."""
+    """Every calibrated path of the site. No file is read."""
     return [
         Calibration(transmitter.name, key, path.date, path.expires, path.uncertainty_db)
         for transmitter in site.transmitters
@@ -58,7 +58,7 @@ def mask_for(site: Site, transmitter: Transmitter, rules: RuleSet) -> Mask:
 
 
 def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
-    """A single figure holds in the transmitter's channel, and nowhere else."""
+    """A path's loss. A single figure holds only in the transmitter's channel."""
     from measurements.spectrum.losses import flat_loss, read_loss
 
     if path.file:
@@ -67,7 +67,7 @@ def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
 
 
 def path_record(path: PathSection, loss: Loss) -> dict[str, Any]:
-    """What a run keeps of the calibration that it used."""
+    """What a run saves about the calibration that it used."""
     table = path.file and {"file": path.file.name, "sha256": loss.digest}
     return {
         **(table or {"loss_db": path.loss_db}),

@@ -12,7 +12,7 @@ from measurements.results import Reading
 
 
 def _plain_spelling(word: object) -> object:
-    """So that "256-QAM", "32k" and "pp 7" are understood."""
+    """Normalises spellings such as "256-QAM", "32k" and "pp 7"."""
     return word.upper().replace("-", "").replace(" ", "") if isinstance(word, str) else word
 
 
@@ -56,28 +56,28 @@ class ExpectedSection(Section):
 
 
 def signalling_reading(expected: ExpectedSection, mode: Mapping[str, Any]) -> Reading:
-    """Counts the departures. A key that `mode` lacks was not decoded, so it may be one more."""
+    """Counts the mismatches. A key that `mode` lacks was not decoded, so it may be one more."""
     signalled = {**mode, "plps": tuple(sorted(mode["plps"]))} if "plps" in mode else mode
     unread = [key for key in expected.given if key not in signalled]
-    departures = {
+    mismatches = {
         key: signalled[key]
         for key, value in expected.given.items()
         if signalled.get(key, value) != value
     }
     told = "; ".join(
         f"{key} is {_shown(key, found)}, not {_shown(key, expected.given[key])}"
-        for key, found in departures.items()
+        for key, found in mismatches.items()
     )
     return Reading(
         "signalling",
-        len(departures),
+        len(mismatches),
         CHECKS["signalling"].unit,
         "l1-signalling",
         uncertainty=0,
         high=math.inf if unread else None,
         advice=f"{', '.join(unread)} could not be decoded: see the MER check" if unread else None,
-        cause=f"{told}: correct the modulator or the site file" if departures else None,
-        details={"compared": len(expected.given) - len(unread), "departures": departures},
+        cause=f"{told}: correct the modulator or the site file" if mismatches else None,
+        details={"compared": len(expected.given) - len(unread), "departures": mismatches},
     )
 
 

@@ -11,7 +11,7 @@ MOST_SECTORS = 8
 
 
 def _as_text(value: object) -> object:
-    """A registration or licence number is often written without quotes."""
+    """Accepts a registration or licence number that is written without quotes."""
     return str(value) if type(value) is int else value
 
 
@@ -91,7 +91,7 @@ class LicenceSection(Section):
 
     @property
     def sectors(self) -> range:
-        """Their numbers, from 1."""
+        """The sectors' numbers, from 1."""
         bays = self.antenna.bays if self.antenna else ()
         return range(1, max(len(bays), len(self.azimuths_deg or ()), 1) + 1)
 

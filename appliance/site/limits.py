@@ -24,7 +24,7 @@ def station_of(transmitter: Transmitter) -> Station:
 
 
 def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
-    """Why one of the site file's own limits would pass what it seems to forbid, if so."""
+    """Why a limit would pass what it seems to forbid, if one would."""
     if not rules.rules:
         return f'rules: {rules.name} holds no limit: add some, or extends = "default"'
     ruled = rules.limits(station_of(transmitter))
@@ -32,10 +32,10 @@ def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
         for end in ("min", "max") if own else ():
             if (
                 getattr(own, end) is None
-                and (kept := getattr(ruled.get(check), end, None)) is not None
+                and (ruled_end := getattr(ruled.get(check), end, None)) is not None
             ):
                 return (
-                    f"limits.{check}: it replaces the whole rule, which has {end} = {kept:g}: "
+                    f"limits.{check}: it replaces the whole rule, which has {end} = {ruled_end:g}: "
                     f"give {end} too"
                 )
     for check, limit in limits_for(rules, transmitter).items():
@@ -49,7 +49,7 @@ def limits_problem(rules: RuleSet, transmitter: Transmitter) -> str | None:
 
 
 def limits_for(rules: RuleSet, transmitter: Transmitter) -> dict[str, Limit]:
-    """`NO_LIMIT` for a check that needs a limit and was given "none". A missing one is left out."""
+    """The limits by check. A required one that is "none" is `NO_LIMIT`; a missing one is absent."""
     own = {
         check: Limit(limit.min, limit.max) if limit else NO_LIMIT
         for check, limit in transmitter.limits.items()
@@ -81,7 +81,7 @@ def why_no_limit(rules: RuleSet, transmitter: Transmitter, check: str) -> str:
 
 
 def limit_notes(site: Site, transmitter: Transmitter, planned: Iterable[str]) -> Iterator[str]:
-    """What in the limits will keep every run of the planned checks from passing."""
+    """Warnings about limits that would keep every run of the planned checks from passing."""
     rules = rules_for(site, transmitter)
     limits = limits_for(rules, transmitter)
     for check in planned:

@@ -74,7 +74,7 @@ def _explain(error: ErrorDetails, table: dict[str, Any]) -> str:
     location = [part for part in error["loc"] if part != "[key]"]
     if error["type"] == "extra_forbidden":
         key = str(location[-1])
-        problem = f"unknown key: {_home(key) or suggestion(key, _keys(location[:-1]))}"
+        problem = f"unknown key: {_table_hint(key) or suggestion(key, _keys(location[:-1]))}"
     elif error["type"] == "missing":
         problem = "missing: add it"
     elif error["type"] == "value_error":
@@ -83,15 +83,15 @@ def _explain(error: ErrorDetails, table: dict[str, Any]) -> str:
         problem = "start each transmitter with [[transmitter]], in double brackets"
     else:
         expected = error["msg"].replace("Input should", "it should")
-        problem = f"{error['input']!r:.60} will not do: {expected}"
+        problem = f"{error['input']!r:.60} is not valid: {expected}"
     return f"{_key(location, table)}: {problem}" if location else problem
 
 
-def _home(key: str) -> str | None:
-    """A key that is added at the end of the file lands in whichever table is last."""
+def _table_hint(key: str) -> str | None:
+    """The table that a misplaced key belongs in. A key added at the end lands in the last one."""
     headers = {"transmitter": "[[transmitter]]", "site": "[site]"}
-    homes = [header for table, header in headers.items() if key in _keys([table])]
-    return f"it belongs directly under {' or '.join(homes)}" if homes else None
+    tables = [header for table, header in headers.items() if key in _keys([table])]
+    return f"it belongs directly under {' or '.join(tables)}" if tables else None
 
 
 def _key(location: list[int | str], table: dict[str, Any]) -> str:

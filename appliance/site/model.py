@@ -41,7 +41,7 @@ class SiteSection(Section):
             ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError) as error:
             raise ValueError(
-                f'"{name}" is no time zone: write one like "Europe/Belgrade"'
+                f'"{name}" is not a time zone: write one like "Europe/Belgrade"'
             ) from error
         return name
 
@@ -141,7 +141,7 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
-        """Transmitters on one feeder share its couplers, but a port cannot be two things."""
+        """Refuses a port with two roles. Transmitters on one feeder may share its couplers."""
         first: dict[int, tuple[str, str]] = {}
         for key, port, role in self.port_uses():
             other_key, other_role = first.setdefault(port, (key, role))

@@ -64,7 +64,9 @@ class SwitchSection(Section):
             if len(row) != len(self.pins) or set(row) - {"0", "1"}:
                 raise ValueError(f"table: port {port}: write a 0 or a 1 for each of the pins")
             if ports.setdefault(row, port) != port:
-                raise ValueError(f"table: ports {ports[row]} and {port} are alike: correct one")
+                raise ValueError(
+                    f"table: ports {ports[row]} and {port} have the same levels: correct one"
+                )
         return self
 
 

@@ -34,7 +34,7 @@ def _checked(schedule: str) -> str:
         next_slot(schedule, _EPOCH, UTC)
     except (CronSimError, ValueError, OverflowError) as error:
         raise ValueError(
-            f'"{schedule}" is no schedule: write an interval such as "15m", "6h" or "1d", '
+            f'"{schedule}" is not a schedule: write an interval such as "15m", "6h" or "1d", '
             'or a cron line such as "0 3 * * *"'
         ) from error
     return schedule

@@ -23,11 +23,11 @@ class Section(BaseModel):
 
 
 def _refuse_guesses(written: Any, value: Any) -> None:
-    """Pydantic takes `false` for 0, which is a perfect timebase, and a number for a date."""
+    """Refuses pydantic's guesses: `false` for 0 (a perfect timebase), and a number for a date."""
     if isinstance(written, bool) and not isinstance(value, bool):
-        raise ValueError(f"{str(written).lower()} will not do: write a number")
+        raise ValueError(f"{str(written).lower()} is not valid: write a number")
     if isinstance(written, int | float) and isinstance(value, date):
-        raise ValueError(f"{written} will not do: write a date, as in 2026-06-01")
+        raise ValueError(f"{written} is not valid: write a date, as in 2026-06-01")
     if isinstance(written, list) and isinstance(value, list | tuple):
         for pair in zip(written, value, strict=False):
             _refuse_guesses(*pair)
@@ -40,7 +40,7 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     try:
         return folder / path.expanduser()
     except RuntimeError as error:
-        raise ValueError(f"{path.parts[0]} is no home folder: write the whole path") from error
+        raise ValueError(f"{path.parts[0]} is not a home folder: write the whole path") from error
 
 
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]

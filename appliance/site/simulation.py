@@ -103,7 +103,7 @@ class SimulationSection(Section):
     )
 
     def check_names(self, names: Iterable[str]) -> None:
-        """For the site's own validator, which knows the transmitters."""
+        """Raises if a simulated transmitter is not one of the site's."""
         known = list(names)
         for name in self.transmitters:
             if name not in known:

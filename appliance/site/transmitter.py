@@ -38,13 +38,15 @@ def _printable(name: str) -> str:
 
 def _in_hertz(frequency_hz: float) -> float:
     if not 30e6 <= frequency_hz <= 3e9:
-        raise ValueError(f"{frequency_hz:g} will not do: write hertz from 30e6 to 3e9, as in 522e6")
+        raise ValueError(
+            f"{frequency_hz:g} is not valid: write hertz from 30e6 to 3e9, as in 522e6"
+        )
     return frequency_hz
 
 
 def _sensible_offset(offset_hz: float) -> float:
     if abs(offset_hz) > _MAX_OFFSET_HZ:
-        raise ValueError(f"{offset_hz:g} will not do: write hertz within ±500e3, or use center_hz")
+        raise ValueError(f"{offset_hz:g} is not valid: write hertz within ±500e3, or use center_hz")
     if round(abs(offset_hz)) in _USUAL_OFFSETS_KHZ:
         raise ValueError(f"{offset_hz:g} looks like kilohertz: write hertz, as in 166667")
     return offset_hz
@@ -81,7 +83,7 @@ OwnLimit = Annotated[LimitSection | None, BeforeValidator(_none_or_table)]
 
 
 class Transmitter(Section):
-    name: Name = Field(description="Its name on every page and export. The log is kept by it.")
+    name: Name = Field(description="Its name in the log, on pages and in exports.")
     channel_number: int | str | None = Field(
         None, alias="channel", description="The channel. Give this or `center_hz`."
     )

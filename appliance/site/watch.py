@@ -1,4 +1,4 @@
-"""Follows the site file while a service runs. A broken one leaves the last good one in force."""
+"""Reloads the site file while a service runs. If it is invalid, the last good one is used."""
 
 from pathlib import Path
 
@@ -25,7 +25,7 @@ class SiteWatch:
         self.problem: str | None = None
 
     def refresh(self, force: bool = False) -> bool:
-        """Returns whether a new site has taken the old one's place."""
+        """Reloads the file if it changed, and returns whether the site is now different."""
         seen, self._seen = self._seen, self._stamp()
         if seen == self._seen and not force:
             return False

@@ -29,7 +29,7 @@ class Drift:
 
 
 def drifts(log: Log, state: TransmitterState, now: datetime) -> dict[str, Drift]:
-    """By check, for those that pass now."""
+    """The drift of each check that passes now."""
     passing = [each.check for each in state.checks if each.verdict == "pass"]
     name = state.transmitter.name
     found = {check: drift(log, name, check, now) for check in passing if CHECKS[check].drifts}
@@ -45,7 +45,7 @@ def drift(log: Log, transmitter: str, check: str, now: datetime) -> Drift | None
 
 
 def _extrapolate(buckets: list[Bucket], now: datetime) -> Drift | None:
-    """The slope is the median of all pairs' (Theil and Sen), so one bad run makes none."""
+    """When the trend reaches the limit. Its Theil-Sen slope ignores a single bad run."""
     points = [
         ((each.start - now + (min(each.end, now) - each.start) / 2) / _DAY, (low + high) / 2)
         for each in buckets

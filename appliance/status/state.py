@@ -16,8 +16,7 @@ from appliance.store.runs import timestamp
 from appliance.store.trends import Bucket
 from measurements.checks import CHECKS, Check, lacks_limit
 from measurements.errors import InputError
-from measurements.inspection.intervals import reading_behind
-from measurements.results import Limit, Result, Verdict, judge, overall_verdict
+from measurements.results import Limit, Result, Verdict, judge, overall_verdict, reading_from_result
 
 # On top of two slots: the time that the other transmitters' runs may take.
 GRACE = timedelta(minutes=10)
@@ -28,7 +27,7 @@ _LONG_COUNT_BELOW = 1e-8
 
 @dataclass(frozen=True)
 class CheckState:
-    """A check that was never run has no `latest`, and is stale."""
+    """A check's latest result. One that was never run has none, and is stale."""
 
     check: str
     latest: Latest | None
@@ -40,7 +39,7 @@ class CheckState:
 
     @property
     def verdict(self) -> Verdict | None:
-        """An old pass proves nothing about now, but an old failure stands until it is cleared."""
+        """The verdict now: an old pass proves nothing, but an old failure stands."""
         measured = self.latest.result.verdict if self.latest else None
         return "unavailable" if self.stale and measured != "fail" else measured
 
@@ -68,7 +67,7 @@ class TransmitterState:
 def transmitter_state(
     site: Site, log: Log, transmitter: Transmitter, now: datetime, watched: bool = True
 ) -> TransmitterState:
-    """Unless the site is `watched` by a scheduler, every result is stale."""
+    """The state from the log. Unless a scheduler is running (`watched`), all results are stale."""
     latest, limits = queries.latest(log, transmitter.name), _limits(site, transmitter)
     states = []
     for check in checks_of(site, transmitter):
@@ -79,12 +78,12 @@ def transmitter_state(
         parts = [name for name, about in CHECKS.items() if about.part_of == check]
         for name in (check, *parts):
             if (each := latest.get(name)) and each.run is last.run:
-                states.append(CheckState(name, each, stale or _misses(each.result, limits)))
+                states.append(CheckState(name, each, stale or _would_not_pass(each.result, limits)))
     return TransmitterState(transmitter, states, maintenance_at(log, transmitter.name, now))
 
 
 def holds_simulation(log: Log, transmitter: str, buckets: list[Bucket]) -> bool:
-    """Whether a trend shows simulated runs. Each step's first is asked, so years stay quick."""
+    """Whether a trend shows simulated runs. For speed, only each bucket's first run is read."""
     first = (
         "SELECT simulated FROM runs WHERE transmitter = ? AND started_at >= ? "
         "ORDER BY started_at LIMIT 1"
@@ -97,7 +96,7 @@ def holds_simulation(log: Log, transmitter: str, buckets: list[Bucket]) -> bool:
 
 
 def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime) -> bool:
-    """Also a result from the future, from a simulation that has ended, or from another channel."""
+    """Whether a result is overdue, from the future, an ended simulation or another channel."""
     run, check = last.run, last.result.check
     then, channel = run.setup.get("channel", {}), asdict(transmitter.channel)
     moved = any(then.get(key, value) != value for key, value in channel.items())
@@ -113,18 +112,18 @@ def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime)
 
 
 def _limits(site: Site, transmitter: Transmitter) -> dict[str, Limit]:
-    """Empty while a rule file is broken: the scheduler then keeps to the limits that it had."""
+    """The limits, or none while a rule file is invalid: the scheduler then uses its old ones."""
     try:
         return limits_for(rules_for(site, transmitter), transmitter)
     except (InputError, OSError):
         return {}
 
 
-def _misses(result: Result, limits: dict[str, Limit]) -> bool:
+def _would_not_pass(result: Result, limits: dict[str, Limit]) -> bool:
     """Whether a good result would not pass today: a limit was set since, or one is missing."""
     if result.verdict is None and limits and lacks_limit(result.check, limits):
         return True
     limit = limits.get(result.check)
     if result.verdict not in ("pass", None) or limit in (None, result.limit):
         return False
-    return judge(reading_behind(result), limit).verdict not in ("pass", None)
+    return judge(reading_from_result(result), limit).verdict not in ("pass", None)

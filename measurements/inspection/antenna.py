@@ -49,7 +49,7 @@ class Sighting:
 
 
 def sighted_height(top: Sighting, bottom: Sighting, foot: Sighting) -> Reading:
-    """II.6.13. Top and bottom share one error of the instrument, so it does not average out."""
+    """The height by II.6.13. Top and bottom share one error, so it does not average out."""
     height_m = (top.rise_m + bottom.rise_m) / 2 - foot.rise_m
     error_m = math.hypot((top.rise_error_m + bottom.rise_error_m) / 2, foot.rise_error_m)
     doubt = None
@@ -75,12 +75,12 @@ def antenna_altitude(ground_m: float, ground_error_m: float, height: Reading) ->
 
 
 def altitude_limit(licensed_m: float) -> Limit:
-    """II.7.14: 15 m or 3 % above the licence, whichever allows more."""
+    """The limit of II.7.14: 15 m or 3 % above the licence, whichever allows more."""
     return Limit(max=licensed_m + max(15.0, 0.03 * licensed_m))
 
 
 def true_azimuth(compass_deg: float, declination_deg: float, error_deg: float) -> Reading:
-    """II.6.14, with its sign corrected: east declination is added."""
+    """The azimuth by II.6.14, with its sign corrected: east declination is added."""
     azimuth_deg = true_bearing_deg(compass_deg, declination_deg)
     return Reading("azimuth", azimuth_deg, "deg", "compass", error_deg)
 
@@ -97,7 +97,7 @@ def polarisation(
     distance_m: float,
     extremes_deg: tuple[float, float] | None,
 ) -> tuple[str, Reading]:
-    """II.6.9: H, V or M, and the horizontal level less the vertical.
+    """The polarisation by II.6.9: H, V or M, and the horizontal level less the vertical.
 
     `extremes_deg` are the test antenna's angles at the maximum and at the minimum. A mixed
     polarisation may have neither.
@@ -119,7 +119,7 @@ def polarisation(
 def system_gains(
     antenna_dbd: float, bays: Sequence[int], loss_db: float, error_db: float
 ) -> list[Reading]:
-    """II.7.5, for each sector.
+    """The system gain of each sector, by II.7.5.
 
     The formula gives every sector the same power. Where the sectors differ, every antenna may
     get the same power instead, so the interval reaches to that gain too.
@@ -134,10 +134,10 @@ def system_gains(
 
 
 def beam_width_limit(licensed_deg: float) -> Limit:
-    """II.7.7."""
+    """The limit of II.7.7."""
     return Limit(licensed_deg - 10, licensed_deg + 10)
 
 
 def front_to_back_limit(licensed_db: float) -> Limit:
-    """II.7.8."""
+    """The limit of II.7.8."""
     return Limit(min=round(licensed_db - 3, 9))

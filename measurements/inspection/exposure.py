@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from measurements.inspection.intervals import ends
-from measurements.results import Limit, Reading
+from measurements.results import Limit, Reading, interval_of
 
 STOP_V_M = 100.0
 LIMIT = Limit(max=STOP_V_M)
@@ -24,20 +23,20 @@ def probe_field(field_v_m: float, error_db: float) -> Reading:
 def three_axis_field(
     levels_dbuv: Sequence[float], correction_db: float, error_db: float, share_seen: float = 1.0
 ) -> Reading:
-    """`correction_db` is the antenna factor plus the cable's loss.
+    """The field from an antenna's three axes. `correction_db` is its factor plus the cable loss.
 
     `share_seen` is the part of the signal's width that the analyzer's filter took in: the rest
     may add to the field. Fewer than three axes give only a lower bound, which can still stop.
     """
     axes_v_m = [10 ** ((level + correction_db - 120) / 20) for level in levels_dbuv]
     reading = probe_field(math.hypot(*axes_v_m), error_db)
-    high = ends(reading)[1] / math.sqrt(share_seen) if len(axes_v_m) == 3 else math.inf
+    high = interval_of(reading)[1] / math.sqrt(share_seen) if len(axes_v_m) == 3 else math.inf
     return replace(reading, method="three-axis", high=high)
 
 
 def strongest_field(points: Sequence[Reading]) -> Reading:
-    """The rule stops the work on the value as measured, whatever its uncertainty."""
+    """The strongest point. The rule stops work on the value itself, whatever its uncertainty."""
     strongest = max(points, key=lambda point: point.value or 0.0)
-    lows, highs = zip(*map(ends, points), strict=True)
+    lows, highs = zip(*map(interval_of, points), strict=True)
     stop = STOP if (strongest.value or 0.0) > STOP_V_M else None
     return replace(strongest, low=max(lows), high=max(highs), fault=stop)

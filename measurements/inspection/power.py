@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from measurements.inspection.intervals import ends
-from measurements.results import Reading
+from measurements.results import Reading, interval_of
 
 # Table II-4: per cent of ethylene glycol, and the correction of the coolant's specific heat.
 _GLYCOL = {0: 1.0, 20: 0.95, 30: 0.92, 40: 0.89, 50: 0.85}
@@ -20,7 +19,7 @@ def calorimetric_power(
     flow_error_percent: float,
     thermometer_error_k: float,
 ) -> Reading:
-    """`rise_k` is above 0, and is read from two thermometers, each with the error given."""
+    """The power from the coolant's rise (above 0), read by two thermometers with that error."""
     factor = float(np.interp(glycol_percent, list(_GLYCOL), list(_GLYCOL.values())))
     power_w = _WATTS_PER_L_MIN_K * flow_l_min * rise_k * factor
     share = math.hypot(
@@ -30,9 +29,9 @@ def calorimetric_power(
 
 
 def radiated_power(power: Reading, gain: Reading) -> Reading:
-    """In dBW. A catalogue's tolerance is a bound, so it adds to the power's in full."""
+    """The ERP in dBW. A catalogue's tolerance is a bound, so it adds to the power's in full."""
     assert power.value and gain.value is not None
-    (low_w, high_w), (low_dbd, high_dbd) = ends(power), ends(gain)
+    (low_w, high_w), (low_dbd, high_dbd) = interval_of(power), interval_of(gain)
     return Reading(
         "erp",
         _dbw(power.value) + gain.value,
@@ -44,10 +43,10 @@ def radiated_power(power: Reading, gain: Reading) -> Reading:
     )
 
 
-def power_behind(erp: Reading, gain_dbd: float) -> Reading:
-    """In watts. The gain's uncertainty stays in the interval."""
+def power_from_erp(erp: Reading, gain_dbd: float) -> Reading:
+    """The forward power in watts. The gain's uncertainty stays in the interval."""
     assert erp.value is not None
-    value, low, high = (10 ** ((each - gain_dbd) / 10) for each in (erp.value, *ends(erp)))
+    value, low, high = (10 ** ((each - gain_dbd) / 10) for each in (erp.value, *interval_of(erp)))
     return Reading("forward_power", value, "W", erp.method, low=low, high=high, doubt=erp.doubt)
 
 

@@ -51,7 +51,7 @@ class Rule:
     no_limit: bool = False  # Written "none", in place of the whole rule.
 
     def applies(self, station: Station) -> bool:
-        """True also where the power is unknown, so that a later rule is not taken by chance."""
+        """Whether the rule fits. An unknown power fits, so no later rule is taken by chance."""
         power_w = station.power_w or 0
         return (
             self.system in (None, station.channel.standard.family)
@@ -70,7 +70,7 @@ class Rule:
         return None
 
     def limit(self, station: Station) -> Limit | None:
-        """None when the rule is empty, or the station lacks a fact that it depends on."""
+        """The limit, or None if the rule is empty or the station lacks a fact that it needs."""
         if self.no_limit:
             return NO_LIMIT
         if self.missing_fact(station):
@@ -85,7 +85,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class RuleSet:
-    """For each check, the first rule that applies gives the limit. `mask` is a name or a file."""
+    """Rules by check: the first that applies gives the limit. `mask` is a name or a file."""
 
     name: str
     mask: str
@@ -95,7 +95,7 @@ class RuleSet:
         return next((rule for rule in self.rules.get(check, ()) if rule.applies(station)), None)
 
     def limits(self, station: Station) -> dict[str, Limit]:
-        """A check whose rule is "none" has `NO_LIMIT`. One whose limit is missing is left out."""
+        """The limits by check. A rule of "none" gives `NO_LIMIT`; a missing limit is absent."""
         rules = {check: self.rule(check, station) for check in self.rules}
         limits = {check: rule.limit(station) for check, rule in rules.items() if rule}
         return _OWN_LIMITS | {check: limit for check, limit in limits.items() if limit}

@@ -10,7 +10,7 @@ from appliance.inspection import photographs as pictures
 from appliance.inspection.answers import Answers, typed_in
 from appliance.inspection.form import fields
 from appliance.inspection.outputs import MEDIA_TYPES, report_file
-from appliance.inspection.record import Files, Inspection, fresh_inspection, with_run_of
+from appliance.inspection.record import Files, Inspection, new_inspection, with_run_of
 from appliance.inspection.report import Report, report_of
 from appliance.inspection.store import Inspections
 from appliance.inspection.words import LANGUAGES, say
@@ -188,7 +188,7 @@ def _of_chosen_run() -> tuple[Inspection, Files]:
     if not (text.isascii() and text.isdecimal() and len(text) < 19):
         raise InputError("choose a run, or write its number")
     ctx = current()
-    return fresh_inspection(ctx.site, ctx.log, int(text), ctx.now, ctx.author)
+    return new_inspection(ctx.site, ctx.log, int(text), ctx.now, ctx.author)
 
 
 def _runs_to_offer(transmitter: str) -> list[Run]:

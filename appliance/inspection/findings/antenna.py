@@ -113,7 +113,7 @@ def _elevation(answers: Answers) -> Line:
 
 
 def _pattern(licence: LicenceSection) -> Iterator[Line]:
-    """A non-directional station's licence need not limit the pattern of one antenna."""
+    """Beam width and front-to-back ratio. A non-directional station needs no limit for them."""
     for key, name, unit, written, limit_of in (
         ("beam_width", "beam_width_deg", "deg", notation.DEGREES, antenna.beam_width_limit),
         ("front_to_back", "front_to_back_db", "dB", notation.DECIBELS, antenna.front_to_back_limit),

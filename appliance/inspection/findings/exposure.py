@@ -20,7 +20,7 @@ def lines(inspection: Inspection) -> Iterator[Line]:
 
 
 def _points(answers: Answers, signal_hz: float) -> Iterator[tuple[int, Reading]]:
-    """What is still missing counts as 0, so that half a reading can already stop the work."""
+    """Each point's field. A missing entry counts as 0, so half a reading can stop the work."""
     error_db, factor_db = answers.get("uncertainty_db") or 0, answers.get("antenna_factor_db") or 0
     correction_db = factor_db + (answers.get("cable_loss_db") or 0)
     share = 1 if answers.get("bandwidth") == "channel_power" else exposure.RULE_RBW_HZ / signal_hz

@@ -9,8 +9,7 @@ from appliance.inspection.form import Line, absent, declared, judged, stated
 from appliance.inspection.notation import Notation
 from appliance.inspection.record import Facts, Inspection
 from appliance.inspection.words import NOTHING, Words, figure, joined, say
-from measurements.inspection.intervals import reading_behind
-from measurements.results import Limit
+from measurements.results import Limit, reading_from_result
 from measurements.rules.ruleset import RuleSet, Station, load_rules
 
 _COUNT_S = 1800  # II.6.5.
@@ -46,7 +45,7 @@ def lines(inspection: Inspection) -> Iterator[Line]:
 
 
 def ratel_limits(inspection: Inspection) -> dict[str, Limit]:
-    """The spurious limit is the tighter of those for the rated and for the measured power."""
+    """RATEL's limits. The spurious one is the tighter of the rated and the measured power's."""
     facts, forward = inspection.facts, inspection.run.result("forward_power")
     measured_w = forward.value if forward and forward.verdict != "inconclusive" else None
     powers_w: list[float | None] = [
@@ -72,7 +71,7 @@ def run_line(inspection: Inspection, check: str, written: Notation, limit: Limit
     if result is None:
         allowed = written.limit(limit) if limit else NOTHING
         return replace(absent(check, "run"), limit=limit, allowed=allowed, form_unit=written.unit)
-    line = judged(check, "run", reading_behind(result), written, limit)
+    line = judged(check, "run", reading_from_result(result), written, limit)
     if hidden_hz := result.details.get("hidden_hz"):
         ranges = [figure(f"{start / 1e6:.2f}–{stop / 1e6:.2f} MHz") for start, stop in hidden_hz]
         line = line.with_remark(say("hidden_by_leak", ranges=joined(ranges, "; ")))
@@ -112,7 +111,7 @@ def _bandwidth(inspection: Inspection, line: Line) -> Line:
 
 
 def _margin(inspection: Inspection, line: Line) -> Line:
-    """A margin to another mask says nothing about RATEL's, either way."""
+    """Makes a margin inconclusive if it was measured against a mask other than RATEL's."""
     result = inspection.run.result(line.key)
     used = result.details.get("from", {}).get("mask") if result else None
     if line.value is None or used == _mask_name(inspection.facts.critical_mask):

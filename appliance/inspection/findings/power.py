@@ -9,21 +9,20 @@ from appliance.inspection.form import Line, Source, absent, judged, recorded
 from appliance.inspection.record import Facts, Inspection
 from appliance.inspection.words import NOTHING, joined, say
 from measurements.inspection.antenna import system_gains
-from measurements.inspection.intervals import reading_behind
-from measurements.inspection.power import calorimetric_power, power_behind, radiated_power
-from measurements.results import Limit, Reading, judge, overall_verdict
+from measurements.inspection.power import calorimetric_power, power_from_erp, radiated_power
+from measurements.results import Limit, Reading, judge, overall_verdict, reading_from_result
 
 _SAME_GAIN_DB = 0.05
 
 
 def lines(inspection: Inspection) -> Iterator[Line]:
     limit, gains = ratel_limits(inspection).get("erp"), _system_gains(inspection.facts)
-    coupled, heated = _coupled(inspection), _calorimeter(inspection)
-    powers = [each for each in (coupled, heated) if each and each.value]
-    if (coupled and not coupled.missing) or not heated:
-        yield _power("forward_power", coupled)
-    if heated:
-        line = _by_method(_power("forward_power", heated), heated)
+    by_coupler, by_calorimeter = _coupler_power(inspection), _calorimeter(inspection)
+    powers = [each for each in (by_coupler, by_calorimeter) if each and each.value]
+    if (by_coupler and not by_coupler.missing) or not by_calorimeter:
+        yield _power("forward_power", by_coupler)
+    if by_calorimeter:
+        line = _by_method(_power("forward_power", by_calorimeter), by_calorimeter)
         yield line if line.value > 1000 else line.with_remark(say("small_power"))
     yield _power("reflected_power", _from_run(inspection, "reflected_power"))
     yield from _erps(inspection, powers, gains, limit)
@@ -35,14 +34,14 @@ def lines(inspection: Inspection) -> Iterator[Line]:
 
 def _from_run(inspection: Inspection, check: str) -> Reading | None:
     result = inspection.run.result(check)
-    return reading_behind(result) if result else None
+    return reading_from_result(result) if result else None
 
 
-def _coupled(inspection: Inspection) -> Reading | None:
-    """A run that was asked for the ERP alone holds the power only within it."""
+def _coupler_power(inspection: Inspection) -> Reading | None:
+    """The run's forward power, taken from the ERP if only that was measured."""
     forward, erp = _from_run(inspection, "forward_power"), _from_run(inspection, "erp")
     if forward is None and erp and erp.value is not None and "gain_dbd" in erp.details:
-        return power_behind(erp, erp.details["gain_dbd"])
+        return power_from_erp(erp, erp.details["gain_dbd"])
     return forward
 
 
@@ -90,7 +89,7 @@ def _power(key: str, power: Reading | None) -> Line:
 def _erps(
     inspection: Inspection, powers: list[Reading], gains: list[Reading], limit: Limit | None
 ) -> Iterator[Line]:
-    """Where the site file gives two gains that differ, neither may hide an excess."""
+    """An ERP line for each power and gain. Of two different gains, neither may hide an excess."""
     facts = inspection.facts
     used = [(max(gains, key=lambda gain: gain.value or 0), NOTHING)] if gains else []
     if facts.feeder_gain_dbd is not None:
@@ -114,7 +113,7 @@ def _reaches_higher(feeder: Reading, system: Reading) -> bool:
 
 
 def _gain(gain: Reading, powers: list[Reading], limit: Limit | None) -> Line:
-    """II.7.5 allows any gain that keeps the ERP within its limit."""
+    """The gain's line. II.7.5 allows any gain that keeps the ERP within its limit."""
     line = replace(recorded("system_gain", "site", gain, notation.GAIN), allowed=say("by_erp"))
     erps = [replace(radiated_power(power, gain), limit=limit) for power in powers]
     by_verdict = {judge(erp, None).verdict: erp for erp in erps}

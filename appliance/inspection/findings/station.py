@@ -21,8 +21,7 @@ from appliance.inspection.photographs import SUBJECTS
 from appliance.inspection.record import Inspection
 from appliance.inspection.words import Words, joined, say, verbatim
 from measurements.coordinates import Position, course
-from measurements.inspection.intervals import reading_behind
-from measurements.results import Reading
+from measurements.results import Reading, reading_from_result
 
 _WORST_ACCURACY_M = 10  # II.6.11.
 
@@ -66,7 +65,7 @@ def _in_order(line: Line, earlier: date | None, later: date | None) -> Line:
 
 
 def _positions(inspection: Inspection) -> Iterator[Line]:
-    """The coordinates are the hand-held GPS's if there are any. Both fixes are judged."""
+    """The position's lines. Both fixes are judged, and a hand-held GPS gives the coordinates."""
     fixes: list[tuple[Position, Line]] = []
     if given := inspection.answers["location"].all_of("latitude", "longitude", "accuracy_m"):
         here = Position(given[0], given[1])
@@ -77,7 +76,7 @@ def _positions(inspection: Inspection) -> Iterator[Line]:
     result = inspection.run.result("position")
     if result and "latitude" in result.details:
         here = Position(result.details["latitude"], result.details["longitude"])
-        fixes.append((here, _distance(inspection, "run", here, reading_behind(result))))
+        fixes.append((here, _distance(inspection, "run", here, reading_from_result(result))))
     if not fixes:
         yield from (absent(key, "run") for key in ("longitude", "latitude", "position"))
         return
@@ -91,7 +90,7 @@ def _positions(inspection: Inspection) -> Iterator[Line]:
 
 
 def _distance(inspection: Inspection, source: Source, here: Position, fix: Reading) -> Line:
-    """From the licence as it is kept here, which the run may not have had."""
+    """The distance from the inspection's licensed position, which may not be the run's."""
     facts = inspection.facts
     if facts.latitude is None or facts.longitude is None:
         return Line("position", source, say("no_value")).with_doubt(say("no_limit"))
@@ -122,10 +121,10 @@ def _equipment(inspection: Inspection) -> Iterator[Line]:
 
 def _attached(inspection: Inspection) -> Iterator[Line]:
     for key in ("spectrum", "constellation", "ccdf"):
-        kept = key in inspection.charts
+        attached = key in inspection.charts
         yield (
             stated(key, "run", True, say("attached"))
-            if kept
+            if attached
             else absent(key, "run", "not_attached")
         )
     count, shown = len(inspection.photographs), {each.subject for each in inspection.photographs}

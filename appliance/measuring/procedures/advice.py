@@ -1,4 +1,4 @@
-"""What to set in the site file, for a check that no repetition will decide."""
+"""Adds advice on the site file to a check that stays inconclusive however often it is run."""
 
 from dataclasses import replace
 

@@ -22,10 +22,9 @@ def allowed_error_db(
 
 
 def step_error_db(bench: Bench, from_db: float, to_db: float, frequency_hz: float = 0.0) -> float:
-    """How far a change of setting may be off. Every section that switches adds its error.
+    """How far a change of setting may be off, by default at the channel's frequency.
 
-    So the step from 15.5 to 16 dB is the least certain of all. `frequency_hz` is by default the
-    channel's.
+    Each section that switches adds its error, so 15.5 to 16 dB is the least certain step.
     """
     if bench.site.attenuator is None:
         return 0.0

@@ -1,4 +1,4 @@
-"""The frequency offset from a swept analyzer, which closes in on both band edges."""
+"""The frequency offset from a swept analyzer, which zooms in on both band edges."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ _LEAST_RBWS_IN_SPAN = 20
 
 @dataclass(frozen=True)
 class EdgeSearch:
-    """`sweep` gives a trace about a centre. Each step gives the edges, or why it found none."""
+    """Finds the band edges. Each step returns them, or why it found none."""
 
     channel: Channel
     sweep: Callable[[float, Zoom], Trace]

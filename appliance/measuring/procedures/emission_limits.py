@@ -24,7 +24,7 @@ class EmissionLimit:
 
 
 def emission_limit(bench: Bench, check: str, carrier: Power) -> EmissionLimit:
-    """A limit in the site file, or its "none", stands as it is written.
+    """The limit at the measured power, unless the site file gives a limit or "none".
 
     A limit in watts is turned into dBc by the same reading of the carrier as the emission is, so
     the carrier's error cancels. It only leaves open which of the rules applies.
@@ -47,7 +47,7 @@ def emission_limit(bench: Bench, check: str, carrier: Power) -> EmissionLimit:
 
 
 def with_limit(reading: Reading, allowed: EmissionLimit) -> Reading:
-    """Withholds a verdict that another rule within the power's interval would not give."""
+    """Adds the limit. Inconclusive if a rule within the power's interval would disagree."""
     reading, limit_dbc = replace(reading, limit=allowed.limit), _highest(allowed.limit)
     if allowed.power_w is not None:
         power_w = float(f"{allowed.power_w:.4g}")

@@ -1,4 +1,4 @@
-"""The sweeps for spurious emissions: a search by one route, and a closer look at a find."""
+"""The sweeps for spurious emissions: a wide search, and a zoom on what it finds."""
 
 import math
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _LEAK_MARGIN_HZ = 4.5e6  # So that a leaking multiplex shows an edge, wherever t
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A way to the analyzer. `calibration_db` is the error of its loss and of the carrier's."""
+    """A path to the analyzer. `calibration_db` is the error of its loss and of the carrier's."""
 
     setting: Setting
     loss: Loss
@@ -51,15 +51,15 @@ class Route:
         return replace(trace, level_db=level_db, unit="dBc")
 
     def error_db(self, bench: Bench, setting: Setting, frequency_hz: float) -> float:
-        """Of a level at that setting, whether it is held against the carrier or against watts."""
+        """The error of a level at that setting, whether in dBc or in watts."""
         carrier_db = bench.once(forward_coupler).setting.path_db
         step_db = max(
             step_error_db(bench, each, setting.path_db, frequency_hz) for each in (0, carrier_db)
         )
         return math.hypot(self.calibration_db, level_error_db(bench, step_db))
 
-    def deafness_db(self, frequency_hz: Array) -> Array:
-        """Infinite where it is not calibrated."""
+    def total_loss_db(self, frequency_hz: Array) -> Array:
+        """The path's loss plus its attenuation. Infinite where it is not calibrated."""
         return np.nan_to_num(self.loss.at(frequency_hz) + self.setting.total_db, nan=np.inf)
 
 
@@ -93,9 +93,7 @@ def routes_of(bench: Bench, section: SpuriousSection) -> list[Route]:
     return routes
 
 
-def look_closer(
-    bench: Bench, route: Route, range_hz: tuple[float, float], limit_dbc: float
-) -> Find:
+def zoom_in(bench: Bench, route: Route, range_hz: tuple[float, float], limit_dbc: float) -> Find:
     """Sweeps the range finely, on the other ports too, and then with more and more attenuation."""
 
     def sweep(setting: Setting, margin_hz: float = 0.0) -> Trace:

@@ -52,7 +52,7 @@ def swept_leak(bench: Bench, setting: Setting, trace: Trace, floor_db: float | N
 
 
 def channel_leak(bench: Bench) -> Leak:
-    """For `bench.once`: what other ports add inside the channel, on the transmitter's port."""
+    """What other ports add inside the channel, on the transmitter's port."""
     level = bench.once(working_level)
     if not foreign_ports(bench.site, bench.transmitter):
         return Leak()
@@ -61,7 +61,7 @@ def channel_leak(bench: Bench) -> Leak:
 
 
 def swept_isolation(bench: Bench) -> Isolation:
-    """For `bench.once`, at a site with no blank port."""
+    """The switch's isolation, at a site with no blank port."""
     level = bench.once(working_level)
     read = _reader(bench, level.setting, level.trace)
     foreign = {port: read(port) for port in foreign_ports(bench.site, bench.transmitter)}

@@ -61,8 +61,8 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rung:
-    """Densities in mW/Hz at the switch port. `shoulder` is a ratio to `band`, ± its `scatter`."""
+class _Point:
+    """The channel at one setting, in mW/Hz at the switch port. `shoulder` is a ratio to `band`."""
 
     setting: Setting
     trace: Trace
@@ -81,31 +81,31 @@ class _Rung:
 
 
 def working_level(bench: Bench) -> Level:
-    """For `bench.once`."""
+    """Lowers the attenuation until the analyzer distorts or reaches its rating."""
     closed = Setting(bench.transmitter.port, bench.rack.rf_path().max_db, MOST_OWN_DB)
-    rungs = [_measure(bench, closed)]
+    points = [_measure(bench, closed)]
     others_mw = _survey_mw(bench, closed)[0]
 
-    def port_dbm(rung: _Rung) -> float:
-        return to_db(max(others_mw, rung.band * bench.channel.signal_bandwidth_hz))
+    def port_dbm(point: _Point) -> float:
+        return to_db(max(others_mw, point.band * bench.channel.signal_bandwidth_hz))
 
-    beyond: _Rung | None = None
+    beyond: _Point | None = None
     proven = False
-    while not (last := rungs[-1]).trace.overloaded:
+    while not (last := points[-1]).trace.overloaded:
         setting = _next_setting(bench, last.setting, port_dbm(last))
         if setting is None:
             break
-        rung = _measure(bench, setting)
-        if _compresses(bench, last, rung):
-            beyond = rung
+        point = _measure(bench, setting)
+        if _compresses(bench, last, point):
+            beyond = point
             break
         proven = proven or last.clear
-        if _distorts(rungs, rung):
-            beyond = rung
+        if _distorts(points, point):
+            beyond = point
             break
-        rungs.append(rung)
+        points.append(point)
 
-    chosen = rungs[-1]
+    chosen = points[-1]
     if chosen.band > chosen.quiet * from_db(_VISIBLE_DB):
         prove_switch(
             bench,
@@ -113,21 +113,22 @@ def working_level(bench: Bench) -> Level:
             lambda: not _is_stronger_elsewhere(bench, chosen.setting),
         )
     connect(bench, chosen.setting)
-    unproven = not proven and (len(rungs) == 1 or beyond is not None)
+    unproven = not proven and (len(points) == 1 or beyond is not None)
     return Level(
         chosen.setting,
         replace(chosen.trace, overloaded=unproven, name="level"),
         port_dbm(chosen) - chosen.setting.total_db,
         to_db(chosen.band) - chosen.setting.total_db,
-        None if unproven else _distortion_db(rungs, beyond),
+        None if unproven else _distortion_db(points, beyond),
         OVERLOADED if unproven else None,
     )
 
 
 def band_dbm_hz(bench: Bench, setting: Setting) -> float:
-    """A quick look at the in-band density behind both attenuators."""
+    """The in-band density behind both attenuators, from one short sweep."""
     center_hz, flat_hz = bench.channel.center_hz, FLAT_PART * bench.channel.signal_bandwidth_hz
-    trace = sweep_at(bench, setting, center_hz - flat_hz, center_hz + flat_hz, _rbw_hz(bench), 50)
+    rbw_hz = bench.channel.standard.level_rbw_hz
+    trace = sweep_at(bench, setting, center_hz - flat_hz, center_hz + flat_hz, rbw_hz, 50)
     return to_db(float(_density(trace).mean())) - setting.own_db
 
 
@@ -154,7 +155,7 @@ def filtered_setting(
 
 
 def safe_setting(bench: Bench, setting: Setting) -> Setting:
-    """That setting, or a quieter one if its port carries more than the analyzer's rating."""
+    """That setting, with more attenuation if its port exceeds the analyzer's rating."""
     ports_dbm = bench.once(_surveyed_dbm)
     if setting.port not in ports_dbm:
         closed = Setting(setting.port, bench.rack.rf_path().max_db, MOST_OWN_DB)
@@ -164,12 +165,12 @@ def safe_setting(bench: Bench, setting: Setting) -> Setting:
 
 
 def _surveyed_dbm(bench: Bench) -> dict[int | None, float]:
-    """For `bench.once`: keeps the most power on each port that this run has surveyed."""
+    """This run's cache, through `bench.once`, of the most power on each port."""
     return {}
 
 
 def _is_stronger_elsewhere(bench: Bench, setting: Setting) -> bool:
-    """If so the switch moves, and ports that look alike only show the same leak."""
+    """Whether another port has more of the channel. Ports that look alike then show its leak."""
     others = (replace(setting, port=port) for port in foreign_ports(bench.site, bench.transmitter))
     return any(
         band_dbm_hz(bench, there)
@@ -180,12 +181,12 @@ def _is_stronger_elsewhere(bench: Bench, setting: Setting) -> bool:
 
 def _excess_db(bench: Bench, level: Level, setting: Setting, band_hz: tuple[float, float]) -> float:
     """How far the highest density in the band lies above the maximum level."""
-    trace = sweep_at(bench, setting, *band_hz, _rbw_hz(bench), 50)
+    trace = sweep_at(bench, setting, *band_hz, bench.channel.standard.level_rbw_hz, 50)
     return to_db(float(_density(trace).max())) - setting.own_db - level.band_dbm_hz
 
 
 def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | None:
-    """None if any further step would take the analyzer beyond its rating.
+    """The next lower attenuation, or None if that would exceed the analyzer's rating.
 
     The first step proves the step attenuator. It then stays high while the analyzer's own takes
     the large steps, since it also shields the other receivers.
@@ -205,21 +206,18 @@ def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | Non
     return next((each for each in options if last.total_db - each.total_db <= room_db), None)
 
 
-def _rbw_hz(bench: Bench) -> float:
-    return bench.channel.standard.level_rbw_hz
-
-
 def _density(trace: Trace) -> Array:
     return trace.power / (noise_bandwidth_hz(trace) or trace.step_hz)
 
 
-def _measure(bench: Bench, setting: Setting) -> _Rung:
+def _measure(bench: Bench, setting: Setting) -> _Point:
     bench.progress("finding the working level")
     channel, setting = bench.channel, connect(bench, setting)
     near_hz = channel.shoulder_offset_hz
     far_hz = near_hz + 0.05 * channel.bandwidth_hz
     center_hz, flat_hz = channel.center_hz, FLAT_PART * channel.signal_bandwidth_hz
-    trace = sweep_at(bench, setting, center_hz - far_hz, center_hz + far_hz, _rbw_hz(bench), 200)
+    rbw_hz = channel.standard.level_rbw_hz
+    trace = sweep_at(bench, setting, center_hz - far_hz, center_hz + far_hz, rbw_hz, 200)
     offset_hz, density = trace.frequency_hz - center_hz, _density(trace) * from_db(setting.path_db)
     band = mean_between(offset_hz, density, -flat_hz, flat_hz)
     lower = mean_between(offset_hz, density, -far_hz, -near_hz)
@@ -233,18 +231,18 @@ def _measure(bench: Bench, setting: Setting) -> _Rung:
     looks = (trace.averages or 1) * max(width_hz / trace.step_hz, 1)
     shoulder = beside / band
     quiet = float(running_mean(density, round(gap_hz / trace.step_hz)).min())
-    return _Rung(setting, trace, band, quiet, shoulder, shoulder / math.sqrt(looks))
+    return _Point(setting, trace, band, quiet, shoulder, shoulder / math.sqrt(looks))
 
 
-def _compresses(bench: Bench, last: _Rung, rung: _Rung) -> bool:
-    """A signal near the noise is judged too, loosely: gross overload keeps it from rising."""
-    if rung.trace.overloaded:
+def _compresses(bench: Bench, last: _Point, point: _Point) -> bool:
+    """Whether the level rose less than the step. Near the noise, only gross overload shows."""
+    if point.trace.overloaded:
         return True
     if last.signal < last.band / 3:
         return False
-    step_db = last.setting.total_db - rung.setting.total_db
-    short_db = to_db(last.signal) - to_db(rung.signal)
-    path_stepped = rung.setting.path_db != last.setting.path_db
+    step_db = last.setting.total_db - point.setting.total_db
+    short_db = to_db(last.signal) - to_db(point.signal)
+    path_stepped = point.setting.path_db != last.setting.path_db
     if last.clear and path_stepped and abs(short_db) > 0.75 * step_db:
         raise DeviceReplyError(
             f"the level moved {abs(step_db - short_db):.1f} dB for a step of {step_db:g} dB: check "
@@ -252,33 +250,33 @@ def _compresses(bench: Bench, last: _Rung, rung: _Rung) -> bool:
         )
     noise_db = _TOLERANCE_AT_NOISE_DB * last.quiet / last.signal
     if path_stepped:
-        error_db = step_error_db(bench, last.setting.path_db, rung.setting.path_db)
+        error_db = step_error_db(bench, last.setting.path_db, point.setting.path_db)
     else:
         error_db = own_step_error_db(bench)
     return short_db > _TOLERANCE_DB + error_db + noise_db
 
 
-def _distorts(rungs: list[_Rung], rung: _Rung) -> bool:
-    """Noise only sinks against a rising signal, so a shoulder that rises is the analyzer's."""
-    best = min(rungs, key=lambda each: each.shoulder)
-    allowed = best.shoulder * from_db(_TOLERANCE_DB) + 3 * math.hypot(best.scatter, rung.scatter)
-    return best.clear and rung.shoulder > allowed
+def _distorts(points: list[_Point], point: _Point) -> bool:
+    """Whether the shoulder rose against the signal. Noise cannot do that, so the analyzer did."""
+    best = min(points, key=lambda each: each.shoulder)
+    allowed = best.shoulder * from_db(_TOLERANCE_DB) + 3 * math.hypot(best.scatter, point.scatter)
+    return best.clear and point.shoulder > allowed
 
 
-def _distortion_db(rungs: list[_Rung], beyond: _Rung | None) -> float | None:
-    """Against the signal, noise falls with the gain, and intermodulation grows with its square."""
-    chosen = rungs[-1]
+def _distortion_db(points: list[_Point], beyond: _Point | None) -> float | None:
+    """The most distortion at the shoulders. It grows with the gain squared, while noise falls."""
+    chosen = points[-1]
     if not chosen.clear:
         return None
 
-    def gain_of(rung: _Rung) -> float:
-        """Against the chosen level: as measured where it can be, since steps have errors."""
-        measured = rung.signal / chosen.signal if rung.clear else 1.0
-        return measured * from_db(chosen.setting.total_db - rung.setting.total_db)
+    def gain_of(point: _Point) -> float:
+        """The gain against the chosen level: measured if possible, since steps have errors."""
+        measured = point.signal / chosen.signal if point.clear else 1.0
+        return measured * from_db(chosen.setting.total_db - point.setting.total_db)
 
-    noise = min(each.shoulder * gain_of(each) for each in rungs)
+    noise = min(each.shoulder * gain_of(each) for each in points)
     bounds = [chosen.shoulder]
-    for other in [*rungs[-3:-1], *([beyond] if beyond else [])]:
+    for other in [*points[-3:-1], *([beyond] if beyond else [])]:
         gain = gain_of(other)
         rise = (other.shoulder - chosen.shoulder) * math.copysign(1, gain - 1)
         hidden = noise * abs(1 - 1 / gain) + 3 * math.hypot(other.scatter, chosen.scatter)

@@ -41,7 +41,7 @@ _LEAKING = (
 
 
 @dataclass(frozen=True, eq=False)
-class Coupled:
+class CouplerTrace:
     """A trace of one coupler, and its path: the step attenuator is part of `loss_db`."""
 
     setting: Setting
@@ -51,7 +51,7 @@ class Coupled:
     doubt: str | None
 
     def in_feeder(self, bench: Bench) -> power.Power:
-        """With the calibration's error, but neither the analyzer's nor the attenuator's."""
+        """The power in the feeder, with only the calibration's error."""
         seen = power.channel_power(self.trace, bench.channel)
         return seen.scaled(self.loss_db, self.uncertainty_db)
 
@@ -86,7 +86,7 @@ def feeder_of(bench: Bench) -> FeederSection:
 
 
 def calibrated(bench: Bench, key: str, path: PathSection) -> tuple[Loss, str | None]:
-    """The path's loss, noted in the run's setup, and why it can support no verdict, if so."""
+    """A path's loss, and a doubt if its calibration has expired. The run's set-up records it."""
     loss = load_path(bench.transmitter, path)
     bench.setup.setdefault("calibration", {})[key] = path_record(path, loss)
     if path.expires and bench.rack.clock.now().astimezone(bench.site.zone).date() > path.expires:
@@ -101,16 +101,15 @@ def level_error_db(bench: Bench, attenuator_error_db: float) -> float:
     return math.hypot(analyzer_db, attenuator_error_db)
 
 
-def forward_coupler(bench: Bench) -> Coupled:
-    """For `bench.once`."""
+def forward_coupler(bench: Bench) -> CouplerTrace:
     level = bench.once(working_level)
     setting = quieter(bench, level.setting, _BACK_OFF_DB)
-    coupled = _couple(bench, "forward", feeder_of(bench).forward, setting)
+    coupled = _read_coupler(bench, "forward", feeder_of(bench).forward, setting)
     return replace(coupled, doubt=level.doubt or coupled.doubt)
 
 
 def _far_below_rating(bench: Bench, sent: Reading) -> str | None:
-    """ERP has only an upper limit, so a broken cable would pass any transmitter."""
+    """A doubt if the power is implausibly low, since a broken cable would pass any ERP limit."""
     rated_w = bench.transmitter.power_w
     if rated_w is None or sent.high is None or sent.high > rated_w * from_db(-_FAR_BELOW_DB):
         return None
@@ -120,11 +119,11 @@ def _far_below_rating(bench: Bench, sent: Reading) -> str | None:
     )
 
 
-def _couple(bench: Bench, name: str, path: PathSection, setting: Setting) -> Coupled:
+def _read_coupler(bench: Bench, name: str, path: PathSection, setting: Setting) -> CouplerTrace:
     loss, doubt = calibrated(bench, f"feeder.{name}", path)
     loss_db = round(loss.in_channel_db(bench.channel) + setting.path_db, 3)
     trace = rounded(replace(_sweep(bench, setting), name=f"{name}-power"))
-    return Coupled(setting, trace, loss_db, path.uncertainty_db, doubt)
+    return CouplerTrace(setting, trace, loss_db, path.uncertainty_db, doubt)
 
 
 def _sweep(bench: Bench, setting: Setting) -> Trace:
@@ -134,7 +133,7 @@ def _sweep(bench: Bench, setting: Setting) -> Trace:
     return thinned(sweep_at(bench, setting, start_hz, stop_hz, _RBW_HZ, _AVERAGES), _POINTS)[0]
 
 
-def _switch_leak_w(bench: Bench, forward: Coupled, reflected: Coupled) -> float:
+def _switch_leak_w(bench: Bench, forward: CouplerTrace, reflected: CouplerTrace) -> float:
     """The most that the switch leaks into the reflected port, as a power in the feeder."""
     if (port := blank_port(bench.site)) is not None:
         blank = _sweep(bench, replace(reflected.setting, port=port))
@@ -147,7 +146,7 @@ def _switch_leak_w(bench: Bench, forward: Coupled, reflected: Coupled) -> float:
     return leak_mw * from_db(SPREAD_DB + reflected.loss_db) / 1e3
 
 
-def _power_reading(bench: Bench, check: str, coupled: Coupled, leak_w: float) -> Reading:
+def _power_reading(bench: Bench, check: str, coupled: CouplerTrace, leak_w: float) -> Reading:
     step_db, leak_w = step_error_db(bench, 0, coupled.setting.path_db), float(f"{leak_w:.4g}")
     error_db = math.hypot(coupled.uncertainty_db, level_error_db(bench, step_db))
     reading = power.power_reading(
@@ -156,15 +155,15 @@ def _power_reading(bench: Bench, check: str, coupled: Coupled, leak_w: float) ->
     return replace(reading, doubt=coupled.doubt or reading.doubt, advice=_UNCERTAIN)
 
 
-def _reflection(bench: Bench, forward: Coupled) -> list[Reading]:
-    """The level is set for a total reflection, which the working level has been proved for."""
+def _reflection(bench: Bench, forward: CouplerTrace) -> list[Reading]:
+    """Reflected power, VSWR and return loss, at a level that is safe for a total reflection."""
     feeder = feeder_of(bench)
     assert feeder.reflected is not None
     loss_db = load_path(bench.transmitter, feeder.reflected).in_channel_db(bench.channel)
     tighter_db = round(forward.loss_db - forward.setting.path_db - loss_db, 2)
     setting = replace(forward.setting, port=feeder.reflected.port)
     setting = quieter(bench, setting, max(tighter_db, 0))
-    reflected = _couple(bench, "reflected", feeder.reflected, setting)
+    reflected = _read_coupler(bench, "reflected", feeder.reflected, setting)
 
     sent, returned = forward.in_feeder(bench), reflected.in_feeder(bench)
     forward_w = sent.mw / 1e3

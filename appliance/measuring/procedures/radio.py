@@ -1,6 +1,6 @@
 """The SDR's own faults, measured on a transmitter's signal: passband, tuning error, phase noise.
 
-A figure is kept for a day, and only while the same SDR stays open. None is read back from disk,
+A figure is cached for a day, and only while the same SDR stays open. None is read back from disk,
 since another radio of the same model could have been plugged in meanwhile.
 """
 
@@ -47,14 +47,14 @@ ALIASES = (
 UNKNOWN_TUNING = TuningError(scatter_hz=200.0)  # Twice an Airspy's step at UHF.
 DITHERED = 3.0  # Noise this much above the rounding's own is read truly by the converter.
 
-_KEPT_S = 86400.0
+_CACHE_S = 86400.0
 _LOOKS = 7500  # In each cell of the passband.
 _LONGEST_LOOK_S = 0.096  # A T-DAB frame, so that each look holds one null symbol.
 _STEADY_DB = 0.5
 _TUNING_S = (0.05, 0.3)  # The longer outlasts a future-extension frame.
 _PHASE_NOISE_S = 0.25
 _OFF_CENTRE_HZ = 101_300.0
-_LOOKED_AT = 1 << 20
+_SAMPLES_CHECKED = 1 << 20
 _SOURCE_S = 0.008
 _AWAY_CHANNELS = 2.5
 _NOISE_BANDS = 128
@@ -62,18 +62,18 @@ _IN_BAND_DISTORTION = 1.5  # Third-order products in the channel, against those 
 # A measured part scatters, and the parts are not measured at the very moment of the capture.
 _RESIDUAL_MARGIN = 1.1
 
-_kept: WeakKeyDictionary[Any, dict[object, tuple[float, Any]]] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[Any, dict[object, tuple[float, Any]]] = WeakKeyDictionary()
 
 
-def kept(
+def cached(
     bench: Bench,
     measure: Callable[[Bench], T],
     is_good: Callable[[T], bool] = lambda figure: figure is not None,
 ) -> T:
-    """What `measure` gave for this SDR and this transmitter, or gives now."""
-    figures, now_s = _kept.setdefault(bench.rack.sdr(), {}), bench.rack.clock.monotonic()
+    """The cached figure for this SDR and this transmitter, or else a new one from `measure`."""
+    figures, now_s = _cache.setdefault(bench.rack.sdr(), {}), bench.rack.clock.monotonic()
     key = measure, bench.channel, bench.transmitter.port
-    if key in figures and now_s - figures[key][0] < _KEPT_S:
+    if key in figures and now_s - figures[key][0] < _CACHE_S:
         figure: T = figures[key][1]
         return figure
     figure = bench.once(measure)
@@ -82,24 +82,24 @@ def kept(
     return figure
 
 
-def forget(rack: Rack) -> None:
-    _kept.pop(rack.sdr(), None)
+def clear_cache(rack: Rack) -> None:
+    _cache.pop(rack.sdr(), None)
 
 
 def passband(bench: Bench) -> Passband:
-    """The transmitter must be on the air, as for every figure here."""
-    return kept(bench, _passband, lambda figure: figure.error_db < _STEADY_DB)
+    """The SDR's passband. As for every figure here, the transmitter must be on the air."""
+    return cached(bench, _passband, lambda figure: figure.error_db < _STEADY_DB)
 
 
 def centre_tuning_error(bench: Bench) -> TuningError:
-    """With the SDR tuned to the channel's centre."""
-    return kept(bench, _tuning_error) or UNKNOWN_TUNING
+    """The SDR's tuning error at the channel's centre."""
+    return cached(bench, _tuning_error) or UNKNOWN_TUNING
 
 
 def phase_noise(bench: Bench) -> float:
-    """The most that the SDR's can be, in rad²: no more than the signal shows, nor than stated."""
+    """The SDR's most phase noise, in rad²: the stated figure, or less if the signal shows less."""
     assert bench.site.sdr is not None
-    stated, seen = math.radians(bench.site.sdr.phase_noise_deg) ** 2, kept(bench, _phase_noise)
+    stated, seen = math.radians(bench.site.sdr.phase_noise_deg) ** 2, cached(bench, _phase_noise)
     return stated if seen is None else min(seen, stated)
 
 
@@ -117,7 +117,9 @@ def off_centre_capture(bench: Bench, duration_s: float) -> tuple[Capture, Image]
     bench.rack.rf_path().connect(bench.transmitter.port, attenuation_db)
     image = image_of(capture)
     # On centre, the image may be the transmitter's. Clipped samples must stay as they are.
-    if not shift_hz or is_overloaded(replace(capture, length=min(capture.length, _LOOKED_AT))):
+    if not shift_hz or is_overloaded(
+        replace(capture, length=min(capture.length, _SAMPLES_CHECKED))
+    ):
         return capture, Image(0j, image.power)
     return capture, image
 
@@ -134,7 +136,7 @@ def aliased(bench: Bench, spectrum: Trace, shift_hz: float, attenuation_db: floa
         sign: protected_spectrum(bench, port, shift_hz + sign * rate_hz, attenuation_db, _SOURCE_S)
         for sign in (-1, 1)
     }
-    return most_aliased(spectrum, sources, passband(bench), kept(bench, _stopband))
+    return most_aliased(spectrum, sources, passband(bench), cached(bench, _stopband))
 
 
 def residual_parts(bench: Bench, capture: Capture, image: Image) -> dict[str, float]:
@@ -199,10 +201,8 @@ def _phase_noise(bench: Bench) -> float | None:
 
 
 def _alias_share(bench: Bench, capture: Capture) -> float:
-    spectrum, attenuation_db = (
-        power_spectrum(_start(capture)),
-        bench.once(linear_level).attenuation_db,
-    )
+    spectrum = power_spectrum(_start(capture))
+    attenuation_db = bench.once(linear_level).attenuation_db
     alias = aliased(bench, spectrum, off_centre_hz(bench), attenuation_db)
     # The aliases are part of the spectrum, so the signal's own level comes from the passband.
     offset_hz = spectrum.frequency_hz - bench.channel.center_hz
@@ -216,7 +216,7 @@ def _start(capture: Capture) -> Capture:
 
 
 def _noise_share(bench: Bench, capture: Capture) -> float:
-    """The noise is read away from the channel, on both sides, with the attenuator closed.
+    """The SDR's noise against the signal, read beside the channel at full attenuation.
 
     A quiet input can hide the converter's rounding, so it is at least that seen beside the signal.
     """

@@ -29,13 +29,13 @@ _BEST_FREE_RUNNING_PPM = 0.05
 
 
 def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) -> tuple[T, Timebase]:
-    """What `measure` gives, and the receiver's timebase meanwhile.
+    """Calls `measure`, and returns its value with the receiver's timebase during that time.
 
-    The reference port is visited before and after, so `measure` must set the RF path itself.
+    The reference port is read before and after, so `measure` must set the RF path itself.
     """
     device = bench.rack.analyzer() if receiver == "analyzer" else bench.rack.sdr()
     section = bench.site.reference
-    states = {device.reference()}
+    states = bench.once(_reference_states)[receiver] = {device.reference()}
     before = _proven_tone(bench, receiver, section) if section else None
     value = measure()
     after = _tone(bench, receiver, section) if section and isinstance(before, Tone) else before
@@ -65,17 +65,16 @@ def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) ->
 
 
 def tone_tuning_error(bench: Bench) -> TuningError:
-    """The SDR's, where it is tuned to read the reference tone."""
+    """The SDR's tuning error at the frequency of the reference tone."""
     from appliance.measuring.procedures import radio
 
-    return radio.kept(bench, _tone_tuning_error) or radio.UNKNOWN_TUNING
+    return radio.cached(bench, _tone_tuning_error) or radio.UNKNOWN_TUNING
 
 
 def with_lock_caveat(bench: Bench, receiver: Receiver, offset: Reading) -> Reading:
-    """A lost 10 MHz cable looks like a transmitter off frequency, if the receiver cannot tell."""
-    if "unknown" not in bench.setup[f"{receiver}_reference"] or not rests_on_cable(
-        bench.site, receiver
-    ):
+    """Warns that a failed frequency may be a lost 10 MHz cable, if the receiver cannot tell."""
+    states = bench.once(_reference_states)[receiver]
+    if "unknown" not in states or not needs_external_reference(bench.site, receiver):
         return offset
     cause = (
         f"the frequency is outside the limit if the {receiver} is locked, which it does not "
@@ -84,14 +83,14 @@ def with_lock_caveat(bench: Bench, receiver: Receiver, offset: Reading) -> Readi
     return replace(offset, cause=cause)
 
 
-def rests_on_cable(site: Site, receiver: str) -> bool:
+def needs_external_reference(site: Site, receiver: str) -> bool:
     """Whether its declared accuracy needs an external reference, and no tone tests that."""
     declared_ppm: float | None = getattr(site, receiver).reference_ppm
     return not site.reference and declared_ppm is not None and declared_ppm < _BEST_FREE_RUNNING_PPM
 
 
 def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
-    """What the tone shows of the way to a receiver that finds the transmitter's port silent."""
+    """The rack fault that the reference tone shows, for a receiver that finds no signal."""
     section = bench.site.reference
     if section is None:
         return None
@@ -104,6 +103,11 @@ def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
     if isinstance(stray, Tone) and stray.level_db > tone.level_db - _PROOF_DB / 2:
         return f"port {bench.transmitter.port} shows the reference tone: check the RF switch"
     return None
+
+
+def _reference_states(bench: Bench) -> dict[Receiver, set[ReferenceState]]:
+    """This run's record, through `bench.once`, of what each receiver last reported."""
+    return {}
 
 
 def _tone_tuning_error(bench: Bench) -> TuningError | None:
@@ -125,7 +129,7 @@ def _search_span_hz(section: ReferenceSection) -> float:
 
 def _declared(bench: Bench, receiver: Receiver, states: set[ReferenceState]) -> Timebase:
     declared_ppm: float | None = getattr(bench.site, receiver).reference_ppm
-    if "internal" in states and rests_on_cable(bench.site, receiver):
+    if "internal" in states and needs_external_reference(bench.site, receiver):
         return Timebase(
             doubt=f"the {receiver} runs on its own oscillator, but reference_ppm = "
             f"{declared_ppm:g} needs an external one: check the 10 MHz cable, or correct the key"
@@ -134,16 +138,16 @@ def _declared(bench: Bench, receiver: Receiver, states: set[ReferenceState]) -> 
 
 
 def _measured(section: ReferenceSection, before: Tone, after: Tone) -> Timebase:
-    """The oscillator is taken to stay between its two readings."""
+    """The timebase from two readings of the tone. It is taken to stay between them."""
     first, last = ((section.frequency_hz / tone.frequency_hz - 1) * 1e6 for tone in (before, after))
     reading_ppm = max(before.uncertainty_hz, after.uncertainty_hz) / section.frequency_hz * 1e6
     return Timebase(section.accuracy_ppm + reading_ppm + abs(last - first) / 2, (first + last) / 2)
 
 
 def _proven_tone(bench: Bench, receiver: Receiver, section: ReferenceSection) -> Tone | str:
-    """A receiver's own spur at a round frequency would read as a perfect timebase.
+    """The tone, if it falls when the attenuator is stepped.
 
-    Unlike the tone, it does not fall when the attenuator is stepped.
+    A receiver's own spur does not, and at a round frequency it would read as a perfect timebase.
     """
     can_step = bench.rack.rf_path().max_db >= _PROOF_DB
     weaker = _tone(bench, receiver, section, below_max_db=0) if can_step else None
@@ -176,7 +180,7 @@ def _tone(
 
 
 def _swept_tone(bench: Bench, frequency_hz: float, span_hz: float) -> Tone | None:
-    """Closes in on the tone, ten times a sweep."""
+    """Finds the tone by sweeps, each with a tenth of the last one's span."""
     analyzer = bench.rack.analyzer()
     least_span_hz = _RBWS_IN_SPAN * max(min(analyzer.abilities.rbws_hz), _NARROWEST_RBW_HZ)
     while True:
@@ -196,7 +200,7 @@ def _swept_tone(bench: Bench, frequency_hz: float, span_hz: float) -> Tone | Non
 def _sampled_tone(
     bench: Bench, frequency_hz: float, span_hz: float, shift_hz: float = 0.0
 ) -> Tone | None:
-    """Tunes aside, since an SDR has a spike of its own at its centre."""
+    """Finds the tone with the SDR, tuned aside to avoid its own spike at the centre."""
     from measurements.iq.welch import close_spectrum
 
     capture = bench.rack.sdr().capture(frequency_hz + span_hz + 100e3 + shift_hz, _TONE_S)

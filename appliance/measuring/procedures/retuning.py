@@ -114,9 +114,10 @@ def _floor(
     spectra: Mapping[float, Trace],
     rounding: float,
 ) -> tuple[Array, Array] | None:
-    """By more attenuation if there is room, since the signal then still dithers the converter.
+    """The least and the most of the SDR's noise at each point, if it can be measured.
 
-    On the terminated port the input can round to all zeros, and so hide the rounding noise.
+    More attenuation is preferred, since the signal then still dithers the converter. On the
+    terminated port the input can round to all zeros, and so hide the rounding noise.
     """
     channel, path, port = bench.channel, bench.rack.rf_path(), bench.transmitter.port
     spare_db = path.max_db - attenuation_db
@@ -143,7 +144,7 @@ def _floor(
 
 
 def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Reading:
-    """Each check counts the SDR's noise and products where that check looks."""
+    """One check's reading, allowing for the SDR's noise and distortion where that check looks."""
     channel, trace = bench.channel, skirts.stitched.trace
     assert bench.site.sdr is not None
     offset_hz = trace.frequency_hz - channel.center_hz
@@ -213,7 +214,7 @@ def _phase_noise_skirt(bench: Bench) -> float:
 
 
 def _uncovered(bench: Bench, skirts: _Skirts, points: Flags) -> Flags:
-    """Without those under a neighbour or a leak, unless that leaves none."""
+    """The points that no neighbour or leak covers, or all of them if that leaves none."""
     frequency_hz = skirts.stitched.trace.frequency_hz
     clear = points & ~points_in(frequency_hz, skirts.leak.foreign_hz)
     for each in bench.neighbours_hz:

@@ -16,7 +16,7 @@ from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.decibels import to_db
 from measurements.trace import Trace
 
-GLANCE_S = 0.005
+SHORT_CAPTURE_S = 0.005
 SPECTRUM_S = 0.03
 QUIET_DB = 12.0  # With this much more attenuation, the SDR's own noise shows beside the signal.
 TARGET_DBFS = -15.0  # Mean power below full scale. OFDM peaks 13 dB above its mean.
@@ -67,11 +67,11 @@ def spectrum_of(capture: Capture) -> Trace:
 def protected_spectrum(
     bench: Bench, port: int | None, shift_hz: float, attenuation_db: float, duration_s: float
 ) -> Trace:
-    """The spectrum as through that attenuation. More is used if the SDR would be overloaded."""
+    """The spectrum, corrected to that attenuation. More is used if the SDR would overload."""
     bench.progress("Recording IQ")
     path, sdr, tuned_hz = bench.rack.rf_path(), bench.rack.sdr(), bench.channel.center_hz + shift_hz
     closed_db = path.connect(port, path.max_db)
-    needed_db = closed_db + level_dbfs(sdr.capture(tuned_hz, GLANCE_S)) - _SKIRT_TARGET_DBFS
+    needed_db = closed_db + level_dbfs(sdr.capture(tuned_hz, SHORT_CAPTURE_S)) - _SKIRT_TARGET_DBFS
     more_db = path.connect(port, max(needed_db, attenuation_db)) - attenuation_db
     spectrum = power_spectrum(sdr.capture(tuned_hz, duration_s))
     return replace(spectrum, level_db=spectrum.level_db + more_db)
@@ -84,9 +84,10 @@ def spare_band_hz(bench: Bench) -> float:
 
 
 def working_attenuation_db(bench: Bench) -> float:
-    """Comes down from the maximum. Noise only makes the level read high, so no step overshoots.
+    """Lowers the attenuation from its maximum until the SDR has its target level.
 
-    An SDR may clip below its stated full scale, so it then goes up again while it is overloaded.
+    Noise only makes the level read high, so no step overshoots. An SDR may clip below its stated
+    full scale, so the attenuation then goes up again while it is overloaded.
     """
     bench.progress("Finding the SDR's working level")
     sdr, path, port = bench.rack.sdr(), bench.rack.rf_path(), bench.transmitter.port
@@ -95,14 +96,14 @@ def working_attenuation_db(bench: Bench) -> float:
     for _ in range(_MAX_STEPS):
         if attenuation_db <= 0:
             break
-        spare_db = TARGET_DBFS - level_dbfs(sdr.capture(center_hz, GLANCE_S))
+        spare_db = TARGET_DBFS - level_dbfs(sdr.capture(center_hz, SHORT_CAPTURE_S))
         if not max(_CLOSE_ENOUGH_DB, path.step_db) <= spare_db < math.inf:
             break
         attenuation_db = path.connect(port, max(attenuation_db - spare_db, 0))
     # The checks also tune beside the channel, where a neighbour may be stronger.
     aside_hz = _NEIGHBOUR * bench.channel.bandwidth_hz
     tunings_hz = center_hz - aside_hz, center_hz, center_hz + aside_hz
-    dbfs, center_hz = max((level_dbfs(sdr.capture(at, GLANCE_S)), at) for at in tunings_hz)
+    dbfs, center_hz = max((level_dbfs(sdr.capture(at, SHORT_CAPTURE_S)), at) for at in tunings_hz)
     if dbfs > TARGET_DBFS + _CLOSE_ENOUGH_DB:
         attenuation_db = path.connect(port, attenuation_db + dbfs - TARGET_DBFS)
     if attenuation_db < path.max_db and is_overloaded(sdr.capture(center_hz, SPECTRUM_S)):
@@ -116,7 +117,7 @@ def working_attenuation_db(bench: Bench) -> float:
 
 
 def linear_level(bench: Bench) -> LinearLevel:
-    """For `bench.once`: the level for captures that hold the whole channel."""
+    """The level for captures that hold the whole channel."""
     shift_hz = min(_ASIDE * bench.channel.bandwidth_hz, spare_band_hz(bench))
     level = _least_distorted(bench, bench.once(working_attenuation_db), shift_hz)
     bench.setup["sdr_attenuation_db"] = level.attenuation_db
@@ -132,7 +133,7 @@ def skirt_level(bench: Bench, shifts_hz: Sequence[float]) -> LinearLevel:
     path, working_db = bench.rack.rf_path(), bench.once(working_attenuation_db)
     nearest_hz = min(each for each in shifts_hz if each > 0)
     highest_dbfs, strongest_hz = max(
-        (level_dbfs(site_capture(bench, GLANCE_S, each)), each) for each in shifts_hz
+        (level_dbfs(site_capture(bench, SHORT_CAPTURE_S, each)), each) for each in shifts_hz
     )
     raised_db = min(_SKIRT_TARGET_DBFS - highest_dbfs, _MOST_RAISED_DB)
     attenuation_db = path.connect(bench.transmitter.port, max(working_db - raised_db, 0))
@@ -176,7 +177,7 @@ def _least_distorted(bench: Bench, attenuation_db: float, shift_hz: float) -> Li
 
 
 def require_step(bench: Bench, before: Trace, after: Trace, step_db: float) -> None:
-    """Behind a stuck attenuator, the transmitter's own skirt would be taken off as noise."""
+    """Raises for a stuck attenuator, or the signal's own skirt would be subtracted as noise."""
     fall_db = to_db(band_level(before, bench.channel) / band_level(after, bench.channel))
     if fall_db < min(step_db, _STEP_DB) / 2:
         raise DeviceReplyError(
@@ -186,6 +187,6 @@ def require_step(bench: Bench, before: Trace, after: Trace, step_db: float) -> N
 
 
 def level_dbfs(capture: Capture) -> float:
-    """Minus infinity for a receiver that gives only zeros, which is no reason to open up."""
+    """The mean power against full scale. Minus infinity if the receiver gives only zeros."""
     power = float(np.var(capture.read(0, capture.length))) / (capture.full_scale or 1) ** 2
     return 10 * math.log10(power) if power > 0 else -math.inf

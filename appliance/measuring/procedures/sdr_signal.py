@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.sampling import (
-    GLANCE_S,
+    SHORT_CAPTURE_S,
     SPECTRUM_S,
     level_dbfs,
     site_capture,
@@ -29,17 +29,15 @@ _SAME_DB = 1.0
 
 
 def prove_switch_by_sdr(bench: Bench) -> None:
-    """For `bench.once`."""
 
-    def glance_dbfs(port: int | None) -> float:
+    def port_dbfs(port: int | None) -> float:
         bench.rack.rf_path().connect(port, bench.once(working_attenuation_db))
-        return level_dbfs(bench.rack.sdr().capture(bench.channel.center_hz, GLANCE_S))
+        return level_dbfs(bench.rack.sdr().capture(bench.channel.center_hz, SHORT_CAPTURE_S))
 
-    prove_switch(bench, glance_dbfs, lambda: is_on_air(bench.once(signal_reading)))
+    prove_switch(bench, port_dbfs, lambda: is_on_air(bench.once(signal_reading)))
 
 
 def signal_reading(bench: Bench) -> Reading:
-    """For `bench.once`."""
     signal = _signal_in(bench, bench.once(_channel)[0], bench.once(channel_leak))
     path = bench.rack.rf_path()
     step_db = path.max_db - bench.once(working_attenuation_db)
@@ -54,7 +52,7 @@ def signal_reading(bench: Bench) -> Reading:
 
 
 def channel_leak(bench: Bench) -> Leak:
-    """For `bench.once`: what other ports add inside the channel."""
+    """What other ports add inside the channel."""
     own, tunings = bench.once(_channel)
     leak = sdr_leak(bench, own, tunings, FLAT, bench.once(working_attenuation_db), SAME_CHANNEL)
     return Leak(channel_share=leak.channel_share, channel_port=leak.channel_port)
@@ -66,7 +64,7 @@ def _signal_in(bench: Bench, stitched: Stitched, leak: Leak) -> Reading:
 
 
 def _channel(bench: Bench, attenuation_db: float | None = None) -> tuple[Stitched, Tunings]:
-    """Each edge is read by tuning to it: at the centre, the SDR's filter gives noise edges too."""
+    """The channel's spectrum, tuned to each edge: the SDR's filter gives noise an edge too."""
     channel, centre = bench.channel, site_capture(bench, SPECTRUM_S, 0.0, attenuation_db)
     if centre.sample_rate_hz < channel.signal_bandwidth_hz:
         raise InputError(

@@ -61,9 +61,10 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
 
 def guided(bench: Bench, asked: Sideband, stored: FilterResponse | None, guide: Guide) -> Reading:
-    """The attenuator is closed whenever a cable is moved.
+    """Measures one sideband while a person tunes the filter and moves the cables.
 
     The filter is on the ports that the site file gives this side, or else in the coupler's cable.
+    The attenuator is at its maximum whenever a cable is moved.
     """
     tables = bench.transmitter.sideband
     wired = tables.filters.get(asked.side) if tables else None
@@ -147,7 +148,7 @@ def _sweep(bench: Bench, setting: Setting, asked: Sideband, averages: int = _AVE
 def _track(
     bench: Bench, level: Level, port: int | None, through_port: int | None, asked: Sideband
 ) -> FilterResponse:
-    """The level is found afresh, in case the transmitter still reaches these ports."""
+    """The filter's response. The level is set anew, in case the signal reaches these ports."""
     ports = [port] if through_port is None else [port, through_port]
     settings = (filtered_setting(bench, level, each) for each in ports)
     setting = max(settings, key=lambda each: each.total_db)

@@ -1,4 +1,4 @@
-"""Whether a silent channel is the transmitter's doing, or the rack's."""
+"""Finds whether a missing signal is the transmitter's fault or the rack's."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +15,7 @@ from measurements.results import judge
 
 
 def rack_fault_reason(bench: Bench) -> str | None:
-    """Why `signal` must not fail, if another receiver, transmitter or the tone shows a reason.
+    """The rack fault that another receiver, another transmitter or the tone shows, if any.
 
     With nothing on the air at all, a dead cable cannot be told from a dead site, which fails.
     """
@@ -24,11 +24,13 @@ def rack_fault_reason(bench: Bench) -> str | None:
     assert receiver is not None
     try:
         for other in CHECKS["signal"].procedures:
-            if other != receiver and getattr(site, other) and _hears(bench, other, silent):
+            if other != receiver and getattr(site, other) and _sees_signal(bench, other, silent):
                 return f"the {other} sees the signal, but the {receiver} does not: check its cable"
         others = [each for each in site.transmitters if each.name != silent.name]
-        heard = [_hears(bench, receiver, each) for each in others]  # Any may show the switch up.
-        if any(heard):
+        seen = [
+            _sees_signal(bench, receiver, each) for each in others
+        ]  # Any may prove a stuck switch.
+        if any(seen):
             return None
     except SwitchError as error:
         return str(error)
@@ -38,11 +40,14 @@ def rack_fault_reason(bench: Bench) -> str | None:
     return None
 
 
-def _hears(bench: Bench, receiver: str, transmitter: Transmitter) -> bool:
-    """It also looks for that transmitter on the silent one's port, where a dead line leads."""
+def _sees_signal(bench: Bench, receiver: str, transmitter: Transmitter) -> bool:
+    """Whether the receiver sees that transmitter.
+
+    It also looks on the silent transmitter's port, which a broken control line could select.
+    """
     silent = bench.transmitter
     apart = not bench.site.may_carry(silent, transmitter)
-    aside = replace(
+    other_bench = replace(
         bench,
         transmitter=transmitter,
         suspect_port=silent.port if apart else None,
@@ -51,7 +56,7 @@ def _hears(bench: Bench, receiver: str, transmitter: Transmitter) -> bool:
         _done={},
     )
     try:
-        signal = read_signal(aside, receiver)
+        signal = read_signal(other_bench, receiver)
     except SwitchError:
         raise
     except MastwatchError:

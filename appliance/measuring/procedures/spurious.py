@@ -1,4 +1,4 @@
-"""Spurious emissions and the second harmonic: a search, then closer looks at what it found."""
+"""Spurious emissions and the second harmonic: a search, then zooms on what it found."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -11,7 +11,7 @@ import numpy as np
 from appliance.measuring.procedures.attenuator import step_error_db
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.emission_limits import EmissionLimit, emission_limit, with_limit
-from appliance.measuring.procedures.emission_sweeps import Find, Route, look_closer, routes_of
+from appliance.measuring.procedures.emission_sweeps import Find, Route, routes_of, zoom_in
 from appliance.measuring.procedures.power import forward_coupler, level_error_db
 from appliance.site.spectrum import SpuriousSection
 from measurements.checks import unavailable
@@ -23,7 +23,7 @@ from measurements.spectrum.spurious import Emission
 from measurements.trace import Trace
 
 _MOST_ZOOMS = 12
-_MOST_LEAKS = 48  # So many more closer looks may find another port's leak.
+_MOST_LEAKS = 48  # Extra zooms, for those that only find another port's leak.
 _CELL_HZ = 1e6
 _MASK_DOMAIN = 1.5  # Channel widths to each side, which the mask judges.
 _OWN = "the analyzer's own distortion hides the emission: add a notch or high-pass filter"
@@ -46,12 +46,12 @@ def _second_harmonic(bench: Bench, routes: list[Route]) -> Reading:
     where = f"{2 * channel.center_hz / 1e6:g} MHz"
     if across_hz[-1] > bench.rack.analyzer().abilities.max_hz:
         return unavailable("second_harmonic", f"the analyzer does not reach {where}: use another")
-    route = min(routes, key=lambda each: each.deafness_db(across_hz).max())
-    if np.isinf(route.deafness_db(across_hz)).any():
+    route = min(routes, key=lambda each: each.total_loss_db(across_hz).max())
+    if np.isinf(route.total_loss_db(across_hz)).any():
         reason = f"no path is calibrated at {where}: give feeder.forward a file that covers it"
         return unavailable("second_harmonic", reason)
     allowed = _limit(bench, "second_harmonic")
-    find = look_closer(bench, route, (across_hz[0], across_hz[-1]), allowed.tightest_dbc)
+    find = zoom_in(bench, route, (across_hz[0], across_hz[-1]), allowed.tightest_dbc)
     emissions = _emissions([find])
     if find.leak and (not emissions or points_in(across_hz[7:10], find.hidden_hz).all()):
         emissions.append(find.leak)  # With its peak hidden, the rest says nothing of a harmonic.
@@ -109,11 +109,11 @@ def _plan(
     )
     cuts_hz = np.unique(np.clip(cuts_hz.round(), section.start_hz, section.stop_hz))
     middles_hz = (cuts_hz[1:] + cuts_hz[:-1]) / 2
-    deafness_db = np.array([each.deafness_db(middles_hz) for each in routes])
-    deafness_db[:, (middles_hz < abilities.min_hz) | (middles_hz > abilities.max_hz)] = np.inf
+    total_loss_db = np.array([each.total_loss_db(middles_hz) for each in routes])
+    total_loss_db[:, (middles_hz < abilities.min_hz) | (middles_hz > abilities.max_hz)] = np.inf
     # The filter must be clearly better, so that two routes of equal merit do not take turns.
-    choice = np.argmin(deafness_db + 3.0 * np.arange(len(routes))[:, None], axis=0)
-    choice[np.isinf(deafness_db.min(axis=0))] = len(routes)
+    choice = np.argmin(total_loss_db + 3.0 * np.arange(len(routes))[:, None], axis=0)
+    choice[np.isinf(total_loss_db.min(axis=0))] = len(routes)
     choice[np.abs(middles_hz[:, None] - centers_hz).min(axis=1) < domain_hz] = -1
     first = 0
     for index, cells in groupby(choice.tolist()):
@@ -126,7 +126,7 @@ def _plan(
 def _finds(
     bench: Bench, searched: list[tuple[Route, Trace]], limit_dbc: float
 ) -> tuple[list[Find], list[Emission]]:
-    """Closer looks at the strongest finds, and bounds on everything else."""
+    """Zooms on the strongest emissions, and upper bounds for the rest."""
     left = [np.ones(len(search.level_db), bool) for _, search in searched]
     open_parts = set(range(len(searched)))
     finds: list[Find] = []
@@ -147,7 +147,7 @@ def _finds(
         if is_floor and strongest.high > limit_dbc:  # A leak that fills the part looks like noise.
             range_hz = spurious.range_around_hz(search, left[part], strongest.frequency_hz)
         if range_hz and range_hz[0] < range_hz[1]:
-            finds.append(look_closer(bench, route, range_hz, limit_dbc))
+            finds.append(zoom_in(bench, route, range_hz, limit_dbc))
             left[part] &= (search.frequency_hz < range_hz[0]) | (search.frequency_hz > range_hz[1])
             is_floor = is_floor and not finds[-1].hidden_hz
         else:
@@ -166,7 +166,7 @@ def _count_leaks(finds: list[Find]) -> int:
 
 
 def _with_leaks(reading: Reading, finds: list[Find]) -> Reading:
-    """A leak that is under the limit hides nothing, but bounds what may lie beneath it."""
+    """Adds the leaks. One below the limit hides nothing, but bounds any emission under it."""
     assert reading.value is not None and reading.high is not None
     bounds = [each.leak.high for each in finds if each.leak and not each.hidden_hz]
     high = max([reading.high, *bounds])
@@ -179,8 +179,8 @@ def _reading(
     check: str, emissions: list[Emission], shown: Trace, sweeps: list[Trace], allowed: EmissionLimit
 ) -> Reading:
     worst = max(emissions, key=lambda each: each.value)
-    surest = max(emissions, key=lambda each: each.low)
-    least_sure = max(emissions, key=lambda each: each.high)
+    highest_low = max(emissions, key=lambda each: each.low)
+    highest_high = max(emissions, key=lambda each: each.high)
     limit_dbc = allowed.limit.max if allowed.limit else None
     evidence: list[Evidence] = [shown]
     details: dict[str, object] = {"worst_hz": round(worst.frequency_hz)}
@@ -191,19 +191,19 @@ def _reading(
         evidence.append(Curve(f"{shown.name}-limit", ends_hz, line, style="limit", over=shown.name))
         over = [each for each in emissions if each.low > limit_dbc]
         details["over_limit"] = [[round(each.frequency_hz), round(each.value, 1)] for each in over]
-    hidden_by = _OWN if least_sure.from_analyzer else _NOISE
-    hidden_by = limitations.LEAK if least_sure.may_be_leak else hidden_by
+    hidden_by = _OWN if highest_high.from_analyzer else _NOISE
+    hidden_by = limitations.LEAK if highest_high.may_be_leak else hidden_by
     return Reading(
         check,
         worst.value,
         "dBc",
         spurious.METHOD,
-        uncertainty=least_sure.high - worst.value,
-        low=surest.low,
-        high=least_sure.high,
+        uncertainty=highest_high.high - worst.value,
+        low=highest_low.low,
+        high=highest_high.high,
         doubt=limitations.OVERLOAD if any(each.overloaded for each in sweeps) else None,
-        advice=f"near {least_sure.frequency_hz / 1e6:.1f} MHz, {hidden_by}",
-        cause=f"it emits {surest.value:.1f} dBc at {surest.frequency_hz / 1e6:.2f} MHz",
+        advice=f"near {highest_high.frequency_hz / 1e6:.1f} MHz, {hidden_by}",
+        cause=f"it emits {highest_low.value:.1f} dBc at {highest_low.frequency_hz / 1e6:.2f} MHz",
         details=details,
         evidence=tuple(evidence),
     )

@@ -40,12 +40,12 @@ class Setting:
 
 
 def connect(bench: Bench, setting: Setting) -> Setting:
-    """Gives the setting with the step that the attenuator really took."""
+    """Sets the RF path, and returns the setting with the attenuator's real step."""
     return replace(setting, path_db=bench.rack.rf_path().connect(setting.port, setting.path_db))
 
 
 def quieter(bench: Bench, setting: Setting, by_db: float) -> Setting:
-    """At least so much, as far as the attenuators reach. The analyzer's own is the more exact."""
+    """Adds at least `by_db`, as far as possible. It prefers the analyzer's more exact steps."""
     total_db = setting.total_db + by_db
     own_db = max(setting.own_db + by_db // OWN_STEP_DB * OWN_STEP_DB, least_own_db(bench, total_db))
     own_db = min(own_db, MOST_OWN_DB)
@@ -69,7 +69,7 @@ def sweep_at(
     step_hz: float | None = None,
     tracking_dbm: float | None = None,
 ) -> Trace:
-    """In as many segments as keep the step within `step_hz`: by default, about the RBW."""
+    """Sweeps in as many segments as keep the step within `step_hz` (default: about the RBW)."""
     analyzer = bench.rack.analyzer()
     connect(bench, setting)
     rbws_hz = analyzer.abilities.rbws_hz

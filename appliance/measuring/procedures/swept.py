@@ -38,9 +38,9 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
 
 
 def require_stable_signal(bench: Bench, readings: list[Reading]) -> list[Reading]:
-    """An analyzer's readings stand only if it saw the same signal before and after them.
+    """Makes the readings inconclusive unless the signal was the same before and after them.
 
-    A search for spurious emissions takes many minutes, and passes on a silent port.
+    A search for spurious emissions takes many minutes, and would pass on a silent port.
     """
     trusted = [each for each in readings if not (each.missing or each.doubt)]
     if all(each.check == "signal" for each in trusted):

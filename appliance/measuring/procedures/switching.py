@@ -1,4 +1,4 @@
-"""Proof that the RF switch moves. It cannot be read back, but a stuck one shows one port on all."""
+"""Proves that the RF switch moves. It cannot be read back, but if stuck all ports look alike."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ _LOAD_DB = 6.0  # A load's port must be well below the signal: the noise floor i
 
 
 class SwitchError(DeviceReplyError):
-    """What the receivers see may be any port's."""
+    """The RF switch is stuck, so the receivers may be seeing any port."""
 
 
 def prove_switch(

@@ -1,4 +1,4 @@
-"""Which checks a rack decides, found by trying each on the transmitter's own signal."""
+"""Which checks a rack can decide, found by trying each on the transmitter's own signal."""
 
 from collections.abc import Callable, Iterator
 
@@ -15,7 +15,7 @@ from measurements.results import Result
 
 
 def abilities_of(rack: Rack, clock: Clock, progress: Callable[[str], None]) -> list[Ability]:
-    """The trial runs are not stored: they judge the rack, not the transmitters."""
+    """Tries every check. The runs are not stored: they judge the rack, not the transmitters."""
     runner = Runner(rack, clock, progress)
     return [each for one in rack.site.transmitters for each in _tried(runner, one)]
 

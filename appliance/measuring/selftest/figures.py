@@ -34,7 +34,7 @@ class _Meter:
 
 
 def rack_figures(bench: Bench, receiver: str, signal: Reading) -> Iterator[Finding]:
-    """`signal` is that receiver's reading of a transmitter that is on the air."""
+    """Measures the rack through one receiver, whose `signal` shows a transmitter on the air."""
     meter, level = _analyzer(bench) if receiver == "analyzer" else _sdr(bench)
     assert signal.value is not None
     found = [level, _isolation(bench, meter, signal.value), _steps(bench, meter, signal.value)]
@@ -103,7 +103,7 @@ def _timebase(bench: Bench, receiver: Receiver) -> Finding:
 
 
 def _isolation(bench: Bench, meter: _Meter, contrast_db: float) -> Finding | None:
-    """The transmitter's channel on the nearest ports that should not carry it."""
+    """The switch's isolation, from the channel's level on the nearest ports without it."""
     if bench.site.switch is None:
         return None
     own = bench.transmitter.port
@@ -141,7 +141,7 @@ def _quiet_ports(bench: Bench) -> list[int]:
 
 
 def _steps(bench: Bench, meter: _Meter, contrast_db: float) -> Finding | None:
-    """From the working attenuation upwards: a lower one could overload a receiver."""
+    """The attenuator's step errors, above the working level so that no receiver overloads."""
     path, port, from_db = bench.rack.rf_path(), bench.transmitter.port, meter.least_db
     if bench.site.attenuator is None:
         return None

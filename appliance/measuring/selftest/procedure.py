@@ -24,24 +24,24 @@ logger = logging.getLogger(__name__)
 
 
 def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_checks: bool) -> Report:
-    """The caller owns the instruments. It never raises for a device."""
+    """Tests the rack. A device's error becomes a finding. The caller owns the instruments."""
     site, at = rack.site, clock.now()
     rack.retry_now()
     findings = list(_devices(rack, progress))
     working = {each.part for each in findings if each.sound}
     receivers = [each for each in CHECKS["signal"].procedures if each in working]
     if "sdr" in working:
-        from appliance.measuring.procedures.radio import forget
+        from appliance.measuring.procedures.radio import clear_cache
 
         with suppress(DeviceError):
-            forget(rack)
+            clear_cache(rack)
     for transmitter in site.transmitters:
         found = [
             finding
             for receiver in receivers
-            for finding in _through(_bench(rack, transmitter, progress), receiver)
+            for finding in _test_receiver(_bench(rack, transmitter, progress), receiver)
         ]
-        findings += _with_deaf_receivers(found)
+        findings += _with_receiver_faults(found)
     abilities = abilities_of(rack, clock, progress) if try_checks else []
     return Report(at, site.simulated, tuple(findings), tuple(abilities))
 
@@ -56,8 +56,8 @@ def _devices(rack: Rack, progress: Callable[[str], None]) -> Iterator[Finding]:
         rack.settle()
 
 
-def _with_deaf_receivers(findings: list[Finding]) -> list[Finding]:
-    """A signal that one receiver sees is on the air, so another's silence is the rack's fault."""
+def _with_receiver_faults(findings: list[Finding]) -> list[Finding]:
+    """Marks as faulty each receiver that misses a signal that another one sees."""
     if not any(each.part == "signal" and each.sound for each in findings):
         return findings
     remedy = "another receiver sees it, so check this one's cable and level"
@@ -82,7 +82,7 @@ def _bench(rack: Rack, transmitter: Transmitter, progress: Callable[[str], None]
     )
 
 
-def _through(bench: Bench, receiver: str) -> list[Finding]:
+def _test_receiver(bench: Bench, receiver: str) -> list[Finding]:
     """What one transmitter's signal shows of one receiver, and of the RF path before it."""
     from appliance.measuring.selftest import figures
 
@@ -101,8 +101,7 @@ def _through(bench: Bench, receiver: str) -> list[Finding]:
             ]
         findings.append(Finding("signal", name, True, f"{title}: it arrives"))
         if receiver != "tuner" and is_on_air(signal):
-            for finding in figures.rack_figures(bench, receiver, signal):
-                findings.append(finding)
+            findings.extend(figures.rack_figures(bench, receiver, signal))
         bench.rack.rest()
     except MastwatchError as error:
         findings.append(Finding(receiver, name, False, str(error)))

@@ -16,10 +16,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Finding:
-    """One part of the rack, as one transmitter's signal shows it.
-
-    `sound` is None where it could not be measured.
-    """
+    """One part of the rack, tested on one signal. `sound` is None if it was not measured."""
 
     part: str
     transmitter: str | None
@@ -30,7 +27,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Ability:
-    """Whether the rack decides a check. `text` is how closely, or else what would decide it."""
+    """Whether the rack can decide a check. `text` gives the uncertainty, or what is needed."""
 
     transmitter: str
     check: str
@@ -40,7 +37,7 @@ class Ability:
 
 @dataclass(frozen=True)
 class Report:
-    """A scheduled self-test tries no checks, and so has no `abilities`."""
+    """One self-test. A scheduled one tries no checks, and so has no `abilities`."""
 
     at: datetime
     simulated: bool
@@ -49,7 +46,7 @@ class Report:
 
     @property
     def sound(self) -> bool | None:
-        """None if no transmitter's signal reached a receiver, so that nothing was measured."""
+        """Whether the rack has no fault. None if no transmitter's signal reached a receiver."""
         if any(each.sound is False for each in self.findings):
             return False
         signals = [each.sound for each in self.findings if each.part == "signal"]

@@ -8,7 +8,7 @@ _HERE = Path(__file__).parent
 
 
 def write_site(folder: Path, simulated: bool) -> Path:
-    """Returns the site file. Nothing that exists is overwritten."""
+    """Writes a new site file and returns its path. Nothing that exists is overwritten."""
     sources = {"site.toml": "simulated.toml" if simulated else "real.toml"}
     if simulated:
         sources["coupler.csv"] = "coupler.csv"

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from appliance.inspection.form import fields
-from appliance.inspection.record import fresh_inspection
+from appliance.inspection.record import new_inspection
 from appliance.inspection.report import report_of
 from appliance.store.log import Log
 from measurements.checks import unavailable
@@ -83,7 +83,7 @@ def test_a_healthy_station_complies_and_is_written_in_the_forms_own_formats(site
 def test_a_bare_site_fills_every_field_of_the_form_and_passes_none_that_it_lacks(tmp_path):
     site = small_site(tmp_path)
     with Log(site.data_dir) as log:
-        report = report_of(fresh_inspection(site, log, log.add_run(made_run()).id)[0])
+        report = report_of(new_inspection(site, log, log.add_run(made_run()).id)[0])
     assert {line.key for line in report.lines} >= {k for k, x in fields().items() if not x.added}
     passed = {line.key for line in report.lines if line.verdict == "pass"}
     assert passed == {"frequency_offset", "occupied_bandwidth", "shoulder_lower", "shoulder_upper"}
@@ -292,7 +292,7 @@ def test_a_run_of_the_erp_alone_gives_the_power(site):
 def test_a_run_of_another_day_is_noted(site):
     run = add_run(site, at=START - timedelta(days=3))
     with Log(site.data_dir) as log:
-        notes = report_of(fresh_inspection(site, log, run.id, START)[0]).notes
+        notes = report_of(new_inspection(site, log, run.id, START)[0]).notes
     assert "not made on the day" in notes[1].en
 
 
@@ -307,7 +307,7 @@ def test_a_run_of_another_day_is_noted(site):
 def test_a_run_of_another_station_is_refused(site, tmp_path, edit, message):
     run = add_run(site)
     with Log(site.data_dir) as log, pytest.raises(InputError, match=message):
-        fresh_inspection(licensed_site(tmp_path, edit), log, run.id)
+        new_inspection(licensed_site(tmp_path, edit), log, run.id)
 
 
 def test_a_centre_frequency_finds_its_channel(tmp_path):

@@ -30,7 +30,7 @@ def test_a_truth_table_and_sections_of_ones_own_drive_the_path(pico):
     ("tables", "words"),
     [
         ('[switch]\npart = "hmc253"\npins = [1, 2]', "3 control lines"),
-        ('[switch]\npins = [1]\ntable = { 1 = "0", 2 = "0" }', "alike"),
+        ('[switch]\npins = [1]\ntable = { 1 = "0", 2 = "0" }', "have the same levels"),
         ('[switch]\npins = [1]\ntable = { 2 = "x" }', "a 0 or a 1"),
         ('[attenuator]\npart = "pe4302"\npins = [1, 2]', "6 sections"),
         ('[attenuator]\npart = "hmc472"\ndata_pin = 1', "no serial input"),

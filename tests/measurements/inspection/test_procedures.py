@@ -6,9 +6,8 @@ from pytest import approx
 
 from measurements.inspection import antenna, exposure
 from measurements.inspection.antenna import Sighting
-from measurements.inspection.intervals import ends, reading_behind
-from measurements.inspection.power import calorimetric_power, power_behind, radiated_power
-from measurements.results import Limit, Reading, judge
+from measurements.inspection.power import calorimetric_power, power_from_erp, radiated_power
+from measurements.results import Limit, Reading, interval_of, judge, reading_from_result
 
 
 def sight(run_m, rise_m):
@@ -34,7 +33,7 @@ def test_the_heights_interval_holds_what_the_worst_allowed_rangefinder_reads():
                 (sight(90, -2), foot_tilt_deg),
             )
         ]
-        low, high = ends(antenna.sighted_height(*read))
+        low, high = interval_of(antenna.sighted_height(*read))
         held += low <= 60 <= high
     assert 940 <= held <= 990
 
@@ -96,7 +95,7 @@ def test_polarisation(levels, distance_m, angles, code, doubt):
 
 def test_the_system_gain_follows_the_printed_formula():
     gains = antenna.system_gains(11, [8, 8, 8, 8], 2, 0.5)
-    assert [(each.value, *ends(each)) for each in gains] == [
+    assert [(each.value, *interval_of(each)) for each in gains] == [
         approx((12.01, 11.51, 12.51), 1e-3)
     ] * 4
 
@@ -104,8 +103,8 @@ def test_the_system_gain_follows_the_printed_formula():
 def test_a_taller_sector_may_get_more_than_its_share_of_the_power():
     tall, short = antenna.system_gains(10, [6, 2], 0, 0)
     # Six of eight equal antennas: 3/4 of the power, and 7.78 dB of stacking gain.
-    assert ends(tall) == approx((14.77, 16.53), abs=0.01)
-    assert ends(short) == approx((6.99, 10), abs=0.01)
+    assert interval_of(tall) == approx((14.77, 16.53), abs=0.01)
+    assert interval_of(short) == approx((6.99, 10), abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -116,25 +115,25 @@ def test_calorimetric_power_follows_table_ii_4(glycol, factor):
 
 
 def test_the_calorimeter_agrees_with_the_specific_heat_of_water():
-    low, high = ends(calorimetric_power(20, 5, 0, 0, 0))
+    low, high = interval_of(calorimetric_power(20, 5, 0, 0, 0))
     assert low < 20 / 60 * 0.997 * 4181 * 5 < high
 
 
 def test_a_rise_within_the_thermometers_error_bounds_the_erp_only_from_above():
     gain = Reading("system_gain", 10, "dBd", "declared", 0.5)
     erp = radiated_power(calorimetric_power(100, 0.1, 0, 3, 0.1), gain)
-    assert (erp.value, *ends(erp)) == approx((38.45, -math.inf, 42.78), abs=0.01)
+    assert (erp.value, *interval_of(erp)) == approx((38.45, -math.inf, 42.78), abs=0.01)
 
 
 def test_the_power_comes_back_out_of_an_erp():
-    power = power_behind(Reading("erp", 40, "dBW", "any", 1), 10)
-    assert (power.value, *ends(power)) == approx((1000, 794.3, 1258.9), abs=0.1)
+    power = power_from_erp(Reading("erp", 40, "dBW", "any", 1), 10)
+    assert (power.value, *interval_of(power)) == approx((1000, 794.3, 1258.9), abs=0.1)
 
 
 def test_three_axes_add_as_vectors():
     levels = [20 * math.log10(field * 1e6) - 26 for field in (3, 4, 12)]
     reading = exposure.three_axis_field(levels, 26, 3)
-    assert (reading.value, *ends(reading)) == approx((13, 9.2, 18.36), abs=0.01)
+    assert (reading.value, *interval_of(reading)) == approx((13, 9.2, 18.36), abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -166,4 +165,4 @@ def test_the_stop_at_100_v_m(points, verdict):
 @pytest.mark.parametrize("first", [None, Limit(max=10)])
 def test_a_looser_limit_clears_no_doubt_and_no_fault(options, verdict, first):
     stored = judge(Reading("mer", 5, "dB", "any", 1, **options), first)
-    assert judge(reading_behind(stored), Limit(max=100)).verdict == verdict
+    assert judge(reading_from_result(stored), Limit(max=100)).verdict == verdict

@@ -178,11 +178,11 @@ def test_a_figure_is_kept_for_a_day_and_for_one_open_radio():
         def measure(bench):
             return next(counts)
 
-        assert [radio.kept(bench_on(rack), measure) for _ in range(2)] == [0, 0]
+        assert [radio.cached(bench_on(rack), measure) for _ in range(2)] == [0, 0]
         rack.clock.sleep(86401)
-        assert radio.kept(bench_on(rack), measure) == 1
+        assert radio.cached(bench_on(rack), measure) == 1
         rack.release("sdr")
-        assert radio.kept(bench_on(rack), measure) == 2
+        assert radio.cached(bench_on(rack), measure) == 2
 
 
 @radios("airspy", "usrp", "hackrf", "sdrplay")
