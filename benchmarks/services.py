@@ -17,7 +17,7 @@ PAGES = ["", "runs", "runs/1", "trends", "notes", "alarms", "export", "metrics"]
 
 
 def seconds(command: list[str]) -> float:
-    """The quickest of ten."""
+    """The shortest time of ten runs."""
     times = []
     for _ in range(10):
         start = time.perf_counter()
@@ -27,7 +27,7 @@ def seconds(command: list[str]) -> float:
 
 
 def resident_mb(pid: int) -> float:
-    """With all its children."""
+    """The memory of a process and its children."""
     status = Path(f"/proc/{pid}/status").read_text()
     tasks = Path(f"/proc/{pid}/task").glob("*/children")
     children = [int(child) for task in tasks for child in task.read_text().split()]

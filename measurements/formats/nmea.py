@@ -70,7 +70,7 @@ class FixReader:
         return closed
 
     def finish(self) -> Fix | None:
-        """Closes the instant that is still open."""
+        """Closes the current instant."""
         epoch, self._epoch = self._epoch, None
         if not epoch or not epoch.position or epoch.denied or epoch.dimensions == {"1"}:
             return None

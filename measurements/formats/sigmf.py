@@ -27,7 +27,7 @@ _SIMULATED = "mastwatch:simulated"
 
 @dataclass(frozen=True)
 class _Dataset:
-    """Where the samples lie: a whole file, or a member of an archive."""
+    """The samples' place: a whole file, or a member of an archive."""
 
     path: Path
     offset: int

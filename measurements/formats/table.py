@@ -170,7 +170,7 @@ def key(heading: str) -> str:
 
 
 def quoted(cell: str) -> str:
-    """A cell as a one-line message can show it."""
+    """A cell, shortened and quoted for a message."""
     shown = "".join(each if each.isprintable() else "?" for each in cell[:40])
     return f'"{shown}…"' if len(cell) > 40 else f'"{shown}"'
 

@@ -18,7 +18,7 @@ _MARGIN = 1.3  # For the scatter of those levels.
 
 
 def most_noise_power(capture: Capture) -> float:
-    """The bound, in the samples' unit. Without a limiter it exceeds the signal's power."""
+    """The bound, in the samples' unit. Without a limiter it exceeds the signal."""
     samples = capture.read(max(capture.length - _SAMPLES, 0) // 2, _SAMPLES)
     if len(samples) < _MIN_SAMPLES or not np.isfinite(samples).all():
         return math.inf

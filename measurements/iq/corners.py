@@ -26,7 +26,7 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
 class Corners:
-    """Keeps a capture's strongest peaks."""
+    """Collects a capture's strongest peaks."""
 
     def __init__(self) -> None:
         self._peaks: Samples = np.empty(0, np.complex64)

@@ -73,7 +73,7 @@ def spectrum_readings(
     floor_db: float | None = None,
     own_db: float | None = None,
 ) -> list[Reading]:
-    """As `trace_readings`, but what lies at the very end of the sampled band cannot pass."""
+    """The spectrum checks. What lies at the very end of the sampled band cannot pass."""
     spectrum, channel = recording.spectrum, recording.channel
     rounding_db = _rounding_db(recording) if floor_db is None else None
     readings = trace_readings(

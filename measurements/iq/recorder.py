@@ -86,7 +86,7 @@ def residual_mer_db(recorder: Recorder, noise_ratio: float) -> float:
 def cautious_readings(
     recorder: Recorder, mask: Mask | None, limits: Mapping[str, Limit]
 ) -> list[Reading]:
-    """As `spectrum_readings`, with intervals that also hold what the recorder may have done."""
+    """The spectrum checks, with intervals widened for the recorder's errors."""
     recording = recorder.recording
     lowest = float(shape_of(recording.spectrum, recording.channel).ceiling.min())
     if recorder.most_floor < lowest / 2:
@@ -117,7 +117,7 @@ def cautious_readings(
 def _worst_case(
     shape: Shape, background: Background, droop: Droop, mask: Mask | None
 ) -> dict[str, Reading]:
-    """The readings with all that the filter can have taken put back."""
+    """The readings with the filter's largest loss added back."""
     readings = emission_readings(*_lifted(shape, background, droop.most_db), mask)
     lifted = _lifted(shape, background, _lift_for_bandwidth_db(shape, droop))
     return {each.check: each for each in (*readings, bandwidth_reading(*lifted))}
@@ -136,7 +136,7 @@ def _lift_for_bandwidth_db(shape: Shape, droop: Droop) -> Array:
 def _best_case(
     shape: Shape, background: Background, droop: Droop, mask: Mask | None, recorder: Recorder
 ) -> dict[str, Reading]:
-    """The readings without all that the recorder can have added."""
+    """The readings with the recorder's largest errors subtracted."""
     # At any one frequency, the image can be well above its mean.
     leak = _IMAGE_MARGIN * abs(recorder.image.leak) + 2 * math.sqrt(recorder.image.left)
     image = leak**2 * _mirrored(shape, shape.density, recorder.tuned_hz)
@@ -170,7 +170,7 @@ def _most_noise(shape: Shape, droop: Droop, recorder: Recorder) -> Array:
 
 
 def _shows_floor(shape: Shape, level_db: Array, recorder: Recorder) -> Flags:
-    """Where a low level proves a low floor: not in a roll-off at the end of the sampled band.
+    """The points that bound the noise floor: those outside a roll-off at the band's end.
 
     A roll-off falls ever faster, or as a cliff.
     """

@@ -14,10 +14,10 @@ _BATCH = 1 << 17
 
 @dataclass(frozen=True)
 class Lock:
-    """Where a frame lies in the capture. Every delay counts from `position`, its start.
+    """A frame's timing and tuning. Every delay counts from `position`, its start.
 
-    Each FFT begins `advance` samples before its guard interval ends. So the paths that do no
-    harm have delays from −`advance` to `guard_length` − `advance`.
+    Each FFT begins `advance` samples before its guard interval ends. So the paths that do no harm
+    have delays from −`advance` to `guard_length` − `advance`.
     """
 
     position: float

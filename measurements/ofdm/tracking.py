@@ -29,7 +29,7 @@ class Pilots:
 
     @classmethod
     def from_grid(cls, grid: NDArray[np.float32]) -> "Pilots":
-        """From a row for each symbol, which is 0 where a carrier has no pilot."""
+        """The pilots of a grid of symbols by carriers, which is 0 elsewhere."""
         symbols, carriers = np.nonzero(grid)
         starts = np.searchsorted(symbols, np.arange(len(grid) + 1))
         return cls(starts, np.ascontiguousarray(carriers), grid[symbols, carriers])

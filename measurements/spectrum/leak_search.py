@@ -168,7 +168,7 @@ def _traced_gain(
 def _in_channel(
     trace: Trace, channel: Channel, sources: Mapping[int, Array], blank: _Blank
 ) -> tuple[float, int | None]:
-    """`Leak.channel_share` and `Leak.channel_port`."""
+    """The leak's `channel_share` and `channel_port`."""
     inside = _flat_part(trace, channel)
     if not sources or not inside.any():
         return 0.0, None

@@ -181,10 +181,10 @@ def _margins(
 
 
 def _lines(shape: Shape) -> tuple[Array, Array, Array]:
-    """The least, likely and most power of a narrow emission at each point, as a density in 4 kHz.
+    """A narrow emission's lowest, likely and highest power at each point, as a density in 4 kHz.
 
-    A wide RBW dilutes a carrier, and its scatter can hide one. What stands out of the scatter may
-    be a carrier, all within 4 kHz, or noise as wide as the RBW.
+    A wide RBW dilutes a carrier, and scatter can hide one. A peak above the scatter may be a
+    carrier within 4 kHz, or noise as wide as the RBW.
     """
     cells = max(shape.resolution_hz, MASK_BANDWIDTH_HZ) / shape.step_hz
     narrow, looks = shape.smoothed(MASK_BANDWIDTH_HZ)
@@ -278,7 +278,7 @@ def _verified_words(verified_hz: tuple[float, float]) -> str:
 
 
 def _mask_curve(shape: Shape, comparison: Comparison) -> Curve:
-    """A mask that starts beside the channel is drawn over the signal, not through it."""
+    """The mask to plot. One that starts beside the channel is drawn over the signal."""
     mask, name = comparison.mask, shape.trace.name
     offset_hz = mask.offsets_hz
     level_db = mask.below_band_db(offset_hz, comparison.occupied_hz)

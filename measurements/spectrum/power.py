@@ -111,7 +111,7 @@ def erp_reading(forward: Reading, gain_dbd: float, error_db: float) -> Reading:
 def match_readings(
     forward: Power, reflected: Power, error_db: float, directivity_db: float
 ) -> list[Reading]:
-    """`vswr` and `return_loss`. The analyzer's absolute error cancels, so `error_db` omits it."""
+    """VSWR and return loss. `error_db` omits the analyzer's absolute error, which cancels."""
     forward_db = to_db(forward.high_mw / forward.mw)
     ratio = reflected.scaled(-to_db(forward.mw), math.hypot(error_db, forward_db))
     leak = from_db(-directivity_db / 2)

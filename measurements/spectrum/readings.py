@@ -46,11 +46,10 @@ def trace_readings(
     span_error: float | None = None,
     leak: Leak | None = None,
 ) -> list[Reading]:
-    """`signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
+    """Measures `signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
 
-    See `Conditions` for the keywords. `leak` is what `find_leak` found in this trace. Each
-    reading's evidence is the part of the trace that was used, and its details say all else that
-    `replay` needs.
+    See `Conditions` for the keywords. `leak` is from `find_leak`. Each reading has the used part of
+    the trace as evidence, and in its details all else that `replay` needs.
     """
     _require_channel(trace, channel)
     reach_hz = max(2 * channel.bandwidth_hz, mask.reach_hz if mask else 0)

@@ -96,7 +96,7 @@ class Shape:
 
     @cached_property
     def ceiling(self) -> Array:
-        """A level that the smoothed spectrum is surely under, at each point."""
+        """An upper bound on the smoothed spectrum, at each point."""
         means, looks = self.smoothed(100e3 * self.scale, min_looks=30)
         return means / from_db(noise.scatter_db(looks, -3))
 

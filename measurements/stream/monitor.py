@@ -30,8 +30,9 @@ _SHORTEST_SECTION = 12
 
 
 class StreamMonitor:
+    """Counts a stream's errors and lists its services. `plp` marks a stream inside T2-MI."""
+
     def __init__(self, plp: int | None = None) -> None:
-        """`plp` is given to the monitor of a stream that lies inside a T2-MI feed."""
         self.packets = 0
         self.flagged_packets = 0  # With transport_error_indicator set: second priority.
         self.longest_run_s = 0.0  # The longest time observed without a break.
@@ -81,7 +82,7 @@ class StreamMonitor:
 
     @property
     def services(self) -> list[Service]:
-        """Those of the SDT, or until one is seen, the PAT's programmes without their names."""
+        """The SDT's services or, until one is seen, the PAT's programmes without names."""
         carriers = {number for number, each in self._programmes.items() if each.t2mi_pids}
         own = tables.services_of(self._sdt) or [
             Service(number) for number in sorted(self._pmt_pids) if number not in carriers

@@ -78,7 +78,7 @@ class StreamAssembler:
         self._last_crc: int | None = None
 
     def feed(self, frames: Octets, good: NDArray[np.bool_]) -> bytes:
-        """The packets that these frames complete. Other payloads than a stream give none."""
+        """The packets that these frames complete, if they carry a transport stream."""
         packets = []
         for frame, is_good, mode in zip(frames, good, _modes(frames).tolist(), strict=True):
             if is_good:
@@ -135,7 +135,7 @@ class StreamAssembler:
 
 
 def _unit_of(matype: int, unit_bits: int, mode: int) -> _Unit | None:
-    """None unless the header describes a transport stream."""
+    """The packet format, or None if the payload is not a transport stream."""
     has_dnp = bool(matype & _NPD)
     if matype & _TRANSPORT_STREAM != _TRANSPORT_STREAM or mode > 1:
         return None

@@ -28,7 +28,7 @@ def choose_plp(post: L1Post, plp_id: int | None = None) -> Plp:
 
 
 def frame_part(post: L1Post, plp: Plp) -> int | None:
-    """Which of its interleaving frame's T2 frames this is, or None if the PLP skips it."""
+    """This T2 frame's index in the interleaving frame, or None if the PLP skips it."""
     if not plp.is_defined:
         raise PlpError(f"PLP {plp.id} is signalled with reserved values: check the T2 gateway")
     if len(post.frequencies_hz) > 1:
@@ -65,7 +65,7 @@ def ti_blocks(post: L1Post, plp: Plp) -> list[slice]:
 
 
 def block_order(plp: Plp, cells: int) -> Order:
-    """The order of a TI block of so many cells."""
+    """The cell order of a TI block."""
     blocks, spare = divmod(cells, plp.scheme.cells)
     if spare or not blocks:
         raise PlpError(f"PLP {plp.id} does not fit into its frame: check the T2 gateway")

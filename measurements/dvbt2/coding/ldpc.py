@@ -54,7 +54,7 @@ def encode(code: Code, information: Bits) -> Bits:
 
 
 def natural_order(code: Code) -> NDArray[np.intp]:
-    """Where each bit of the codeword, as it is before parity interleaving, stands here."""
+    """The permutation that undoes parity interleaving."""
     parity = np.arange(code.ldpc_bits, code.length).reshape(-1, GROUP).T.ravel()
     return np.concatenate([np.arange(code.ldpc_bits), parity])
 

@@ -58,5 +58,4 @@ class Scheme:
 
     @property
     def cells(self) -> int:
-        """The cells of one FEC block."""
         return self.code.length // self.cell_bits

@@ -84,12 +84,12 @@ class FrameFormat:
 
     @property
     def pilot_spacing(self) -> int:
-        """D_x."""
+        """D_x: the distance between carriers that have pilots."""
         return _PILOT_STEPS[self.pilot_pattern][0]
 
     @property
     def pilot_period(self) -> int:
-        """D_y."""
+        """D_y: the symbols until the pattern repeats."""
         return _PILOT_STEPS[self.pilot_pattern][1]
 
     @property

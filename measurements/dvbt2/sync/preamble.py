@@ -113,7 +113,7 @@ def _running(values: NDArray[np.inexact], length: int) -> NDArray[np.inexact]:
 
 
 def _identify(main: Samples, turns: float) -> tuple[float, float, int, int] | None:
-    """From part A: its delay, its offset in carriers, S1 and S2. None if it is no P1."""
+    """The delay, offset in carriers, S1 and S2 from part A, or None if it is no P1."""
     spectrum = fft.fft(main * np.exp(-2j * np.pi * turns / A_LENGTH * np.arange(A_LENGTH)))
     shifts = np.arange(-_MAX_SHIFT, _MAX_SHIFT + 1)
     cells = spectrum[active_carriers() + shifts[:, None]].astype(np.complex64)

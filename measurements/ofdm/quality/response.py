@@ -45,7 +45,7 @@ class Responses:
 
 
 def aligned(response: Response, other: Response) -> Response:
-    """`response`, with the delay and the phase of `other`."""
+    """Gives `response` the delay and the phase of `other`."""
     product = other * response.conjugate()
     carriers = np.arange(len(product))
     slope = 0.0

@@ -111,7 +111,7 @@ def _lane(vector: int) -> int:
 
 @kernel
 def _wrapped(place: int) -> int:
-    """For places from −360 to 359."""
+    """Wraps a place from −360 to 359 into its group."""
     return place + GROUP if place < 0 else place
 
 
