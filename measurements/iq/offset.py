@@ -53,7 +53,7 @@ def centre_of_capture(capture: Capture, channel: Channel, spectrum: Trace) -> Ce
         tuned_hz + band.shift_hz + placing.center_hz,
         comb.uncertainty_hz + pull_hz,
         METHOD,
-        "the limit lies within the uncertainty: record for longer",
+        "the uncertainty reaches across the limit: record for longer",
         {"fft": size, "guard": str(Fraction(guard, size)), "extended": placing.extended},
     )
 

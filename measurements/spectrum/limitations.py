@@ -31,4 +31,4 @@ def trace_advice(shape: Shape, finest_hz: float) -> str:
         faults.append("the RBW is unknown: give it with --rbw")
     elif trace.rbw_hz > 1.2 * finest_hz:
         faults.append(f"the RBW of {trace.rbw_hz / 1e3:.0f} kHz is wide: use {wanted}")
-    return "; ".join(faults) or "the limit lies within the uncertainty: average for longer"
+    return "; ".join(faults) or "the uncertainty reaches across the limit: average for longer"

@@ -85,7 +85,7 @@ def power_reading(
         low=low,
         high=high,
         doubt=limitations.OVERLOAD if trace.overloaded else None,
-        advice="the limit lies within the uncertainty: calibrate more accurately",
+        advice="the uncertainty reaches across the limit: calibrate more accurately",
         details={"from": {"trace": trace.name, "channel": astuple(channel), **source}},
         evidence=(trace,),
     )
