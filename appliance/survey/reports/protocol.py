@@ -18,8 +18,6 @@ from measurements.coverage.model import Station
 from measurements.coverage.places import JudgedPlace
 
 _BLANK = "_" * 40
-_ROW_MM, _HEAD_MM = 4.0, 10.0
-_KEPT_TOGETHER = 6
 _MOST_REMARKS = 30
 _METHOD = (
     "PMR order 287 of 2016, fixed reception, with the corrections that Mastwatch's manual lists. "
@@ -77,7 +75,7 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
     _table(pdf, tables.radii_table(judgement.radials))
     _notes(pdf, radial_findings(survey))
     for radial in judgement.radials:
-        _caption(pdf, f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°")
+        pdf.heading(f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°", 9)
         _table(pdf, tables.zones_table(radial, network))
         _notes(pdf, _skipped(survey, (each.zone.name for each in radial.zones)))
         _notes(pdf, _remarks(one for each in radial.zones for one in each.places))
@@ -96,7 +94,7 @@ def _settlement_protocol(pdf: Document, survey: Survey, heading: Heading, now: d
         )
     _table(pdf, tables.areas_table(judgement))
     for area in judgement.areas:
-        _caption(pdf, area.area)
+        pdf.heading(area.area, 9)
         _table(pdf, tables.squares_table(judgement, area.area, network))
         own = [each for each in judgement.squares if each.square.area == area.area]
         _notes(pdf, _skipped(survey, (each.square.name for each in own)))
@@ -188,7 +186,7 @@ def _notes(pdf: Document, notes: list[str]) -> None:
 
 def _off_plan(pdf: Document, survey: Survey) -> None:
     if places := survey.judgement.off_plan:
-        _caption(pdf, "Places outside the plan, which count for no zone or square")
+        pdf.heading("Places outside the plan, which count for no zone or square", 9)
         _table(pdf, tables.off_plan_table(places))
         _notes(pdf, _remarks(places))
 
@@ -215,57 +213,5 @@ def _closing(pdf: Document, heading: Heading) -> None:
     pdf.set_left_margin(left)
 
 
-def _caption(pdf: Document, text: str) -> None:
-    if pdf.will_page_break(2 * _HEAD_MM + _KEPT_TOGETHER * _ROW_MM):
-        pdf.add_page()
-    pdf.heading(text, 9)
-
-
 def _table(pdf: Document, table: tables.Table) -> None:
-    """One line a row, drawn directly: a survey can have 10,000, too many for `Document.grid`."""
-    scale = pdf.epw / sum(table.columns.values())
-    widths = [share * scale for share in table.columns.values()]
-    fresh = True
-    for group in table.groups:
-        for at, row in enumerate(group):
-            together = min(len(group), _KEPT_TOGETHER) if at == 0 else 1
-            if pdf.will_page_break(together * _ROW_MM + fresh * _HEAD_MM):
-                pdf.add_page()
-                fresh = True
-            if fresh:
-                _table_head(pdf, list(table.columns), widths)
-            x, y, fresh = pdf.l_margin, pdf.get_y(), False
-            if at == 0:
-                pdf.line(x, y, x + pdf.epw, y)
-            for text, width in zip(row, widths, strict=True):
-                if text:
-                    pdf.text(x + 1, y + 2.9, _fitted(pdf, text, width - 1.2))
-                x += width
-            pdf.set_y(y + _ROW_MM)
-    pdf.line(pdf.l_margin, pdf.get_y(), pdf.l_margin + pdf.epw, pdf.get_y())
-    pdf.ln(2)
-
-
-def _table_head(pdf: Document, headings: list[str], widths: list[float]) -> None:
-    x, y = pdf.l_margin, pdf.get_y()
-    with pdf.local_context(fill_color=(232, 236, 240)):
-        pdf.rect(x, y, pdf.epw, _HEAD_MM, "F")
-    pdf.set_font(FONT, "", 6.5)
-    for text, width in zip(headings, widths, strict=True):
-        pdf.set_xy(x, y + 0.6)
-        pdf.multi_cell(width, 2.9, text, align="L")
-        x += width
-    pdf.set_font(FONT, "", 7)
-    pdf.set_draw_color(170)
-    pdf.set_line_width(0.15)
-    pdf.set_y(y + _HEAD_MM)
-
-
-def _fitted(pdf: Document, text: str, width_mm: float) -> str:
-    """Shortens a text to the width. It keeps the end, which is where names differ."""
-    if len(text) * 1.5 <= width_mm or pdf.get_string_width(text) <= width_mm:
-        return text
-    text = text[-40:]
-    while text and pdf.get_string_width(f"…{text}") > width_mm:
-        text = text[1:]
-    return f"…{text}"
+    pdf.grid(table.rows, list(table.columns.values()), list(table.columns), size=6.5)

@@ -30,10 +30,10 @@ _PLACE_COLUMNS = {
 
 @dataclass(frozen=True)
 class Table:
-    """Groups of rows, with a line between them. `columns` gives each heading's relative width."""
+    """A table's text. `columns` gives each heading's relative width."""
 
     columns: dict[str, int]
-    groups: list[list[Row]]
+    rows: list[Row]
 
 
 def radii_table(radials: Sequence[JudgedRadial]) -> Table:
@@ -66,14 +66,14 @@ def radii_table(radials: Sequence[JudgedRadial]) -> Table:
         ]
         for each in radials
     ]
-    return Table(columns, [[row] for row in rows])
+    return Table(columns, rows)
 
 
 def zones_table(radial: JudgedRadial, network: bool) -> Table:
     fitness = {"Measur- able": 13} | ({"Isolation, dB": 14} if network else {})
     columns = {"Zone": 9, "Distance, km": 15, **_PLACE_COLUMNS, **fitness}
     columns |= {"Zone covered": 13, "Zone served": 12}
-    groups = []
+    groups: list[Row] = []
     for number, zone in enumerate(radial.zones, 1):
         rows = [
             [
@@ -85,7 +85,7 @@ def zones_table(radial: JudgedRadial, network: bool) -> Table:
         ]
         lead = [str(number), _km(zone.distance_m)]
         tail = [_SIGNS[zone.covered], _SIGNS[zone.served]]
-        groups.append(list(_grouped(lead, rows, tail, len(columns))))
+        groups += _grouped(lead, rows, tail, len(columns))
     return Table(columns, groups)
 
 
@@ -95,22 +95,22 @@ def areas_table(judgement: Judgement) -> Table:
         [one.area, *map(str, (one.squares, one.served, one.undecided)), _number(one.served_percent)]
         for one in judgement.areas
     ]
-    return Table(columns, [[row] for row in rows])
+    return Table(columns, rows)
 
 
 def squares_table(judgement: Judgement, area: str, network: bool) -> Table:
     station = {"Station": 22} if network else {}
     columns = {"Square": 12, **station, **_PLACE_COLUMNS, "Square served": 13}
-    groups = []
+    groups: list[Row] = []
     for each in (each for each in judgement.squares if each.square.area == area):
         rows = [[*([one.station] if network else []), *_place_cells(one)] for one in each.places]
         number = each.square.name.rpartition(" ")[2]
-        groups.append(list(_grouped([number], rows, [_SIGNS[each.served]], len(columns))))
+        groups += _grouped([number], rows, [_SIGNS[each.served]], len(columns))
     return Table(columns, groups)
 
 
 def off_plan_table(places: Sequence[JudgedPlace]) -> Table:
-    rows = [[[each.station, _km(each.distance_m), *_place_cells(each)]] for each in places]
+    rows = [[each.station, _km(each.distance_m), *_place_cells(each)] for each in places]
     return Table({"Station": 22, "Distance, km": 15, **_PLACE_COLUMNS}, rows)
 
 
