@@ -78,8 +78,8 @@ def plan(site_file: Path, as_json: bool, **options: Any) -> None:
 def stations(file: Path, as_json: bool) -> None:
     """Read a list of stations, and report its invalid rows by line."""
     from appliance.survey.printing import aligned
-    from appliance.survey.progress import position_json
     from appliance.survey.words import position_words
+    from measurements.coverage.files.features import position_json
     from measurements.coverage.files.stations import read_stations
 
     found = read_stations(file)
@@ -155,10 +155,10 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
     """Say where to go from here, and read the field once, for turning the antenna."""
     from appliance.survey.execution import execute_or_submit
     from appliance.survey.printing import next_line
-    from appliance.survey.progress import position_json, step_json
+    from appliance.survey.progress import next_json
     from appliance.survey.requests import SurveyRequest
     from appliance.survey.words import aim_words
-    from measurements.coverage.survey import next_step
+    from measurements.coverage.files.features import position_json
 
     with _opened(site_file, required=True) as (site, surveys), progress() as step:
         survey = surveys.named(name)
@@ -173,7 +173,7 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
             **position_json(seen.position),
             "station": seen.station,
             "field_dbuv_m": seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
-            "next": step_json(next_step(survey.judgement, seen.position)),
+            "next": next_json(survey, seen.position),
         }
     )
 
@@ -196,9 +196,9 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
     """
     from appliance.survey.execution import execute_or_submit
     from appliance.survey.printing import next_line, place_lines
-    from appliance.survey.progress import judged_place, place_json, step_json
+    from appliance.survey.progress import judged_place, next_json
     from appliance.survey.requests import SurveyRequest
-    from measurements.coverage.survey import next_step
+    from measurements.coverage.files.features import place_row
 
     with _opened(site_file, required=True) as (site, surveys), progress() as step:
         outcome = execute_or_submit(site, SurveyRequest(surveys.named(name).id, **seen), step)
@@ -206,8 +206,8 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
     found = judged_place(survey, outcome.place or "", outcome.station)
     assert found is not None
     if as_json:
-        following = next_step(survey.judgement, outcome.position)
-        _print_json({**place_json(*found), "next": step_json(following)})
+        row = place_row(*found, found[1].place.simulated)
+        _print_json({"format": 1, **row, "next": next_json(survey, outcome.position)})
     else:
         _print([*place_lines(survey, *found), next_line(survey, outcome.position)])
     return _EXIT_STATUS[found[1].served]

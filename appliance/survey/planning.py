@@ -162,14 +162,8 @@ def _azimuths(text: str | None) -> int | list[float]:
 def _station(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Station | None:
     """The station that the options mean. None if they name none and the plan has several."""
     known = {each.name: each for each in plan.stations}
-    details = (
-        options.latitude,
-        options.longitude,
-        options.station_list,
-        options.erp_dbw,
-        options.antenna_size_m,
-    )
-    described = any(each is not None for each in details)
+    where = (options.latitude, options.longitude, options.station_list)
+    described = any(each is not None for each in (*where, options.erp_dbw, options.antenna_size_m))
     if options.station is None:
         if described or not known:
             raise InputError("give the station's name, with its position or a list of stations")

@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 from appliance.survey.store import Json, Survey
 from measurements.coordinates import Position
-from measurements.coverage.files.features import place_properties, radial_properties
+from measurements.coverage.files.features import position_json, radial_properties
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
-from measurements.coverage.survey import Step, next_step
+from measurements.coverage.survey import next_step
 from measurements.coverage.zones import JudgedSquare, JudgedZone
 
 
@@ -36,7 +36,6 @@ def judged_place(survey: Survey, name: str, station: str | None) -> tuple[str, J
 
 def state_json(survey: Survey) -> Json:
     judgement, found = survey.judgement, cells(survey).values()
-    left = sum(bool(each.more_places) for each in found)
     areas_km2 = [region.area_km2 for region in judgement.coverage]
     return {
         "format": 1,
@@ -49,11 +48,9 @@ def state_json(survey: Survey) -> Json:
         "stations": [each.name for each in survey.plan.stations],
         "places": len(judgement.places),
         "places_off_plan": len(judgement.off_plan),
-        "places_undecided": sum(
-            each.served is None and not each.anomaly for _, each in judgement.places
-        ),
+        "places_undecided": len(judgement.inconclusive_places),
         "zones": len(found),
-        "zones_left": left,
+        "zones_left": sum(bool(each.more_places) for each in found),
         "skipped": still_skipped(survey),
         "coverage_km2": round(sum(areas_km2), 2) if areas_km2 else None,
         "radials": [
@@ -64,11 +61,12 @@ def state_json(survey: Survey) -> Json:
             for each in judgement.areas
         ],
         "plan_notes": check_plan(survey.plan, survey.criteria.frequency_hz),
-        "next": step_json(next_step(judgement, last_position(survey))),
+        "next": next_json(survey, last_position(survey)),
     }
 
 
-def step_json(step: Step | None) -> Json | None:
+def next_json(survey: Survey, here: Position | None) -> Json | None:
+    step = next_step(survey.judgement, here)
     if step is None:
         return None
     return {
@@ -79,19 +77,4 @@ def step_json(step: Step | None) -> Json | None:
         "advice": step.advice,
         "distance_m": None if step.distance_m is None else round(step.distance_m),
         "bearing_deg": None if step.bearing_deg is None else round(step.bearing_deg, 1),
-    }
-
-
-def position_json(position: Position) -> Json:
-    return {"latitude": round(position.latitude, 7), "longitude": round(position.longitude, 7)}
-
-
-def place_json(zone: str, judged: JudgedPlace) -> Json:
-    place = judged.place
-    return {
-        "format": 1,
-        "place": place.name,
-        **position_json(place.position),
-        **place_properties(zone, judged),
-        "simulated": place.simulated,
     }

@@ -50,13 +50,11 @@ def zone_words(survey: Survey, zone: str) -> str:
 
 def inconclusive_words(survey: Survey) -> list[str]:
     """Warnings about places that are inconclusive or outside the plan."""
-    judgement = survey.judgement
-    lacking = [each for _, each in judgement.places if each.served is None and not each.anomaly]
     lines = []
-    if lacking:
+    if lacking := survey.judgement.inconclusive_places:
         first = f"{lacking[0].place.name}: {', '.join(lacking[0].reasons)}"
         lines.append(f"Places that are inconclusive: {len(lacking)}, such as {first}.")
-    if outside := judgement.off_plan:
+    if outside := survey.judgement.off_plan:
         lines.append(f"Places outside the plan, which count for no zone: {len(outside)}.")
     return lines
 
@@ -82,7 +80,7 @@ def radial_findings(survey: Survey) -> list[str]:
 
 
 def aim_words(site: Site, survey: Survey, seen: Outcome) -> str:
-    station = next(each for each in survey.plan.stations if each.name == seen.station)
+    station = survey.plan.station(seen.station or "")
     distance_m, bearing_deg = course(seen.position, station.position)
     turn_deg = site.survey.declination_deg + site.survey.boom_deg if site.survey else 0
     way = f"{distance_words(distance_m)} away at {(bearing_deg - turn_deg) % 360:.0f}°"

@@ -1,5 +1,6 @@
 """A survey's saved data: its criteria, its plan and the places measured."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -111,14 +112,21 @@ class Plan:
     squares: tuple[Square, ...] = ()
 
     def __post_init__(self) -> None:
-        zones = [zone.name for radial in self.radials for zone in radial.zones]
-        stations = [station.name for station in self.stations]
-        for names in (stations, zones + [square.name for square in self.squares]):
-            seen = set()
-            for name in names:
-                if name in seen:
+        for items in (self.stations, self.targets):
+            for name, count in Counter(each.name for each in items).items():
+                if count > 1:
                     raise InputError(f"the plan has the name {name[:40]!r} twice")
-                seen.add(name)
+
+    @property
+    def zones(self) -> list[Zone]:
+        return [zone for radial in self.radials for zone in radial.zones]
+
+    @property
+    def targets(self) -> list[Zone | Square]:
+        return [*self.zones, *self.squares]
+
+    def station(self, name: str) -> Station:
+        return next(each for each in self.stations if each.name == name)
 
     def __add__(self, other: "Plan") -> "Plan":
         return Plan(

@@ -72,6 +72,10 @@ class Judgement:
         groups += [(each.square.name, each.places) for each in self.squares]
         return [(name, each) for name, places in (*groups, ("", self.off_plan)) for each in places]
 
+    @property
+    def inconclusive_places(self) -> list[JudgedPlace]:
+        return [each for _, each in self.places if each.served is None and not each.anomaly]
+
 
 @dataclass(frozen=True)
 class Step:
@@ -97,7 +101,6 @@ def judge_survey(
     `unreachable` gives the reason for each zone or square that gets no more places.
     """
     reasons = unreachable or {}
-    stations = {station.name: station for station in plan.stations}
     latest = {(place.name, station_of(place, plan)): place for place in places}
     judged = [judge_place(place, station, criteria) for (_, station), place in latest.items()]
     while True:
@@ -105,7 +108,7 @@ def judge_survey(
         for zone, each in zip(locate(plan, judged), judged, strict=True):
             by_zone[zone].append(each)
         radials = tuple(_radial(each, plan, criteria, by_zone, reasons) for each in plan.radials)
-        wanted = tuple(_as_needed(each, stations[each.radial.station]) for each in radials)
+        wanted = tuple(_as_needed(each, plan.station(each.radial.station)) for each in radials)
         if wanted == plan.radials:
             break
         plan = replace(plan, radials=wanted)
@@ -114,7 +117,7 @@ def judge_survey(
         for each in plan.squares
     )
     corrected = tuple(filter(None, (_corrected(each, radials) for each in plan.predicted)))
-    rings = [boundaries.boundary_ring(stations[each.station], each) for each in corrected]
+    rings = [boundaries.boundary_ring(plan.station(each.station), each) for each in corrected]
     return Judgement(
         plan=plan,
         criteria=criteria,
@@ -176,10 +179,9 @@ def _radial(
         if len(plan.stations) > 1:
             places = list(map(require_isolation, places))
         zones.append(_skipped(judge_zone(zone, places, criteria), unreachable.get(zone.name)))
-    station = next(each for each in plan.stations if each.name == radial.station)
     predicted = next(each for each in plan.predicted if each.station == radial.station)
     predicted_m = predicted.radius_m(mean_azimuth_deg(radial, zones))
-    return judge_radial(radial, zones, station, criteria, predicted_m)
+    return judge_radial(radial, zones, plan.station(radial.station), criteria, predicted_m)
 
 
 def _skipped(judged: _Judged, reason: str | None) -> _Judged:

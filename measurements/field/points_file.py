@@ -76,20 +76,11 @@ def read_points(
             raise (wanted or records)[-1].error(
                 f"point {name[:40]} needs one row whose relation is wanted, and has {len(wanted)}"
             )
-        case = _wanted_case(wanted[0])
-        points.append(
-            Point(
-                name,
-                case.wanted,
-                _minimum_dbuv_m(wanted[0], case, locations_percent, analogue_minimum),
-                _number(wanted[0], "field_dbuv_m"),
-                tuple(
-                    _interferer(record, wanted[0], case, edition)
-                    for record in records
-                    if record is not wanted[0]
-                ),
-            )
-        )
+        own, case = wanted[0], _wanted_case(wanted[0])
+        least = _minimum_dbuv_m(own, case, locations_percent, analogue_minimum)
+        field = _number(own, "field_dbuv_m")
+        others = tuple(_interferer(each, own, case, edition) for each in records if each is not own)
+        points.append(Point(name, case.wanted, least, field, others))
     return points
 
 
@@ -170,10 +161,7 @@ def _protection(record: Record, wanted: Record, case: Case, edition: str) -> Pro
 
 
 def _number(record: Record, column: str) -> float | None:
-    value, (low, high) = record.optional_number(column), _RANGES[column]
-    if value is not None and not low <= value <= high:
-        raise record.error(f"{column} {value:g} is outside {low} to {high}")
-    return value
+    return record.number_within(column, *_RANGES[column])
 
 
 def _whole(record: Record, column: str) -> int | None:

@@ -88,6 +88,12 @@ class Record:
     def optional_number(self, column: str) -> float | None:
         return self.number(column) if self.text(column) else None
 
+    def number_within(self, column: str, low: float, high: float) -> float | None:
+        value = self.optional_number(column)
+        if value is not None and not low <= value <= high:
+            raise self.error(f"{column} {value:g} is outside {low:g} to {high:g}")
+        return value
+
     def error(self, message: str) -> InputError:
         return self.table.error(self.line, message)
 

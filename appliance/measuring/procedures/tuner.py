@@ -81,7 +81,7 @@ def _receive(bench: Bench) -> _Setting:
 
 
 def _level_db(bench: Bench, port: int | None, attenuation_db: float) -> float:
-    """The channel's level on a port. If the tuner gives none, its C/N or its lock stands in."""
+    """The channel's level on a port. If the tuner gives none, its C/N or its lock is used."""
     bench.rack.rf_path().connect(port, attenuation_db)
     status = tune(bench, bench.transmitter.plp, LEVEL_WAIT_S)
     if status.level_dbm is None:

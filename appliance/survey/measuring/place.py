@@ -87,9 +87,7 @@ def _simulated_goal(survey: Survey, request: SurveyRequest) -> Position:
 
 
 def _targets(survey: Survey) -> dict[str, Position]:
-    plan = survey.judgement.plan
-    zones = {zone.name: zone.position for radial in plan.radials for zone in radial.zones}
-    return zones | {square.name: square.position for square in plan.squares}
+    return {each.name: each.position for each in survey.judgement.plan.targets}
 
 
 def _new_place(survey: Survey, request: SurveyRequest, position: Position) -> tuple[Place, Station]:
@@ -161,12 +159,10 @@ def _add_observations(kit: Kit, survey: Survey, request: SurveyRequest, place: P
         raise InputError("say whether there is interference less than 30 dB below the signal")
     if request.isolation_db is None and len(survey.plan.stations) > 1 and _in_zone(survey, place):
         raise InputError("give the isolation: the station's level above the rest of its network")
-    section = kit.section
+    compass = kit.section.declination_deg, kit.section.boom_deg
     return replace(
         place,
-        bearing_deg=true_bearing_deg(
-            request.bearing_deg, section.declination_deg, section.boom_deg
-        ),
+        bearing_deg=true_bearing_deg(request.bearing_deg, *compass),
         interference=request.interference,
         isolation_db=request.isolation_db,
         pictures_clean=request.pictures,

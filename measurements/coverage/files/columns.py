@@ -36,10 +36,3 @@ def position_of(record: Record) -> Position:
     if position == Position(0, 0):
         raise record.error("0°, 0° is what a GPS receiver gives without a fix")
     return position
-
-
-def number_within(record: Record, column: str, low: float, high: float) -> float | None:
-    value = record.optional_number(column)
-    if value is not None and not low <= value <= high:
-        raise record.error(f"{column} {value:g} is outside {low:g} to {high:g}")
-    return value

@@ -27,14 +27,14 @@ class Feature:
 
 def features(judgement: Judgement) -> Iterator[Feature]:
     """All features, in drawing order."""
-    stations = {station.name: station for station in judgement.plan.stations}
+    plan = judgement.plan
     for region in judgement.coverage:
         area: dict[str, Cell] = {"area_km2": round(region.area_km2, 2)}
         yield Feature("coverage", "Coverage", region, area)
-    boundaries = {"predicted": judgement.plan.predicted, "corrected": judgement.corrected}
+    boundaries = {"predicted": plan.predicted, "corrected": judgement.corrected}
     for kind, found in boundaries.items():
         for boundary in found:
-            ring = boundary_ring(stations[boundary.station], boundary)
+            ring = boundary_ring(plan.station(boundary.station), boundary)
             yield Feature(kind, f"{boundary.station} {kind}", ring, {"station": boundary.station})
     percents = {area.area: round(area.served_percent, 1) for area in judgement.areas}
     for each in judgement.squares:
@@ -47,11 +47,11 @@ def features(judgement: Judgement) -> Iterator[Feature]:
         }
         yield Feature("square", each.square.name, outline, properties)
     for radial in judgement.radials:
-        yield from _radial_features(radial, stations[radial.radial.station].position)
+        yield from _radial_features(radial, plan.station(radial.radial.station).position)
     for zone, judged in judgement.places:
         place = judged.place
         yield Feature("place", place.name, place.position, place_properties(zone, judged))
-    for station in stations.values():
+    for station in plan.stations:
         yield Feature("station", station.name, station.position, {"erp_dbw": station.erp_dbw})
 
 
@@ -86,6 +86,16 @@ def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
         "measured_at": f"{place.measured_at:%Y-%m-%dT%H:%M:%SZ}" if place.measured_at else None,
         "notes": "; ".join(place_notes(judged)),
     }
+
+
+def place_row(zone: str, judged: JudgedPlace, simulated: bool) -> dict[str, Cell]:
+    place = judged.place
+    head: dict[str, Cell] = {"place": place.name, **position_json(place.position)}
+    return {**head, **place_properties(zone, judged), "simulated": simulated}
+
+
+def position_json(position: Position) -> dict[str, Cell]:
+    return {"latitude": round(position.latitude, 7), "longitude": round(position.longitude, 7)}
 
 
 def place_notes(judged: JudgedPlace) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from measurements.coordinates import Position
 from measurements.coverage import boundaries
 from measurements.coverage.boundaries import Region, Ring
-from measurements.coverage.files.columns import POSITION_COLUMNS, number_within, position_of
+from measurements.coverage.files.columns import POSITION_COLUMNS, position_of
 from measurements.coverage.model import Boundary, Station
 from measurements.errors import InputError
 from measurements.formats.table import Record, read_records
@@ -102,9 +102,9 @@ def _closed(corners: Ring) -> Ring:
 def _polar(path: Path, records: list[Record], station: Station) -> Boundary:
     radii_m: dict[float, float] = {}
     for record in records:
-        azimuth_deg = number_within(record, "azimuth_deg", 0, 360)
-        radius_km = number_within(record, "radius_km", 0.01, _MAX_RADIUS_KM)
-        radius_m = number_within(record, "radius_m", 10, _MAX_RADIUS_KM * 1e3)
+        azimuth_deg = record.number_within("azimuth_deg", 0, 360)
+        radius_km = record.number_within("radius_km", 0.01, _MAX_RADIUS_KM)
+        radius_m = record.number_within("radius_m", 10, _MAX_RADIUS_KM * 1e3)
         radius_m = radius_m or (radius_km or 0) * 1e3
         if azimuth_deg is None or not radius_m:
             raise record.error("give latitude and longitude, or azimuth_deg and radius_km")

@@ -8,12 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from measurements.coordinates import course, turn_deg
-from measurements.coverage.files.columns import (
-    POSITION_COLUMNS,
-    Imported,
-    number_within,
-    position_of,
-)
+from measurements.coverage.files.columns import POSITION_COLUMNS, Imported, position_of
 from measurements.coverage.model import ErrorCount, Place, Plan, Sample, Station
 from measurements.coverage.places import MAX_LBER
 from measurements.coverage.survey import station_of
@@ -89,17 +84,17 @@ def _numbered_in_zone(record: Record) -> bool:
 
 
 def _row(record: Record, name: str, station: str, plan: Plan) -> Place:
-    sample, readings = _sample(record), number_within(record, "readings", 0, 1e6)
-    clean, bad = (number_within(record, each, 0, 20) for each in ("pictures_clean", "pictures_bad"))
+    sample, readings = _sample(record), record.number_within("readings", 0, 1e6)
+    clean, bad = (record.number_within(each, 0, 20) for each in ("pictures_clean", "pictures_bad"))
     bad = bad or _flag(record, "artefacts")
     place = Place(
         name,
         position_of(record),
         station,
         record.text("zone"),
-        bearing_deg=number_within(record, "bearing_deg", 0, 360),
+        bearing_deg=record.number_within("bearing_deg", 0, 360),
         interference=_flag(record, "interference"),
-        isolation_db=number_within(record, "isolation_db", -100, 150),
+        isolation_db=record.number_within("isolation_db", -100, 150),
         samples=(sample,) if sample else (),
         errors=_errors(record),
         pictures_clean=(True,) * int(clean or 0) + (False,) * math.ceil(bad or 0),
@@ -115,17 +110,17 @@ def _row(record: Record, name: str, station: str, plan: Plan) -> Place:
 
 
 def _sample(record: Record) -> Sample | None:
-    field_dbuv_m = number_within(record, "field_dbuv_m", -20, 160)
-    level_dbuv = number_within(record, "level_dbuv", -40, 140)
+    field_dbuv_m = record.number_within("field_dbuv_m", -20, 160)
+    level_dbuv = record.number_within("level_dbuv", -40, 140)
     if field_dbuv_m is None and level_dbuv is not None:
-        factor_db = number_within(record, "antenna_factor_db", -30, 60)
+        factor_db = record.number_within("antenna_factor_db", -30, 60)
         if factor_db is None:
             raise record.error("level_dbuv needs antenna_factor_db")
         field_dbuv_m = level_dbuv + factor_db
-    normalised_dbuv_m = number_within(record, "normalised_dbuv_m", -60, 170)
+    normalised_dbuv_m = record.number_within("normalised_dbuv_m", -60, 170)
     if field_dbuv_m is None and normalised_dbuv_m is None:
         return None
-    return Sample(field_dbuv_m, number_within(record, "sigma_db", 0, 30), normalised_dbuv_m)
+    return Sample(field_dbuv_m, record.number_within("sigma_db", 0, 30), normalised_dbuv_m)
 
 
 def _errors(record: Record) -> ErrorCount | None:
@@ -134,13 +129,13 @@ def _errors(record: Record) -> ErrorCount | None:
         return ErrorCount(None, lost_lock=True)
     # Meters show their floor as "<1E-8". A bound within the limit stands in for the value.
     bare = replace(record, cells={"lber": re.sub(r"^[<≤]=?\s*", "", text)})
-    lber, lost_lock = number_within(bare, "lber", 0, 1), bool(_flag(record, "lost_lock"))
+    lber, lost_lock = bare.number_within("lber", 0, 1), bool(_flag(record, "lost_lock"))
     if bare.text("lber") != text and (lber or 0) > MAX_LBER:
         lber = None
     if lber is None and not lost_lock:
         return None
-    bits = number_within(record, "lber_bits", 0, 1e15)
-    seconds = number_within(record, "lber_seconds", 0, 1e6)
+    bits = record.number_within("lber_bits", 0, 1e15)
+    seconds = record.number_within("lber_seconds", 0, 1e6)
     return ErrorCount(lber, seconds, None if bits is None else int(bits), lost_lock)
 
 

@@ -6,12 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from measurements.coverage.files.columns import (
-    POSITION_COLUMNS,
-    Imported,
-    number_within,
-    position_of,
-)
+from measurements.coverage.files.columns import POSITION_COLUMNS, Imported, position_of
 from measurements.coverage.model import Station
 from measurements.errors import InputError
 from measurements.formats.table import Record, Row, Table, key, parse_number, read_table
@@ -99,17 +94,17 @@ def _station(record: Record) -> Station:
         record.text("name"),
         position_of(record),
         erp_dbw=_erp_dbw(record),
-        antenna_size_m=number_within(record, "antenna_size_m", 0, 100),
+        antenna_size_m=record.number_within("antenna_size_m", 0, 100),
         frequency_hz=_frequency_hz(record),
-        altitude_m=number_within(record, "altitude_m", -450, 9000),
+        altitude_m=record.number_within("altitude_m", -450, 9000),
     )
 
 
 def _erp_dbw(record: Record) -> float | None:
     for column, watts in (("erp_kw", 1e3), ("erp_w", 1.0)):
-        if power := number_within(record, column, 1e-3 / watts, 10 ** (_MAX_ERP_DBW / 10) / watts):
+        if power := record.number_within(column, 1e-3 / watts, 10 ** (_MAX_ERP_DBW / 10) / watts):
             return 10 * math.log10(power * watts)
-    return number_within(record, "erp_dbw", -30, _MAX_ERP_DBW)
+    return record.number_within("erp_dbw", -30, _MAX_ERP_DBW)
 
 
 def _frequency_hz(record: Record) -> float | None:

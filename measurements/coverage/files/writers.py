@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from measurements.coordinates import Position
 from measurements.coverage.boundaries import Region, Ring, boundary_ring
-from measurements.coverage.files.features import Feature, features, place_properties
+from measurements.coverage.files.features import Feature, features, place_row
 from measurements.coverage.model import Plan
 from measurements.coverage.survey import Judgement
 from measurements.formats.spreadsheet import Cell, csv_lines
@@ -43,8 +43,8 @@ def plan_gpx(plan: Plan) -> str:
     """Waypoints to drive to, a route for each radial, and a track for each predicted boundary."""
     namespace = "http://www.topografix.com/GPX/1/1"
     root = Element("gpx", version="1.1", creator="Mastwatch", xmlns=namespace)
-    zones = [zone for radial in plan.radials for zone in radial.zones]
-    for kind, targets in (("station", plan.stations), ("zone", zones), ("square", plan.squares)):
+    waypoints = (("station", plan.stations), ("zone", plan.zones), ("square", plan.squares))
+    for kind, targets in waypoints:
         for target in targets:
             _text(_gpx_point(root, "wpt", target.position, target.name), "type", kind)
     for radial in plan.radials:
@@ -52,12 +52,11 @@ def plan_gpx(plan: Plan) -> str:
         _text(route, "name", radial.name)
         for zone in radial.zones:
             _gpx_point(route, "rtept", zone.position, zone.name)
-    stations = {station.name: station for station in plan.stations}
     for boundary in plan.predicted:
         track = SubElement(root, "trk")
         _text(track, "name", f"{boundary.station} predicted")
         segment = SubElement(track, "trkseg")
-        for position in boundary_ring(stations[boundary.station], boundary):
+        for position in boundary_ring(plan.station(boundary.station), boundary):
             _gpx_point(segment, "trkpt", position)
     return _document(root)
 
@@ -95,16 +94,7 @@ def survey_kml(judgement: Judgement, title: str, simulated: bool = False) -> str
 
 def places_csv(judgement: Judgement, simulated: bool = False, decimal_comma: bool = False) -> str:
     """One row a place and station. Save it with no newline translation."""
-    rows: list[dict[str, Cell]] = [
-        {
-            "place": judged.place.name,
-            "latitude": round(judged.place.position.latitude, 7),
-            "longitude": round(judged.place.position.longitude, 7),
-            **place_properties(zone, judged),
-            "simulated": simulated,
-        }
-        for zone, judged in judgement.places
-    ]
+    rows = [place_row(zone, judged, simulated) for zone, judged in judgement.places]
     header: list[Cell] = list(rows[0]) if rows else ["place", "latitude", "longitude"]
     return "".join(csv_lines([header, *(row.values() for row in rows)], decimal_comma))
 
