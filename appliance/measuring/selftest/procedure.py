@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.levelling import OVERLOADED
 from appliance.measuring.procedures.loading import read_signal
+from appliance.measuring.runner import with_attenuator_reset
 from appliance.measuring.selftest.abilities import abilities_of
 from appliance.measuring.selftest.report import Finding, Report
 from appliance.site.devices import DEVICE_TITLES, is_fitted
@@ -17,7 +19,8 @@ from hal.clock import Clock
 from hal.errors import DeviceError
 from measurements.checks import CHECKS
 from measurements.errors import MastwatchError
-from measurements.results import judge
+from measurements.results import Reading, Result, judge
+from measurements.spectrum.limitations import OVERLOAD
 from measurements.spectrum.presence import is_on_air
 
 logger = logging.getLogger(__name__)
@@ -36,12 +39,7 @@ def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_chec
         with suppress(DeviceError):
             clear_cache(rack)
     for transmitter in site.transmitters:
-        found = [
-            finding
-            for receiver in receivers
-            for finding in _test_receiver(_bench(rack, transmitter, progress), receiver)
-        ]
-        findings += _with_receiver_faults(found)
+        findings += _test_receivers(rack, transmitter, receivers, progress)
     abilities = abilities_of(rack, clock, progress) if try_checks else []
     return Report(at, site.simulated, tuple(findings), tuple(abilities))
 
@@ -56,62 +54,49 @@ def _devices(rack: Rack, progress: Callable[[str], None]) -> Iterator[Finding]:
         rack.settle()
 
 
-def _with_receiver_faults(findings: list[Finding]) -> list[Finding]:
-    """Marks as faulty each receiver that misses a signal that another one sees."""
-    if not any(each.part == "signal" and each.sound for each in findings):
-        return findings
-    remedy = "another receiver sees it, so check this one's cable and level"
-    return [
-        replace(each, sound=False, text=f"{each.text.partition(':')[0]}: no signal: {remedy}")
-        if each.part == "signal" and each.figures.get("verdict") == "fail"
-        else each
-        for each in findings
-    ]
+def _test_receivers(
+    rack: Rack, transmitter: Transmitter, receivers: list[str], progress: Callable[[str], None]
+) -> list[Finding]:
+    """What one transmitter's signal shows of each receiver, and of the RF path before them."""
+    from appliance.measuring.selftest.figures import rack_figures
 
+    name, rules = transmitter.name, rules_for(rack.site, transmitter)
+    limits = limits_for(rules, transmitter)
+    signals: dict[str, Result] = {}
+    findings: list[Finding] = []
 
-def _bench(rack: Rack, transmitter: Transmitter, progress: Callable[[str], None]) -> Bench:
-    rules = rules_for(rack.site, transmitter)
-    return Bench(
-        rack.site,
-        transmitter,
-        rules,
-        limits_for(rules, transmitter),
-        rack,
-        lambda step: progress(f"{transmitter.name}: {step}"),
-        attended=True,
-    )
-
-
-def _test_receiver(bench: Bench, receiver: str) -> list[Finding]:
-    """What one transmitter's signal shows of one receiver, and of the RF path before it."""
-    from appliance.measuring.selftest import figures
-
-    name, title = bench.transmitter.name, DEVICE_TITLES[receiver]
-    findings = []
-    try:
+    def test(receiver: str, bench: Bench) -> list[Reading]:
         signal = read_signal(bench, receiver)
-        result = judge(signal, bench.limits.get("signal"))
-        if result.verdict != "pass":
-            # A transmitter that is off the air is no fault of the rack's, but an overload is.
-            sound = False if "overloaded" in (result.reason or "") else None
-            return [
-                Finding(
-                    "signal", name, sound, f"{title}: {result.reason}", {"verdict": result.verdict}
-                )
-            ]
-        findings.append(Finding("signal", name, True, f"{title}: it arrives"))
+        signals[receiver] = judge(signal, limits.get("signal"))
         if receiver != "tuner" and is_on_air(signal):
-            findings.extend(figures.rack_figures(bench, receiver, signal))
-        bench.rack.rest()
-    except MastwatchError as error:
-        findings.append(Finding(receiver, name, False, str(error)))
-    except Exception as error:
-        logger.exception("the self-test failed")
-        text = f"the self-test failed ({error!r:.200}): report this as a fault in Mastwatch"
-        findings.append(Finding(receiver, name, False, text))
-    finally:
-        bench.rack.settle()
-        with suppress(DeviceError):
-            bench.rack.rest()
-        bench.rack.settle()
-    return findings
+            findings.extend(rack_figures(bench, receiver, signal))
+        return [signal]
+
+    for receiver in receivers:
+        bench = Bench(rack.site, transmitter, rules, limits, rack, progress, attended=True)
+        try:
+            with_attenuator_reset(partial(test, receiver), bench)
+        except MastwatchError as error:
+            findings.append(Finding(receiver, name, False, str(error)))
+        except Exception as error:
+            logger.exception("the self-test failed")
+            text = f"the self-test failed ({error!r:.200}): report this as a fault in Mastwatch"
+            findings.append(Finding(receiver, name, False, text))
+        rack.settle()
+    is_seen = any(each.verdict == "pass" for each in signals.values())
+    return [_signal(name, *each, is_seen) for each in signals.items()] + findings
+
+
+def _signal(name: str, receiver: str, signal: Result, is_seen: bool) -> Finding:
+    """A transmitter that is off the air is no fault of the rack's."""
+    sound, text = None, signal.reason
+    if signal.verdict == "pass":
+        sound, text = True, "it arrives"
+    elif signal.verdict == "fail" and is_seen:
+        sound, text = (
+            False,
+            "no signal: another receiver sees it, so check this one's cable and level",
+        )
+    elif signal.reason in (OVERLOAD, OVERLOADED):
+        sound = False
+    return Finding("signal", name, sound, f"{DEVICE_TITLES[receiver]}: {text}")
