@@ -11,9 +11,9 @@ from scipy import fft
 
 from benchmarks.cost import cpu_s
 from measurements.dvbt2.coding.counts import ErrorCounts
-from measurements.dvbt2.coding.kernels import ldpc
-from measurements.dvbt2.coding.kernels.cells import soft_bits
 from measurements.dvbt2.coding.layout import block_order
+from measurements.dvbt2.coding.loops import ldpc
+from measurements.dvbt2.coding.loops.cells import soft_bits
 from measurements.dvbt2.coding.mapping import bit_places
 from measurements.dvbt2.coding.plp import decode_block
 from tests.measurements.dvbt2.coding.gaussian import in_noise, plp_of, random_frames, sent_cells

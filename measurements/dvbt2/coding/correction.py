@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from measurements.dvbt2.coding import bch, ldpc
-from measurements.dvbt2.coding.kernels.bch import remainders
-from measurements.dvbt2.coding.kernels.ldpc import MAX_ITERATIONS, Llrs, decode
+from measurements.dvbt2.coding.loops.bch import remainders
+from measurements.dvbt2.coding.loops.ldpc import MAX_ITERATIONS, Llrs, decode
 from measurements.dvbt2.coding.scheme import Code
 from measurements.dvbt2.coding.tables import Bits, Octets
 

@@ -4,8 +4,6 @@ import numpy as np
 
 from measurements.capture import Samples
 from measurements.dvbt2.coding.correction import correct
-from measurements.dvbt2.coding.kernels.cells import Snr, soft_bits
-from measurements.dvbt2.coding.kernels.ldpc import MAX_LLR
 from measurements.dvbt2.coding.l1_encoding import (
     CRC_BITS,
     Protection,
@@ -13,6 +11,8 @@ from measurements.dvbt2.coding.l1_encoding import (
     post_protection,
     pre_protection,
 )
+from measurements.dvbt2.coding.loops.cells import Snr, soft_bits
+from measurements.dvbt2.coding.loops.ldpc import MAX_LLR
 from measurements.dvbt2.coding.signalling import L1Post, L1Pre, parse_post, parse_pre
 from measurements.dvbt2.coding.tables import scrambling
 from measurements.dvbt2.frame.format import GUARDS, FrameFormat

@@ -9,8 +9,8 @@ from measurements.capture import Samples
 from measurements.dvbt2.coding.baseband import has_valid_header
 from measurements.dvbt2.coding.correction import correct
 from measurements.dvbt2.coding.counts import ErrorCounts
-from measurements.dvbt2.coding.kernels.cells import Snr, cell_words, remap, soft_bits
 from measurements.dvbt2.coding.layout import block_order
+from measurements.dvbt2.coding.loops.cells import Snr, cell_words, remap, soft_bits
 from measurements.dvbt2.coding.mapping import bit_places
 from measurements.dvbt2.coding.signalling import Plp
 from measurements.dvbt2.coding.tables import Octets, scrambling_octets

@@ -6,9 +6,9 @@ import pytest
 from measurements.dvbt2.coding import ldpc
 from measurements.dvbt2.coding.correction import correct
 from measurements.dvbt2.coding.encoder import encode_block, outer_codewords
-from measurements.dvbt2.coding.kernels import ldpc as ldpc_decoder
-from measurements.dvbt2.coding.kernels.cells import soft_bits
 from measurements.dvbt2.coding.layout import block_order
+from measurements.dvbt2.coding.loops import ldpc as ldpc_decoder
+from measurements.dvbt2.coding.loops.cells import soft_bits
 from measurements.dvbt2.coding.mapping import bit_places, constellation, map_cells
 from measurements.dvbt2.coding.plp import decode_block
 from measurements.dvbt2.coding.scheme import CODE_RATES

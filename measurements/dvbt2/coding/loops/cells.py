@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from measurements.capture import Samples
 from measurements.dvbt2.coding.interleaving import Order
-from measurements.dvbt2.coding.kernels.ldpc import MAX_LLR, STEPS_PER_NAT, Llrs
+from measurements.dvbt2.coding.loops.ldpc import MAX_LLR, STEPS_PER_NAT, Llrs
 from measurements.dvbt2.coding.mapping import Places, constellation, level_step, rotation_rad
 from measurements.dvbt2.coding.tables import Bits
 from measurements.ofdm.compiled import kernel
