@@ -131,11 +131,8 @@ class AlarmEvaluation:
                 transitions.acknowledge(alarm_id, event.author or "")
             elif action == TEST and transitions.now - event.at < _OLDEST_TEST:
                 yield Condition(TEST, "Test", False, f"a test by {event.author}, not a fault")
-            self.state.unlogged[:] = [
-                each
-                for each in self.state.unlogged
-                if (each.action, each.alarm.id) != (action, alarm_id)
-            ]
+            unlogged, logged = self.state.unlogged, (action, alarm_id)
+            unlogged[:] = [each for each in unlogged if (each.action, each.alarm.id) != logged]
             self.state.last_event = event.seq or 0
 
     def _announce(self, transitions: AlarmTransitions, *moments: datetime) -> None:

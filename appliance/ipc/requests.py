@@ -64,7 +64,7 @@ def submit(site: Site, request: Request) -> str:
     if len(queue) >= MOST_WAITING:
         raise QueueFullError("too many checks are waiting: try again when they have run")
     request_id = f"{time.monotonic_ns():016x}{secrets.token_hex(4)}"
-    _write(site, f"{request_id}.waiting", _to_fields(request))
+    write_run_file(site, f"{request_id}.waiting", json.dumps(_to_fields(request)).encode())
     return request_id
 
 
@@ -72,10 +72,8 @@ def waiting(site: Site) -> dict[str, Request]:
     """The waiting requests by id, oldest first."""
     queue = {}
     for path in _files(site, "[0-9a-f]" * 24 + ".waiting"):
-        try:
+        with suppress(OSError, ValueError, TypeError):
             queue[path.stem] = _from_fields(**json.loads(path.read_bytes()))
-        except (OSError, ValueError, TypeError):
-            continue
     return queue
 
 
@@ -90,7 +88,7 @@ def take(site: Site) -> tuple[str, Request] | None:
 
 def give_answer(site: Site, request_id: str, answer: Answer) -> None:
     try:
-        _write(site, f"{request_id}.answer", asdict(answer))
+        write_run_file(site, f"{request_id}.answer", json.dumps(asdict(answer)).encode())
     finally:
         _remove(_files(site, "*.taken"))
     _remove(_files(site, "*.answer")[:-_MOST_ANSWERS])
@@ -133,7 +131,3 @@ def _files(site: Site, pattern: str) -> list[Path]:
 def _remove(paths: list[Path]) -> None:
     for path in paths:
         path.unlink(missing_ok=True)
-
-
-def _write(site: Site, name: str, fields: dict[str, Any]) -> None:
-    write_run_file(site, name, json.dumps(fields).encode())

@@ -4,6 +4,7 @@ import logging
 import signal
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from threading import Event as Flag
 
@@ -27,8 +28,8 @@ logger = logging.getLogger(__name__)
 IDLE_S = 0.25
 
 
-def serve(site_file: Path, clock: Clock, keep_running: Callable[[], bool] = lambda: True) -> None:
-    """Runs until `keep_running` is false or a signal ends it. SIGHUP reloads the site file."""
+def serve(site_file: Path, clock: Clock, running: Callable[[], bool] = lambda: True) -> None:
+    """Runs until `running` is false or a signal ends it. SIGHUP reloads the site file."""
     share_one_heap()
     watch, sighup = SiteWatch(site_file), Flag()
     site = watch.site
@@ -37,15 +38,15 @@ def serve(site_file: Path, clock: Clock, keep_running: Callable[[], bool] = lamb
     with own_instruments(site, SERVICE), Log(site.data_dir) as log:
         with suppress(OSError):
             requests.forget_all(site)
-        backlog, due = Backlog(log), None
+        backlog, due, feed_watchdog = Backlog(log), None, partial(notify, "WATCHDOG=1")
         message = f"Mastwatch {software_version()} started."
         try:
-            while keep_running():
-                with open_scheduler(site, log, backlog, clock, _feed_watchdog, due) as scheduler:
+            while running():
+                with open_scheduler(site, log, backlog, clock, feed_watchdog, due) as scheduler:
                     logger.info("%s", message)
                     backlog.add_event(Event("service", clock.now(), message))
                     notify("READY=1")
-                    site = _until_reload(scheduler, watch, sighup, clock, keep_running)
+                    site = _until_reload(scheduler, watch, sighup, clock, running)
                     due, message = scheduler.timetable.due, "The site file was read again."
         finally:
             backlog.flush(clock.now())
@@ -54,14 +55,10 @@ def serve(site_file: Path, clock: Clock, keep_running: Callable[[], bool] = lamb
 
 
 def _until_reload(
-    scheduler: Scheduler,
-    watch: SiteWatch,
-    sighup: Flag,
-    clock: Clock,
-    keep_running: Callable[[], bool],
+    scheduler: Scheduler, watch: SiteWatch, sighup: Flag, clock: Clock, running: Callable[[], bool]
 ) -> Site:
     problems = scheduler.reporter.problems
-    while keep_running():
+    while running():
         if not scheduler.step():
             clock.sleep(IDLE_S)
         forced = sighup.is_set()
@@ -77,7 +74,3 @@ def _until_reload(
         elif not watch.problem:
             problems.pop("site file", None)
     return watch.site
-
-
-def _feed_watchdog() -> None:
-    notify("WATCHDOG=1")

@@ -30,16 +30,7 @@ _WORKER = module_command("hal.sdr.worker")
 _OPEN_DEADLINE_S = 60.0  # A USRP loads its FPGA first.
 _CLOSE_DEADLINE_S = 2.0
 _SLOWEST_DISK_BYTES_S = 2e6
-_ERRORS = {
-    each.__name__: each
-    for each in (
-        DeviceMissingError,
-        DeviceReplyError,
-        DeviceTimeoutError,
-        GapError,
-        UnsupportedError,
-    )
-}
+_ERRORS = DeviceMissingError, DeviceReplyError, DeviceTimeoutError, GapError, UnsupportedError
 
 
 class SoapySource:
@@ -98,5 +89,6 @@ class SoapySource:
             self.close()
             raise DeviceError(message) from error
         if "error" in reply:
-            raise _ERRORS.get(reply["error"], DeviceError)(self._log.explained(reply["message"]))
+            kind = next((each for each in _ERRORS if each.__name__ == reply["error"]), DeviceError)
+            raise kind(self._log.explained(reply["message"]))
         return reply["value"]

@@ -57,13 +57,8 @@ class SoapyStream:
     def _next_block(self) -> Samples:
         """Always asks for the same count, or the delay would change with where a read ends."""
         flags, time_ns = c_int(), ctypes.c_longlong()
-        arguments = (
-            self._pointers,
-            _BLOCK,
-            byref(flags),
-            byref(time_ns),
-            int(_READ_TIMEOUT_S * 1e6),
-        )
+        timeout_us = int(_READ_TIMEOUT_S * 1e6)
+        arguments = self._pointers, _BLOCK, byref(flags), byref(time_ns), timeout_us
         deadline_s = _now_s() + _READ_TIMEOUT_S
         while True:
             count = self._library.call("readStream", *self._handles, *arguments)

@@ -1,6 +1,7 @@
 """Merges the gaps of many checks into one row for each outage."""
 
 from dataclasses import replace
+from itertools import permutations
 
 from appliance.export.summary.timeline import NO_RESULT, Gap
 
@@ -11,27 +12,23 @@ _TOGETHER_S = 3600
 def merged_gaps(found: list[Gap], recorded: list[Gap]) -> list[Gap]:
     """Merges the gaps. One that the log recorded gives its cause to the missing results in it."""
     merged: list[Gap] = []
-    current: list[tuple[Gap, bool]] = []
-    marked = [(replace(gap), True) for gap in recorded] + [(replace(gap), False) for gap in found]
-    for gap, is_recorded in sorted(marked, key=lambda each: (each[0].start, not each[1])):
-        current = [each for each in current if each[0].end > gap.start]
-        for place, (earlier, was_recorded) in enumerate(current):
-            if _is_one_outage(earlier, was_recorded, gap, is_recorded):
-                earlier.end = max(earlier.end, gap.end)
-                earlier.checks |= gap.checks
-                if is_recorded and not was_recorded:
-                    earlier.cause, current[place] = gap.cause, (earlier, True)
-                break
+    current: list[Gap] = []
+    gaps = [*(replace(gap, recorded=True) for gap in recorded), *map(replace, found)]
+    for gap in sorted(gaps, key=lambda each: (each.start, not each.recorded)):
+        current = [each for each in current if each.end > gap.start]
+        if earlier := next((each for each in current if _is_one_outage(each, gap)), None):
+            earlier.end = max(earlier.end, gap.end)
+            earlier.checks |= gap.checks
+            if gap.recorded and not earlier.recorded:
+                earlier.cause, earlier.recorded = gap.cause, True
         else:
             merged.append(gap)
-            current.append((gap, is_recorded))
+            current.append(gap)
     return merged
 
 
-def _is_one_outage(earlier: Gap, was_recorded: bool, gap: Gap, is_recorded: bool) -> bool:
-    explained = (was_recorded and gap.cause == NO_RESULT) or (
-        is_recorded and earlier.cause == NO_RESULT
-    )
-    begun_together = was_recorded or gap.start - earlier.start <= _TOGETHER_S
+def _is_one_outage(earlier: Gap, gap: Gap) -> bool:
+    explained = any(a.recorded and b.cause == NO_RESULT for a, b in permutations([earlier, gap]))
+    begun_together = earlier.recorded or gap.start - earlier.start <= _TOGETHER_S
     ended_together = abs(gap.end - earlier.end) <= _TOGETHER_S
     return (explained or gap.cause == earlier.cause) and begun_together and ended_together

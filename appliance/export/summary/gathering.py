@@ -174,10 +174,8 @@ class _Reader:
                 timeline.add(self._sample(row))
         for check, timeline in self._timelines.items():
             timeline.finish(check in self._planned)
-        order = {check: place for place, check in enumerate(CHECKS)}
-        history.timelines = sorted(
-            self._timelines.values(), key=lambda each: order.get(each.check, len(order))
-        )
+        in_order = dict.fromkeys([*CHECKS, *self._timelines])
+        history.timelines = [self._timelines[each] for each in in_order if each in self._timelines]
         found = [gap for each in history.timelines if each.check in SCHEDULED for gap in each.gaps]
         history.gaps = merged_gaps(found, self._recorded)
         history.uses = [each for each in self._uses.values() if each.first is not None]

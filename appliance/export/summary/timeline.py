@@ -57,6 +57,7 @@ class Gap:
     end: int
     cause: str
     checks: frozenset[str] = frozenset()
+    recorded: bool = False  # By a gap event in the log.
 
 
 @dataclass

@@ -14,18 +14,13 @@ from pydantic import ValidationError
 
 from appliance.export import layout
 from appliance.export.archive import FORMAT, MANIFEST, PUBLIC_KEY, SIGNATURE, SUMS
+from appliance.export.verification import records
 from appliance.export.verification.container import (
     Container,
     UnreadableError,
     file_problems,
     open_container,
     signer,
-)
-from appliance.export.verification.records import (
-    Chain,
-    chain_problems,
-    evidence_problems,
-    record_problems,
 )
 from appliance.store.audit import MAX_PROBLEMS
 from appliance.store.records import Record
@@ -60,17 +55,10 @@ class Report:
     signer: str | None = None
     manifest: Manifest | None = None
     stated: layout.Range | None = None
-    chain: Chain | None = None
+    chain: records.Chain | None = None
     verdicts: Counter[str] = field(default_factory=Counter)
     evidence: int = 0
     thinned: int = 0
-
-    def visit(self, run: Record, files: dict[str, bytes]) -> Iterator[str]:
-        self.verdicts[run["verdict"]] += 1
-        self.evidence += len(files)
-        self.thinned += len(run["evidence"]) - len(files)
-        if self.recomputation:
-            yield from self.recomputation.problems(run, files)
 
 
 def verify_bundle(
@@ -119,19 +107,23 @@ def _log_problems(
 ) -> Iterator[str]:
     for problem in stated.problems:
         yield f"the site's log was not intact when this was made: {problem}"
-    report.chain = Chain(stated.after)
-    yield from chain_problems(container, stated, report.chain)
+    report.chain = records.Chain(stated.after)
+    yield from records.chain_problems(container, stated, report.chain)
     intact = True
-    for problem in record_problems(container, report.chain, progress):
+    for problem in records.record_problems(container, report.chain, progress):
         intact = False
         yield problem
 
     def visit(run: Record, files: dict[str, bytes]) -> Iterator[str]:
         progress(f"checking the evidence of run {run['id']}")
-        return report.visit(run, files)
+        report.verdicts[run["verdict"]] += 1
+        report.evidence += len(files)
+        report.thinned += len(run["evidence"]) - len(files)
+        if report.recomputation:
+            yield from report.recomputation.problems(run, files)
 
     try:
-        yield from evidence_problems(container, visit) if intact else ()
+        yield from records.evidence_problems(container, visit) if intact else ()
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
         if not report.problems:
             raise InputError(f"{layout.RECORDS} holds a malformed run ({error!r:.80})") from error

@@ -31,8 +31,12 @@ def describe_system(uses_gpio: bool) -> dict[str, Any]:
         "machine": platform.machine(),
         "kernel": platform.release(),
         "python": platform.python_version(),
-        "packages": _python_packages() | _debian_packages(),
+        "packages": {},
     }
+    for name in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            found["packages"][name] = version(name)
+    found["packages"] |= _debian_packages()
     with suppress(OSError):
         found["os"] = platform.freedesktop_os_release()["PRETTY_NAME"]
     if uses_gpio:
@@ -40,14 +44,6 @@ def describe_system(uses_gpio: bool) -> dict[str, Any]:
             found["gpio_chips"] = labels = chip_labels()
             found["header_chip"] = header_chip(labels)
     return found
-
-
-def _python_packages() -> dict[str, str]:
-    versions = {}
-    for name in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            versions[name] = version(name)
-    return versions
 
 
 def _debian_packages() -> dict[str, str]:

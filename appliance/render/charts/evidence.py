@@ -14,6 +14,8 @@ from measurements.trace import Trace
 
 PLOT_SUFFIXES = (".svg", ".pdf", ".png")
 
+Values = NDArray[np.float64]
+
 _FREQUENCY = "Frequency (Hz)"
 _COLUMNS = 300
 _MOST_DOTS = 3000
@@ -111,13 +113,11 @@ def _layer(curve: Curve, role: Role, x_scale: Scale, y_scale: Scale, label: str)
     return Layer(role, "line", [_points(*_thinned(*_clipped(x, y)), y_scale)], label)
 
 
-def _points(x: NDArray[np.float64], y: NDArray[np.float64], y_scale: Scale) -> list[Point]:
+def _points(x: Values, y: Values, y_scale: Scale) -> list[Point]:
     return list(zip(x.tolist(), map(y_scale.height, y.tolist()), strict=True))
 
 
-def _clipped(
-    x: NDArray[np.float64], y: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _clipped(x: Values, y: Values) -> tuple[Values, Values]:
     """Clips a line at the chart's edges."""
     order = np.argsort(x, kind="stable")
     x, y = x[order], y[order]
@@ -125,9 +125,7 @@ def _clipped(
     return edges, np.where(edges == x, y, np.interp(edges, x, y))
 
 
-def _thinned(
-    x: NDArray[np.float64], y: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _thinned(x: Values, y: Values) -> tuple[Values, Values]:
     """The lowest and the highest point of each column, so that no spur disappears."""
     if len(x) <= 2 * _COLUMNS:
         return x, y

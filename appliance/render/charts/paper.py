@@ -1,6 +1,6 @@
 """Draws a chart with any pen: the layout that PDFs and pictures share. Lengths are millimetres."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal, Protocol
 
 from appliance.render.charts.chart import COLOURS, DASHED, Chart, Layer, Point
@@ -50,9 +50,11 @@ def draw(pen: Pen, chart: Chart, corner: Point, width: float, height: float) -> 
     pen.text((left, top - 2), chart.y.label, ink, "left")
     pen.text((left + wide / 2, top + high + 8.5), chart.x.label, ink, "centre")
     right = left + wide
-    for sign, label, colour in _legend(chart):
+    shown = {each.label: each for each in chart.layers if each.label and any(each.strokes)}
+    for label, layer in reversed(shown.items()):
+        sign = "- -" if layer.role in DASHED else _KEYS[layer.shape]
         right -= pen.text((right, top - 2), label, ink, "right") + 1
-        right -= pen.text((right, top - 2), sign, colour, "right") + 3
+        right -= pen.text((right, top - 2), sign, COLOURS[layer.role], "right") + 3
 
 
 def _stroke(pen: Pen, layer: Layer, points: list[Point]) -> None:
@@ -65,10 +67,3 @@ def _stroke(pen: Pen, layer: Layer, points: list[Point]) -> None:
             pen.box((x - 0.15, y - 0.15), (x + 0.15, y + 0.15), colour)
         else:
             pen.text((x, y + 1), _KEYS[layer.shape], colour, "centre")
-
-
-def _legend(chart: Chart) -> Iterator[tuple[str, str, Colour]]:
-    shown = {each.label: each for each in chart.layers if each.label and any(each.strokes)}
-    for label, layer in reversed(shown.items()):
-        sign = "- -" if layer.role in DASHED else _KEYS[layer.shape]
-        yield sign, label, COLOURS[layer.role]
