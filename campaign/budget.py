@@ -17,14 +17,15 @@ from campaign.usage import usage, written_bytes
 
 _TRANSMITTERS, _DAYS = 8, 1826
 _MIDNIGHT = datetime(2027, 1, 4, tzinfo=UTC)
-_SECOND_TRANSMITTER = '[[transmitter]]\nname = "MUX2"\nchannel = 34\nport = 2\n'
+_SECOND_TRANSMITTER = '[[transmitter]]\nname = "MUX2"'
 
 
 def run(trial: Trial) -> Figures:
     """The transmitter is the one of `mastwatch init --simulated` that has every check."""
     path = write_site(trial.folder / "real", simulated=True)
+    first, _, rest = path.read_text().partition(_SECOND_TRANSMITTER)
     seed = f"[simulation]\nseed = {trial.random.randrange(2**31)}"
-    path.write_text(path.read_text().replace(_SECOND_TRANSMITTER, "").replace("[simulation]", seed))
+    path.write_text(first + seed + rest.partition("[simulation]")[2])
     site = load_site(path)
     require(len(site.transmitters) == 1, "the template's second transmitter is left out")
     idle_mb = []

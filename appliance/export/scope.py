@@ -65,9 +65,12 @@ def scope_of_period(log: Log, start: datetime | None, end: datetime | None, now:
         head = head_of(db)
         inside = "SELECT min(seq), max(seq) FROM {table} WHERE {time} >= ? AND {time} < ?"
         seqs = [seq for row in _query_both(db, inside, [since, before]) for seq in row if seq]
+        # After the clock was set back, a later period's records can come first in the chain.
+        so_far = _query_both(db, inside, [since, timestamp(now)])
+        first = min([*seqs, *(seq for seq, _ in so_far if seq)], default=head.seq + 1)
         earlier = "SELECT {time}, seq FROM {table} WHERE {time} < ? AND +seq < ? "
         earlier += "ORDER BY 1 DESC, 2 DESC LIMIT 1"
-        found = _query_both(db, earlier, [since, min(seqs, default=head.seq + 1)])
+        found = _query_both(db, earlier, [since, first])
         after = link_at(db, max(found)[1] if found else 0)
         last = link_at(db, max(seqs, default=after.seq)) if end else head
         first_run, last_run = _run_times(db, *selection.where("started_at"))

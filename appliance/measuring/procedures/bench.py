@@ -10,7 +10,7 @@ from measurements.errors import MastwatchError
 
 if TYPE_CHECKING:
     from appliance.instruments.rack import Rack
-    from appliance.measuring.procedures.counting import Count
+    from appliance.measuring.procedures.count import Count
     from appliance.site.model import Site
     from appliance.site.transmitter import Transmitter
     from measurements.channel import Channel

@@ -1,15 +1,14 @@
 """Counts bit errors, a stretch at a time, until the LBER verdict is statistically sound."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.count import Count, Stretch
 from appliance.site.limits import station_of
 from measurements.checks import CHECKS
 from measurements.error_rate import (
-    bits_to_pass,
     error_rate_reading,
     poisson_bounds,
     risk_of_look,
@@ -29,63 +28,6 @@ _ATTENDED_PER_COUNT_S = 2.5  # A tuner skips windows, and may prove under half o
 
 class UncountedError(MastwatchError):
     """The receiver gave no count that says anything about the signal."""
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """One continuous count, after LDPC and before BCH. `seconds` is the signal's duration."""
-
-    errors: int = 0
-    bits: int = 0
-    seconds: float = 0.0
-    channel_errors: int = 0  # Before LDPC.
-    channel_bits: int = 0
-    failed_frames: int | None = None  # None from a receiver that does not count them.
-    lost: str | None = None  # Why lock was lost, through no fault of the instrument: it fails.
-    uncounted: str | None = None  # Why `errors` may be too few: the count cannot pass.
-    details: Mapping[str, Any] = field(default_factory=dict)
-
-    def then(self, later: "Stretch") -> "Stretch":
-        failed = [each for each in (self.failed_frames, later.failed_frames) if each is not None]
-        return replace(
-            later,
-            errors=self.errors + later.errors,
-            bits=self.bits + later.bits,
-            seconds=self.seconds + later.seconds,
-            channel_errors=self.channel_errors + later.channel_errors,
-            channel_bits=self.channel_bits + later.channel_bits,
-            failed_frames=sum(failed) if failed else None,
-        )
-
-
-@dataclass
-class Count:
-    """An error count in progress. `limit` is the highest LBER."""
-
-    method: str
-    limit: float | None
-    least_s: float
-    started_s: float
-    touched_s: float
-    total: Stretch = field(default_factory=Stretch)
-    stretches: int = 0
-    empty_stretches: int = 0
-    looks: int = 0
-    bits_at_look: int = 0
-
-    @property
-    def bits_due(self) -> int:
-        """How many bits the next evaluation needs."""
-        if self.limit is None:
-            return 1
-        return max(bits_to_pass(self.limit, risk_of_look(1)), 2 * self.bits_at_look)
-
-    @property
-    def seconds_to_go(self) -> float:
-        """The seconds of signal still needed for the next evaluation."""
-        total = self.total
-        for_bits = (self.bits_due / total.bits - 1) * total.seconds if total.bits else 0.0
-        return max(for_bits, self.least_s - total.seconds, 0.0)
 
 
 def count_lber(bench: Bench, method: str, take: Callable[[float], Stretch]) -> list[Reading]:

@@ -8,7 +8,8 @@ from appliance.measuring.decoding.job import Findings, Job
 from appliance.measuring.decoding.process import Decoder
 from appliance.measuring.procedures import radio
 from appliance.measuring.procedures.bench import Bench
-from appliance.measuring.procedures.counting import Stretch, UncountedError, count_lber
+from appliance.measuring.procedures.count import Stretch
+from appliance.measuring.procedures.counting import UncountedError, count_lber
 from appliance.measuring.procedures.reference import with_timebase
 from appliance.measuring.procedures.sdr_signal import (
     channel_leak,

@@ -48,7 +48,7 @@ _LOOP_BANDWIDTH_HZ = 100e3
 _MOST_DROOP_DB = 6.0
 _BETTER = "an analyzer reads more closely than an SDR"
 _SDR_FLOOR = (
-    "the SDR's own noise or distortion may be what is seen: raise the level at the switch, "
+    "the SDR's own noise or distortion may hide the emission: raise the level at the switch, "
     "or use an analyzer or an SDR with more bits"
 )
 

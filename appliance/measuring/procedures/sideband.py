@@ -136,7 +136,7 @@ def _unattended(
 
 def _level_doubt(bench: Bench, level: Level) -> str | None:
     if level.doubt is None and level.distortion_db is None:
-        return "no signal stands clear of the noise without the filter: check the coupler's cable"
+        return "no signal is clearly above the noise without the filter: check the coupler's cable"
     ripple_db = channel_ripple_db(level.trace, bench.channel)
     return level.doubt or not_flat(ripple_db, "look for a reflection in the feeder or the cables")
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from appliance.measuring.procedures.bench import Bench
-from appliance.measuring.procedures.counting import Stretch, count_lber
+from appliance.measuring.procedures.count import Stretch
+from appliance.measuring.procedures.counting import count_lber
 from appliance.measuring.procedures.tuner_counters import count_errors
 from appliance.measuring.procedures.tuner_input import (
     LEVEL_WAIT_S,

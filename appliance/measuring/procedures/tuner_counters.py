@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from appliance.measuring.procedures.bench import Bench
-from appliance.measuring.procedures.counting import Stretch
+from appliance.measuring.procedures.count import Stretch
 from appliance.measuring.procedures.tuner_input import POLL_S
 from hal.errors import DeviceReplyError
 from hal.protocols import ErrorCount, TunerStatus

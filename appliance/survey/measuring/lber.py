@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from appliance.measuring.procedures.counting import Stretch, UncountedError
+from appliance.measuring.procedures.count import Stretch
+from appliance.measuring.procedures.counting import UncountedError
 from appliance.measuring.procedures.sampling import site_capture
 from appliance.measuring.procedures.tuner_counters import Counters, count_errors
 from appliance.measuring.procedures.tuner_input import level_problem, plp_doubt

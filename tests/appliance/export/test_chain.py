@@ -6,7 +6,7 @@ from datetime import timedelta
 from itertools import pairwise
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from appliance.export.scope import scope_of_period
@@ -41,6 +41,8 @@ def test_consecutive_periods_join_and_a_hole_is_named(mastwatch, site, tmp_path,
 
 @settings(max_examples=30)
 @given(st.lists(st.sampled_from([-9000, 0, 0.5, 1, 1.5, 2, 2.5, 9000]), max_size=10))
+@example([1, -9000, 0])
+@example([1, 9000, -9000, 0])
 def test_periods_leave_no_hole_whatever_the_clock_did(tmp_path_factory, days):
     with Log(tmp_path_factory.mktemp("log")) as log:
         with log.appending(START) as chain:

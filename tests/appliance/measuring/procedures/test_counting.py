@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from appliance.measuring.procedures.counting import Stretch, count_lber
+from appliance.measuring.procedures.count import Stretch
+from appliance.measuring.procedures.counting import count_lber
 from hal.errors import DeviceError
 from measurements.results import Limit
 from tests.appliance.receiver_site import results, simulated_bench
