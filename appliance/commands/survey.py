@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from click.core import ParameterSource
 
 from appliance.commands.options import json_option, option, site_option
 from appliance.commands.printing import plain, progress
+from hal.clock import SystemClock
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def plan(site_file: Path, as_json: bool, **options: Any) -> None:
     from appliance.survey.planning import SurveyOptions, plan_survey
 
     with _opened(site_file) as (_, surveys):
-        _print_state(plan_survey(surveys, SurveyOptions(**options), datetime.now(UTC)), as_json)
+        _print_state(plan_survey(surveys, SurveyOptions(**options), SystemClock().now()), as_json)
 
 
 @command.command()
@@ -258,7 +258,7 @@ def report(name: str, out: Path, decimal_comma: bool, site_file: Path, **heading
     with _opened(site_file) as (site, surveys):
         survey = surveys.named(name)
     check_destination(site, out)
-    made = Report(site, survey, datetime.now(UTC), Heading(**heading), decimal_comma)
+    made = Report(site, survey, SystemClock().now(), Heading(**heading), decimal_comma)
     with replacing(out) as file:
         file.writelines(made.content(kind))
     _print([f"Wrote {out}{' (simulated)' if survey.simulated else ''}."])

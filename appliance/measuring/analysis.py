@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 from appliance.measuring.judging import Criteria, evidence_of, judged_run
 from appliance.measuring.procedures.from_file import File, Request
 from appliance.store.runs import Run
+from hal.clock import SystemClock
 from measurements.capture import Capture
 from measurements.channel import Channel
 from measurements.checks import inconclusive, lacks_limit
@@ -39,7 +39,7 @@ class Analysis:
 
 
 def analyse(request: Request) -> Analysis:
-    started_at = datetime.now(UTC)
+    started_at = SystemClock().now()
     rules = load_rules(request.rules)
     source, simulated = _read(request)
     channel = _channel(request, source)
@@ -75,7 +75,7 @@ def analyse(request: Request) -> Analysis:
             "not_judged": left_out,
         },
         started_at=started_at,
-        duration_s=(datetime.now(UTC) - started_at).total_seconds(),
+        duration_s=(SystemClock().now() - started_at).total_seconds(),
         trigger="file",
         simulated=simulated,
     )

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
-from importlib import import_module
 from typing import Any
 
 from appliance.instruments.dialogues.sdr_process import record_real_sdr
 from appliance.instruments.dialogues.trials import Found, Settings, try_device
-from appliance.instruments.rack import Rack
+from appliance.instruments.rack import Rack, open_device
 from appliance.instruments.wiring import Wiring
 from appliance.site.devices import DEVICE_TITLES, is_fitted
 from appliance.site.model import Site
@@ -83,7 +82,6 @@ def _record(rack: Rack, name: str, settings: Settings, dialogue: Dialogue) -> Fo
         dialogue.transport = transport
         return _RECORDERS[transport](dialogue.send("open", open_it), dialogue)
 
-    opener = import_module(f"appliance.instruments.{name}").open_device
     with recording_serial_ports(dialogue), ExitStack() as cleanup:
         wiring = Wiring(rack.site, rack.clock, rack.world, cleanup, recorded)
-        return try_device(name, lambda: opener(wiring), settings, rack.clock)
+        return try_device(name, lambda: open_device(name, wiring), settings, rack.clock)
