@@ -10,7 +10,7 @@ from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
 from appliance.measuring.timekeeping import clock_quality
 from appliance.site.calibration import calibrations
-from appliance.site.devices import DEVICE_TITLES, is_fitted
+from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.limits import limit_notes
 from appliance.site.model import Site
 from appliance.site.plan import checks_of, covered_shoulders, instrument_for
@@ -30,7 +30,7 @@ Finding = tuple[bool | None, str]
 def examine_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> Iterator[Condition]:
     """Tries each device, then each transmitter's signal. The caller owns the instruments."""
     with Rack(site, clock) as rack:
-        for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
+        for name in fitted_devices(site):
             step(f"trying the {DEVICE_TITLES[name]}")
             try:
                 rack.device(name)

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar, cast
 
 from appliance.instruments.simulation import build_world
 from appliance.instruments.wiring import Wiring
+from appliance.site.devices import DEVICE_TITLES
 from appliance.site.model import Site
 from hal.clock import Clock, SkippingClock
 from hal.errors import DeviceError, DeviceMissingError
@@ -18,8 +19,6 @@ from measurements.errors import MastwatchError
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-DEVICES = ("rf_path", "analyzer", "sdr", "tuner", "gps")
-
 # The wait before a retry, by the number of failures in a row. The last entry repeats.
 BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
 POWER_CYCLE_EVERY = 3
@@ -28,7 +27,7 @@ POWER_CYCLE_PAUSE_S = 600
 
 
 def open_device(name: str, wiring: Wiring) -> Analyzer | Gps | IqSource | RfPath | Tuner:
-    """Opens one of `DEVICES`. Its driver is imported only now, to save memory."""
+    """Opens one of `DEVICE_TITLES`. Its driver is imported only now, to save memory."""
     match name:
         case "rf_path":
             from appliance.instruments import rf_path
@@ -88,7 +87,7 @@ class Rack:
         self.site, self._answered = site, answered
         self.clock = SkippingClock(clock) if site.simulated else clock
         self.world = build_world(site, self.clock) if site.simulated else None
-        self._slots = {name: _Slot() for name in DEVICES}
+        self._slots = {name: _Slot() for name in DEVICE_TITLES}
         self._next_cycle_s = -float("inf")
 
     def rf_path(self) -> RfPath:
@@ -106,12 +105,8 @@ class Rack:
     def gps(self) -> Gps:
         return cast(Gps, self.device("gps"))
 
-    @property
-    def fitted(self) -> list[str]:
-        return [name for name in DEVICES if name == "rf_path" or getattr(self.site, name)]
-
     def device(self, name: str) -> Any:
-        if name not in self.fitted:
+        if name != "rf_path" and not getattr(self.site, name):
             raise DeviceMissingError(f"the site has no {name}: add [{name}] to the site file")
         slot = self._slots[name]
         if slot.device is None:
@@ -183,16 +178,13 @@ class Rack:
         except Exception:
             log.exception("the %s did not close", name)
 
-    def close(self) -> None:
-        with ExitStack() as stack:
-            for name in reversed(DEVICES):
-                stack.callback(self.release, name)
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
+        with ExitStack() as stack:
+            for name in reversed(DEVICE_TITLES):
+                stack.callback(self.release, name)
 
 
 def _watch(slot: _Slot, call: Callable[..., T], *arguments: Any, **options: Any) -> T:

@@ -3,6 +3,7 @@
 from functools import partial
 
 from appliance.instruments.wiring import Wiring
+from appliance.site.receivers import SdrSection
 from hal.protocols import IqSource
 from hal.sdr.recording import Recorder
 from hal.sdr.soapy import RadioSettings
@@ -12,16 +13,16 @@ from hal.sdr.source import SoapySource
 _SIMULATED_PAD_DB = 15.0
 
 
+def radio_settings(sdr: SdrSection) -> RadioSettings:
+    return RadioSettings(sdr.device, sdr.sample_rate_hz, sdr.gain_db, sdr.antenna, sdr.clock_source)
+
+
 def open_device(wiring: Wiring) -> IqSource:
     sdr = wiring.site.sdr
     assert sdr is not None
     source: IqSource
     if wiring.world is None:
-        source = SoapySource(
-            RadioSettings(
-                sdr.device, sdr.sample_rate_hz, sdr.gain_db, sdr.antenna, sdr.clock_source
-            )
-        )
+        source = SoapySource(radio_settings(sdr))
     else:
         from hal.simulated.radios import MODELS
         from hal.simulated.sdr import SimulatedRadio

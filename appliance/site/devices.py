@@ -11,5 +11,8 @@ DEVICE_TITLES = {
 }
 
 
-def is_fitted(site: Site, name: str) -> bool:
-    return bool(site.switch or site.attenuator if name == "rf_path" else getattr(site, name))
+def fitted_devices(site: Site) -> list[str]:
+    rf_path = site.switch or site.attenuator
+    return [
+        name for name in DEVICE_TITLES if (rf_path if name == "rf_path" else getattr(site, name))
+    ]

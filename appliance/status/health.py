@@ -7,7 +7,7 @@ from datetime import date, datetime
 
 from appliance.ipc.status import Status
 from appliance.site.calibration import calibrations
-from appliance.site.devices import DEVICE_TITLES, is_fitted
+from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.model import Site
 from appliance.status.alarm_state import AlarmStateError, read_alarm_state
 from appliance.store import queries
@@ -57,7 +57,7 @@ def can_raise_alarms(status: Status) -> bool:
 def own_conditions(site: Site, status: Status, now: datetime) -> list[Condition]:
     """The conditions that need no log, since the log may be what failed."""
     return [
-        *(_device(name, status) for name in DEVICE_TITLES if is_fitted(site, name)),
+        *(_device(name, status) for name in fitted_devices(site)),
         disk_condition(site),
         *supply_conditions(supply_is_low(site)),
         *_calibration(site, now.date()),

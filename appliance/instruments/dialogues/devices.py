@@ -9,7 +9,7 @@ from appliance.instruments.dialogues.sdr_process import record_real_sdr
 from appliance.instruments.dialogues.trials import Found, Settings, try_device
 from appliance.instruments.rack import Rack, open_device
 from appliance.instruments.wiring import Wiring
-from appliance.site.devices import DEVICE_TITLES, is_fitted
+from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.model import Site
 from hal.clock import Clock
 from hal.dialogues.dialogue import Dialogue
@@ -20,14 +20,6 @@ from hal.dialogues.streams import RecordedSocket, recording_serial_ports
 from measurements.channel import Channel
 from measurements.errors import MastwatchError
 
-# Nothing else of the site file is saved. None of these tables has a password, a token or a key.
-_TABLES = {
-    "rf_path": ("switch", "attenuator", "pico"),
-    "analyzer": ("analyzer",),
-    "sdr": ("sdr",),
-    "tuner": ("tuner",),
-    "gps": ("gps",),
-}
 _RECORDERS: dict[str, Callable[[Any, Dialogue], Any]] = {
     "gpio": RecordedPins,
     "scpi": RecordedLink,
@@ -42,7 +34,7 @@ def record_devices(site: Site, clock: Clock, step: Callable[[str], None]) -> dic
     """Records every device, with the attenuator at its maximum. The caller owns them."""
     devices = {}
     with Rack(site, clock) as rack:
-        for name in (name for name in DEVICE_TITLES if is_fitted(site, name)):
+        for name in fitted_devices(site):
             step(f"recording the {DEVICE_TITLES[name]}")
             settings, dialogue = _settings(site, name), Dialogue()
             if name != "rf_path":
@@ -65,15 +57,16 @@ def _settings(site: Site, name: str) -> Settings:
     """A trial's settings. The signal is the first transmitter's, and a DVB one if there is any."""
     chosen = min(site.transmitters, key=lambda each: bool(each.standard.block), default=None)
     any_port = min(site.switch.port_numbers) if site.switch else None
-    tables = {key: getattr(site, key) for key in _TABLES[name]}
+    # Nothing else of the site file is saved. No device's table has a password, a token or a key.
+    keys = ("switch", "attenuator", "pico") if name == "rf_path" else (name,)
     return {
         "port": chosen.port if chosen else any_port,
         "plp": chosen.plp if chosen else None,
         "channel": asdict(chosen.channel if chosen else _MID_UHF),
     } | {
         key: table.model_dump(mode="json", exclude_unset=True)
-        for key, table in tables.items()
-        if table is not None
+        for key in keys
+        if (table := getattr(site, key)) is not None
     }
 
 

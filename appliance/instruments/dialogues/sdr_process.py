@@ -9,11 +9,11 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, closing
-from dataclasses import fields
 from typing import IO, Any
 from unittest.mock import patch
 
 from appliance.instruments.dialogues.trials import Found, Settings, try_device
+from appliance.instruments.sdr import radio_settings
 from appliance.site.receivers import SdrSection
 from hal.child_process import ChildProcess, module_command
 from hal.clock import SystemClock
@@ -47,12 +47,6 @@ def record_real_sdr(settings: Settings, dialogue: Dialogue) -> Found:
     return found | {"printed": text}
 
 
-def radio_settings(settings: Settings) -> soapy.RadioSettings:
-    section = SdrSection.model_validate(settings["sdr"])
-    names = (each.name for each in fields(soapy.RadioSettings))
-    return soapy.RadioSettings(**{name: getattr(section, name) for name in names})
-
-
 def _serve(lines: IO[str], settings: Settings) -> None:
     def write(key: int | str, value: Any) -> None:
         print(json.dumps([key, value]), file=lines, flush=True)
@@ -61,7 +55,8 @@ def _serve(lines: IO[str], settings: Settings) -> None:
         return RecordedLibrary(dialogue.send("open", Library), dialogue)
 
     def open_radio() -> Recorder:
-        return cleanup.enter_context(closing(Recorder(soapy.SoapyRadio(radio_settings(settings)))))
+        radio = soapy.SoapyRadio(radio_settings(SdrSection.model_validate(settings["sdr"])))
+        return cleanup.enter_context(closing(Recorder(radio)))
 
     dialogue = Dialogue(on_change=lambda entry: write(len(dialogue.entries), entry))
     with patch.object(soapy, "Library", open_library), ExitStack() as cleanup:

@@ -12,7 +12,7 @@ from appliance.measuring.procedures.loading import read_signal
 from appliance.measuring.runner import with_attenuator_reset
 from appliance.measuring.selftest.abilities import abilities_of
 from appliance.measuring.selftest.report import Finding, Report
-from appliance.site.devices import DEVICE_TITLES, is_fitted
+from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.transmitter import Transmitter
 from hal.clock import Clock
@@ -45,7 +45,7 @@ def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_chec
 
 
 def _devices(rack: Rack, progress: Callable[[str], None]) -> Iterator[Finding]:
-    for name in (name for name in DEVICE_TITLES if is_fitted(rack.site, name)):
+    for name in fitted_devices(rack.site):
         progress(f"opening the {DEVICE_TITLES[name]}")
         try:
             yield Finding(name, None, True, rack.device(name).identity.model)

@@ -17,8 +17,9 @@ from unittest.mock import patch
 import numpy as np
 
 from appliance.instruments.dialogues.file import FORMAT, KIND
-from appliance.instruments.dialogues.sdr_process import radio_settings
 from appliance.instruments.dialogues.trials import IQ_FULL_SCALE, try_device
+from appliance.instruments.sdr import radio_settings
+from appliance.site.receivers import SdrSection
 from appliance.site.rf_path import AttenuatorSection, SwitchSection
 from hal.analyzers.scpi import ScpiAnalyzer
 from hal.analyzers.tinysa import TinySa
@@ -108,7 +109,9 @@ def _sdr(device, answers, clock, stack):
     library = transports.Library(device["dialogue"], iq)
     stack.enter_context(patch("hal.sdr.soapy.Library", lambda: library))
     stack.enter_context(patch("hal.sdr.stream._now_s", lambda: library.now_s))
-    return Recorder(SoapyRadio(radio_settings(device["settings"])))
+    return Recorder(
+        SoapyRadio(radio_settings(SdrSection.model_validate(device["settings"]["sdr"])))
+    )
 
 
 def _tuner(device, answers, clock, stack):
