@@ -1,18 +1,10 @@
-from __future__ import annotations
-
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
-
-if TYPE_CHECKING:
-    from appliance.site.model import Site
-    from appliance.status.health import Condition
-    from hal.clock import Clock
 
 _LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration")
 _MARKS = {True: ("ok  ", "green"), False: ("FIX ", "red"), None: ("note", "yellow")}
@@ -43,7 +35,11 @@ def command(site_file: Path, record: Path | None) -> int:
     site, clock = load_whole_site(site_file), SystemClock()
     status = read_status(site)
     if record is not None:
-        found = _examine_and_record(site, clock, record)
+        from appliance.instruments.dialogues.file import held, new_file, record_site
+
+        with own_instruments(site), new_file(record) as file, progress() as step:
+            found = list(examine_devices(site, clock, step))
+            file.write(record_site(site, clock, list(map(asdict, found)), step))
     elif status.state == "stopped":
         with own_instruments(site), progress() as step:
             found = list(examine_devices(site, clock, step))
@@ -63,26 +59,13 @@ def command(site_file: Path, record: Path | None) -> int:
         mark, colour = _MARKS[each.good]
         click.echo(f"{click.style(mark, fg=colour)}  {plain(each.title)}: {plain(each.text)}")
     if record is not None:
-        _print_saved(site, record)
+        _print_saved(record, site.simulated, held(site))
     return 1 if any(each.good is False for each in found) else 0
 
 
-def _examine_and_record(site: Site, clock: Clock, path: Path) -> list[Condition]:
-    from appliance.commands.doctor_checks import examine_devices
-    from appliance.instruments.dialogues.file import new_file, record_site
-    from appliance.instruments.ownership import own_instruments
-
-    with own_instruments(site), new_file(path) as file, progress() as step:
-        found = list(examine_devices(site, clock, step))
-        file.write(record_site(site, clock, list(map(asdict, found)), step))
-    return found
-
-
-def _print_saved(site: Site, path: Path) -> None:
-    from appliance.instruments.dialogues.file import held
-
-    size = f"{path.stat().st_size / 1e3:.0f} kB{', simulated' if site.simulated else ''}"
+def _print_saved(path: Path, simulated: bool, contents: list[str]) -> None:
+    size = f"{path.stat().st_size / 1e3:.0f} kB{', simulated' if simulated else ''}"
     click.echo(f"\nSaved {plain(str(path.absolute()))} ({size}). It holds:")
-    for each in held(site):
+    for each in contents:
         click.echo(f"- {each}")
     click.echo("It holds no password, token or key.")

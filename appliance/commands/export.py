@@ -37,34 +37,19 @@ def command(
 
     Exit status 1 means that the bundle was written, but from a log that has been changed.
     """
-    if public_key:
-        if out or start or end or decimal_comma:
-            raise InputError("--public-key takes only --site: save its output with > FILE")
-        _print_key(site_file)
-        return 0
-    if out is None:
-        raise InputError("name the file to write, as in --out log.zip")
-    return _export(site_file, out, start, end, decimal_comma)
-
-
-def _print_key(site_file: Path) -> None:
-    from appliance.site.loading import load_site
-    from appliance.store.signing import fingerprint, public_pem, signing_key
-
-    key = signing_key(load_site(site_file).data_dir).public_key()
-    click.echo(public_pem(key), nl=False)
-    click.echo(f"Fingerprint: {fingerprint(key)}", err=True)
-
-
-def _export(
-    site_file: Path, out: Path, start: str | None, end: str | None, decimal_comma: bool
-) -> int:
     from appliance.export.destination import check_destination
     from appliance.export.formats import MEDIA_TYPES, Export
     from appliance.files import replacing
     from appliance.site.loading import load_site
     from hal.clock import SystemClock
 
+    if public_key:
+        if out or start or end or decimal_comma:
+            raise InputError("--public-key takes only --site: save its output with > FILE")
+        _print_key(load_site(site_file).data_dir)
+        return 0
+    if out is None:
+        raise InputError("name the file to write, as in --out log.zip")
     form = out.suffix.lower().removeprefix(".")
     if form not in MEDIA_TYPES:
         raise InputError(f"{out} has no known extension: use .csv, .jsonl, .pdf or .zip")
@@ -79,6 +64,14 @@ def _export(
         found = plain(export.problems[0])
         click.echo(f"mastwatch: the log is not intact, and the bundle says so: {found}", err=True)
     return 1 if export.problems else 0
+
+
+def _print_key(data_dir: Path) -> None:
+    from appliance.store.signing import fingerprint, public_pem, signing_key
+
+    key = signing_key(data_dir).public_key()
+    click.echo(public_pem(key), nl=False)
+    click.echo(f"Fingerprint: {fingerprint(key)}", err=True)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from appliance.commands.options import View, exit_status, json_option, option
+from appliance.commands.printing import plain
 from measurements.errors import InputError
 from measurements.field.interference import Assessment, assess
 from measurements.field.minimum import ANALOGUE_MINIMA, RECEPTIONS, minimum_field
@@ -244,7 +245,7 @@ def _described(point: Assessment) -> str:
         lines += [f"  {each.name}: {terms}", f"    {'; '.join((each.source, *each.notes))}"]
     if point.reason:
         lines.append(f"  {point.reason}")
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+    return "\n".join(map(plain, lines))
 
 
 def _print_json(**record: Any) -> None:

@@ -13,12 +13,6 @@ from measurements.formats.text import open_file
 Facts = dict[str, Any]
 
 _BLOCK = 1 << 20
-_TITLES = {
-    "trace": "Spectrum trace",
-    "sigmf": "SigMF recording",
-    "nmea": "NMEA log",
-    "stream": "Transport stream",
-}
 
 
 @click.command()
@@ -32,17 +26,17 @@ def command(file: Path, as_json: bool) -> None:
     from measurements.formats.detect import file_kind
 
     kind = file_kind(file)
-    read, describe = {
-        "trace": (_trace, _trace_rows),
-        "sigmf": (_recording, _recording_rows),
-        "nmea": (_log, _log_rows),
-        "stream": (_stream, _stream_rows),
+    title, read, describe = {
+        "trace": ("Spectrum trace", _trace, _trace_rows),
+        "sigmf": ("SigMF recording", _recording, _recording_rows),
+        "nmea": ("NMEA log", _log, _log_rows),
+        "stream": ("Transport stream", _stream, _stream_rows),
     }[kind]
     facts = read(file)
     if as_json:
         click.echo(json.dumps({"kind": kind, **facts}))
         return
-    click.echo(_TITLES[kind])
+    click.echo(title)
     for label, text in describe(facts):
         click.echo(f"  {label:<12} {''.join(filter(str.isprintable, text))}")
 

@@ -11,8 +11,9 @@ from hal.clock import SystemClock
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
-    from appliance.inspection.record import Inspection, ReadFile
+    from appliance.inspection.record import ReadFile
     from appliance.inspection.report import Report
+    from appliance.inspection.store import Inspections
     from appliance.site.model import Site
 
 
@@ -52,8 +53,11 @@ def command(
     Inspections are started and filled on the web page. The exit status is 0 once the report is
     written, whatever its verdict.
     """
+    from appliance.inspection.record import new_inspection
     from appliance.inspection.report import report_of
+    from appliance.inspection.store import Inspections
     from appliance.site.loading import load_site
+    from appliance.store.log import Log
 
     if number is not None and run_id is not None:
         raise InputError("give either --inspection or --run")
@@ -63,10 +67,18 @@ def command(
     if chosen and not (out or as_json):
         raise InputError("say where to write it: --out report.pdf, or --json to print it")
     site = load_site(site_file)
+    store = Inspections(site.data_dir)
     if not chosen:
-        _print_list(site, as_json)
+        _print_list(store, as_json)
         return
-    inspection, read = _stored(site, number) if number is not None else _fresh(site, run_id or 0)
+    read: ReadFile
+    if number is not None:
+        inspection = store.read(number)
+        read = partial(store.file, inspection)
+    else:
+        with Log(site.data_dir) as log:
+            inspection, files = new_inspection(site, log, run_id or 0)
+        read = files.__getitem__
     report = report_of(inspection)
     if out:
         _write(site, report, read, out, language)
@@ -74,23 +86,6 @@ def command(
         click.echo(json.dumps(report.as_json()))
     else:
         click.echo(plain(f"Wrote {out}. {report.conclusion.en}"))
-
-
-def _stored(site: "Site", number: int) -> tuple["Inspection", "ReadFile"]:
-    from appliance.inspection.store import Inspections
-
-    store = Inspections(site.data_dir)
-    inspection = store.read(number)
-    return inspection, partial(store.file, inspection)
-
-
-def _fresh(site: "Site", run_id: int) -> tuple["Inspection", "ReadFile"]:
-    from appliance.inspection.record import new_inspection
-    from appliance.store.log import Log
-
-    with Log(site.data_dir) as log:
-        inspection, files = new_inspection(site, log, run_id)
-    return inspection, files.__getitem__
 
 
 def _write(site: "Site", report: "Report", read: "ReadFile", out: Path, language: str) -> None:
@@ -108,12 +103,11 @@ def _write(site: "Site", report: "Report", read: "ReadFile", out: Path, language
         file.writelines(report_file(site, report, read, kind, language, SystemClock().now()))
 
 
-def _print_list(site: "Site", as_json: bool) -> None:
+def _print_list(store: "Inspections", as_json: bool) -> None:
     from appliance.inspection.report import report_of
-    from appliance.inspection.store import Inspections
     from appliance.store.database import StoreError
 
-    store, damage = Inspections(site.data_dir), None
+    damage = None
     for number in store.numbers():
         try:
             summary = report_of(store.read(number)).summary()

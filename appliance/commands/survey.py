@@ -89,7 +89,7 @@ def stations(file: Path, as_json: bool) -> None:
             | {key: getattr(each, key) for key in ("frequency_hz", "erp_dbw", "altitude_m")}
             for each in found.items
         ]
-        return _print_json({"format": 1, "stations": rows, "problems": found.problems})
+        return _print_json(stations=rows, problems=found.problems)
     table = [
         (
             each.name,
@@ -124,7 +124,7 @@ def import_(name: str, file: Path, vouched: bool, site_file: Path, as_json: bool
     with _opened(site_file) as (_, surveys):
         result = import_readings(surveys, surveys.named(name), file, vouched)
         if as_json:
-            _print_json({"format": 1, **asdict(result)})
+            _print_json(**asdict(result))
         else:
             _print([*result.problems, str(result), *inconclusive_words(surveys.named(name))])
     return _INCONCLUSIVE if result.problems else 0
@@ -167,14 +167,11 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
         mark = "  SIMULATED" if site.simulated else ""
         return _print([aim_words(site, survey, seen) + mark, next_line(survey, seen.position)])
     return _print_json(
-        {
-            "format": 1,
-            "simulated": site.simulated,
-            **position_json(seen.position),
-            "station": seen.station,
-            "field_dbuv_m": seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
-            "next": next_json(survey, seen.position),
-        }
+        simulated=site.simulated,
+        **position_json(seen.position),
+        station=seen.station,
+        field_dbuv_m=seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
+        next=next_json(survey, seen.position),
     )
 
 
@@ -207,7 +204,7 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
     assert found is not None
     if as_json:
         row = place_row(*found, found[1].place.simulated)
-        _print_json({"format": 1, **row, "next": next_json(survey, outcome.position)})
+        _print_json(**row, next=next_json(survey, outcome.position))
     else:
         _print([*place_lines(survey, *found), next_line(survey, outcome.position)])
     return _EXIT_STATUS[found[1].served]
@@ -294,7 +291,7 @@ def _print_state(survey: "Survey", as_json: bool) -> None:
     from appliance.survey.progress import last_position, state_json
 
     if as_json:
-        _print_json(state_json(survey))
+        _print_json(**state_json(survey))
     else:
         _print([*state_lines(survey), next_line(survey, last_position(survey))])
 
@@ -303,5 +300,5 @@ def _print(lines: Iterable[str]) -> None:
     click.echo("\n".join(map(plain, lines)))
 
 
-def _print_json(value: dict[str, Any]) -> None:
-    click.echo(json.dumps(value, allow_nan=False))
+def _print_json(**record: Any) -> None:
+    click.echo(json.dumps({"format": 1} | record, allow_nan=False))
