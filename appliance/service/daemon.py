@@ -68,9 +68,9 @@ def _until_reload(
                 break
         except Exception as error:
             watch.problem = f"the site file cannot be read ({error}): the last good one stays"
-        if watch.problem and watch.problem != problems.get("site file"):
+        if not watch.problem:
+            problems.pop("site file", None)
+        elif watch.problem != problems.get("site file"):
             logger.error("%s", watch.problem)
             problems["site file"] = watch.problem
-        elif not watch.problem:
-            problems.pop("site file", None)
     return watch.site

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 
 from appliance.instruments.ownership import BusyError, take_instruments
 from appliance.instruments.rack import Rack
@@ -32,9 +31,16 @@ _STARTING_S = 30
 
 @contextmanager
 def checker(site: Site) -> Iterator[Check]:
+    def by_scheduler(transmitter: Transmitter, checks: list[str] | None, step: Progress) -> Run:
+        answer = _ask_scheduler(site, requests.RunRequest(transmitter.name, checks), step)
+        run = queries.run(log, answer.run_id) if answer.run_id else None
+        if run is None:
+            raise BusyError(answer.error or "the scheduler stored no run: try again")
+        return run
+
     with Log(site.data_dir) as log, ExitStack() as stack:
         if not take_instruments(site, stack):
-            yield partial(_run_by_scheduler, site, log)
+            yield by_scheduler
             return
         clock, backlog = SystemClock(), Backlog(log)
         runner = Runner(stack.enter_context(Rack(site, clock)), clock)
@@ -66,16 +72,6 @@ def stored_selftest(site: Site, step: Progress) -> Report:
         report = selftest(stack.enter_context(Rack(site, clock)), clock, step, try_checks=True)
         log.add_event(report.as_event())
         return report
-
-
-def _run_by_scheduler(
-    site: Site, log: Log, transmitter: Transmitter, checks: list[str] | None, step: Progress
-) -> Run:
-    answer = _ask_scheduler(site, requests.RunRequest(transmitter.name, checks), step)
-    run = queries.run(log, answer.run_id) if answer.run_id else None
-    if run is None:
-        raise BusyError(answer.error or "the scheduler stored no run: try again")
-    return run
 
 
 def _ask_scheduler(site: Site, request: requests.Request, step: Progress) -> requests.Answer:

@@ -19,6 +19,7 @@ from appliance.site.simulation import SimulationSection
 from appliance.site.survey import SurveySection
 from appliance.site.transmitter import Name, Schedules, Transmitter
 from appliance.site.web import WebSection
+from measurements.errors import suggestion
 
 
 class SiteSection(Section):
@@ -108,11 +109,16 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        for name, count in Counter(each.name for each in self.transmitters).items():
+        names = Counter(each.name for each in self.transmitters)
+        for name, count in names.items():
             if count > 1:
                 raise ValueError(f'transmitter.name: "{name}" is used twice: rename one')
-        if self.simulation:
-            self.simulation.check_names(each.name for each in self.transmitters)
+        for name in self.simulation.transmitters if self.simulation else ():
+            if name not in names:
+                advice = suggestion(name, names) if names else "add it as [[transmitter]]"
+                raise ValueError(
+                    f'simulation.transmitter: no transmitter is called "{name}": {advice}'
+                )
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,5 @@
 """The site file's `[simulation]`: the truth about a simulated site, and its faults."""
 
-from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
@@ -101,13 +100,3 @@ class SimulationSection(Section):
     transmitters: dict[str, SimulatedTransmitterSection] = Field(
         {}, alias="transmitter", description="The truth about each transmitter, by its name."
     )
-
-    def check_names(self, names: Iterable[str]) -> None:
-        """Raises if a simulated transmitter is not one of the site's."""
-        known = list(names)
-        for name in self.transmitters:
-            if name not in known:
-                advice = suggestion(name, known) if known else "add it as [[transmitter]]"
-                raise ValueError(
-                    f'simulation.transmitter: no transmitter is called "{name}": {advice}'
-                )

@@ -11,9 +11,7 @@ _LEAST_OWN_DB = 0.3
 _DEFAULT_PERCENT: float = FeederSection.model_fields["attenuator_error_percent"].default
 
 
-def allowed_error_db(
-    attenuation_db: float, frequency_hz: float = 0.0, percent: float = _DEFAULT_PERCENT
-) -> float:
+def allowed_error_db(attenuation_db: float, frequency_hz: float, percent: float) -> float:
     """How far a setting may be off, against 0 dB, which is part of each path's calibration."""
     if attenuation_db <= 0:
         return 0.0

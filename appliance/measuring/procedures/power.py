@@ -96,9 +96,7 @@ def calibrated(bench: Bench, key: str, path: PathSection) -> tuple[Loss, str | N
 
 def level_error_db(bench: Bench, attenuator_error_db: float) -> float:
     """The analyzer's own error, with the step attenuator's."""
-    stated_db = bench.site.analyzer and bench.site.analyzer.level_uncertainty_db
-    analyzer_db = stated_db or bench.rack.analyzer().abilities.level_uncertainty_db
-    return math.hypot(analyzer_db, attenuator_error_db)
+    return math.hypot(bench.rack.analyzer().abilities.level_uncertainty_db, attenuator_error_db)
 
 
 def forward_coupler(bench: Bench) -> CouplerTrace:

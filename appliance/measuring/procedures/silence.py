@@ -26,10 +26,9 @@ def rack_fault_reason(bench: Bench) -> str | None:
         for other in CHECKS["signal"].procedures:
             if other != receiver and getattr(site, other) and _sees_signal(bench, other, silent):
                 return f"the {other} sees the signal, but the {receiver} does not: check its cable"
+        # All are tried, since any may prove a stuck switch.
         others = [each for each in site.transmitters if each.name != silent.name]
-        seen = [
-            _sees_signal(bench, receiver, each) for each in others
-        ]  # Any may prove a stuck switch.
+        seen = [_sees_signal(bench, receiver, each) for each in others]
         if any(seen):
             return None
     except SwitchError as error:

@@ -93,7 +93,9 @@ def prove_port(
         port = max(others_db, key=others_db.__getitem__, default=None)
         if port is None or others_db[port] == -math.inf:
             return None
-        taken = {own.port, *carrying, _tone_port(bench)}
+        taken, tone, channel = {own.port, *carrying}, site.reference, bench.channel
+        if tone and abs(tone.frequency_hz - channel.center_hz) < channel.bandwidth_hz:
+            taken.add(tone.port)
         empty_db = [level for each, level in seen_db.items() if each not in taken]
         return Leak(port, others_db[port], seen(own.port), max(empty_db, default=None))
 
@@ -103,11 +105,3 @@ def prove_port(
 
     prove_switch(bench, seen, is_own_signal)
     return leak()
-
-
-def _tone_port(bench: Bench) -> int | None:
-    """The reference tone's port, if the tone lies in the channel."""
-    tone, channel = bench.site.reference, bench.channel
-    if tone and abs(tone.frequency_hz - channel.center_hz) < channel.bandwidth_hz:
-        return tone.port
-    return None

@@ -18,8 +18,7 @@ def tuner_stream_readings(stream: bytes) -> list[Reading]:
     monitor.feed(stream)
     services, errors = stream_readings(monitor)
     found = monitor.errors
-    has_gaps = found["continuity"] or found["sync_loss"] or found["sync_byte"]
-    if not has_gaps:
+    if not (found["continuity"] or found["sync_loss"] or found["sync_byte"]):
         return [services, errors]
     certain = dict.fromkeys(found, 0) | {
         "continuity": 0 if found["sync_loss"] else _gaps_of_one_pid(stream),

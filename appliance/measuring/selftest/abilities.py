@@ -1,26 +1,19 @@
 """Which checks a rack can decide, found by trying each on the transmitter's own signal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
 from appliance.measuring.selftest.report import Ability
 from appliance.render import display
 from appliance.site.model import Site
 from appliance.site.plan import checks_of, instrument_for
 from appliance.site.transmitter import Transmitter
-from hal.clock import Clock
 from measurements.checks import CHECKS, SCHEDULED, applies_to
 from measurements.results import Result
 
 
-def abilities_of(rack: Rack, clock: Clock, progress: Callable[[str], None]) -> list[Ability]:
-    """Tries every check. The runs are not stored: they judge the rack, not the transmitters."""
-    runner = Runner(rack, clock, progress)
-    return [each for one in rack.site.transmitters for each in _tried(runner, one)]
-
-
-def _tried(runner: Runner, transmitter: Transmitter) -> Iterator[Ability]:
+def abilities_of(runner: Runner, transmitter: Transmitter) -> Iterator[Ability]:
+    """Tries every check. The run is not stored: it judges the rack, not the transmitter."""
     site, name = runner.rack.site, transmitter.name
     planned = checks_of(site, transmitter)
     # As on the schedule, so that an error count of half an hour is only begun.

@@ -9,9 +9,9 @@ from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.levelling import OVERLOADED
 from appliance.measuring.procedures.loading import read_signal
-from appliance.measuring.runner import with_attenuator_reset
+from appliance.measuring.runner import Runner, with_attenuator_reset
 from appliance.measuring.selftest.abilities import abilities_of
-from appliance.measuring.selftest.report import Finding, Report
+from appliance.measuring.selftest.report import Ability, Finding, Report
 from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.transmitter import Transmitter
@@ -40,7 +40,10 @@ def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_chec
             clear_cache(rack)
     for transmitter in site.transmitters:
         findings += _test_receivers(rack, transmitter, receivers, progress)
-    abilities = abilities_of(rack, clock, progress) if try_checks else []
+    abilities: list[Ability] = []
+    if try_checks:
+        runner = Runner(rack, clock, progress)
+        abilities = [each for one in site.transmitters for each in abilities_of(runner, one)]
     return Report(at, site.simulated, tuple(findings), tuple(abilities))
 
 
@@ -93,10 +96,8 @@ def _signal(name: str, receiver: str, signal: Result, is_seen: bool) -> Finding:
     if signal.verdict == "pass":
         sound, text = True, "it arrives"
     elif signal.verdict == "fail" and is_seen:
-        sound, text = (
-            False,
-            "no signal: another receiver sees it, so check this one's cable and level",
-        )
+        sound = False
+        text = "no signal: another receiver sees it, so check this one's cable and level"
     elif signal.reason in (OVERLOAD, OVERLOADED):
         sound = False
     return Finding("signal", name, sound, f"{DEVICE_TITLES[receiver]}: {text}")
