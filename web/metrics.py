@@ -6,13 +6,12 @@ A pass is always a 1, so a missing series or a zero cannot be read as a pass.
 import gzip
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 
 from flask import Blueprint, Response, request
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.exposition import generate_latest
 
+from appliance.measuring.judging import software_version
 from appliance.status.alarm_state import read_alarm_state
 from appliance.status.drift import drifts
 from appliance.status.state import CheckState, TransmitterState
@@ -65,7 +64,7 @@ def metrics() -> Response:
 def _samples() -> Iterator[Sample]:
     ctx = current()
     alarm_state = read_alarm_state(ctx.site)
-    yield "build_info", {"version": _version()}, 1
+    yield "build_info", {"version": software_version()}, 1
     yield "scheduler_up", {}, ctx.scheduler_up
     yield "deliveries_waiting", {}, sum(len(each.waiting) for each in alarm_state.outboxes.values())
     for alarm in alarm_state.open.values():
@@ -105,8 +104,3 @@ def _check(state: CheckState) -> Iterator[Sample]:
         if (margin >= 0) == (result.verdict == "pass"):
             unit = "dB" if result.unit.startswith("dB") else result.unit
             yield "check_margin", labels | {"unit": unit}, margin
-
-
-@cache
-def _version() -> str:
-    return version("mastwatch")

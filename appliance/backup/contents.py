@@ -5,12 +5,13 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel
 
 from appliance.site.loading import MAX_BYTES
 from appliance.site.model import Site
+from appliance.site.section import values_in
 from measurements.errors import InputError
 from measurements.formats.text import read_text
 
@@ -66,18 +67,11 @@ def settings_files(site: Site) -> dict[str, Path]:
 
 def _named_by(toml: Path, seen: set[Path]) -> Iterator[Path]:
     with suppress(InputError, tomllib.TOMLDecodeError):
-        for text in _strings(tomllib.loads(read_text(toml, MAX_BYTES))):
+        values = values_in(tomllib.loads(read_text(toml, MAX_BYTES)))
+        for text in (each for each in values if isinstance(each, str)):
             path = Path(os.path.normpath(toml.parent / os.path.expanduser(text)))  # noqa: PTH111
             if path not in seen and os.path.isfile(path):  # noqa: PTH113 (any text may stand here)
                 seen.add(path)
                 yield path
                 if path.suffix.lower() == ".toml":
                     yield from _named_by(path, seen)
-
-
-def _strings(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _strings(each)

@@ -6,7 +6,7 @@ import shutil
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PurePosixPath
 from zipfile import BadZipFile, ZipFile
@@ -41,7 +41,7 @@ class Restored:
     audit: Audit
     saved_in: Path | None
     loss: Event | None
-    left_out: list[str] = field(default_factory=list)
+    left_out: list[str]
 
 
 def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progress) -> Restored:

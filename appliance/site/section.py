@@ -1,7 +1,7 @@
 """What every table of the site file has in common."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +20,17 @@ class Section(BaseModel):
         value = read(written)
         _refuse_guesses(written, value)
         return value
+
+
+def values_in(value: object) -> Iterator[object]:
+    """Each single value in nested tables and lists."""
+    if isinstance(value, BaseModel):
+        yield from values_in(vars(value))
+    elif isinstance(value, dict | list | tuple):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from values_in(each)
+    else:
+        yield value
 
 
 def _refuse_guesses(written: Any, value: Any) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import re
 import secrets
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -104,8 +104,7 @@ class Accounts(DatabaseFile):
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.touch(0o600)
         with self.writing() as db:
-            row = [account.kind, account.name, account.role, account.hash]
-            db.execute("INSERT OR REPLACE INTO accounts VALUES (?, ?, ?, ?)", row)
+            db.execute("INSERT OR REPLACE INTO accounts VALUES (?, ?, ?, ?)", astuple(account))
 
 
 def _scrypt(password: str, salt: str, n: int, r: int, p: int) -> str:

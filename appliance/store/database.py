@@ -4,7 +4,7 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -172,14 +172,13 @@ class DatabaseFile:
         if self.path.exists():
             wal = Path(f"{self.path}-wal")
             pending = wal.exists() and wal.stat().st_size > 0
-            db = _connect(self.path, "mode=ro&readonly_shm=1" if pending else "mode=ro&immutable=1")
-            with ExitStack() as unless_usable:
-                unless_usable.callback(db.close)
+            options = "mode=ro&readonly_shm=1" if pending else "mode=ro&immutable=1"
+            with _closed_on_error(_connect(self.path, options)) as db:
                 if self._version(db) >= len(self._migrations):
-                    unless_usable.pop_all()
                     return db
                 if db.execute("SELECT 1 FROM sqlite_master").fetchall():
                     raise StoreError(f"{self.path} must be upgraded: make its disk writable")
+            db.close()
         empty = Database(memory=True, execute_plugins=False)
         migrate(empty, self._migrations)
         return empty

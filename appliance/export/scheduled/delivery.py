@@ -5,7 +5,7 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -35,19 +35,14 @@ def deliver(site: Site, section: ExportSection, now: datetime) -> None:
     """Writes every bundle that is due, and removes the partial files of a killed export."""
     site.data_dir.mkdir(parents=True, exist_ok=True)
     with locked(mark_file(site).with_suffix(".lock")):
-        _remove(site.data_dir.glob(f".{mark_file(site).name}.*.partial"))
         _deliver_all(site, section, now)
-
-
-def _remove(paths: Iterable[Path]) -> None:
-    for path in paths:
-        path.unlink()
 
 
 def _deliver_all(site: Site, section: ExportSection, now: datetime) -> None:
     try:
         with _opened_folder(site, section) as folder, Log(site.data_dir) as log:
-            _remove(folder.glob(f".{_PREFIX}*.partial"))
+            for path in folder.glob(f".{_PREFIX}*.partial"):
+                path.unlink()
             while not _deliver_next(site, section, log, folder, now).caught_up:
                 pass
     except OSError as error:

@@ -88,7 +88,10 @@ def summary_pdf(summary: Summary, now: datetime, signing: Signing | None = None)
     breaks = ([when(each.at), str(each.seq), each.text] for each in summary.breaks)
     columns: Columns = {"Found": 26, "Record": 16, "What was lost": 138}
     _section(pdf, "Breaks in the log", columns, breaks, "None recorded.")
-    _section(pdf, "Instruments", _EQUIPMENT, rows.equipment(summary.histories), "None recorded.")
+    uses = [use for history in summary.histories for use in history.uses]
+    _section(
+        pdf, "Instruments", _EQUIPMENT, rows.with_dates(uses, rows.equipment), "None recorded."
+    )
     _section(pdf, "Notes and maintenance", _ENTRIES, rows.entries(summary), "None.")
     for history in summary.histories:
         _transmitter(pdf, history, summary)
@@ -137,7 +140,8 @@ def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
     _section(pdf, "Gaps", _GAPS, rows.gaps(history), "None.")
     _section(pdf, "Inconclusive results", _INCONCLUSIVE, rows.inconclusive(history))
     _section(pdf, "Figures without a limit", _WITHOUT_LIMIT, rows.without_limit(history))
-    _section(pdf, "Channel, rules and calibrations", _SETTINGS, rows.settings(history))
+    settings = rows.with_dates(history.uses, rows.settings)
+    _section(pdf, "Channel, rules and calibrations", _SETTINGS, settings)
     windows = [each for each in summary.maintenance if each.transmitter in (None, history.name)]
     for timeline in filter(_worth_a_chart, history.timelines):
         add_chart(pdf, _chart(timeline, windows), 60)

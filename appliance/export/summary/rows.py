@@ -137,24 +137,16 @@ def entries(summary: Summary) -> Iterator[Row]:
         yield [span, kinds[each.kind], each.transmitter or "Site", each.author or "", each.text]
 
 
-def equipment(histories: list[History]) -> Iterator[Row]:
+def equipment(use: SetupUse) -> Iterator[Row]:
     """The instruments and the software, which the transmitters share."""
-    return _with_dates([use for history in histories for use in history.uses], _equipment)
-
-
-def settings(history: History) -> Iterator[Row]:
-    """The channel, the rule set and the calibrations that the runs were made with."""
-    return _with_dates(history.uses, _settings)
-
-
-def _equipment(use: SetupUse) -> Iterator[Row]:
     for role, each in use.setup.get("instruments", {}).items():
         yield [DEVICE_TITLES.get(role, role), *(str(each.get(key) or "") for key in _IDENTITY)]
     if "software" in use.setup:
         yield ["Software", "Mastwatch", "", str(use.setup["software"])]
 
 
-def _settings(use: SetupUse) -> Iterator[Row]:
+def settings(use: SetupUse) -> Iterator[Row]:
+    """The channel, the rule set and the calibrations that the runs were made with."""
     for path, each in use.setup.get("calibration", {}).items():
         yield [f"Calibration {path}", _calibration(each, use.last)]
     if channel := use.setup.get("channel"):
@@ -179,7 +171,7 @@ def _calibration(record: Mapping[str, Any], last_used: int | None) -> str:
     return ", ".join(words)
 
 
-def _with_dates(uses: list[SetupUse], rows: Callable[[SetupUse], Iterator[Row]]) -> Iterator[Row]:
+def with_dates(uses: list[SetupUse], rows: Callable[[SetupUse], Iterator[Row]]) -> Iterator[Row]:
     spans: dict[tuple[str, ...], list[int]] = {}
     for use in uses:
         for row in rows(use):

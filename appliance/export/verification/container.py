@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -70,14 +70,9 @@ class Container:
                 yield line.removesuffix(b"\n")
 
     def digest(self, name: str) -> str | None:
-        digest = hashlib.sha256()
-        try:
-            with self._member(name) as file:
-                while chunk := file.read(1 << 20):
-                    digest.update(chunk)
-        except UnreadableError:
-            return None
-        return digest.hexdigest()
+        with suppress(UnreadableError), self._member(name) as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        return None
 
     @contextmanager
     def _member(self, name: str) -> Iterator[IO[bytes]]:

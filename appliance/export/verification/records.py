@@ -1,12 +1,12 @@
 """Checks a bundle's records against its chain, and its evidence against the records."""
 
 import hashlib
+import itertools
 import json
 import re
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 from appliance.export import layout
@@ -91,7 +91,7 @@ def record_problems(
             if seq < last_seq:
                 yield f"the records were reordered: record {last_seq} stands before record {seq}"
             seen[place], last_seq = True, seq
-    for present, places in groupby(range(len(seen)), seen.__getitem__):
+    for present, places in itertools.groupby(range(len(seen)), seen.__getitem__):
         if not present:
             seqs = [chain.seqs[place] for place in places]
             yield layout.missing(range(seqs[0], seqs[-1] + 1))
@@ -133,11 +133,8 @@ class _EvidenceReader:
     """The lines of evidence, which are in the order of run and name."""
 
     def __init__(self, container: Container) -> None:
-        def padded() -> Iterator[EvidenceLine | None]:
-            yield from map(_evidence_line, container.lines(layout.EVIDENCE))
-            yield from (None, None)
-
-        self._pairs = pairwise(padded())
+        lines = map(_evidence_line, container.lines(layout.EVIDENCE))
+        self._pairs = itertools.pairwise(itertools.chain(lines, (None, None)))
         self._advance()
 
     def take(self, key: tuple[int, str]) -> EvidenceLine | None:
