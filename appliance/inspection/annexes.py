@@ -91,8 +91,7 @@ def _add_charts(pdf: Document, inspection: Inspection, read: ReadFile, language:
         evidence = [decode_evidence(read(inspection.evidence_file(name))) for name in names]
         if chart := evidence_charts(evidence).get(names[0]):
             height_mm = _HEIGHTS_MM.get(key, 54)
-            if pdf.will_page_break(height_mm + 10):
-                pdf.add_page()
+            pdf.make_room(height_mm + 10)
             add_chart(pdf, _translated(key, chart, language), height_mm)
             rbw_hz = evidence[0].rbw_hz if isinstance(evidence[0], Trace) else None
             if caption := _caption(inspection, key, rbw_hz):
@@ -134,8 +133,7 @@ def _add_photographs(pdf: Document, inspection: Inspection, read: ReadFile, lang
     for number, photograph in enumerate(inspection.photographs, 1):
         picture, shape = for_pdf(read(photograph.file))
         height_mm = min(_PHOTOGRAPH_MM, pdf.epw / shape)
-        if pdf.will_page_break(height_mm + 16):
-            pdf.add_page()
+        pdf.make_room(height_mm + 16)
         pdf.image(io.BytesIO(picture), w=height_mm * shape, h=height_mm)
         pdf.ln(1)
         caption = joined([say(photograph.subject), verbatim(photograph.caption)], ": ")

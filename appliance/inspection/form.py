@@ -141,16 +141,11 @@ def declared(key: str, value: float | None, unit: str, notation: Notation) -> Li
     return Line(key, "site", notation.number(value), FACT, value, unit, form_unit=notation.unit)
 
 
-def recorded(key: str, source: Source, reading: Reading, notation: Notation) -> Line:
-    """A figure that the rule sets no limit to."""
-    return _line(key, source, reading, notation, None)
-
-
 def judged(
     key: str, source: Source, reading: Reading, notation: Notation, limit: Limit | None
 ) -> Line:
     """A figure that the rule limits. Where the limit is not known, it cannot pass."""
-    line = _line(key, source, reading, notation, limit)
+    line = recorded(key, source, reading, notation, limit)
     return line if limit or line.verdict == "unavailable" else line.with_doubt(say("no_limit"))
 
 
@@ -164,9 +159,10 @@ def matched(line: Line, licensed: Any, allowed: Words) -> Line:
     return replace(line, allowed=allowed, reading=line.reading if line.verdict else mismatches)
 
 
-def _line(
-    key: str, source: Source, reading: Reading, notation: Notation, limit: Limit | None
+def recorded(
+    key: str, source: Source, reading: Reading, notation: Notation, limit: Limit | None = None
 ) -> Line:
+    """A figure that needs no limit."""
     result = judge(reading, limit)
     line = Line(
         key,

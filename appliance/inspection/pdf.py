@@ -63,19 +63,18 @@ class _PdfWriter:
         self.pdf.paragraph(self.phrase("found"))
 
     def findings(self) -> None:
-        self.table(self.report.table("emission"))
-        self.table(self.report.table("station"))
+        self.table("emission")
+        self.table("station")
         self.pdf.heading(self.phrase("table_configuration"), 9)
-        self.table(self.report.table("configuration"))
-        self.table(self.report.table("site"))
+        self.table("configuration")
+        self.table("site")
         self.pdf.heading(self.phrase("table_attached"), 9)
-        self.table(self.report.table("attached"))
+        self.table("attached")
         self.pdf.paragraph(self.phrase("legend"), 7)
 
-    def table(self, lines: list[Line]) -> None:
+    def table(self, name: str) -> None:
         pdf = self.pdf
-        if pdf.will_page_break(25):
-            pdf.add_page()
+        pdf.make_room(25)
         pdf.set_font(FONT, "", 7.5)
         with pdf.table(
             col_widths=tuple(_COLUMNS.values()),
@@ -85,8 +84,8 @@ class _PdfWriter:
             text_align="LEFT",
             v_align="TOP",
         ) as table:
-            table.row([self.phrase(f"column_{name}") for name in _COLUMNS])
-            for line in lines:
+            table.row([self.phrase(f"column_{each}") for each in _COLUMNS])
+            for line in self.report.table(name):
                 row = table.row(self.cells(line))
                 row.cell(self.verdict(line), style=_STYLES.get(line.verdict or ""))
         pdf.ln(3)
@@ -127,8 +126,7 @@ class _PdfWriter:
     def conclusion(self) -> None:
         """Writes the conclusion and the signatures, always on one page."""
         letters = sum(len(each[self.language]) for each in self.report.shortfalls)
-        if self.pdf.will_page_break(_SIGNATURES_MM + 36 + letters / 27):
-            self.pdf.add_page()
+        self.pdf.make_room(_SIGNATURES_MM + 36 + letters / 27)
         self.pdf.heading(self.phrase("conclusion"))
         self.emphasised(self.report.conclusion[self.language], self.report.verdict == "fail")
         self.sentences(self.report.shortfalls)

@@ -39,12 +39,8 @@ def take_photograph(upload: IO[bytes], subject: str, caption: str) -> tuple[Phot
     with _decoding:
         picture = _decoded(upload)
         saved, small = _jpeg(picture, _SAVED_SIDE, 88), _thumbnail(picture)
-    described = {
-        "sha256": hashlib.sha256(saved).hexdigest(),
-        "subject": subject,
-        "caption": caption,
-    }
-    photograph = Photograph.model_validate(described)
+    sha256 = hashlib.sha256(saved).hexdigest()
+    photograph = Photograph(sha256=sha256, subject=subject, caption=caption)
     return photograph, {photograph.file: saved, photograph.thumbnail: small}
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from itertools import chain
@@ -199,11 +200,9 @@ def _facts(site: Site, run: Run) -> Facts:
 
 def _channel_number(channel: Channel) -> int | None:
     for number in _CHANNEL_NUMBERS:
-        try:
+        with suppress(InputError):
             if channel_center_hz(str(number), channel.bandwidth_hz) == channel.center_hz:
                 return number
-        except InputError:
-            continue
     return None
 
 

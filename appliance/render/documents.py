@@ -51,10 +51,13 @@ class Document(FPDF):
         self.cell(self.epw - 20, 5, " ".join(self._footer_text.split())[:110])
         self.cell(20, 5, f"{self.page_no()} / {_PAGE_COUNT}", align="R")
 
+    def make_room(self, height_mm: float) -> None:
+        if self.will_page_break(height_mm):
+            self.add_page()
+
     def heading(self, text: str, size: float = 11) -> None:
         """Writes a heading, on the same page as what follows it."""
-        if self.will_page_break(28):
-            self.add_page()
+        self.make_room(28)
         self.ln(2)
         self.set_font(FONT, "B", size)
         self.multi_cell(0, size * 0.55, text, align="L", new_x="LMARGIN", new_y="NEXT")

@@ -8,7 +8,7 @@ from appliance.inspection import notation
 from appliance.inspection.form import Line, absent, declared, judged, stated
 from appliance.inspection.notation import Notation
 from appliance.inspection.record import Facts, Inspection
-from appliance.inspection.words import NOTHING, Words, figure, joined, say
+from appliance.inspection.words import NOTHING, figure, joined, say, verbatim
 from measurements.results import Limit, reading_from_result
 from measurements.rules.ruleset import RuleSet, Station, load_rules
 
@@ -160,8 +160,7 @@ def _programmes(inspection: Inspection) -> Line:
         names = [name.strip() for name in text.splitlines() if name.strip()]
     if not names:
         return replace(absent("programmes", "run"), sections=("equipment",))
-    listed = ", ".join(names)
-    line = stated("programmes", "entered" if text else "run", names, Words(listed, listed))
+    line = stated("programmes", "entered" if text else "run", names, verbatim(", ".join(names)))
     if not text and result and "interval" in result.details:
         line = line.with_remark(say("programmes_cut"))
     return replace(line, sections=("equipment",))

@@ -121,12 +121,10 @@ def _equipment(inspection: Inspection) -> Iterator[Line]:
 
 def _attached(inspection: Inspection) -> Iterator[Line]:
     for key in ("spectrum", "constellation", "ccdf"):
-        attached = key in inspection.charts
-        yield (
-            stated(key, "run", True, say("attached"))
-            if attached
-            else absent(key, "run", "not_attached")
-        )
+        if key in inspection.charts:
+            yield stated(key, "run", True, say("attached"))
+        else:
+            yield absent(key, "run", "not_attached")
     count, shown = len(inspection.photographs), {each.subject for each in inspection.photographs}
     line = Line("photographs", "entered", verbatim(count) if count else say("not_attached"))
     line = replace(line, value=count)

@@ -57,7 +57,7 @@ def _scale(check: str, buckets: Sequence[Bucket]) -> Scale:
         for value in (each.lowest, each.highest, each.limit.min, each.limit.max)
         if value is not None
     ] or [0.0]
-    if check in CHECKS and CHECKS[check].log_scale:
+    if CHECKS[check].log_scale:
         return scale_for(_LOWEST_RATIO, 2 * max(*values, _LOWEST_RATIO), log=True)
     return scale_for(min(values), max(values), pad=0.12)
 

@@ -192,8 +192,7 @@ def _off_plan(pdf: Document, survey: Survey) -> None:
 
 
 def _map_page(pdf: Document, survey: Survey, title: str, area: str | None) -> None:
-    if pdf.will_page_break(SIDE_MM + 18):
-        pdf.add_page()
+    pdf.make_room(SIDE_MM + 18)
     pdf.heading(f"{title}, for {survey.criteria.locations_percent:g} % of locations")
     add_map(pdf, survey_map(survey.judgement, area))
 
