@@ -40,6 +40,7 @@ class Kit:
 
     def __post_init__(self) -> None:
         site, self._step = self.rack.site, ""
+        self.used = {"gps", self.receiver}  # The instruments that the place's record names.
         rules = rules_for(site, self.signal)
         self.bench = Bench(site, self.signal, rules, {}, self.rack, lambda _: self.show(self._step))
 
@@ -52,6 +53,7 @@ class Kit:
         """Sets the tuner to the survey's channel, and returns the attenuation."""
         attenuation_db, _ = set_level(self.bench, from_antenna=True)
         self.bench.setup["tuner_attenuation_db"] = attenuation_db
+        self.used.add("tuner")
         return attenuation_db
 
 

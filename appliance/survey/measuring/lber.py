@@ -54,6 +54,7 @@ def _by_decoding(kit: Kit) -> ErrorCount:
     from appliance.measuring.procedures.receiver import decoded_stretch
 
     total, job = Stretch(), Job(kit.signal.channel, kit.signal.plp)
+    kit.used.add("sdr")
     with Decoder(lambda: kit.bench.progress("decoding")) as decoder:
         while total.seconds < COUNT_S:
             _show_progress(kit, total.seconds)

@@ -206,7 +206,6 @@ def _add_error_count(kit: Kit, counter: Counter, place: Place) -> Place:
 
 
 def _setup(kit: Kit, request: SurveyRequest) -> dict[str, object]:
-    used = {"gps", kit.receiver} | {key.split("_")[0] for key in kit.bench.setup}
     calibration = {"sdr_full_scale_dbm", "tuner_offset_db", "declination_deg", "boom_deg"}
     return {
         "software": software_version(),
@@ -217,6 +216,6 @@ def _setup(kit: Kit, request: SurveyRequest) -> dict[str, object]:
         **kit.bench.setup,
         "equipment": list(kit.section.equipment),
         "instruments": {
-            name: asdict(each) for name, each in kit.rack.identities().items() if name in used
+            name: asdict(each) for name, each in kit.rack.identities().items() if name in kit.used
         },
     }
