@@ -5,11 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from measurements.results import (
-    Result,
-    Verdict,
-    overall_verdict,
-)
+from measurements.results import Result, Verdict, overall_verdict
 
 FORMAT = 1
 

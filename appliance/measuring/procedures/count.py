@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from measurements.error_rate import (
-    bits_to_pass,
-    risk_of_look,
-)
+from measurements.error_rate import bits_to_pass, risk_of_look
 
 
 @dataclass(frozen=True)

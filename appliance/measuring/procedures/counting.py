@@ -8,11 +8,7 @@ from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.count import Count, Stretch
 from appliance.site.limits import station_of
 from measurements.checks import CHECKS
-from measurements.error_rate import (
-    error_rate_reading,
-    poisson_bounds,
-    risk_of_look,
-)
+from measurements.error_rate import error_rate_reading, poisson_bounds, risk_of_look
 from measurements.errors import MastwatchError
 from measurements.results import Limit, Reading, judge
 

@@ -15,12 +15,7 @@ from measurements.checks import inconclusive, unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
 from measurements.spectrum.decibels import to_db
-from measurements.spectrum.sideband import (
-    METHOD,
-    Sideband,
-    channel_ripple_db,
-    not_flat,
-)
+from measurements.spectrum.sideband import METHOD, Sideband, channel_ripple_db, not_flat
 from measurements.spectrum.tracking import (
     UNKNOWN_FLATNESS_DB,
     FilterResponse,
