@@ -25,7 +25,6 @@ def selection() -> Selection:
 
 
 def transmitter_names() -> list[str]:
-    """The transmitters in the site file, then those that are only in the log."""
     planned = [each.name for each in current().site.transmitters]
     return list(dict.fromkeys([*planned, *queries.transmitters(current().log)]))
 

@@ -59,7 +59,6 @@ def _age(moment: datetime) -> str:
 
 
 def _sentence(text: str) -> str:
-    """Turns a lower-case reason into a sentence."""
     first = text.split(" ", 1)[0]
     opened = text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
     return opened if opened.endswith((".", "?", "!")) else f"{opened}."

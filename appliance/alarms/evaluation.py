@@ -136,7 +136,6 @@ class AlarmEvaluation:
             self.state.last_event = event.seq or 0
 
     def _announce(self, transitions: AlarmTransitions, *moments: datetime) -> None:
-        """Announces the muted alarms, unless maintenance is known to cover one of the moments."""
         for alarm in [each for each in self.state.open.values() if each.muted]:
             muted = False
             with self._storage_errors():

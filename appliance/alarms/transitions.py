@@ -32,8 +32,6 @@ class Finding:
 
 @dataclass(frozen=True)
 class AlarmTransitions:
-    """Changes the alarm state, at the time `now`."""
-
     site: Site
     state: AlarmState
     now: datetime

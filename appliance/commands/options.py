@@ -52,7 +52,6 @@ def exit_status(verdicts: Iterable[str | None]) -> int:
 
 
 def chosen_transmitters(site: "Site", names: Collection[str]) -> list["Transmitter"]:
-    """The named transmitters, or all if none is named."""
     known = [each.name for each in site.transmitters]
     for name in names:
         if name not in known:

@@ -76,7 +76,6 @@ def json_file(value: Any) -> bytes:
 
 
 def in_chunks(pieces: Iterable[bytes]) -> Generator[bytes, None, None]:
-    """Joins small pieces into chunks that are worth a write."""
     held = bytearray()
     for piece in pieces:
         held += piece

@@ -117,7 +117,6 @@ def _query_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:
 def _run_times(
     db: Database, where: str, parameters: list[Any]
 ) -> tuple[datetime | None, datetime | None]:
-    """The first and the last time of the runs whose clock was not known to be wrong."""
     first, last = db.execute(
         f"SELECT min(started_at), max(started_at) FROM runs WHERE {where} AND clock != 'suspect'",
         parameters,

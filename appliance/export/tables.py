@@ -22,7 +22,6 @@ def runs_as_jsonl(runs: Iterable[Run]) -> Iterator[bytes]:
 
 
 def runs_as_csv(runs: Iterable[Run], decimal_comma: bool) -> Iterator[bytes]:
-    """CSV with one row for each result."""
     return (line.encode() for line in csv_lines(_rows(runs), decimal_comma))
 
 

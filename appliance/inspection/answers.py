@@ -42,7 +42,6 @@ class Answers:
 
 
 def typed_in(section: Section, sent: Mapping[str, str]) -> dict[str, str]:
-    """The section's own entries that are not blank."""
     tidied = {key: sent.get(key, "").replace("\r\n", "\n").strip() for key in section.questions}
     return {key: text for key, text in tidied.items() if text}
 

@@ -135,7 +135,6 @@ def stated(key: str, source: Source, value: Any, text: Words | None = None) -> L
 
 
 def declared(key: str, value: float | None, unit: str, notation: Notation) -> Line:
-    """A figure from the site file."""
     if value is None:
         return absent(key, "site", "not_given")
     return Line(key, "site", notation.number(value), FACT, value, unit, form_unit=notation.unit)

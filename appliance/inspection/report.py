@@ -54,7 +54,6 @@ class Report:
 
     @property
     def notes(self) -> list[Words]:
-        """What a reader should know about the run."""
         inspection, run = self.inspection, self.inspection.run
         zone, at = inspection.facts.timezone, self.local(run.started_at)
         notes = [say("run_note", id=run.id, transmitter=run.transmitter, at=at, zone=zone)]

@@ -79,7 +79,6 @@ def _has_generator(wiring: Wiring) -> bool:
 
 
 def _simulate(wiring: Wiring, world: World) -> AnalyzerSection:
-    """Starts the simulated analyzer, and gives the settings that reach it."""
     from hal.simulated.analyzers.bench import simulated_analyzer
 
     section, simulation = _section(wiring), wiring.site.simulation

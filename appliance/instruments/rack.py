@@ -126,7 +126,6 @@ class Rack:
         return answer
 
     def identities(self) -> dict[str, Identity]:
-        """The identity of every device that has answered."""
         return {name: slot.identity for name, slot in self._slots.items() if slot.identity}
 
     def faults(self) -> dict[str, str]:

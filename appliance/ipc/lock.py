@@ -28,7 +28,6 @@ def run_dir(site: Site) -> Path:
 
 
 def run_dirs(site: Site) -> list[Path]:
-    """The spare folder if it is in use, and then the run folder."""
     spare = _spare(site)
     return [spare, run_dir(site)] if _is_ours(site, spare) else [run_dir(site)]
 
@@ -70,7 +69,6 @@ def announce_service(site: Site) -> Iterator[None]:
 
 
 def owner(site: Site) -> str | None:
-    """SERVICE, if the service owns the instruments now."""
     for folder in run_dirs(site):
         with suppress(FileNotFoundError), (folder / _LOCK).open("rb") as file:
             try:

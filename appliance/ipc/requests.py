@@ -34,8 +34,6 @@ class RunRequest:
 
 @dataclass(frozen=True)
 class PlaceRequest:
-    """Asks for a measurement at a place of a survey."""
-
     survey: dict[str, Any]
 
 

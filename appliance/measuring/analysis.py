@@ -133,7 +133,6 @@ def _middle_hz(path: Path, trace: Trace) -> float:
 
 
 def _with_option_names(reading: Reading) -> Reading:
-    """The same reading, with advice that names this command's options."""
     advice, cause = reading.advice, reading.cause
     if advice and "residual MER" in advice:
         advice += ", or give its true figure with --residual-mer"

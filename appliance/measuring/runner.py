@@ -189,7 +189,6 @@ def with_attenuator_reset(read: Read, bench: Bench) -> list[Reading]:
 
 
 def _rack_fault_reason(bench: Bench) -> str | None:
-    """Why a silent channel is the rack's fault, if it is."""
     from appliance.measuring.procedures.silence import rack_fault_reason
 
     try:

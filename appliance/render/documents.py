@@ -34,7 +34,6 @@ class Document(FPDF):
         self.add_page()
 
     def normalize_text(self, text: str) -> str:
-        """Replaces each character that the typeface lacks."""
         known = getattr(self.current_font, "cmap", {})
         unknown = {each for each in set(text) - {"\n", *_PAGE_COUNT} if ord(each) not in known}
         return text.translate({ord(each): " " if each.isspace() else "�" for each in unknown})

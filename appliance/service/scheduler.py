@@ -169,7 +169,6 @@ class Scheduler:
         return [Event("gap", turn.missed_from, text, now, turn.transmitter.name, details=details)]
 
     def _follow_clock_step(self) -> None:
-        """If the system's time has jumped, corrects the timetable and logs the jump."""
         before_s, self._clock_offset_s = self._clock_offset_s, clock_offset_s(self._clock)
         step_s = self._clock_offset_s - before_s
         if abs(step_s) <= STEP_S:

@@ -67,7 +67,6 @@ def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
 
 
 def path_record(path: PathSection, loss: Loss) -> dict[str, Any]:
-    """What a run saves about the calibration that it used."""
     table = path.file and {"file": path.file.name, "sha256": loss.digest}
     return {
         **(table or {"loss_db": path.loss_db}),

@@ -67,7 +67,6 @@ def next_due(site: Site, transmitter: Transmitter, check: str, after: datetime) 
 
 
 def plan_problem(site: Site, transmitter: Transmitter) -> str | None:
-    """What is wrong with `measure_with`, if anything."""
     for check, instrument in transmitter.measure_with.items():
         if instrument not in CHECKS[check].procedures:
             able = " or ".join(CHECKS[check].procedures)

@@ -38,7 +38,6 @@ class SwitchSection(Section):
 
     @property
     def port_numbers(self) -> frozenset[int]:
-        """The ports that the truth table can select."""
         return frozenset(self._truth_table())
 
     @property

@@ -29,7 +29,6 @@ class Drift:
 
 
 def drifts(log: Log, state: TransmitterState, now: datetime) -> dict[str, Drift]:
-    """The drift of each check that passes now."""
     passing = [each.check for each in state.checks if each.verdict == "pass"]
     name = state.transmitter.name
     found = {check: drift(log, name, check, now) for check in passing if CHECKS[check].drifts}

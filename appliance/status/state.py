@@ -96,7 +96,6 @@ def holds_simulation(log: Log, transmitter: str, buckets: list[Bucket]) -> bool:
 
 
 def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime) -> bool:
-    """Whether a result is overdue, from the future, an ended simulation or another channel."""
     run, check = last.run, last.result.check
     then, channel = run.setup.get("channel", {}), asdict(transmitter.channel)
     moved = any(then.get(key, value) != value for key, value in channel.items())

@@ -79,7 +79,6 @@ class Accounts(DatabaseFile):
             db.execute("DELETE FROM accounts WHERE kind = ? AND name = ?", [kind, name])
 
     def first_password(self) -> str | None:
-        """Makes the first user, if there is none yet."""
         if any(each.kind == "user" for each in self.all()):
             return None
         return self.set_password(FIRST_USER, "technician")

@@ -50,7 +50,6 @@ def audit_log(log: Log, progress: Callable[[str], None] = lambda step: None) -> 
 
 
 def lost_records(breaks: list[Event]) -> list[range]:
-    """The record numbers that the break events list as lost."""
     spans = [span for event in breaks for span in event.details.get("lost", [])]
     return [range(first, last + 1) for first, last in spans]
 

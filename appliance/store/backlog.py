@@ -63,7 +63,6 @@ class Backlog:
         )
 
     def unstored(self, run: Run) -> str:
-        """A message with the verdict of a run that is not in the log."""
         failed = ", ".join(each.check for each in run.results if each.verdict == "fail")
         return (
             f"{run.transmitter} was measured ({run.verdict}{f': {failed}' if failed else ''}), "

@@ -135,7 +135,6 @@ class DatabaseFile:
             sync_folder(self.path.parent)
 
     def _close_if_replaced(self) -> None:
-        """Closes the connections if a salvage or a restore has replaced the file."""
         inode = self.path.stat().st_ino if self.path.exists() else None
         if inode != self._inode:
             self.close()
@@ -216,7 +215,6 @@ class DatabaseFile:
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        """Turns SQLite's errors into ours."""
         try:
             yield
         except (sqlite3.Error, UnicodeDecodeError) as error:

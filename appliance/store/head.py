@@ -41,6 +41,5 @@ def remember_head(log_file: Path, head: Head) -> None:
 
 
 def holds(db: Database, head: Head) -> bool:
-    """Whether the chain contains this link."""
     link = db.execute("SELECT hash FROM chain WHERE seq = ?", [head.seq]).fetchone()
     return head.seq == 0 or link == (head.hash,)

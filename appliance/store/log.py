@@ -38,7 +38,6 @@ class Log(DatabaseFile):
 
     @property
     def suspect(self) -> bool:
-        """Whether this process, or any other, has found possible damage."""
         return self._suspect or self._suspect_file.exists()
 
     def clear_suspect(self) -> None:
@@ -57,7 +56,6 @@ class Log(DatabaseFile):
         return "mastwatch run or mastwatch check salvages it"
 
     def add_run(self, run: Run, evidence: Iterable[Evidence] = ()) -> Run:
-        """Returns the run as it was stored, with its id."""
         encoded = {each.name: encode_evidence(each) for each in evidence}
         with self.appending(run.started_at) as chain:
             return chain.add_run(run, encoded)

@@ -152,7 +152,6 @@ def last_clock_quality(log: Log) -> ClockQuality | None:
 
 
 def last_believable_time(log: Log) -> datetime | None:
-    """When the last run started whose clock was not known to be wrong."""
     with _reading(log) as db:
         row = db.execute(
             "SELECT started_at FROM runs WHERE clock != 'suspect' ORDER BY id DESC LIMIT 1"

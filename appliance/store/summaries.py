@@ -66,7 +66,6 @@ def rebuild_summaries(db: Database) -> None:
 
 
 def wrong_summaries(db: Database) -> list[str]:
-    """The tables that do not follow from the results."""
     pairs = {
         "daily": ("SELECT * FROM daily", _TRUE_DAILY),
         "latest": ("SELECT transmitter, check_name, run_id, verdict FROM latest", _TRUE_LATEST),

@@ -44,7 +44,6 @@ def execute_survey_request(rack: Rack, request: SurveyRequest, show: Show) -> Ou
 
 
 def execute_or_submit(site: Site, request: SurveyRequest, show: Show) -> Outcome:
-    """Executes it here if the instruments are free, or else asks the scheduler."""
     with ExitStack() as stack:
         if not take_instruments(site, stack):
             return await_outcome(site, submit(site, request), float("inf"), show)

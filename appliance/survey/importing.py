@@ -15,8 +15,6 @@ from measurements.errors import InputError
 
 @dataclass(frozen=True)
 class ImportResult:
-    """How many places were imported, and a message for each row that was left out."""
-
     added: int
     replaced: int
     unchanged: int

@@ -16,14 +16,12 @@ def last_position(survey: Survey) -> Position | None:
 
 
 def cells(survey: Survey) -> dict[str, JudgedZone | JudgedSquare]:
-    """Every small zone and square, by name."""
     judgement = survey.judgement
     zones = {each.zone.name: each for radial in judgement.radials for each in radial.zones}
     return {**zones, **{each.square.name: each for each in judgement.squares}}
 
 
 def still_skipped(survey: Survey) -> dict[str, str]:
-    """The skipped zones with their reasons, but not those that imported readings have decided."""
     decided = {name for name, cell in cells(survey).items() if cell.served is not None}
     return {zone: reason for zone, reason in survey.skipped.items() if zone not in decided}
 

@@ -36,7 +36,6 @@ def signal_words(survey: Survey) -> str:
 
 
 def zone_words(survey: Survey, zone: str) -> str:
-    """What a zone or square still needs."""
     cell = cells(survey).get(zone)
     if cell is None:
         return "The place is outside the plan, so it counts for no zone or square."
@@ -49,7 +48,6 @@ def zone_words(survey: Survey, zone: str) -> str:
 
 
 def inconclusive_words(survey: Survey) -> list[str]:
-    """Warnings about places that are inconclusive or outside the plan."""
     lines = []
     if lacking := survey.judgement.inconclusive_places:
         first = f"{lacking[0].place.name}: {', '.join(lacking[0].reasons)}"
@@ -60,7 +58,6 @@ def inconclusive_words(survey: Survey) -> list[str]:
 
 
 def findings(survey: Survey) -> list[str]:
-    """All notes and warnings that go with the survey's figures."""
     skipped = (f"Skipped {zone}: {reason}." for zone, reason in still_skipped(survey).items())
     return [
         *(f"{each}." for each in radial_findings(survey)),

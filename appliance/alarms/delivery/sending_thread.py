@@ -47,7 +47,6 @@ class SendingThread:
         self._wake.set()
 
     def report(self, outbox: Outbox, now: datetime) -> None:
-        """Removes the delivered changes from the outbox."""
         for sequence in [each for each in outbox.waiting if each <= self._delivered]:
             del outbox.waiting[sequence]
             outbox.sent_at = now

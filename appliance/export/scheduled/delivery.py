@@ -32,7 +32,6 @@ class DeliveryError(MastwatchError):
 
 
 def deliver(site: Site, section: ExportSection, now: datetime) -> None:
-    """Writes every bundle that is due, and removes the partial files of a killed export."""
     site.data_dir.mkdir(parents=True, exist_ok=True)
     with locked(mark_file(site).with_suffix(".lock")):
         _deliver_all(site, section, now)

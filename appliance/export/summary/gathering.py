@@ -41,8 +41,6 @@ _ROWS = (
 
 @dataclass
 class SetupUse:
-    """A setup, and when it was first and last used."""
-
     setup: dict[str, Any]
     first: int | None = None
     last: int | None = None

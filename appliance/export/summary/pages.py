@@ -160,7 +160,6 @@ def _section(
 
 
 def _worth_a_chart(timeline: Timeline) -> bool:
-    """Whether the check failed, or moved by more than half of the margin that is left."""
     columns = timeline.columns.values()
     if timeline.check not in CHECKS or len(columns) < 3 or timeline.worst is None:
         return False

@@ -146,7 +146,6 @@ def equipment(use: SetupUse) -> Iterator[Row]:
 
 
 def settings(use: SetupUse) -> Iterator[Row]:
-    """The channel, the rule set and the calibrations that the runs were made with."""
     for path, each in use.setup.get("calibration", {}).items():
         yield [f"Calibration {path}", _calibration(each, use.last)]
     if channel := use.setup.get("channel"):

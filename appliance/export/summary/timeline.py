@@ -62,8 +62,6 @@ class Gap:
 
 @dataclass
 class Column:
-    """The results in one column of the trend chart."""
-
     results: int = 0
     failed: int = 0
     inconclusive: int = 0

@@ -61,7 +61,6 @@ class Container:
             return None
 
     def lines(self, name: str) -> Iterator[bytes]:
-        """The lines of a file, without their line ends."""
         with self._member(name) as file:
             buffered = io.BufferedReader(file, 1 << 16)  # type: ignore[type-var]
             while line := buffered.readline(MOST_HELD_BYTES):

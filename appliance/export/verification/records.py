@@ -42,7 +42,6 @@ class Chain:
 
 
 def chain_problems(container: Container, stated: layout.Range, chain: Chain) -> Iterator[str]:
-    """Reads the bundle's hashes into `chain`, and yields what is wrong with them."""
     if max(stated.last.seq - stated.after.seq, container.size(layout.CHAIN) // 80) > _MOST_RECORDS:
         raise InputError(f"it holds more than {_MOST_RECORDS:,} records")
     lost = [range(first, last + 1) for first, last in stated.lost]

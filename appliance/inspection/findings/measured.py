@@ -111,7 +111,6 @@ def _bandwidth(inspection: Inspection, line: Line) -> Line:
 
 
 def _margin(inspection: Inspection, line: Line) -> Line:
-    """Makes a margin inconclusive if it was measured against a mask other than RATEL's."""
     result = inspection.run.result(line.key)
     used = result.details.get("from", {}).get("mask") if result else None
     if line.value is None or used == _mask_name(inspection.facts.critical_mask):

@@ -38,7 +38,6 @@ def _from_run(inspection: Inspection, check: str) -> Reading | None:
 
 
 def _coupler_power(inspection: Inspection) -> Reading | None:
-    """The run's forward power, taken from the ERP if only that was measured."""
     forward, erp = _from_run(inspection, "forward_power"), _from_run(inspection, "erp")
     if forward is None and erp and erp.value is not None and "gain_dbd" in erp.details:
         return power_from_erp(erp, erp.details["gain_dbd"])

@@ -51,14 +51,12 @@ class Count:
 
     @property
     def bits_due(self) -> int:
-        """How many bits the next evaluation needs."""
         if self.limit is None:
             return 1
         return max(bits_to_pass(self.limit, risk_of_look(1)), 2 * self.bits_at_look)
 
     @property
     def seconds_to_go(self) -> float:
-        """The seconds of signal still needed for the next evaluation."""
         total = self.total
         for_bits = (self.bits_due / total.bits - 1) * total.seconds if total.bits else 0.0
         return max(for_bits, self.least_s - total.seconds, 0.0)

@@ -45,7 +45,6 @@ def leak_in(
 
 
 def swept_leak(bench: Bench, setting: Setting, trace: Trace, floor_db: float | None = None) -> Leak:
-    """What leaks into a trace that the analyzer made at `setting`."""
     isolation = bench.once(swept_isolation) if blank_port(bench.site) is None else None
     read = _reader(bench, setting, trace)
     return leak_in(bench, trace, read, port=setting.port, floor_db=floor_db, isolation=isolation)
@@ -61,7 +60,6 @@ def channel_leak(bench: Bench) -> Leak:
 
 
 def swept_isolation(bench: Bench) -> Isolation:
-    """The switch's isolation, at a site with no blank port."""
     level = bench.once(working_level)
     read = _reader(bench, level.setting, level.trace)
     foreign = {port: read(port) for port in foreign_ports(bench.site, bench.transmitter)}

@@ -180,7 +180,6 @@ def _is_stronger_elsewhere(bench: Bench, setting: Setting) -> bool:
 
 
 def _excess_db(bench: Bench, level: Level, setting: Setting, band_hz: tuple[float, float]) -> float:
-    """How far the highest density in the band lies above the maximum level."""
     trace = sweep_at(bench, setting, *band_hz, bench.channel.standard.level_rbw_hz, 50)
     return to_db(float(_density(trace).max())) - setting.own_db - level.band_dbm_hz
 

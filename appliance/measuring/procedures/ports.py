@@ -25,6 +25,5 @@ def own_ports(site: Site, transmitter: Transmitter) -> dict[int, str]:
 
 
 def foreign_ports(site: Site, transmitter: Transmitter) -> list[int]:
-    """The ports that carry other signals."""
     used = {port for _, port, role in site.port_uses() if role in _SOURCES}
     return sorted(used - set(own_ports(site, transmitter)))

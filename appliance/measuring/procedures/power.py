@@ -95,7 +95,6 @@ def calibrated(bench: Bench, key: str, path: PathSection) -> tuple[Loss, str | N
 
 
 def level_error_db(bench: Bench, attenuator_error_db: float) -> float:
-    """The analyzer's own error, with the step attenuator's."""
     return math.hypot(bench.rack.analyzer().abilities.level_uncertainty_db, attenuator_error_db)
 
 

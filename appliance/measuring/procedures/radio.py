@@ -92,7 +92,6 @@ def passband(bench: Bench) -> Passband:
 
 
 def centre_tuning_error(bench: Bench) -> TuningError:
-    """The SDR's tuning error at the channel's centre."""
     return cached(bench, _tuning_error) or UNKNOWN_TUNING
 
 

@@ -65,7 +65,6 @@ def with_timebase(bench: Bench, receiver: Receiver, measure: Callable[[], T]) ->
 
 
 def tone_tuning_error(bench: Bench) -> TuningError:
-    """The SDR's tuning error at the frequency of the reference tone."""
     from appliance.measuring.procedures import radio
 
     return radio.cached(bench, _tone_tuning_error) or radio.UNKNOWN_TUNING

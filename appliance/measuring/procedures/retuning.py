@@ -214,7 +214,6 @@ def _phase_noise_skirt(bench: Bench) -> float:
 
 
 def _uncovered(bench: Bench, skirts: _Skirts, points: Flags) -> Flags:
-    """The points that no neighbour or leak covers, or all of them if that leaves none."""
     frequency_hz = skirts.stitched.trace.frequency_hz
     clear = points & ~points_in(frequency_hz, skirts.leak.foreign_hz)
     for each in bench.neighbours_hz:

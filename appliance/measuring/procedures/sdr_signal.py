@@ -52,7 +52,6 @@ def signal_reading(bench: Bench) -> Reading:
 
 
 def channel_leak(bench: Bench) -> Leak:
-    """What other ports add inside the channel."""
     own, tunings = bench.once(_channel)
     leak = sdr_leak(bench, own, tunings, FLAT, bench.once(working_attenuation_db), SAME_CHANNEL)
     return Leak(channel_share=leak.channel_share, channel_port=leak.channel_port)

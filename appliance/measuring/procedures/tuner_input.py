@@ -16,7 +16,6 @@ _PAT_S = 1.0  # It comes at least every 0.5 s.
 
 
 def tune(bench: Bench, plp: int | None, wait_s: float = LOCK_WAIT_S) -> TunerStatus:
-    """Tunes to the bench's channel, and waits that long for a lock."""
     bench.rack.tuner().tune(bench.channel, plp)
     return _await_lock(bench, wait_s)
 

@@ -81,7 +81,6 @@ class Scale:
 
 
 def scale_for(low: float, high: float, log: bool = False, pad: float = 0.06) -> Scale:
-    """A scale that holds both ends, with some room."""
     if log:
         low, high = math.floor(math.log10(low)), math.ceil(math.log10(high))
         return Scale(low, max(high, low + 1), log=True)

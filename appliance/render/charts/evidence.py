@@ -118,7 +118,6 @@ def _points(x: Values, y: Values, y_scale: Scale) -> list[Point]:
 
 
 def _clipped(x: Values, y: Values) -> tuple[Values, Values]:
-    """Clips a line at the chart's edges."""
     order = np.argsort(x, kind="stable")
     x, y = x[order], y[order]
     edges = np.clip(x, 0, 1)

@@ -24,7 +24,6 @@ class Pen(Protocol):
 
 
 def draw(pen: Pen, chart: Chart, corner: Point, width: float, height: float) -> None:
-    """The chart with its title and labels, inside the box given."""
     left, top = corner[0] + _LEFT, corner[1] + _TOP
     high = height - _TOP - _BOTTOM
     wide = min(high, width - _LEFT - _RIGHT) if chart.square else width - _LEFT - _RIGHT

@@ -61,7 +61,6 @@ def keep_proven(db: Database, remembered: Head, progress: Callable[[int], None])
 
 
 def holes(db: Database, highest: int) -> list[range]:
-    """The numbers up to `highest` that the chain lacks."""
     found, expected = [], 1
     for (seq,) in db.execute("SELECT seq FROM chain UNION ALL SELECT ? ORDER BY 1", [highest + 1]):
         if seq > expected:

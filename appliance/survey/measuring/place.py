@@ -110,7 +110,6 @@ def _new_place(survey: Survey, request: SurveyRequest, position: Position) -> tu
 
 
 def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
-    """The earlier records of this spot, by station."""
     if not survey.places:
         return {}
     closest = survey.places[nearest([each.position for each in survey.places], position)]
@@ -122,7 +121,6 @@ def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
 def _choose_zone(
     survey: Survey, request: SurveyRequest, position: Position, stations: list[Station]
 ) -> tuple[str, Station]:
-    """The zone that was named, or else the van's goal, or else the zone at this position."""
     step = next_step(survey.judgement, position)
     arrived = step.zone if step and (step.distance_m or 0) <= _ARRIVED_M else ""
     wanted = request.zone or arrived

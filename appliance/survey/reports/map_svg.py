@@ -67,7 +67,6 @@ def _thinned(points: list[Point]) -> list[Point]:
 
 
 def _runs(squares: Sequence[Sequence[Point]]) -> str:
-    """Merges neighbouring squares in a row into one rectangle."""
     runs: list[list[int]] = []
     for square in squares:
         (left, bottom), (right, top) = ([round(v * _UNITS) for v in square[at]] for at in (0, 2))

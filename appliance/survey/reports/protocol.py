@@ -165,7 +165,6 @@ def _skipped(survey: Survey, names: Iterable[str]) -> list[str]:
 
 
 def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
-    """The places' remarks, each once, with the number of places that have it."""
     counts: Counter[str] = Counter()
     first: dict[str, str] = {}
     for each in places:
