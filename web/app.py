@@ -26,7 +26,6 @@ from web.sessions import Sessions
 from web.templating import add_helpers
 
 _PAGES = (access, alarms, exports, inspections, surveys, checks, notes, overview, runs, trends)
-_JSON_ERROR_PATHS = ("/api/", "/metrics")
 
 
 def create_app(watch: SiteWatch, clock: Clock) -> Flask:
@@ -75,7 +74,7 @@ def _mastwatch_error(error: Exception) -> Response:
 
 
 def _error_response(status: int, message: str) -> Response:
-    if request.path.startswith(_JSON_ERROR_PATHS):
+    if request.path.startswith(("/api/", "/metrics")):
         response = make_response(jsonify(error=message), status)
     elif "context" not in g or g.context.account is None:
         signing_in = request.endpoint == "access.sign_in" or status != 401

@@ -12,8 +12,6 @@ from measurements.coordinates import parse_latitude, parse_longitude
 from measurements.errors import InputError
 from measurements.formats.table import parse_number
 
-_MOST_CHARACTERS = {"lines": 1500}
-_MOST_ON_A_LINE = 200
 _THOUSANDS_OR_DECIMALS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _DEGREES_AND_MINUTES = re.compile(r"([-+−]?)(\d{1,3}) ?° ?([0-5]?\d) ?['′’]")
 _DAY_FIRST = re.compile(r"(\d\d?)\. ?(\d\d?)\. ?(\d\d|\d{4})\.?", re.ASCII)
@@ -68,7 +66,7 @@ def read_answers(section: Section, sent: Mapping[str, str]) -> Answers:
 
 
 def _value(question: Question, text: str) -> Any:
-    most = _MOST_CHARACTERS.get(question.kind, _MOST_ON_A_LINE)
+    most = 1500 if question.kind == "lines" else 200
     if len(text) > most:
         raise InputError(f"this has {len(text)} characters: shorten it to {most}")
     match question.kind:

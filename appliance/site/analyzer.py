@@ -14,7 +14,6 @@ _VISA = re.compile(
     r"|USB\d*::(0x[0-9a-f]+|\d+)::(0x[0-9a-f]+|\d+)::[\w.-]+(::\d+)?(::INSTR)?",
     re.IGNORECASE | re.ASCII,
 )
-_MAX_PORT = 65535
 
 
 class AnalyzerSection(Section):
@@ -82,7 +81,7 @@ class AnalyzerSection(Section):
                 raise ValueError('address: write a serial port, as in "/dev/ttyACM0"')
             return self
         visa = _VISA.fullmatch(self.visa_address or "")
-        if not visa or not 0 < int(visa["port"] or 1) <= _MAX_PORT:
+        if not visa or not 0 < int(visa["port"] or 1) <= 65535:
             raise ValueError(
                 'address: write "HOST:PORT", "HOST" or a TCPIP or USB VISA address; '
                 'for a serial port, set driver = "tinysa"'

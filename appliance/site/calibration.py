@@ -25,9 +25,7 @@ class Calibration:
 
     transmitter: str
     path: str
-    date: datetime.date
     expires: datetime.date | None
-    uncertainty_db: float
 
     def expired(self, today: datetime.date) -> bool:
         return self.expires is not None and today > self.expires
@@ -36,7 +34,7 @@ class Calibration:
 def calibrations(site: Site) -> list[Calibration]:
     """Every calibrated path of the site. No file is read."""
     return [
-        Calibration(transmitter.name, key, path.date, path.expires, path.uncertainty_db)
+        Calibration(transmitter.name, key, path.expires)
         for transmitter in site.transmitters
         for key, path in _paths(transmitter)
     ]

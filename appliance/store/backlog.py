@@ -126,12 +126,11 @@ class Backlog:
     def _store(self, entry: _Entry, now: datetime) -> Run | None:
         events, run, evidence = pickle.loads(zlib.decompress(entry.content))
         with self._log.appending(now) as chain:
-            stored: Run | None = run
             if entry.written_as and holds(chain.db, entry.written_as):
-                return stored and replace(stored, id=entry.written_as.run_id)
+                return replace(run, id=entry.written_as.run_id) if run else None
             for event in events:
                 chain.add_event(event)
-            stored = run and chain.add_run(run, evidence)
+            stored: Run | None = run and chain.add_run(run, evidence)
             entry.written_as = chain.head
         return stored
 

@@ -5,7 +5,7 @@ from html import escape
 
 from appliance.render.charts.chart import COLOURS, DASHED, Chart, Layer, Point
 
-_UNITS = 1000
+UNITS = 1000
 _MARKS = {"crosses": "✕", "rings": "○"}
 _KEYS = {"line": "━", "dots": "•", "band": "■", **_MARKS}
 
@@ -50,22 +50,23 @@ def _layer(layer: Layer) -> str:
         )
         return f'<g class="marks {layer.role}" text-anchor="middle">{"".join(marks)}</g>'
     if layer.shape == "dots":
-        path = "".join(f"M{_at(point)}h0" for point in points)
+        path = "".join(f"M{coordinates(point)}h0" for point in points)
     elif layer.shape == "band":
-        path = "".join(
-            f"M{_at(a)}L{_at((b[0], a[1]))} {_at(b)} {_at((a[0], b[1]))}z" for a, b in layer.strokes
-        )
+        boxes = ((a, (b[0], a[1]), b, (a[0], b[1])) for a, b in layer.strokes)
+        path = "".join("M{}L{} {} {}z".format(*map(coordinates, box)) for box in boxes)
     else:
-        path = "".join(f"M{' '.join(map(_at, stroke))}h0" for stroke in layer.strokes if stroke)
+        path = "".join(
+            f"M{' '.join(map(coordinates, stroke))}h0" for stroke in layer.strokes if stroke
+        )
     return (
-        f'<svg viewBox="0 0 {_UNITS} {_UNITS}" preserveAspectRatio="none" overflow="visible">'
+        f'<svg viewBox="0 0 {UNITS} {UNITS}" preserveAspectRatio="none" overflow="visible">'
         f'<path class="{layer.shape} {layer.role}" vector-effect="non-scaling-stroke" d="{path}"/>'
         "</svg>"
     )
 
 
-def _at(point: Point) -> str:
-    return f"{point[0] * _UNITS:.0f} {point[1] * _UNITS:.0f}"
+def coordinates(point: Point) -> str:
+    return f"{point[0] * UNITS:.0f} {point[1] * UNITS:.0f}"
 
 
 def _text(text: str) -> str:

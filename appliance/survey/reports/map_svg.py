@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from html import escape
 
 from appliance.render.charts.chart import Point
+from appliance.render.charts.svg import UNITS, coordinates
 from appliance.survey.reports.map import STYLES, Map
 
-_UNITS = 1000
 _MOST_MARKS = 600
 _MOST_SQUARES = 800
 _MARKS = {
@@ -24,24 +24,24 @@ def map_svg(drawn: Map) -> str:
     """What goes inside an `<svg viewBox="0 0 1000 1000">`."""
     parts = []
     for place, text in drawn.meridians:
-        x = round(place * _UNITS)
-        parts.append(f'<path class="grid" d="M{x} 0V{_UNITS}"/>')
-        parts.append(f'<text class="tick" x="{x + 6}" y="{_UNITS - 10}">{text}</text>')
+        x = round(place * UNITS)
+        parts.append(f'<path class="grid" d="M{x} 0V{UNITS}"/>')
+        parts.append(f'<text class="tick" x="{x + 6}" y="{UNITS - 10}">{text}</text>')
     for place, text in drawn.parallels:
-        y = round(place * _UNITS)
-        parts.append(f'<path class="grid" d="M0 {y}H{_UNITS}"/>')
-        if 40 < y < _UNITS - 40:
+        y = round(place * UNITS)
+        parts.append(f'<path class="grid" d="M0 {y}H{UNITS}"/>')
+        if 40 < y < UNITS - 40:
             parts.append(f'<text class="tick" x="8" y="{y - 8}">{text}</text>')
     for key, shapes in drawn.layers.items():
         parts.append(f'<path class="{key}" d="{_path(key, shapes)}"/>')
     for (east, down), name in drawn.names:
-        at = f'x="{east * _UNITS:.0f}" y="{down * _UNITS + (42 if down > 0.3 else -16):.0f}"'
+        at = f'x="{east * UNITS:.0f}" y="{down * UNITS + (42 if down > 0.3 else -16):.0f}"'
         parts.append(f'<text class="name" {at}>{escape(name)}</text>')
     for (east, down), number in drawn.numbers:
-        at = f'x="{east * _UNITS + 5:.0f}" y="{down * _UNITS + 26:.0f}"'
+        at = f'x="{east * UNITS + 5:.0f}" y="{down * UNITS + 26:.0f}"'
         parts.append(f'<text class="tick" {at}>{escape(number)}</text>')
     share, length = drawn.scale_bar
-    parts.append(f'<path class="bar" d="M970 48v10h-{share * _UNITS:.0f}v-10"/>')
+    parts.append(f'<path class="bar" d="M970 48v10h-{share * UNITS:.0f}v-10"/>')
     parts.append(f'<text x="970" y="38" text-anchor="end">{length} · N ↑</text>')
     return "".join(parts)
 
@@ -51,11 +51,11 @@ def _path(key: str, shapes: Sequence[Sequence[Point]]) -> str:
     form = STYLES[key].form
     if form in _MARKS:
         points = [shape[0] for shape in shapes]
-        return "".join(f"M{_at(point)}{_MARKS[form]}" for point in _thinned(points))
+        return "".join(f"M{coordinates(point)}{_MARKS[form]}" for point in _thinned(points))
     if len(shapes) > _MOST_SQUARES:
         return "" if key == "struck" else _runs(shapes)
     close = "z" if form == "area" else ""
-    return "".join(f"M{' '.join(map(_at, shape))}{close}" for shape in shapes)
+    return "".join(f"M{' '.join(map(coordinates, shape))}{close}" for shape in shapes)
 
 
 def _thinned(points: list[Point]) -> list[Point]:
@@ -69,13 +69,9 @@ def _thinned(points: list[Point]) -> list[Point]:
 def _runs(squares: Sequence[Sequence[Point]]) -> str:
     runs: list[list[int]] = []
     for square in squares:
-        (left, bottom), (right, top) = ([round(v * _UNITS) for v in square[at]] for at in (0, 2))
+        (left, bottom), (right, top) = ([round(v * UNITS) for v in square[at]] for at in (0, 2))
         if runs and runs[-1][1] == top and abs(runs[-1][2] - left) <= 1:
             runs[-1][2] = right
         else:
             runs.append([left, top, right, bottom])
     return "".join(f"M{left} {top}H{right}V{bottom}H{left}z" for left, top, right, bottom in runs)
-
-
-def _at(point: Point) -> str:
-    return f"{point[0] * _UNITS:.0f} {point[1] * _UNITS:.0f}"
