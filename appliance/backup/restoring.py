@@ -148,7 +148,6 @@ def _unpack(archive: ZipFile, names: list[PurePosixPath], stage: Path, progress:
 
 
 def _last_head(live: Log) -> Head:
-    """The last record that the site's present log is known to have reached."""
     heads = [remembered_head(live.path)]
     with suppress(StoreError), live.reading() as db:
         heads.append(head_of(db))

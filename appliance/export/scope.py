@@ -39,7 +39,6 @@ class Scope:
         return takewhile(lambda run: (run.id or 0) <= self.last.run_id, found)
 
     def where(self, *indexed: str) -> tuple[str, list[Any]]:
-        """Chooses the same runs in SQL."""
         where, parameters = self.selection.where(*indexed)
         return f"{where} AND +seq > ? AND +seq <= ?", [*parameters, self.after.seq, self.last.seq]
 

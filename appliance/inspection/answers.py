@@ -34,7 +34,6 @@ class Answers:
 
     @property
     def begun(self) -> bool:
-        """Whether more than the defaults was saved."""
         questions = self.section.questions
         return any(text != questions[key].default for key, text in self.typed.items())
 

@@ -108,19 +108,15 @@ class Report:
 
 def report_of(inspection: Inspection) -> Report:
     mistaken = {key: each for key, each in inspection.answers.items() if each.problems}
-    lines = [
-        line.with_doubt(say("mistaken")) if _passes_using(line, set(mistaken)) else line
-        for subject in (measured, power, antenna, exposure, station)
-        for line in subject.lines(inspection)
-    ]
+    lines = []
+    for subject in (measured, power, antenna, exposure, station):
+        for line in subject.lines(inspection):
+            # An invalid entry may be the line's worst.
+            doubted = line.verdict == "pass" and mistaken.keys() & line.sections
+            lines.append(line.with_doubt(say("mistaken")) if doubted else line)
     if mistaken:
         titles = joined((each.section.title for each in mistaken.values()), "; ")
         reading = replace(FACT, doubt="some entries are not valid")
         lines.append(Line("mistakes", "entered", titles, reading, list(mistaken)))
     order = list(fields())
     return Report(inspection, tuple(sorted(lines, key=lambda line: order.index(line.key))))
-
-
-def _passes_using(line: Line, sections: set[str]) -> bool:
-    """Whether the line passes on one of these sections. An invalid entry may be its worst."""
-    return line.verdict == "pass" and not sections.isdisjoint(line.sections)

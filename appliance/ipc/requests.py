@@ -103,7 +103,6 @@ def answer_to(site: Site, request_id: str) -> Answer | None:
 
 
 def forget_all(site: Site) -> None:
-    """Removes the files that an earlier scheduler left."""
     for stage in ("waiting", "taken", "answer"):
         _remove(_files(site, f"*.{stage}"))
 

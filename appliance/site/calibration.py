@@ -41,7 +41,6 @@ def calibrations(site: Site) -> list[Calibration]:
 
 
 def check_files(site: Site) -> None:
-    """Raises `InputError` for the first mask or table that cannot be used."""
     for transmitter in site.transmitters:
         try:
             _check_files(site, transmitter)

@@ -104,8 +104,6 @@ def _lost_end(found: Head, remembered: Head, now: datetime) -> Event:
 
 @dataclass
 class Chain:
-    """The log inside a transaction."""
-
     db: Database
     head: Head
 

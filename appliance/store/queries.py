@@ -214,7 +214,6 @@ def evidence(log: Log, run_id: int) -> list[Evidence]:
 
 
 def _id_bounds(db: Database, selection: Selection) -> tuple[int, int]:
-    """The lowest and highest id that a run of the selected period can have."""
     if selection.start or selection.end:
         start = timestamp(selection.start) if selection.start else ""
         end = timestamp(selection.end) if selection.end else "~"

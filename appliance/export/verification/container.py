@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from cryptography.exceptions import InvalidSignature
 
@@ -70,7 +70,7 @@ class Container:
 
     def digest(self, name: str) -> str | None:
         with suppress(UnreadableError), self._member(name) as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            return hashlib.file_digest(cast(io.BufferedIOBase, file), "sha256").hexdigest()
         return None
 
     @contextmanager

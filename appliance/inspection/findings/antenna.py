@@ -24,7 +24,9 @@ def lines(inspection: Inspection) -> Iterator[Line]:
         key = sector_key(number)
         height = _height(answers[key])
         for line in (
-            _height_line(height),
+            recorded("antenna_height", "entered", height, notation.METRES)
+            if height
+            else absent("antenna_height", "entered"),
             _altitude(licence, answers["location"], height),
             _azimuth(licence, number, answers[key]),
             _polarisation(licence, answers[key]),
@@ -46,12 +48,6 @@ def _height(answers: Answers) -> Reading | None:
         top, bottom = Sighting(*given[:2]), Sighting(*given[2:4])
         return antenna.sighted_height(top, bottom, Sighting(given[4], foot_deg))
     return antenna.direct_height(answers.get("height_m")) if answers.get("height_m") else None
-
-
-def _height_line(height: Reading | None) -> Line:
-    if height is None:
-        return absent("antenna_height", "entered")
-    return recorded("antenna_height", "entered", height, notation.METRES)
 
 
 def _altitude(licence: LicenceSection, location: Answers, height: Reading | None) -> Line:

@@ -51,7 +51,6 @@ def swept_leak(bench: Bench, setting: Setting, trace: Trace, floor_db: float | N
 
 
 def channel_leak(bench: Bench) -> Leak:
-    """What other ports add inside the channel, on the transmitter's port."""
     level = bench.once(working_level)
     if not foreign_ports(bench.site, bench.transmitter):
         return Leak()

@@ -55,8 +55,6 @@ _SDR_FLOOR = (
 
 @dataclass(frozen=True, eq=False)
 class _Skirts:
-    """The stitched spectrum, with the least and the most of the SDR's noise at each point."""
-
     stitched: Stitched
     passband: Passband
     distortion: float

@@ -65,7 +65,6 @@ class Scale:
         return (value - self.low) / (self.high - self.low)
 
     def height(self, value: float) -> float:
-        """The place from the top, held inside the chart."""
         return min(max(1 - self.place(value), 0), 1)
 
     def axis(self, label: str, vertical: bool = False, most: int = 6) -> Axis:
