@@ -94,7 +94,7 @@ def _erps(
     if facts.feeder_gain_dbd is not None:
         gain_dbd, error_db = facts.feeder_gain_dbd, facts.feeder_gain_uncertainty_db
         feeder = Reading("system_gain", gain_dbd, "dBd", "declared", error_db)
-        if not used or _reaches_higher(feeder, used[0][0]):
+        if not used or gain_dbd + error_db > (used[0][0].high or 0) + _SAME_GAIN_DB:
             used.append((feeder, say("feeder_gain")))
     for power in powers:
         for gain, detail in used:
@@ -105,10 +105,6 @@ def _erps(
         yield absent("erp", "run").with_remark(say("no_gain"))
     elif not powers:
         yield absent("erp", "run")
-
-
-def _reaches_higher(feeder: Reading, system: Reading) -> bool:
-    return (feeder.value or 0) + (feeder.uncertainty or 0) > (system.high or 0) + _SAME_GAIN_DB
 
 
 def _gain(gain: Reading, powers: list[Reading], limit: Limit | None) -> Line:
