@@ -1,5 +1,8 @@
 """What goes wrong with a device. Each message names the device and says what to do."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 from measurements.errors import MastwatchError
 
 
@@ -21,3 +24,12 @@ class DeviceReplyError(DeviceError):
 
 class UnsupportedError(MastwatchError):
     """The device is healthy, but cannot do what was asked."""
+
+
+@contextmanager
+def closing_on_error(close: Callable[[], None]) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        close()
+        raise

@@ -74,6 +74,15 @@ class Dialect:
     reference: Callable[[Ask], ReferenceState] = lambda ask: "unknown"
 
 
+def selected_reference(unlocked: Flag, external: str, ask: Ask) -> ReferenceState:
+    if unlocked.is_set(ask):
+        return "unlocked"
+    source = ask(":ROSC:SOUR?").upper()
+    if source.startswith("INT"):
+        return "internal"
+    return "external" if re.match(external, source) else "unknown"
+
+
 def one_three_steps(low_hz: float, high_hz: float) -> tuple[float, ...]:
     every = (float(mantissa * 10**power) for power in range(8) for mantissa in (1, 3))
     return tuple(hz for hz in every if low_hz <= hz <= high_hz)

@@ -7,8 +7,7 @@ asks for single readings, closely spaced, and itself averages them as power or k
 
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 
 from hal.analyzers.requests import attenuation_at_or_above, check_request, rbw_at_or_below
 from hal.analyzers.tinysa_shell import Shell
-from hal.errors import DeviceReplyError, UnsupportedError
+from hal.errors import DeviceReplyError, UnsupportedError, closing_on_error
 from hal.protocols import Abilities, Identity, ReferenceState, Sweep
 from measurements.trace import Trace
 
@@ -111,7 +110,7 @@ class TinySa:
 
     def __init__(self, shell: Shell) -> None:
         self._shell = shell
-        with self._conversation():
+        with closing_on_error(self.close):
             version = "".join(shell.run("version")[:1]).strip()
             model = next((each for key, each in _MODELS.items() if version.startswith(key)), None)
             if model is None:
@@ -138,7 +137,7 @@ class TinySa:
         chosen = self._model.filters[wanted_hz]
         reading_s = chosen.reading_s * (2 if images else 1)
         plan = self._plan(request, wanted_hz, reading_s)
-        with self._conversation():
+        with closing_on_error(self.close):
             self._prepare(wanted_hz, attenuation_db, images)
             power_mw = self._measure(plan, request.detector == "peak", reading_s)
             rbw_hz = self._rbw_hz(wanted_hz)
@@ -164,14 +163,6 @@ class TinySa:
 
     def close(self) -> None:
         self._shell.close()
-
-    @contextmanager
-    def _conversation(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.close()
-            raise
 
     def _plan(self, request: Sweep, rbw_hz: float, reading_s: float) -> _Plan:
         points = self._model.points

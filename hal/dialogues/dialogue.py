@@ -45,7 +45,6 @@ class Dialogue:
             self.on_change(entry)
 
     def send(self, ask: str, call: Callable[[], T]) -> T:
-        """Records a call without its result."""
         return self.exchange(ask, call, lambda answer: None)
 
     def hear(self, data: bytes) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from hal.analyzers.visa import VisaLink
 from hal.dialogues.dialogue import Dialogue
-from hal.rf_path.parts import Step
+from hal.rf_path.parts import Step, steps_as_text
 from hal.rf_path.path import Pins
 
 
@@ -39,7 +39,3 @@ class RecordedPins:
 
     def drive(self, steps: Sequence[Step]) -> None:
         self._dialogue.send(steps_as_text(steps), lambda: self._pins.drive(steps))
-
-
-def steps_as_text(steps: Sequence[Step]) -> str:
-    return " ".join(["set", *(f"{pin}{'+' if high else '-'}" for pin, high in steps)])

@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Self
 from unittest.mock import patch
@@ -52,17 +52,13 @@ class RecordedSocket:
         self._dialogue.send(data.decode("latin-1"), lambda: self._link.sendall(data))
 
     def recv(self, size: int) -> bytes:
-        with self._dialogue.listening():
-            try:
-                data = self._link.recv(size)
-            except TimeoutError:
-                data = None
-            if data == b"":
+        with self._dialogue.listening(), suppress(TimeoutError):
+            if not (data := self._link.recv(size)):
                 raise ConnectionError("it closed the connection")
-        self._dialogue.hear(data or b"")
-        if data is None:
-            raise TimeoutError
-        return data
+            self._dialogue.hear(data)
+            return data
+        self._dialogue.hear(b"")
+        raise TimeoutError
 
     def __enter__(self) -> Self:
         return self

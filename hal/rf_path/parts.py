@@ -1,7 +1,7 @@
 """How switches and attenuators are wired, and the pin changes that set them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 # A pin and its new level. Steps are taken one after another, in order.
@@ -9,6 +9,10 @@ Step = tuple[int, bool]
 
 # For each port, the level of each pin.
 TruthTable = Mapping[int, str]
+
+
+def steps_as_text(steps: Sequence[Step], word: str = "set") -> str:
+    return " ".join([word, *(f"{pin}{'+' if high else '-'}" for pin, high in steps)])
 
 
 def binary_table(pins: int) -> dict[int, str]:
@@ -82,7 +86,6 @@ class Attenuator:
         return math.ceil(max(wanted_db, 0) / self.step_db - 1e-9) * self.step_db
 
     def sections_in_db(self, setting_db: float) -> list[float]:
-        """What each section adds at this setting."""
         sections_db = self.part.sections_db
         used = zip(sections_db, _sections_used(sections_db, setting_db), strict=True)
         return [section_db * is_used for section_db, is_used in used]

@@ -6,20 +6,15 @@ from contextlib import suppress
 from typing import Protocol
 
 from hal.clock import Clock
-from hal.errors import DeviceError, UnsupportedError
+from hal.errors import DeviceError, UnsupportedError, closing_on_error
 from hal.gpio import OutputPin, PinFactory
-from hal.protocols import Identity
+from hal.protocols import Device, Identity
 from hal.rf_path.parts import Attenuator, Step, Switch
 
 
-class Pins(Protocol):
-    @property
-    def identity(self) -> Identity: ...
-
+class Pins(Device, Protocol):
     def drive(self, steps: Sequence[Step]) -> None:
         """Sets the pins in order. Raises if they may have changed since the last call."""
-
-    def close(self) -> None: ...
 
 
 class GpioPins:
@@ -59,11 +54,8 @@ class SwitchedPath:
         self.identity = pins.identity if switch or attenuator else Identity("direct cable")
         self.max_db = attenuator.max_db if attenuator else 0.0
         self.step_db = attenuator.step_db if attenuator else 0.0
-        try:
+        with closing_on_error(self.close):
             self.connect(min(switch.table) if switch else None, self.max_db)
-        except BaseException:
-            self.close()
-            raise
         # Registered after gpiozero's own handler, so that it runs while the pins are still driven.
         atexit.register(self.close)
 

@@ -7,10 +7,16 @@ from contextlib import suppress
 
 import serial
 
-from hal.errors import DeviceError, DeviceMissingError, DeviceReplyError, DeviceTimeoutError
+from hal.errors import (
+    DeviceError,
+    DeviceMissingError,
+    DeviceReplyError,
+    DeviceTimeoutError,
+    closing_on_error,
+)
 from hal.protocols import Identity
 from hal.rf_path.firmware.main import PROTOCOL
-from hal.rf_path.parts import Step
+from hal.rf_path.parts import Step, steps_as_text
 
 _HEARTBEAT_S = 0.5
 _PORT_ERRORS = (OSError, termios.error)
@@ -31,16 +37,13 @@ class PicoPins:
             raise DeviceMissingError(
                 f"the Pico cannot be opened ({error}): plug it in, and join the group dialout"
             ) from error
-        try:
+        with closing_on_error(self.close):
             self.identity = Identity("Pico", self._handshake(), PROTOCOL)
-            self._command("safe", safe)
-        except BaseException:
-            self.close()
-            raise
+            self._command(steps_as_text(safe, "safe"))
         threading.Thread(target=self._send_heartbeats, daemon=True).start()
 
     def drive(self, steps: Sequence[Step]) -> None:
-        self._command("set", steps)
+        self._command(steps_as_text(steps))
 
     def close(self) -> None:
         self._closing.set()
@@ -58,8 +61,7 @@ class PicoPins:
             raise DeviceReplyError(f"the Pico answers {reply[:40]!r}: {_INSTALL}")
         return reply.split()[-1]
 
-    def _command(self, word: str, steps: Sequence[Step]) -> None:
-        line = " ".join([word, *(f"{pin}{'+' if high else '-'}" for pin, high in steps)])
+    def _command(self, line: str) -> None:
         with self._lock:
             if self._failure:
                 raise self._failure

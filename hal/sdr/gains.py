@@ -59,7 +59,6 @@ class Gain:
 
 
 def airspy_gain(gain_db: float) -> Gain:
-    """The nearest that the tuner's register steps give."""
     return min(_airspy_gains(), key=lambda gain: abs(gain.db - gain_db))
 
 

@@ -12,7 +12,7 @@ from typing import IO, Protocol
 import numpy as np
 
 from hal.errors import DeviceError, DeviceReplyError, UnsupportedError
-from hal.protocols import Identity, ReferenceState
+from hal.protocols import Device, ReferenceState
 from measurements.capture import Capture, Samples
 
 ATTEMPTS = 3
@@ -37,10 +37,7 @@ class Stream(Protocol):
         """The next samples, with I and Q within ±1. They last until the next call."""
 
 
-class Radio(Protocol):
-    @property
-    def identity(self) -> Identity: ...
-
+class Radio(Device, Protocol):
     @property
     def sample_rate_hz(self) -> float:
         """What the radio really set."""
@@ -55,8 +52,6 @@ class Radio(Protocol):
     def stream(self) -> AbstractContextManager[Stream]: ...
 
     def reference(self) -> ReferenceState: ...
-
-    def close(self) -> None: ...
 
 
 def record(radio: Radio, count: int, write: Write) -> None:

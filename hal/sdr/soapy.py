@@ -5,7 +5,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from hal.errors import DeviceError, DeviceMissingError, DeviceReplyError, UnsupportedError
+from hal.errors import (
+    DeviceError,
+    DeviceMissingError,
+    DeviceReplyError,
+    UnsupportedError,
+    closing_on_error,
+)
 from hal.protocols import Identity, ReferenceState
 from hal.sdr.gains import Gain, airspy_gain, sdrplay_gain
 from hal.sdr.library import RX, Library
@@ -49,7 +55,7 @@ class SoapyRadio:
                 f"the SDR cannot be opened ({library.last_error()}): plug it in, install its "
                 "soapysdr-module package, and compare sdr.device with SoapySDRUtil --find"
             )
-        try:
+        with closing_on_error(self.close):
             driver = library.text("getDriverKey", self._device)
             hardware = library.text("getHardwareKey", self._device)
             model = driver if hardware in ("", driver) else f"{driver} {hardware}"
@@ -60,9 +66,6 @@ class SoapyRadio:
                 raise UnsupportedError(f"the {driver} does not report lost samples: use another")
             self.full_scale = _FULL_SCALES.get(self._driver, USUAL_FULL_SCALE)
             self.sample_rate_hz = self._set_up(settings)
-        except BaseException:
-            self.close()
-            raise
 
     def _set_up(self, settings: RadioSettings) -> float:
         if settings.clock_source is not None:

@@ -17,6 +17,7 @@ from hal.errors import (
     DeviceReplyError,
     DeviceTimeoutError,
     UnsupportedError,
+    closing_on_error,
 )
 from hal.protocols import Identity, ReferenceState
 from hal.sdr.module_log import ModuleLog
@@ -45,11 +46,8 @@ class SoapySource:
             self._process = ChildProcess(
                 _WORKER, far_end.fileno(), stdout=subprocess.DEVNULL, stderr=self._log.file
             )
-        try:
+        with closing_on_error(self.close):
             opened = self._ask("open", asdict(settings), _OPEN_DEADLINE_S)
-        except BaseException:
-            self.close()
-            raise
         identity, self._rate_hz, self._full_scale = opened
         self.identity = Identity(**identity)
 

@@ -17,7 +17,6 @@ _SHARE_OF_MEMORY = 1 / 3
 
 
 def spare_memory_bytes() -> int:
-    """How much a spool may hold now."""
     available_kb = int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
     return min(round(available_kb * 1024 * _SHARE_OF_MEMORY), MOST_BYTES)
 

@@ -13,6 +13,7 @@ from hal.errors import (
     DeviceReplyError,
     DeviceTimeoutError,
     UnsupportedError,
+    closing_on_error,
 )
 from hal.protocols import ErrorCount, Identity, TunerStatus
 from hal.tuner import abi
@@ -53,13 +54,10 @@ class DvbTuner:
         self._info = abi.FrontendInfo()
         with self._device_errors():
             self._frontend = open_node(f"{self._folder}/frontend{frontend}")
-        try:
+        with closing_on_error(self.close):
             with self._device_errors():
                 self._frontend.ioctl(abi.FE_GET_INFO, self._info)
             systems = self._get([abi.DTV_ENUM_DELSYS])[abi.DTV_ENUM_DELSYS].buffer
-        except BaseException:
-            self.close()
-            raise
         self._systems = set(systems.data[: systems.len])
         self.identity = Identity(self._info.name.decode(errors="replace"))
         self.counts_after_ldpc = self.identity.model in _COUNT_AFTER_LDPC

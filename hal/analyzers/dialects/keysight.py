@@ -1,18 +1,10 @@
 """Keysight and Agilent X-series, in the spectrum analyzer application."""
 
-from hal.analyzers.dialect import Ask, Dialect, Flag, Generator, one_three_steps
-from hal.protocols import ReferenceState
+from functools import partial
+
+from hal.analyzers.dialect import Dialect, Flag, Generator, one_three_steps, selected_reference
 
 _UNLOCKED_OR_MISSING = Flag(":STAT:QUES:FREQ:COND?", 1 << 1 | 1 << 10)
-
-
-def _reference(ask: Ask) -> ReferenceState:
-    if _UNLOCKED_OR_MISSING.is_set(ask):
-        return "unlocked"
-    source = ask(":ROSC:SOUR?").upper()
-    if source.startswith("INT"):
-        return "internal"
-    return "external" if source.startswith("EXT") else "unknown"
 
 
 DIALECTS = (
@@ -46,6 +38,6 @@ DIALECTS = (
         # It may align itself before a sweep. Its accuracy depends on that, so it stays allowed.
         busy_timeouts=12,
         overload=Flag(":STAT:QUES:INT:COND?", 1 << 4),
-        reference=_reference,
+        reference=partial(selected_reference, _UNLOCKED_OR_MISSING, "EXT"),
     ),
 )

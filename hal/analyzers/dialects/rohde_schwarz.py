@@ -1,27 +1,15 @@
 """Rohde & Schwarz FPC, FSV and FPL. Bit 8 of the frequency status means opposite things."""
 
-import re
 from dataclasses import replace
+from functools import partial
 
-from hal.analyzers.dialect import Ask, Dialect, Flag, Generator, one_three_steps
-from hal.protocols import ReferenceState
+from hal.analyzers.dialect import Dialect, Flag, Generator, one_three_steps, selected_reference
 
 _BIT_8 = Flag(":STAT:QUES:FREQ:COND?", 1 << 8)
 _MISSING_OR_UNLOCKED = Flag(":STAT:QUES:FREQ:COND?", 1 << 8 | 1 << 1)
 # Which bit of this register tells of overload differs by model. Only bit 1, underload, never does.
 _OVERLOAD = Flag(":STAT:QUES:POW:COND?", ~(1 << 1))
 _INPUT_DISCONNECTED = Flag(":STAT:QUES:POW:COND?", 1 << 3)
-
-
-def _fsv_reference(ask: Ask) -> ReferenceState:
-    if _MISSING_OR_UNLOCKED.is_set(ask):
-        return "unlocked"
-    source = ask(":ROSC:SOUR?").upper()
-    if source.startswith("INT"):
-        return "internal"
-    # An FSV3000 names the input by its megahertz, as in E10. EAUT falls back to the internal
-    # oscillator without saying so.
-    return "external" if re.match(r"EXT|E\d", source) else "unknown"
 
 
 _FPC = Dialect(
@@ -66,7 +54,9 @@ _FPL = replace(
     slowness=10,
     busy_timeouts=6,
     protection=(_INPUT_DISCONNECTED, ":INP:ATT:PROT:RES"),
-    reference=_fsv_reference,
+    # An FSV3000 names the input by its megahertz, as in E10. EAUT falls back to the internal
+    # oscillator without saying so.
+    reference=partial(selected_reference, _MISSING_OR_UNLOCKED, r"EXT|E\d"),
 )
 
 DIALECTS = (

@@ -18,9 +18,9 @@ import numpy as np
 
 from hal import errors
 from hal.dialogues.dvb import ioctl_as_text
-from hal.dialogues.links import steps_as_text
 from hal.dialogues.radios import call_as_text
 from hal.protocols import Identity
+from hal.rf_path.parts import steps_as_text
 from hal.sdr.recording import GapError
 from hal.tuner import abi
 
