@@ -45,10 +45,17 @@ def drive(terrain, step_m=None, sweeps=30, criteria=CRITERIA):
             places.append(measure(terrain, step.position, f"P{len(places) + 1}", step.zone, sweeps))
 
 
+def true_radius_m(terrain, azimuth_deg, field_dbuv_m):
+    """Where the median field falls to this level."""
+    near, far = (terrain.median_dbuv_m(azimuth_deg, n * terrain.clear_m) for n in (1, 10))
+    excess_db = near - field_dbuv_m
+    return terrain.clear_m * 10 ** (excess_db / (near - far if excess_db > 0 else 20))
+
+
 def boundary_errors(terrain, judgement, lift_db=0.0):
     """At each degree, against where the median field, lifted by so much, meets the minimum."""
     minimum_dbuv_m = judgement.criteria.e_med_dbuv_m - lift_db
-    true_m = [terrain.true_radius_m(degree, minimum_dbuv_m) for degree in range(360)]
+    true_m = [true_radius_m(terrain, degree, minimum_dbuv_m) for degree in range(360)]
     return np.divide(judgement.corrected[0].radii_m, true_m) - 1
 
 

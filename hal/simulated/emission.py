@@ -4,13 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.simulated.world import SimulatedTransmitter
+from measurements.spectrum.decibels import Array, from_db
 
-Array = NDArray[np.float64]
-
-_DAB_BELOW_HZ = 2e6
 _CARRIERS_32K = 27265
 _EDGE_PILOT_POWER = (7 / 4) ** 2  # As in pilot patterns 3 and 4.
 _FAR_DB = 150.0
@@ -28,10 +25,6 @@ class Buckets:
     noise_bandwidth_hz: float
     peak: bool = False
 
-    @property
-    def sigma_hz(self) -> float:
-        return self.noise_bandwidth_hz / math.sqrt(2 * math.pi)
-
     def offsets_hz(self, from_hz: float) -> Array:
         """Where each point looks at something that falls away on both sides of `from_hz`."""
         offsets = self.center_hz - from_hz
@@ -41,7 +34,7 @@ class Buckets:
 
     def band(self, center_hz: float, width_hz: float, blur_hz: float = 0.0) -> Array:
         """The share of a flat band's power that each point reads. `blur_hz` softens its edges."""
-        sigma = math.hypot(self.sigma_hz, blur_hz)
+        sigma = math.hypot(self.noise_bandwidth_hz / math.sqrt(2 * math.pi), blur_hz)
         bucket = max(0 if self.peak else self.width_hz, sigma / 100)
         width = max(width_hz, sigma / 100)
         distance = np.abs(self.offsets_hz(center_hz))
@@ -52,9 +45,6 @@ class Buckets:
             overlap += sign * sigma * _rounding((distance - corner) / sigma)
         share: Array = np.maximum(overlap, 0) / bucket * self.noise_bandwidth_hz / width
         return share
-
-    def line(self, frequency_hz: float) -> Array:
-        return self.band(frequency_hz, 0)
 
     def product(self, center_hz: float, width_hz: float, order: int) -> Array:
         """The same for a flat band of `width_hz` mixed with itself: `order` boxes, convolved."""
@@ -82,7 +72,7 @@ def _rounding(x: Array) -> Array:
 
 def carriers(transmitter: SimulatedTransmitter) -> tuple[float, float]:
     """The width that the carriers fill, and their spacing: 32K normal, or T-DAB mode I."""
-    if transmitter.bandwidth_hz < _DAB_BELOW_HZ:
+    if transmitter.is_dab:
         return 1537e3, 1e3
     spacing_hz = transmitter.bandwidth_hz * 8 / 7 / 32768
     return _CARRIERS_32K * spacing_hz, spacing_hz
@@ -97,8 +87,7 @@ def skirt_db(transmitter: SimulatedTransmitter, offsets_hz: Array) -> Array:
 
 def _side_db(transmitter: SimulatedTransmitter, side: int, shoulder_db: float, at: Array) -> Array:
     edge_hz, channel_hz = carriers(transmitter)[0] / 2, transmitter.bandwidth_hz
-    dab = channel_hz < _DAB_BELOW_HZ
-    shoulder_hz = 0.97e6 if dab else channel_hz / 2 + 200e3
+    shoulder_hz = 0.97e6 if transmitter.is_dab else channel_hz / 2 + 200e3
     near = [(0, 30), (10e3, 36), (100e3, shoulder_db - 2)]
     points = [(edge_hz + beyond, min(below, shoulder_db)) for beyond, below in near]
     points += [(shoulder_hz - 70e3, shoulder_db - 0.3), (shoulder_hz + 70e3, shoulder_db + 0.3)]
@@ -107,7 +96,8 @@ def _side_db(transmitter: SimulatedTransmitter, side: int, shoulder_db: float, a
         points = [point for point in points if point[0] < far[0][0]] + far
     else:
         points.append((0.75 * channel_hz, shoulder_db + 20))
-        if dab:  # A guess at a filter built for the critical mask, which falls 35 dB to here.
+        if transmitter.is_dab:
+            # A guess at a filter built for the critical mask, which falls 35 dB to here.
             points.append((1.75e6, shoulder_db + 38))
         points.append((1.5 * channel_hz, shoulder_db + 45))
     points.append((points[-1][0] + 3 * channel_hz, _FAR_DB))
@@ -122,7 +112,7 @@ def emitted(
     """The noise-like and the steady power at each point, as shares of the transmitter's power."""
     width_hz, spacing_hz = carriers(transmitter)
     noise = buckets.band(center_hz, width_hz, blur_hz=spacing_hz / 3)
-    if transmitter.bandwidth_hz > _DAB_BELOW_HZ:
+    if not transmitter.is_dab:
         for side in (-1, 1):
             pilot_hz = center_hz + side * (width_hz - spacing_hz) / 2
             pilot = buckets.band(pilot_hz, 0, blur_hz=spacing_hz / 3)
@@ -131,8 +121,8 @@ def emitted(
     skirt = 10 ** (-skirt_db(transmitter, offsets_hz) / 10) * (np.abs(offsets_hz) > width_hz / 2)
     noise += skirt * buckets.noise_bandwidth_hz / width_hz
     for order, dbc in ((2, transmitter.second_harmonic_dbc), (3, transmitter.third_harmonic_dbc)):
-        noise += 10 ** (dbc / 10) * buckets.product(order * center_hz, width_hz, order)
+        noise += from_db(dbc) * buckets.product(order * center_hz, width_hz, order)
     steady = np.zeros_like(noise)
     for frequency_hz, dbc in transmitter.spurs:
-        steady += 10 ** (dbc / 10) * buckets.line(frequency_hz)
+        steady += from_db(dbc) * buckets.band(frequency_hz, 0)
     return noise, steady

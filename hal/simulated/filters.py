@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Offsets = NDArray[np.float64]
+from measurements.spectrum.decibels import Array
+
 Gains = NDArray[np.complex128]
 
 
@@ -16,7 +17,7 @@ class RaisedCosine:
     start_hz: float
     end_hz: float
 
-    def __call__(self, offsets_hz: Offsets) -> Gains:
+    def __call__(self, offsets_hz: Array) -> Gains:
         share = (np.abs(offsets_hz) - self.start_hz) / (self.end_hz - self.start_hz)
         return np.asarray((1 + np.cos(np.pi * np.clip(share, 0, 1))) / 2, complex)
 
@@ -28,7 +29,7 @@ class Butterworth:
     corner_hz: float
     order: int
 
-    def __call__(self, offsets_hz: Offsets) -> Gains:
+    def __call__(self, offsets_hz: Array) -> Gains:
         poles = np.exp(1j * np.pi * (0.5 + (np.arange(self.order) + 0.5) / self.order))
         gains = np.ones(len(offsets_hz), complex)
         for pole in poles:
@@ -42,7 +43,7 @@ class Tilt:
 
     db_per_mhz: float
 
-    def __call__(self, offsets_hz: Offsets) -> Gains:
+    def __call__(self, offsets_hz: Array) -> Gains:
         return np.asarray(10 ** (self.db_per_mhz * offsets_hz / 1e6 / 20), complex)
 
 

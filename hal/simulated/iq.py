@@ -25,11 +25,12 @@ from hal.simulated.blocks import (
     noise_offsets_hz,
     phasors,
 )
-from hal.simulated.emission import Array, carriers, skirt_db
-from hal.simulated.filters import Gains, Offsets, RaisedCosine
+from hal.simulated.emission import carriers, skirt_db
+from hal.simulated.filters import Gains, RaisedCosine
 from hal.simulated.radios import RadioModel
 from hal.simulated.world import SimulatedTransmitter, Tap, World
 from measurements.capture import Samples
+from measurements.spectrum.decibels import Array, all_from_db, from_db
 
 _NOISE_DBM_HZ = -164.0
 # The ideal radio's filter closes between these shares of its sample rate.
@@ -46,9 +47,9 @@ class _Tuning:
 
     center_hz: float
     rate_hz: float
-    passband: Callable[[Offsets], Gains]
+    passband: Callable[[Array], Gains]
 
-    def gains(self, offsets_hz: Offsets) -> Gains:
+    def gains(self, offsets_hz: Array) -> Gains:
         return self.passband(offsets_hz) * (np.abs(offsets_hz) < _REACH * self.rate_hz)
 
 
@@ -61,7 +62,7 @@ class _Arrival:
     offset_hz: float
     level_dbm: float
 
-    def amplitudes(self, own_hz: Offsets) -> Array:
+    def amplitudes(self, own_hz: Array) -> Array:
         """The amplitude by offset from its centre. The coupling is taken as flat in the channel."""
         center_hz = self.transmitter.center_hz
         gains_db = np.full(len(own_hz), self.level_dbm)
@@ -92,11 +93,11 @@ def samples_at_input(
     input_hz = noise_offsets_hz(tuning.rate_hz) + aliases
     passed = np.abs(tuning.gains(input_hz.ravel())).reshape(input_hz.shape) ** 2
     input_hz, passed = input_hz[passed.any(axis=1)], passed[passed.any(axis=1)]
-    floor_mw_hz = _linear(_NOISE_DBM_HZ)
+    floor_mw_hz = from_db(_NOISE_DBM_HZ)
     densities = np.zeros(input_hz.shape)
     if model:
-        floor_mw_hz += _linear(full_scale_dbm + model.converter_noise_dbfs_hz)
-        densities += _linear(full_scale_dbm + model.tuner_noise_dbfs_hz)
+        floor_mw_hz += from_db(full_scale_dbm + model.converter_noise_dbfs_hz)
+        densities += from_db(full_scale_dbm + model.tuner_noise_dbfs_hz)
     arrivals = _arrivals(world, tuning)
     for arrival in arrivals:
         densities += _noise_mw_hz(arrival, input_hz.ravel()).reshape(input_hz.shape)
@@ -144,8 +145,7 @@ def _tones(world: World) -> list[tuple[float, float]]:
         tones.append((world.tone_hz, world.tone_dbm + gain_db))
     for transmitter, tap, switch_db in world.routes():
         for frequency_hz, dbc in transmitter.spurs if transmitter.on_air else ():
-            at_hz = np.array([frequency_hz], float)
-            path_db = sum(float(each(at_hz)[0]) for each in (tap.coupling, tap.filter) if each)
+            path_db = float(tap.gain_db(np.array([frequency_hz], float))[0])
             tones.append((frequency_hz, transmitter.level_dbm + dbc + path_db + switch_db))
     return [(at_hz, level_dbm - _attenuation_db(world, at_hz)) for at_hz, level_dbm in tones]
 
@@ -154,13 +154,13 @@ def _attenuation_db(world: World, frequency_hz: float) -> float:
     return float(world.true_attenuation_db(np.array([frequency_hz], float))[0])
 
 
-def _noise_mw_hz(arrival: _Arrival, offsets_hz: Offsets) -> Array:
+def _noise_mw_hz(arrival: _Arrival, offsets_hz: Array) -> Array:
     """The noise that sets the MER among the carriers, and the skirts beside them."""
     transmitter, own_hz = arrival.transmitter, offsets_hz - arrival.offset_hz
     width_hz = carriers(transmitter)[0]
     inside_db = transmitter.mer_db - loop.data_density_db(transmitter)
     below_db = np.where(np.abs(own_hz) > width_hz / 2, skirt_db(transmitter, own_hz), inside_db)
-    return np.power(10.0, -below_db / 10) * arrival.amplitudes(own_hz) ** 2 / width_hz
+    return all_from_db(-below_db) * arrival.amplitudes(own_hz) ** 2 / width_hz
 
 
 def _add_signal(
@@ -227,7 +227,3 @@ def _add_tone(samples: Samples, cycles: float, amplitude: float, rng: np.random.
 def _turning(cycles: float, count: int) -> Samples:
     """One chunk of a tone that turns by `cycles` a sample."""
     return phasors(2 * np.pi * (cycles * np.arange(min(count, CHUNK)) % 1))
-
-
-def _linear(db: float) -> float:
-    return float(10 ** (db / 10))

@@ -22,7 +22,6 @@ from hal.simulated.world import SimulatedTransmitter
 from measurements.capture import Samples
 from measurements.channel import Channel
 from measurements.ofdm.carriers import elementary_rate_hz
-from measurements.standards import DAB_BLOCK_HZ
 
 _CREST_DB = 11.5
 # The transmitter's filter closes between these distances from the last carrier, in 8 MHz.
@@ -31,7 +30,7 @@ _PULSE = 512
 
 
 def duration_s(transmitter: SimulatedTransmitter) -> float:
-    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
+    if transmitter.is_dab:
         return broadcast.DAB_FRAME_S
     return broadcast.LENGTH / elementary_rate_hz(Channel(0, transmitter.bandwidth_hz))
 
@@ -51,7 +50,7 @@ def opened(transmitter: SimulatedTransmitter, errors: int, length: int) -> Itera
 
 def data_density_db(transmitter: SimulatedTransmitter) -> float:
     """The data cells' density against the mean of all carriers, which boosted pilots raise."""
-    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
+    if transmitter.is_dab:
         return 0.0
     share = cell_power(broadcast.FRAME) * broadcast.FRAME.carriers
     return 10 * math.log10(share / _spectrum(_plain(transmitter), 0)[1])
@@ -65,7 +64,7 @@ def _plain(transmitter: SimulatedTransmitter) -> SimulatedTransmitter:
 @lru_cache(maxsize=8)
 def _spectrum(transmitter: SimulatedTransmitter, errors: int) -> tuple[mmap.mmap, float]:
     """The spectrum at unit power, and the power that the modulator gave it."""
-    if transmitter.bandwidth_hz <= DAB_BLOCK_HZ:
+    if transmitter.is_dab:
         samples = broadcast.dab_frame(transmitter.name)
     else:
         samples = broadcast.super_frame(transmitter.name, transmitter.bandwidth_hz, errors)

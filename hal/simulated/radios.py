@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.sdr.gains import Gain, airspy_gain, sdrplay_gain
-from hal.simulated.filters import Butterworth, Filter, Gains, Offsets, RaisedCosine, Tilt
+from hal.simulated.filters import Butterworth, Filter, Gains, RaisedCosine, Tilt
+from measurements.spectrum.decibels import Array
 
 _FILTERS_AT_HZ = 10e6
 
@@ -62,7 +63,7 @@ class RadioModel:
             for each in self.gain_elements
         )
 
-    def gains(self, offsets_hz: Offsets, sample_rate_hz: float) -> Gains:
+    def gains(self, offsets_hz: Array, sample_rate_hz: float) -> Gains:
         """The response of all the filters before the converter."""
         gains = np.ones(len(offsets_hz), complex)
         for each in self.filters:

@@ -5,8 +5,9 @@ from itertools import groupby
 
 import numpy as np
 
-from hal.simulated.emission import Array, Buckets, carriers, emitted
+from hal.simulated.emission import Buckets, carriers, emitted
 from hal.simulated.world import Tap, World
+from measurements.spectrum.decibels import Array, all_from_db, from_db
 
 _FAULTY_INTERCEPT_DBM = -45
 _OVERLOAD_BELOW_INTERCEPT_DB = 20
@@ -47,12 +48,12 @@ def incident(
     buckets = replace(buckets, center_hz=buckets.center_hz * (1 + world.timebase_ppm() * 1e-6))
 
     def to_mixer(frequency_hz: Array) -> Array:
-        return np.power(10.0, -(world.true_attenuation_db(frequency_hz) + attenuation_db) / 10)
+        return all_from_db(-(world.true_attenuation_db(frequency_hz) + attenuation_db))
 
     faulty = "overload" in world.faults
     weakened_db = front_end.third_order_dbm - _FAULTY_INTERCEPT_DBM if faulty else 0
-    third_mw = _linear(front_end.third_order_dbm - weakened_db)
-    second_mw = _linear(front_end.second_harmonic_dbm - weakened_db)
+    third_mw = from_db(front_end.third_order_dbm - weakened_db)
+    second_mw = from_db(front_end.second_harmonic_dbm - weakened_db)
     noise, steady = np.zeros_like(buckets.center_hz), np.zeros_like(buckets.center_hz)
     total_mw, swept_gain = 0.0, to_mixer(buckets.center_hz)
     for transmitter, group in groupby(world.routes(), key=lambda route: route[0]):
@@ -61,7 +62,7 @@ def incident(
             continue
         center_hz = transmitter.center_hz + world.offset_hz(transmitter)
         width_hz = carriers(transmitter)[0]
-        level_mw = _linear(transmitter.level_dbm)
+        level_mw = from_db(transmitter.level_dbm)
         gain = level_mw * swept_gain * _joint_gain(routes, buckets.center_hz)
         own_noise, own_steady = emitted(transmitter, center_hz, buckets)
         noise += gain * own_noise
@@ -77,8 +78,8 @@ def incident(
         ):
             noise += power_mw * min(share, 0.1) * buckets.product(at_hz, width_hz, order)
     if world.tone_port is not None and (tone_db := world.switch_db(world.tone_port)) is not None:
-        tone_mw = _linear(world.tone_dbm + tone_db) * float(to_mixer(np.array(world.tone_hz)))
-        steady += tone_mw * buckets.line(world.tone_hz)
+        tone_mw = from_db(world.tone_dbm + tone_db) * float(to_mixer(np.array(world.tone_hz)))
+        steady += tone_mw * buckets.band(world.tone_hz, 0)
         total_mw += tone_mw
     if tracking_dbm is not None:
         through = _joint_gain(_generator_routes(world), buckets.center_hz)
@@ -86,12 +87,12 @@ def incident(
         steady += generated
         total_mw += float(generated.max())
     compression = 1 / (1 + 4 * total_mw / third_mw)
-    floor_mw = _linear(front_end.noise_dbm_hz) * buckets.noise_bandwidth_hz
-    to_input = _linear(attenuation_db)
+    floor_mw = from_db(front_end.noise_dbm_hz) * buckets.noise_bandwidth_hz
+    to_input = from_db(attenuation_db)
     return Incident(
         (noise * compression + floor_mw) * to_input,
         steady * compression * to_input,
-        overloaded=total_mw > third_mw * _linear(-_OVERLOAD_BELOW_INTERCEPT_DB),
+        overloaded=total_mw > third_mw * from_db(-_OVERLOAD_BELOW_INTERCEPT_DB),
     )
 
 
@@ -99,7 +100,7 @@ def _generator_routes(world: World) -> list[tuple[Tap, float]]:
     """The generator feeds every tracking port, and the selected port, as if it were wired to it."""
     fed: dict[int | None, tuple[Tap, float]] = {}
     for transmitter, tap, switch_db in world.routes():
-        is_tracking = _gain(tap, np.array([transmitter.center_hz]))[0] < _linear(_UNCOUPLED_DB)
+        is_tracking = tap.gain_db(np.array([transmitter.center_hz]))[0] < _UNCOUPLED_DB
         if is_tracking or tap.port == world.port:
             fed.setdefault(tap.port, (replace(tap, coupling=None), switch_db))
     return list(fed.values())
@@ -108,17 +109,5 @@ def _generator_routes(world: World) -> list[tuple[Tap, float]]:
 def _joint_gain(routes: list[tuple[Tap, float]], frequency_hz: Array) -> Array:
     gain = np.zeros_like(frequency_hz)
     for tap, switch_db in routes:
-        gain += _linear(switch_db) * _gain(tap, frequency_hz)
+        gain += from_db(switch_db) * all_from_db(tap.gain_db(frequency_hz))
     return gain
-
-
-def _gain(tap: Tap, frequency_hz: Array) -> Array:
-    gain_db = np.zeros_like(frequency_hz)
-    for response in (tap.coupling, tap.filter):
-        if response:
-            gain_db += response(frequency_hz)
-    return np.power(10.0, gain_db / 10)
-
-
-def _linear(db: float) -> float:
-    return float(10 ** (db / 10))

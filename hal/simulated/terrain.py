@@ -91,12 +91,6 @@ class Terrain:
         decades = math.log10(max(distance_m / self.clear_m, 1))
         return 20 * math.log10(volts_m * 1e6) - 10 * self._exponent(azimuth_deg) * decades
 
-    def true_radius_m(self, azimuth_deg: float, field_dbuv_m: float) -> float:
-        """Where the median field falls to this level."""
-        excess_db = self.median_dbuv_m(azimuth_deg, self.clear_m) - field_dbuv_m
-        slope_db = 10 * self._exponent(azimuth_deg) if excess_db > 0 else 20
-        return self.clear_m * math.pow(10, excess_db / slope_db)
-
     def spot(self, position: Position) -> Spot:
         east_m, north_m = self._offset_m(position)
         distance_m = math.hypot(east_m, north_m)

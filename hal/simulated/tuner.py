@@ -18,7 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from hal.simulated.world import SimulatedTransmitter, Tap, World
+from hal.simulated.world import SimulatedTransmitter, World
+from measurements.spectrum.decibels import from_db, to_db
 
 _PAD_DB = 20.0
 _NOISE_DBM = -98.0
@@ -159,7 +160,7 @@ class SimulatedAdapter:
         spoilt = found.level_dbm > _OVERLOAD_DBM or found.clash_db < _CLEAN_RATIO_DB
         lber = max(found.transmitter.lber, _OWN_LBER * spoilt)
         # Uncoded 256-QAM with Gray mapping, in Gaussian noise.
-        before = 15 / 64 * math.erfc(math.sqrt(10 ** (found.cnr_db / 10) / 170))
+        before = 15 / 64 * math.erfc(math.sqrt(from_db(found.cnr_db) / 170))
         coded_bits = bits * 3 // 2
         self._counters[64] += int(self._noise.binomial(coded_bits, max(before, lber)))
         self._counters[65] += coded_bits
@@ -205,30 +206,21 @@ def _input_at(world: World, tuned_hz: float) -> _Input:
     arriving_dbm: dict[str, tuple[float, SimulatedTransmitter]] = {}
     for each, tap, switch_db in world.routes():
         if each.on_air and abs(each.center_hz + world.offset_hz(each) - tuned_hz) < _PULL_IN_HZ:
-            level_dbm = each.level_dbm + _tap_db(each, tap) + switch_db
+            # At its own port, `level_dbm` is already the power in the channel.
+            tap_db = 0 if tap.port == each.port else tap.gain_db(np.array([each.center_hz]))[0]
+            level_dbm = each.level_dbm + float(tap_db) + switch_db
             earlier_dbm = arriving_dbm.get(each.name, (-math.inf, each))[0]
             arriving_dbm[each.name] = _power_sum_db(earlier_dbm, level_dbm), each
     if not arriving_dbm:
         return _Input()
     (wanted_dbm, wanted), *rest = sorted(arriving_dbm.values(), key=lambda pair: -pair[0])
     clash_db = wanted_dbm - _power_sum_db(*(level_dbm for level_dbm, _ in rest))
-    loss_db = _PAD_DB + world.attenuation_db
-    if world.attenuator_error_share:
-        loss_db = _PAD_DB + float(world.true_attenuation_db(np.array([tuned_hz]))[0])
+    loss_db = _PAD_DB + float(world.true_attenuation_db(np.array([tuned_hz]))[0])
     signal_dbm = wanted_dbm - loss_db
     cnr_db = -_power_sum_db(_NOISE_DBM - signal_dbm, -wanted.mer_db, -clash_db)
     level_dbm = _power_sum_db(signal_dbm, signal_dbm - clash_db, _NOISE_DBM)
     return _Input(wanted, level_dbm, min(cnr_db, _CNR_CEILING_DB), clash_db)
 
 
-def _tap_db(transmitter: SimulatedTransmitter, tap: Tap) -> float:
-    """At its own port, `level_dbm` is already the power in the channel."""
-    if tap.port == transmitter.port:
-        return 0.0
-    center_hz = np.array([transmitter.center_hz])
-    return sum(float(gain(center_hz)[0]) for gain in (tap.coupling, tap.filter) if gain)
-
-
 def _power_sum_db(*levels_db: float) -> float:
-    total = sum(10 ** (each / 10) for each in levels_db)
-    return 10 * math.log10(total) if total else -math.inf
+    return to_db(sum(map(from_db, levels_db)))

@@ -60,6 +60,10 @@ class Tap:
     coupling: Response | None = None
     filter: Response | None = None
 
+    def gain_db(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+        responses = filter(None, (self.coupling, self.filter))
+        return sum((each(frequency_hz) for each in responses), 0 * frequency_hz)
+
 
 @dataclass(frozen=True)
 class SimulatedTransmitter:
@@ -88,6 +92,10 @@ class SimulatedTransmitter:
     second_harmonic_dbc: float = -90.0
     third_harmonic_dbc: float = -100.0
     taps: tuple[Tap, ...] = ()
+
+    @property
+    def is_dab(self) -> bool:
+        return self.bandwidth_hz < 2e6
 
 
 @dataclass
@@ -122,7 +130,6 @@ class World:
         self._captures = 0
 
     def connected(self) -> list[SimulatedTransmitter]:
-        """The transmitters on the air whose coupler the switch selects."""
         return [each for each in self.transmitters if each.on_air and each.port == self.port]
 
     def switch_db(self, port: int | None) -> float | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal.simulated.emission import Array
 from hal.simulated.world import World
+from measurements.spectrum.decibels import Array
 
 # Errors are specified against these conditions.
 _REFERENCE_ATTENUATION_DB = 10
@@ -88,7 +88,6 @@ class UnitErrors:
 
 
 def _places(frequency_hz: Array) -> Array:
-    """From −1 at the sweep's start to 1 at its end."""
     return np.linspace(-1, 1, len(frequency_hz))
 
 

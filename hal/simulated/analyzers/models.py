@@ -78,6 +78,7 @@ _ROHDE = _EVERY_MODEL | {
     "STAT:QUES:FREQ:COND": "reference_bits",
     "STAT:QUES:POW:COND": "overload_bits",
 }
+_ROHDE_DETECTORS = {word: word for word in ("APE", "RMS", "POS", "SAMP")}
 _FSV_AND_FPL = _ROHDE | {"SWE:POIN": "points", "SWE:TYPE": "ignored", "ROSC:SOUR": "reference_word"}
 
 MODELS = {
@@ -127,7 +128,7 @@ MODELS = {
         points=691,
         rbws_hz=_steps((1, 2, 3, 5), 1, 10e6),
         attenuations_db=range(0, 76, 5),
-        detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
+        detectors=_ROHDE_DETECTORS,
         overload_bits=1,
         unlocked_bits=1 << 8,
     ),
@@ -140,7 +141,7 @@ MODELS = {
         points=1001,
         rbws_hz=_steps((1, 2, 3, 5), 1, 10e6),
         attenuations_db=range(0, 46, 5),
-        detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
+        detectors=_ROHDE_DETECTORS,
         fft_below_hz=100e3,
         overload_bits=1,
         disconnected_bits=1 << 3,
@@ -163,7 +164,7 @@ MODELS = {
         points=1183,
         rbws_hz=_steps((1, 3), 1, 3e6),
         attenuations_db=range(0, 41, 5),
-        detectors={"APE": "APE", "RMS": "RMS", "POS": "POS", "SAMP": "SAMP"},
+        detectors=_ROHDE_DETECTORS,
         mode="SAN",
         overload_bits=1 << 2,
         external_bits=1 << 8,

@@ -10,9 +10,10 @@ import numpy as np
 from hal.simulated import detectors
 from hal.simulated.analyzers.accuracy import UnitErrors
 from hal.simulated.analyzers.models import Model
-from hal.simulated.emission import Array, Buckets
+from hal.simulated.emission import Buckets
 from hal.simulated.scene import Incident, incident
 from hal.simulated.world import World
+from measurements.spectrum.decibels import Array, from_db
 
 _MAX_SWEEP_S = 1500.0
 _SETTLING = 2.5  # The filter needs this times span / RBW² to follow the sweep.
@@ -235,7 +236,7 @@ class ScpiInstrument:
         if self._has("coupling") and settings.coupling == "AC":
             gain *= buckets.center_hz**2 / (buckets.center_hz**2 + _AC_CORNER_HZ**2)
         floor_dbm_hz = front_end.noise_dbm_hz + settings.attenuation_db
-        floor_mw = 10 ** (floor_dbm_hz / 10) * buckets.noise_bandwidth_hz
+        floor_mw = from_db(floor_dbm_hz) * buckets.noise_bandwidth_hz
         noise_mw = seen.noise_mw * gain + floor_mw * (1 - gain)
         return Incident(noise_mw, seen.steady_mw * gain, seen.overloaded and not self._disconnected)
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from hal.simulated.analyzers.accuracy import Accuracy, UnitErrors
 from hal.simulated.detectors import rms_dbm
-from hal.simulated.emission import Array, Buckets
+from hal.simulated.emission import Buckets
 from hal.simulated.scene import FrontEnd, incident
 from hal.simulated.world import World
+from measurements.spectrum.decibels import Array, from_db
 
 GREETING = b"\r\ntinySA Shell\r\nch> "
 
@@ -136,7 +137,7 @@ class TinyInstrument:
         index = model.rbws_khz.index(self._rbw_khz)
         shortfall_db = model.shortfalls_db[index] if model.shortfalls_db else 0
         looks = model.looks[index] if model.looks else 1
-        seen = replace(seen, noise_mw=seen.noise_mw / _NOISE_BANDWIDTH / 10 ** (shortfall_db / 10))
+        seen = replace(seen, noise_mw=seen.noise_mw / _NOISE_BANDWIDTH / from_db(shortfall_db))
 
         def reading() -> Array:
             repeats = range(max(self._numbers["repeat"], 1))

@@ -3,6 +3,7 @@ import pytest
 
 from hal.simulated.terrain import Terrain
 from measurements.coordinates import Position, destination
+from tests.drive import true_radius_m
 
 TERRAIN = Terrain(Position(46.84, 29.63))
 
@@ -15,7 +16,7 @@ def test_free_space_near_the_mast():
 def test_shadowing_scatters_the_field_about_its_median():
     azimuths = range(0, 360, 2)
     spots = [
-        TERRAIN.spot(destination(TERRAIN.station, each, TERRAIN.true_radius_m(each, 50)))
+        TERRAIN.spot(destination(TERRAIN.station, each, true_radius_m(TERRAIN, each, 50)))
         for each in azimuths
     ]
     fields = [spot.field_dbuv_m for spot in spots]
