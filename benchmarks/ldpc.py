@@ -40,7 +40,7 @@ def measure_speed() -> None:
     print(f"Bare FFT: {baseline_s:.3f} CPU-s per second of signal")
     for mer_db in (36, 26, 20, 18.5):
         noisy, snr = in_noise(cells, mer_db)
-        chain_s = cpu_s(partial(decode_block, plp, noisy, snr, with_sent=True), RUNS) / BLOCKS
+        chain_s = cpu_s(partial(decode_block, plp, noisy, snr), RUNS) / BLOCKS
         order, places = block_order(plp, len(cells)), bit_places(plp.scheme)
         llrs, _ = soft_bits(noisy, snr, order, places, code.length, rotated=True)
         iterations = np.mean(ldpc.decode(code, llrs)[1])

@@ -22,6 +22,11 @@ class Channel:
         return block.signal_hz if block else self.bandwidth_hz * 8 / 7 * 6817 / 8192
 
     @property
+    def flat_hz(self) -> float:
+        """How far the signal's flat part reaches to each side: 3.5 MHz in an 8 MHz channel."""
+        return 0.46 * self.signal_bandwidth_hz
+
+    @property
     def shoulder_offset_hz(self) -> float:
         """How far from the centre the shoulders are read: 200 kHz outside a DVB channel."""
         block = self.standard.block

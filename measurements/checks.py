@@ -184,7 +184,6 @@ def title(check: str) -> str:
 
 
 def scheduled_as(check: str) -> str:
-    """The check that this one is a part of, or else itself."""
     return (check in CHECKS and CHECKS[check].part_of) or check
 
 

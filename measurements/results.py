@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -73,18 +73,8 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict)
 
     def as_json(self) -> dict[str, Any]:
-        limit = self.limit and {"min": self.limit.min, "max": self.limit.max}
-        return {
-            "check": self.check,
-            "value": self.value,
-            "unit": self.unit,
-            "uncertainty": self.uncertainty,
-            "limit": limit,
-            "verdict": self.verdict,
-            "method": self.method,
-            "reason": self.reason,
-            "details": dict(self.details),
-        }
+        limit = self.limit and asdict(self.limit)
+        return vars(self) | {"limit": limit, "details": dict(self.details)}
 
 
 def result_from_json(record: Mapping[str, Any]) -> Result:

@@ -29,7 +29,6 @@ class Trace:
 
     @property
     def step_hz(self) -> float:
-        """The usual distance between two points."""
         return float(np.median(np.diff(self.frequency_hz)))
 
     @property

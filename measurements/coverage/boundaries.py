@@ -59,7 +59,6 @@ def corrected_boundary(
 
 
 def gaps_deg(azimuths_deg: Sequence[float]) -> list[float]:
-    """The angles between neighbours, all the way round."""
     ordered = sorted(azimuth % 360 for azimuth in azimuths_deg)
     return [round(float(gap), 6) for gap in np.diff([*ordered, ordered[0] + 360])]
 
@@ -73,7 +72,6 @@ def boundary_ring(station: Station, boundary: Boundary) -> Ring:
 
 
 def union(rings: Sequence[Ring]) -> tuple[Region, ...]:
-    """The ground that lies within any of the rings."""
     import shapely
 
     if not rings:

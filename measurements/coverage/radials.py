@@ -95,7 +95,6 @@ def mean_azimuth_deg(radial: Radial, zones: Sequence[JudgedZone]) -> float:
 
 
 def needs_more_zones(zones: Sequence[JudgedZone]) -> bool:
-    """Whether all zones are measured, but the two outermost are not both past the boundary."""
     return _all_visited(zones) and not all(zone.blocked or not zone.covered for zone in zones[-2:])
 
 

@@ -148,7 +148,7 @@ def run_job(job: Job) -> Outcome | None:
         snr = np.concatenate([part.snr for part in job.parts])
     sent, decoded = np.empty_like(values), []
     for block in job.blocks:
-        found = decode_block(job.plp, values[block], snr[block], with_sent=True)
+        found = decode_block(job.plp, values[block], snr[block])
         if found.counts.failed_frames and not job.counts_failures:
             return None
         if job.is_guess and names_other_plp(found.baseband[found.good], job.plp.id).any():

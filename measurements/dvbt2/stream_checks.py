@@ -10,7 +10,6 @@ from measurements.stream import StreamMonitor, stream_readings
 
 
 def decoded_stream_readings(reception: Reception, monitor: StreamMonitor) -> list[Reading]:
-    """Reads `services` and `stream_errors`, unless nothing was decoded."""
     post, plp, faults = reception.post, reception.plp, reception.counts.stream_faults
     if post is None or plp is None:
         return stream_readings(monitor) if monitor.packets else []

@@ -7,7 +7,7 @@ from typing import Any
 
 from measurements.errors import InputError, suggestion
 from measurements.field.modes import WIDEST_NOISE_BANDWIDTH_HZ, Mode
-from measurements.field.tables import load_tables
+from measurements.tables import load_tables
 
 RECEPTIONS = ("fixed", "portable-outdoor", "portable-indoor")
 ANALOGUE_MINIMA = ("protected", "noise-limited", "rural")
@@ -63,7 +63,7 @@ def minimum_field(
         building_loss_db = band["indoor"]["loss_db"]
         location_db = _correction_db(band["indoor"], locations_percent)
 
-    noise_figure_db = load_tables("reception")["noise_figure_db"]
+    noise_figure_db = load_tables("field/reception")["noise_figure_db"]
     noise_bandwidth_hz = mode.noise_bandwidth_hz if mode else WIDEST_NOISE_BANDWIDTH_HZ
     noise_bandwidth_hz *= bandwidth_hz / 8e6
     noise_dbw = noise_figure_db + 10 * math.log10(_THERMAL_W_HZ * noise_bandwidth_hz)
@@ -95,8 +95,7 @@ def minimum_field(
 
 
 def location_correction_db(locations_percent: float) -> float:
-    """The outdoor correction for this percentage of locations."""
-    return _correction_db(load_tables("reception")["outdoor"], locations_percent)
+    return _correction_db(load_tables("field/reception")["outdoor"], locations_percent)
 
 
 def reference_minimum_dbuv_m(frequency_hz: float, locations_percent: float = 95.0) -> float:
@@ -127,9 +126,8 @@ def _correction_db(spread: dict[str, Any], locations_percent: float) -> float:
 
 
 def _band(frequency_hz: float, needed: str) -> tuple[str, dict[str, Any]]:
-    bands = {
-        name: band for name, band in load_tables("reception")["band"].items() if needed in band
-    }
+    tabled = load_tables("field/reception")["band"]
+    bands = {name: band for name, band in tabled.items() if needed in band}
     for name, band in bands.items():
         if band["mhz"][0] <= frequency_hz / 1e6 <= band["mhz"][1]:
             return name, band

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from measurements.errors import InputError
-from measurements.field.tables import load_tables
+from measurements.tables import load_tables
 
 ChannelType = Literal["gaussian", "ricean", "rayleigh"]
 CHANNEL_TYPES: tuple[ChannelType, ...] = ("gaussian", "ricean", "rayleigh")
@@ -104,7 +104,7 @@ def parse_mode(text: str, system: str | None = None) -> Mode:
 
 def tabled_cn_db(mode: Mode, channel_type: ChannelType) -> float:
     """The C/N in Chester table A1.1 or PMR annex 2, tables 2 to 7."""
-    rows = load_tables("carrier_to_noise")[mode.system]
+    rows = load_tables("field/carrier_to_noise")[mode.system]
     column = CHANNEL_TYPES.index(channel_type)
     if mode.pilot_pattern is not None:
         rows = rows["short" if mode.short_blocks else "normal"][channel_type]

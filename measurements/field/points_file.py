@@ -3,8 +3,6 @@
 Any bad row refuses the file, since an interferer left out could turn a fail into a pass.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from unicodedata import normalize
@@ -85,7 +83,7 @@ def read_points(
 
 
 def _wanted_case(record: Record) -> Case:
-    with _on_line(record):
+    with record.line_in_errors():
         service = service_name(record.text("service"))
         system = "dvb-t" if service in DVB_T else service
         mode = parse_mode(record.text("mode"), system) if record.text("mode") else None
@@ -108,7 +106,7 @@ def _minimum_dbuv_m(record: Record, case: Case, locations_percent: float, analog
         )
     if (frequency_mhz := _number(record, "frequency_mhz")) is None:
         raise record.error("the wanted signal needs frequency_mhz or minimum_dbuv_m")
-    with _on_line(record):
+    with record.line_in_errors():
         if case.wanted in VISION:
             return minimum.analogue_minimum_dbuv_m(frequency_mhz * 1e6, analogue)
         if case.wanted in DVB_T or not case.mode:
@@ -147,7 +145,7 @@ def _protection(record: Record, wanted: Record, case: Case, edition: str) -> Pro
     image_channel, line_offset = (_whole(record, each) for each in ("image_channel", "line_offset"))
     if (precision := _word(record, "precision_offset")) not in ("", "yes", "no"):
         raise record.error("precision_offset must be yes or no")
-    with _on_line(record):
+    with record.line_in_errors():
         case = replace(
             case,
             unwanted=service_name(record.text("service")),
@@ -173,11 +171,3 @@ def _whole(record: Record, column: str) -> int | None:
 
 def _word(record: Record, column: str) -> str:
     return "-".join(record.text(column).lower().split())
-
-
-@contextmanager
-def _on_line(record: Record) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise record.error(str(error)) from None

@@ -11,7 +11,7 @@ import numpy as np
 from measurements.channel import Channel
 from measurements.errors import InputError, suggestion
 from measurements.field.modes import ChannelType, Mode, tabled_cn_db
-from measurements.field.tables import load_tables
+from measurements.tables import load_tables
 
 EDITIONS = ("chester", "zagreb")
 DVB_T = ("dvb-t-8", "dvb-t-7")
@@ -71,7 +71,7 @@ def protection_ratio(case: Case, edition: str = "chester") -> Protection:
     _check(case)
     if case.relation == "co-channel" and "t-dab" in (case.wanted, case.unwanted):
         case = replace(case, relation="overlapping", offset_hz=0.0)
-    tables = load_tables(edition)
+    tables = load_tables(f"field/{edition}")
     rule = tables.get("between_dvb_t") if {case.wanted, case.unwanted} <= set(DVB_T) else None
     if rule and case.relation == "overlapping":
         return _overlap(case, edition, rule)
@@ -106,7 +106,7 @@ def _check(case: Case) -> None:
 
 @cache
 def _rows(edition: str) -> list[_Row]:
-    tables = load_tables(edition)
+    tables = load_tables(f"field/{edition}")
     rows = [table | row for table in tables["table"] for row in table.get("rows", [{}])]
     for row in rows:
         for side in ("wanted", "unwanted"):

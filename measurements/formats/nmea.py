@@ -70,7 +70,6 @@ class FixReader:
         return closed
 
     def finish(self) -> Fix | None:
-        """Closes the current instant."""
         epoch, self._epoch = self._epoch, None
         if not epoch or not epoch.position or epoch.denied or epoch.dimensions == {"1"}:
             return None
@@ -205,7 +204,6 @@ def without_rollover(fix: Fix, known: datetime) -> Fix:
 
 
 def read_fixes(path: Path) -> Iterator[Fix]:
-    """Each real fix in a log, in order."""
     reader = FixReader()
     with open_file(path) as file:
         status = path.stat()

@@ -49,7 +49,6 @@ def read_sigmf(path: Path) -> Capture:
 
 
 def is_simulated(path: Path) -> bool:
-    """Whether Mastwatch recorded it at a simulated site."""
     return bool(_open(path)[1]["global"].get(_SIMULATED))
 
 

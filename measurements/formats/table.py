@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,17 +86,21 @@ class Record:
             raise self.error(f"{column} is empty")
         return self.table.number(self.text(column), self.line, column)
 
-    def optional_number(self, column: str) -> float | None:
-        return self.number(column) if self.text(column) else None
-
     def number_within(self, column: str, low: float, high: float) -> float | None:
-        value = self.optional_number(column)
+        value = self.number(column) if self.text(column) else None
         if value is not None and not low <= value <= high:
             raise self.error(f"{column} {value:g} is outside {low:g} to {high:g}")
         return value
 
     def error(self, message: str) -> InputError:
         return self.table.error(self.line, message)
+
+    @contextmanager
+    def line_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error)) from None
 
 
 def read_table(path: Path, max_bytes: int) -> Table:
@@ -176,7 +181,6 @@ def key(heading: str) -> str:
 
 
 def quoted(cell: str) -> str:
-    """A cell, shortened and quoted for a message."""
     shown = "".join(each if each.isprintable() else "?" for each in cell[:40])
     return f'"{shown}…"' if len(cell) > 40 else f'"{shown}"'
 

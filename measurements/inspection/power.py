@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from measurements.results import Reading, interval_of
+from measurements.spectrum.decibels import from_db, to_db
 
 # Table II-4: per cent of ethylene glycol, and the correction of the coolant's specific heat.
 _GLYCOL = {0: 1.0, 20: 0.95, 30: 0.92, 40: 0.89, 50: 0.85}
@@ -34,11 +35,11 @@ def radiated_power(power: Reading, gain: Reading) -> Reading:
     (low_w, high_w), (low_dbd, high_dbd) = interval_of(power), interval_of(gain)
     return Reading(
         "erp",
-        _dbw(power.value) + gain.value,
+        to_db(power.value) + gain.value,
         "dBW",
         power.method,
-        low=_dbw(low_w) + low_dbd,
-        high=_dbw(high_w) + high_dbd,
+        low=to_db(low_w) + low_dbd,
+        high=to_db(high_w) + high_dbd,
         doubt=power.doubt,
     )
 
@@ -46,9 +47,5 @@ def radiated_power(power: Reading, gain: Reading) -> Reading:
 def power_from_erp(erp: Reading, gain_dbd: float) -> Reading:
     """The forward power in watts. The gain's uncertainty stays in the interval."""
     assert erp.value is not None
-    value, low, high = (10 ** ((each - gain_dbd) / 10) for each in (erp.value, *interval_of(erp)))
+    value, low, high = (from_db(each - gain_dbd) for each in (erp.value, *interval_of(erp)))
     return Reading("forward_power", value, "W", erp.method, low=low, high=high, doubt=erp.doubt)
-
-
-def _dbw(power_w: float) -> float:
-    return 10 * math.log10(power_w) if power_w > 0 else -math.inf

@@ -9,7 +9,6 @@ from measurements.channel import Channel
 from measurements.iq.passband import Passband
 from measurements.spectrum.decibels import Array, all_to_db
 from measurements.spectrum.noise import running_mean
-from measurements.spectrum.shape import FLAT_PART
 from measurements.trace import Trace
 
 _SMOOTHING_HZ = 50e3  # To each side.
@@ -26,7 +25,7 @@ class Stopband:
 
 def stopband_shift_hz(channel: Channel, sample_rate_hz: float) -> float:
     """The tuning offset that puts the signal's flat part just beyond the SDR's band."""
-    return sample_rate_hz / 2 + FLAT_PART * channel.signal_bandwidth_hz
+    return sample_rate_hz / 2 + channel.flat_hz
 
 
 def measure_stopband(channel: Channel, above: Trace, below: Trace, in_band: float) -> Stopband:
@@ -35,7 +34,7 @@ def measure_stopband(channel: Channel, above: Trace, below: Trace, in_band: floa
     `in_band` is the signal's level at the top of the passband. A neighbour or noise can only add to
     what is seen, so the lesser side counts, and the filter is taken never to rise again.
     """
-    count = round(2 * FLAT_PART * channel.signal_bandwidth_hz / above.step_hz)
+    count = round(2 * channel.flat_hz / above.step_hz)
     seen = np.minimum(_smoothed(above)[::-1], _smoothed(below))[:count]
     gain = np.minimum.accumulate(np.minimum(_MARGIN * seen / in_band, 1))
     return Stopband(above.step_hz * np.arange(len(gain), dtype=np.float64), gain)

@@ -84,7 +84,6 @@ def stretches(band: Baseband, symbols: NDArray[np.intp], after: int, length: int
 
 
 def spread_over(symbols: NDArray[np.intp], count: int) -> NDArray[np.intp]:
-    """At most `count` of the symbols, evenly spread."""
     return symbols[np.linspace(0, len(symbols) - 1, min(count, len(symbols))).astype(np.intp)]
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from measurements.channel import Channel
 from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.noise import running_mean
-from measurements.spectrum.shape import FLAT_PART
 from measurements.trace import Trace
 
 _WINDOW = 0.025  # Of the channel's width.
@@ -44,7 +43,7 @@ def quietest_gap(spectrum: Trace, channel: Channel) -> Gap:
 
 def band_level(spectrum: Trace, channel: Channel) -> float:
     """The signal's level in the middle of the passband, or at its nearest part."""
-    frequency_hz, half_hz = spectrum.frequency_hz, FLAT_PART * channel.signal_bandwidth_hz
+    frequency_hz, half_hz = spectrum.frequency_hz, channel.flat_hz
     inside = np.abs(frequency_hz - channel.center_hz) < half_hz
     distance_hz = np.abs(frequency_hz - frequency_hz.mean())
     inside &= distance_hz <= distance_hz[inside].min() + half_hz / 2

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from measurements.channel import Channel
-from measurements.spectrum.decibels import Array, all_from_db, all_to_db
-from measurements.spectrum.shape import FLAT_PART
+from measurements.spectrum.decibels import Array, all_from_db, all_to_db, from_db
 from measurements.spectrum.traces import mean_between
 from measurements.trace import Trace
 
@@ -54,7 +53,7 @@ class Passband:
     def width_hz(self, down_db: float) -> float:
         """The measured width in which it falls by no more than this."""
         offsets_hz = np.linspace(self.offset_hz[0], self.offset_hz[-1], 1001)
-        return float(np.ptp(offsets_hz[self.gain(offsets_hz) >= 10 ** (-down_db / 10)]))
+        return float(np.ptp(offsets_hz[self.gain(offsets_hz) >= from_db(-down_db)]))
 
 
 FLAT = Passband(np.array([0.0]), np.array([0.0]))
@@ -62,7 +61,7 @@ FLAT = Passband(np.array([0.0]), np.array([0.0]))
 
 def cell_hz(channel: Channel) -> float:
     """The resolution of the measurement."""
-    return 2 * FLAT_PART * channel.signal_bandwidth_hz / _CELLS
+    return 2 * channel.flat_hz / _CELLS
 
 
 def passband_shifts_hz(channel: Channel, reach_hz: float) -> list[float]:

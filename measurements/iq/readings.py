@@ -16,6 +16,7 @@ from measurements.iq.converter import Clipping, rounding_density
 from measurements.iq.welch import power_spectrum
 from measurements.ofdm.carriers import half_widths_hz
 from measurements.results import Reading
+from measurements.spectrum.background import Conditions
 from measurements.spectrum.decibels import to_db
 from measurements.spectrum.masks import Mask
 from measurements.spectrum.readings import trace_readings
@@ -68,17 +69,12 @@ def recording_of(
 
 
 def spectrum_readings(
-    recording: Recording,
-    mask: Mask | None = None,
-    floor_db: float | None = None,
-    own_db: float | None = None,
+    recording: Recording, mask: Mask | None = None, conditions: Conditions | None = None
 ) -> list[Reading]:
     """The spectrum checks. What lies at the very end of the sampled band cannot pass."""
     spectrum, channel = recording.spectrum, recording.channel
-    rounding_db = _rounding_db(recording) if floor_db is None else None
-    readings = trace_readings(
-        spectrum, channel, mask, floor_db=floor_db, own_db=own_db, rounding_db=rounding_db
-    )
+    conditions = conditions or Conditions(rounding_db=_rounding_db(recording))
+    readings = trace_readings(spectrum, channel, mask, conditions)
     judged_hz = {
         f"shoulder_{side}": [sign * channel.shoulder_offset_hz] for side, sign in SIDES.items()
     }

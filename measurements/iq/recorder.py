@@ -89,12 +89,11 @@ def cautious_readings(
     """The spectrum checks, with intervals widened for the recorder's errors."""
     recording = recorder.recording
     lowest = float(shape_of(recording.spectrum, recording.channel).ceiling.min())
+    conditions = None
     if recorder.most_floor < lowest / 2:
         # The lowest level is then the transmitter's own distortion, and not a floor.
-        own_db = to_db(recorder.most_floor)
-        readings = spectrum_readings(recording, mask, floor_db=_NO_FLOOR_DB, own_db=own_db)
-    else:
-        readings = spectrum_readings(recording, mask)
+        conditions = Conditions(floor_db=_NO_FLOOR_DB, own_db=to_db(recorder.most_floor))
+    readings = spectrum_readings(recording, mask, conditions)
     measured = [each for each in readings if each.check != "signal" and each.value is not None]
     if not measured or recording.spectrum.overloaded:
         return readings
@@ -190,7 +189,6 @@ def _shows_floor(shape: Shape, level_db: Array, recorder: Recorder) -> Flags:
 
 
 def _mirrored(shape: Shape, values: Array, tuned_hz: float) -> Array:
-    """The values mirrored about the tuned frequency, and 0 beyond the trace."""
     opposite_hz = 2 * tuned_hz - shape.offset_hz
     return np.asarray(np.interp(opposite_hz, shape.offset_hz, values, left=0, right=0))
 

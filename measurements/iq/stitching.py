@@ -16,7 +16,6 @@ from measurements.iq.passband import Passband
 from measurements.ofdm.carriers import half_widths_hz
 from measurements.spectrum.decibels import Array, all_to_db
 from measurements.spectrum.noise import running_mean
-from measurements.spectrum.shape import FLAT_PART
 from measurements.trace import Trace
 
 _MAX_STEP_HZ, _STEP_PER_RATE = 800e3, 0.08
@@ -96,9 +95,8 @@ def stitch(
         for shift_hz, spectrum in spectra.items()
     }
     gains = gains or _gains(channel, tunings, offset_hz, powers)
-    first, second = (
-        _nth_reading(channel, tunings, offset_hz, powers, gains, nth) for nth in (0, 1)
-    )
+    powers = {shift_hz: gains[shift_hz] * each for shift_hz, each in powers.items()}
+    first, second = (_nth_reading(channel, tunings, offset_hz, powers, nth) for nth in (0, 1))
     reach = round(_BROAD_HZ / centre.step_hz)
     broad = np.array([running_mean(each, reach) for each in (first, second)])
     differ = broad.max(axis=0) > _BROAD_RATIO * broad.min(axis=0)
@@ -134,7 +132,7 @@ def _gains(
     channel: Channel, tunings: Tunings, offset_hz: Array, powers: Mapping[float, Array]
 ) -> dict[float, float]:
     """The scale of each tuning. One with too little of the signal takes that of the one before."""
-    flat_hz = min(FLAT_PART * channel.signal_bandwidth_hz, tunings.passband_hz)
+    flat_hz = min(channel.flat_hz, tunings.passband_hz)
     gains = {0.0: 1.0}
     for sign in (-1, 1):
         gain = 1.0
@@ -149,12 +147,7 @@ def _gains(
 
 
 def _nth_reading(
-    channel: Channel,
-    tunings: Tunings,
-    offset_hz: Array,
-    powers: Mapping[float, Array],
-    gains: Mapping[float, float],
-    nth: int,
+    channel: Channel, tunings: Tunings, offset_hz: Array, powers: Mapping[float, Array], nth: int
 ) -> Array:
     """Each point from the nearest tuning beyond it (0) or the next (1), except in the middle."""
     sides_hz, distance_hz = np.array(tunings.sides_hz), np.abs(offset_hz)
@@ -166,5 +159,5 @@ def _nth_reading(
     shifts_hz = np.where(distance_hz < inner_hz, 0.0, np.sign(offset_hz) * sides_hz[side])
     power = np.empty(len(offset_hz))
     for shift_hz, each in powers.items():
-        power[shifts_hz == shift_hz] = gains[shift_hz] * each[shifts_hz == shift_hz]
+        power[shifts_hz == shift_hz] = each[shifts_hz == shift_hz]
     return power

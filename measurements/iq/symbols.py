@@ -59,7 +59,7 @@ def guard_starts(samples: Samples, mode: Mode) -> NDArray[np.intp]:
 
     Each few symbols are timed afresh. Those just past a preamble are placed wrongly.
     """
-    sums = _moving_sum(_products(samples, mode.lag), mode.span // CELL)
+    sums = moving_sum(_products(samples, mode.lag), mode.span // CELL)
     rows = _by_symbol(sums - sums.mean(), mode.period)
     if not len(rows):
         return np.zeros(0, np.intp)
@@ -86,7 +86,7 @@ def _trials(samples: Samples, layout: Layout) -> Iterator[tuple[float, Mode]]:
             mode, cells = Mode(layout, guard, lag), round(guard / CELL)
             rows = _by_symbol(products, mode.period)
             folded = rows.sum(axis=0)
-            pulse = np.abs(_moving_sum(np.concatenate([folded, folded[:cells]]), cells)).max()
+            pulse = np.abs(moving_sum(np.concatenate([folded, folded[:cells]]), cells)).max()
             yield float(pulse) / scatter / math.sqrt(cells * len(rows)), mode
 
 
@@ -103,6 +103,6 @@ def _by_symbol(cells: NDArray[np.complexfloating], period: float) -> NDArray[np.
     return np.asarray(sliding_window_view(cells, min(width, len(cells)))[firsts])
 
 
-def _moving_sum(values: NDArray[np.complexfloating], width: int) -> NDArray[np.complex128]:
-    total = np.concatenate([[0], np.cumsum(values, dtype=np.complex128)])
-    return np.asarray(total[width:] - total[:-width], np.complex128)
+def moving_sum(values: NDArray[np.inexact], width: int) -> NDArray[np.inexact]:
+    total = np.concatenate([[0], np.cumsum(values, dtype=np.result_type(values, float))])
+    return np.asarray(total[width:] - total[:-width])

@@ -42,7 +42,6 @@ def half_widths_hz(channel: Channel) -> list[float]:
 
 
 def normal_carriers(fft_size: int) -> int:
-    """The number of DVB carriers in normal mode."""
     return 852 * fft_size // 1024 + 1
 
 

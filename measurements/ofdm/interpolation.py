@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from measurements.capture import Samples
-from measurements.spectrum.decibels import Array
+from measurements.spectrum.decibels import Array, from_db
 
 _TAPS = 48
 # Half the width of a path in a profile, in samples.
@@ -38,18 +38,16 @@ class Profile:
     def peaks(self, lowest_db: float, most: int) -> NDArray[np.intp]:
         """The bins of the paths, strongest first."""
         power = self.power
-        least = max(25 * self.noise, power.max() * 10 ** (lowest_db / 10))
+        least = max(25 * self.noise, power.max() * from_db(lowest_db))
         is_peak = (power > least) & (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
         found = np.flatnonzero(is_peak)
         return found[np.argsort(-power[found])][:most]
 
 
-def delay_profile(
-    comb: NDArray[np.complexfloating], spacing: int, fft_size: int, oversampling: int = 2
-) -> Profile:
+def delay_profile(comb: NDArray[np.complexfloating], spacing: int, fft_size: int) -> Profile:
     """The power by delay, from `comb`, the response at every `spacing`-th carrier."""
     window = np.kaiser(len(comb), 9)
-    size = 1 << (oversampling * len(comb) - 1).bit_length()
+    size = 1 << (2 * len(comb) - 1).bit_length()
     power = np.abs(fft.ifft(comb * window, size, norm="forward")) ** 2 / (size * window @ window)
     return Profile(power, fft_size / spacing, float(np.median(power)) / np.log(2))
 

@@ -132,7 +132,6 @@ class Sampler:
 
 
 def _channel_shift_hz(capture: Capture, channel: Channel) -> float:
-    """The channel's centre in the capture, or 0 if the capture states no frequency."""
     return 0.0 if capture.center_hz is None else channel.center_hz - capture.center_hz
 
 

@@ -50,7 +50,6 @@ class Lock:
         return replace(self, tuning=Tuning(shift_hz, old.step * (1 + stretch), old.inverted))
 
     def symbols_within(self, capture_length: int, symbols: int) -> range:
-        """Which of the frame's symbols the capture holds."""
         period = self.symbol_length * self.tuning.step
         room = capture_length - self.window(0) - self.fft_size * self.tuning.step
         first = max(0, int(np.ceil((self.guard_length / 2 - self.window(0)) / period)))

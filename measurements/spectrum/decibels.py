@@ -10,7 +10,6 @@ Flags = NDArray[np.bool_]
 
 
 def to_db(ratio: float) -> float:
-    """The ratio in dB, or minus infinity if it is not positive."""
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 

@@ -60,14 +60,8 @@ class Leak:
 
     def stored(self, trace: Trace) -> tuple[dict[str, Any], tuple[Curve, ...]]:
         """The details and the evidence from which `stored_leak` gives it again."""
-        record = {
-            "foreign_hz": self.foreign_hz,
-            "own_hz": self.own_hz,
-            "ports": self.ports,
-            "channel_share": float(f"{self.channel_share:.2g}"),
-            "channel_port": self.channel_port,
-        }
-        record = {key: value for key, value in record.items() if value}
+        record = vars(self) | {"channel_share": float(f"{self.channel_share:.2g}")}
+        record = {key: value for key, value in record.items() if key != "most" and value}
         none_db = np.floor(trace.level_db.min() - _UNDER_TRACE_DB)
         most_db = np.round(2 * all_to_db(np.zeros(1) if self.most is None else self.most)) / 2
         if most_db.max() <= none_db:

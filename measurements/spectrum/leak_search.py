@@ -14,7 +14,6 @@ from measurements.channel import Channel
 from measurements.spectrum import noise
 from measurements.spectrum.decibels import Array, Flags, from_db, to_db
 from measurements.spectrum.leak import Leak, ranges_of
-from measurements.spectrum.shape import FLAT_PART
 from measurements.spectrum.traces import power_at
 from measurements.trace import Trace
 
@@ -168,7 +167,6 @@ def _traced_gain(
 def _in_channel(
     trace: Trace, channel: Channel, sources: Mapping[int, Array], blank: _Blank
 ) -> tuple[float, int | None]:
-    """The leak's `channel_share` and `channel_port`."""
     inside = _flat_part(trace, channel)
     if not sources or not inside.any():
         return 0.0, None
@@ -186,7 +184,7 @@ def _in_channel(
 
 
 def _flat_part(trace: Trace, channel: Channel) -> Flags:
-    return np.abs(trace.frequency_hz - channel.center_hz) < FLAT_PART * channel.signal_bandwidth_hz
+    return np.abs(trace.frequency_hz - channel.center_hz) < channel.flat_hz
 
 
 def _lowest(power: Array) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from measurements.channel import Channel
 from measurements.errors import InputError
 from measurements.spectrum.decibels import Array, all_from_db, to_db
-from measurements.spectrum.shape import FLAT_PART
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +20,12 @@ class Loss:
     loss_db: Array
 
     def at(self, frequency_hz: Array) -> Array:
-        """The loss at these frequencies, or NaN outside the table."""
         return np.interp(frequency_hz, self.frequency_hz, self.loss_db, np.nan, np.nan)
 
     def in_channel_db(self, channel: Channel) -> float:
         """The loss of a flat signal's total power. One point inside the channel is enough."""
         first_hz, last_hz = self.frequency_hz[[0, -1]]
-        half_hz = FLAT_PART * channel.signal_bandwidth_hz
+        half_hz = channel.flat_hz
         if not first_hz - half_hz <= channel.center_hz <= last_hz + half_hz:
             raise InputError(
                 f"{self.source}: it covers {first_hz / 1e6:g} to {last_hz / 1e6:g} MHz, not "

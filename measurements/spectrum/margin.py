@@ -1,7 +1,9 @@
 """The worst margin of a spectrum to its mask, and the range in which the mask was verified."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,11 +60,12 @@ def margin_reading(shape: Shape, background: Background, comparison: Comparison)
         reason = "the trace shows no part of the mask: widen the span"
         return inconclusive(comparison.check, reason, comparison.method)
 
-    margins = _margins(shape, background, comparison, limit, judged)
+    margins_at = partial(_margins, shape, background, comparison, limit)
+    margins = margins_at(judged)
     hidden = np.zeros_like(judged)
     if background.leaked:
         hidden[judged] = background.leaked.hidden[judged] & (margins.low < 0)
-        margins = _without_leak(shape, background, comparison, limit, judged, margins, hidden)
+        margins = _without_leak(margins_at, judged, margins, hidden, background.leaked.hidden)
     offset_hz = shape.offset_hz[judged]
     worst = int(np.argmin(margins.likely))
     value, high = float(margins.likely[worst]), float(margins.high.min())
@@ -112,23 +115,20 @@ def _is_too_little(shape: Shape, judged: Flags) -> bool:
 
 
 def _without_leak(
-    shape: Shape,
-    background: Background,
-    comparison: Comparison,
-    limit: Array,
+    margins_at: Callable[[Flags], _Margins],
     judged: Flags,
     margins: _Margins,
     hidden: Flags,
+    leaking: Flags,
 ) -> _Margins:
     """The margins without the leak: `hidden` points do not prevent a pass, but can still fail."""
-    assert background.leaked
     low, likely = margins.low, margins.likely
     if hidden.any() and (rest := judged & ~hidden).any():
         low = np.full_like(low, np.inf)
-        low[rest[judged]] = _margins(shape, background, comparison, limit, rest).low
-    if (clear := judged & ~background.leaked.hidden).any() and (clear != judged).any():
+        low[rest[judged]] = margins_at(rest).low
+    if (clear := judged & ~leaking).any() and (clear != judged).any():
         likely = np.full_like(likely, np.inf)
-        likely[clear[judged]] = _margins(shape, background, comparison, limit, clear).likely
+        likely[clear[judged]] = margins_at(clear).likely
     return replace(margins, low=np.minimum(low, likely), likely=likely)
 
 

@@ -2,7 +2,7 @@
 
 import tomllib
 from dataclasses import asdict, dataclass
-from functools import cache
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from measurements.channel import Channel
 from measurements.errors import InputError, suggestion
 from measurements.formats.text import read_text
 from measurements.spectrum.decibels import Array, to_db
+from measurements.tables import load_tables
 
 MASK_BANDWIDTH_HZ = 4e3
 
@@ -21,6 +22,7 @@ _KEYS = ("points", "reference", "source")
 _MAX_BYTES = 100_000
 _MAX_POINTS = 200
 _MAX_OFFSET_MHZ = 30
+_built_in = partial(load_tables, "spectrum/masks")
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,6 @@ def no_figures(name: str) -> str:
         f'the mask "{name}" has no figures for this channel: name another mask or a mask file, '
         'or write limits.mask = "none" in the site file if the licence has no mask'
     )
-
-
-@cache
-def _built_in() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_name("masks.toml").read_text(encoding="utf-8"))
 
 
 def _built_in_mask(name: str, channel: Channel) -> Mask | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from measurements.checks import inconclusive
 from measurements.results import Reading
 from measurements.spectrum import noise
 from measurements.spectrum.background import Background
@@ -40,7 +41,7 @@ def signal_reading(shape: Shape, background: Background) -> Reading:
     outer_hz = shape.channel.shoulder_offset_hz + 150e3 * shape.scale + 1.5 * shape.resolution_hz
     beside = (distance_hz > shape.edge_hz) & (distance_hz <= outer_hz)
     if not beside.any():
-        return Reading("signal", None, "dB", METHOD, doubt=_UNRESOLVED)
+        return inconclusive("signal", _UNRESOLVED, METHOD)
 
     lowest = min(float(means.min()), float(background.likely.max()) or math.inf)
     gaps, looks = shape.gap_means

@@ -1,7 +1,6 @@
 """The checks that one trace of the channel allows."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict, astuple, replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from measurements.spectrum.decibels import Array, all_to_db, to_db
 from measurements.spectrum.leak import Leak, ranges_of, stored_leak, with_hidden
 from measurements.spectrum.margin import Comparison, margin_reading
 from measurements.spectrum.masks import Mask
-from measurements.spectrum.shape import FLAT_PART, SIDES, Shape, shape_of
+from measurements.spectrum.shape import SIDES, Shape, shape_of
 from measurements.spectrum.traces import bin_edges_hz, cropped, rounded, thinned
 from measurements.trace import Trace
 
@@ -37,31 +36,26 @@ def trace_readings(
     trace: Trace,
     channel: Channel,
     mask: Mask | None = None,
-    *,
-    neighbours_hz: Sequence[float] = (),
-    floor_db: float | None = None,
-    distortion_db: float | None = None,
-    rounding_db: float | None = None,
-    own_db: float | None = None,
-    span_error: float | None = None,
+    conditions: Conditions | None = None,
     leak: Leak | None = None,
 ) -> list[Reading]:
     """Measures `signal`, `occupied_bandwidth`, both shoulders, and `mask` if one is given.
 
-    See `Conditions` for the keywords. `leak` is from `find_leak`. Each reading has the used part of
-    the trace as evidence, and in its details all else that `replay` needs.
+    `leak` is from `find_leak`. Each reading has the used part of the trace as evidence, and in its
+    details all else that `replay` needs.
     """
     _require_channel(trace, channel)
     reach_hz = max(2 * channel.bandwidth_hz, mask.reach_hz if mask else 0)
     near = cropped(trace, channel.center_hz - reach_hz, channel.center_hz + reach_hz)
     kept, lift_db = thinned(rounded(near), _MAX_POINTS)
+    given = conditions or Conditions()
     conditions = Conditions(
-        tuple(each for each in neighbours_hz if abs(each - channel.center_hz) < 2 * reach_hz),
-        None if floor_db is None else round(floor_db + lift_db, 2),
-        None if distortion_db is None else round(distortion_db, 2),
-        None if rounding_db is None else round(rounding_db + lift_db, 2),
-        None if own_db is None else round(own_db, 2),
-        span_error,
+        tuple(each for each in given.neighbours_hz if abs(each - channel.center_hz) < 2 * reach_hz),
+        None if given.floor_db is None else round(given.floor_db + lift_db, 2),
+        None if given.distortion_db is None else round(given.distortion_db, 2),
+        None if given.rounding_db is None else round(given.rounding_db + lift_db, 2),
+        None if given.own_db is None else round(given.own_db, 2),
+        given.span_error,
     )
     kept = rounded(kept)
     known = {key: value for key, value in asdict(conditions).items() if value not in (None, ())}
@@ -81,7 +75,6 @@ def trace_readings(
 
 
 def emission_readings(shape: Shape, background: Background, mask: Mask | None) -> list[Reading]:
-    """Both shoulders, and the mask if one is given."""
     readings = [shoulders.shoulder_reading(shape, background, side) for side in SIDES]
     if mask:
         comparison = Comparison("mask", MASK_METHOD, mask, shape.occupied_hz)
@@ -90,7 +83,7 @@ def emission_readings(shape: Shape, background: Background, mask: Mask | None) -
 
 
 def _require_channel(trace: Trace, channel: Channel) -> None:
-    half_hz = FLAT_PART * channel.signal_bandwidth_hz
+    half_hz = channel.flat_hz
     first_hz, last_hz = trace.frequency_hz[[0, -1]]
     edges_hz = bin_edges_hz(trace.frequency_hz) if last_hz > first_hz else trace.frequency_hz
     if not edges_hz[0] <= channel.center_hz - half_hz < channel.center_hz + half_hz <= edges_hz[-1]:
@@ -165,7 +158,7 @@ def _with_channel_leak(reading: Reading, share: float) -> Reading:
 
 
 def _too_few_points(trace: Trace, channel: Channel) -> str | None:
-    half_hz = FLAT_PART * channel.signal_bandwidth_hz
+    half_hz = channel.flat_hz
     in_band = int((np.abs(trace.frequency_hz - channel.center_hz) <= half_hz).sum())
     if in_band < max(_MIN_POINTS_IN_BAND, half_hz / trace.step_hz):
         return f"the trace is too coarse, with {in_band} points in the channel: use a finer step"

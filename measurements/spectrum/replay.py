@@ -57,5 +57,5 @@ def _again(
         asked = sideband.Sideband(channel, side, mask, source["error_db"], neighbours_hz)
         return sideband.restored_reading(trace, line, source["floor_measured"], asked, leak)
     known = {each.name: source[each.name] for each in fields(Conditions) if each.name in source}
-    readings = trace_readings(trace, channel, mask, leak=leak, **known)
+    readings = trace_readings(trace, channel, mask, Conditions(**known), leak)
     return next((each for each in readings if each.check == stored.check), None)

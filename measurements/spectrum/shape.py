@@ -13,7 +13,6 @@ from measurements.spectrum.traces import mean_between, overlap_hz
 from measurements.trace import Trace
 
 SIDES = {"lower": -1, "upper": 1}
-FLAT_PART = 0.46  # Of the signal's bandwidth, to each side: ±3.5 MHz in an 8 MHz channel.
 EXTENDED = 27841 / 27265  # The widest extended carrier mode, against the normal one.
 
 _NOISY_LOOKS = 30
@@ -48,7 +47,6 @@ class Shape:
 
     @property
     def scale(self) -> float:
-        """This channel's width relative to 8 MHz."""
         return self.channel.bandwidth_hz / 8e6
 
     @property
@@ -63,8 +61,7 @@ class Shape:
 
     @property
     def flat(self) -> Flags:
-        """The points in the flat part of the signal."""
-        return np.abs(self.offset_hz) <= FLAT_PART * self.channel.signal_bandwidth_hz
+        return np.abs(self.offset_hz) <= self.channel.flat_hz
 
     def mean(self, start_hz: float, stop_hz: float) -> float:
         return mean_between(self.offset_hz, self.density, start_hz, stop_hz)
@@ -131,9 +128,8 @@ class Shape:
 def shape_of(trace: Trace, channel: Channel, band_db: float | None = None) -> Shape:
     """The shape of a trace. Without `band_db`, the trace must cover the channel's flat part."""
     if band_db is None:
-        flat_hz = FLAT_PART * channel.signal_bandwidth_hz
         offset_hz = trace.frequency_hz - channel.center_hz
-        band_db = to_db(mean_between(offset_hz, trace.power, -flat_hz, flat_hz))
+        band_db = to_db(mean_between(offset_hz, trace.power, -channel.flat_hz, channel.flat_hz))
     shape = Shape(trace, channel, band_db, trace.step_hz, 1.0)
     filter_hz = noise.noise_bandwidth_hz(trace) or max(
         _rbw_at_most_hz(shape), _correlated_hz(shape)

@@ -22,7 +22,7 @@ from measurements.spectrum.leak import Leak, stored_leak
 from measurements.spectrum.losses import Loss
 from measurements.spectrum.margin import Comparison, margin_reading
 from measurements.spectrum.masks import MASK_BANDWIDTH_HZ, Mask
-from measurements.spectrum.shape import FLAT_PART, SIDES, Shape, shape_of
+from measurements.spectrum.shape import SIDES, Shape, shape_of
 from measurements.spectrum.traces import cropped, rounded, thinned
 from measurements.trace import Trace
 
@@ -103,11 +103,7 @@ def sideband_reading(
 
 
 def restored_reading(
-    restored: Trace,
-    sensitivity: Curve,
-    floor_measured: bool,
-    asked: Sideband,
-    leak: Leak | None = None,
+    restored: Trace, sensitivity: Curve, floor_measured: bool, asked: Sideband, leak: Leak
 ) -> Reading:
     """The margin of a restored sweep. Both curves are in dB in 4 kHz against the total power."""
     channel = asked.channel
@@ -216,7 +212,7 @@ def _band_db(channel: Channel) -> float:
 
 
 def _in_band(shape: Shape, asked: Sideband) -> Flags:
-    return shape.within(0, asked.sign * FLAT_PART * asked.channel.signal_bandwidth_hz)
+    return shape.within(0, asked.sign * asked.channel.flat_hz)
 
 
 def _valid_to_hz(shape: Shape, valid: Flags, asked: Sideband) -> int:

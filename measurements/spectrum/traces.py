@@ -73,12 +73,10 @@ def joined(segments: Sequence[Trace]) -> Trace:
 
 
 def power_at(trace: Trace, axis: Trace) -> Array:
-    """The power of `trace` at the frequencies of `axis`."""
     return np.interp(axis.frequency_hz, trace.frequency_hz, trace.power)
 
 
 def bin_edges_hz(frequency_hz: Array) -> Array:
-    """The edges of each point's bin, which lie midway between the points."""
     middles_hz = (frequency_hz[1:] + frequency_hz[:-1]) / 2
     first_hz, last_hz = 2 * frequency_hz[0] - middles_hz[0], 2 * frequency_hz[-1] - middles_hz[-1]
     return np.concatenate([[first_hz], middles_hz, [last_hz]])

@@ -92,7 +92,6 @@ class StreamMonitor:
 
     @property
     def knows_services(self) -> bool:
-        """Whether the list of services is complete."""
         table = self._pat if self._sdt.id is None else self._sdt
         return table.complete and all(each.knows_services for each in self._inner.values())
 

@@ -25,7 +25,6 @@ from appliance.measuring.procedures.switching import prove_switch
 from hal.errors import DeviceReplyError
 from measurements.spectrum.decibels import Array, from_db, to_db
 from measurements.spectrum.noise import noise_bandwidth_hz, running_mean
-from measurements.spectrum.shape import FLAT_PART
 from measurements.spectrum.traces import mean_between
 from measurements.trace import Trace
 
@@ -126,7 +125,7 @@ def working_level(bench: Bench) -> Level:
 
 def band_dbm_hz(bench: Bench, setting: Setting) -> float:
     """The in-band density behind both attenuators, from one short sweep."""
-    center_hz, flat_hz = bench.channel.center_hz, FLAT_PART * bench.channel.signal_bandwidth_hz
+    center_hz, flat_hz = bench.channel.center_hz, bench.channel.flat_hz
     rbw_hz = bench.channel.standard.level_rbw_hz
     trace = sweep_at(bench, setting, center_hz - flat_hz, center_hz + flat_hz, rbw_hz, 50)
     return to_db(float(_density(trace).mean())) - setting.own_db
@@ -214,7 +213,7 @@ def _measure(bench: Bench, setting: Setting) -> _Point:
     channel, setting = bench.channel, connect(bench, setting)
     near_hz = channel.shoulder_offset_hz
     far_hz = near_hz + 0.05 * channel.bandwidth_hz
-    center_hz, flat_hz = channel.center_hz, FLAT_PART * channel.signal_bandwidth_hz
+    center_hz, flat_hz = channel.center_hz, channel.flat_hz
     rbw_hz = channel.standard.level_rbw_hz
     trace = sweep_at(bench, setting, center_hz - far_hz, center_hz + far_hz, rbw_hz, 200)
     offset_hz, density = trace.frequency_hz - center_hz, _density(trace) * from_db(setting.path_db)

@@ -27,13 +27,14 @@ from measurements.iq.passband import Passband
 from measurements.iq.stitching import Stitched, Tunings, alias_free_hz, stitch, tunings_for
 from measurements.iq.welch import power_spectrum
 from measurements.results import Reading
+from measurements.spectrum.background import Conditions
 from measurements.spectrum.decibels import Array, Flags, to_db
 from measurements.spectrum.leak import Leak, points_in
 from measurements.spectrum.limitations import FLOOR
 from measurements.spectrum.masks import Mask
 from measurements.spectrum.noise import running_mean
 from measurements.spectrum.readings import trace_readings
-from measurements.spectrum.shape import FLAT_PART, SIDES
+from measurements.spectrum.shape import SIDES
 from measurements.trace import Trace
 
 SKIRT_CHECKS = ("occupied_bandwidth", "shoulder_lower", "shoulder_upper", "mask")
@@ -154,7 +155,7 @@ def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Re
         side = SIDES.get(check.removeprefix("shoulder_"), 0)
         looked = at_shoulders & (side * offset_hz >= 0)
     looked = _uncovered(bench, skirts, looked)
-    band = float(trace.power[np.abs(offset_hz) < FLAT_PART * channel.signal_bandwidth_hz].mean())
+    band = float(trace.power[np.abs(offset_hz) < channel.flat_hz].mean())
 
     aliases = float(skirts.aliases[looked].max()) / band
     own = skirts.stitched.doubtful[looked].max() / band + aliases + _phase_noise_skirt(bench)
@@ -164,16 +165,9 @@ def _reading(bench: Bench, skirts: _Skirts, check: str, mask: Mask | None) -> Re
         floor = float(least[looked | _uncovered(bench, skirts, at_shoulders)].min())
         own += max(float(most[looked].max()) - floor, 0) / band
         floor_db = to_db(max(floor, 1e-12 * band))
-    found = trace_readings(
-        trace,
-        channel,
-        mask if check == "mask" else None,
-        neighbours_hz=bench.neighbours_hz,
-        floor_db=floor_db,
-        distortion_db=to_db(max(skirts.distortion, 1e-12)),
-        own_db=to_db(max(own, 1e-12)),
-        leak=skirts.leak,
-    )
+    distortion_db, own_db = (to_db(max(each, 1e-12)) for each in (skirts.distortion, own))
+    known = Conditions(bench.neighbours_hz, floor_db, distortion_db, own_db=own_db)
+    found = trace_readings(trace, channel, mask if check == "mask" else None, known, skirts.leak)
     reading = with_site_advice(bench, next(each for each in found if each.check == check))
     if check.startswith("shoulder") and aliases > trace.power[looked].min() / band / 2:
         reading = replace(reading, advice=radio.ALIASES)

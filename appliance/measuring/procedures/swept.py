@@ -12,6 +12,7 @@ from appliance.site.calibration import mask_for
 from measurements.checks import unavailable
 from measurements.errors import InputError
 from measurements.results import Reading
+from measurements.spectrum.background import Conditions
 from measurements.spectrum.masks import Mask
 from measurements.spectrum.presence import is_on_air
 from measurements.spectrum.readings import trace_readings
@@ -83,11 +84,8 @@ def _swept(bench: Bench, mask: Mask | None) -> list[Reading]:
         replace(trace, overloaded=trace.overloaded or level.doubt is not None),
         channel,
         mask,
-        neighbours_hz=bench.neighbours_hz,
-        floor_db=floor_db,
-        distortion_db=level.distortion_db,
-        span_error=_SPAN_ERROR,
-        leak=swept_leak(bench, level.setting, trace, floor_db),
+        Conditions(bench.neighbours_hz, floor_db, level.distortion_db, span_error=_SPAN_ERROR),
+        swept_leak(bench, level.setting, trace, floor_db),
     )
     readings = [with_site_advice(bench, each) for each in readings]
     return [replace(each, doubt=level.doubt or each.doubt) for each in readings]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from measurements.coordinates import Position, parse_latitude, parse_longitude
-from measurements.errors import InputError
 from measurements.formats.table import Record
 
 Item = TypeVar("Item")
@@ -27,12 +26,10 @@ class Imported(Generic[Item]):
 
 
 def position_of(record: Record) -> Position:
-    try:
+    with record.line_in_errors():
         position = Position(
             parse_latitude(record.text("latitude")), parse_longitude(record.text("longitude"))
         )
-    except InputError as error:
-        raise record.error(str(error)) from None
     if position == Position(0, 0):
         raise record.error("0°, 0° is what a GPS receiver gives without a fix")
     return position

@@ -102,10 +102,8 @@ def _row(record: Record, name: str, station: str, plan: Plan) -> Place:
         vouched=bool(_flag(record, "vouched")),
         simulated=bool(_flag(record, "simulated")),
     )
-    try:
+    with record.line_in_errors():
         station_of(place, plan)
-    except InputError as error:
-        raise record.error(str(error)) from None
     return place
 
 

@@ -5,11 +5,11 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from measurements.dvbt2.frame.interleaver import register_states
+
 # A row for each FEC block: where in the TI block each of its cells is sent.
 Order = NDArray[np.uint32]
 
-# By the width of an address: the register bits that feed back.
-_TAPS = {11: (0, 3), 12: (0, 2), 13: (0, 1, 4, 6), 14: (0, 1, 4, 5, 9, 11), 15: (0, 1, 2, 12)}
 _COLUMNS_PER_BLOCK = 5
 
 
@@ -31,11 +31,7 @@ def cell_order(cells: int, blocks: int, time_interleaved: bool) -> Order:
 @cache
 def _permutation(cells: int) -> NDArray[np.intp]:
     width = cells.bit_length()
-    taps = sum(1 << bit for bit in _TAPS[width])
-    states = [0, 0, 1]
-    for _ in range(2**width - 3):
-        states.append(states[-1] >> 1 | (states[-1] & taps).bit_count() % 2 << width - 2)
-    addresses: NDArray[np.intp] = np.array(states, np.intp) | np.arange(2**width) % 2 << width - 1
+    addresses: NDArray[np.intp] = register_states(2**width) | np.arange(2**width) % 2 << width - 1
     return addresses[addresses < cells]
 
 

@@ -20,7 +20,6 @@ from measurements.dvbt2.frame.p1 import fft_size_of
 
 
 def decode_pre(cells: Samples, snr: Snr) -> L1Pre | None:
-    """L1-pre, or None if its CRC fails."""
     bits = _decode(pre_protection(), cells, snr, is_scrambled=False)
     return None if crc32(bits) else parse_pre(bits)
 

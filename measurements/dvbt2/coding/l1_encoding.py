@@ -10,7 +10,7 @@ from measurements.capture import Samples
 from measurements.dvbt2.coding import bch, ldpc
 from measurements.dvbt2.coding.mapping import Places, demultiplex, map_cells
 from measurements.dvbt2.coding.scheme import GROUP, SHORT, Code
-from measurements.dvbt2.coding.signalling import L1Post, L1Pre, pack_post, pack_pre
+from measurements.dvbt2.coding.signalling import L1Post, L1Pre, pack_fields, pack_post
 from measurements.dvbt2.coding.tables import Bits, scrambling, tables
 
 CRC_BITS = 32
@@ -71,7 +71,7 @@ def with_post_size(pre: L1Pre, post: L1Post, p2_symbols: int) -> L1Pre:
 @lru_cache(maxsize=4)
 def encode_pre(pre: L1Pre) -> Samples:
     """The cells of L1-pre. They are shared, so do not write to them."""
-    return _encode(pre_protection(), _with_crc(pack_pre(pre))[None])
+    return _encode(pre_protection(), _with_crc(pack_fields(pre))[None])
 
 
 def encode_post(post: L1Post, pre: L1Pre) -> Samples:

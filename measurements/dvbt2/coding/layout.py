@@ -65,7 +65,6 @@ def ti_blocks(post: L1Post, plp: Plp) -> list[slice]:
 
 
 def block_order(plp: Plp, cells: int) -> Order:
-    """The cell order of a TI block."""
     blocks, spare = divmod(cells, plp.scheme.cells)
     if spare or not blocks:
         raise PlpError(f"PLP {plp.id} does not fit into its frame: check the T2 gateway")

@@ -34,13 +34,13 @@ class Decoded:
     points: Samples
 
 
-def decode_block(plp: Plp, cells: Samples, snr: Snr, with_sent: bool = False) -> Decoded:
+def decode_block(plp: Plp, cells: Samples, snr: Snr) -> Decoded:
     """Decodes one TI block. It is thread-safe and frees the GIL."""
     scheme, order = plp.scheme, block_order(plp, len(cells))
     code, places = scheme.code, bit_places(scheme)
     baseband = np.empty((len(order), code.payload_bits // 8), np.uint8)
     good = np.empty(len(order), np.bool_)
-    sent = np.empty_like(cells) if with_sent else None
+    sent = np.empty_like(cells)
     errors = channel_errors = iterations = 0
     size = _BATCH_BITS // code.length
     for batch in (slice(first, first + size) for first in range(0, len(order), size)):
@@ -55,8 +55,7 @@ def decode_block(plp: Plp, cells: Samples, snr: Snr, with_sent: bool = False) ->
             true_words = cell_words(corrected.codewords[frame], places)
             channel_errors += int(np.bitwise_count(words[frame] ^ true_words).sum())
             words[frame] = true_words
-        if sent is not None:
-            remap(words, order[batch], scheme.cell_bits, scheme.rotated, sent)
+        remap(words, order[batch], scheme.cell_bits, scheme.rotated, sent)
     decoded = int(good.sum())
     counts = ErrorCounts(
         frames=len(order),

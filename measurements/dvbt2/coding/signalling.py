@@ -177,10 +177,6 @@ def parse_pre(bits: str) -> L1Pre:
     return L1Pre(**_Reader(bits).record(L1Pre))
 
 
-def pack_pre(pre: L1Pre) -> str:
-    return _packed(pre)
-
-
 def parse_post(bits: str, pre: L1Pre) -> L1Post | None:
     """Parses L1-post. None if the bits end too early, or name no PLP."""
     reader = _Reader(bits)
@@ -205,10 +201,10 @@ def pack_post(post: L1Post) -> str:
         f"{post.sub_slices_per_frame:015b}{len(post.plps):08b}{streams:04b}{0:08b}",
         *(f"{index:03b}{hz:032b}" for index, hz in enumerate(post.frequencies_hz)),
         f"{fef.type:04b}{fef.length % 2**22:022b}{fef.interval:08b}" if fef else "",
-        *map(_packed, post.plps),
+        *map(pack_fields, post.plps),
         f"{fef.length >> 22 if fef else 0:02b}" + "0" * (30 + 32 * streams),
-        _packed(post.dynamic),
-        *map(_packed, post.allocations),
+        pack_fields(post.dynamic),
+        *map(pack_fields, post.allocations),
         "0" * (8 + 48 * streams),
     ]
     return "".join(parts)
@@ -239,6 +235,6 @@ def _widths(kind: type) -> dict[str, int]:
     return {name: hint.__metadata__[0] for name, hint in hints.items()}
 
 
-def _packed(record: Any) -> str:
+def pack_fields(record: Any) -> str:
     kind: type = type(record)
     return "".join(f"{getattr(record, name):0{width}b}" for name, width in _widths(kind).items())

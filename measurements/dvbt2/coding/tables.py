@@ -1,23 +1,18 @@
 """The standard's tables for coding, and its scrambling sequence."""
 
-import tomllib
-from functools import cache
-from pathlib import Path
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from measurements.dvbt2.coding.scheme import NORMAL
 from measurements.dvbt2.frame.tables import shift_register
+from measurements.tables import load_tables
 
 Bits = NDArray[np.uint8]  # One bit in each element.
 Octets = NDArray[np.uint8]
 
-
-@cache
-def tables() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+tables = partial(load_tables, "dvbt2/coding/tables")
 
 
 def scrambling(count: int) -> Bits:

@@ -29,7 +29,7 @@ def cell_places(fft_size: int, cells: int, symbol: int) -> NDArray[np.intp]:
 
 @cache
 def _addresses(fft_size: int, parity: int) -> NDArray[np.intp]:
-    states = _register_states(fft_size)
+    states = register_states(fft_size)
     addresses = np.arange(fft_size) % 2 * (fft_size // 2)
     for bit, place in enumerate(_REGISTERS[fft_size][1:][parity]):
         addresses |= (states >> bit & 1) << int(place, 16)
@@ -37,7 +37,7 @@ def _addresses(fft_size: int, parity: int) -> NDArray[np.intp]:
 
 
 @cache
-def _register_states(fft_size: int) -> NDArray[np.intp]:
+def register_states(fft_size: int) -> NDArray[np.intp]:
     taps = sum(1 << bit for bit in _REGISTERS[fft_size][0])
     top = fft_size // 4
     states = [0, 0, 1]

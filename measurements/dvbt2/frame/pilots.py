@@ -23,8 +23,8 @@ class SymbolPlan:
     data: NDArray[np.intp]
 
 
-def p2_pilot_spacing(fft_size: int, miso: bool = False) -> int:
-    return 6 if fft_size == 32768 and not miso else 3
+def p2_pilot_spacing(fft_size: int) -> int:
+    return 6 if fft_size == 32768 else 3
 
 
 def p2_plan(fft_size: int, extended: bool) -> SymbolPlan:

@@ -1,21 +1,16 @@
 """The standard's tables of carriers, and its pseudo-random sequences."""
 
-import tomllib
-from functools import cache
-from pathlib import Path
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from measurements.tables import load_tables
 
-@cache
-def tables() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+tables = partial(load_tables, "dvbt2/frame/tables")
 
 
 def signs_of(bits: NDArray[np.uint8]) -> NDArray[np.float32]:
-    """+1 for each 0 and −1 for each 1."""
     return 1 - 2 * bits.astype(np.float32)
 
 

@@ -186,7 +186,6 @@ class FrameFollower:
         return found.equalised
 
     def _recover(self, old: Expectation, broken: Break) -> Expectation | None:
-        """The next frame that can be locked to."""
         step = old.lock.tuning.step
         symbol = old.lock.symbol_length * step
         # Lost samples bring the next P1 forward, perhaps into the symbol before the break.

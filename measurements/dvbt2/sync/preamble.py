@@ -18,6 +18,7 @@ from measurements.dvbt2.frame.p1 import (
     active_carriers,
     carrier_values,
 )
+from measurements.iq.symbols import moving_sum
 from measurements.ofdm.sampler import Sampler, Tuning
 
 _CHUNK = 1 << 17
@@ -77,15 +78,15 @@ def _candidates(samples: Samples) -> list[tuple[int, bool, float]]:
     conjugate = samples.conjugate()
     c_products = _coarse(samples[:-C_LENGTH] * conjugate[C_LENGTH:])
     b_products = _coarse(samples[B_LENGTH:] * conjugate[:-B_LENGTH])
-    energy = _running(_coarse(samples * conjugate).real, P1_LENGTH // _COARSE)[:steps]
+    energy = moving_sum(_coarse(samples * conjugate).real, P1_LENGTH // _COARSE)[:steps]
     energy = (energy + 1e-6 * energy.max() + 1e-20) * np.sqrt(C_LENGTH * B_LENGTH) / P1_LENGTH
     down = np.exp(-2j * np.pi * _COARSE / A_LENGTH * np.arange(len(b_products)))
 
     both = []
     for inverted in (False, True):
         c, b = (each.conjugate() if inverted else each for each in (c_products, b_products))
-        c_sums = _running(c * down[: len(c)], c_steps)[:steps]
-        b_sums = _running(b * down, b_steps)[b_first : b_first + steps]
+        c_sums = moving_sum(c * down[: len(c)], c_steps)[:steps]
+        b_sums = moving_sum(b * down, b_steps)[b_first : b_first + steps]
         both.append(b_sums * c_sums.conjugate() / energy**2)
     products = np.array(both)
     strength = np.sqrt(np.abs(products))
@@ -105,11 +106,6 @@ def _candidates(samples: Samples) -> list[tuple[int, bool, float]]:
 def _coarse(values: Samples) -> NDArray[np.complex128]:
     rows = values[: len(values) // _COARSE * _COARSE].reshape(-1, _COARSE)
     return np.asarray(np.einsum("ij->i", rows), np.complex128)
-
-
-def _running(values: NDArray[np.inexact], length: int) -> NDArray[np.inexact]:
-    sums = np.r_[0, np.cumsum(values)]
-    return np.asarray(sums[length:] - sums[:-length])
 
 
 def _identify(main: Samples, turns: float) -> tuple[float, float, int, int] | None:

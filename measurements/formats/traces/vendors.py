@@ -66,6 +66,5 @@ def recognise(lines: Sequence[str]) -> Vendor:
 
 
 def find_line(pattern: str, lines: Sequence[str]) -> int:
-    """The index of the first line that matches, or -1."""
     match = re.compile(f'[ "]*(?:{pattern})').match
     return next((index for index, line in enumerate(lines) if match(line[:300])), -1)

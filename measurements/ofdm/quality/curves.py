@@ -29,7 +29,8 @@ def mer_by_carrier(sums: ErrorSums) -> Curve:
 
 
 def response_curve(name: str, frequency_hz: Array, values: Array, label: str) -> Curve:
-    kept = _extremes(values)
+    """Few enough points to store, among them every band's highest and lowest."""
+    kept = np.union1d(_best_in_bands(values), _best_in_bands(-values))
     return Curve(name, frequency_hz[kept], values[kept], "Frequency (Hz)", label)
 
 
@@ -51,8 +52,3 @@ def _band_starts(count: int) -> NDArray[np.intp]:
 def _best_in_bands(values: Array) -> NDArray[np.intp]:
     starts = _band_starts(len(values))
     return np.asarray(starts + [np.argmax(band) for band in np.split(values, starts[1:])])
-
-
-def _extremes(values: Array) -> NDArray[np.intp]:
-    """Few enough points to store, among them every band's highest and lowest."""
-    return np.union1d(_best_in_bands(values), _best_in_bands(-values))

@@ -13,6 +13,7 @@ from measurements.ofdm.quality.response import EchoPattern, echo_pattern, respon
 from measurements.ofdm.quality.sums import ErrorSums
 from measurements.ofdm.reception import ERROR_FREE, Format, OfdmReception
 from measurements.results import Reading
+from measurements.spectrum.decibels import from_db, to_db
 from measurements.timebase import Timebase
 
 _DB_PER_SHARE = 10 / math.log(10)
@@ -58,14 +59,14 @@ def _mer(
     overstated: str | None,
 ) -> Reading:
     cells = float(sums.cells.sum())
-    value = -10 * math.log10(sums.error_ratio)
+    value = -to_db(sums.error_ratio)
     uncertainty = _MER_BIAS_DB + 2 * _DB_PER_SHARE / math.sqrt(cells)
     if sums.from_pilots:
         # The sparsest pattern has one pilot in 96 cells.
         uncertainty = _PILOT_MER_BIAS_DB + 2 * _DB_PER_SHARE / math.sqrt(cells / 96)
     low, high, advice = None, None, None
     if (share := reception.floor_share) > 0.01:
-        high = value + uncertainty - 10 * math.log10(1 - share) if share < 1 else math.inf
+        high = value + uncertainty - to_db(1 - share)
         if share > 0.05:
             advice = (
                 "the SDR's own noise or DC offset may be lowering the MER: raise its input level"
@@ -73,9 +74,8 @@ def _mer(
     if residual_db is not None:
         details = {**details, "residual_mer_db": round(residual_db, 1)}
         # The residual includes the SDR's noise, so only the larger of the two is taken off.
-        if (residual := 10 ** (-residual_db / 10)) >= share * sums.error_ratio:
-            least_error = 10 ** (-(value + uncertainty) / 10) - residual
-            high = -10 * math.log10(least_error) if least_error > 0 else math.inf
+        if (residual := from_db(-residual_db)) >= share * sums.error_ratio:
+            high = -to_db(from_db(-(value + uncertainty)) - residual)
             advice = _radio_advice(residual_db) if residual > 0.01 * sums.error_ratio else None
     if overstated:
         high, advice = math.inf, overstated
@@ -105,7 +105,7 @@ def _mer_peak(sums: ErrorSums, residual_db: float | None) -> Reading:
         reason = "some cells could not be decoded, so their error is unknown: see the error ratio"
         return inconclusive("mer_peak", reason, "decoded-cells")
     cells = float(sums.cells.sum())
-    value = 10 * math.log10(sums.signal / cells / sums.peak)
+    value = to_db(sums.signal / cells / sums.peak)
     reading = measured("mer_peak", value, "decoded-cells", _PEAK_BIAS_DB)
     if residual_db is None:
         return reading
@@ -114,7 +114,7 @@ def _mer_peak(sums: ErrorSums, residual_db: float | None) -> Reading:
     least_peak = 10 ** (-(value + _PEAK_BIAS_DB) / 20) - radio_peak
     return replace(
         reading,
-        high=-20 * math.log10(least_peak) if least_peak > 0 else math.inf,
+        high=-2 * to_db(least_peak),
         advice=_radio_advice(residual_db),
         details={"residual_mer_db": round(residual_db, 1)},
     )
@@ -237,7 +237,7 @@ def allow_for_radio(
     if residual_db is None or sums.error_ratio < ERROR_FREE:
         return counts
     ratio = counts[0]
-    if 10 ** (-residual_db / 10) < 0.75 * sums.error_ratio or not (ratio.value or ratio.fault):
+    if from_db(-residual_db) < 0.75 * sums.error_ratio or not (ratio.value or ratio.fault):
         return counts
     doubt = (
         f"the radio's own error (a residual MER of {residual_db:.1f} dB) can account for the "

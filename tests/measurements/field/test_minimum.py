@@ -6,7 +6,7 @@ import pytest
 from measurements.errors import InputError
 from measurements.field.minimum import location_correction_db, minimum_field
 from measurements.field.modes import CHANNEL_TYPES, parse_mode, required_cn_db
-from measurements.field.tables import load_tables
+from measurements.tables import load_tables
 
 # Chester: aperture, then for a C/N of 2 dB the minimum field and its median at 70 % and 95 %.
 # Each table's other columns rise in the same 6 dB steps as the C/N.
@@ -69,7 +69,7 @@ def test_more_locations_never_need_less_field(frequency_hz, reception):
 
 def test_every_dvb_t2_cell_lies_in_order():
     """This is what shows up the misprint in PMR's table 4."""
-    for tables in load_tables("carrier_to_noise")["dvb-t2"].values():
+    for tables in load_tables("field/carrier_to_noise")["dvb-t2"].values():
         cells = np.array([list(tables[kind].values()) for kind in CHANNEL_TYPES])
         assert cells.shape == (3, 24, 5)
         assert (np.diff(cells, axis=0) > 0).all()

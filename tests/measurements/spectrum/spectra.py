@@ -5,6 +5,7 @@ import numpy as np
 from measurements.channel import Channel
 from measurements.results import judge
 from measurements.rules.ruleset import Station, load_rules
+from measurements.spectrum.background import Conditions
 from measurements.spectrum.masks import load_mask
 from measurements.spectrum.readings import trace_readings
 from measurements.trace import Trace
@@ -55,7 +56,7 @@ def sweep(
 
 def judged(trace, mask="ratel", channel=CHANNEL, **conditions):
     limits = load_rules("default").limits(Station(channel))
-    readings = trace_readings(trace, channel, load_mask(mask, channel), **conditions)
+    readings = trace_readings(trace, channel, load_mask(mask, channel), Conditions(**conditions))
     return {each.check: judge(each, limits.get(each.check)) for each in readings}
 
 

@@ -33,7 +33,7 @@ def test_every_code_and_modulation_matches_in_both_directions(tmp_path):
             rows = outer[block.start // scheme.cells : block.stop // scheme.cells]
             assert np.abs(encode_block(plp, rows) - cells[block]).max() < 1e-6, settings
             snr = np.full(len(cells[block]), 1e3, np.float32)
-            decoded = decode_block(plp, cells[block], snr, with_sent=True)
+            decoded = decode_block(plp, cells[block], snr)
             assert decoded.counts.iterations == decoded.counts.failed_frames == 0, settings
             assert np.abs(decoded.sent - cells[block]).max() < 1e-6, settings
             received += assembler.feed(decoded.baseband, decoded.good)

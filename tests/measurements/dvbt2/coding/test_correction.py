@@ -28,7 +28,7 @@ def test_decodes_at_pmrs_carrier_to_noise_ratio(modulation, rate):
     frames = random_frames(plp, 4)
     cells = sent_cells(plp, frames)
     snr_db = PMR_CN_DB[modulation][CODE_RATES.index(rate)] - PILOT_BOOST_DB
-    decoded = decode_block(plp, *in_noise(cells, snr_db), with_sent=True)
+    decoded = decode_block(plp, *in_noise(cells, snr_db))
     assert (decoded.counts.failed_frames, decoded.counts.errors) == (0, 0)
     assert np.array_equal(decoded.baseband, frames)
     assert np.array_equal(decoded.sent, cells)
