@@ -1,1 +1,1 @@
-"""The fault campaign: the real services against the simulated site. See docs/operations.md."""
+"""The fault campaign: the real services against the simulated site. See docs/validation.md."""

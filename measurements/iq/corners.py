@@ -44,8 +44,10 @@ class Corners:
         self._peaks = np.append(self._peaks, samples[places])
         self._offsets = np.append(self._offsets, samples[places] - clean[places])
         self._places = np.append(self._places, places + self._length)
-        self._energy += float(np.einsum("ij,ij->", groups, groups))
-        self._squares += complex(clean @ clean)
+        scale = float(groups.max(initial=0)) or 1.0  # Squares must stay within float32.
+        unit = clean * np.float32(1 / scale)
+        self._energy += float(np.vdot(unit, unit).real) * scale**2
+        self._squares += complex(unit @ unit) * scale**2
         self._length += len(samples)
         if len(self._peaks) > 2 * _KEPT:
             sizes = np.abs(self._peaks - self._offsets)
