@@ -74,6 +74,15 @@ class _Arrival:
         return amplitudes
 
 
+@dataclass(frozen=True)
+class _Playing:
+    """How one capture plays a transmitter's loop. The phase is in cycles."""
+
+    errors: int
+    phase: float
+    start: int
+
+
 def samples_at_input(
     world: World,
     center_hz: float,
@@ -103,8 +112,9 @@ def samples_at_input(
         densities += _noise_mw_hz(arrival, input_hz.ravel()).reshape(input_hz.shape)
     powers = (floor_mw_hz + (densities * passed).sum(axis=0)) * (tuning.rate_hz / BLOCK)
     samples = cut(noise_loop(powers, count, rng), 0, count)
+    playing: dict[str, _Playing] = {}
     for arrival in arrivals:
-        _add_signal(samples, arrival, tuning, floor_mw_hz, rng)
+        _add_signal(samples, arrival, tuning, floor_mw_hz, rng, playing)
     for frequency_hz, level_dbm in _tones(world):
         offset_hz = frequency_hz - tuning.center_hz
         if abs(offset_hz) < _REACH * tuning.rate_hz:
@@ -169,10 +179,12 @@ def _add_signal(
     tuning: _Tuning,
     floor_mw_hz: float,
     rng: np.random.Generator,
+    playing: dict[str, _Playing],
 ) -> None:
     """Filters the loop round its own centre and shifts it afterwards, so it aliases as it should.
 
-    A radio that is too slow for the signal takes every few samples of a faster loop.
+    A radio that is too slow for the signal takes every few samples of a faster loop. What leaks
+    from a transmitter's other port is the same signal, in quadrature so that the powers add.
     """
     transmitter = arrival.transmitter
     edge_hz = loop.output_filter(transmitter).end_hz
@@ -189,9 +201,12 @@ def _add_signal(
     # A loop holds a whole number of errors, so captures differ to give the right mean.
     errors = min(math.floor(transmitter.lber * broadcast.BITS + rng.random()), broadcast.BITS)
     cycles, phase = arrival.offset_hz / tuning.rate_hz, rng.random()
+    if earlier := playing.get(transmitter.name):
+        errors, phase = earlier.errors, earlier.phase + 0.25
     turning = _turning(cycles, len(samples))
     with loop.opened(transmitter, errors, round(exact)) as sent:
         start, pace = int(rng.integers(len(sent))), every * len(sent) / exact
+        start = playing.setdefault(transmitter.name, _Playing(errors, phase, start)).start
         for first, part in chunks(samples):
             turned = gains * np.exp(2j * np.pi * (phase + cycles * first))
             played = _played(sent, start + first * pace, pace, turned, len(part))

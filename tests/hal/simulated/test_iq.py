@@ -104,6 +104,17 @@ def test_other_ports_leak_through_the_switch(center_hz, level_dbm):
     assert dbm(samples) == pytest.approx(level_dbm, abs=0.1)
 
 
+def test_a_leak_from_a_transmitters_other_port_is_no_interference():
+    clean = replace(MUX, mer_db=80, shoulder_lower_db=90, shoulder_upper_db=90)
+    alone, leaking = (
+        samples_at_input(world_of(each, isolation_db=20), CENTER_HZ, RATE_HZ, 100_000)
+        for each in (clean, replace(clean, taps=(Tap(2),)))
+    )
+    assert dbm(leaking) - dbm(alone) == pytest.approx(10 * np.log10(1.01), abs=0.005)
+    gain = np.vdot(alone, leaking) / np.vdot(alone, alone)
+    assert dbm(leaking - gain * alone) < dbm(alone) - 60
+
+
 def test_a_radio_slower_than_the_signal_gets_its_share():
     samples = samples_at_input(world_of(), CENTER_HZ + 1e6, 2.5e6, 100_000)
     assert dbm(samples) == pytest.approx(5 + 10 * np.log10(0.975 * 2.5 / 7.61), abs=0.15)
