@@ -139,6 +139,8 @@ def figures_of(outcomes: list[Outcome]) -> Figures:
 
 def _problems(group: list[Outcome]) -> Iterator[str]:
     stated = [each for each in group if each.covered is not None]
+    if not stated and not any(each.decided for each in group):
+        yield f"no result has an interval or a verdict, as at {group[0].where}"
     missed = [each for each in stated if not each.covered]
     if len(missed) > binom.ppf(_CONFIDENCE, len(stated), _MISSED):
         yield f"{len(missed)} of {len(stated)} intervals miss the truth, as at {missed[0].where}"

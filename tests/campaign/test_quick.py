@@ -11,6 +11,7 @@ import pytest
 from appliance.store.log import Log
 from campaign.parts import PARTS
 from campaign.rig import Clock, RequirementError, Service, Trial, require_intact, stored_runs
+from campaign.verdicts import Outcome, figures_of
 from hal.rf_path.path import SwitchedPath
 
 
@@ -44,3 +45,9 @@ def test_an_open_attenuator_is_noticed(site, monkeypatch):
     monkeypatch.setattr(SwitchedPath, "rest", lambda path: path.connect(1, 0))
     with pytest.raises(RequirementError, match="attenuator"):
         Service(site, Clock()).play(lambda service: service.slots(0))
+
+
+def test_a_check_that_never_measures_is_noticed():
+    unmeasured = Outcome("usrp", "mer", decided=False, covered=None, wrong=None, where="run 0")
+    with pytest.raises(RequirementError, match="usrp mer: no result has an interval"):
+        figures_of([unmeasured])
