@@ -127,6 +127,7 @@ def test_filling_the_form_in_a_browser(page):
     page.get_by_label("Or run number").fill("1")
     page.get_by_role("button", name="Start inspection").click()
     page.get_by_role("link", name="Field exposure").click()
+    page.wait_for_url("**/sections/exposure")  # Until its script has loaded.
 
     stop, probe = page.locator("#stop"), page.get_by_label("Isotropic probe").first
     probe.fill("100,5")
