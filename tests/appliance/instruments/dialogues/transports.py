@@ -118,7 +118,9 @@ class Port:
 
     def reset_input_buffer(self):
         self._pieces.clear()
-        self._begin("flush")
+        # A port that failed before its first flush has none in the recording.
+        error = self._entry.get("error")
+        self._begin("flush", error and {"error": error})
 
     def _begin(self, ask, default=None):
         self._entry = self._answers.entry(ask, default)
