@@ -15,8 +15,8 @@ from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
 from appliance.site.model import Site
 from appliance.site.plan import checks_of
+from appliance.site.reloading import SiteWatch
 from appliance.site.templates import write_site
-from appliance.site.watch import SiteWatch
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.records import Event

@@ -20,7 +20,7 @@ from appliance.ipc.lock import SERVICE
 from appliance.ipc.status import Status, write_status
 from appliance.measuring.judging import judge_all
 from appliance.site.model import Site
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.runs import Run

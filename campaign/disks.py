@@ -11,7 +11,7 @@ from pathlib import Path
 from appliance.ipc import requests
 from appliance.ipc.status import read_status
 from appliance.site.model import Site
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from appliance.store.accounts import Accounts
 from campaign.rig import (
     Clock,

@@ -5,7 +5,7 @@ import threading
 from flask import Flask, Response, g, jsonify, make_response, render_template, request
 from werkzeug.exceptions import HTTPException
 
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from hal.clock import Clock
 from measurements.errors import InputError, MastwatchError
 from web import api, metrics, security

@@ -13,7 +13,7 @@ from cheroot import wsgi
 
 from appliance.service.heap import share_one_heap, trim_heap
 from appliance.service.systemd import notify
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from appliance.store.accounts import FIRST_USER, Accounts
 from hal.clock import SystemClock
 from measurements.errors import InputError

@@ -23,7 +23,7 @@ def command(site_file: Path, names: tuple[str, ...], only: tuple[str, ...], as_j
     If the scheduler is running, it is asked to run them.
     """
     from appliance.service.on_demand import checker
-    from appliance.site.watch import load_whole_site
+    from appliance.site.reloading import load_whole_site
 
     site = load_whole_site(site_file)
     if not site.transmitters:

@@ -8,8 +8,8 @@ from pathlib import Path
 from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
 from appliance.site.model import Site
+from appliance.site.reloading import load_whole_site
 from appliance.site.templates import write_site
-from appliance.site.watch import load_whole_site
 from appliance.store.journal import add_note
 from appliance.store.log import Log
 from appliance.store.records import Event

@@ -27,7 +27,7 @@ def command(site_file: Path, record: Path | None) -> int:
     from appliance.commands.doctor_checks import examine_devices, examine_settings
     from appliance.instruments.ownership import own_instruments
     from appliance.ipc.status import read_status
-    from appliance.site.watch import load_whole_site
+    from appliance.site.reloading import load_whole_site
     from appliance.status.health import conditions
     from appliance.store.log import Log
     from hal.clock import SystemClock

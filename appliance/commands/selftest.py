@@ -27,7 +27,7 @@ def command(site_file: Path, as_json: bool) -> int:
     to measure it with. If the scheduler is running, it is asked to run the test.
     """
     from appliance.service.on_demand import stored_selftest
-    from appliance.site.watch import load_whole_site
+    from appliance.site.reloading import load_whole_site
 
     site = load_whole_site(site_file)
     with progress() as step:

@@ -17,7 +17,7 @@ from appliance.service.heap import share_one_heap
 from appliance.service.scheduler import Scheduler
 from appliance.service.systemd import notify
 from appliance.site.model import Site
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from appliance.store.backlog import Backlog
 from appliance.store.log import Log
 from appliance.store.records import Event

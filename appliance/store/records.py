@@ -24,8 +24,20 @@ Record = dict[str, Any]
 
 # A gap is slots that were missed. A break is records that were lost. "thinned" is evidence that
 # was deleted to keep to the disk budget. "service" is a start, a reload or a step of the clock.
+# "watched" is a time in which a transmitter was looked at without a pause. "settings" is a change
+# of the settings in force.
 EventKind = Literal[
-    "gap", "note", "maintenance", "break", "thinned", "service", "alarm", "selftest"
+    "gap",
+    "note",
+    "maintenance",
+    "break",
+    "thinned",
+    "service",
+    "alarm",
+    "selftest",
+    "outage",
+    "watched",
+    "settings",
 ]
 
 

@@ -12,7 +12,7 @@ from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import SERVICE
 from appliance.ipc.status import Status, write_status
 from appliance.site.model import Site
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from appliance.store import accounts
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log

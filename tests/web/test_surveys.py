@@ -14,7 +14,7 @@ A_MAST_LOADS = """
 import sys
 from pathlib import Path
 import appliance.service.daemon
-from appliance.site.watch import SiteWatch
+from appliance.site.reloading import SiteWatch
 from hal.clock import SystemClock
 from web.app import create_app
 

@@ -8,9 +8,9 @@ import pytest
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import load_site
 from appliance.site.plan import checks_of, instrument_for, schedule_of
+from appliance.site.reloading import SiteWatch, load_whole_site
 from appliance.site.schedule import next_slot
 from appliance.site.templates import write_site
-from appliance.site.watch import SiteWatch, load_whole_site
 from measurements.errors import InputError
 from measurements.results import Limit
 from tests.appliance.spectrum_site import FEEDER
