@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -105,26 +105,33 @@ def builtin_rule_sets() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
-def load_rules(name: str, folder: Path = Path(), _depth: int = 0) -> RuleSet:
-    """A built-in rule set, or a `.toml` file that is looked for from `folder`."""
+def load_rules(
+    name: str,
+    folder: Path = Path(),
+    read: Callable[[Path, int], str] = read_text,
+    _depth: int = 0,
+) -> RuleSet:
+    """A built-in rule set, or a `.toml` file that `read` gets from `folder`."""
     if name.lower().endswith(".toml"):
         path = folder / name
     elif name in builtin_rule_sets():
-        path = _BUILT_IN / f"{name}.toml"
+        path, read = _BUILT_IN / f"{name}.toml", read_text
     else:
         hint = suggestion(name, builtin_rule_sets())
         raise InputError(f'"{name}" is neither a .toml file nor a built-in rule set: {hint}')
     if _depth > _MAX_DEPTH:
         raise InputError(f"{path}: the rule sets extend each other in a circle")
     try:
-        table = tomllib.loads(read_text(path, _MAX_BYTES))
+        table = tomllib.loads(read(path, _MAX_BYTES))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from error
 
     parent, mask = table.pop("extends", None), table.pop("mask_name", None)
     if not isinstance(parent, str | None) or not isinstance(mask, str | None):
         raise InputError(f"{path}: extends and mask_name take a name in quotes")
-    base = load_rules(parent, path.parent, _depth + 1) if parent else RuleSet("", "ratel", {})
+    base = RuleSet("", "ratel", {})
+    if parent:
+        base = load_rules(parent, path.parent, read, _depth + 1)
     if mask and Path(mask).suffix:
         mask = str((path.parent / mask).absolute())
     rules = {check: _rules(path, check, entry) for check, entry in table.items()}
