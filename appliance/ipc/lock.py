@@ -50,6 +50,27 @@ def read_run_file(site: Site, name: str) -> bytes | None:
     return None
 
 
+def write_state_file(site: Site, name: str, data: bytes) -> None:
+    """Saves a file in the data folder. While the disk refuses it, a copy in RAM takes its place."""
+    try:
+        with replacing(site.data_dir / name) as file:
+            file.write(data)
+    except OSError:
+        with suppress(OSError):
+            write_run_file(site, name, data)
+        raise
+    remove_run_file(site, name)
+
+
+def read_state_file(site: Site, name: str) -> bytes:
+    return read_run_file(site, name) or (site.data_dir / name).read_bytes()
+
+
+def remove_run_file(site: Site, name: str) -> None:
+    for folder in run_dirs(site):
+        (folder / name).unlink(missing_ok=True)
+
+
 @contextmanager
 def announce_service(site: Site) -> Iterator[None]:
     """Holds the service's lock. The file is only read, so a full or read-only disk allows it."""

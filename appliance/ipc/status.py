@@ -27,6 +27,9 @@ class Status:
     faults: dict[str, str] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     gps_fix: bool | None = None
+    # By transmitter: since when it has been watched, and its last look. A change of these alone
+    # waits for the next heartbeat, so that watching adds no write.
+    looks: dict[str, list[str]] = field(default_factory=dict, compare=False)
     written_s: float = 0.0  # On the machine's monotonic clock, which no step of the time moves.
 
 
@@ -37,12 +40,18 @@ def write_status(site: Site, status: Status) -> None:
         write_run_file(site, "status.json", text.encode())
 
 
+def last_status(site: Site) -> Status | None:
+    """What the scheduler last wrote, even if it has stopped since."""
+    try:
+        return Status(**json.loads(read_run_file(site, "status.json") or b""))
+    except (OSError, ValueError, TypeError):
+        return None
+
+
 def read_status(site: Site) -> Status:
     if owner(site) != SERVICE:
         return Status("stopped")
-    try:
-        status = Status(**json.loads(read_run_file(site, "status.json") or b""))
-    except (OSError, ValueError, TypeError):
+    if (status := last_status(site)) is None:
         return Status("stalled")
     allowed_s = _BUSY_SILENCE_S if status.step else _IDLE_SILENCE_S
     alive = 0 <= time.monotonic() - status.written_s <= allowed_s

@@ -18,6 +18,7 @@ from appliance.site.section import Port, Section, SitePath
 from appliance.site.simulation import SimulationSection
 from appliance.site.survey import SurveySection
 from appliance.site.transmitter import Name, Schedules, Transmitter
+from appliance.site.watch import WatchSection
 from appliance.site.web import WebSection
 from measurements.errors import suggestion
 
@@ -76,6 +77,7 @@ class Site(Section):
     pico: PicoSection | None = None
     reference: ReferenceSection | None = None
     selftest: SelftestSection = SelftestSection()
+    watch: WatchSection = WatchSection()
     storage: StorageSection = StorageSection()
     alarms: AlarmsSection = AlarmsSection()
     export: ExportSection | None = None
@@ -87,6 +89,15 @@ class Site(Section):
     @property
     def simulated(self) -> bool:
         return self.simulation is not None
+
+    @property
+    def watching(self) -> bool:
+        """Whether the transmitters are looked at between runs."""
+        if not (self.transmitters and (self.sdr or self.analyzer or self.tuner)):
+            return False
+        if self.watch.enabled is None:
+            return self.switch is None or self.switch.is_solid_state
+        return self.watch.enabled
 
     @property
     def data_dir(self) -> Path:

@@ -37,6 +37,11 @@ class SwitchSection(Section):
     )
 
     @property
+    def is_solid_state(self) -> bool:
+        """Whether it is known not to be a relay."""
+        return self.part in SWITCHES
+
+    @property
     def port_numbers(self) -> frozenset[int]:
         return frozenset(self._truth_table())
 

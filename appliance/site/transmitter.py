@@ -1,5 +1,6 @@
 """The site file's `[[transmitter]]`."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -107,6 +108,11 @@ class Transmitter(Section):
     )
     licensed_erp_dbw: float | None = Field(
         None, ge=-30, le=70, description="The ERP in its licence. 10 kW is 40 dBW."
+    )
+    level_changed: date | None = Field(
+        None,
+        description="When its level at the switch was last changed on purpose, as by a new pad. "
+        "A new date makes the watch learn its usual level again.",
     )
     repeater: bool = Field(False, description="A repeater has a lower MER limit.")
     sfn: bool = Field(False, description="Whether it is part of a single-frequency network.")

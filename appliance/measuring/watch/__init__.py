@@ -1,0 +1,1 @@
+"""Quick looks at each transmitter's presence and level, between runs and within them."""
