@@ -14,6 +14,7 @@ from measurements.standards import SentSystem
 if TYPE_CHECKING:
     from appliance.site.model import Site
     from appliance.site.transmitter import Transmitter
+    from measurements.formats.choice import Choice
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -38,6 +39,31 @@ system_option = click.option(
     type=click.Choice(get_args(SentSystem), case_sensitive=False),
     help="The broadcast standard. Default: DVB-T2 or DVB-T.",
 )
+sheet_option = click.option(
+    "--sheet", metavar="NAME", help="The sheet of a workbook. Default: the only one that fits."
+)
+column_option = click.option(
+    "--column",
+    metavar="HEADING",
+    help="The column of a trace's levels, by its heading or its number from 1.",
+)
+columns_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME=HEADING",
+    help="Read a column, given by its heading or number, as NAME. ignore=HEADING leaves it out.",
+)
+
+
+def table_choice(
+    columns: str | Iterable[str] | None, sheet: str | None, prefix: str = "--"
+) -> "Choice":
+    """The choice that the options `--column` and `--sheet` make."""
+    from measurements.formats.choice import Choice
+
+    chosen = (columns,) if isinstance(columns, str) else tuple(columns or ())
+    return Choice(chosen, sheet, f"{prefix}column", f"{prefix}sheet")
 
 
 def option(

@@ -218,6 +218,8 @@ def _refuse_split_decimals(block: Block, first: Row, above: list[Row]) -> None:
 
 def _read_plain(table: Table, indices: list[int], width: int) -> Array | None:
     """The fast way, for rows of finite numbers alike. None leaves the block to `_read_cells`."""
+    if table.thousands_marks:
+        return None
     padding = table.delimiter + " "
     lines = [table.lines[index].rstrip(padding) for index in indices]
     for cell in filter(unit_named, lines[0].split(table.delimiter)[:_MAX_COLUMNS]):

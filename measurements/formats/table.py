@@ -1,15 +1,21 @@
-"""The one reader of delimited text: instrument exports, calibration tables and users' CSV."""
+"""The one reader of tables, in text or in a workbook: exports, calibrations and users' lists."""
 
 import csv
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from measurements.errors import InputError
-from measurements.formats.text import read_text
+from measurements.formats.archive import ZIP_SIGNATURE
+from measurements.formats.choice import NO_CHOICE, Choice, choose_sheet, listed
+from measurements.formats.choice import key as key
+from measurements.formats.report import ReadReport, UnusedColumn, UsedColumn
+from measurements.formats.text import decode_text, read_bytes
+from measurements.formats.workbook import Sheet, read_sheets
 
 _DELIMITERS = (";", "\t", "|", " ", ",")  # A comma is last, as it may be the decimal mark.
 _SAMPLED_LINES = 400
@@ -19,6 +25,9 @@ _TYPESET = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}", re.ASCII)
+_TYPED_UNIT = re.compile(r"(?<=\d) ?[^\d\s.,;:+-]{1,10}$")
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[;,\t ]*', re.IGNORECASE)
 
 
@@ -34,6 +43,9 @@ class Table:
     lines: Sequence[str]
     delimiter: str
     decimal_marks: frozenset[str]  # Those that the file is seen to use.
+    thousands_marks: frozenset[str] = frozenset()  # Those that it seems to put between thousands.
+    sheet: str | None = None
+    sheets_left_out: tuple[str, ...] = ()
 
     def rows(self, start: int = 0, stop: int | None = None) -> Iterator[Row]:
         """The rows of `lines[start:stop]` that hold anything. A quoted cell may span lines."""
@@ -62,9 +74,18 @@ class Table:
         return value
 
     def error(self, line: int, message: str) -> InputError:
-        return InputError(f"{self.source}, line {line}: {message}")
+        where = f"sheet {quoted(self.sheet)}, row" if self.sheet else "line"
+        return InputError(f"{self.source}, {where} {line}: {message}")
+
+    def report(
+        self, rows: int, used: Sequence[UsedColumn], unused: Sequence[UnusedColumn] = ()
+    ) -> ReadReport:
+        name, others = Path(self.source).name, self.sheets_left_out
+        return ReadReport(name, rows, tuple(used), tuple(unused), (), self.sheet, others)
 
     def _is_decimal_mark(self, mark: str) -> bool:
+        if mark in self.thousands_marks:
+            return False
         if self.decimal_marks:
             return mark in self.decimal_marks
         return mark == "." or self.delimiter == ";"
@@ -103,13 +124,32 @@ class Record:
             raise self.error(str(error)) from None
 
 
-def read_table(path: Path, max_bytes: int) -> Table:
-    return parse_table(read_text(path, max_bytes), str(path))
+def read_table(
+    path: Path,
+    max_bytes: int,
+    choice: Choice = NO_CHOICE,
+    fits: Callable[[Table], bool] = lambda table: True,
+) -> Table:
+    """A text file's table, or the one visible sheet of a workbook that `fits` the reader."""
+    return table_from_bytes(read_bytes(path, max_bytes), str(path), choice, fits)
+
+
+def table_from_bytes(
+    data: bytes, source: str, choice: Choice, fits: Callable[[Table], bool]
+) -> Table:
+    if data.startswith(_COMPOUND_FILE):
+        raise InputError(
+            f"{source}: this is an old .xls workbook, or one with a password: "
+            "save the table as .xlsx, .ods or CSV"
+        )
+    if data.startswith(ZIP_SIGNATURE):
+        return _chosen_sheet(read_sheets(data, source), source, choice, fits)
+    if choice.sheet is not None:
+        raise InputError(f"{source} is no workbook, so it has no sheet {quoted(choice.sheet)}")
+    return parse_table(decode_text(data), source)
 
 
 def parse_table(text: str, source: str) -> Table:
-    if text.startswith(("PK\x03\x04", "ÐÏ\x11à", "ĐĎ\x11ŕ", "РП\x11а")):
-        raise InputError(f"{source}: this is a workbook or an archive: save the table as CSV")
     text = text.replace("\0", "")
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
@@ -121,10 +161,12 @@ def parse_table(text: str, source: str) -> Table:
     declared = _SEPARATOR_LINE.fullmatch(lines[0])
     if declared:
         lines[0] = ""
-    sample = [line[:2000] for line in lines[:: len(lines) // _SAMPLED_LINES | 1]]
+    sample = _sample(lines)
     delimiter = _delimiter(sample, declared[1] if declared else None)
-    cells = (cell for line in sample for cell in _split(line, delimiter)[:20])
-    return Table(source, lines, delimiter, frozenset(filter(None, map(_decimal_mark, cells))))
+    rows = [_split(line, delimiter)[:20] for line in sample]
+    marks = _decimal_marks(rows)
+    thousands = frozenset() if marks or delimiter == "," else _thousands_marks(rows)
+    return Table(source, lines, delimiter, marks, thousands)
 
 
 def read_records(
@@ -175,11 +217,6 @@ def parse_number(cell: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def key(heading: str) -> str:
-    """A heading reduced to its lower-case letters and digits, with u for micro."""
-    return "".join(filter(str.isalnum, heading.casefold().replace("μ", "u")))
-
-
 def quoted(cell: str) -> str:
     shown = "".join(each if each.isprintable() else "?" for each in cell[:40])
     return f'"{shown}…"' if len(cell) > 40 else f'"{shown}"'
@@ -206,6 +243,44 @@ def _header(
     if missing:
         raise table.error(header.line, f"the header has no column for {', '.join(missing)}")
     return header
+
+
+def _chosen_sheet(
+    sheets: list[Sheet], source: str, choice: Choice, fits: Callable[[Table], bool]
+) -> Table:
+    filled = {each.name: each for each in sheets if each.unsaved_formula or any(each.lines)}
+    if choice.sheet is None:
+        likely = [name for name, sheet in filled.items() if not sheet.hidden]
+    else:
+        likely = [name for name in filled if name.casefold() == choice.sheet.casefold()]
+    if not likely:
+        wanted = "visible sheet" if choice.sheet is None else f"sheet {quoted(choice.sheet)}"
+        names = listed([quoted(name) for name in filled])
+        raise InputError(f"{source}: no {wanted} holds anything: those that do are {names}")
+    tables = {name: _sheet_table(filled[name], source) for name in likely}
+    if len(likely) > 1:
+        # A sheet's numbers may all be formulas without values, so such a sheet may fit too.
+        fitting = [name for name in likely if filled[name].unsaved_formula or fits(tables[name])]
+        likely = fitting or likely[:1]
+    name = choose_sheet(source, likely, choice)
+    if cell := filled[name].unsaved_formula:
+        raise InputError(
+            f"{source}, sheet {quoted(name)}: the formula in {cell} has no saved value: "
+            "open the workbook in a spreadsheet program, recalculate it and save it"
+        )
+    others = tuple(each for each in filled if each != name)
+    return replace(tables[name], sheet=name, sheets_left_out=others)
+
+
+def _sheet_table(sheet: Sheet, source: str) -> Table:
+    if sheet.width == 1 and any(map(str.strip, sheet.lines)):  # CSV that was opened unsplit.
+        return parse_table("\n".join([*sheet.lines, ""]), source)
+    marks = _decimal_marks([_split(line, "\t")[:20] for line in _sample(sheet.lines)])
+    return Table(source, [*sheet.lines, ""], "\t", marks | {"."})
+
+
+def _sample(lines: Sequence[str]) -> list[str]:
+    return [line[:2000] for line in lines[:: len(lines) // _SAMPLED_LINES | 1]]
 
 
 def _row_end(lines: Sequence[str], start: int, stop: int, delimiter: str) -> int:
@@ -252,6 +327,23 @@ def _holds_numbers(cells: tuple[str, ...], delimiter: str) -> bool:
         return False
     numbers = (parse_number(cell) is not None for cell in cells[:20])
     return all(numbers) if delimiter == " " else any(numbers)
+
+
+def _decimal_marks(rows: list[tuple[str, ...]]) -> frozenset[str]:
+    cells = (_TYPED_UNIT.sub("", cell) for row in rows for cell in row)
+    return frozenset(filter(None, map(_decimal_mark, cells)))
+
+
+def _thousands_marks(rows: list[tuple[str, ...]]) -> frozenset[str]:
+    """The marks in cells such as 1.720, where 1720 is nearer to the column's whole numbers."""
+    marks = set()
+    for column in zip_longest(*rows, fillvalue=""):
+        cells = [_TYPED_UNIT.sub("", cell) for cell in column]
+        whole = max((abs(int(cell)) for cell in cells if _WHOLE.fullmatch(cell)), default=0)
+        for doubtful in filter(None, map(_EITHER_WAY.fullmatch, cells)):
+            if whole > math.sqrt(1000) * abs(parse_number(doubtful[0]) or 0):
+                marks.add(doubtful[1])
+    return frozenset(marks)
 
 
 def _decimal_mark(cell: str) -> str | None:

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from measurements.errors import InputError
+from measurements.formats.choice import NO_CHOICE
 from measurements.formats.columns import MAX_HEADER_LINES
-from measurements.formats.table import parse_table
+from measurements.formats.table import table_from_bytes
 from measurements.formats.text import decode_text, read_bytes
 from measurements.formats.touchstone import is_touchstone
 from measurements.formats.traces.export import MAX_POINTS, Export
@@ -29,8 +30,7 @@ def parse_export(data: bytes, source: str) -> Export:
         return read_rfe(data, source)
     if (data.count(b"\n") or data.count(b"\r")) > MAX_POINTS + MAX_HEADER_LINES:
         raise InputError(f"{source}: more than the limit of {MAX_POINTS:,} points")
-    text = decode_text(data)
-    if is_touchstone(text, source):
+    if is_touchstone(decode_text(data[:80_000]), source):
         raise InputError(f"{source}: a Touchstone file holds a path's response, not a spectrum")
-    table = parse_table(text, source)
+    table = table_from_bytes(data, source, NO_CHOICE, lambda table: True)
     return read_sweep_log(table) or read_tabular(table)

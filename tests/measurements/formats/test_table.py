@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from measurements.errors import InputError
-from measurements.formats.table import parse_number, parse_table, read_records
+from measurements.formats.records import read_records
+from measurements.formats.table import parse_number, parse_table
 
 COLUMNS = {"name": (), "height_m": ("height",)}
 
@@ -14,7 +15,7 @@ COLUMNS = {"name": (), "height_m": ("height",)}
 def records(tmp_path):
     def read(text):
         (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-        found = read_records(tmp_path / "t.csv", COLUMNS, required=("height_m",))
+        found, _ = read_records(tmp_path / "t.csv", COLUMNS, required=("height_m",))
         return [(each.line, each.text("name"), each.number("height_m")) for each in found]
 
     return read
@@ -46,7 +47,7 @@ def test_tables_as_people_save_them(records, text, line):
         ("name,depth\nA,1\n", "no column for height_m"),
         ("height,height_m\n1,2\n", "two columns"),
         ("1,2\n", "no header row"),
-        ("PK\x03\x04", "save the table as CSV"),
+        ("PK\x03\x04", "the archive is truncated"),
         (" \n", "empty"),
     ],
 )
