@@ -1,6 +1,8 @@
 """Spectrum masks: the built-in ones, and those in a user's TOML file."""
 
+import re
 import tomllib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import pairwise
@@ -22,6 +24,9 @@ _KEYS = ("points", "reference", "source")
 _MAX_BYTES = 100_000
 _MAX_POINTS = 200
 _MAX_OFFSET_MHZ = 30
+# What a word processor or a PDF puts in place of a minus sign and a space.
+_TYPESET_MINUS = re.compile(r"[−‐‑‒–—－]\s?(?=\d)")
+_TYPESET = str.maketrans(dict.fromkeys("\xa0\u2009\u202f", " "))
 _built_in = partial(load_tables, "spectrum/masks")
 
 
@@ -68,7 +73,9 @@ def mask_from_json(stored: Any, channel: Channel) -> Mask | None:
     return _mask(str(stored["name"]), stored["reference"], stored["points"])
 
 
-def load_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask | None:
+def load_mask(
+    name: str, channel: Channel, folder: Path = Path(), read: Callable[[Path, int], str] = read_text
+) -> Mask | None:
     """A built-in mask, or a `.toml` file looked for from `folder`.
 
     None if the built-in mask has no figures for this kind of channel.
@@ -77,7 +84,7 @@ def load_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask | None
         return _built_in_mask(name, channel)
     path = folder / name
     try:
-        table = tomllib.loads(read_text(path, _MAX_BYTES))
+        table = tomllib.loads(_TYPESET_MINUS.sub("-", read(path, _MAX_BYTES)).translate(_TYPESET))
         for key in table.keys() - _KEYS:
             raise InputError(f"{path}: unknown key {key}: {suggestion(key, _KEYS)}")
         return _mask(path.name, table.get("reference"), table.get("points"))
@@ -85,8 +92,10 @@ def load_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask | None
         raise InputError(f"{path}: {error}") from error
 
 
-def required_mask(name: str, channel: Channel, folder: Path = Path()) -> Mask:
-    mask = load_mask(name, channel, folder)
+def required_mask(
+    name: str, channel: Channel, folder: Path = Path(), read: Callable[[Path, int], str] = read_text
+) -> Mask:
+    mask = load_mask(name, channel, folder, read)
     if mask is None:
         raise InputError(no_figures(name))
     return mask
