@@ -4,13 +4,13 @@ import secrets
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from appliance.alarms.acknowledgements import acknowledgement
+from appliance.alarms.acknowledgements import MOST_CHARACTERS, acknowledgement
+from appliance.alarms.delivery.one_line import one_line
 from appliance.alarms.delivery.outbox import enqueue
 from appliance.site.model import Site
 from appliance.status.alarm_state import Alarm, AlarmState, Change, Source, Tally, subject_of
 
 MOST_UNLOGGED = 500
-_MOST_CHARACTERS = 500
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class AlarmTransitions:
             finding.name,
             finding.transmitter,
             finding.title,
-            _one_line(finding.text),
+            one_line(finding.text[:MOST_CHARACTERS]),
             self.now,
             self.state.simulated,
             finding.run_id,
@@ -77,14 +77,14 @@ class AlarmTransitions:
         """Closes an alarm. If it was announced, so is its end, also during maintenance."""
         self.state.tallies.pop(subject, None)
         if alarm := self.state.open.pop(subject, None):
-            change = Change("cleared", self.now, alarm, _one_line(text))
+            change = Change("cleared", self.now, alarm, one_line(text[:MOST_CHARACTERS]))
             self._log(change)
             self._send(change)
 
-    def acknowledge(self, alarm_id: str, author: str) -> None:
+    def acknowledge(self, alarm_id: str, author: str, comment: str | None = None) -> None:
         for subject, alarm in self.state.open.items():
             if alarm.id == alarm_id and not alarm.acknowledged_by:
-                self.state.open[subject] = replace(alarm, acknowledged_by=author)
+                self.state.open[subject] = replace(alarm, acknowledged_by=author, comment=comment)
                 self._send(acknowledgement(self.state.open[subject], self.now))
 
     def _log(self, change: Change) -> None:
@@ -94,9 +94,3 @@ class AlarmTransitions:
     def _send(self, change: Change) -> None:
         for outbox in () if change.alarm.muted else self.state.outboxes.values():
             enqueue(outbox, change)
-
-
-def _one_line(text: str) -> str:
-    """Makes one printable line, since an instrument's reply or a file's name can hold anything."""
-    printable = "".join(each if each.isprintable() else " " for each in text[:_MOST_CHARACTERS])
-    return " ".join(printable.split())

@@ -27,7 +27,7 @@ class AlarmStateError(MastwatchError):
 class Alarm:
     """An alarm about the check or condition `name`. `id` is new each time that it is raised.
 
-    It is `muted` until it has been given to the outputs.
+    It is `muted` until it has been given to the outputs. `comment` is the acknowledgement's.
     """
 
     id: str
@@ -41,6 +41,7 @@ class Alarm:
     run_id: int | None = None
     muted: bool = True
     acknowledged_by: str | None = None
+    comment: str | None = None
 
     @property
     def subject(self) -> str:
@@ -61,6 +62,7 @@ class Alarm:
             "run_id": self.run_id,
             "muted": self.muted,
             "acknowledged_by": self.acknowledged_by,
+            **({"comment": self.comment} if self.comment else {}),
         }
 
 

@@ -1,14 +1,17 @@
 """Open alarms, their outputs and their history, as a page and in the API."""
 
+import json
+from difflib import get_close_matches
 from typing import Any
 
-from flask import Blueprint, redirect, render_template, url_for
+from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
 
 from appliance.alarms import acknowledgements
 from appliance.status.alarm_state import read_alarm_state
 from appliance.status.health import can_raise_alarms
 from appliance.store import queries
+from measurements.errors import InputError
 from web import arguments
 from web.context import current
 
@@ -29,6 +32,7 @@ def page() -> str:
         outboxes=alarm_state.outboxes,
         events=events[:EVENTS_PER_PAGE],
         more=len(events) > EVENTS_PER_PAGE,
+        most_characters=acknowledgements.MOST_CHARACTERS,
         test_s=acknowledgements.TEST_S,
     )
 
@@ -56,7 +60,9 @@ def api_list() -> dict[str, Any]:
 @blueprint.post("/api/v1/alarms/<alarm_id>/acknowledge")
 def api_acknowledge(alarm_id: str) -> dict[str, Any]:
     ctx = current()
-    done = acknowledgements.acknowledge(ctx.site, ctx.log, ctx.now, ctx.author, alarm_id)
+    done = acknowledgements.acknowledge(
+        ctx.site, ctx.log, ctx.now, ctx.author, alarm_id, _comment()
+    )
     return done.as_json()
 
 
@@ -65,3 +71,19 @@ def api_send_test() -> tuple[dict[str, Any], int]:
     ctx = current()
     ctx.require_scheduler()
     return acknowledgements.ask_for_test(ctx.log, ctx.now, ctx.author).as_json(), 202
+
+
+def _comment() -> str:
+    """The comment, from JSON or a form. Clients may send any other body, which is ignored."""
+    body = request.get_data()
+    try:
+        parsed = json.loads(body)
+    except (ValueError, RecursionError):
+        parsed = None
+    sent = parsed if isinstance(parsed, dict) else request.form
+    if "comment" in sent:
+        return "" if sent["comment"] is None else arguments.text_in(sent, "comment")
+    misspelt = get_close_matches("comment", [key.lower() for key in sent], cutoff=0.8)
+    if misspelt or (sent is not parsed and b"comment" in body):
+        raise InputError('the comment cannot be read: send it as {"comment": "TEXT"}')
+    return ""
