@@ -83,15 +83,18 @@ class Scheduler:
         first, second = order if self._answered_last else order[::-1]
         worked = first() or second() or self._jobs.when_idle() or self._continue_counting()
         if worked or self._clock.monotonic() - self._jobs_run_s >= JOBS_EVERY_S:
-            self._jobs_run_s = self._clock.monotonic()
-            self._backlog.flush(self._clock.now())
-            self._backlog.salvage_if_damaged(self._clock, self.reporter.report)
-            self._jobs.between_runs()
+            self.run_jobs()
         if worked:
             self._log.release_memory()
             trim_heap()
         self.reporter.report()
         return worked
+
+    def run_jobs(self) -> None:
+        self._jobs_run_s = self._clock.monotonic()
+        self._backlog.flush(self._clock.now())
+        self._backlog.salvage_if_damaged(self._clock, self.reporter.report)
+        self._jobs.between_runs()
 
     def _run_due_checks(self) -> bool:
         now = self._clock.now()
