@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
@@ -6,22 +5,12 @@ from typing import BinaryIO
 import click
 
 from appliance.commands.options import exit_status, json_option, system_option
+from appliance.commands.recording_options import between, recording_options, recording_rows
 from measurements.errors import InputError
 from measurements.standards import STANDARDS, System
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _LOWEST_CENTER_HZ = 100e3
-
-
-def _between(low: float, high: float) -> Callable[[object, object, float | None], float | None]:
-    """A range check for an option. Unlike click's own, it refuses "nan"."""
-
-    def checked(context: object, option: object, value: float | None) -> float | None:
-        if value is not None and not low <= value <= high:
-            raise click.BadParameter(f"give a number from {low:g} to {high:g}")
-        return value
-
-    return checked
 
 
 @click.command()
@@ -30,7 +19,7 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
 @click.option(
     "--center",
     type=float,
-    callback=_between(0, 1e12),
+    callback=between(0, 1e12),
     metavar="HZ",
     help="The nominal centre, such as 522e6. Default: the file's own.",
 )
@@ -42,24 +31,25 @@ def _between(low: float, high: float) -> Callable[[object, object, float | None]
     help="The DVB channel's width: 6, 7 or 8 (the default).",
 )
 @system_option
+@recording_options()
 @click.option(
     "--rbw",
     type=float,
-    callback=_between(1e-3, 1e9),
+    callback=between(1e-3, 1e9),
     metavar="HZ",
     help="A trace's resolution bandwidth. Default: what the file says.",
 )
 @click.option(
     "--reference-ppm",
     type=float,
-    callback=_between(0, 1e4),
+    callback=between(0, 1e4),
     metavar="X",
     help="The largest error of the instrument's timebase. Default: unknown, so no offset passes.",
 )
 @click.option(
     "--residual-mer",
     type=float,
-    callback=_between(10, 100),
+    callback=between(10, 100),
     metavar="DB",
     help="The lowest MER that the recorder would show on a perfect signal. "
     "Default: 30, less what its image and noise add.",
@@ -88,6 +78,9 @@ def command(
     center: float | None,
     bandwidth: float,
     system: System | None,
+    sample_type: str | None,
+    sample_rate: float | None,
+    tuned: float | None,
     rbw: float | None,
     reference_ppm: float | None,
     residual_mer: float | None,
@@ -99,11 +92,12 @@ def command(
     plot: Path | None,
     as_json: bool,
 ) -> int:
-    """Run the checks on a saved spectrum trace or SigMF recording."""
+    """Run the checks on a saved spectrum trace or IQ recording."""
     from appliance.commands.printing import plain, print_run, progress
     from appliance.measuring.analysis import analyse
     from appliance.measuring.procedures.from_file import Request
     from appliance.render.charts.evidence import save_plot
+    from measurements.formats.recordings.layout import Given
 
     _check_channel(number, center, bandwidth, system)
     standard = STANDARDS[system or "dvb"]
@@ -121,6 +115,7 @@ def command(
             center_hz=center,
             bandwidth_hz=bandwidth * 1e6,
             system=system or "dvb",
+            given=Given(sample_type, sample_rate, tuned),
             rbw_hz=rbw,
             reference_ppm=reference_ppm,
             rules=rules,
@@ -139,6 +134,9 @@ def command(
         save_plot(plot, analysis.evidence, f"{plain(file.name)} at {where}{mark}")
     print_run(analysis.run, as_json)
     if not as_json:
+        if facts := analysis.run.setup.get("recording"):
+            for label, text in recording_rows(facts):
+                click.echo(f"{label + ':':<13}{plain(text)}")
         click.echo(f"Judged at {where} by the rule set {plain(rules)}.")
         if (residual_db := analysis.run.setup["residual_mer_db"]) is not None:
             source = "as given" if residual_mer else "a cautious figure: see --residual-mer"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from appliance.measuring.judging import Criteria, evidence_of, judged_run
 from appliance.measuring.procedures.from_file import File, Request
@@ -15,6 +16,8 @@ from measurements.checks import inconclusive, lacks_limit
 from measurements.errors import InputError
 from measurements.evidence import Evidence
 from measurements.formats.detect import file_kind
+from measurements.formats.recordings.layout import RecordingFile
+from measurements.formats.recordings.opening import is_recording, open_recording
 from measurements.rasters import channel_center_hz
 from measurements.results import NO_LIMIT, Limit, Reading, judge
 from measurements.rules.ruleset import Station, load_rules
@@ -41,7 +44,12 @@ class Analysis:
 def analyse(request: Request) -> Analysis:
     started_at = SystemClock().now()
     rules = load_rules(request.rules)
-    source, simulated = _read(request)
+    recording = _open_recording(request)
+    source: Trace | Capture
+    if recording:
+        source, simulated = recording.capture, recording.layout.simulated
+    else:
+        source, simulated = _read_trace(request)
     channel = _channel(request, source)
     mask_name = request.mask or rules.mask
     mask = load_mask(mask_name, channel)
@@ -51,6 +59,8 @@ def analyse(request: Request) -> Analysis:
     limits = rules.limits(Station(channel, extended_carriers=request.extended_carriers))
     file = File(request, source, channel, mask, limits)
     readings, left_out = file.readings(), file.left_out
+    if recording and recording.center_error_hz:
+        readings = [_with_tuning_error(each, recording.center_error_hz) for each in readings]
     needs_mask = isinstance(source, Trace) or bool(request.mask)
     if mask is None and limits.get("mask") != NO_LIMIT:
         why = f'the mask "{mask_name}" has no figures for this channel: name another with --mask'
@@ -73,6 +83,7 @@ def analyse(request: Request) -> Analysis:
             "extended_carriers": request.extended_carriers,
             "residual_mer_db": residual_mer_db,
             "not_judged": left_out,
+            **({"recording": _facts(request, recording, channel)} if recording else {}),
         },
         started_at=started_at,
         duration_s=(SystemClock().now() - started_at).total_seconds(),
@@ -82,18 +93,39 @@ def analyse(request: Request) -> Analysis:
     return Analysis(run, channel, evidence_of(readings), left_out)
 
 
-def _read(request: Request) -> tuple[Trace | Capture, bool]:
-    """The file's contents, and whether a simulated site made them."""
-    path, kind = request.path, file_kind(request.path)
+def _open_recording(request: Request) -> RecordingFile | None:
+    path = request.path
     request.progress(f"Reading {path.name}")
+    if not is_recording(path, request.given):
+        return None
+    recording = open_recording(path, request.given)
+    if request.rbw_hz is not None:
+        raise InputError(f"--rbw describes a trace, and {path} is IQ: leave it out")
+    return recording
+
+
+def _facts(request: Request, recording: RecordingFile, channel: Channel) -> dict[str, Any]:
+    """What was read. A recording that states no centre is taken to be centred on the channel."""
+    facts = recording.facts()
+    if facts["center_hz"] is None and channel.center_hz:
+        option = "--center" if request.channel_number is None else "--channel"
+        facts |= {"center_hz": channel.center_hz, "center_from": option}
+        facts["notes"].append("the radio is taken to be tuned to the channel: if not, give --tuned")
+    return facts
+
+
+def _with_tuning_error(reading: Reading, error_hz: float) -> Reading:
+    if reading.check != "frequency_offset" or reading.uncertainty is None:
+        return reading
+    advice = f"the file's name gives the centre only to {error_hz:,.0f} Hz: give it with --tuned"
+    return replace(reading, uncertainty=reading.uncertainty + error_hz, advice=advice)
+
+
+def _read_trace(request: Request) -> tuple[Trace, bool]:
+    """The file's trace, and whether a simulated site made it."""
+    path, kind = request.path, file_kind(request.path)
     if kind in _KINDS:
         raise InputError(f"{path} is {_KINDS[kind]}, not a spectrum or IQ: see mastwatch probe")
-    if kind == "sigmf":
-        from measurements.formats.sigmf import is_simulated, read_sigmf
-
-        if request.rbw_hz is not None:
-            raise InputError(f"--rbw describes a trace, and {path} is IQ: leave it out")
-        return read_sigmf(path), is_simulated(path)
 
     from measurements.formats.traces import read_export
 
@@ -101,6 +133,8 @@ def _read(request: Request) -> tuple[Trace | Capture, bool]:
         raise InputError(f"--ts-out and --plp need IQ, and {path} is a spectrum trace")
     if request.residual_mer_db is not None:
         raise InputError(f"--residual-mer describes IQ, and {path} is a trace: leave it out")
+    if request.given.center_hz is not None:
+        raise InputError(f"--tuned describes IQ, and {path} is a trace: leave it out")
     export = read_export(path)
     return export.trace(request.rbw_hz), export.simulated
 

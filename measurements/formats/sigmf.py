@@ -2,36 +2,32 @@
 
 import hashlib
 import json
-import re
-import tarfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from measurements.capture import Capture, Samples
+from measurements.capture import Capture
 from measurements.errors import InputError
+from measurements.formats.recordings.archive import archive_members
+from measurements.formats.recordings.layout import Given, Layout, Stated, recording_file
+from measurements.formats.recordings.samples import (
+    SampleType,
+    Span,
+    read_span,
+    sample_count,
+    sample_type,
+    whole_file,
+)
+from measurements.formats.recordings.segments import Segment, require_unbroken
 from measurements.formats.text import decode_text, open_file, read_text
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 _MAX_META_BYTES = 20_000_000
 _BLOCK = 1 << 18
-_LARGEST_SAMPLE = 1e15  # Past this, power overflows single precision.
-_DATATYPE = re.compile(r"([cr])(f32|f64|i32|i16|i8|u32|u16|u8)(_le|_be)?")
 _FULL_SCALE = "mastwatch:full_scale"
 _SIMULATED = "mastwatch:simulated"
-
-
-@dataclass(frozen=True)
-class _Dataset:
-    """The samples' place: a whole file, or a member of an archive."""
-
-    path: Path
-    offset: int
-    size: int
+_SDRANGEL_BITS, _SDRANGEL_RATE = "sdrangel:rx_bits", "sdrangel:sample_rate"
 
 
 def sigmf_pair(path: Path) -> tuple[Path, Path]:
@@ -43,16 +39,48 @@ def sigmf_pair(path: Path) -> tuple[Path, Path]:
     return meta, data
 
 
+def is_sigmf(path: Path) -> bool:
+    """Whether the path names one of a recording's files, or their common stem."""
+    if path.suffix.lower() in SUFFIXES:
+        return True
+    return not path.is_file() and any(map(Path.exists, (*sigmf_pair(path), Path(f"{path}.sigmf"))))
+
+
+def lacks_metadata(path: Path) -> bool:
+    meta_path, data_path = sigmf_pair(path)
+    return path == data_path and not meta_path.exists()
+
+
 def read_sigmf(path: Path) -> Capture:
     """Opens a recording, with integers scaled to ±1. A non-finite sample raises `InputError`."""
-    return _capture(*_open(path))
+    return recording_file(path, sigmf_layout(path), Given()).capture
 
 
-def is_simulated(path: Path) -> bool:
-    return bool(_open(path)[1]["global"].get(_SIMULATED))
+def sigmf_layout(path: Path, needs_rate: bool = True) -> Layout:
+    source, metadata, dataset = _open(path)
+    overall = metadata["global"]
+    stored = _sample_type(source, overall)
+    segments = [_segment(source, each) for each in metadata["captures"] or [{}]]
+    rates = [Stated(each.rate_hz, _SDRANGEL_RATE) for each in segments if each.rate_hz][:1]
+    if rate_hz := _number(source, overall, "core:sample_rate"):
+        rates.insert(0, Stated(rate_hz, "core:sample_rate"))
+    if needs_rate and not rates:
+        raise InputError(f"{source}: give core:sample_rate or --sample-rate, in samples a second")
+    require_unbroken(source, segments, rate_hz)
+    centers = [Stated(each.center_hz, "core:frequency") for each in segments if each.center_hz]
+    layout = Layout(
+        "SigMF",
+        _samples(source, metadata, dataset, stored, segments[0]),
+        stored,
+        "core:datatype",
+        rates,
+        centers[:1],
+        simulated=bool(overall.get(_SIMULATED)),
+    )
+    return _with_full_scale(source, overall, layout)
 
 
-def _open(path: Path) -> tuple[Path, dict[str, Any], _Dataset]:
+def _open(path: Path) -> tuple[Path, dict[str, Any], Span]:
     archive = path if path.suffix.lower() == ".sigmf" else Path(f"{path}.sigmf")
     meta_path, data_path = sigmf_pair(path)
     if archive.is_file() and (archive == path or not meta_path.exists()):
@@ -65,9 +93,7 @@ def _open(path: Path) -> tuple[Path, dict[str, Any], _Dataset]:
     other_name = metadata["global"].get("core:dataset")
     if isinstance(other_name, str) and other_name.isprintable() and not data_path.exists():
         data_path = meta_path.parent / Path(other_name).name
-    with open_file(data_path) as file:
-        size = file.seek(0, 2)
-    return meta_path, metadata, _Dataset(data_path, 0, size)
+    return meta_path, metadata, whole_file(data_path)
 
 
 def write_sigmf(
@@ -126,23 +152,15 @@ def _describe(
     return {"global": overall, "captures": [segment], "annotations": []}
 
 
-def _open_archive(path: Path) -> tuple[str, _Dataset]:
-    try:
-        with open_file(path) as file, tarfile.open(fileobj=file, mode="r:") as archive:
-            members = {each.name: each for each in archive if each.isfile()}
-            names = [name for name in members if name.endswith(".sigmf-meta")]
-            if len(names) != 1:
-                raise InputError(f"{path}: the archive holds {len(names)} recordings, not one")
-            meta = members[names[0]]
-            data = members.get(names[0].removesuffix("meta") + "data")
-            if data is None or data.issparse() or meta.size > _MAX_META_BYTES:
-                raise InputError(f"{path}: no samples can be read in place: unpack the archive")
-            file.seek(meta.offset_data)
-            return decode_text(file.read(meta.size)), _Dataset(path, data.offset_data, data.size)
-    except (tarfile.TarError, ValueError, OverflowError, OSError) as error:
-        raise InputError(
-            f"{path}: the SigMF archive is truncated or compressed ({error}): copy or unpack it"
-        ) from error
+def _open_archive(path: Path) -> tuple[str, Span]:
+    members = archive_members(path)
+    names = [name for name in members if name.endswith(".sigmf-meta")]
+    if len(names) != 1:
+        raise InputError(f"{path}: the archive holds {len(names)} recordings, not one")
+    meta, data = members[names[0]], members.get(names[0].removesuffix("meta") + "data")
+    if data is None or meta.size > _MAX_META_BYTES:
+        raise InputError(f"{path}: no samples can be read in place: unpack the archive")
+    return decode_text(read_span(meta)), data
 
 
 def _metadata(source: Path, text: str) -> dict[str, Any]:
@@ -174,71 +192,61 @@ def _count(source: Path, fields: dict[str, Any], name: str) -> int:
     return int(_number(source, fields, name) or 0)
 
 
-def _capture(source: Path, metadata: dict[str, Any], dataset: _Dataset) -> Capture:
-    overall, segments = metadata["global"], metadata["captures"]
-    component = _component_type(source, overall)
-    sample_rate_hz = _number(source, overall, "core:sample_rate")
-    if sample_rate_hz is None or not 1 <= sample_rate_hz <= 1e12:
-        raise InputError(f"{source}: give core:sample_rate, in samples a second")
-    center_hz = _center_hz(source, segments)
-    header = _count(source, segments[0], "core:header_bytes") if segments else 0
-    size = dataset.size - header - _count(source, overall, "core:trailing_bytes")
-    length, spare = divmod(size, 2 * component.itemsize)
-    if size <= 0:
-        raise InputError(f"{dataset.path}: the recording is empty")
-    if spare:
-        raise InputError(
-            f"{dataset.path}: ends in the middle of a sample: it is truncated, "
-            f"or not {overall['core:datatype']}"
-        )
-    _require_whole(source, metadata, dataset, length)
-    # Samples before the first segment have no stated frequency.
-    first = _count(source, segments[0], "core:sample_start") if segments else 0
-    skipped = max(0, first - _count(source, overall, "core:offset"))
-    if skipped >= length:
-        raise InputError(f"{dataset.path}: truncated before its first capture segment")
-    offset = dataset.offset + header + skipped * 2 * component.itemsize
-    full_scale = _number(source, overall, _FULL_SCALE) or None
-    if component.kind != "f":
-        full_scale = 1 - 2.0 ** (1 - 8 * component.itemsize)
-    read = _reader(dataset.path, offset, length - skipped, component)
-    return Capture(read, length - skipped, sample_rate_hz, center_hz, full_scale)
-
-
-def _component_type(source: Path, overall: dict[str, Any]) -> np.dtype[Any]:
-    name = str(overall.get("core:datatype", ""))
-    match = _DATATYPE.fullmatch(name.strip().lower())
-    if not match:
+def _sample_type(source: Path, overall: dict[str, Any]) -> SampleType:
+    name = str(overall.get("core:datatype", "")).strip().lower()
+    if name.startswith("r") and sample_type(f"c{name[1:]}"):
+        raise InputError(f"{source}: the samples are real ({name}): record complex IQ")
+    stored = sample_type(name)
+    if stored is None:
         raise InputError(
             f"{source}: core:datatype is {name[:20]!r}: use cf32_le, ci16_le, ci8, cu8 or the like"
         )
-    if match[1] == "r":
-        raise InputError(f"{source}: the samples are real ({match[0]}): record complex IQ")
     if _count(source, overall, "core:num_channels") > 1:
         raise InputError(f"{source}: the recording interleaves several channels: save only one")
-    order = ">" if match[3] == "_be" else "<"
-    return np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}")
+    return stored
 
 
-def _center_hz(source: Path, segments: list[dict[str, Any]]) -> float | None:
-    """The centre frequency. Several segments must be continuous and at one frequency."""
-    centers = {_number(source, each, "core:frequency") for each in segments} - {None}
-    if len(centers) > 1:
-        raise InputError(f"{source}: recorded at {len(centers)} frequencies: save only one")
-    lost = {
-        _count(source, each, "core:global_index") - _count(source, each, "core:sample_start")
-        for each in segments
-        if "core:global_index" in each or each is segments[0]
-    }
-    if len(lost) > 1 or any(_count(source, each, "core:header_bytes") for each in segments[1:]):
-        raise InputError(f"{source}: there are gaps between its segments: save only one")
-    return (centers.pop() or None) if centers else None
+def _segment(source: Path, fields: dict[str, Any]) -> Segment:
+    return Segment(
+        _count(source, fields, "core:sample_start"),
+        _count(source, fields, "core:length") or None,
+        _count(source, fields, "core:global_index") if "core:global_index" in fields else None,
+        _count(source, fields, "core:header_bytes"),
+        _number(source, fields, "core:frequency"),
+        _number(source, fields, _SDRANGEL_RATE) or None,
+        str(fields.get("core:datetime") or "") or None,
+    )
 
 
-def _require_whole(source: Path, metadata: dict[str, Any], dataset: _Dataset, length: int) -> None:
+def _with_full_scale(source: Path, overall: dict[str, Any], layout: Layout) -> Layout:
+    """SDRangel uses the lower 24 bits of 32, also if it is built for 16. It fills smaller types."""
+    if layout.stored.kind == "f":
+        return replace(layout, clips_at=_number(source, overall, _FULL_SCALE))
+    if not layout.stored.name.startswith("ci32") or overall.get(_SDRANGEL_BITS) not in (16, 24):
+        return layout
+    note = "full scale is 24 bits of the 32, as SDRangel writes them"
+    return replace(layout, scale=2.0**-23, clips_at=2.0**23 - 1, notes=[note])
+
+
+def _samples(
+    source: Path, metadata: dict[str, Any], dataset: Span, stored: SampleType, first: Segment
+) -> Span:
+    """The samples from the first segment on: those before it have no stated frequency."""
+    overall = metadata["global"]
+    size = dataset.size - first.header_bytes - _count(source, overall, "core:trailing_bytes")
+    length = sample_count(replace(dataset, size=size), stored)
+    _require_whole(source, metadata, dataset, length)
+    skipped = max(0, first.start - _count(source, overall, "core:offset")) * stored.size
+    if skipped >= size:
+        raise InputError(f"{dataset.path}: truncated before its first capture segment")
+    return Span(dataset.path, dataset.offset + first.header_bytes + skipped, size - skipped)
+
+
+def _require_whole(source: Path, metadata: dict[str, Any], dataset: Span, length: int) -> None:
     described = max(
         (
-            _count(source, each, "core:sample_start") + _count(source, each, "core:sample_count")
+            _count(source, each, "core:sample_start")
+            + (_count(source, each, "core:sample_count") or _count(source, each, "core:length"))
             for each in metadata["captures"] + metadata["annotations"]
         ),
         default=0,
@@ -257,34 +265,3 @@ def _require_whole(source: Path, metadata: dict[str, Any], dataset: _Dataset, le
             digest.update(file.read(min(_BLOCK, dataset.size - start)))
     if digest.hexdigest() != str(stated).lower():
         raise InputError(f"{dataset.path}: truncated or altered: it does not match core:sha512")
-
-
-def _reader(
-    path: Path, offset: int, length: int, component: np.dtype[Any]
-) -> Callable[[int, int], Samples]:
-    """Reads the file directly, since a memory map's pages would count as the process's memory."""
-    half_range = 2.0 ** (8 * component.itemsize - 1)
-    path = path.absolute()
-
-    def read(start: int, count: int) -> Samples:
-        count = max(0, min(count, length - start))
-        with open_file(path) as file:
-            file.seek(offset + 2 * component.itemsize * start)
-            raw = np.fromfile(file, component, 2 * count)
-        if len(raw) < 2 * count:
-            raise InputError(f"{path}: the recording was truncated while it was being read")
-        if component.kind == "f":
-            if count and not -_LARGEST_SAMPLE < raw.min() <= raw.max() < _LARGEST_SAMPLE:
-                index = start + int(np.argmin(np.abs(raw) < _LARGEST_SAMPLE)) // 2
-                raise InputError(
-                    f"{path}: sample {index} is not a finite number of a usable size: "
-                    "the recording is damaged, or core:datatype is wrong"
-                )
-            return raw.astype(np.float32, copy=False).view(np.complex64)
-        values = raw.astype(np.float32)
-        if component.kind == "u":
-            values -= half_range - 0.5
-        values *= 1 / half_range
-        return values.view(np.complex64)
-
-    return read

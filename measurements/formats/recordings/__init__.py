@@ -1,0 +1,1 @@
+"""IQ recordings: one short reader for each format, and the block reader that they share."""
