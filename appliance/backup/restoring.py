@@ -17,7 +17,10 @@ from appliance.backup import contents
 from appliance.backup.saving import FORMAT
 from appliance.files import dated_path, keep_file, partial_folder, replacing, sync_folder
 from appliance.instruments.ownership import own_instruments
+from appliance.ipc.lock import remove_run_file
 from appliance.site.loading import load_site
+from appliance.site.model import Site
+from appliance.status import alarm_state, watch_state
 from appliance.store.audit import Audit, audit_log
 from appliance.store.database import DatabaseFile, StoreError
 from appliance.store.head import Head, head_of, holds, remember_head, remembered_head
@@ -25,7 +28,8 @@ from appliance.store.log import Log
 from appliance.store.records import Event
 from appliance.store.runs import timestamp
 from appliance.store.salvage.rebuild import is_damaged, salvage
-from measurements.errors import InputError
+from appliance.store.signing import KEY_FILE, signing_key
+from measurements.errors import InputError, MastwatchError
 
 Progress = Callable[[str], None]
 
@@ -62,9 +66,10 @@ def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progr
             with Log(site.data_dir) as live, live.excluding_writers():
                 audit, loss = _prepare_log(stage, _last_head(live), manifest, saved, now, progress)
                 _put_in_place(stage, live, saved)
+                _drop_live_state(site, saved)
             for pattern in (saved.name, "log[.-]*", "accounts.*", *contents.DATA_NAMES):
                 for each in site.data_dir.glob(pattern):
-                    _match_owner(each, site.data_dir)
+                    contents.match_owner(each, site.data_dir)
     return Restored(manifest, audit, saved if saved.exists() else None, loss, left_out)
 
 
@@ -126,7 +131,7 @@ def _restore_settings(archive: ZipFile, names: list[PurePosixPath], site_file: P
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path, mode=0o640) as file:
                 file.write(data)
-            _match_owner(path, site_file.parent)
+            contents.match_owner(path, site_file.parent)
         elif not (
             path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
         ):
@@ -191,6 +196,7 @@ def _prepare_log(
 
 def _put_in_place(stage: Path, live: Log, saved: Path) -> None:
     data_dir = live.path.parent
+    _spare_good_key(stage, data_dir)
     for name in list(contents.data_files(stage)):
         new, old = stage / name, data_dir / name
         if name.parts[0] in ("log.db", "log.head"):
@@ -213,10 +219,19 @@ def _put_in_place(stage: Path, live: Log, saved: Path) -> None:
     remember_head(live.path, remembered_head(stage / live.path.name))
 
 
-def _match_owner(path: Path, folder: Path) -> None:
-    """Gives the folder's owner what root restored, so that the services can write it."""
-    if os.geteuid() == 0 and path.exists():
-        owner = folder.stat()
-        for each in [path, *(path.rglob("*") if path.is_dir() else ())]:
-            with suppress(OSError):
-                os.chown(each, owner.st_uid, owner.st_gid, follow_symlinks=False)
+def _spare_good_key(stage: Path, data_dir: Path) -> None:
+    """Leaves the site's key in place if the backup's is damaged."""
+    if (stage / KEY_FILE).exists() and (data_dir / KEY_FILE).exists():
+        try:
+            signing_key(stage)
+        except MastwatchError:
+            (stage / KEY_FILE).unlink()
+
+
+def _drop_live_state(site: Site, saved: Path) -> None:
+    """Removes what belongs to the replaced log: the watch's state, and the copies in RAM."""
+    if (watch := site.data_dir / watch_state.FILE_NAME).exists():
+        keep_file(watch, saved / watch.name)
+        watch.unlink()
+    for name in (watch_state.FILE_NAME, alarm_state.FILE_NAME):
+        remove_run_file(site, name)

@@ -1,5 +1,6 @@
 """Writes a backup."""
 
+import logging
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,13 +13,17 @@ from appliance.backup import contents
 from appliance.files import partial_file, replacing
 from appliance.site.model import Site
 from appliance.store.database import DamagedError, DatabaseFile
+from appliance.store.signing import KEY_FILE, signing_key
+from measurements.errors import MastwatchError
+
+logger = logging.getLogger(__name__)
 
 FORMAT = 1
 
 
 @dataclass
 class Saved:
-    """The result. `damaged` names the databases that SQLite could not open, copied as they are."""
+    """The result. `damaged` names the files that could not be opened, copied as they are."""
 
     files: int = 0
     damaged: list[str] = field(default_factory=list)
@@ -34,6 +39,7 @@ def save_backup(site: Site, out: Path, now: datetime, progress: Callable[[str], 
         software=version("mastwatch"),
     )
     saved = Saved()
+    _ensure_key(site.data_dir, saved)
     with (
         replacing(out, mode=0o600) as file,
         ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive,
@@ -50,6 +56,25 @@ def save_backup(site: Site, out: Path, now: datetime, progress: Callable[[str], 
                 saved.damaged.append(str(each))
         saved.files = len(archive.namelist()) - 1
     return saved
+
+
+def _ensure_key(data_dir: Path, saved: Saved) -> None:
+    """Makes the signing key now, so that bundles before and after a restore have the same one."""
+    is_new = not (data_dir / KEY_FILE).exists()
+    try:
+        signing_key(data_dir)
+    except MastwatchError:
+        saved.damaged.append(str(KEY_FILE))
+    except OSError as error:
+        if not is_new:
+            raise
+        logger.warning(
+            "mastwatch: this site has no signing key yet, and none can be made (%s): "
+            "back up again when its disk can be written",
+            error.strerror,
+        )
+    if is_new:
+        contents.match_owner(data_dir / KEY_FILE.parent, data_dir)
 
 
 def _add_database(archive: ZipFile, name: str, path: Path, out: Path) -> bool:

@@ -4,6 +4,7 @@ import click
 
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
+from appliance.store.breaks import worst_break
 from appliance.store.runs import timestamp
 
 
@@ -27,6 +28,9 @@ def command(backup: Path, site_file: Path) -> int:
         lines.append(f"The replaced files are saved in {done.saved_in}")
     if done.loss:
         lines.append("The log had records that the backup lacks. The loss is logged as a break.")
+    if (worst := worst_break([each.details for each in done.audit.breaks])) or done.audit.doubt:
+        said = done.audit.doubt or f"it records {worst}"
+        lines.append(f"The backup's log has a break: {said}. See mastwatch verify.")
     if done.left_out:
         lines.append(f"These settings differ and were not restored: {', '.join(done.left_out)}")
     lines += [f"✕ The backup's log is NOT INTACT: {each}" for each in done.audit.problems[:5]]

@@ -7,6 +7,7 @@ import click
 
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
+from appliance.store.breaks import SALVAGE, without_no_loss, worst_break
 from appliance.store.runs import timestamp
 from measurements.errors import InputError
 
@@ -30,7 +31,8 @@ _NOT_PINNED = (
 def command(bundles: tuple[Path, ...], site_file: Path, key: str | None, recompute: bool) -> int:
     """Check signed bundles and that they follow each other. With no file, check the site's log.
 
-    Exit status: 0 intact, 1 changed, 2 not a bundle, 3 intact but with a recorded loss.
+    Exit status: 0 intact, 1 changed or without log.head, 2 not a bundle or no log, 3 intact but
+    with a recorded loss, salvage or restore that breaks the history.
     """
     if bundles:
         return _verify_bundles(bundles, key, recompute)
@@ -46,8 +48,15 @@ def _verify_log(site_file: Path) -> int:
 
     with Log(load_site(site_file).data_dir) as log, progress() as step:
         audit = audit_log(log, step)
+    if not (audit.head.seq or audit.problems or audit.doubt):
+        raise InputError(
+            f"there is no log to verify: {log.path} "
+            f"{'holds no record' if log.path.exists() else 'does not exist'}"
+        )
+    worst = worst_break([each.details for each in audit.breaks])
+    status = _print_findings(log.path, audit.problems, audit.doubt, worst)
     breaks = [f"{timestamp(each.at)}, record {each.seq}: {each.text}" for each in audit.breaks]
-    status = _print_findings(log.path, audit.problems, breaks)
+    _print_breaks(breaks, whole=status != 1 and worst == SALVAGE)
     if not audit.problems:
         _say(f"  Runs: {audit.runs:,}. Events: {audit.events:,}.")
         _say(_evidence(audit.evidence, audit.thinned))
@@ -64,8 +73,12 @@ def _verify_bundles(paths: tuple[Path, ...], key: str | None, recompute: bool) -
     pinned = None if key is None else pinned_fingerprint(key)
     with progress() as step:
         reports = [verify_bundle(path, pinned, recompute, step) for path in paths]
-    statuses = {_print_report(report, pinned) for report in reports}
-    for comparison in compare_bundles(reports):
+    comparisons = list(compare_bundles(reports))
+    whole = all(each.holds for each in comparisons) and all(
+        not each.problems and each.worst_break in (None, SALVAGE) for each in reports
+    )
+    statuses = {_print_report(report, pinned, whole) for report in reports}
+    for comparison in comparisons:
         sign, status = _COMPARISONS[comparison.holds]
         _say(f"{sign} {comparison.text}")
         statuses.add(status)
@@ -74,9 +87,10 @@ def _verify_bundles(paths: tuple[Path, ...], key: str | None, recompute: bool) -
     return 1 if 1 in statuses else max(statuses)
 
 
-def _print_report(report: Report, pinned: str | None) -> int:
+def _print_report(report: Report, pinned: str | None, whole: bool) -> int:
     manifest, stated = report.manifest, report.stated
-    status = _print_findings(report.path, report.problems, stated.breaks if stated else [])
+    status = _print_findings(report.path, report.problems, None, report.worst_break)
+    _print_breaks(stated.breaks if stated else [], whole)
     if report.problems or manifest is None:
         return status
     simulated = " SIMULATED." if manifest.simulated else ""
@@ -95,16 +109,20 @@ def _print_report(report: Report, pinned: str | None) -> int:
     return status
 
 
-def _print_findings(path: Path, problems: list[str], breaks: list[str]) -> int:
-    if problems:
-        _say(f"{path}: NOT INTACT")
-    else:
-        _say(f"{path}: intact{', but the log records a loss' if breaks else ''}")
-    for problem in problems:
+def _print_findings(path: Path, problems: list[str], doubt: str | None, worst: str | None) -> int:
+    if not (problems or doubt):
+        _say(f"{path}: intact{f', but the log records {worst}' if worst else ''}")
+        return 3 if worst else 0
+    _say(f"{path}: {'NOT INTACT' if problems else 'NOT VERIFIED'}")
+    for problem in filter(None, [doubt, *problems]):
         _say(f"  ✕ {problem}")
+    return 1
+
+
+def _print_breaks(breaks: list[str], whole: bool) -> None:
+    """`whole` means that nothing in all the output is lost or in doubt."""
     for each in breaks:
-        _say(f"  ! break at {each}")
-    return 1 if problems else 3 if breaks else 0
+        _say(f"  ! break at {each if whole else without_no_loss(each)}")
 
 
 def _evidence(saved: int, thinned: int) -> str:

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from pydantic import AwareDatetime, TypeAdapter, ValidationError
 
-from appliance.files import dated_path, replacing
-from appliance.ipc.lock import read_run_file, run_dirs, write_run_file
+from appliance.files import dated_path
+from appliance.ipc.lock import read_state_file, remove_run_file, write_state_file
 from appliance.site.model import Site
 from appliance.store.runs import timestamp
 from measurements.errors import MastwatchError
@@ -120,7 +120,7 @@ _JSON = TypeAdapter(AlarmState)
 def read_alarm_state(site: Site) -> AlarmState:
     path = site.data_dir / FILE_NAME
     try:
-        return _JSON.validate_json(read_run_file(site, FILE_NAME) or path.read_bytes())
+        return _JSON.validate_json(read_state_file(site, FILE_NAME))
     except FileNotFoundError:
         return AlarmState(1, site.simulated)
     except (ValidationError, OSError) as error:
@@ -131,15 +131,7 @@ def read_alarm_state(site: Site) -> AlarmState:
 
 def write_alarm_state(site: Site, state: AlarmState) -> None:
     """Saves the state. While the disk refuses it, a copy in RAM serves the pages."""
-    data = _JSON.dump_json(state)
-    try:
-        with replacing(site.data_dir / FILE_NAME) as file:
-            file.write(data)
-    except OSError:
-        with suppress(OSError):
-            write_run_file(site, FILE_NAME, data)
-        raise
-    _remove_copies(site)
+    write_state_file(site, FILE_NAME, _JSON.dump_json(state))
 
 
 def fingerprint(state: AlarmState) -> int:
@@ -149,11 +141,6 @@ def fingerprint(state: AlarmState) -> int:
 
 def set_aside(site: Site, now: datetime) -> None:
     with suppress(OSError):
-        _remove_copies(site)
+        remove_run_file(site, FILE_NAME)
         renamed = dated_path(site.data_dir, "alarms-damaged", now, ".json")
         (site.data_dir / FILE_NAME).replace(renamed)
-
-
-def _remove_copies(site: Site) -> None:
-    for folder in run_dirs(site):
-        (folder / FILE_NAME).unlink(missing_ok=True)

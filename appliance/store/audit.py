@@ -7,7 +7,7 @@ from sqlite_utils import Database
 
 from appliance.store import queries
 from appliance.store.database import DamagedError
-from appliance.store.head import Head, head_of, holds, remembered_head
+from appliance.store.head import Head, head_fault, head_of, holds, remembered_head
 from appliance.store.log import Log
 from appliance.store.records import GENESIS, Event, Record, record_hash, records_between
 from appliance.store.summaries import wrong_summaries
@@ -24,11 +24,15 @@ _STRAYS = {
 
 @dataclass
 class Audit:
-    """An audit's result. `breaks` are losses that the log records; `problems` are the others."""
+    """An audit's result. `breaks` are losses that the log records; `problems` are the others.
+
+    `doubt` says that the head is lost, which is no proof of a change.
+    """
 
     head: Head
     breaks: list[Event] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    doubt: str | None = None
     runs: int = 0
     events: int = 0
     evidence: int = 0
@@ -54,12 +58,28 @@ def lost_records(breaks: list[Event]) -> list[range]:
     return [range(first, last + 1) for first, last in spans]
 
 
-def _problems(log: Log, audit: Audit, progress: Callable[[str], None]) -> Iterator[str]:
-    remembered = remembered_head(log.path)
+def end_problem(log: Log) -> str | None:
+    """What shows that records are missing at the log's end, or leaves that open."""
+    _, problem, doubt = _check_end(log)
+    return problem or doubt
+
+
+def _check_end(log: Log) -> tuple[Head, str | None, str | None]:
+    remembered, problem, doubt = remembered_head(log.path), None, None
     with log.reading() as db:
-        audit.head = head_of(db)
+        head = head_of(db)
         if not holds(db, remembered):
-            yield f"the log once reached record {remembered.seq}, which is now missing or changed"
+            seq = remembered.seq
+            problem = f"the log once reached record {seq}, which is now missing or changed"
+    if fault := head_fault(log.path, is_new=not head.seq):
+        doubt = f"log.head is {fault}, so records after record {head.seq} may have been removed"
+    return head, problem, doubt
+
+
+def _problems(log: Log, audit: Audit, progress: Callable[[str], None]) -> Iterator[str]:
+    audit.head, problem, audit.doubt = _check_end(log)
+    if problem:
+        yield problem
     audit.breaks = queries.events(log, ["break"])
     for event in audit.breaks:
         # A salvage or a restore must not turn an edit into a mere loss.

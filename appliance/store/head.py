@@ -1,5 +1,6 @@
 """The chain's last link, saved outside the database so that a truncated log is detected."""
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,9 @@ from sqlite_utils import Database
 
 from appliance.files import replacing
 from appliance.store.records import GENESIS
+
+_LINE = re.compile(rb"(\d{1,15}) ([0-9a-f]{64}) (\d{1,15})\r?\n")
+_MOST_BYTES = 200
 
 
 class Head(NamedTuple):
@@ -26,18 +30,39 @@ def head_of(db: Database) -> Head:
 
 def remembered_head(log_file: Path) -> Head:
     """The saved head. After a power cut it may be older than the database's, but never newer."""
-    try:
-        text = log_file.with_suffix(".head").read_text("ascii", "replace")
-    except FileNotFoundError:
-        return Head()
-    match = re.fullmatch(r"(\d{1,15}) ([0-9a-f]{64}) (\d{1,15})\n", text)
-    return Head(int(match[1]), match[2], int(match[3])) if match else Head()
+    match = _LINE.fullmatch(_read(log_file) or b"")
+    return Head(int(match[1]), match[2].decode(), int(match[3])) if match else Head()
+
+
+def head_fault(log_file: Path, is_new: bool = False) -> str | None:
+    """Why there is no saved head: "missing", "empty" or "damaged". A new log needs none."""
+    line = _read(log_file)
+    if line is None:
+        return None if is_new else "missing"
+    return None if _LINE.fullmatch(line) else "damaged" if line else "empty"
+
+
+def save_head(log_file: Path, head: Head) -> None:
+    """Saves the head, so that a power cut leaves this one or the one before."""
+    path = log_file.with_suffix(".head")
+    with replacing(path, durable=not path.exists()) as file:
+        file.write(f"{head.seq} {head.hash} {head.run_id}\n".encode())
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def remember_head(log_file: Path, head: Head) -> None:
     """Saves the head. A write error is ignored, since the record itself is already stored."""
-    with suppress(OSError), replacing(log_file.with_suffix(".head"), durable=False) as file:
-        file.write(f"{head.seq} {head.hash} {head.run_id}\n".encode())
+    with suppress(OSError):
+        save_head(log_file, head)
+
+
+def _read(log_file: Path) -> bytes | None:
+    try:
+        with log_file.with_suffix(".head").open("rb") as file:
+            return file.read(_MOST_BYTES)
+    except FileNotFoundError:
+        return None
 
 
 def holds(db: Database, head: Head) -> bool:

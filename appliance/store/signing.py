@@ -12,13 +12,15 @@ from cryptography.hazmat.primitives.serialization import Encoding, PrivateFormat
 from appliance.files import locked, replacing
 from measurements.errors import InputError, MastwatchError
 
+KEY_FILE = Path("keys/signing.pem")
+
 _MAX_PEM_BYTES = 20_000
 _PUBLIC_PEM = re.compile(rb"-----BEGIN PUBLIC KEY-----([^-]*)-----END PUBLIC KEY-----")
 
 
 def signing_key(data_dir: Path) -> Ed25519PrivateKey:
     """The site's key, made on first use. A damaged one is never replaced: others rely on it."""
-    path = data_dir / "keys" / "signing.pem"
+    path = data_dir / KEY_FILE
     if not path.exists():
         _make_key(path)
     try:

@@ -22,7 +22,9 @@ from appliance.export.verification.container import (
     open_container,
     signer,
 )
+from appliance.export.verification.restores import Restore, RestoreFinder
 from appliance.store.audit import MAX_PROBLEMS
+from appliance.store.breaks import LOSS, worst_break
 from appliance.store.records import Record
 from measurements.errors import InputError
 
@@ -59,6 +61,8 @@ class Report:
     verdicts: Counter[str] = field(default_factory=Counter)
     evidence: int = 0
     thinned: int = 0
+    worst_break: str | None = None
+    restores: list[Restore] = field(default_factory=list)
 
 
 def verify_bundle(
@@ -114,19 +118,29 @@ def _log_problems(
         intact = False
         yield problem
 
-    def visit(run: Record, files: dict[str, bytes]) -> Iterator[str]:
-        progress(f"checking the evidence of run {run['id']}")
-        report.verdicts[run["verdict"]] += 1
+    restores, breaks = RestoreFinder(stated.after.seq, report.restores), []
+
+    def visit(record: Record, files: dict[str, bytes]) -> Iterator[str]:
+        restores.add(record)
+        if record["kind"] == "break":
+            breaks.append(record["details"])
+        if record["kind"] != "run":
+            return
+        progress(f"checking the evidence of run {record['id']}")
+        report.verdicts[record["verdict"]] += 1
         report.evidence += len(files)
-        report.thinned += len(run["evidence"]) - len(files)
+        report.thinned += len(record["evidence"]) - len(files)
         if report.recomputation:
-            yield from report.recomputation.problems(run, files)
+            yield from report.recomputation.problems(record, files)
 
     try:
         yield from records.evidence_problems(container, visit) if intact else ()
+        report.worst_break = LOSS if stated.lost else worst_break(breaks)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
         if not report.problems:
-            raise InputError(f"{layout.RECORDS} holds a malformed run ({error!r:.80})") from error
+            raise InputError(
+                f"{layout.RECORDS} holds a malformed record ({error!r:.80})"
+            ) from error
 
 
 def _read(container: Container, name: str, model: type[Model], report: Report) -> Model | None:

@@ -40,6 +40,9 @@ class Chain:
     def digest(self, place: int) -> str:
         return self._digests[place * _DIGEST_BYTES : (place + 1) * _DIGEST_BYTES].hex()
 
+    def digest_of(self, seq: int) -> str | None:
+        return None if (place := self.place(seq)) is None else self.digest(place)
+
 
 def chain_problems(container: Container, stated: layout.Range, chain: Chain) -> Iterator[str]:
     if max(stated.last.seq - stated.after.seq, container.size(layout.CHAIN) // 80) > _MOST_RECORDS:
@@ -108,14 +111,12 @@ Visit = Callable[[Record, dict[str, bytes]], Iterator[str]]
 
 
 def evidence_problems(container: Container, visit: Visit) -> Iterator[str]:
-    """Checks the evidence of intact records. `visit` gets each run with its intact files."""
+    """Checks the evidence of intact records. `visit` gets each record with its intact files."""
     lines = _EvidenceReader(container)
     for line in container.lines(layout.RECORDS):
         record = json.loads(line)
-        if record["kind"] != "run":
-            continue
         files = {}
-        for name, digest in sorted(record["evidence"].items()):
+        for name, digest in sorted(record["evidence"].items() if record["kind"] == "run" else ()):
             yield from lines.skip_unexpected((record["id"], name))
             piece = lines.take((record["id"], name))
             if piece is None:
