@@ -7,8 +7,6 @@ from typing import Any
 import click
 
 from appliance.commands.options import json_option
-from measurements.errors import InputError
-from measurements.formats.text import open_file
 
 Facts = dict[str, Any]
 
@@ -105,17 +103,44 @@ def _recording_rows(facts: Facts) -> list[tuple[str, str]]:
 
 
 def _log(path: Path) -> Facts:
-    from measurements.formats.nmea import last_fix
+    from measurements.formats.nmea import read_log
 
-    fix = last_fix(path)
+    log = read_log(path)
+    fix = log.last_fix
     facts = {name: fix and getattr(fix, name) for name in ("latitude", "longitude", "altitude_m")}
     time = fix.time.astimezone(UTC).isoformat().replace("+00:00", "Z") if fix and fix.time else None
-    return {**facts, "time": time, "satellites": fix and fix.satellites}
+    notes = []
+    if not log.position_sentences:
+        notes.append(
+            "the log holds no NMEA position sentence: set the receiver to send GGA and RMC"
+        )
+    if log.protocol:
+        notes.append(f"its binary messages ({log.protocol}) are not read")
+    return {
+        **facts,
+        "time": time,
+        "satellites": fix and fix.satellites,
+        "sentences": log.sentences,
+        "position_sentences": log.position_sentences,
+        "bad_checksums": log.bad_checksums,
+        "notes": notes,
+    }
 
 
 def _log_rows(facts: Facts) -> list[tuple[str, str]]:
+    read = f"{facts['sentences']} read, {facts['position_sentences']} of them for position"
+    if facts["bad_checksums"]:
+        read += f"; {facts['bad_checksums']} left out for a wrong checksum"
+    return [
+        ("Sentences", read),
+        *(_fix_rows(facts) if facts["position_sentences"] else ()),
+        *(("Note", note) for note in facts["notes"]),
+    ]
+
+
+def _fix_rows(facts: Facts) -> list[tuple[str, str]]:
     if facts["latitude"] is None:
-        return [("Last fix", "none")]
+        return [("Last fix", "none: no position is valid, or all are estimated or simulated")]
     altitude, satellites = facts["altitude_m"], facts["satellites"]
     return [
         ("Last fix", f"{facts['latitude']:.7f}, {facts['longitude']:.7f}"),
@@ -128,21 +153,20 @@ def _log_rows(facts: Facts) -> list[tuple[str, str]]:
 def _stream(path: Path) -> Facts:
     from dataclasses import asdict
 
-    from measurements.stream import StreamMonitor
+    from measurements.stream.file import read_stream
 
-    monitor = StreamMonitor()
-    with open_file(path) as file:
-        while data := file.read(_BLOCK):
-            monitor.feed(data)
-    if not monitor.packets:
-        raise InputError(f"{path}: no TS sync: expected 0x47 every 188 bytes, five times in a row")
+    stream = read_stream(path)
+    monitor = stream.monitor
     return {
         "packets": monitor.packets,
+        "packet_bytes": stream.packet_bytes,
+        "skipped_bytes": stream.skipped_bytes,
         "duration_s": round(monitor.duration_s, 3) or None,
         "stream_id": monitor.stream_id,
         "network_name": monitor.network_name,
         "errors": monitor.errors,
         "services": [asdict(service) for service in monitor.services],
+        "t2mi": [{"pid": pid, "plps": plps} for pid, plps in monitor.t2mi_plps.items()],
     }
 
 
@@ -152,6 +176,15 @@ def _stream_rows(facts: Facts) -> list[tuple[str, str]]:
     errors = ", ".join(f"{name} {count}" for name, count in facts["errors"].items() if count)
     rows = [
         ("Packets", f"{facts['packets']} ({timed})"),
+        ("Packet size", f"{facts['packet_bytes']} bytes"),
+    ]
+    if facts["skipped_bytes"]:
+        rows.append(("Left out", f"{facts['skipped_bytes']} bytes that are in no whole packet"))
+    for feed in facts["t2mi"]:
+        plps = ", ".join(map(str, feed["plps"]))
+        inside = f"PLP {plps}" if plps else "no transport stream found in it"
+        rows.append(("T2-MI", f"PID {feed['pid']}, with {inside}"))
+    rows += [
         ("Stream id", "not stated" if facts["stream_id"] is None else str(facts["stream_id"])),
         ("Network", facts["network_name"] or "not stated"),
         ("TR 101 290", errors or "no first-priority errors"),

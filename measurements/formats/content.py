@@ -1,6 +1,7 @@
 """What a file seems to be, judged by its content. It imports no reader, so each can use it."""
 
 import re
+import tomllib
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import xor
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, Literal
 
 from measurements.errors import InputError
-from measurements.formats.transport import packet_size, short_stream
+from measurements.formats.transport import packet_size, short_stream, whole_packet_size
 
 Kind = Literal[
     "text",  # Also an empty file.
@@ -33,7 +34,10 @@ _UNPACK = "unpack it first"
 _AS_TABLE = "save the table as .xlsx or CSV"
 _USE_PROBE = "see mastwatch probe"
 _USE_ANALYZE = "give it to mastwatch analyze"
-_DESCRIBE_SAMPLES = "describe them in a .sigmf-meta file"
+_DESCRIBE_SAMPLES = (
+    "give --sample-type (cu8, ci8, ci16 or cf32), --sample-rate and --center to mastwatch probe "
+    "or analyze, or describe them in a .sigmf-meta file"
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Content:
     advice: str = ""
     packet_bytes: int | None = None  # Of a transport stream.
     protocol: str | None = None  # A GPS log's binary messages.
+    is_document: bool = False  # Text that is XML, JSON or TOML, and so no table.
 
     def refusal(self, source: Path | str, wanted: str = "") -> InputError:
         """The error for a reader that wanted something else, such as "a table"."""
@@ -55,7 +60,12 @@ def _other(name: str, advice: str = "") -> Content:
     return Content("other", name, advice)
 
 
-_TEXT = Content("text", "text")
+_TEXT = Content("text", "plain text")
+UNKNOWN = Content(
+    "binary",
+    "binary data of no known format",
+    f"if these are IQ samples with no header, {_DESCRIBE_SAMPLES}",
+)
 _NMEA = Content("nmea", "an NMEA log", _USE_PROBE)
 _PCAP = _other("a network capture (pcap)", "extract the transport stream from it first")
 _ZIP = rb"PK\x03\x04"
@@ -115,6 +125,15 @@ _SIGNATURES = {
         "a MATLAB or HDF5 file", "save IQ as SigMF, or a table as CSV"
     ),
 }
+_DOCUMENTS = {
+    rb"(?:<[?!][^<]*)*<kml\b": "a KML map",
+    rb"(?:<[?!][^<]*)*<gpx\b": "a GPX track",
+    rb"(?:<[?!][^<]*)*<svg\b": "a picture (SVG)",
+    rb"(?:<[?!][^<]*)*<(?i:html)\b|<!(?i:doctype html)": "a web page (HTML)",
+    rb"<\?xml ": "an XML document",
+    rb'\{\s*".*"coordinates"': "a GeoJSON map",
+    rb'(?:\[\s*)?\{\s*"': "JSON data",
+}
 # What stands at the start of each message, or between two.
 _PROTOCOLS = {
     "u-blox UBX": rb"\xb5\x62[\x01-\x29]..[\0-\x0f]",
@@ -128,6 +147,7 @@ _PROTOCOLS = {
     "RTCM 3": rb"\xd3[\0-\x03].[\x3e-\x4f\xfe]",
 }
 _LONGEST_MESSAGE_BYTES = 1500  # On average. Rarer matches are chance.
+_SENTENCE_LINE = re.compile(rb"[\xef\xbb\xbf\xff\xfe ]*(?:\$[A-Z]{2}[A-Z0-9]{2,}|!AIVD[MO]),")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1a\x1c-\x1f\x7f]")
 _DIGIT_OR_GAP = re.compile(r"[0-9 \t\r\n,;]")
 
@@ -141,7 +161,7 @@ def require(file: BinaryIO, source: Path | str, wanted: str, *kinds: Kind) -> Co
 
 
 def identify(file: BinaryIO) -> Content:
-    """Reads at most 600 kB of the file, and leaves it at its start."""
+    """Reads at most 700 kB of the file, and leaves it at its start."""
     try:
         return _identify(file, file.seek(0, 2))
     finally:
@@ -155,23 +175,36 @@ def _identify(file: BinaryIO, size: int) -> Content:
     for pattern, content in _SIGNATURES.items():
         if re.match(pattern, ends, re.DOTALL):
             return content
-    if content_of_head := _by_structure(head):
-        return content_of_head
+    if found := _by_structure(head):
+        return _named_text(head) if found is _TEXT else found
     if short := short_stream(head):
         return _stream(short[0])
+    if packet_bytes := whole_packet_size(head, size):
+        return _stream(packet_bytes)
     # A capture may begin with noise or zeros, from before the receiver locked.
     for part in range(1, _LATER_WINDOWS + 1) if size > _WINDOW_BYTES else ():
         later = _by_structure(_window(file, (size - _WINDOW_BYTES) * part // _LATER_WINDOWS))
         if later and later is not _TEXT:
             return later
-    if size <= _WINDOW_BYTES and len(set(head)) == 1:
-        name = f"the byte 0x{head[0]:02X}, {size} times"
+    if len(set(head + _window(file, size - _WINDOW_BYTES))) == 1:
+        name = f"a run of the byte 0x{head[0]:02X}"
         return Content("binary", name, f"if these are IQ samples, {_DESCRIBE_SAMPLES}")
     if datatype := _likely_datatype(head):
         name = f"IQ samples with no header (perhaps {datatype})"
         return Content("binary", name, _DESCRIBE_SAMPLES)
-    advice = f"if these are IQ samples with no header, {_DESCRIBE_SAMPLES}"
-    return Content("binary", "binary data of no known format", advice)
+    return UNKNOWN
+
+
+def _named_text(head: bytes) -> Content:
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    for pattern, name in _DOCUMENTS.items():
+        if re.match(pattern, text, re.DOTALL):
+            return Content("text", name, is_document=True)
+    try:
+        is_toml = bool(tomllib.loads(text.decode("ascii", "ignore")))
+    except (ValueError, RecursionError):
+        is_toml = False
+    return Content("text", "settings in TOML", is_document=True) if is_toml else _TEXT
 
 
 def _window(file: BinaryIO, start: int) -> bytes:
@@ -190,7 +223,7 @@ def _by_structure(data: bytes) -> Content | None:
     if not protocol and (size := packet_size(data)):
         return _stream(size)
     narrow = data.replace(b"\0", b"")  # UTF-16 becomes ASCII.
-    if holds_nmea(narrow) and not (is_text and _is_mostly_other_lines(narrow)):
+    if _is_mostly_sentences(narrow) if is_text else count_sentences(narrow):
         return replace(_NMEA, protocol=protocol)
     if protocol:
         name = f"a GPS receiver's binary log ({protocol})"
@@ -198,14 +231,15 @@ def _by_structure(data: bytes) -> Content | None:
     return _TEXT if is_text else None
 
 
-def holds_nmea(data: bytes) -> bool:
-    return any(reduce(xor, each[1]) == int(each[2], 16) for each in SENTENCE.finditer(data))
+def count_sentences(data: bytes) -> int:
+    """How many NMEA sentences have a right checksum."""
+    return sum(reduce(xor, each[1]) == int(each[2], 16) for each in SENTENCE.finditer(data))
 
 
-def _is_mostly_other_lines(data: bytes) -> bool:
-    """Whether the sentences are only quoted, as in a table's heading or one of its columns."""
+def _is_mostly_sentences(data: bytes) -> bool:
+    """False where sentences are only quoted, as in a table's heading or one of its columns."""
     lines = [line for line in data.splitlines() if line.strip() and not line.startswith(b"#")]
-    return 2 * sum(line.lstrip(b"\xef\xbb\xbf\xff\xfe ")[:1] == b"$" for line in lines) < len(lines)
+    return bool(lines) and 2 * sum(map(bool, map(_SENTENCE_LINE.match, lines))) >= len(lines)
 
 
 def _protocol(data: bytes) -> str | None:
@@ -240,6 +274,8 @@ def _likely_datatype(data: bytes) -> str | None:
         _share(data, *range(64, 192)) > 0.85
     ):
         return "cu8"
+    if _is_small_and_signed(data[3::4]) and not _is_small_and_signed(data[1::4]):
+        return "ci32_le"
     if not _is_small_and_signed(data[1::2]):
         return None
     is_narrow = _is_small_and_signed(data[::2]) and _share(data[1::2], 0, 255) < 0.99

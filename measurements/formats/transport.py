@@ -10,6 +10,7 @@ from collections.abc import Iterable
 PACKET_BYTES = 188
 # Alone; after a 4-byte time stamp (M2TS); before 16 bytes of Reed-Solomon parity or filling.
 PACKET_SIZES = (PACKET_BYTES, 192, 204)
+_TIME_STAMP_BYTES = 4
 LOCK_PACKETS = 5
 SYNC = 0x47
 NULL_PID = 0x1FFF
@@ -58,23 +59,42 @@ def packet_size(data: bytes) -> int | None:
     return size if counts[size] else None
 
 
-def short_stream(data: bytes) -> tuple[int, int] | None:
-    """The packet size and the first sync byte's place, in a file too short to lock on."""
+def whole_packet_size(head: bytes, file_bytes: int) -> int | None:
+    """The packet size of a file whose headers prove nothing, but which is whole packets.
+
+    Such are a few packets of different PIDs, and streams whose counters are stuck or damaged.
+    """
+    if _TEXT.fullmatch(head):
+        return None
+    for size in PACKET_SIZES:
+        first = _TIME_STAMP_BYTES if size == 192 else 0
+        packets = [head[at : at + PACKET_BYTES] for at in range(first, len(head) - 3, size)]
+        if file_bytes % size or any(each[0] != SYNC for each in packets):
+            continue
+        if len(packets) < LOCK_PACKETS:
+            fits = all(each[1] < 0x80 and each[3] & 0x30 for each in packets)
+        else:
+            # Few PIDs, unlike noise; and packets that differ, unlike a tone.
+            fits = len({each[1:3] for each in packets}) <= len(packets) / 2 + 1
+            fits &= len(set(packets)) > 3
+        if fits and head.count(SYNC) < len(head) / 10:
+            return size
+    return None
+
+
+def short_stream(data: bytes, sizes: Iterable[int] = PACKET_SIZES) -> tuple[int, int] | None:
+    """The packet size and the first sync byte's place, in a stream too short to lock on."""
     if len(data) > (LOCK_PACKETS + 1) * max(PACKET_SIZES) or _TEXT.fullmatch(data):
         return None
     best, found = (0, False), None
-    for size in PACKET_SIZES:
+    for size in sizes:
+        is_whole = not len(data) % size
         for first in range(min(size, len(data) - PACKET_BYTES + 1)):
-            if any(byte != SYNC for byte in data[first::size]):
-                continue
-            starts = range(first, len(data) - PACKET_BYTES + 1, size)
-            is_whole = not len(data) % size and first == (4 if size == 192 else 0)
-            # Packets of different PIDs prove nothing, so the file's length has to.
-            pids = {data[at + 1 : at + 3] for at in starts if data[at + 1] < 0x80}
-            is_legal = len(pids) == len(starts) and all(data[at + 3] & 0x30 for at in starts)
-            score = plausible_packets(data, starts), is_whole and is_legal
-            if score > best:
+            score = plausible_packets(data, range(first, len(data), size)), is_whole
+            if score[0] and score > best and set(data[first::size]) == {SYNC}:
                 best, found = score, (size, first)
+    if not found and (whole := whole_packet_size(data, len(data))):
+        return whole, _TIME_STAMP_BYTES if whole == 192 else 0
     return found
 
 

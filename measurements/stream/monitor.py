@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from measurements.formats.transport import PACKET_BYTES
 from measurements.stream import tables
 from measurements.stream.packets import (
     PIDS,
@@ -17,7 +18,7 @@ from measurements.stream.packets import (
     pcr_of,
 )
 from measurements.stream.sections import Assembler, crc_is_good
-from measurements.stream.t2mi import Unpacker, t2mi_bytes
+from measurements.stream.t2mi import Feeds
 from measurements.stream.tables import NIT_PID, PAT_PID, SDT_PID, Programme, Service, Table
 from measurements.stream.timing import Deadlines, Watched
 
@@ -27,18 +28,20 @@ TABLE_PERIOD_S = 0.5
 PID_PERIOD_S = 5.0
 _MAX_PLPS = 16
 _SHORTEST_SECTION = 12
+_SI_PIDS = range(0x15)  # The PAT to the TDT.
 
 
 class StreamMonitor:
     """Counts a stream's errors and lists its services. `plp` marks a stream inside T2-MI."""
 
-    def __init__(self, plp: int | None = None) -> None:
+    def __init__(self, plp: int | None = None, packet_bytes: int = PACKET_BYTES) -> None:
         self.packets = 0
         self.flagged_packets = 0  # With transport_error_indicator set: second priority.
         self.longest_run_s = 0.0  # The longest time observed without a break.
         self._plp = plp
         self._errors: Counter[str] = Counter()
-        self._framer = Framer()
+        self._framer = Framer(packet_bytes)
+        self._feeds = Feeds()
         self._deadlines = Deadlines(self._errors)
         self._pat, self._sdt, self._nit = Table(), Table(), Table()
         self._pmt_pids: dict[int, int] = {}
@@ -47,12 +50,16 @@ class StreamMonitor:
         self._update_pids()
         self._restart()
 
-    def feed(self, data: bytes) -> None:
-        for packets in self._framer.batches(bytes(data)):
+    def feed(self, data: bytes, is_last: bool = False) -> None:
+        """Takes the next bytes. With `is_last`, even a stream too short to lock on is read."""
+        for packets in self._framer.batches(bytes(data), is_last):
             if packets is None:
                 self._restart()
             else:
                 self._take(packets)
+        if is_last:
+            for monitor in self._inner.values():
+                monitor.feed(b"", is_last)
 
     def mark_break(self) -> None:
         """Marks a gap in the input that is not an error of the stream."""
@@ -83,12 +90,24 @@ class StreamMonitor:
     @property
     def services(self) -> list[Service]:
         """The SDT's services or, until one is seen, the PAT's programmes without names."""
-        carriers = {number for number, each in self._programmes.items() if each.t2mi_pids}
+        carriers = {
+            number
+            for number, each in self._programmes.items()
+            if each.t2mi_pids or each.pids & self._feeds.pids
+        }
         own = tables.services_of(self._sdt) or [
             Service(number) for number in sorted(self._pmt_pids) if number not in carriers
         ]
         inner = [each for _, monitor in sorted(self._inner.items()) for each in monitor.services]
         return [replace(each, plp=self._plp) for each in own] + inner
+
+    @property
+    def t2mi_plps(self) -> dict[int, list[int]]:
+        """Each PID that carries T2-MI, with the PLPs in which a transport stream was found."""
+        inner = sorted(self._inner)
+        return {
+            pid: [plp for each, plp in inner if each == pid] for pid in sorted(self._feeds.pids)
+        }
 
     @property
     def knows_services(self) -> bool:
@@ -98,7 +117,7 @@ class StreamMonitor:
     def _restart(self) -> None:
         self._continuity = Continuity()
         self._assemblers: dict[int, Assembler] = {}
-        self._unpackers: dict[int, Unpacker] = {}
+        self._feeds.restart()
         self._present = np.zeros(PIDS, np.bool_)  # Since the last tick of the clock.
         self._run_began_s = self.duration_s
         self._deadlines.restart()
@@ -109,10 +128,10 @@ class StreamMonitor:
         """Works out, from the tables so far, which PIDs to read and what must keep coming."""
         programmes = self._programmes.values()
         self._steady_pids = sorted({pid for each in programmes for pid in each.steady_pids})
-        feeds = {pid for each in programmes for pid in each.t2mi_pids}
-        self._t2mi_pids = feeds if self._plp is None else set()
+        table_pids = [PAT_PID, NIT_PID, SDT_PID, *self._pmt_pids.values()]
         self._wanted = np.zeros(PIDS, np.bool_)
-        self._wanted[[PAT_PID, NIT_PID, SDT_PID, *self._pmt_pids.values(), *self._t2mi_pids]] = True
+        self._wanted[table_pids] = True
+        self._feeds.exclude([*_SI_PIDS, *table_pids, *self._steady_pids])
         periods_s: dict[Watched, float] = {("pat", PAT_PID): TABLE_PERIOD_S}
         periods_s |= {("pmt", pid): TABLE_PERIOD_S for pid in self._pmt_pids.values()}
         periods_s |= {("pid", pid): PID_PERIOD_S for pid in self._steady_pids}
@@ -124,10 +143,11 @@ class StreamMonitor:
         broken, repeats = self._continuity.check(headers)
         self._errors["continuity"] += int(broken.sum())
         self.flagged_packets += int(headers.flagged.sum())
+        usable = headers.valid & ~repeats
         start = noted = 0
         while start < len(packets):
             wanted = self._wanted
-            chosen = headers.valid & ~repeats & (wanted[headers.pid] | headers.has_pcr)
+            chosen = usable & (wanted[headers.pid] | headers.has_pcr)
             rows, start = np.flatnonzero(chosen[start:]) + start, len(packets)
             for row, pid in zip(rows.tolist(), headers.pid[rows].tolist(), strict=True):
                 packet = packets[row].tobytes()
@@ -142,6 +162,9 @@ class StreamMonitor:
                     break
         self._note_presence(headers, noted, len(packets))
         self.packets += len(packets)
+        if self._plp is None:
+            for pid, plp, data in self._feeds.read(packets, headers, usable, broken):
+                self._read_plp(pid, plp, data)
 
     def _note_presence(self, headers: Headers, start: int, stop: int) -> None:
         self._present[headers.pid[start:stop][headers.valid[start:stop]]] = True
@@ -159,13 +182,10 @@ class StreamMonitor:
             if pid == PAT_PID or pid in self._pmt_pids.values():
                 self._errors["pat" if pid == PAT_PID else "pmt"] += 1
             return
-        is_feed = pid in self._t2mi_pids
         if pid not in self._assemblers or after_loss:
-            self._assemblers[pid] = Assembler(t2mi_bytes) if is_feed else Assembler()
+            self._assemblers[pid] = Assembler()
         for unit in self._assemblers[pid].add(payload_of(packet), bool(packet[1] & 0x40)):
-            if is_feed:
-                self._read_feed(unit, pid)
-            elif pid == PAT_PID and unit[0] != tables.PAT:
+            if pid == PAT_PID and unit[0] != tables.PAT:
                 self._errors["pat"] += 1
             elif len(unit) >= _SHORTEST_SECTION and crc_is_good(unit):
                 self._read_section(unit, pid, position)
@@ -190,9 +210,8 @@ class StreamMonitor:
         elif (pid, section[0]) == (NIT_PID, tables.NIT):
             self._nit.add(section)
 
-    def _read_feed(self, unit: bytes, pid: int) -> None:
-        for plp, data in self._unpackers.setdefault(pid, Unpacker()).packets(unit):
-            if (pid, plp) not in self._inner and len(self._inner) < _MAX_PLPS:
-                self._inner[pid, plp] = StreamMonitor(plp)
-            if (pid, plp) in self._inner:
-                self._inner[pid, plp].feed(data)
+    def _read_plp(self, pid: int, plp: int, data: bytes) -> None:
+        if (pid, plp) not in self._inner and len(self._inner) < _MAX_PLPS:
+            self._inner[pid, plp] = StreamMonitor(plp)
+        if (pid, plp) in self._inner:
+            self._inner[pid, plp].feed(data)

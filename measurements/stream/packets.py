@@ -1,62 +1,98 @@
 """Finding packets in a run of bytes, and following their continuity counters."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-PACKET_BYTES = 188
+from measurements.formats.transport import (
+    LOCK_PACKETS,
+    NULL_PID,
+    PACKET_BYTES,
+    SYNC,
+    lock_pattern,
+    plausible_packets,
+    short_stream,
+)
+
 PIDS = 8192
-NULL_PID = PIDS - 1
-SYNC = 0x47
 
 Packets = NDArray[np.uint8]  # One a row.
 
 _BATCH = 4096
-_LOCK_BYTES = 4 * PACKET_BYTES + 1
-_LOCK = re.compile(rb"(?:\x47.{187}){4}\x47", re.DOTALL)
+_SURE_PACKETS = 3  # Plausible ones among the five of a lock.
 
 
 class Framer:
-    """Locks on five sync bytes in a row and unlocks after two bad ones (TR 101 290, 5.2.1)."""
+    """Locks on five sync bytes in a row and unlocks after two bad ones (TR 101 290, 5.2.1).
 
-    def __init__(self) -> None:
+    `size` is the distance between sync bytes. Whatever lies between two packets is dropped.
+    """
+
+    def __init__(self, size: int = PACKET_BYTES) -> None:
         self.sync_losses = 0
         self.sync_byte_errors = 0
+        self._size = size
+        self._pattern = lock_pattern(size)
+        self._lock_bytes = (LOCK_PACKETS - 1) * size + PACKET_BYTES
+        self._has_locked = False
         self.restart()
 
     def restart(self) -> None:
         self._held = b""
+        self._to_skip = 0  # What is still to come between the last packet and the next.
         self._locked = False
         self._last_was_bad = False
 
-    def batches(self, data: bytes) -> Iterator[Packets | None]:
+    def batches(self, data: bytes, is_last: bool = False) -> Iterator[Packets | None]:
         """Runs of packets, those with a bad sync byte among them. None marks a loss of sync."""
-        data, start = self._held + data, 0
+        data, start, size = self._held + data, self._to_skip, self._size
         while len(data) - start >= PACKET_BYTES:
             if not self._locked:
-                found = _LOCK.search(data, start)
-                if not found:
-                    start = max(start, len(data) - _LOCK_BYTES + 1)
+                start, self._locked = self._search(data, start, is_last)
+                if not self._locked:
                     break
-                start, self._locked, self._last_was_bad = found.start(), True, False
-            count = min(_BATCH, (len(data) - start) // PACKET_BYTES)
-            packets = np.frombuffer(data, np.uint8, count * PACKET_BYTES, start).reshape(count, -1)
+                self._has_locked, self._last_was_bad = True, False
+            count = min(_BATCH, (len(data) - start - PACKET_BYTES) // size + 1)
+            packets = np.ndarray((count, PACKET_BYTES), np.uint8, data, start, (size, 1))
             bad = packets[:, 0] != SYNC
             twice = np.flatnonzero(bad & np.append(self._last_was_bad, bad[:-1]))
             kept = int(twice[0]) if len(twice) else count
             self.sync_byte_errors += int(bad[: kept + 1].sum())
             self._last_was_bad = bool(bad[-1])
-            start += kept * PACKET_BYTES
+            start += kept * size
             if kept:
                 yield packets[:kept]
             if kept < count:
                 self.sync_losses += 1
                 self._locked = False
                 yield None
-        self._held = data[start:]
+        self._held, self._to_skip = data[start:], max(0, start - len(data))
+
+    def _search(self, data: bytes, start: int, is_last: bool) -> tuple[int, bool]:
+        """Where to go on from, and whether a packet starts there.
+
+        0x47 also repeats in time stamps, PIDs and payloads. So of the places within one packet's
+        length, the one with the most plausible headers is taken.
+        """
+        found = self._pattern.search(data, start)
+        if not found:
+            if is_last and not self._has_locked and (short := short_stream(data, [self._size])):
+                return short[1], True
+            return max(start, len(data) - self._lock_bytes), False
+        first, size = found.start(), self._size
+        end = first + size + self._lock_bytes
+
+        def score(at: int) -> int:
+            return plausible_packets(data, range(at, at + self._lock_bytes, size))
+
+        if len(data) >= first + self._lock_bytes and score(first) >= _SURE_PACKETS:
+            return first, True
+        if len(data) < end and not is_last:
+            return first, False
+        places = (each.start() for each in self._pattern.finditer(data, first, end))
+        return max((at for at in places if at < first + size), key=score), True
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +102,7 @@ class Headers:
     pid: NDArray[np.uint16]
     valid: NDArray[np.bool_]
     flagged: NDArray[np.bool_]  # By the demodulator, as not corrected.
+    starts_unit: NDArray[np.bool_]
     counter: NDArray[np.int8]
     has_payload: NDArray[np.bool_]
     has_pcr: NDArray[np.bool_]
@@ -80,6 +117,7 @@ def headers_of(packets: Packets) -> Headers:
         pid=((high & 0x1F).astype(np.uint16) << 8 | low).astype(np.uint16),
         valid=(sync == SYNC) & ~flagged & (control & 0x30 != 0),
         flagged=flagged,
+        starts_unit=high & 0x40 != 0,
         counter=(control & 0x0F).astype(np.int8),
         has_payload=control & 0x10 != 0,
         has_pcr=(flags & 0x10 != 0) & (adaptation_bytes >= 7),

@@ -24,7 +24,8 @@ class Service:
 @dataclass(frozen=True)
 class Programme:
     steady_pids: frozenset[int]  # Video and main audio. Subtitles and data may pause.
-    t2mi_pids: frozenset[int]
+    t2mi_pids: frozenset[int]  # Those that a descriptor announces.
+    pids: frozenset[int]
 
 
 class Table:
@@ -66,8 +67,9 @@ def pmt_pids(pat: Table) -> dict[int, int]:
 
 def programme_of(section: bytes) -> Programme:
     body = section[8:-4]
-    steady, t2mi = set(), set()
+    steady, t2mi, pids = set(), set(), set()
     for entry, descriptors in _entries(body[4 + _length(body, 2) :]):
+        pids.add(_pid(entry, 1))
         found = list(_descriptors(descriptors))
         tags = {tag for tag, _ in found}
         # TR 101 290 exempts audio of a stated type, such as description for the blind.
@@ -76,7 +78,7 @@ def programme_of(section: bytes) -> Programme:
             steady.add(_pid(entry, 1))
         if any(tag == _EXTENSION and data.startswith(_T2MI) for tag, data in found):
             t2mi.add(_pid(entry, 1))
-    return Programme(frozenset(steady), frozenset(t2mi))
+    return Programme(frozenset(steady), frozenset(t2mi), frozenset(pids))
 
 
 def services_of(sdt: Table) -> list[Service]:

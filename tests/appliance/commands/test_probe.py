@@ -1,6 +1,10 @@
 import json
+from pathlib import Path
 
 import pytest
+
+from tests.needs import need
+from tests.nmea_logs import gga
 
 
 @pytest.fixture
@@ -87,3 +91,76 @@ def test_bad_files_exit_2_with_one_line(mastwatch, tmp_path, name, data, words):
     result = mastwatch("probe", tmp_path / name, "--json")
     assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
     assert words in result.err
+
+
+@pytest.fixture(scope="session")
+def logs(samples):
+    """Streams and GPS logs from TSDuck's and gpsd's tests, which lie beside the samples."""
+    folder = samples.parent / "faults" / "streams"
+    need(folder.is_dir(), f"{folder} is missing")
+    return folder
+
+
+@pytest.fixture(params=["", ".csv", ".ts", ".nmea"])
+def renamed(request, mastwatch, tmp_path):
+    """Probes a copy of a file under a name that says nothing, or the wrong thing."""
+
+    def probe(path, *options):
+        copy = tmp_path / f"file{request.param}"
+        copy.write_bytes(path.read_bytes())
+        return mastwatch("probe", copy, *options)
+
+    return probe
+
+
+def test_packets_of_204_bytes(renamed, logs):
+    facts = json.loads(renamed(logs / "packets_204_071.ts", "--json").out)
+    assert (facts["packets"], facts["packet_bytes"], facts["skipped_bytes"]) == (200, 204, 0)
+    assert not any(facts["errors"].values())
+
+
+def test_packets_of_192_bytes_from_ffmpeg(renamed):
+    path = Path(__file__).parents[2] / "fixtures" / "streams" / "ffmpeg_192.m2ts"
+    facts = json.loads(renamed(path, "--json").out)
+    assert (facts["packets"], facts["packet_bytes"]) == (64, 192)
+    assert [each["name"] for each in facts["services"]] == ["Example"]
+    assert "192 bytes" in renamed(path).out
+
+
+def test_t2mi_with_no_pmt(mastwatch, logs):
+    facts = json.loads(mastwatch("probe", logs / "t2mi_no_pmt.ts", "--json").out)
+    assert [(each["id"], each["plp"]) for each in facts["services"]] == [(6141, 102)]
+    assert facts["t2mi"] == [{"pid": 64, "plps": [102]}]
+    assert "PID 64, with PLP 102" in mastwatch("probe", logs / "t2mi_no_pmt.ts").out
+
+
+def test_zda_ahead_of_the_position(renamed, logs):
+    facts = json.loads(renamed(logs / "zda_first.nmea", "--json").out)
+    assert (facts["time"], facts["position_sentences"]) == ("2012-07-04T05:11:46Z", 14)
+
+
+def test_a_gps_log_is_no_transport_stream(renamed, logs):
+    result = renamed(logs / "greis_binary.log")
+    assert (result.status, result.out) == (2, "")
+    assert "GREIS" in result.err
+    assert "stream" not in result.err.partition(": this")[2]
+
+
+def test_a_log_with_no_position_sentence_says_so(renamed, logs):
+    for options in ((), ("--json",)):
+        out = renamed(logs / "ubx_no_position.log", *options).out
+        assert "no NMEA position sentence" in out
+        assert "u-blox UBX" in out
+
+
+@pytest.mark.parametrize(
+    ("data", "kind"),
+    [
+        (b"MHz,dBm\n470,-40\n471,-50\n", "trace"),
+        (b"# " + gga() + b"MHz,dBm\n470,-40\n471,-50\n", "trace"),
+        (b"2026-03-01 12:00:00 " + gga(), "nmea"),
+    ],
+)
+def test_text_is_told_apart_by_its_lines(renamed, tmp_path, data, kind):
+    (tmp_path / "source").write_bytes(data)
+    assert json.loads(renamed(tmp_path / "source", "--json").out)["kind"] == kind

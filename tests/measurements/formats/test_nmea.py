@@ -1,5 +1,7 @@
 import os
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import permutations
 
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 from hal.simulated.gps import sentence
 from measurements.errors import InputError
-from measurements.formats.nmea import MAX_BYTES, FixReader, last_fix
+from measurements.formats.nmea import MAX_BYTES, FixReader, read_log
 from tests.nmea_logs import LOGS, assert_same_fix, gga, real_log, rmc
 
 SAVED = datetime(2026, 3, 1, 13, tzinfo=UTC)
@@ -15,13 +17,13 @@ SAVED = datetime(2026, 3, 1, 13, tzinfo=UTC)
 
 @pytest.fixture
 def read(tmp_path):
-    def read_log(*parts):
+    def last_fix(*parts):
         path = tmp_path / "log.nmea"
         path.write_bytes(b"".join(parts))
         os.utime(path, (SAVED.timestamp(), SAVED.timestamp()))
-        return last_fix(path)
+        return read_log(path).last_fix
 
-    return read_log
+    return last_fix
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -81,6 +83,56 @@ def test_the_date_is_carried_over_midnight(read):
     assert read(rmc("235959", "280226"), gga("000000")).time == datetime(2026, 3, 1, tzinfo=UTC)
 
 
+def zda(time="120000", day="01,03,2026"):
+    return sentence(f"GPZDA,{time},{day},,")
+
+
+def last_of(*parts):
+    reader = FixReader()
+    reader.feed(b"".join(parts))
+    return reader.finish()
+
+
+@pytest.mark.parametrize("kinds", ["GGA RMC ZDA GSA GST", "GGA ZDA GST", "GLL GSA ZDA", "RMC GSA"])
+def test_the_order_within_a_second_changes_nothing_even_at_midnight(kinds):
+    def second(time, day, month):
+        return {
+            "GGA": gga(time, position="4441.7601,N,02030.8760,E"),
+            "RMC": rmc(time, f"{day}{month}26"),
+            "GLL": sentence(f"GPGLL,4441.76,N,02030.876,E,{time},A,A"),
+            "ZDA": zda(time, f"{day},{month},2026"),
+            "GSA": sentence("GPGSA,A,3,01,02,03,04,,,,,,,,,2.0,1.1,1.5"),
+            "GST": sentence(f"GPGST,{time},1,,,,3,4,1"),
+        }
+
+    seconds = second("235959", "28", "02"), second("000000", "01", "03")
+    orders = permutations(kinds.split())
+    (fix,) = {last_of(*(each[kind] for each in seconds for kind in order)) for order in orders}
+    assert fix.time == datetime(2026, 3, 1, tzinfo=UTC)
+    assert fix.satellites == (8 if "GGA" in kinds else 4)
+    assert fix.accuracy_m == (10 if "GST" in kinds else None)
+
+
+@pytest.mark.parametrize(
+    ("log", "time"),
+    [
+        (zda("235959", "28,02,2026") + gga("000000.50"), "2026-03-01T00:00:00.5Z"),
+        (gga("235959") + zda("000000"), "2026-02-28T23:59:59Z"),
+        (zda("000000") + gga("235959"), "2026-02-28T23:59:59Z"),
+        (zda() + rmc(day="160706"), "2026-03-01T12:00:00Z"),  # RMC is 1,024 weeks behind.
+        (rmc(day="160706") + zda(), "2026-03-01T12:00:00Z"),
+        (zda("110000") + gga(), None),
+        (rmc() + zda(day="02,03,2026"), None),
+    ],
+)
+def test_the_date_of_a_zda(log, time):
+    assert last_of(log).time == (time and datetime.fromisoformat(time))
+
+
+def test_a_gsa_before_the_position_can_deny_it():
+    assert last_of(sentence("GPGSA,A,1,,,,,,,,,,,,,,,"), rmc()) is None
+
+
 def test_a_leap_second_is_read(read):
     assert read(rmc("235960", "311216")).time == datetime(2017, 1, 1, tzinfo=UTC)
 
@@ -113,10 +165,21 @@ def test_what_is_no_log_is_refused(read, tmp_path):
     with pytest.raises(InputError, match="no NMEA sentence"):
         read(b"")
     with pytest.raises(InputError, match="No such file"):
-        last_fix(tmp_path / "absent")
+        read_log(tmp_path / "absent")
     os.truncate(tmp_path / "log.nmea", MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit"):
-        last_fix(tmp_path / "log.nmea")
+        read_log(tmp_path / "log.nmea")
+
+
+@given(st.lists(st.tuples(st.integers(0, 300), st.integers(0, 40), st.binary(max_size=20))))
+def test_any_edit_gives_the_fix_or_none_or_one_error(tmp_path_factory, edits):
+    data, path = bytearray(zda() + gga() + rmc()), tmp_path_factory.getbasetemp() / "edited.nmea"
+    for at, count, new in edits:
+        data[at : at + count] = new
+    path.write_bytes(data)
+    with suppress(InputError):
+        fix = read_log(path).last_fix
+        assert fix is None or (fix.latitude, fix.longitude) == pytest.approx((44.696, 20.5146))
 
 
 FIELDS = st.sampled_from(["", "A", "N", "E", "1", "-1", "120000", "4441.76", "010326", "9" * 30])
