@@ -5,6 +5,7 @@ Each figure is a process of its own, on a tenth of the log and on all of it. The
 replace the year.
 """
 
+import random
 import statistics
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 
 from appliance.site.model import Site
 from appliance.store.log import Log
+from campaign.years import watch_events
 from measurements.evidence import encode_evidence
 from tests.exports import SLOT, curves
 from tests.sites import START, made_run, small_site
@@ -32,18 +34,21 @@ print(status, time.process_time(), peak_kb, file=sys.stderr)
 
 
 def grow(site: Site, days: range) -> None:
-    """One failure a week for each transmitter."""
+    """One failure a week for each transmitter, which is watched every day."""
     evidence = {each.name: encode_evidence(each) for each in curves(0)}
+    names = [f"MUX{number + 1}" for number in range(TRANSMITTERS)]
     with Log(site.data_dir) as log:
         for day in days:
             midnight = START - timedelta(days=4000 - day, hours=12)
             with log.appending(midnight) as chain:
                 for slot in range(96):
                     offset_hz = 600 if slot == day % 7 == 0 else slot * 1.37
-                    for number in range(TRANSMITTERS):
+                    for name in names:
                         at = midnight + slot * SLOT
-                        run = made_run(f"MUX{number + 1}", at, frequency_offset=offset_hz)
+                        run = made_run(name, at, frequency_offset=offset_hz)
                         chain.add_run(run, evidence)
+                for event in watch_events(names, midnight + 96 * SLOT, 1, 0, random.Random(day)):
+                    chain.add_event(event)
 
 
 def start(*arguments: object) -> subprocess.Popen[bytes]:

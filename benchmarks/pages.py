@@ -2,8 +2,12 @@
 
 The baseline is the same page on a tenth of that. One real run of each kind is copied back through
 the years by SQL, so the log does not verify, which no page asks of it. It takes 4 GB of disk.
+Every day is watched, and MUX1 went off the air 20,000 times in the last weeks.
+
+Arguments: the days, and then the days that have runs, for a smaller log.
 """
 
+import random
 import sys
 import time
 from datetime import timedelta
@@ -21,6 +25,7 @@ from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.records import Event
 from appliance.store.summaries import rebuild_summaries
+from campaign.years import watch_events
 from measurements.checks import CHECKS
 from tests.sites import START, FakeClock
 from web.app import create_app
@@ -34,6 +39,10 @@ PAGES = [
     "/runs?from=2020-01-01&to=2026-12-31",
     "/runs/1",
     *(f"/trends?period={period}" for period in ("day", "week", "month", "year", "all")),
+    "/availability?transmitter=MUX1",
+    "/availability?transmitter=MUX2",
+    "/api/v1/availability",
+    "/api/v1/outages",
     "/notes?show=all",
     "/alarms",
     "/export",
@@ -58,7 +67,7 @@ COPY = [
 ]
 
 
-def make_site(folder: Path, days: int) -> Site:
+def make_site(folder: Path, days: int, days_of_runs: int) -> Site:
     path = write_site(folder, simulated=True)
     more = [f'[[transmitter]]\nname = "MUX{n}"\nchannel = 27\nport = 1\n' for n in range(3, 9)]
     path.write_text(path.read_text().replace("channel = 34", "channel = 27") + "".join(more))
@@ -73,17 +82,20 @@ def make_site(folder: Path, days: int) -> Site:
                 at = START - timedelta(days=day)
                 chain.add_event(Event("gap", at, "Checks were missed.", at + timedelta(hours=1)))
                 chain.add_event(Event("note", at, "A visit."))
-            span = {"last": days * 96 * TRANSMITTERS - 1, "end": int(START.timestamp())}
+            names, flaps = [each.name for each in site.transmitters], 20_000 * days // 1826
+            for event in watch_events(names, START, days, flaps, random.Random(1)):
+                chain.add_event(event)
+            span = {"last": days_of_runs * 96 * TRANSMITTERS - 1, "end": int(START.timestamp())}
             for statement in COPY:
                 chain.db.execute(statement, span)
             rebuild_summaries(chain.db)
     return site
 
 
-def measure(days: int) -> dict[str, tuple[float, int]]:
+def measure(days: int, days_of_runs: int) -> dict[str, tuple[float, int]]:
     """The median CPU time of nine in ms, and the size."""
     with TemporaryDirectory() as folder:
-        site = make_site(Path(folder), days)
+        site = make_site(Path(folder), days, days_of_runs)
         with Accounts(site.data_dir) as accounts:
             headers = {"Authorization": f"Bearer {accounts.make_token('bench', 'technician')}"}
         client, found = create_app(SiteWatch(site.file), FakeClock()).test_client(), {}
@@ -100,7 +112,8 @@ def measure(days: int) -> dict[str, tuple[float, int]]:
 
 def main() -> None:
     days = int(sys.argv[1]) if sys.argv[1:] else 1826
-    tenth, whole = measure(days // 10), measure(days)
+    days_of_runs = int(sys.argv[2]) if sys.argv[2:] else days
+    tenth, whole = measure(days // 10, days_of_runs // 10), measure(days, days_of_runs)
     for page, (whole_ms, size) in whole.items():
         ratio = whole_ms / tenth[page][0]
         print(f"{page:40} {whole_ms:6.1f} ms  {ratio:4.1f} ×  {size / 1000:4.0f} kB")

@@ -1,7 +1,8 @@
 """What one scrape of /metrics costs a site, and what a fleet of such sites costs Prometheus.
 
-The site has eight transmitters, each with every check and three weeks of history. For the fleet,
-a real Prometheus with the shipped rules scrapes copies of that site's answer on loopback.
+The site has eight transmitters, each with every check and three weeks of history, and has
+been watched for a year. For the fleet, a real Prometheus with the shipped rules scrapes copies of
+that site's answer on loopback.
 """
 
 import gzip
@@ -21,10 +22,12 @@ from appliance.ipc.status import Status, write_status
 from appliance.measuring.judging import judge_all
 from appliance.site.model import Site
 from appliance.site.reloading import SiteWatch
+from appliance.status.watch_state import Watched, WatchState, write_watch_state
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.runs import Run
 from benchmarks.cost import cpu_s
+from campaign.years import watch_events
 from measurements.checks import CHECKS, SCHEDULED
 from measurements.results import Limit, Reading
 from tests.prometheus import prometheus
@@ -57,6 +60,11 @@ def full_site(folder: Path) -> Site:
                 ]
                 run = Run(transmitter.name, START - age, judge_all(readings, limits), True)
                 chain.add_run(run, {})
+        names = [each.name for each in site.transmitters]
+        for event in watch_events(names, START, 365, 0, noise):
+            chain.add_event(event)
+    looks = {name: Watched(since=START, looked_at=START) for name in names}
+    write_watch_state(site, WatchState(1, True, looks))
     return site
 
 

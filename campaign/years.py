@@ -1,15 +1,31 @@
 """Five years in one process, on a clock that jumps from slot to slot.
 
-A sweep is slow to simulate, so between real ones a run repeats its last readings.
+A sweep is slow to simulate, so between real ones a run repeats its last readings. Nor can
+the clock stop at every look, so a second site gets made-up years of watched time and outages.
 """
 
+import json
+import random
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Any
 from unittest.mock import patch
 
+from appliance.export.formats import Export
 from appliance.measuring import runner
 from appliance.measuring.procedures.bench import Bench
-from campaign.rig import Clock, Figures, Service, Trial, require, require_intact, require_measuring
+from appliance.store.log import Log
+from appliance.store.records import Event
+from campaign.rig import (
+    START,
+    Clock,
+    Figures,
+    Service,
+    Trial,
+    require,
+    require_intact,
+    require_measuring,
+)
 from campaign.usage import Usage, usage
 from measurements.results import Reading
 
@@ -18,6 +34,7 @@ _FAULTS = ("unplugged", "rubbish", "short", "gps_lost", "gps_unplugged")
 # In slots. A fault's slot is swept for real, and so is the next, in which the site recovers.
 _FAULT_EVERY, _RELOAD_EVERY = 46, 30
 _MOST_GROWTH_MB, _MOST_NEW_OBJECTS = 4, 500
+_FLAPS_A_DAY = 1250
 
 
 def run(trial: Trial) -> Figures:
@@ -71,4 +88,53 @@ def run(trial: Trial) -> Figures:
             f"{name} at each year's end": [getattr(each, name) for each in by_year]
             for name in Usage._fields
         },
+        **_availability(trial),
     }
+
+
+def watch_events(
+    names: list[str], end: datetime, days: int, flaps: int, chance: random.Random
+) -> Iterator[Event]:
+    """Each day is watched but for its last minute, and one in four has an outage.
+
+    The first transmitter also goes off the air `flaps` times, for 10 s each, in the last days.
+    """
+    details = {"simulated": True}
+
+    def outage(name: str, at: datetime, length_s: int) -> Event:
+        until = at + timedelta(seconds=length_s)
+        return Event("outage", at, "Off the air: no signal.", until, name, details=details)
+
+    for day in range(days, 0, -1):
+        start = end - timedelta(days=day)
+        for name in names:
+            if chance.random() < 0.25:
+                yield outage(name, start + timedelta(minutes=5), chance.randrange(5, 3000))
+            for flap in range((day - 1) * _FLAPS_A_DAY, min(day * _FLAPS_A_DAY, flaps)):
+                if name == names[0]:
+                    yield outage(name, start + timedelta(minutes=60 + flap % _FLAPS_A_DAY), 10)
+            until = start + timedelta(days=1, minutes=-1)
+            yield Event("watched", start, "Watched.", until, name, details=details)
+
+
+def _availability(trial: Trial) -> Figures:
+    """The exported days, months and years must each add up to the events that were stored."""
+    days, flaps = (40, 100) if trial.quick else (365 * _YEARS, 20_000)
+    site = trial.site("watched", site='timezone = "Europe/Belgrade"')
+    names = [f"MUX{number}" for number in range(1, 9)]
+    events = list(watch_events(names, START, days, flaps, trial.random))
+    with Log(site.data_dir) as log, log.appending(START) as chain:
+        for event in events:
+            chain.add_event(event)
+    outages = [each for each in events if each.kind == "outage"]
+    off_air_s = sum((each.until - each.at).total_seconds() for each in outages if each.until)
+    export = Export(site, None, None, START, table="availability")
+    rows = list(map(json.loads, export.chunks("jsonl")))
+    for unit in ("day", "month", "year"):
+        sums = [
+            sum(row[key] for row in rows if row["by"] == unit)
+            for key in ("off_air_s", "outages", "not_watched_s")
+        ]
+        truth = [off_air_s, len(outages), 60 * days * len(names)]
+        require(sums == truth, f"availability by {unit} adds up to {truth}: {sums}")
+    return {"made-up outages": len(outages), "made-up watched days": len(events) - len(outages)}

@@ -3,6 +3,29 @@
 groups:
   - name: mastwatch
     rules:
+      - alert: MastwatchOffAir
+        expr: |
+          last_over_time(mastwatch_transmitter_on_air[10m]) == 0
+          unless on (job, instance, transmitter)
+            last_over_time(mastwatch_transmitter_maintenance[10m]) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.site }}, {{ $labels.transmitter }} is off the air"
+
+      # A stopped scheduler has an alert of its own.
+      - alert: MastwatchNotWatched
+        expr: |
+          last_over_time(mastwatch_last_look_age_seconds[10m]) > 1800
+          unless on (job, instance) last_over_time(mastwatch_scheduler_up[10m]) == 0
+          unless on (job, instance, transmitter)
+            last_over_time(mastwatch_transmitter_maintenance[10m]) == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }}, {{ $labels.transmitter }}: not watched for {{ $value | humanizeDuration }}"
+
       # The site's own alarm has hysteresis, so it also holds for a fault that comes and goes.
       - alert: MastwatchOutOfLimits
         expr: |

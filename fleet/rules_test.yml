@@ -169,3 +169,42 @@ tests:
         exp_alerts:
           - exp_labels: {job: mastwatch, severity: critical}
             exp_annotations: {summary: "Prometheus has no target in the job mastwatch"}
+
+  - name: off the air fires at once, unless in maintenance, and ends at once
+    interval: 1m
+    input_series:
+      - series: 'mastwatch_transmitter_on_air{job="mastwatch", instance="hill", site="Hill", simulated="false", transmitter="MUX1"}'
+        values: 1x4 0x4 1x5
+      - series: 'mastwatch_transmitter_on_air{job="mastwatch", instance="hill", site="Hill", simulated="false", transmitter="MUX2"}'
+        values: 0x15
+      - series: 'mastwatch_transmitter_maintenance{job="mastwatch", instance="hill", site="Hill", simulated="false", transmitter="MUX2"}'
+        values: 1x15
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: MastwatchOffAir
+        exp_alerts:
+          - exp_labels: {job: mastwatch, instance: hill, site: Hill, simulated: "false", transmitter: MUX1, severity: critical}
+            exp_annotations: {summary: "Hill, MUX1 is off the air"}
+      - eval_time: 10m
+        alertname: MastwatchOffAir
+        exp_alerts: []
+
+  - name: half an hour without a look fires while the scheduler runs
+    interval: 1m
+    input_series:
+      - series: 'mastwatch_last_look_age_seconds{job="mastwatch", instance="hill", site="Hill", simulated="false", transmitter="MUX1"}'
+        values: 0+60x60
+      - series: 'mastwatch_scheduler_up{job="mastwatch", instance="hill", site="Hill", simulated="false"}'
+        values: 1x49 0x10
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: MastwatchNotWatched
+        exp_alerts: []
+      - eval_time: 40m
+        alertname: MastwatchNotWatched
+        exp_alerts:
+          - exp_labels: {job: mastwatch, instance: hill, site: Hill, simulated: "false", transmitter: MUX1, severity: warning}
+            exp_annotations: {summary: "Hill, MUX1: not watched for 40m 0s"}
+      - eval_time: 55m
+        alertname: MastwatchNotWatched
+        exp_alerts: []

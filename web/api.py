@@ -7,9 +7,11 @@ from typing import Any, get_args
 
 from flask import Blueprint, Response, abort, request
 
+from appliance.status.availability import AirTime, air_times
+from appliance.status.calendar import UNITS, local_period
 from appliance.status.drift import Drift, drifts
 from appliance.status.health import conditions
-from appliance.status.state import CheckState, TransmitterState, holds_simulation
+from appliance.status.state import CheckState, holds_simulation
 from appliance.store import journal, queries
 from appliance.store.records import EventKind
 from appliance.store.runs import timestamp
@@ -17,6 +19,7 @@ from appliance.store.trends import trend
 from measurements.errors import InputError
 from web import arguments
 from web.context import current
+from web.transmitters import TransmitterView, transmitter_views
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -35,17 +38,22 @@ def state() -> Json:
         "now": timestamp(now),
         "scheduler": status.state,
         "conditions": [asdict(each) for each in conditions(site, log, status, now)],
-        "transmitters": [_transmitter(current().state_of(each)) for each in site.transmitters],
+        "transmitters": list(map(_transmitter, transmitter_views())),
     }
 
 
-def _transmitter(state: TransmitterState) -> Json:
+def _transmitter(view: TransmitterView) -> Json:
+    state, presence = view.state, view.presence
     drifting = drifts(current().log, state, current().now)
     return {
         "name": state.transmitter.name,
-        "verdict": state.verdict,
+        "verdict": view.verdict,
         "stale": state.stale,
         "maintenance": state.maintenance and state.maintenance.as_json(),
+        "on_air": presence.on_air,
+        "off_air_since": presence.off_since and timestamp(presence.off_since),
+        "looked_at": presence.looked_at and timestamp(presence.looked_at),
+        "availability": {unit: each.as_json() for unit, each in view.availability.items()},
         "checks": [_check(each, drifting.get(each.check)) for each in state.checks],
     }
 
@@ -112,8 +120,44 @@ def trend_of_check() -> Json:
 @blueprint.get("/events")
 def events() -> Json:
     count = arguments.whole_number("limit", MAX_ITEMS) or _DEFAULT_ITEMS
-    found = queries.events(current().log, get_args(EventKind), arguments.selection(), count)
+    kind = arguments.choice("kind", get_args(EventKind))
+    kinds = [kind] if kind else queries.LISTED_KINDS
+    found = queries.events(current().log, kinds, arguments.selection(), count)
     return {"events": [event.as_json() for event in found]}
+
+
+@blueprint.get("/availability")
+def availability() -> Json:
+    unit = arguments.choice("by", UNITS) or "month"
+    return {
+        "timezone": current().site.site.timezone,
+        "transmitters": [
+            {
+                "name": name,
+                "total": each.total().as_json(),
+                "periods": [{"period": period} | row.as_json() for period, row in each.by(unit)],
+            }
+            for name, each in _air_times_asked().items()
+        ],
+    }
+
+
+@blueprint.get("/outages")
+def outages() -> Json:
+    count = arguments.whole_number("limit", MAX_ITEMS) or _DEFAULT_ITEMS
+    found = [
+        air_time.outage_as_json(each)
+        for air_time in _air_times_asked().values()
+        for each in air_time.outages()[-count:]
+    ]
+    return {"outages": sorted(found, key=lambda each: each["at"])[-count:]}
+
+
+def _air_times_asked() -> dict[str, AirTime]:
+    ctx = current()
+    start, end = local_period(request.args.get("from"), request.args.get("to"), ctx.site.zone)
+    selection = queries.Selection(arguments.transmitter_asked(), start, end)
+    return air_times(ctx.site, ctx.log, selection, ctx.now)
 
 
 @blueprint.post("/checks")

@@ -13,6 +13,7 @@ from web.context import Access, RequestContext
 from web.pages import (
     access,
     alarms,
+    availability,
     checks,
     exports,
     inspections,
@@ -25,7 +26,10 @@ from web.pages import (
 from web.sessions import Sessions
 from web.templating import add_helpers
 
-_PAGES = (access, alarms, exports, inspections, surveys, checks, notes, overview, runs, trends)
+_PAGES = (
+    *(access, alarms, availability, checks, exports, inspections),
+    *(notes, overview, runs, surveys, trends),
+)
 
 
 def create_app(watch: SiteWatch, clock: Clock) -> Flask:

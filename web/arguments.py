@@ -1,7 +1,7 @@
 """Reads and validates a request's arguments, from the URL, a form or JSON."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, TypeVar
 
 from flask import abort, request
 
@@ -15,13 +15,21 @@ from measurements.checks import CHECKS
 from measurements.errors import InputError, suggestion
 from web.context import current
 
+Choice = TypeVar("Choice", bound=str)
+
 
 def selection() -> Selection:
-    verdict = request.args.get("verdict") or None
-    if verdict and verdict not in RUN_VERDICTS:
-        raise InputError(f"verdict: {suggestion(verdict, RUN_VERDICTS)}")
+    verdict = choice("verdict", RUN_VERDICTS)
     start, end = period(request.args.get("from"), request.args.get("to"))
     return Selection(transmitter_asked(), start, end, verdict)
+
+
+def choice(name: str, known: Collection[Choice]) -> Choice | None:
+    text = request.args.get(name)
+    found = next((each for each in known if each == text), None)
+    if text and found is None:
+        raise InputError(f"{name}: {suggestion(text, known)}")
+    return found
 
 
 def transmitter_names() -> list[str]:

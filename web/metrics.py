@@ -14,8 +14,9 @@ from prometheus_client.exposition import generate_latest
 from appliance.measuring.judging import software_version
 from appliance.status.alarm_state import read_alarm_state
 from appliance.status.drift import drifts
-from appliance.status.state import CheckState, TransmitterState
+from appliance.status.state import CheckState
 from web.context import current
+from web.transmitters import TransmitterView, transmitter_views
 
 blueprint = Blueprint("metrics", __name__)
 
@@ -23,15 +24,20 @@ _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _METRICS = {
     "build_info": "The software's version.",
     "scheduler_up": "1 while the scheduler is running.",
-    "transmitter_passing": "1 only if every check passes now.",
+    "transmitter_passing": "1 only if every check passes now, and it is not off the air.",
     "transmitter_maintenance": "1 during maintenance of the transmitter or of the site.",
+    "transmitter_on_air": "1 if a recent look found it on the air, and 0 during an outage.",
+    "last_look_age_seconds": "The time since the watch last looked at the transmitter.",
+    "availability_ratio": "The on-air share of the watched time, in this day, month or year.",
+    "off_air_seconds": "The watched time off the air, in this day, month or year.",
+    "not_watched_seconds": "The time that was not watched, in this day, month or year.",
     "check_passing": "1 only if the last result passed, is current, and the scheduler is running.",
     "check_failing": "1 if the last result failed, however old it is.",
     "check_value": "The last value, while it is current and not inconclusive.",
     "check_margin": "How far that value is inside its limit: negative outside it.",
     "check_time_to_limit_seconds": "For a drifting check, the time until it reaches its limit.",
     "alarm_open": "1 for each alarm that is open and not muted.",
-    "deliveries_waiting": "Traps and webhooks that have not been delivered.",
+    "deliveries_waiting": "Traps, webhooks and e-mails that have not been delivered.",
 }
 
 Sample = tuple[str, dict[str, str], float]
@@ -71,14 +77,29 @@ def _samples() -> Iterator[Sample]:
         if not alarm.muted:
             about = {"transmitter": alarm.transmitter or "", "alarm": alarm.name}
             yield "alarm_open", {"source": alarm.source} | about, 1
-    for transmitter in ctx.site.transmitters:
-        for name, labels, value in _transmitter(ctx.state_of(transmitter)):
-            yield name, {"transmitter": transmitter.name} | labels, value
+    for view in transmitter_views():
+        for name, labels, value in (*_transmitter(view), *_watch(view)):
+            yield name, {"transmitter": view.state.transmitter.name} | labels, value
 
 
-def _transmitter(state: TransmitterState) -> Iterator[Sample]:
-    now = current().now
-    yield "transmitter_passing", {}, state.verdict == "pass"
+def _watch(view: TransmitterView) -> Iterator[Sample]:
+    presence = view.presence
+    if presence.on_air is not None:
+        yield "transmitter_on_air", {}, presence.on_air
+    if presence.looked_at:
+        age_s = abs(current().now - presence.looked_at).total_seconds()
+        yield "last_look_age_seconds", {}, round(age_s)
+    for unit, each in view.availability.items():
+        labels = {"period": unit} | ({"simulated": "true"} if each.simulated else {})
+        yield "not_watched_seconds", labels, each.not_watched_s
+        if each.percent is not None:
+            yield "availability_ratio", labels, round(each.percent / 100, 5)
+            yield "off_air_seconds", labels, each.off_air_s
+
+
+def _transmitter(view: TransmitterView) -> Iterator[Sample]:
+    state, now = view.state, current().now
+    yield "transmitter_passing", {}, view.verdict == "pass"
     yield "transmitter_maintenance", {}, state.maintenance is not None
     for each in state.checks:
         yield from _check(each)

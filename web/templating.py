@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from appliance.render import display
 from appliance.render.charts import svg
+from appliance.status.spans import moment as moment_of
 from measurements.checks import title
 from web import security
 from web.context import current
@@ -16,6 +17,7 @@ MENU = (
     ("overview.page", "Overview"),
     ("runs.history", "History"),
     ("trends.page", "Trends"),
+    ("availability.page", "Availability"),
     ("notes.page", "Notes"),
     ("alarms.page", "Alarms"),
     ("exports.page", "Export"),
@@ -23,7 +25,10 @@ MENU = (
     ("surveys.page", "Surveys"),
     ("access.page", "Access"),
 )
-_ABOUT_TRANSMITTERS = ("runs.history", "trends.page", "exports.page", "inspections.page")
+_ABOUT_TRANSMITTERS = (
+    *("runs.history", "trends.page", "availability.page"),
+    *("exports.page", "inspections.page"),
+)
 
 
 def add_helpers(app: Flask) -> None:
@@ -38,7 +43,9 @@ def add_helpers(app: Flask) -> None:
         plot=lambda chart: Markup(svg.plot(chart)),
         legend=svg.legend,
     )
-    app.jinja_env.filters.update(local=_local, age=_age, sentence=_sentence)
+    app.jinja_env.filters.update(
+        local=_local, to_the_second=_to_the_second, age=_age, sentence=_sentence
+    )
 
 
 def _is_shown(endpoint: str) -> bool:
@@ -51,6 +58,10 @@ def _is_shown(endpoint: str) -> bool:
 
 def _local(moment: datetime, form: str = "%Y-%m-%d %H:%M") -> str:
     return moment.astimezone(current().site.zone).strftime(form)
+
+
+def _to_the_second(at: datetime | int) -> str:
+    return _local(moment_of(at) if isinstance(at, int) else at, "%Y-%m-%d %H:%M:%S")
 
 
 def _age(moment: datetime) -> str:

@@ -1,15 +1,21 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import click
 
 from appliance.commands.options import from_option, json_option, site_option, to_option
 from appliance.commands.printing import headline, plain, print_run
+from appliance.render import display
 from appliance.store.periods import period
 from appliance.store.runs import Run, timestamp
 from measurements.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from appliance.site.model import Site
+    from appliance.store.queries import Selection
+    from appliance.store.records import Event
 
 
 @click.command()
@@ -22,7 +28,13 @@ from measurements.errors import InputError, suggestion
 )
 @click.option("--last", type=click.IntRange(1, 10_000), metavar="N", help="Only the newest N.")
 @click.option("--run", "run_id", type=int, metavar="ID", help="One run, with all its results.")
-@click.option("--events", is_flag=True, help="Print events (gaps, notes, alarms), not runs.")
+@click.option("--events", is_flag=True, help="Print events (outages, notes, alarms), not runs.")
+@click.option(
+    "--kind",
+    metavar="KIND",
+    help="Print only the events of this kind, such as outage or settings. "
+    "Those of the kind watched are printed only in this way.",
+)
 @json_option
 def command(
     site_file: Path,
@@ -33,6 +45,7 @@ def command(
     last: int | None,
     run_id: int | None,
     events: bool,
+    kind: str | None,
     as_json: bool,
 ) -> None:
     """Print stored runs, oldest first: all of them unless filtered."""
@@ -41,6 +54,8 @@ def command(
     from appliance.store.log import Log
     from appliance.store.records import EventKind
 
+    if kind is not None and kind not in get_args(EventKind):
+        raise InputError(f"--kind: {suggestion(kind, get_args(EventKind))}")
     site = load_site(site_file)
     selection = queries.Selection(transmitter, *period(start, end), verdict)
     with Log(site.data_dir) as log:
@@ -52,15 +67,36 @@ def command(
             if (run := queries.run(log, run_id)) is None:
                 raise InputError(f"the log has no run {run_id}")
             print_run(run, as_json)
-        elif events:
-            for event in queries.events(log, get_args(EventKind), selection, last):
-                words = [timestamp(event.at), event.kind, event.transmitter, event.text]
-                line = plain("  ".join(filter(None, words)))
-                click.echo(json.dumps(event.as_json()) if as_json else line)
+        elif events or kind:
+            kinds = [each for each in get_args(EventKind) if each == kind] or queries.LISTED_KINDS
+            for event in queries.events(log, kinds, selection, last):
+                click.echo(json.dumps(event.as_json()) if as_json else _line(event))
+            if "outage" in kinds and not as_json:
+                _print_open_outages(site, selection)
         elif last:
             _print(reversed(queries.newest_runs(log, selection, last)), as_json)
         else:
             _print(queries.runs(log, selection), as_json)
+
+
+def _line(event: "Event") -> str:
+    words = [timestamp(event.at), event.kind, event.transmitter]
+    if event.kind in ("outage", "watched") and event.until:
+        length = display.length(int((event.until - event.at).total_seconds()))
+        end = "so far, not ended at" if event.details.get("open") else "until"
+        words.append(f"{length} {end} {timestamp(event.until)}")
+        words += ["SIMULATED"] if event.details.get("simulated") else []
+    return plain("  ".join(filter(None, [*words, event.text])))
+
+
+def _print_open_outages(site: "Site", selection: "Selection") -> None:
+    """An outage enters the log only when it ends."""
+    from appliance.status.watch_state import open_events
+
+    for event in open_events(site):
+        chosen = event.kind == "outage" and selection.transmitter in (None, event.transmitter)
+        if chosen and (selection.end is None or event.at < selection.end):
+            click.echo(_line(event))
 
 
 def _print(runs: Iterable[Run], as_json: bool) -> None:

@@ -12,8 +12,9 @@ from appliance.export.archive import Content, json_file, signed_zip
 from appliance.export.scope import Scope
 from appliance.export.summary.gathering import gather, is_simulated
 from appliance.export.summary.pages import Signing, summary_pdf
-from appliance.export.tables import runs_as_csv
+from appliance.export.tables import as_csv, runs_as_csv, table_rows
 from appliance.site.model import Site
+from appliance.status.availability import AirTime
 from appliance.store import queries
 from appliance.store.audit import MAX_PROBLEMS, lost_records
 from appliance.store.database import DamagedError
@@ -49,7 +50,7 @@ class Bundle:
     problems: list[str] = field(default_factory=list)
 
     def chunks(self) -> Iterator[bytes]:
-        simulated = is_simulated(self.site, self.log, self.scope)
+        simulated = is_simulated(self.site, self.log, self.scope, self._on_air)
         huge = self.scope.last.seq - self.scope.after.seq > _HUGE_RECORDS
         files = self._files()
         return signed_zip(self.site, layout.KIND, self.now, files, simulated=simulated, huge=huge)
@@ -62,9 +63,15 @@ class Bundle:
         yield layout.RANGE, json_file(self._range().model_dump(mode="json"))
         self.progress("writing the table")
         yield layout.RESULTS, runs_as_csv(self.scope.runs(self.log), self.decimal_comma)
+        for name, table in ((layout.AVAILABILITY, "availability"), (layout.OUTAGES, "outages")):
+            yield name, as_csv(table, table_rows(table, self._on_air), self.decimal_comma)
         signing = Signing(fingerprint(signing_key(self.site.data_dir).public_key()), self.problems)
-        summary = gather(self.site, self.log, self.scope, self.progress)
+        summary = gather(self.site, self.log, self.scope, self.progress, self._on_air)
         yield layout.SUMMARY, summary_pdf(summary, self.now, signing)
+
+    @cached_property
+    def _on_air(self) -> dict[str, AirTime]:
+        return self.scope.air_times(self.site, self.log)
 
     @cached_property
     def _breaks(self) -> list[Event]:

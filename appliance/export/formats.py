@@ -3,14 +3,19 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from appliance.export.scope import scope_of_period
-from appliance.export.tables import runs_as_csv, runs_as_jsonl
+from appliance.export.tables import TABLES, as_csv, as_jsonl, runs_as_csv, table_rows
 from appliance.site.model import Site
+from appliance.status.availability import air_times
+from appliance.status.calendar import local_period
 from appliance.store import queries
 from appliance.store.log import Log
+from appliance.store.periods import period
 from appliance.store.queries import Selection
 from appliance.store.runs import Run
+from measurements.errors import InputError, suggestion
 
 MEDIA_TYPES = {
     "zip": "application/zip",
@@ -20,9 +25,24 @@ MEDIA_TYPES = {
 }
 
 
+def period_of_table(
+    site: Site, table: str, form: str, start: str | None, end: str | None
+) -> tuple[datetime | None, datetime | None]:
+    """Checks the choice of table. Dates are days of UTC for runs, and else of the site's zone."""
+    if table not in TABLES:
+        raise InputError(f"table: {suggestion(table, TABLES)}")
+    if table == "runs":
+        return period(start, end)
+    if form not in ("csv", "jsonl"):
+        raise InputError(
+            f"the table of {table} is written as csv or jsonl: a pdf or zip includes it anyway"
+        )
+    return local_period(start, end, site.zone)
+
+
 @dataclass
 class Export:
-    """`runs` and `problems` are known once the last chunk has been taken."""
+    """`written` and `problems` are known once the last chunk has been taken."""
 
     site: Site
     start: datetime | None
@@ -30,22 +50,42 @@ class Export:
     now: datetime
     decimal_comma: bool = False
     progress: Callable[[str], None] = lambda step: None
-    runs: int = field(default=0, init=False)
+    table: str = "runs"
     problems: list[str] = field(default_factory=list, init=False)
+    _count: int = field(default=0, init=False)
+
+    @property
+    def runs(self) -> int:
+        return self._count
+
+    @property
+    def written(self) -> str:
+        """As in "12 runs"."""
+        thing = {"runs": "run", "outages": "outage"}.get(self.table, "row")
+        return f"{self._count:,} {thing}{'s' * (self._count != 1)}"
 
     def chunks(self, form: str) -> Iterator[bytes]:
         with Log(self.site.data_dir) as log:
-            if form == "csv":
+            if self.table != "runs":
+                rows, comma = self._counted_rows(log), self.decimal_comma
+                yield from as_csv(self.table, rows, comma) if form == "csv" else as_jsonl(rows)
+            elif form == "csv":
                 yield from runs_as_csv(self._counted_runs(log), self.decimal_comma)
             elif form == "jsonl":
-                yield from runs_as_jsonl(self._counted_runs(log))
+                yield from as_jsonl(run.as_json() for run in self._counted_runs(log))
             else:
                 yield from self._document(log, form)
 
+    def _counted_rows(self, log: Log) -> Iterator[dict[str, Any]]:
+        on_air = air_times(self.site, log, Selection(start=self.start, end=self.end), self.now)
+        for row in table_rows(self.table, on_air):
+            self._count += 1
+            yield row
+
     def _counted_runs(self, log: Log) -> Iterator[Run]:
         for run in queries.runs(log, Selection(start=self.start, end=self.end)):
-            self.runs += 1
-            if self.runs % queries.BATCH == 0:
+            self._count += 1
+            if self._count % queries.BATCH == 0:
                 self.progress(f"writing run {run.id}, of {run.started_at:%Y-%m-%d}")
             yield run
 
@@ -58,7 +98,7 @@ class Export:
         where, parameters = scope.where("started_at")
         with log.reading() as db:
             counted = db.execute(f"SELECT count(*) FROM runs WHERE {where}", parameters)
-            self.runs = counted.fetchone()[0]
+            self._count = counted.fetchone()[0]
         if form == "pdf":
             yield summary_pdf(gather(self.site, log, scope, self.progress), self.now)
         else:

@@ -9,6 +9,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 KIND = "log"
 CHAIN, RECORDS, EVIDENCE = "chain.txt", "records.jsonl", "evidence.jsonl"
 RANGE, RESULTS, SUMMARY = "range.json", "results.csv", "summary.pdf"
+AVAILABILITY, OUTAGES = "availability.csv", "outages.csv"
 
 Seq = Annotated[int, Field(ge=0, le=10**15)]
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from sqlite_utils import Database
 
+from appliance.site.model import Site
+from appliance.status.availability import EARLIEST, AirTime, air_times
 from appliance.store import queries
 from appliance.store.audit import lost_records
 from appliance.store.head import Head, head_of
@@ -16,8 +18,11 @@ from appliance.store.queries import Selection
 from appliance.store.records import GENESIS, Event
 from appliance.store.runs import Run, timestamp
 
-# When each record was written. A gap is written at its end.
-_TIMES = {"runs": "started_at", "events": "iif(kind = 'gap', coalesce(until, at), at)"}
+# When each record was written. These kinds of event are written at their end.
+_TIMES = {
+    "runs": "started_at",
+    "events": "iif(kind IN ('gap', 'outage', 'watched'), coalesce(until, at), at)",
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,10 @@ class Scope:
     def where(self, *indexed: str) -> tuple[str, list[Any]]:
         where, parameters = self.selection.where(*indexed)
         return f"{where} AND +seq > ? AND +seq <= ?", [*parameters, self.after.seq, self.last.seq]
+
+    def air_times(self, site: Site, log: Log) -> dict[str, AirTime]:
+        """The availability of the whole period, whether or not its events lie in this range."""
+        return air_times(site, log, Selection(start=self.start), self.end)
 
     def breaks(self, log: Log) -> list[Event]:
         """The breaks in this range, and later ones whose lost records may have belonged to it."""
@@ -73,9 +82,11 @@ def scope_of_period(log: Log, start: datetime | None, end: datetime | None, now:
         after = link_at(db, max(found)[1] if found else 0)
         last = link_at(db, max(seqs, default=after.seq)) if end else head
         first_run, last_run = _run_times(db, *selection.where("started_at"))
+        first_look = None if start else _first_look(db)
     present = max(now, last_run or now)
     stop = min(end, present) if end else present
-    return Scope(after, last, selection, min(start or first_run or stop, stop), stop)
+    begin = min(start, stop) if start else min(filter(None, (first_run, first_look, stop)))
+    return Scope(after, last, selection, begin, stop)
 
 
 def scope_after(
@@ -89,9 +100,10 @@ def scope_after(
         ).fetchone()
         last = link_at(db, seq) if seq else after
         first_run, last_run = _run_times(db, "seq > ? AND seq <= ?", [after.seq, last.seq])
+        first_look = None if since else _first_look(db)
         whole = last.seq >= head_of(db).seq
     end = max(now, last_run or now) if whole else last_run or now
-    start = min(each for each in (since, first_run, end) if each)
+    start = min(each for each in (since, first_run, first_look, end) if each)
     return Scope(after, last, Selection(), start, end)
 
 
@@ -111,6 +123,14 @@ def _query_both(db: Database, query: str, parameters: list[Any]) -> list[Any]:
         for table, time in _TIMES.items()
         for row in db.execute(query.format(table=table, time=time), parameters)
     ]
+
+
+def _first_look(db: Database) -> datetime | None:
+    (first,) = db.execute(
+        "SELECT min(at) FROM events WHERE kind IN ('watched', 'outage') AND at >= ?",
+        [timestamp(EARLIEST)],
+    ).fetchone()
+    return datetime.fromisoformat(first) if first else None
 
 
 def _run_times(

@@ -1,8 +1,12 @@
-"""Runs as CSV and as JSON Lines."""
+"""Runs, availability and outages as CSV and as JSON Lines."""
 
 import json
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
 
+from appliance.status.availability import AirTime
+from appliance.status.calendar import UNITS
 from appliance.store.runs import Run, timestamp
 from measurements.formats.spreadsheet import Cell, csv_lines
 from measurements.results import Limit, Result
@@ -14,11 +18,39 @@ _OF_RESULT = (
     *("limit_min", "limit_max", "verdict", "method", "reason"),
 )
 COLUMNS = (*_OF_RUN, *_OF_RESULT, "time_utc")
+_WATCH_COLUMNS = {
+    "availability": (
+        *("transmitter", "by", "period", "start", "end", "availability_percent", "watched_s"),
+        *("off_air_s", "off_air_in_maintenance_s", "not_watched_s", "outages", "longest_outage_s"),
+        "simulated",
+    ),
+    "outages": (
+        *("transmitter", "at", "until", "open", "length_s", "off_air_in_maintenance_s"),
+        *("not_watched_s", "simulated"),
+    ),
+}
+TABLES = ("runs", *_WATCH_COLUMNS)
 
 
-def runs_as_jsonl(runs: Iterable[Run]) -> Iterator[bytes]:
-    for run in runs:
-        yield f"{json.dumps(run.as_json(), allow_nan=False)}\n".encode()
+def table_rows(table: str, on_air: dict[str, AirTime]) -> Iterator[dict[str, Any]]:
+    """The rows of "availability" or "outages"."""
+    for name, air_time in on_air.items():
+        if table == "outages":
+            yield from map(air_time.outage_as_json, air_time.outages())
+            continue
+        for unit in UNITS:
+            for period, figures in air_time.by(unit):
+                yield {"transmitter": name, "by": unit, "period": period} | figures.as_json()
+
+
+def as_jsonl(rows: Iterable[dict[str, Any]]) -> Iterator[bytes]:
+    return (f"{json.dumps(row, allow_nan=False)}\n".encode() for row in rows)
+
+
+def as_csv(table: str, rows: Iterable[dict[str, Any]], decimal_comma: bool) -> Iterator[bytes]:
+    columns = _WATCH_COLUMNS[table]
+    cells = ([row[column] for column in columns] for row in rows)
+    return (line.encode() for line in csv_lines(chain([columns], cells), decimal_comma))
 
 
 def runs_as_csv(runs: Iterable[Run], decimal_comma: bool) -> Iterator[bytes]:

@@ -2,11 +2,12 @@
 
 import hashlib
 import zlib
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, get_args
 
 from sqlite_utils import Database
 
@@ -27,7 +28,12 @@ from measurements.evidence import Evidence, decode_evidence
 from measurements.results import Result
 
 BATCH = 200
+# "watched" events, one a day for each transmitter, are listed only on request.
+LISTED_KINDS = tuple(kind for kind in get_args(EventKind) if kind != "watched")
 RUN_VERDICTS = ("pass", "inconclusive", "fail")
+
+# The start and end in seconds since 1970, and whether it was simulated.
+EventSpan = tuple[int, int, bool]
 
 _MAX_ID = 2**62
 
@@ -167,14 +173,7 @@ def events(
     before_seq: int | None = None,
 ) -> list[Event]:
     """The events that overlap the period and concern the transmitter or the site, oldest first."""
-    where, parameters = _where(
-        {
-            "coalesce(transmitter = ?, 1)": selection.transmitter,
-            "coalesce(until, at) >= ?": selection.start and timestamp(selection.start),
-            "at < ?": selection.end and timestamp(selection.end),
-            "seq < ?": before_seq,
-        }
-    )
+    where, parameters = _overlapping(selection, before_seq)
     where += " AND kind = ? ORDER BY seq DESC LIMIT ?"
     with _reading(log) as db:
         found = [
@@ -184,6 +183,44 @@ def events(
         ]
         found.sort(key=lambda record: record["seq"])
         return list(map(event_of, found[-newest if newest else 0 :]))
+
+
+def spans(log: Log, kind: EventKind, selection: Selection) -> dict[str, list[EventSpan]]:
+    """The times of events, by transmitter. For thousands, it is much quicker than `events`."""
+    where, parameters = _overlapping(selection)
+    found = defaultdict(list)
+    with _reading(log) as db:
+        for transmitter, at, until, simulated in db.execute(
+            "SELECT transmitter, unixepoch(at), unixepoch(coalesce(until, at)), "
+            f"""instr(details, '"simulated":true') FROM events WHERE {where} """
+            "AND kind = ? AND transmitter IS NOT NULL",
+            [*parameters, kind],
+        ):
+            found[transmitter].append((at, max(at, until), simulated > 0))
+    return found
+
+
+def first_record_at(
+    log: Log, transmitter: str, earliest: datetime, early_enough: datetime | None
+) -> datetime | None:
+    """When the transmitter was first measured or watched, from `earliest` on.
+
+    The search ends at a run from before `early_enough`.
+    """
+    parameters = [transmitter, timestamp(earliest)]
+    with _reading(log) as db:
+        times = db.execute(
+            "SELECT started_at FROM runs WHERE transmitter = ? AND started_at >= ? "
+            "AND clock != 'suspect' ORDER BY started_at LIMIT 1",
+            parameters,
+        ).fetchall()
+        if not (times and early_enough and times[0][0] <= timestamp(early_enough)):
+            times += db.execute(
+                "SELECT min(at) FROM events WHERE kind IN ('watched', 'outage') "
+                "AND transmitter = ? AND at >= ?",
+                parameters,
+            )
+        return min((datetime.fromisoformat(at) for (at,) in times if at), default=None)
 
 
 def records(log: Log, first_seq: int, last_seq: int) -> Iterator[Record]:
@@ -211,6 +248,17 @@ def evidence_files(log: Log, run_id: int) -> dict[str, bytes]:
 
 def evidence(log: Log, run_id: int) -> list[Evidence]:
     return [decode_evidence(data) for data in evidence_files(log, run_id).values()]
+
+
+def _overlapping(selection: Selection, before_seq: int | None = None) -> tuple[str, list[Any]]:
+    return _where(
+        {
+            "coalesce(transmitter = ?, 1)": selection.transmitter,
+            "coalesce(until, at) >= ?": selection.start and timestamp(selection.start),
+            "at < ?": selection.end and timestamp(selection.end),
+            "seq < ?": before_seq,
+        }
+    )
 
 
 def _id_bounds(db: Database, selection: Selection) -> tuple[int, int]:

@@ -1,14 +1,13 @@
 """The log as a file, for any period, and the key that verifies a bundle."""
 
-from datetime import timedelta
+from datetime import UTC, timedelta
 from itertools import chain
 
 from flask import Blueprint, Response, render_template, request
 
 from appliance.export.archive import in_chunks
-from appliance.export.formats import MEDIA_TYPES, Export
+from appliance.export.formats import MEDIA_TYPES, Export, period_of_table
 from appliance.export.scheduled.mark import read_mark
-from appliance.store.periods import period
 from appliance.store.signing import fingerprint, public_pem, signing_key
 from measurements.errors import InputError, MastwatchError, suggestion
 from web.context import current
@@ -42,18 +41,21 @@ def page() -> str:
 @blueprint.get("/api/v1/export")
 def file() -> Response:
     site, asked = current().site, request.args
-    form, comma = asked.get("format", "zip"), asked.get("decimal_comma", "false")
+    table, comma = asked.get("table", "runs"), asked.get("decimal_comma", "false")
+    form = asked.get("format", "zip" if table == "runs" else "csv")
     if form not in MEDIA_TYPES:
         raise InputError(f"format: {suggestion(form, MEDIA_TYPES)}")
     if comma not in ("true", "false"):
         raise InputError("decimal_comma must be true or false")
-    start, end = period(asked.get("from"), asked.get("to"))
-    chunks = in_chunks(Export(site, start, end, current().now, comma == "true").chunks(form))
+    start, end = period_of_table(site, table, form, asked.get("from"), asked.get("to"))
+    export = Export(site, start, end, current().now, comma == "true", table=table)
+    chunks = in_chunks(export.chunks(form))
     # What goes wrong before the first byte can still be answered with an error.
     first = next(chunks, b"")
     last_day = end - timedelta(seconds=1) if end else current().now
-    days = [f"{each:%Y-%m-%d}" for each in (start, last_day) if each]
-    name = "_".join(["mastwatch", site.site.name, *days])
+    zone, about = (UTC, []) if table == "runs" else (site.zone, [table])
+    days = [f"{each.astimezone(zone):%Y-%m-%d}" for each in (start, last_day) if each]
+    name = "_".join(["mastwatch", site.site.name, *about, *days])
     response = download(chain([first], chunks), f"{name}.{form}", MEDIA_TYPES[form])
     response.call_on_close(chunks.close)
     return response

@@ -1,7 +1,6 @@
 """Notes, maintenance windows and the log's other events."""
 
 from itertools import accumulate
-from typing import get_args
 
 from flask import Blueprint, redirect, render_template, request, url_for
 from werkzeug import Response
@@ -17,13 +16,18 @@ blueprint = Blueprint("notes", __name__)
 EVENTS_PER_PAGE = 30
 _MAX_CHARACTERS_PER_PAGE = 12_000  # Escaped, one can take five bytes.
 _WINDOWS_SHOWN = 20
-_BY_PEOPLE: tuple[EventKind, ...] = ("note", "maintenance")
+_SHOWN: dict[str | None, tuple[EventKind, ...]] = {
+    None: ("note", "maintenance", "settings"),
+    "settings": ("settings",),
+    "all": queries.LISTED_KINDS,
+}
 
 
 @blueprint.get("/notes")
 def page() -> str:
-    log, everything = current().log, request.args.get("show") == "all"
-    kinds = get_args(EventKind) if everything else _BY_PEOPLE
+    log, show = current().log, request.args.get("show")
+    show = show if show in _SHOWN else None
+    kinds = _SHOWN[show]
     before = arguments.whole_number("before")
     found = queries.events(log, kinds, arguments.selection(), EVENTS_PER_PAGE + 1, before)[::-1]
     lengths = accumulate(len(each.text) for each in found[:EVENTS_PER_PAGE])
@@ -32,7 +36,7 @@ def page() -> str:
         "notes.html",
         events=found[:count],
         more=len(found) > count,
-        everything=everything,
+        show=show,
         windows=journal.maintenance_windows(log, Selection(start=current().now))[:_WINDOWS_SHOWN],
         max_characters=journal.MAX_CHARACTERS,
     )

@@ -15,6 +15,23 @@ function showOffline(offline) {
 (function keepFresh() {
   if (!document.querySelector("main[data-refresh-s]")) return;
   let timer;
+  let touchedMs = -Infinity;
+  for (const kind of ["focusin", "input"]) {
+    document.addEventListener(kind, (event) => {
+      if (event.target.matches("main input")) touchedMs = performance.now();
+    });
+  }
+
+  // Typing holds the page for a while, and what was typed outlasts the refresh.
+  function show(fresh) {
+    const focused = document.activeElement;
+    if (focused?.matches("main input") && performance.now() - touchedMs < 20000) return;
+    const fields = [...document.querySelectorAll("main input[id]")];
+    document.querySelector("main").replaceWith(fresh);
+    for (const field of fields) document.getElementById(field.id)?.replaceWith(field);
+    if (fields.includes(focused)) focused.focus({ preventScroll: true });
+    touchedMs = -Infinity;
+  }
 
   function wait() {
     clearTimeout(timer);
@@ -26,7 +43,7 @@ function showOffline(offline) {
     try {
       const { response, page } = await fetchPage(location.href);
       if (response.redirected || response.status === 401) return location.replace(response.url);
-      document.querySelector("main").replaceWith(page.querySelector("main"));
+      show(page.querySelector("main"));
       showOffline(false);
     } catch {
       showOffline(true);

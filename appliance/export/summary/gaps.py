@@ -1,4 +1,4 @@
-"""Merges the gaps of many checks into one row for each outage."""
+"""Merges the gaps of many checks into one row for each interruption."""
 
 from dataclasses import replace
 from itertools import permutations
@@ -16,7 +16,7 @@ def merged_gaps(found: list[Gap], recorded: list[Gap]) -> list[Gap]:
     gaps = [*(replace(gap, recorded=True) for gap in recorded), *map(replace, found)]
     for gap in sorted(gaps, key=lambda each: (each.start, not each.recorded)):
         current = [each for each in current if each.end > gap.start]
-        if earlier := next((each for each in current if _is_one_outage(each, gap)), None):
+        if earlier := next((each for each in current if _is_one_gap(each, gap)), None):
             earlier.end = max(earlier.end, gap.end)
             earlier.checks |= gap.checks
             if gap.recorded and not earlier.recorded:
@@ -27,7 +27,7 @@ def merged_gaps(found: list[Gap], recorded: list[Gap]) -> list[Gap]:
     return merged
 
 
-def _is_one_outage(earlier: Gap, gap: Gap) -> bool:
+def _is_one_gap(earlier: Gap, gap: Gap) -> bool:
     explained = any(a.recorded and b.cause == NO_RESULT for a, b in permutations([earlier, gap]))
     begun_together = earlier.recorded or gap.start - earlier.start <= _TOGETHER_S
     ended_together = abs(gap.end - earlier.end) <= _TOGETHER_S

@@ -15,10 +15,12 @@ from sqlite_utils import Database
 
 from appliance.export.scope import Scope
 from appliance.export.summary.gaps import merged_gaps
-from appliance.export.summary.timeline import Gap, Outages, Sample, Timeline
+from appliance.export.summary.timeline import Gap, Sample, Timeline
 from appliance.site.model import Site
 from appliance.site.plan import checks_of, schedule_of
 from appliance.site.schedule import interval_s, next_slot
+from appliance.status.availability import AirTime
+from appliance.status.spans import Spans, seconds
 from appliance.store import queries
 from appliance.store.database import DamagedError
 from appliance.store.journal import maintenance_windows
@@ -71,27 +73,35 @@ class Summary:
     breaks: list[Event]
     entries: list[Event]
     maintenance: list[Event]
+    settings: list[Event]
+    air_times: dict[str, AirTime]
 
 
-def is_simulated(site: Site, log: Log, scope: Scope) -> bool:
+def is_simulated(site: Site, log: Log, scope: Scope, on_air: dict[str, AirTime]) -> bool:
     with log.reading() as db:
         found = db.execute(
             "SELECT 1 FROM runs WHERE seq > ? AND seq <= ? AND simulated LIMIT 1",
             [scope.after.seq, scope.last.seq],
         ).fetchone()
-    return site.simulated or bool(found)
+    return site.simulated or bool(found) or any(each.total().simulated for each in on_air.values())
 
 
-def gather(site: Site, log: Log, scope: Scope, progress: Callable[[str], None]) -> Summary:
+def gather(
+    site: Site,
+    log: Log,
+    scope: Scope,
+    progress: Callable[[str], None],
+    on_air: dict[str, AirTime] | None = None,
+) -> Summary:
+    """A bundle passes `on_air`, so that its tables and its summary agree."""
     period = Selection(start=scope.start, end=scope.end + timedelta(seconds=1))
     events = [
         each
-        for each in queries.events(log, ["gap", "note", "service"], period)
+        for each in queries.events(log, ["gap", "note", "service", "settings"], period)
         if each.at < scope.end or scope.after.seq < (each.seq or 0) <= scope.last.seq
     ]
-    planned = [each.name for each in site.transmitters]
-    histories = []
-    for name in dict.fromkeys([*planned, *queries.transmitters(log)]):
+    histories, on_air = [], on_air or scope.air_times(site, log)
+    for name in dict.fromkeys([*on_air, *queries.transmitters(log)]):
         progress(f"summarising {name}")
         gaps = [each for each in events if each.kind == "gap" and each.transmitter in (None, name)]
         with log.reading() as db:
@@ -103,19 +113,21 @@ def gather(site: Site, log: Log, scope: Scope, progress: Callable[[str], None]) 
             run = each.worst and queries.run(log, each.worst.run_id)
             if result := run and run.result(each.check):
                 history.worst[each.check] = result
-        if history.verdicts or name in planned:
+        if history.verdicts or name in on_air:
             histories.append(history)
     clocks, outside = _run_counts(log, scope)
     return Summary(
         site.site.name,
         scope,
-        is_simulated(site, log, scope),
+        is_simulated(site, log, scope, on_air),
         histories,
         clocks,
         outside,
         scope.breaks(log),
         [each for each in events if each.kind == "note" or "step_s" in each.details],
         maintenance_windows(log, Selection(start=scope.start, end=scope.end)),
+        [each for each in events if each.kind == "settings"],
+        on_air,
     )
 
 
@@ -143,7 +155,7 @@ class _Reader:
             for each in gaps
             if each.until and each.until > scope.start and each.at < scope.end
         ]
-        self._outages = Outages([(each.start, each.end) for each in self._recorded])
+        self._missed = Spans((each.start, each.end) for each in self._recorded)
         known = next((each for each in site.transmitters if each.name == name), None)
         self._planned = checks_of(site, known) if known else []
         self._schedules = {
@@ -182,7 +194,7 @@ class _Reader:
     def _begin(self, check: str) -> Timeline:
         schedule = self._schedules.get(_scheduled_as(check), "15m")
         _, late = _next_slot(schedule, self._start - 1, self._site.zone)
-        timeline = Timeline(check, self._start, self._end, late, self._outages)
+        timeline = Timeline(check, self._start, self._end, late, self._missed)
         self._timelines[check] = timeline
         start = self._scope.start
         since = timestamp(max(start - _LOOK_BACK, datetime.fromtimestamp(0, UTC)))
@@ -214,10 +226,6 @@ class _Reader:
             row = self._db.execute("SELECT setup FROM setups WHERE id = ?", [setup_id]).fetchone()
             self._uses[setup_id] = SetupUse(json.loads(row[0]) if row else {})
         return self._uses[setup_id]
-
-
-def seconds(moment: datetime) -> int:
-    return int(moment.timestamp())
 
 
 def _scheduled_as(check: str) -> str:

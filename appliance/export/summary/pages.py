@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from appliance.export.summary import rows
-from appliance.export.summary.gathering import History, Summary, seconds
+from appliance.export.summary import on_air, rows
+from appliance.export.summary.gathering import History, Summary
 from appliance.export.summary.rows import Row, when
 from appliance.export.summary.timeline import Timeline
 from appliance.render.charts.chart import Chart
 from appliance.render.charts.pdf import add_chart
 from appliance.render.charts.trend import trend_chart
 from appliance.render.documents import Document
+from appliance.status.availability import AirTime
+from appliance.status.spans import moment, seconds
 from appliance.store.records import Event
 from appliance.store.trends import Bucket
 from measurements.checks import CHECKS
@@ -30,6 +32,16 @@ _OVERVIEW = {
     "Gaps": 12,
     "Lowest time in limits of any check": 53,
 }
+_AVAILABILITY = {
+    "Availability": 23,
+    "Watched": 27,
+    "Off the air": 24,
+    "Of it in maintenance": 23,
+    "Not watched": 27,
+    "Outages": 15,
+    "Longest": 24,
+}
+_OUTAGES = {"Start": 32, "End": 32, "Length": 36, "Remarks": 80}
 _CHECKS = {
     "Check": 31,
     "Limit": 26,
@@ -47,6 +59,7 @@ _EXCURSIONS = {"Check": 26, "Start": 26, "End": 26, "Length": 19, "Worst value":
 _GAPS = {"Start": 26, "End": 26, "Length": 19, "Checks": 50, "Cause": 59}
 _SETTINGS = {"Item": 44, "Value": 84, **_USED}
 _EQUIPMENT = {"Role": 38, "Model": 38, "Serial number": 30, "Version": 22, **_USED}
+_CHANGES = {"Time": 26, "Record": 16, "Limit": 22, "Change": 116}
 _ENTRIES = {"Time": 30, "Kind": 21, "Applies to": 24, "Author": 22, "Text": 83}
 
 _CLOCKS = {
@@ -62,6 +75,11 @@ _METHOD = (
     "limits. Maintenance time counts like any other. The share in limits is rounded down, and the "
     "others up. An excursion lasts from a failed result until the next one that passes. "
     "Nothing is known of the time between two results. All times are UTC."
+)
+_AVAILABILITY_METHOD = (
+    "Availability is the share of the watched time in which the transmitter was on the air, "
+    "rounded down. Time that was not watched counts neither as on nor as off the air. Time before "
+    "a transmitter's first record is left out. Maintenance hides no outage."
 )
 
 
@@ -85,8 +103,13 @@ def summary_pdf(summary: Summary, now: datetime, signing: Signing | None = None)
         _section(pdf, "The log is not intact", {"Found": 1}, ([each] for each in signing.problems))
     _section(pdf, "Transmitters", _OVERVIEW, rows.overview(summary), "None.")
     pdf.paragraph(_METHOD, 8)
+    if summary.air_times:
+        totals = on_air.totals(summary.air_times)
+        _section(pdf, "Availability", {"Transmitter": 28} | _AVAILABILITY, totals)
+        pdf.paragraph(_AVAILABILITY_METHOD, 8)
+    _section(pdf, "Changes of the settings", _CHANGES, rows.changes(summary), "None recorded.")
     breaks = ([when(each.at), str(each.seq), each.text] for each in summary.breaks)
-    columns: Columns = {"Found": 26, "Record": 16, "What was lost": 138}
+    columns: Columns = {"Found": 26, "Record": 16, "What happened": 138}
     _section(pdf, "Breaks in the log", columns, breaks, "None recorded.")
     uses = [use for history in summary.histories for use in history.uses]
     _section(
@@ -116,6 +139,10 @@ def _facts(summary: Summary, period: str, now: datetime, signing: Signing | None
         ["Records", records],
         ["Clock", f"It {', '.join(clocks)}." if clocks else "No run was made in this period."],
     ]
+    if loosened := [each for each in summary.settings if each.details.get("looser")]:
+        times = "once, on" if len(loosened) == 1 else f"{len(loosened):,} times, last on"
+        text = f"A limit was LOOSENED {times} {when(loosened[-1].at)}: see the changes below."
+        facts.append(["Settings", text])
     if outside := summary.outside:
         text = (
             f"Runs among these records whose time lies outside the period: {outside.total():,}, of "
@@ -138,6 +165,8 @@ def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
     _section(pdf, "Share of the period", _CHECKS, rows.checks(history), "No check has a limit.")
     _section(pdf, "Excursions", _EXCURSIONS, rows.excursions(history, summary), "None was seen.")
     _section(pdf, "Gaps", _GAPS, rows.gaps(history), "None.")
+    if air_time := summary.air_times.get(history.name):
+        _air_time(pdf, air_time)
     _section(pdf, "Inconclusive results", _INCONCLUSIVE, rows.inconclusive(history))
     _section(pdf, "Figures without a limit", _WITHOUT_LIMIT, rows.without_limit(history))
     settings = rows.with_dates(history.uses, rows.settings)
@@ -145,6 +174,17 @@ def _transmitter(pdf: Document, history: History, summary: Summary) -> None:
     windows = [each for each in summary.maintenance if each.transmitter in (None, history.name)]
     for timeline in filter(_worth_a_chart, history.timelines):
         add_chart(pdf, _chart(timeline, windows), 60)
+
+
+def _air_time(pdf: Document, air_time: AirTime) -> None:
+    total = air_time.total()
+    none = "None was seen." if total.watched_s else "It was not watched in this period."
+    _section(pdf, "Outages", _OUTAGES, on_air.outages(air_time), none)
+    if total.outages > on_air.MOST_OUTAGES:
+        listed = f"These are the {on_air.MOST_OUTAGES} longest of {total.outages:,} outages."
+        pdf.paragraph(f"{listed} The bundle's outages.csv lists them all.", 8)
+    heading = f"Availability by the calendar of {air_time.zone}"
+    _section(pdf, heading, {"Period": 28} | _AVAILABILITY, on_air.by_period(air_time))
 
 
 def _section(
@@ -169,9 +209,6 @@ def _worth_a_chart(timeline: Timeline) -> bool:
 
 
 def _chart(timeline: Timeline, maintenance: list[Event]) -> Chart:
-    def moment(at: int) -> datetime:
-        return datetime.fromtimestamp(at, UTC)
-
     buckets = []
     for place, column in sorted(timeline.columns.items()):
         start = timeline.start + place * timeline.column_s

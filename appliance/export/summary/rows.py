@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from appliance.export.summary.gathering import History, SetupUse, Summary, seconds
+from appliance.export.summary.gathering import History, SetupUse, Summary
 from appliance.export.summary.timeline import Excursion, Timeline
 from appliance.render import display
 from appliance.site.devices import DEVICE_TITLES
+from appliance.status.spans import seconds
 from appliance.store.records import Event
 from measurements.checks import CHECKS, SCHEDULED, title
 from measurements.results import Limit
@@ -25,9 +26,9 @@ def when(moment: int | datetime | None) -> str:
 
 
 def length(span_s: int) -> str:
-    days, hours, minutes = span_s // 86400, span_s // 3600 % 24, span_s // 60 % 60
-    parts = [(days, "d"), (hours, "h"), (0 if days else minutes, "min")]
-    return " ".join(f"{count} {unit}" for count, unit in parts if count) or f"{span_s} s"
+    """In whole minutes, and from a day on in whole hours."""
+    step_s = 3600 if span_s >= 86400 else 60
+    return display.length(span_s - span_s % step_s or span_s)
 
 
 def is_judged(timeline: Timeline) -> bool:
@@ -135,6 +136,17 @@ def entries(summary: Summary) -> Iterator[Row]:
     for each in sorted([*summary.entries, *summary.maintenance], key=lambda event: event.at):
         span = when(each.at) + (f" to\n{when(each.until)}" if each.until else "")
         yield [span, kinds[each.kind], each.transmitter or "Site", each.author or "", each.text]
+
+
+def changes(summary: Summary) -> Iterator[Row]:
+    """A row for what each change loosened, and one for the rest of it."""
+    for event in summary.settings:
+        found = event.details.get("changes", [])
+        for looser in (True, False):
+            lines = [display.change(each) for each in found if bool(each.get("looser")) == looser]
+            if lines or not (found or looser):
+                text = "\n".join(lines) or event.text
+                yield [when(event.at), str(event.seq), "LOOSENED" * looser, text]
 
 
 def equipment(use: SetupUse) -> Iterator[Row]:

@@ -4,10 +4,11 @@ Times are whole seconds since 1970.
 """
 
 import math
-from bisect import bisect_right
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from appliance.status.spans import Spans
 
 NO_RESULT = "no result was stored"
 _BUCKETS = 120
@@ -70,27 +71,6 @@ class Column:
     limit: tuple[float | None, float | None] = (None, None)
 
 
-class Outages:
-    """The spans in which the log itself says that checks were missed."""
-
-    def __init__(self, spans: list[tuple[int, int]]) -> None:
-        self._starts: list[int] = []
-        self._ends: list[int] = []
-        for start, end in sorted(spans):
-            if self._ends and start <= self._ends[-1]:
-                self._ends[-1] = max(self._ends[-1], end)
-            else:
-                self._starts.append(start)
-                self._ends.append(end)
-
-    def seconds_within(self, start: int, end: int) -> int:
-        total, place = 0, bisect_right(self._ends, start)
-        while place < len(self._starts) and self._starts[place] < end:
-            total += min(end, self._ends[place]) - max(start, self._starts[place])
-            place += 1
-        return total
-
-
 @dataclass
 class Timeline:
     """Takes samples in the order of time. A verdict stands until the next, or until one is due."""
@@ -99,7 +79,7 @@ class Timeline:
     start: int
     end: int
     first_late: int  # From when the period's first result is overdue.
-    outages: Outages
+    missed: Spans  # In which the log itself says that checks were missed.
     seconds: Counter[str] = field(default_factory=Counter)  # By verdict. The rest is unmeasured.
     counts: Counter[str | None] = field(default_factory=Counter)
     worst: Sample | None = None
@@ -158,7 +138,7 @@ class Timeline:
         elif start < end:
             untrusted = last.verdict is None or (last.verdict == "pass" and not last.trusted)
             verdict = "inconclusive" if untrusted else str(last.verdict)
-            self.seconds[verdict] += end - start - self.outages.seconds_within(start, end)
+            self.seconds[verdict] += end - start - self.missed.seconds_within(start, end)
         if to >= last.late:
             self._gap(until, to, NO_RESULT)
 
