@@ -2,21 +2,24 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import click
 
 from appliance.render import display
 from appliance.store.runs import Run, timestamp
+from measurements.formats.report import ReadReport, run_reports
 from measurements.results import Result
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow", "unavailable": "yellow"}
 
 
-def print_run(run: Run, as_json: bool) -> None:
+def print_run(run: Run, as_json: bool, reports: Sequence[ReadReport] = ()) -> None:
+    """`reports` say what the command read from its files. A run holds its calibration's own."""
     if as_json:
-        click.echo(json.dumps(run.as_json(), allow_nan=False))
+        read = {"read": [each.as_json() for each in reports]} if reports else {}
+        click.echo(json.dumps(run.as_json() | read, allow_nan=False))
         return
     click.echo(headline(run))
     rows = [("check", "value", "95 %", "limit")] + [_cells(result) for result in run.results]
@@ -27,6 +30,9 @@ def print_run(run: Run, as_json: bool) -> None:
         click.echo(f"  {line}  {_verdict(result.verdict)}".rstrip())
         for remark in filter(None, (result.reason, result.details.get("note"))):
             click.echo(f"      {plain(remark)}")
+    for report in dict.fromkeys([*reports, *run_reports(run.setup)]):
+        for line in report.lines():
+            click.secho(f"  {line}", dim=True)
     click.echo()
 
 

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +12,14 @@ from click.core import ParameterSource
 
 from appliance.commands.options import (
     chosen_transmitters,
+    column_option,
     exit_status,
     json_option,
+    option,
+    sheet_option,
     site_option,
     system_option,
+    table_choice,
 )
 from hal.clock import SystemClock
 from measurements.channel import Channel
@@ -25,11 +29,13 @@ from measurements.standards import STANDARDS, SentSystem
 if TYPE_CHECKING:
     from appliance.store.runs import Run
     from measurements.evidence import Evidence
+    from measurements.formats.choice import Choice
+    from measurements.formats.report import ReadReport
     from measurements.spectrum.tracking import FilterResponse
     from measurements.trace import Trace
 
 _FILE = click.Path(path_type=Path)
-_FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
+_FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise", "column", "sheet")
 
 
 @click.command()
@@ -38,9 +44,11 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
     "--response",
     type=_FILE,
     metavar="FILE",
-    help="The filter's response: a saved trace, CSV or Touchstone. In a guided measurement "
+    help="The filter's response: a saved trace, a table or Touchstone. In a guided measurement "
     "the default is to measure it with the tracking generator.",
 )
+@option("--response-column", "HEADING", "The column of --response, by its heading or number.")
+@option("--response-sheet", "NAME", "The sheet of --response, if that is a workbook.")
 @click.option(
     "--generator",
     metavar="FILE|DB",
@@ -71,6 +79,8 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
     help="The analyzer's noise with its input terminated and SWEEP's settings: a saved trace, or a "
     "level in SWEEP's unit. Default: at most SWEEP's lowest level.",
 )
+@column_option
+@sheet_option
 @site_option
 @click.option("--transmitter", "name", metavar="NAME", help="Guided: the transmitter to measure.")
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw the result: .svg, .pdf or .png.")
@@ -78,6 +88,8 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
 def command(
     sweep: Path | None,
     response: Path | None,
+    response_column: str | None,
+    response_sheet: str | None,
     generator: str | None,
     side: str | None,
     mask: str | None,
@@ -87,6 +99,8 @@ def command(
     system: SentSystem | None,
     rbw: float | None,
     noise: str | None,
+    column: str | None,
+    sheet: str | None,
     site_file: Path,
     name: str | None,
     plot: Path | None,
@@ -102,7 +116,11 @@ def command(
 
     if plot and (plot.suffix.lower() not in PLOT_SUFFIXES or not plot.parent.is_dir()):
         raise InputError(f"{plot}: name a {', '.join(PLOT_SUFFIXES)} file in a folder that exists")
-    stored = _stored_response(response, generator)
+    if response is None and (response_column or response_sheet):
+        raise InputError("--response-column and --response-sheet need --response")
+    chosen = table_choice(response_column, response_sheet, "--response-")
+    stored = _stored_response(response, generator, chosen)
+    reports = list(stored.loss.reports) if stored else []
     if sweep is None:
         source = click.get_current_context().get_parameter_source
         if any(source(each) is not ParameterSource.DEFAULT for each in _FOR_FILES):
@@ -114,8 +132,10 @@ def command(
         raise InputError("give the filter's response with --response FILE")
     else:
         channel = _channel(number, center, float(bandwidth) * 1e6, system)
-        run, evidence = _offline(sweep, stored, channel, side, mask or "chester", rbw, noise)
-    print_run(run, as_json)
+        saved = _read_sweep(sweep, table_choice(column, sheet), rbw, noise)
+        run, evidence = _offline(sweep.name, saved, stored, channel, side, mask or "chester")
+        reports = [*saved.reports, *reports]
+    print_run(run, as_json, reports)
     if not as_json and (valid_to_hz := run.results[0].details.get("valid_to_hz")):
         click.echo(f"Valid, 3 dB above the sensitivity, as far as {valid_to_hz / 1e6:.2f} MHz.")
     if plot and evidence:
@@ -125,20 +145,22 @@ def command(
     return exit_status([run.verdict])
 
 
-def _stored_response(response: Path | None, generator: str | None) -> FilterResponse | None:
+def _stored_response(
+    response: Path | None, generator: str | None, choice: Choice
+) -> FilterResponse | None:
     from measurements.spectrum.tracking import read_filter
 
     if generator is None:
-        return read_filter(response) if response else None
+        return read_filter(response, None, choice) if response else None
     if response is None:
         raise InputError("--generator describes a saved response: give --response too")
     try:
         flatness_db = float(generator.replace(",", ".").replace("−", "-"))
     except ValueError:
-        return read_filter(response, Path(generator))
+        return read_filter(response, Path(generator), choice)
     if not 0 <= flatness_db <= 20:
         raise InputError("--generator takes a file, or a flatness from 0 to 20 dB")
-    return read_filter(response, flatness_db)
+    return read_filter(response, flatness_db, choice)
 
 
 def _channel(
@@ -157,52 +179,58 @@ def _channel(
     return Channel(center_hz, bandwidth_hz, standard.family)
 
 
+@dataclass(frozen=True)
+class _Sweep:
+    trace: Trace
+    noise_db: float | None
+    simulated: bool
+    reports: list[ReadReport]
+
+
+def _read_sweep(path: Path, choice: Choice, rbw_hz: float | None, noise: str | None) -> _Sweep:
+    from measurements.formats.traces import read_export
+    from measurements.spectrum.sideband import terminated_level_db
+
+    if rbw_hz is not None and not 1 <= rbw_hz <= 1e7:
+        raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
+    export = read_export(path, choice)
+    sweep = _Sweep(export.trace(rbw_hz), None, export.simulated, [export.report])
+    if noise is None:
+        return sweep
+    try:
+        level_db = float(noise.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        terminated = read_export(Path(noise))
+        level_db = terminated_level_db(terminated.trace(), sweep.trace)
+        return replace(sweep, noise_db=level_db, reports=[export.report, terminated.report])
+    if not math.isfinite(level_db) or abs(level_db) > 400:
+        raise InputError("--noise takes a file, or a level such as -120")
+    return replace(sweep, noise_db=level_db)
+
+
 def _offline(
-    path: Path,
+    name: str,
+    sweep: _Sweep,
     response: FilterResponse,
     channel: Channel,
     side: str | None,
     mask_name: str,
-    rbw_hz: float | None,
-    noise: str | None,
 ) -> tuple[Run, list[Evidence]]:
     from appliance.measuring.judging import evidence_of, judge_all
     from appliance.store.runs import Run
-    from measurements.formats.traces import read_export
     from measurements.rules.ruleset import Station, load_rules
     from measurements.spectrum.masks import required_mask
     from measurements.spectrum.sideband import Sideband
     from measurements.spectrum.tracking import response_reading
 
-    if rbw_hz is not None and not 1 <= rbw_hz <= 1e7:
-        raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
-    export = read_export(path)
-    sweep = export.trace(rbw_hz)
-    middle_hz = sweep.frequency_hz[[0, -1]].mean()
+    middle_hz = sweep.trace.frequency_hz[[0, -1]].mean()
     side = side or ("upper" if middle_hz > channel.center_hz else "lower")
     asked = Sideband(channel, side, required_mask(mask_name, channel))
-    readings = [response_reading(sweep, response, _noise_db(noise, sweep), asked)]
+    readings = [response_reading(sweep.trace, response, sweep.noise_db, asked)]
     results = judge_all(readings, load_rules("default").limits(Station(channel)))
     setup = {"channel": asdict(channel)}
-    run = Run(
-        path.name, SystemClock().now(), results, export.simulated, trigger="file", setup=setup
-    )
+    run = Run(name, SystemClock().now(), results, sweep.simulated, trigger="file", setup=setup)
     return run, evidence_of(readings)
-
-
-def _noise_db(noise: str | None, sweep: Trace) -> float | None:
-    from measurements.formats.traces import read_trace
-    from measurements.spectrum.sideband import terminated_level_db
-
-    if noise is None:
-        return None
-    try:
-        level_db = float(noise.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return terminated_level_db(read_trace(Path(noise)), sweep)
-    if not math.isfinite(level_db) or abs(level_db) > 400:
-        raise InputError("--noise takes a file, or a level such as -120")
-    return level_db
 
 
 def _guided(

@@ -1,20 +1,48 @@
 """The site file's tables for a transmitter's sidebands, spurious emissions and power."""
 
 import datetime
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
 from appliance.site.section import Port, Section, SitePath
+from measurements.formats.choice import Choice
+
+if TYPE_CHECKING:
+    from measurements.formats.transmission import Use
 
 
-class PathSection(Section):
+class TableSection(Section):
+    """A section that may name a file with a table."""
+
+    column: str | int | None = Field(
+        None, description="The file's column of losses, by its heading or its number from 1."
+    )
+    sheet: str | None = Field(None, description="The sheet, if the file is a workbook.")
+
+    def choice(self, key: str) -> Choice:
+        """The column and sheet to read. `key` is the section's, as in "feeder.forward"."""
+        columns = () if self.column is None else (str(self.column),)
+        return Choice(columns, self.sheet, f"{key}.column", f"{key}.sheet")
+
+    def _require_file(self, file: object, name: str) -> None:
+        if file is None and (self.column is not None or self.sheet is not None):
+            raise ValueError(f"column and sheet choose within a file: give {name}, or remove them")
+
+
+def path_use(key: str) -> "Use":
+    """What the path under a key such as "feeder.forward" is, for the check of its values."""
+    uses: dict[str, Use] = {"feeder.forward": "forward", "feeder.reflected": "reflected"}
+    return uses.get(key, "filter")
+
+
+class PathSection(TableSection):
     """The loss from the feeder to the analyzer's input, with the step attenuator at 0 dB."""
 
     loss_db: float | None = Field(
         None, ge=0, le=150, description="The loss in the channel. Give this or `file`."
     )
-    file: SitePath | None = Field(None, description="The loss by frequency: CSV or Touchstone.")
+    file: SitePath | None = Field(None, description="The loss by frequency: a table or Touchstone.")
     uncertainty_db: float = Field(ge=0, le=10, description="The loss's uncertainty (95 %).")
     date: datetime.date = Field(description="The day on which the path was calibrated.")
     expires: datetime.date | None = Field(
@@ -25,6 +53,7 @@ class PathSection(Section):
     def _one_loss(self) -> Self:
         if (self.loss_db is None) == (self.file is None):
             raise ValueError("give either loss_db or file, as in loss_db = 60.2")
+        self._require_file(self.file, "file")
         if self.expires is not None and self.expires < self.date:
             raise ValueError("expires is before date: correct one of them")
         return self
@@ -58,12 +87,12 @@ class FeederSection(Section):
     )
 
 
-class FilterSection(Section):
+class FilterSection(TableSection):
     """A fixed filter that holds back the channel and passes one sideband."""
 
     port: Port = Field(description="The switch port that carries the coupler through the filter.")
     response: SitePath | None = Field(
-        None, description="Its response: CSV or Touchstone. Give this or `tracking_port`."
+        None, description="Its response: a table or Touchstone. Give this or `tracking_port`."
     )
     tracking_port: Port | None = Field(
         None, description="The switch port that carries the tracking generator through the filter."
@@ -76,6 +105,7 @@ class FilterSection(Section):
     def _one_response(self) -> Self:
         if (self.response is None) == (self.tracking_port is None):
             raise ValueError('give either response or tracking_port, as in response = "upper.s2p"')
+        self._require_file(self.response, "response")
         return self
 
 

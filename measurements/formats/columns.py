@@ -1,4 +1,4 @@
-"""The first block of numbers in a table, with the rows above it and its frequency column."""
+"""A block of numbers in a table, as columns under their headings."""
 
 import re
 from dataclasses import dataclass
@@ -7,129 +7,140 @@ from itertools import islice
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.table import Row, Table, key, parse_number, quoted
-from measurements.formats.units import HERTZ, ratio, split_quantity, unit_in, unit_named
+from measurements.formats.headings import (
+    MAX_COLUMNS,
+    frequency_place,
+    heading_rows,
+    is_units,
+    numeric_places,
+)
+from measurements.formats.report import Heading
+from measurements.formats.table import MAX_HEADER_LINES, Row, Table, parse_number, quoted
+from measurements.formats.units import ratio, split_quantity, unit_in, unit_named
 from measurements.spectrum.decibels import Array
 
-MAX_HEADER_LINES = 5000
-_MAX_COLUMNS = 32
-_STARTS_WITH_NUMBER = re.compile(r'[\s";,|]*[-+−–]?\.?\d')
+_NUMBER = r'[\s";,|]*[-+−–]?\.?\d'
 _BLANK = re.compile(r'[\s";,|]*(?:(?:[!%]|#(?![A-Z/0]+[!?,;])).*)?')  # A comment, but not #N/A.
 _NO_VALUE = re.compile(r"|[-+]?(nan|inf|n/?a)|#[A-Z/0]+[!?]?|-+|[-+\d.,]*\d\S*", re.IGNORECASE)
 _NEXT_SECTION = re.compile(r'"?(trace|end\b|# data done|\[|window|scan|marker|limit)', re.I)
-_FREQUENCY = re.compile(r"fre[qkc]|fréq|частот|фрекв|kmito|^f$", re.IGNORECASE)
+_WORDED_NUMBER = re.compile(
+    r"(?!#|!|trace|marker|ch|port|mux|line|range)\D{1,12}\d[\d.,]*\D{0,5}", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    values: Array  # NaN for an empty cell.
-    heading: str
+    values: Array  # NaN for a cell that is empty or no number.
+    heading: Heading
     unit: str | None  # As written in its cells, beside them or in its heading.
+    fault: InputError | None = None  # Its first bad cell, which matters only if it is used.
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     table: Table
-    header: list[Row]
+    header: list[Row]  # Every row above it.
+    heading_lines: list[int]
     indices: list[int]  # Of each row, in the table's lines.
     columns: list[Column]
+    text_columns: list[Heading]
+    columns_before: int = 0  # In the blocks above, where a file's columns are numbered through.
 
     def error(self, row: int, message: str) -> InputError:
         return self.table.error(self.indices[row] + 1, message)
 
     def filled(self, column: Column) -> Array:
+        if column.fault:
+            raise column.fault
         empty = np.isnan(column.values)
         if empty.any():
             raise self.error(int(np.argmax(empty)), "a value is missing")
         return column.values
 
 
-def find_block(table: Table, after: int = 0, width: int = 2) -> Block:
-    """The block from the first row after line index `after` that begins with `width` numbers."""
-    header: list[Row] = []
-    for row in islice(table.rows(), MAX_HEADER_LINES):
-        if row.line > after and _is_data(row, width):
-            break
-        header.append(row)
-    else:
-        raise InputError(f"{table.source}: no rows of frequency and level were found")
-    above = _heading_rows(header)
-    if table.delimiter == " ":
-        above = [each for each in map(_regrouped, above) if len(each.cells) == len(row.cells)]
+def find_block(table: Table, after: int = 0, width: int = 2, start: int = 0) -> Block:
+    """The block from the first row after line index `after` that begins with `width` numbers.
+
+    Its header begins at line index `start`.
+    """
+    header, row, lead = _first_row(table, after, width, start)
+    above = heading_rows(table, header, len(row.cells))
     _refuse_damaged_start(table, [each for each in header[-2:] if each.line > after])
-    indices = _data_lines(table, row.line - 1, header)
+    indices = _data_lines(table, row.line - 1, header, lead)
     _refuse_cut_end(table, indices)
-    places = _numeric_places(row)
-    # A cell that is empty in the first row must not let the next column take its place.
-    last = next(table.rows(indices[-1], indices[-1] + 1))
-    places = sorted({*places, *(each for each in _numeric_places(last) if each < places[-1])})
-    units = [_unit_at(row, place) for place in places]
-    values = _read_plain(table, indices, len(places))
+    titles = [
+        [each.cells[place] for each in above if place < len(each.cells)]
+        for place in range(MAX_COLUMNS)
+    ]
+    headings = [
+        Heading(place + 1, " ".join(each).strip(" #!")) for place, each in enumerate(titles)
+    ]
+    places = _places(table, row, indices, headings)
+    stated = [next(filter(None, map(unit_in, reversed(titles[at]))), None) for at in places]
+    units = [_unit_at(row, place) or unit for place, unit in zip(places, stated, strict=True)]
+    agreed = all(not b or ratio(a, b) for a, b in zip(units, stated, strict=True))
+    values = _read_plain(table, indices, len(places)) if agreed else None
+    faults: dict[int, InputError] = {}
     if values is None:
-        values = _read_cells(table, indices, places, units)
+        values, faults = _read_cells(table, indices, list(zip(places, units, stated, strict=True)))
     np.clip(values, -1e30, 1e30, out=values)  # No later sum or product can overflow.
-    columns = []
-    for place, unit, column in zip(places, units, values.T, strict=True):
-        titles = [each.cells[place] for each in above if len(each.cells) > max(place, 1)]
-        stated = next(filter(None, map(unit_in, reversed(titles))), None)
-        columns.append(Column(column.copy(), " ".join(titles), unit or stated))
-    block = Block(table, header, indices, columns)
+    columns = [
+        Column(column.copy(), headings[place], unit, faults.get(place))
+        for place, unit, column in zip(places, units, values.T, strict=True)
+    ]
+    cells = (*row.cells, *[""] * MAX_COLUMNS)
+    texts = [
+        each
+        for place, (each, cell) in enumerate(zip(headings, cells, strict=False))
+        if place not in places and (each.text or cell) and not unit_named(cell)
+    ]
+    block = Block(table, header, [each.line for each in above], indices, columns, texts)
     _refuse_split_decimals(block, row, above)
     return block
 
 
-def split_frequency(block: Block) -> tuple[Column, list[Column]]:
-    """The frequency column, by its unit, its heading or its order, and the columns of levels."""
-    columns = block.columns
-    if len(columns) > 2 and _is_row_number(columns[0]) and _is_ordered(columns[1]):
-        columns = columns[1:]
-    named = [each for each in columns if unit_named(each.unit or "") in HERTZ]
-    named += [each for each in columns if _FREQUENCY.search(each.heading)]
-    ordered = [each for each in columns[:2] if _is_ordered(each)]
-    frequency = (named or ordered or columns)[0]
-    others = [each for each in columns if each not in named and each is not frequency]
-    if not others:
-        raise block.error(0, "there is no column of levels")
-    if block.filled(frequency).min() < 0 and not _is_ordered(frequency, -np.inf):
-        raise block.error(int(np.argmin(frequency.values)), "a frequency is negative")
-    return frequency, others
+def has_block(table: Table, start: int = 0) -> bool:
+    try:
+        _first_row(table, start, 2, start)
+    except InputError:
+        return False
+    return True
 
 
-def _heading_rows(header: list[Row]) -> list[Row]:
-    """The row of names, and the row of units if one stands under it."""
-    if not header:
-        return []
-    units_apart = all(unit_named(cell) for cell in header[-1].cells if cell)
-    names_apart = _names_columns(header[-2:][0]) and not _names_columns(header[-1])
-    rows = header[-2:] if units_apart or names_apart else header[-1:]
-    return [
-        row
-        for row in rows
-        if not _numeric_places(row) and not key(row.cells[0]).endswith(("unit", "units"))
-    ]
+def _first_row(table: Table, after: int, width: int, start: int) -> tuple[list[Row], Row, int]:
+    """The rows above the block, its first row, and the place of a cell that is always a number."""
+    header: list[Row] = []
+    first = None
+    for row in islice(table.rows(start), MAX_HEADER_LINES):
+        if row.line > after and _is_data(row, width):
+            first = row
+            break
+        header.append(row)
+    # Under headings, columns of text may stand before and between the numbers.
+    count = len(header)
+    while count and len(numeric_places(header[count - 1])) > 1 and header[count - 1].line > after:
+        count -= 1
+    names = header[:count][-2:] if count and is_units(header[count - 1]) else header[:count][-1:]
+    place = next((at for at in map(frequency_place, names) if at is not None), None)
+    rows = [*header[count:], *filter(None, [first])]
+    if place is not None and rows and all(place in numeric_places(each) for each in rows):
+        first = rows[0]
+        if len(first.cells) > MAX_COLUMNS:
+            raise table.error(first.line, f"more than the limit of {MAX_COLUMNS} columns")
+        return header[:count], first, place if table.delimiter != " " else 0
+    if first is None:
+        raise InputError(f"{table.source}: no rows of frequency and level were found")
+    return header, first, 0
 
 
-def _regrouped(row: Row) -> Row:
-    """Joins each unit to its name: "# Frequency (MHz) Level (dBm)" is two headings, not five."""
-    words = " ".join(row.cells[: 4 * _MAX_COLUMNS]).lstrip("#!% ")
-    return Row(row.line, tuple(re.split(r" (?![(\[])", words)))
-
-
-def _is_ordered(column: Column, lowest: float = 0) -> bool:
-    before, after = column.values[:-1], column.values[1:]
-    monotonic = (before <= after).all() or (before >= after).all()
-    return bool(monotonic and column.values.min() >= lowest)
-
-
-def _is_row_number(column: Column) -> bool:
-    first = column.values[0]
-    counted = np.array_equal(column.values, first + np.arange(len(column.values)))
-    return first in (0, 1) and counted and not column.unit
-
-
-def _numeric_places(row: Row) -> list[int]:
-    cells = enumerate(row.cells[:_MAX_COLUMNS])
-    return [place for place, cell in cells if parse_number(split_quantity(cell)[0]) is not None]
+def _places(table: Table, first: Row, indices: list[int], headings: list[Heading]) -> list[int]:
+    """The columns of numbers. A gap in the first row must not let another take a column's place."""
+    places = numeric_places(first)
+    later = (*indices[1 :: len(indices) // 20 + 1], indices[-1])
+    found = {
+        at for index in later for row in table.rows(index, index + 1) for at in numeric_places(row)
+    }
+    return sorted({*places, *(at for at in found if at < places[-1] or headings[at].text)})
 
 
 def _is_data(row: Row, width: int) -> bool:
@@ -143,15 +154,18 @@ def _unit_at(row: Row, place: int) -> str | None:
     return split_quantity(row.cells[place])[1] or (beside if unit_named(beside) else None)
 
 
-def _data_lines(table: Table, start: int, header: list[Row]) -> list[int]:
+def _data_lines(table: Table, start: int, header: list[Row], lead: int) -> list[int]:
     """The data rows. Between them may be a comment, a repeated heading or another trace's title."""
     lines = table.lines
     headings = {lines[row.line - 1] for row in header}
     opening = lines[start].split(table.delimiter)[0]
+    mark = re.escape(table.delimiter)
+    skipped = f'(?![#!] )(?:(?:"[^"]*"|[^"{mark}])*+{mark}){{{lead}}}' if lead else ""
+    has_number = re.compile(skipped + _NUMBER).match
     indices, stray = [], None
     for index in range(start, len(lines)):
         line = lines[index]
-        if _STARTS_WITH_NUMBER.match(line):
+        if has_number(line):
             if stray is None:
                 indices.append(index)
             elif line.split(table.delimiter)[0] == opening:
@@ -162,7 +176,10 @@ def _data_lines(table: Table, start: int, header: list[Row]) -> list[int]:
             break
         elif stray is None and line not in headings and not _BLANK.fullmatch(line):
             stray = index
-    if stray is not None and any(map(_has_no_frequency, table.rows(stray, stray + 1))):
+    if stray is not None and any(
+        _has_no_frequency(row) or (lead and numeric_places(row))
+        for row in table.rows(stray, stray + 1)
+    ):
         raise table.error(stray + 1, f"{quoted(lines[stray])} lacks a number")
     if not indices:
         raise table.error(start + 1, f"{quoted(lines[start])} is not a row of numbers")
@@ -175,18 +192,17 @@ def _refuse_damaged_start(table: Table, above: list[Row]) -> None:
         return
     row, line = above[-1], table.lines[above[-1].line - 1]
     no_level = _is_data(row, 1) and (len(row.cells) > 1 or line.endswith(table.delimiter))
-    under_heading = _names_columns(above[0]) and _numeric_places(row)
+    under_heading = frequency_place(above[0]) is not None and numeric_places(row)
     if no_level or under_heading or _has_no_frequency(row):
         raise table.error(row.line, f"{quoted(line)} lacks a number")
 
 
 def _has_no_frequency(row: Row) -> bool:
-    return bool(_NO_VALUE.fullmatch(row.cells[0][:80])) and 1 in _numeric_places(row)
-
-
-def _names_columns(row: Row) -> bool:
-    named = any(_FREQUENCY.search(cell) for cell in row.cells[:_MAX_COLUMNS])
-    return named and len(row.cells) > 1 and not _numeric_places(row)
+    """Whether a row has a level, beside a frequency such as "#N/A" or "about 470"."""
+    cell = row.cells[0][:80]
+    return bool(
+        _NO_VALUE.fullmatch(cell) or _WORDED_NUMBER.fullmatch(cell)
+    ) and 1 in numeric_places(row)
 
 
 def _refuse_cut_end(table: Table, indices: list[int]) -> None:
@@ -222,7 +238,7 @@ def _read_plain(table: Table, indices: list[int], width: int) -> Array | None:
         return None
     padding = table.delimiter + " "
     lines = [table.lines[index].rstrip(padding) for index in indices]
-    for cell in filter(unit_named, lines[0].split(table.delimiter)[:_MAX_COLUMNS]):
+    for cell in filter(unit_named, lines[0].split(table.delimiter)[:MAX_COLUMNS]):
         unit = table.delimiter + cell
         if not all(unit in line for line in lines):
             return None
@@ -238,27 +254,41 @@ def _read_plain(table: Table, indices: list[int], width: int) -> Array | None:
         values = np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    values = values[:, :_MAX_COLUMNS]
+    values = values[:, :MAX_COLUMNS]
     return values if values.shape == (len(lines), width) and np.isfinite(values).all() else None
 
 
 def _read_cells(
-    table: Table, indices: list[int], places: list[int], units: list[str | None]
-) -> Array:
-    values = np.full((len(indices), len(places)), np.nan)
+    table: Table, indices: list[int], columns: list[tuple[int, str | None, str | None]]
+) -> tuple[Array, dict[int, InputError]]:
+    """The values, and each column's first fault. A column is its place, unit and heading's unit."""
+    values = np.full((len(indices), len(columns)), np.nan)
+    faults: dict[int, InputError] = {}
     for position, index in enumerate(indices):
         row = next(table.rows(index, index + 1))
-        for column, (place, unit) in enumerate(zip(places, units, strict=True)):
-            if place >= len(row.cells) or not row.cells[place]:
-                continue
-            text, scale = row.cells[place], 1.0
-            if unit:
-                text, found = split_quantity(text)[0], ratio(_unit_at(row, place), unit)
-                if found is None:
-                    raise table.error(row.line, f"the unit is not {unit}, as it is above")
-                scale = found
-            values[position, column] = table.number(text, row.line) * scale
-        beyond = row.cells[places[-1] + 1 : places[-1] + 2]
-        if table.delimiter == "," and len(places) == 2 and beyond and beyond[0].isdecimal():
+        for column, (place, unit, stated) in enumerate(columns):
+            if place < len(row.cells) and row.cells[place]:
+                try:
+                    values[position, column] = _value(table, row, place, unit, stated)
+                except InputError as error:
+                    faults.setdefault(place, error)
+        beyond = row.cells[columns[-1][0] + 1 :][:1]
+        if table.delimiter == "," and len(columns) == 2 and beyond and beyond[0].isdecimal():
             raise table.error(row.line, "more numbers than in the first row: is a comma decimal?")
-    return values
+    return values, faults
+
+
+def _value(table: Table, row: Row, place: int, unit: str | None, stated: str | None) -> float:
+    text, typed = row.cells[place], None
+    if not text[-1].isdigit() or (unit and row.cells[place + 1 : place + 2] > ("9",)):
+        text, typed = split_quantity(text)[0], _unit_at(row, place)
+    value = table.number(text, row.line)
+    if typed and stated and ratio(typed, stated) is None:
+        raise table.error(row.line, f"the cell is in {typed}, but its heading says {stated}")
+    if (typed or stated) == unit or (unit is None and unit_named(typed or "") == "dB"):
+        return value
+    scale = ratio(typed or stated, unit)
+    if scale is None:
+        fault = f"is not {unit}, as it is above" if unit else f"{typed} is not given above"
+        raise table.error(row.line, f"the unit {fault}: put it in the heading")
+    return value * scale

@@ -88,7 +88,8 @@ class ReadReport:
         for rows in self.rows_left_out:
             listed = ", ".join(map(str, rows.lines)) + ", …" * (rows.count > len(rows.lines))
             word = "line" if rows.count == 1 else "lines"
-            lines.append(f"Left out {_rows(rows.count)} ({word} {listed}): {rows.reason}.")
+            where = f" ({word} {listed})" if listed else ""
+            lines.append(f"Left out {_rows(rows.count)}{where}: {rows.reason}.")
         if self.sheets_left_out:
             names = ", ".join(f'"{name}"' for name in self.sheets_left_out)
             lines.append(f"Sheets left out: {names}.")
@@ -108,6 +109,12 @@ def report_from_json(stored: Mapping[str, Any]) -> ReadReport:
         stored["sheet"],
         tuple(stored["sheets_left_out"]),
     )
+
+
+def run_reports(setup: Mapping[str, Any]) -> list[ReadReport]:
+    """What a run read from its calibration files. Runs of earlier versions do not say."""
+    paths = setup.get("calibration", {}).values()
+    return [report_from_json(each) for path in paths for each in path.get("read", ())]
 
 
 def _named(heading: str, column: int) -> str:

@@ -8,16 +8,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.archive import ZIP_SIGNATURE
 from measurements.formats.choice import NO_CHOICE, Choice, choose_sheet, listed
 from measurements.formats.choice import key as key
+from measurements.formats.content import require
 from measurements.formats.report import ReadReport, UnusedColumn, UsedColumn
-from measurements.formats.text import decode_text, read_bytes
+from measurements.formats.text import decode_text, open_file, read_limited
 from measurements.formats.workbook import Sheet, read_sheets
 
 _DELIMITERS = (";", "\t", "|", " ", ",")  # A comma is last, as it may be the decimal mark.
+MAX_ROWS = 2_000_000
+MAX_HEADER_LINES = 5000
 _SAMPLED_LINES = 400
 _LONGEST_NUMBER = 60
 _LONGEST_LINE = 10_000_000
@@ -27,7 +32,9 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}", re.ASCII)
 _TYPED_UNIT = re.compile(r"(?<=\d) ?[^\d\s.,;:+-]{1,10}$")
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_NUMBER_LINE = re.compile(rb'[\r\n][ \t"]*(?:P_)?[-+.]?\d')
+# The tinySA writes a comma after the frequency, and spaces between its traces.
+_COMMA_THEN_SPACES = re.compile(r"\d+(\.\d+)?, *-?\d+\.\d+( +-?\d+\.\d+)+ *", re.ASCII)
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[;,\t ]*', re.IGNORECASE)
 
 
@@ -131,22 +138,26 @@ def read_table(
     fits: Callable[[Table], bool] = lambda table: True,
 ) -> Table:
     """A text file's table, or the one visible sheet of a workbook that `fits` the reader."""
-    return table_from_bytes(read_bytes(path, max_bytes), str(path), choice, fits)
+    with open_file(path) as file:
+        return table_from_file(file, str(path), max_bytes, choice, fits)
 
 
-def table_from_bytes(
-    data: bytes, source: str, choice: Choice, fits: Callable[[Table], bool]
+def table_from_file(
+    file: BinaryIO,
+    source: str,
+    max_bytes: int,
+    choice: Choice,
+    fits: Callable[[Table], bool],
+    rows_are: str = "rows",
 ) -> Table:
-    if data.startswith(_COMPOUND_FILE):
-        raise InputError(
-            f"{source}: this is an old .xls workbook, or one with a password: "
-            "save the table as .xlsx, .ods or CSV"
-        )
-    if data.startswith(ZIP_SIGNATURE):
-        return _chosen_sheet(read_sheets(data, source), source, choice, fits)
+    if require(file, source, "a table", "text", "workbook").kind == "workbook":
+        sheets = read_sheets(read_limited(file, source, max_bytes), source)
+        return _chosen_sheet(sheets, source, choice, fits)
     if choice.sheet is not None:
         raise InputError(f"{source} is no workbook, so it has no sheet {quoted(choice.sheet)}")
-    return parse_table(decode_text(data), source)
+    if file.seek(0, 2) <= max_bytes and _has_too_many_rows(file):
+        raise InputError(f"{source}: more than the limit of {MAX_ROWS:,} {rows_are}")
+    return parse_table(decode_text(read_limited(file, source, max_bytes)), source)
 
 
 def parse_table(text: str, source: str) -> Table:
@@ -162,6 +173,9 @@ def parse_table(text: str, source: str) -> Table:
     if declared:
         lines[0] = ""
     sample = _sample(lines)
+    if 2 * sum(bool(_COMMA_THEN_SPACES.fullmatch(line)) for line in sample) >= len(sample):
+        lines = [re.sub(r"(?<=\d) +(?=[-\d])", ",", line) for line in lines]
+        sample = _sample(lines)
     delimiter = _delimiter(sample, declared[1] if declared else None)
     rows = [_split(line, delimiter)[:20] for line in sample]
     marks = _decimal_marks(rows)
@@ -243,6 +257,27 @@ def _header(
     if missing:
         raise table.error(header.line, f"the header has no column for {', '.join(missing)}")
     return header
+
+
+def _has_too_many_rows(file: BinaryIO) -> bool:
+    """Counts a megabyte at a time, so that a refusal takes no memory."""
+
+    def pieces() -> Iterator[bytes]:
+        file.seek(0)
+        return iter(lambda: file.read(1 << 20), b"")
+
+    def count(piece: bytes, byte: int) -> int:
+        return int(np.count_nonzero(np.frombuffer(piece, np.uint8) == byte))
+
+    lines = sum(max(count(piece, 10), count(piece, 13)) for piece in pieces())
+    if not MAX_ROWS <= lines <= MAX_ROWS + MAX_HEADER_LINES:
+        return lines > MAX_ROWS
+    rows, rest = 0, b"\n"
+    for piece in pieces():
+        text = rest + piece.translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # UTF-16 becomes ASCII.
+        cut = max(text.rfind(b"\n"), text.rfind(b"\r"), 0)
+        rows, rest = rows + len(_NUMBER_LINE.findall(text, 0, cut)), text[cut : cut + 100]
+    return rows + len(_NUMBER_LINE.findall(rest)) > MAX_ROWS
 
 
 def _chosen_sheet(

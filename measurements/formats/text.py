@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from measurements.errors import InputError
+from measurements.formats.content import identify
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -53,15 +54,25 @@ def open_file(path: Path) -> BinaryIO:
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     with open_file(path) as file:
-        if path.stat().st_size > max_bytes:
-            size = f"{max_bytes / 1e6:.3g} MB" if max_bytes >= 1e6 else f"{max_bytes} bytes"
-            raise InputError(f"{path}: larger than the limit of {size}")
-        return file.read()
+        return read_limited(file, path, max_bytes)
+
+
+def read_limited(file: BinaryIO, source: Path | str, max_bytes: int) -> bytes:
+    if file.seek(0, 2) > max_bytes:
+        size = f"{max_bytes / 1e6:.3g} MB" if max_bytes >= 1e6 else f"{max_bytes} bytes"
+        raise InputError(f"{source}: larger than the limit of {size}")
+    file.seek(0)
+    return file.read()
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text, whatever its encoding, with every line ending in a bare newline."""
-    return decode_text(read_bytes(path, max_bytes))
+    with open_file(path) as file:
+        content = identify(file)
+        # Damaged text is left to its parser, which can name the line.
+        if content.kind not in ("text", "nmea", "sigmf", "binary"):
+            raise content.refusal(path, "a text file")
+        return decode_text(read_limited(file, path, max_bytes))
 
 
 def decode_text(data: bytes) -> str:

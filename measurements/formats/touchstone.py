@@ -1,11 +1,14 @@
 """The transmission of a two-port, from a Touchstone file of version 1 or 2."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.table import key, parse_number, quoted
+from measurements.formats.choice import Choice, find_column, key
+from measurements.formats.report import Heading, ReadReport, UnusedColumn, UsedColumn
+from measurements.formats.table import parse_number, quoted
 from measurements.formats.units import HERTZ, to_hertz, unit_named
 from measurements.spectrum.decibels import Array
 
@@ -24,8 +27,10 @@ def is_touchstone(text: str, source: str) -> bool:
     return bool(_SUFFIX.search(source) or stated or declared)
 
 
-def transmission(text: str, source: str) -> tuple[Array, Array]:
-    """Frequencies in hertz, and S21 in dB."""
+def transmission(text: str, source: str, choice: Choice) -> tuple[Array, Array, ReadReport]:
+    """Frequencies in hertz, S21 in dB unless S12 is chosen, and what was read."""
+    if choice.sheet is not None:
+        raise InputError(f"{source} is no workbook, so it has no sheet {quoted(choice.sheet)}")
     options, keywords, rows = _parse(text, source)
     if not rows:
         raise InputError(f"{source}: the Touchstone file holds no data")
@@ -44,15 +49,33 @@ def transmission(text: str, source: str) -> tuple[Array, Array]:
     promised = keywords.get("numberoffrequencies", "")
     if (parse_number(promised) or 0) > len(values):
         raise InputError(f"{source}: truncated: {len(values)} of its {promised} frequencies")
-    place = 5 if full and keywords.get("twoportdataorder") == "12_21" else 3
-    first, second = values[:, place], values[:, place + 1]
-    unit = next((name for name in map(unit_named, options) if name in HERTZ), "GHz")
-    if "db" in options:
-        return to_hertz(values[:, 0], unit), first
-    magnitude = np.hypot(first, second) if "ri" in options else first
-    if magnitude.min() <= 0:
-        raise InputError(f"{source}: the magnitude of S21 is not above zero: check the # line")
-    return to_hertz(values[:, 0], unit), 20 * np.log10(magnitude)
+    names = ["S11", "S21", "S12", "S22"] if full else ["S11", "S21", "S22"]
+    if full and keywords.get("twoportdataorder") == "12_21":
+        names[1:3] = "S12", "S21"
+    headings = [Heading(2 + 2 * place, name) for place, name in enumerate(names)]
+    taken = find_column(source, (*choice.columns, "S21")[0], headings)
+    if taken.text in ("S11", "S22"):
+        raise InputError(f"{source}: {taken} is a reflection: choose S21 or S12")
+    level, second = values[:, taken.column - 1], values[:, taken.column]
+    unit = next((name for name in map(unit_named, options) if name in HERTZ), None)
+    form = "real and imaginary parts" if "ri" in options else "linear magnitude"
+    if "db" not in options:
+        magnitude = np.hypot(level, second) if "ri" in options else level
+        if magnitude.min() <= 0:
+            raise InputError(
+                f"{source}: the magnitude of {taken.text} is not above zero: check the # line"
+            )
+        level = 20 * np.log10(magnitude)
+    used = (
+        UsedColumn("frequency", 1, "", unit or "GHz", None if unit else "Touchstone's default"),
+        UsedColumn(
+            "loss", taken.column, taken.text, *(("dB",) if "db" in options else (None, form))
+        ),
+    )
+    why = f"the path is {taken.text}"
+    unused = tuple(UnusedColumn(each.column, each.text, why) for each in headings if each != taken)
+    report = ReadReport(Path(source).name, len(values), used, unused)
+    return to_hertz(values[:, 0], unit or "GHz"), level, report
 
 
 def _parse(

@@ -74,10 +74,13 @@ def ratio(unit: str | None, other: str | None) -> float | None:
     return 1.0 if first == second else None
 
 
+def guessed_unit(frequencies: Array) -> str:
+    return "MHz" if frequencies.max() < _LARGEST_MEGAHERTZ else "Hz"
+
+
 def to_hertz(values: Array, unit: str | None) -> Array:
     """Converts to hertz. With no unit, a column that stays below 100,000 is in megahertz."""
-    guess = "MHz" if values.max() < _LARGEST_MEGAHERTZ else "Hz"
-    return np.round(np.clip(values, -1e15, 1e15) * HERTZ[unit or guess], 4)
+    return np.round(np.clip(values, -1e15, 1e15) * HERTZ[unit or guessed_unit(values)], 4)
 
 
 def is_linear(unit: str | None) -> bool:

@@ -3,12 +3,18 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from measurements.channel import Channel
 from measurements.errors import InputError
+from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.report import ReadReport
 from measurements.spectrum.decibels import Array, all_from_db, to_db
+
+if TYPE_CHECKING:
+    from measurements.formats.transmission import Use
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +24,7 @@ class Loss:
     source: str
     frequency_hz: Array
     loss_db: Array
+    reports: tuple[ReadReport, ...] = ()  # Of the files that it was read from.
 
     def at(self, frequency_hz: Array) -> Array:
         return np.interp(frequency_hz, self.frequency_hz, self.loss_db, np.nan, np.nan)
@@ -41,16 +48,18 @@ class Loss:
         table = np.column_stack([self.frequency_hz.round(), self.loss_db.round(4)]) + 0.0
         return hashlib.sha256(table.astype("<f8").tobytes()).hexdigest()
 
+    def record(self) -> dict[str, Any]:
+        """What a run stores of a loss that came from a file."""
+        read = [each.as_json() for each in self.reports]
+        return {"file": Path(self.source).name, "sha256": self.digest, "read": read}
 
-def read_loss(path: Path) -> Loss:
+
+def read_loss(path: Path, use: "Use" = "filter", choice: Choice = NO_CHOICE) -> Loss:
     """Reads a passive path's loss from a table of losses or of gains."""
     from measurements.formats.response import read_response
 
-    table = read_response(path)
-    if table.level_db.max() > 3 and table.level_db.min() < -3:
-        raise InputError(f"{path}: it holds both gains and losses: give the loss of a passive path")
-    sign = 1 if table.level_db.mean() > 0 else -1
-    return Loss(str(path), table.frequency_hz, sign * table.level_db)
+    table = read_response(path, use, choice)
+    return Loss(str(path), table.frequency_hz, -table.level_db, (table.report,))
 
 
 def flat_loss(loss_db: float, channel: Channel) -> Loss:

@@ -1,18 +1,18 @@
 """A sideband filter's loss from a tracking generator, and what the generator adds to its error."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from measurements.errors import InputError
+from measurements.formats.choice import NO_CHOICE, Choice
 from measurements.results import Reading
 from measurements.spectrum import noise
 from measurements.spectrum.decibels import Flags, all_to_db, from_db
 from measurements.spectrum.leak import Leak
-from measurements.spectrum.losses import Loss, read_loss
+from measurements.spectrum.losses import Loss
 from measurements.spectrum.sideband import Sideband, sideband_reading
 from measurements.spectrum.traces import power_at
 from measurements.trace import Trace
@@ -107,32 +107,33 @@ def normalised(
     return FilterResponse(loss, math.hypot(*errors_db), advice)
 
 
-def read_filter(path: Path, generator: Path | float | None = None) -> FilterResponse:
+def read_filter(
+    path: Path, generator: Path | float | None = None, choice: Choice = NO_CHOICE
+) -> FilterResponse:
     """A saved response. `generator` is its sweep without the filter, or its flatness in dB.
 
     By default, a trace in a unit such as dBm is taken for a sweep that was not normalised.
     """
-    loss, is_sweep = _saved_loss(path)
+    loss, is_sweep = _saved_loss(path, choice)
     if isinstance(generator, Path):
-        loss_db = loss.loss_db - _saved_loss(generator)[0].at(loss.frequency_hz)
+        through = _saved_loss(generator, NO_CHOICE)[0]
+        loss_db = loss.loss_db - through.at(loss.frequency_hz)
         known = np.isfinite(loss_db)
         if not known.any():
             raise InputError(f"{generator}: it covers none of {path}: sweep the same range")
-        return FilterResponse(Loss(loss.source, loss.frequency_hz[known], loss_db[known]))
+        reports = loss.reports + through.reports
+        return FilterResponse(Loss(loss.source, loss.frequency_hz[known], loss_db[known], reports))
     if generator is None:
         generator = UNKNOWN_FLATNESS_DB if is_sweep else 0.0
     return FilterResponse(loss, generator, f"normalise {path.name} to a sweep without the filter")
 
 
-def _saved_loss(path: Path) -> tuple[Loss, bool]:
+def _saved_loss(path: Path, choice: Choice) -> tuple[Loss, bool]:
     """The loss in a file, and whether the file holds absolute levels."""
-    from measurements.formats.traces import read_trace
+    from measurements.formats.response import read_response
 
-    with suppress(InputError):  # A Touchstone file, or a table that only `read_loss` knows.
-        trace = read_trace(path)
-        if trace.unit not in (None, "dB"):
-            return Loss(str(path), trace.frequency_hz, -trace.level_db), True
-    return read_loss(path), False
+    table = read_response(path, "filter", choice)
+    return Loss(str(path), table.frequency_hz, -table.level_db, (table.report,)), table.absolute
 
 
 def _about_the_shoulder(

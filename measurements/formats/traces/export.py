@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from measurements.errors import InputError
+from measurements.formats.report import ReadReport
+from measurements.formats.table import MAX_ROWS
 from measurements.formats.units import is_linear, to_decibels, unit_named
 from measurements.spectrum.decibels import Array
 from measurements.trace import Detector, Trace
 
-MAX_POINTS = 2_000_000
+MAX_POINTS = MAX_ROWS
 # Analyzers fill the points that they have not swept with -893, -1000 or -2147.48.
 LARGEST_LEVEL_DB = 400
 
@@ -23,6 +25,7 @@ class Export:
     """
 
     format: str
+    report: ReadReport
     frequency_hz: Array
     levels: Array
     unit: str | None = None

@@ -4,14 +4,15 @@ import io
 import re
 import struct
 import zlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from measurements.errors import InputError
+from measurements.formats.report import ReadReport, UnusedRows, UsedColumn
 from measurements.formats.traces.export import Export, rising, usable
 
-SIGNATURE = b'"RFExplorer PC Client - Format v'
 _FIRST_SWEEP_BYTES = 1 << 20
 
 
@@ -47,7 +48,12 @@ def _first_sweep(file: io.BytesIO, source: str) -> Export:
     frequency_hz = np.round((start_mhz + step_mhz * np.arange(points)) * 1e6, 3)
     stated = re.search(r"RBW: *(\d{1,6}(?:[.,]\d+)?) *KHz", configuration, re.IGNORECASE)
     rbw_hz = float(stated[1].replace(",", ".")) * 1e3 if stated else None
-    return Export("RF Explorer", *rising(source, frequency_hz, levels), "dBm", rbw_hz or None)
+    later = (UnusedRows(sweeps - 1, "later sweeps", ()),) if sweeps > 1 else ()
+    used = UsedColumn("level", 1, "", "dBm", f"the {points:,} points of the first sweep")
+    report = ReadReport(Path(source).name, 1, (used,), rows_left_out=later)
+    return Export(
+        "RF Explorer", report, *rising(source, frequency_hz, levels), "dBm", rbw_hz or None
+    )
 
 
 def _unpack(file: io.BytesIO, layout: str) -> tuple[Any, ...]:

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from measurements.errors import InputError
+from measurements.formats.report import ReadReport, UsedColumn
 from measurements.formats.table import Row, Table, parse_number
 from measurements.formats.traces.export import MAX_POINTS, Export, rising, usable
 from measurements.formats.traces.settings import Settings
@@ -36,7 +37,7 @@ def _is_hop(row: Row) -> bool:
 def _read_hops(table: Table, start: int) -> Export:
     """Reads rows of date, time, lowest and highest frequency, step, samples, and levels."""
     hops: dict[float, tuple[Array, Array]] = {}
-    total = 0
+    total, end = 0, len(table.lines)
     for row in table.rows(start):
         if row.cells[0].startswith("#"):
             continue
@@ -44,6 +45,7 @@ def _read_hops(table: Table, start: int) -> Export:
             raise table.error(row.line, "the row is truncated or damaged")
         low_hz, high_hz, step_hz = (table.number(cell, row.line) for cell in row.cells[2:5])
         if low_hz in hops:
+            end = row.line - 1
             break
         if not (step_hz > 1e-3 and 0 <= low_hz < high_hz < 1e13):
             raise table.error(row.line, "the row's frequencies do not describe a sweep")
@@ -60,7 +62,14 @@ def _read_hops(table: Table, start: int) -> Export:
         levels = _levels(table, row.line, [cells[index] for index in valid])
         hops[low_hz] = (low_hz + step_hz * np.array(valid), levels)
     frequency_hz, levels = (np.concatenate(each) for each in zip(*hops.values(), strict=True))
-    return Export("rtl_power or hackrf_sweep", *rising(table.source, frequency_hz, levels), "dB")
+    used = [
+        UsedColumn("frequency", 3, "", "Hz", "with the step in column 5"),
+        UsedColumn("level", 7, "", "dB", "and the columns after it"),
+    ]
+    report = _with_later_sweeps(table.report(len(hops), used), table, end)
+    return Export(
+        "rtl_power or hackrf_sweep", report, *rising(table.source, frequency_hz, levels), "dB"
+    )
 
 
 def _read_cumulative(table: Table) -> Export:
@@ -79,7 +88,15 @@ def _read_cumulative(table: Table) -> Export:
         raise table.error(sweep.line, f"{len(cells)} levels where the header says {count[1]}")
     frequency_hz = start_hz + min(step_khz, 1e9) * 1e3 * np.arange(len(cells))
     levels = _levels(table, sweep.line, cells)
-    return Export("RF Explorer CSV", *rising(table.source, frequency_hz, levels), "dBm")
+    first = len(sweep.cells) - len(cells) + 1
+    used = [UsedColumn("level", first, "", "dBm", "and the columns after it")]
+    report = _with_later_sweeps(table.report(1, used), table, sweep.line)
+    return Export("RF Explorer CSV", report, *rising(table.source, frequency_hz, levels), "dBm")
+
+
+def _with_later_sweeps(report: ReadReport, table: Table, start: int) -> ReadReport:
+    later = (number for number, line in enumerate(table.lines[start:], start + 1) if line.strip())
+    return report.with_rows_left_out(later, "later sweeps", counted=False)
 
 
 def _levels(table: Table, line: int, cells: Sequence[str]) -> Array:

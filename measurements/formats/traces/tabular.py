@@ -6,48 +6,90 @@ from dataclasses import replace
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.columns import (
-    MAX_HEADER_LINES,
-    Block,
-    Column,
-    find_block,
-    split_frequency,
+from measurements.formats.choice import NO_CHOICE, Choice, choose_column
+from measurements.formats.columns import Block, Column, find_block, has_block
+from measurements.formats.headings import (
+    S_PARAMETER,
+    says_frequency,
+    says_limit,
+    why_no_level,
+    words,
 )
-from measurements.formats.table import Table, quoted
+from measurements.formats.report import Heading, UsedColumn
+from measurements.formats.selection import (
+    block_report,
+    chosen_column,
+    frequency_beside,
+    split_frequency,
+    used_frequency,
+)
+from measurements.formats.table import MAX_HEADER_LINES, Table, quoted
 from measurements.formats.traces.export import Export, rising, usable
 from measurements.formats.traces.settings import Settings
 from measurements.formats.traces.vendors import Vendor, find_line, recognise
-from measurements.formats.units import HERTZ, LEVELS, to_hertz, unit_named
+from measurements.formats.units import (
+    HERTZ,
+    LEVELS,
+    guessed_unit,
+    to_decibels,
+    to_hertz,
+    unit_named,
+)
 from measurements.spectrum.decibels import Array
 
+_LEVEL = re.compile(
+    r"level|amp|pow|trace|mag|meas|spectr|signal|field|hold|\b(max|min|av[eg]|peak|rms)"
+    r"|уров|мощн|измер|nivo|ниво|snaga|снага|izmer|pegel|leistung|mess"
+)
+_RESPONSE = re.compile(r"\bloss|coupling|swr|\b(re|im|real|imag)\b")
+_PEAK_DBM = (-200, 100)  # Ten megawatts, and far below the thermal noise in 1 Hz.
+_MAX_SECTIONS = 16
 
-def read_tabular(table: Table) -> Export:
+
+def read_tabular(table: Table, choice: Choice = NO_CHOICE) -> Export:
     vendor = recognise(table.lines)
-    block = _find_points(table, vendor)
-    settings = Settings(block.header, vendor)
-    frequency, columns = _frequency_and_levels(block, vendor, settings)
+    first = _find_points(table, vendor)
+    block = first if vendor.mark else _past_limit_lines(first)
+    settings = Settings(first.header + block.header * (block is not first), vendor)
+    frequencies, columns = _frequency_and_levels(block, vendor, settings)
     stated_unit = _level_unit(block, vendor, settings)
-    swept = (usable(each.values, each.unit or stated_unit).any() for each in columns)
-    number = next((index for index, found in enumerate(swept) if found), 0)
-    column = columns[number]
-    unit = column.unit or stated_unit
+    column, reasons = _trace_column(block, columns, vendor, stated_unit, choice)
+    frequency = frequency_beside(block, frequencies, column, choice)
+    number, unit = columns.index(column), column.unit or stated_unit
     levels = _levels(block, column, unit)
-    frequency_hz = _hertz(block, frequency, settings)
+    frequency_hz, axis = _hertz(block, frequency, settings)
     _require_whole(block, vendor, settings, frequency_hz)
     count = _first_sweep(frequency_hz)
     frequency_hz, levels = rising(table.source, frequency_hz[:count], levels[:count])
+    heading, note = column.heading, None if unit else "no unit is stated"
+    used = [*axis, UsedColumn("level", heading.column, heading.text, unit, note)]
+    report = block_report(block, used, reasons)
+    later = (index + 1 for index in block.indices[count:])
     return Export(
         vendor.name,
+        report.with_rows_left_out(later, "later sweeps"),
         frequency_hz,
         levels,
         unit,
         settings.hertz("rbw") or None,
         settings.noise_bandwidth_hz(),
         settings.text("detector", number),
-        settings.behaviour(number, _trace_title(block, column, number)),
+        settings.behaviour(number, heading.text),
         settings.impedance_ohm(),
-        simulated=any(row.cells == ("Simulated",) for row in block.header),
+        simulated=any(row.cells == ("Simulated",) for row in first.header),
     )
+
+
+def holds_trace(table: Table) -> bool:
+    """Whether a workbook's sheet may be the one with the trace."""
+    if not has_block(table):
+        return False
+    try:
+        block = _past_limit_lines(find_block(table))
+        columns = split_frequency(block)[1]
+    except InputError:
+        return True  # A fault in it must not leave the choice to another sheet.
+    return not all(says_limit(each.heading.text) for each in columns)
 
 
 def _find_points(table: Table, vendor: Vendor) -> Block:
@@ -67,22 +109,89 @@ def _find_points(table: Table, vendor: Vendor) -> Block:
     return find_block(table, after, 1 if levels_only else 2)
 
 
+def _past_limit_lines(block: Block) -> Block:
+    """The first block that is no limit line, where a file has several, one below the other."""
+    for _ in range(_MAX_SECTIONS):
+        titles = [row.cells[0] for row in block.header[-2:] if len(row.cells) == 1]
+        titled = any(says_limit(each.lstrip("#![ ").partition(" ")[0]) for each in titles)
+        headed = all(says_limit(each.heading.text) for each in block.columns[1:])
+        end = block.indices[-1] + 1
+        if not (titled or headed) or not has_block(block.table, end):
+            break
+        block = find_block(block.table, end, start=end)
+    return block
+
+
 def _frequency_and_levels(
     block: Block, vendor: Vendor, settings: Settings
-) -> tuple[Column, list[Column]]:
+) -> tuple[list[Column], list[Column]]:
     start, stop, columns = settings.hertz("start"), settings.hertz("stop"), block.columns
     if len(columns) == 1 and start is not None and stop is not None:
-        return Column(np.linspace(start, stop, len(block.indices)), "", "Hz"), columns
+        return [Column(np.linspace(start, stop, len(block.indices)), Heading(0), "Hz")], columns
     if vendor.level_first and len(columns) == 2:
-        return columns[1], columns[:1]
-    frequency, others = split_frequency(block)
-    # Of "Phase, Level (dBm)", the level is the column that says so.
-    first = next((index for index, each in enumerate(others) if _is_level(each)), 0)
-    return frequency, others[first:]
+        return columns[1:], columns[:1]
+    return split_frequency(block)
+
+
+def _trace_column(
+    block: Block, columns: list[Column], vendor: Vendor, unit: str | None, choice: Choice
+) -> tuple[Column, dict[Heading, str]]:
+    """The column of the trace, and why each of the others is left out."""
+    source, reasons = block.table.source, {}
+    for each in columns:
+        text = each.heading.text
+        if S_PARAMETER.search(words(text)) or _RESPONSE.search(words(text)):
+            reasons[each.heading] = "it is a path's response, not a spectrum"
+        elif reason := why_no_level(text):
+            reasons[each.heading] = reason
+    column = chosen_column([block], columns, choice)
+    if column and says_limit(column.heading.text):
+        raise InputError(f"{source}: {column.heading} is no trace: {reasons[column.heading]}")
+    if column:
+        return column, {each.heading: f"{column.heading} was chosen" for each in columns} | reasons
+    likely = [each for each in columns if each.heading not in reasons]
+    if not likely:
+        heading, reason = next(iter(reasons.items()))
+        raise InputError(
+            f"{source}: no column holds a measured level: {heading} cannot, as {reason}"
+        )
+    if not vendor.mark:
+        _refuse_unmatched_limit(block, choice)
+    swept = [each for each in likely if _is_swept(each, unit)] or likely[:1]
+    named = [each for each in swept if _is_level(each)] or swept
+    reasons |= {each.heading: "its heading names no level" for each in likely}
+    reasons |= {each.heading: "it holds no sweep" for each in likely if each not in swept}
+    if vendor.mark or not any(each.heading.text for each in columns):
+        # An analyzer saves its traces in order.
+        advice = f": {choice.column_by} chooses it" if choice.column_by else ""
+        return named[0], reasons | {each.heading: f"a later trace{advice}" for each in named}
+    taken = choose_column(source, "the trace", [each.heading for each in named], choice)
+    return next(each for each in named if each.heading == taken), reasons
+
+
+def _refuse_unmatched_limit(block: Block, choice: Choice) -> None:
+    """Refuses a table that mentions a limit line in headings that do not line up with it."""
+    if any(each.heading.text for each in block.columns):
+        return
+    for row in block.header[-3:]:
+        text = " ".join(row.cells[:200])
+        bare = re.fullmatch(r"[\W_]*\w+( (line|level|trace))?[\W\d]*", text[:40], re.IGNORECASE)
+        named = any(map(says_frequency, text.split()[:200])) and not re.search(r"[:=]", text)
+        if says_limit(text) and ((bare and len(row.cells) < 3 and text[-1:] > "9") or named):
+            advice = f", or give the trace's number with {choice.column_by}"
+            raise block.table.error(
+                row.line,
+                "this names a limit, a mask or a reference, but not its column: "
+                f"give each column one heading{advice if choice.column_by else ''}",
+            )
+
+
+def _is_swept(column: Column, unit: str | None) -> bool:
+    return bool(column.fault or usable(column.values, column.unit or unit).any())
 
 
 def _is_level(column: Column) -> bool:
-    named = re.search("level|amp|power|trace|mag", column.heading, re.IGNORECASE)
+    named = _LEVEL.search(words(column.heading.text))
     return bool(named) or unit_named(column.unit or "") in LEVELS
 
 
@@ -107,10 +216,22 @@ def _levels(block: Block, column: Column, unit: str | None) -> Array:
         raise block.error(
             row, f"{column.values[row]:g} is not a level in {unit or 'dB'}: save a finished sweep"
         )
+    peak = column.values[[np.argmax(column.values)]]
+    (peak_db,), converted = to_decibels(peak, unit_named(unit or ""), 50)
+    if converted == "dBm" and not _PEAK_DBM[0] <= peak_db <= _PEAK_DBM[1]:
+        raise block.error(
+            int(np.argmax(column.values)),
+            f"no analyzer shows a peak of {peak[0]:g} {unit}: check the unit",
+        )
+    if not unit and column.values.min() >= 0 and 0 < peak[0] <= 1:
+        raise InputError(
+            f"{block.table.source}: {column.heading} lies between 0 and 1, so it is not in "
+            'decibels: put its unit in the heading, as in "Level (mW)"'
+        )
     return column.values
 
 
-def _hertz(block: Block, column: Column, settings: Settings) -> Array:
+def _hertz(block: Block, column: Column, settings: Settings) -> tuple[Array, list[UsedColumn]]:
     stated = column.unit or settings.text("x_unit")
     unit = unit_named(stated or "")
     if stated and unit not in HERTZ:
@@ -123,14 +244,16 @@ def _hertz(block: Block, column: Column, settings: Settings) -> Array:
     reach_hz, reach = (stop_hz, values.max()) if stop_hz else (span_hz, np.ptp(values))
     if not unit and reach_hz:
         unit = next((name for name in HERTZ if 0.5 < reach * HERTZ[name] / reach_hz < 2), None)
+    used = [used_frequency(column, unit or guessed_unit(values), not unit)]
+    used = used if column.heading.column else []  # The header gave the two ends.
     frequency_hz = to_hertz(values, unit)
     steps = np.diff(frequency_hz)
     if settings.number("points") == len(values) and (steps == 0).any() and (steps >= 0).all():
         # A narrow sweep whose step is finer than the digits that the analyzer prints.
         even = np.linspace(frequency_hz[0], frequency_hz[-1], len(values))
         if np.abs(even - frequency_hz).max() <= steps.max() <= 1000:
-            return even
-    return frequency_hz
+            return even, used
+    return frequency_hz, used
 
 
 def _require_whole(block: Block, vendor: Vendor, settings: Settings, frequency_hz: Array) -> None:
@@ -158,11 +281,3 @@ def _first_sweep(frequency_hz: Array) -> int:
         if np.array_equal(rest, frequency_hz[: len(rest)]):
             return int(again[0])
     return len(frequency_hz)
-
-
-def _trace_title(block: Block, column: Column, number: int) -> str:
-    """The text that may name a trace's mode. FieldFox has it in a comment above the points."""
-    for row in block.header:
-        if row.cells[0].startswith("! DATA Freq") and number + 1 < len(row.cells):
-            return row.cells[number + 1]
-    return column.heading

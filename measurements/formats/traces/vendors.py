@@ -50,6 +50,7 @@ VENDORS = (
         level_first=True,
         first_setting_wins=True,
     ),
+    Vendor("Tektronix MDO", r"Waveform Type\W+RF"),
     Vendor(
         "Tektronix RSA",
         r"\[Global Parameters\]|\[Traces\]",

@@ -69,7 +69,7 @@ def test_every_form_gives_the_same_response(response, name, text, encoding):
         ("a.csv", "100,20\n900,40\n#N/A,45\n", "line 3"),
         ("a.csv", "freq,gain,other\n100,,1\n900,-40,1\n", "line 2: a value is missing"),
         ("a.csv", "100,20,5\n900,40,25\n", "commas are used between"),
-        ("a.csv", "freq,real,imag\n100,0.1,0\n900,0.2,0\n", "in dB"),
+        ("a.csv", "freq,real,phase\n100,0.1,0\n900,0.2,0\n", "no imaginary part"),
         ("a.s1p", "# MHz S DB R 50\n100 -20 0\n", "1-port"),
         ("a.s2p", f"# GHz Z MA R 50\n{MAGNITUDES}", "not S-parameters"),
         ("a.s2p", MAGNITUDES, "no option line"),

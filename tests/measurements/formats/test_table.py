@@ -47,7 +47,7 @@ def test_tables_as_people_save_them(records, text, line):
         ("name,depth\nA,1\n", "no column for height_m"),
         ("height,height_m\n1,2\n", "two columns"),
         ("1,2\n", "no header row"),
-        ("PK\x03\x04", "the archive is truncated"),
+        ("PK\x03\x04", "seems to be a ZIP archive, not a table"),
         (" \n", "empty"),
     ],
 )

@@ -1,0 +1,255 @@
+"""Which column of a table gives a path's response, and whether its values make sense."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from measurements.errors import InputError
+from measurements.formats.choice import Choice, choose_column
+from measurements.formats.columns import Block, Column
+from measurements.formats.headings import S_PARAMETER, why_no_level, words
+from measurements.formats.report import Heading
+from measurements.formats.selection import chosen_column, split_frequency
+from measurements.formats.traces.export import usable
+from measurements.formats.units import LEVELS, to_decibels, unit_named
+from measurements.spectrum.decibels import Array
+
+# The forward or reflected coupler's path, a filter alone or behind a coupler, an antenna's factor.
+Use = Literal["forward", "reflected", "filter", "antenna"]
+
+LEAST_COUPLING_DB = 3.0
+_MOST_GAIN_DB = 3.0  # A passive path has none, but a normalised sweep has its errors.
+_MOST_LOSS_DB = 150.0  # Where the path passes best. Elsewhere it may be down in the noise.
+_DEEPEST_DB = 300.0
+_FACTOR_DB = (-30.0, 70.0)
+_LOSS = re.compile(
+    r"loss|atten|\batt\b|coupl|\bil\b|slablj|gubi[tc]|spre[gz]|слабљ|губи[тц]|спре[гз]|затух|ослаб"
+    r"|потер|d[äa]e?mpf|verlust|koppl"
+)
+_GAIN = re.compile(r"gain|response|transmis|\bdbi\b|усилен|передач|poja[čc]anj|gewinn|verstärk")
+_FACTOR = re.compile(r"fa[ck]tor|\baf\b|db\W*(1\W*)?m\b(?<!dbm)|фактор|калибров")
+_TOTAL = re.compile(r"total|\bsum|overall|ukupn|укупн|общ|итог|сумм|полн|gesamt")
+_REFLECTED = re.compile(r"\brefl(?!ection)|\brev\b|revers|\brfl\b|отраж|обратн|рефлект|rückl")
+_FORWARD = re.compile(r"forw|\bfwd\b|incident|пада|прям|direktn|директн|vorl")
+_MAIN_LINE = re.compile(r"insertion|\bil\b|thr(ough|u)|main|вносим|uneto|унето|einfüge|durchgang")
+_CABLE = re.compile(r"cable|kab[el]|каб[ел]|pad\b|attenuator|switch")
+_NOT_A_PATH = re.compile(
+    r"swr|return|\brl\b|reflection|directiv|isolat|ксв|направлен|развязк|povratn|повратн|usmeren"
+    r"|izolac|richt(schärfe|dämpf)|rückfluss|imped|\bohm"
+)
+_REAL, _IMAGINARY = re.compile(r"\b(re|real)\b"), re.compile(r"\b(im|imag|imaginary)\b")
+_LINEAR = re.compile(r"\blin(ear|mag)?\b|\(u\)|ratio")
+_MAGNITUDE = re.compile(r"\bmag(n|nitude)?\b|\babs\b|\|")
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A column as decibels. `sense` is what a positive value means, if the file says."""
+
+    block: Block
+    column: Column
+    values_db: Array
+    sense: Literal["gain", "loss", "level"] | None
+    unit: str | None
+    note: str | None = None
+    imaginary: Column | None = None
+
+    @property
+    def words(self) -> str:
+        return words(self.column.heading.text)
+
+
+def choose_response(
+    blocks: Sequence[Block], use: Use, choice: Choice
+) -> tuple[Candidate, dict[Heading, str]]:
+    """The column of the response, and why each of the others is left out."""
+    source = blocks[0].table.source
+    places = [(block, column) for block in blocks for column in split_frequency(block)[1]]
+    reasons = {c.heading: why for _, c in places if (why := _why_unlikely(c, use, len(places)))}
+    if column := chosen_column(blocks, [column for _, column in places], choice):
+        block = next(block for block, each in places if each is column)
+        others = {each.heading: f"{column.heading} was chosen" for _, each in places}
+        return _candidate(block, column), others | reasons
+    likely = [_candidate(*place) for place in places if place[1].heading not in reasons]
+    if not likely:
+        heading, reason = next(iter(reasons.items()))
+        advice = f", or choose a column with {choice.column_by}" if choice.column_by else ""
+        wanted = "the antenna factor" if use == "antenna" else "the path's loss or S21"
+        raise InputError(f"{source}: {heading} is left out, as {reason}: give {wanted}{advice}")
+    for narrow in (_named, _not_main_line, _this_direction, _total, _distinct):
+        kept, reason = narrow(likely, use)
+        reasons |= {each.column.heading: reason for each in likely if kept and each not in kept}
+        likely = kept or likely
+    if not any(map(_is_named, likely)) and (fault := why_implausible(likely[0], use)):
+        raise InputError(f"{source}: {fault}")  # The next column may be its phase.
+    headings = [each.column.heading for each in likely]
+    wanted = "the antenna factor" if use == "antenna" else "the loss"
+    return likely[headings.index(choose_column(source, wanted, headings, choice))], reasons
+
+
+def says_loss(heading: str) -> bool:
+    return bool(_LOSS.search(words(heading)))
+
+
+def gain_db(found: Candidate, use: Use) -> Array:
+    """The values, negative for a loss. An antenna's factor and a sweep's level keep their sign."""
+    values = found.values_db
+    as_written = use == "antenna" or found.sense == "level" or found.unit == "linear"
+    if as_written or values.mean() <= 0 or (found.sense == "gain" and use == "filter"):
+        return values
+    return -values
+
+
+def why_implausible(found: Candidate, use: Use) -> str | None:
+    heading, values = found.column.heading, found.values_db
+    unstated = found.unit is None and found.sense != "loss" and use != "antenna"
+    linear = unstated and np.abs(values).max() <= 1
+    advice = ': if these are not decibels, head them as in "S21 (real)" or "S21 (linear)"'
+    if fault := why_out_of_range(gain_db(found, use), use, found.sense == "level"):
+        return f"{heading}: {fault}{advice if linear else ''}"
+    if linear and values.max() > 0:
+        return f"{heading} stays within ±1 and has no unit{advice}, and otherwise write (dB)"
+    return None
+
+
+def why_out_of_range(gain_db: Array, use: Use, absolute: bool = False) -> str | None:
+    """Why a response cannot be what it is used for. `absolute` is a sweep's level in dBm."""
+    low, high = float(gain_db.min()), float(gain_db.max())
+    if use == "antenna":
+        worst = low if low < _FACTOR_DB[0] else high
+        within = _FACTOR_DB[0] <= low and high <= _FACTOR_DB[1] and not absolute
+        return (
+            None
+            if within
+            else f"no antenna has a factor of {worst:g} {'dBm' if absolute else 'dB/m'}"
+        )
+    if absolute and use == "filter":
+        return None  # Only its shape counts.
+    if high > _MOST_GAIN_DB and low < -_MOST_GAIN_DB:
+        return "it holds both gains and losses: give the loss of a passive path"
+    if high > _MOST_GAIN_DB:
+        return (
+            f"a passive path has no gain of {high:.3g} dB: check the file, or head a loss as Loss"
+        )
+    if low < -_DEEPEST_DB or high < -_MOST_LOSS_DB:
+        return f"{-low:g} dB is more loss than can be measured"
+    if use != "filter" and high > -LEAST_COUPLING_DB:
+        return f"no coupler loses only {abs(high):.3g} dB"
+    return None
+
+
+def _why_unlikely(column: Column, use: Use, count: int) -> str | None:
+    text = words(column.heading.text)
+    ports = S_PARAMETER.search(text)
+    if ports and ports[1] == ports[2]:
+        return "it is a reflection"
+    if reason := why_no_level(column.heading.text):
+        return reason
+    if _NOT_A_PATH.search(text) and not (use == "filter" and "isolat" in text):
+        return "it is another property than the path's loss"
+    if _IMAGINARY.search(text):
+        return "it is an imaginary part"
+    if use == "antenna":
+        return (
+            "it is a gain, not a factor"
+            if _GAIN.search(text) and not _FACTOR.search(text)
+            else None
+        )
+    other, own = (_REFLECTED, _FORWARD) if use == "forward" else (_FORWARD, _REFLECTED)
+    if use != "filter" and not ports and other.search(text) and not own.search(text):
+        return f"it is not for the {use} coupler"
+    if count > 1 and not column.values.any():
+        return "it holds only zeros"
+    return None
+
+
+def _candidate(block: Block, column: Column) -> Candidate:
+    text, values, unit = words(column.heading.text), column.values, unit_named(column.unit or "")
+    sense: Literal["gain", "loss"] | None = "loss" if says_loss(text) else None
+    if S_PARAMETER.search(text) or _GAIN.search(text):
+        sense = sense or "gain"
+    found = Candidate(block, column, values, sense, unit)
+    if unit in LEVELS and unit not in ("dB", "dBc") and sense != "loss":
+        known = np.where(usable(values, unit), values, np.nan)
+        level_db, converted = to_decibels(known, unit, 50)
+        return replace(found, values_db=level_db, sense="level", note=f"against 0 {converted}")
+    if unit:
+        return found
+    if _REAL.search(text):
+        imaginary = _imaginary_part(block, column)
+        return replace(
+            _linear(found, np.hypot(values, block.filled(imaginary))), imaginary=imaginary
+        )
+    fraction = (values >= 0).all() and values.max() < 1.5 and "log" not in text
+    if _LINEAR.search(text) or (_MAGNITUDE.search(text) and fraction):
+        return _linear(found, block.filled(column))
+    return found
+
+
+def _linear(found: Candidate, magnitude: Array) -> Candidate:
+    if (magnitude <= 0).any():
+        row = int(np.argmax(magnitude <= 0))
+        raise found.block.error(row, f"the magnitude in {found.column.heading} is not above zero")
+    return replace(found, values_db=20 * np.log10(magnitude), sense="gain", unit="linear")
+
+
+def _imaginary_part(block: Block, real: Column) -> Column:
+    wanted = _REAL.sub("", words(real.heading.text))
+    for each in block.columns:
+        text = words(each.heading.text)
+        if _IMAGINARY.search(text) and _IMAGINARY.sub("", text) == wanted:
+            return each
+    raise InputError(f"{block.table.source}: {real.heading} has no imaginary part beside it")
+
+
+def _is_named(found: Candidate) -> bool:
+    return bool(
+        found.sense or found.unit or _TOTAL.search(found.words) or _FACTOR.search(found.words)
+    )
+
+
+def _named(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
+    if any(map(_is_named, likely)):
+        return list(filter(_is_named, likely)), "its heading names no loss and no unit"
+    others = [each for each in likely[1:] if not why_implausible(each, use)]
+    return [likely[0], *others], "its values cannot be the response"
+
+
+def _not_main_line(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
+    def is_main_line(each: Candidate) -> bool:
+        named = _MAIN_LINE.search(each.words) or S_PARAMETER.search(each.words)
+        small = np.abs(each.values_db).max() < LEAST_COUPLING_DB
+        return bool(named and small and not _CABLE.search(each.words))
+
+    kept = [each for each in likely if use in ("filter", "antenna") or not is_main_line(each)]
+    return kept, "it is the loss of the coupler's main line"
+
+
+def _this_direction(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
+    ports = [found.groups() if (found := S_PARAMETER.search(e.words)) else () for e in likely]
+    kept = [
+        e
+        for e, own in zip(likely, ports, strict=True)
+        if not (own[::-1] in ports and own < own[::-1])
+    ]
+    return kept, "it is the same path in reverse"
+
+
+def _total(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
+    largest = np.abs([each.values_db.mean() for each in likely]).max()
+    totals = [each for each in likely if _TOTAL.search(each.words)]
+    whole = any(abs(each.values_db.mean()) >= largest for each in totals)
+    return totals if whole else [], "the total is read instead"
+
+
+def _distinct(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
+    first = likely[0]
+    same = all(
+        each.block is first.block
+        and np.allclose(gain_db(each, use), gain_db(first, use), atol=0.01)
+        for each in likely[1:]
+    )
+    return likely[:1] if same else [], f"it gives the same as {first.column.heading}"
