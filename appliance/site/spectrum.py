@@ -1,6 +1,7 @@
 """The site file's tables for a transmitter's sidebands, spurious emissions and power."""
 
 import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
@@ -10,6 +11,7 @@ from measurements.formats.choice import Choice
 
 if TYPE_CHECKING:
     from measurements.formats.transmission import Use
+    from measurements.spectrum.losses import Loss
 
 
 class TableSection(Section):
@@ -30,12 +32,6 @@ class TableSection(Section):
             raise ValueError(f"column and sheet choose within a file: give {name}, or remove them")
 
 
-def path_use(key: str) -> "Use":
-    """What the path under a key such as "feeder.forward" is, for the check of its values."""
-    uses: dict[str, Use] = {"feeder.forward": "forward", "feeder.reflected": "reflected"}
-    return uses.get(key, "filter")
-
-
 class PathSection(TableSection):
     """The loss from the feeder to the analyzer's input, with the step attenuator at 0 dB."""
 
@@ -48,6 +44,13 @@ class PathSection(TableSection):
     expires: datetime.date | None = Field(
         None, description="The last day on which the calibration supports a verdict."
     )
+
+    def read(self, key: str, file: Path) -> "Loss":
+        """The loss in the section's file. Every path but the reflected one starts at `forward`."""
+        from measurements.spectrum.losses import read_loss
+
+        use: Use = "reflected" if key == "feeder.reflected" else "forward"
+        return read_loss(file, use, self.choice(key))
 
     @model_validator(mode="after")
     def _one_loss(self) -> Self:

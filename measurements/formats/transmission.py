@@ -17,7 +17,7 @@ from measurements.formats.traces.export import usable
 from measurements.formats.units import LEVELS, to_decibels, unit_named
 from measurements.spectrum.decibels import Array
 
-# The forward or reflected coupler's path, a filter alone or behind a coupler, an antenna's factor.
+# A path from the forward or the reflected coupler, a filter alone, or an antenna's factor.
 Use = Literal["forward", "reflected", "filter", "antenna"]
 
 LEAST_COUPLING_DB = 3.0
