@@ -141,3 +141,45 @@ def test_length_costs_no_memory(tmp_path):
     tracemalloc.stop()
     assert count == 1_000_000
     assert peak < 1_000_000
+
+
+def timed(*seconds, **last):
+    """Segments of 250 samples. At the 1000 S/s that they are saved with, each takes 0.25 s."""
+    captures = [
+        {"core:sample_start": 250 * number, "core:datetime": f"2026-02-02T10:00:{each}"}
+        for number, each in enumerate(seconds)
+    ]
+    captures[-1] |= {name.replace("_", ":", 1): value for name, value in last.items()}
+    return {"captures": captures, "overall": {"core:sample_rate": 1000}}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        timed("00.000Z", "00.250Z", "00.500Z", core_length=500),
+        timed("00Z", "00.250000001+00:00", "00.5"),
+        timed("00Z", "00Z"),
+        timed("00.000Z", "00.250Z", core_global_index=250, sdrangel_sample_rate=1000),
+        timed("a single segment's time is not needed"),
+    ],
+)
+def test_segments_that_follow_on_are_read(tmp_path, change):
+    np.testing.assert_array_equal(read_sigmf(save(tmp_path, **change)).read(0, 2000), TONE)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (timed("00.000Z", "00.250Z", "00.503Z"), "gap of 0.003 s before sample 500"),
+        (timed("00.000Z", "00.100Z"), "overlap of 0.15 s"),
+        (timed("00Z", "01Z"), "gap of 0.75 s"),
+        (timed("00Z", "soon"), "is no time"),
+        (timed("00.000Z", "00.250Z", core_global_index=300), "gaps"),
+        (timed("00.000Z", "00.250Z", "00.500Z", core_sample_start=100), "not in order"),
+        (timed("00.000Z", core_length=1001), "truncated"),
+        (timed("00.000Z", sdrangel_sample_rate=2000), "but sdrangel:sample_rate"),
+    ],
+)
+def test_segments_that_do_not_are_refused(tmp_path, change, words):
+    with pytest.raises(InputError, match=words):
+        read_sigmf(save(tmp_path, **change))
