@@ -1,5 +1,6 @@
 """Builds the Flask application from the pages and the API."""
 
+import logging
 import threading
 
 from flask import Flask, Response, g, jsonify, make_response, render_template, request
@@ -26,6 +27,8 @@ from web.pages import (
 from web.sessions import Sessions
 from web.templating import add_helpers
 
+logger = logging.getLogger(__name__)
+
 _PAGES = (
     *(access, alarms, availability, checks, exports, inspections),
     *(notes, overview, runs, surveys, trends),
@@ -37,12 +40,22 @@ def create_app(watch: SiteWatch, clock: Clock) -> Flask:
     app.extensions["sessions"] = Sessions(clock.monotonic)
     app.json.sort_keys = False  # type: ignore[attr-defined]
     refreshing = threading.Lock()
+    logged: dict[str, str | None] = {}
+
+    def log_new_problems() -> None:
+        for name, text in watch.problems.items():
+            if text and text != logged.get(name):
+                logger.error("%s: %s", name, text)
+            logged[name] = text
+
+    log_new_problems()
 
     @app.before_request
     def begin() -> None:
         with refreshing:
             watch.refresh()
-        g.context = RequestContext(watch.site, clock.now())
+            log_new_problems()
+            g.context = RequestContext(watch.site, clock.now(), watch.problem)
         security.guard()
 
     @app.teardown_request

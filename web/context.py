@@ -28,6 +28,7 @@ MAX_UPLOAD_BYTES = 32_000_000
 class RequestContext:
     site: Site
     now: datetime
+    site_problem: str | None = None  # Why an older site file is in force.
     account: Account | None = None
     cleanup: ExitStack = field(default_factory=ExitStack)
 

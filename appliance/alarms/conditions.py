@@ -12,7 +12,10 @@ CLEAR_S = 600
 
 # These are tested only in a run. The others are always known, so their hysteresis is a time.
 _COUNTED_IN_RUNS = (*DEVICE_TITLES, "clock")
-_AT_ONCE = ("disk", "storage", "under_voltage", "calibration", TEST)
+# A file is sound or it is not, so these need no hysteresis.
+_FILES = ("site_file", "calibration_file")
+_AT_ONCE = ("disk", "storage", "under_voltage", "calibration", TEST, *_FILES)
+_CLEAR_AFTER_S = {TEST: TEST_S, **dict.fromkeys(_FILES, 0)}
 
 
 class ConditionAlarms:
@@ -41,7 +44,7 @@ class ConditionAlarms:
         lasted_s = now_s - since_s
         if finding.good is False and (finding.name in _AT_ONCE or lasted_s >= RAISE_S):
             transitions.raise_alarm(finding)
-        elif finding.good and lasted_s >= (TEST_S if finding.name == TEST else CLEAR_S):
+        elif finding.good and lasted_s >= _CLEAR_AFTER_S.get(finding.name, CLEAR_S):
             transitions.clear(finding.subject, finding.text)
 
 

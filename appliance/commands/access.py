@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
+from appliance.commands.last_good import site_or_last_good
 from appliance.commands.options import site_option
-from appliance.site.loading import load_site
 from appliance.store.accounts import FIRST_USER, ROLES, Accounts, Role
 
 
@@ -19,7 +19,7 @@ def command() -> None:
 @site_option
 def password(name: str, role: Role | None, if_first: bool, site_file: Path) -> None:
     """Give the user NAME (technician) a new password, and print it."""
-    with Accounts(load_site(site_file).data_dir) as accounts:
+    with Accounts(site_or_last_good(site_file).data_dir) as accounts:
         if if_first and any(each.kind == "user" for each in accounts.all()):
             return
         known = accounts.find("user", name)
@@ -32,5 +32,5 @@ def password(name: str, role: Role | None, if_first: bool, site_file: Path) -> N
 @site_option
 def token(name: str, role: Role, site_file: Path) -> None:
     """Make a token called NAME for the API and the metrics, and print it."""
-    with Accounts(load_site(site_file).data_dir) as accounts:
+    with Accounts(site_or_last_good(site_file).data_dir) as accounts:
         click.echo(accounts.make_token(name, role))

@@ -23,12 +23,12 @@ def command(site_file: Path, out: Path) -> int:
     Exit status 1 means that it was written, but from a damaged database.
     """
     from appliance.backup.saving import save_backup
+    from appliance.commands.last_good import site_or_last_good
     from appliance.export.destination import check_destination
     from appliance.files import dated_path
-    from appliance.site.loading import load_site
     from hal.clock import SystemClock
 
-    site, now = load_site(site_file), SystemClock().now()
+    site, now = site_or_last_good(site_file), SystemClock().now()
     if out.is_dir():
         out = dated_path(out, "mastwatch-backup", now, ".zip")
     if out.suffix.lower() != ".zip":

@@ -22,14 +22,15 @@ def command(site_file: Path, names: tuple[str, ...], only: tuple[str, ...], as_j
 
     If the scheduler is running, it is asked to run them.
     """
+    from appliance.commands.last_good import site_to_measure
     from appliance.service.on_demand import checker
-    from appliance.site.reloading import load_whole_site
 
-    site = load_whole_site(site_file)
+    watch = site_to_measure(site_file)
+    site = watch.site
     if not site.transmitters:
         raise InputError(f"{site.file}: there is nothing to check: add a [[transmitter]]")
     transmitters, verdicts = chosen_transmitters(site, names), []
-    with checker(site) as check:
+    with checker(watch) as check:
         for transmitter in transmitters:
             with progress() as step:
                 run = check(transmitter, list(only) or None, step)

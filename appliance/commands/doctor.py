@@ -6,7 +6,7 @@ import click
 from appliance.commands.options import site_option
 from appliance.commands.printing import plain, progress
 
-_LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration")
+_LEFT_TO_SETTINGS = ("disk", "under_voltage", "calibration", "calibration_file")
 _MARKS = {True: ("ok  ", "green"), False: ("FIX ", "red"), None: ("note", "yellow")}
 
 
@@ -27,12 +27,12 @@ def command(site_file: Path, record: Path | None) -> int:
     from appliance.commands.doctor_checks import examine_devices, examine_settings
     from appliance.instruments.ownership import own_instruments
     from appliance.ipc.status import read_status
-    from appliance.site.reloading import load_whole_site
+    from appliance.site.reloading import working_site
     from appliance.status.health import conditions
     from appliance.store.log import Log
     from hal.clock import SystemClock
 
-    site, clock = load_whole_site(site_file), SystemClock()
+    site, clock = working_site(site_file), SystemClock()
     status = read_status(site)
     if record is not None:
         from appliance.instruments.dialogues.file import held, new_file, record_site

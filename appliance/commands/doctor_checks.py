@@ -9,7 +9,8 @@ from datetime import timedelta
 from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
 from appliance.measuring.timekeeping import clock_quality
-from appliance.site.calibration import calibrations
+from appliance.site.calibration import calibration_files, calibrations
+from appliance.site.certificates import certificate_problem
 from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.limits import limit_notes
 from appliance.site.model import Site
@@ -53,6 +54,11 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
         disk = replace(disk, good=False, text=f"{folder} cannot be written: fix its permissions")
     yield disk
     yield from supply_conditions(supply_is_low(site))
+    if problem := certificate_problem(site):
+        yield Condition("site_file", "Site file", False, problem)
+    for table in calibration_files(site):
+        if table.problem:
+            yield Condition("calibration_file", "Calibration file", False, table.problem)
     today = clock.now().astimezone(site.zone).date()
     for each in calibrations(site):
         if each.expired(today):

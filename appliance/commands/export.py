@@ -37,16 +37,16 @@ def command(
 
     Exit status 1 means that the bundle was written, but from a log that has been changed.
     """
+    from appliance.commands.last_good import site_or_last_good
     from appliance.export.destination import check_destination
     from appliance.export.formats import MEDIA_TYPES, Export
     from appliance.files import replacing
-    from appliance.site.loading import load_site
     from hal.clock import SystemClock
 
     if public_key:
         if out or start or end or decimal_comma:
             raise InputError("--public-key takes only --site: save its output with > FILE")
-        _print_key(load_site(site_file).data_dir)
+        _print_key(site_or_last_good(site_file).data_dir)
         return 0
     if out is None:
         raise InputError("name the file to write, as in --out log.zip")
@@ -54,7 +54,7 @@ def command(
     if form not in MEDIA_TYPES:
         raise InputError(f"{out} has no known extension: use .csv, .jsonl, .pdf or .zip")
     first, last = period(start, end)
-    site = load_site(site_file)
+    site = site_or_last_good(site_file)
     check_destination(site, out)
     with _sigterm_as_interrupt(), progress() as step, replacing(out) as file:
         export = Export(site, first, last, SystemClock().now(), decimal_comma, step)

@@ -11,7 +11,7 @@ from hal.clock import SystemClock
 def command(site_file: Path) -> None:
     """Run the checks on their schedule, until stopped.
 
-    A changed site file is reloaded. If it has an error, the old settings stay in use.
+    A changed site file is reloaded. While it has an error, the last good one is in force.
     """
     from appliance.service.daemon import serve
 

@@ -26,12 +26,12 @@ def command(site_file: Path, as_json: bool) -> int:
     Exit status 0 if the rack is healthy, 1 if it has a fault, and 3 if no transmitter is on the air
     to measure it with. If the scheduler is running, it is asked to run the test.
     """
+    from appliance.commands.last_good import site_to_measure
     from appliance.service.on_demand import stored_selftest
-    from appliance.site.reloading import load_whole_site
 
-    site = load_whole_site(site_file)
+    watch = site_to_measure(site_file)
     with progress() as step:
-        report = stored_selftest(site, step)
+        report = stored_selftest(watch, step)
     if as_json:
         click.echo(json.dumps(report.as_json(), allow_nan=False))
     else:

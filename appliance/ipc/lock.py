@@ -17,6 +17,7 @@ from appliance.files import replacing
 from appliance.site.model import Site
 
 SERVICE = "run"
+BACKLOG = ".backlog"  # The ending of the only files that must outlive the service.
 
 _LOCK = "service.lock"
 _RAM = Path("/dev/shm")
@@ -121,7 +122,8 @@ def _remove_spare(site: Site) -> None:
     with suppress(OSError):
         for spare in run_dirs(site)[:-1]:
             for path in spare.iterdir():
-                path.unlink()
+                if path.suffix != BACKLOG:
+                    path.unlink()
             spare.rmdir()
 
 

@@ -8,17 +8,20 @@ from appliance.instruments.ownership import BusyError, take_instruments
 from appliance.instruments.rack import Rack
 from appliance.ipc import requests
 from appliance.ipc.status import read_status
+from appliance.ipc.waiting_files import RunFolderFiles
 from appliance.measuring.runner import Runner
 from appliance.measuring.selftest.report import Report, report_from_json
 from appliance.site.model import Site
 from appliance.site.plan import checks_of
+from appliance.site.reloading import SiteWatch
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
 from appliance.store.backlog import Backlog
 from appliance.store.database import StoreError
 from appliance.store.log import Log
 from appliance.store.runs import Run
-from hal.clock import SystemClock
+from appliance.store.settings_log import settings_event
+from hal.clock import Clock, SystemClock
 
 Progress = Callable[[str], None]
 
@@ -30,7 +33,9 @@ _STARTING_S = 30
 
 
 @contextmanager
-def checker(site: Site) -> Iterator[Check]:
+def checker(watch: SiteWatch) -> Iterator[Check]:
+    site = watch.site
+
     def by_scheduler(transmitter: Transmitter, checks: list[str] | None, step: Progress) -> Run:
         answer = _ask_scheduler(site, requests.RunRequest(transmitter.name, checks), step)
         run = queries.run(log, answer.run_id) if answer.run_id else None
@@ -42,7 +47,8 @@ def checker(site: Site) -> Iterator[Check]:
         if not take_instruments(site, stack):
             yield by_scheduler
             return
-        clock, backlog = SystemClock(), Backlog(log)
+        clock = SystemClock()
+        backlog = _backlog(watch, log, clock)
         runner = Runner(stack.enter_context(Rack(site, clock)), clock)
         with suppress(StoreError):
             runner.not_before = queries.last_believable_time(log)
@@ -59,7 +65,8 @@ def checker(site: Site) -> Iterator[Check]:
         yield run_here
 
 
-def stored_selftest(site: Site, step: Progress) -> Report:
+def stored_selftest(watch: SiteWatch, step: Progress) -> Report:
+    site = watch.site
     with Log(site.data_dir) as log, ExitStack() as stack:
         if not take_instruments(site, stack):
             answer = _ask_scheduler(site, requests.SelfTestRequest(), step)
@@ -69,9 +76,17 @@ def stored_selftest(site: Site, step: Progress) -> Report:
         from appliance.measuring.selftest.procedure import selftest
 
         clock = SystemClock()
+        _backlog(watch, log, clock)
         report = selftest(stack.enter_context(Rack(site, clock)), clock, step, try_checks=True)
         log.add_event(report.as_event())
         return report
+
+
+def _backlog(watch: SiteWatch, log: Log, clock: Clock) -> Backlog:
+    """Stores what the service left waiting, and any change of the settings, before a new result."""
+    backlog = Backlog(log, RunFolderFiles(watch.site), saving=False)
+    backlog.add_settings(settings_event(watch.settings, watch.site.data_dir, clock.now()))
+    return backlog
 
 
 def _ask_scheduler(site: Site, request: requests.Request, step: Progress) -> requests.Answer:

@@ -7,11 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from appliance.site.keys import key_of
 from appliance.site.limits import rules_for
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from appliance.site.model import Site
+    from appliance.site.named_files import NamedFiles
     from appliance.site.spectrum import PathSection
     from appliance.site.transmitter import Transmitter
     from measurements.rules.ruleset import RuleSet
@@ -31,6 +35,17 @@ class Calibration:
         return self.expires is not None and today > self.expires
 
 
+@dataclass(frozen=True)
+class CalibrationFile:
+    """A table under its whole key: the `digest` of its values, or the `problem` that it has."""
+
+    key: str
+    path: Path
+    digest: str | None = None
+    loss_db: float | None = None
+    problem: str | None = None
+
+
 def calibrations(site: Site) -> list[Calibration]:
     """Every calibrated path of the site. No file is read."""
     return [
@@ -40,10 +55,41 @@ def calibrations(site: Site) -> list[Calibration]:
     ]
 
 
+def calibration_paths(site: Site) -> list[Path]:
+    return [path for _, _, path in _named_files(site)]
+
+
+def calibration_files(site: Site, files: NamedFiles | None = None) -> list[CalibrationFile]:
+    """Reads each calibration file from its own path, as a check does. `files` then watches them."""
+    found = []
+    for transmitter, name, path in _named_files(site):
+        own = key_of("transmitter", transmitter.name) if transmitter else "survey"
+        if files:
+            files.watch(path)
+        try:
+            found.append(CalibrationFile(f"{own}.{name}", path, *_read(transmitter, name, path)))
+        except (InputError, OSError) as error:
+            where = f'transmitter "{transmitter.name}": ' if transmitter else "survey."
+            found.append(CalibrationFile(f"{own}.{name}", path, problem=f"{where}{name}: {error}"))
+    return found
+
+
 def check_files(site: Site) -> None:
+    """Raises the first fault of a mask, or of a transmitter's calibration file."""
+    check_masks(site)
+    for each in calibration_files(site):
+        if each.problem and each.key.startswith("transmitter"):
+            raise InputError(each.problem)
+
+
+def check_masks(site: Site) -> None:
     for transmitter in site.transmitters:
         try:
-            _check_files(site, transmitter)
+            mask_in_force(site, transmitter)
+            if transmitter.spurious and transmitter.feeder is None:
+                raise InputError(
+                    "spurious needs the coupler's calibration: add [transmitter.feeder]"
+                )
         except InputError as error:
             raise InputError(f'transmitter "{transmitter.name}": {error}') from error
 
@@ -51,7 +97,18 @@ def check_files(site: Site) -> None:
 def mask_for(site: Site, transmitter: Transmitter, rules: RuleSet) -> Mask:
     from measurements.spectrum.masks import required_mask
 
-    return required_mask(transmitter.mask or rules.mask, transmitter.channel, site.file.parent)
+    name = transmitter.mask or rules.mask
+    return required_mask(name, transmitter.channel, site.file.parent, site.files.text)
+
+
+def mask_in_force(site: Site, transmitter: Transmitter) -> Mask | None:
+    """None if the rule set's mask does not fit, since a rule set serves many kinds of channel."""
+    from measurements.spectrum.masks import load_mask
+
+    rules = rules_for(site, transmitter)
+    if transmitter.mask:
+        return mask_for(site, transmitter, rules)
+    return load_mask(rules.mask, transmitter.channel, site.file.parent, site.files.text)
 
 
 def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
@@ -82,21 +139,31 @@ def _paths(transmitter: Transmitter) -> Iterator[tuple[str, PathSection]]:
         yield "spurious.filter", transmitter.spurious.filter
 
 
-def _check_files(site: Site, transmitter: Transmitter) -> None:
-    from measurements.spectrum.losses import read_loss
-    from measurements.spectrum.masks import load_mask
+def _named_files(site: Site) -> Iterator[tuple[Transmitter | None, str, Path]]:
+    for transmitter in site.transmitters:
+        for key, path in _paths(transmitter):
+            if path.file:
+                yield transmitter, f"{key}.file", path.file
+        for side, each in transmitter.sideband.filters.items() if transmitter.sideband else ():
+            if each.response:
+                yield transmitter, f"sideband.{side}.response", each.response
+    if site.survey and site.survey.antenna_file:
+        yield None, "antenna_file", site.survey.antenna_file
 
-    rules = rules_for(site, transmitter)
-    if transmitter.mask:
-        mask_for(site, transmitter, rules)
-    else:  # A rule set serves many kinds of channel, so its mask need not fit each one.
-        load_mask(rules.mask, transmitter.channel, site.file.parent)
-    if transmitter.spurious and transmitter.feeder is None:
-        raise InputError("spurious needs the coupler's calibration: add [transmitter.feeder]")
-    for key, path in _paths(transmitter):
-        loss = load_path(transmitter, path)
-        if key.startswith("feeder"):
-            loss.in_channel_db(transmitter.channel)
-    for each in transmitter.sideband.filters.values() if transmitter.sideband else ():
-        if each.response:
-            read_loss(each.response)
+
+def _read(transmitter: Transmitter | None, name: str, path: Path) -> tuple[str, float | None]:
+    """The digest of a file's values, and a coupler's loss in the channel."""
+    from measurements.spectrum.losses import Loss, read_loss
+
+    if transmitter is None:
+        from measurements.formats.response import read_response
+
+        table = read_response(path)
+        return Loss(name, table.frequency_hz, table.level_db).digest, None
+    if name.startswith("sideband"):
+        from measurements.spectrum.tracking import read_filter
+
+        return read_filter(path).loss.digest, None
+    loss = read_loss(path)
+    coupler = name.startswith("feeder")
+    return loss.digest, round(loss.in_channel_db(transmitter.channel), 3) if coupler else None

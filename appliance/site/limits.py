@@ -10,7 +10,7 @@ from measurements.rules.ruleset import RuleSet, Station, load_rules
 
 
 def rules_for(site: Site, transmitter: Transmitter) -> RuleSet:
-    return load_rules(transmitter.rules or site.site.rules, site.file.parent)
+    return load_rules(transmitter.rules or site.site.rules, site.file.parent, site.files.text)
 
 
 def station_of(transmitter: Transmitter) -> Station:

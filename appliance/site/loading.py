@@ -8,33 +8,41 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from appliance.site.keys import holds_secret, is_secret_name
 from appliance.site.limits import limits_problem, rules_for
 from appliance.site.model import Site
+from appliance.site.named_files import NamedFiles
 from appliance.site.plan import plan_problem
 from measurements.errors import InputError, suggestion
-from measurements.formats.text import read_text
 
 MAX_BYTES = 1_000_000
 
 
-def load_site(path: Path) -> Site:
-    if path.is_dir():
-        path /= "site.toml"
-    if not path.exists():
+def site_file_in(path: Path) -> Path:
+    """The site file, which may be named by its folder."""
+    return path / "site.toml" if path.is_dir() else path
+
+
+def load_site(path: Path, files: NamedFiles | None = None) -> Site:
+    """The site and its rule sets. `files` reads them, and afterwards knows which were tried."""
+    path, files = site_file_in(path), files or NamedFiles()
+    files.watch(path.absolute())
+    if not (files.copies or path.exists()):
         raise InputError(f"{path}: no such site file: name one with --site, or run mastwatch init")
-    return parse_site(read_text(path, MAX_BYTES), path)
+    return parse_site(files.text(path, MAX_BYTES), path, files)
 
 
-def parse_site(text: str, path: Path) -> Site:
+def parse_site(text: str, path: Path, files: NamedFiles | None = None) -> Site:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:  # A number can be too long to convert.
         raise InputError(f"{path}: {error}{_syntax_hint(text, str(error))}") from error
-    if "file" in table:
-        raise InputError(f"{path}: file: unknown key: remove it")
     file = path.absolute()
+    own = {"file": file, "files": files or NamedFiles()}
+    for key in own.keys() & table.keys():
+        raise InputError(f"{path}: {key}: unknown key: remove it")
     try:
-        site = Site.model_validate(table | {"file": file}, context={"folder": file.parent})
+        site = Site.model_validate(table | own, context={"folder": file.parent})
     except ValidationError as error:
         # A misspelt key also makes the right one missing, so it is the better thing to report.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
@@ -54,20 +62,36 @@ def _syntax_hint(text: str, message: str) -> str:
     number = re.search(r"at line (\d+)", message)
     if not number:
         return ""
-    line = text.split("\n")[int(number[1]) - 1].strip()[:80]
+    lines = text.split("\n")[: int(number[1])]
+    line, shown = lines[-1].strip()[:80], _without_secret(lines)
     if re.search(r"_hz\s*=\s*[-+]?\d{1,3}([, ]\d{3})+\b", line):
-        return f": {line}: write hertz with nothing between the digits, as in 166667"
+        return f": {shown}: write hertz with nothing between the digits, as in 166667"
     if re.search(r"=\s*-?\d+,\d", line):
-        return f": {line}: write decimals with a point"
+        return f": {shown}: write decimals with a point"
     if re.search("[“”„‘’]", line):
         return f': {line}: use straight quotes (")'
     if "\xa0" in line:
-        return f": {line}: retype its spaces, as one is a no-break space"
+        return f": {shown}: retype its spaces, as one is a no-break space"
+    if "\\" in line and is_secret_name(line):
+        return f": {shown}: put it in single quotes"
     if "\\" in line:
-        return f": {line}: write paths with /"
+        return f": {shown}: write paths with /"
     if re.search(r"=\s*[^\s\"'\[{]*[A-Za-z]", line):
-        return f": {line}: text needs quotes, and numbers take no unit"
-    return f": {line}"
+        return f": {shown}: text needs quotes, and numbers take no unit"
+    return f": {shown}"
+
+
+def _without_secret(lines: list[str]) -> str:
+    """The last line, less a value that may be a secret: an error goes into alarms and the log."""
+    line = lines[-1].strip()
+    headers = [each for each in lines if re.match(r"""\s*\[+\s*["']?[A-Za-z]""", each)]
+    in_alarms = any("alarm" in each for each in (*headers[-1:], line))
+    if re.fullmatch(r"\[+[\w. ]*\]*", line) or not (
+        in_alarms or is_secret_name(line) or holds_secret(line)
+    ):
+        return line[:80]
+    key = re.match(r"[\w.]{1,60}\s*=(?=\s|[\"'])", line)
+    return f"{key[0]} …" if key else "…"
 
 
 def _explain(error: ErrorDetails, table: dict[str, Any]) -> str:
@@ -83,7 +107,10 @@ def _explain(error: ErrorDetails, table: dict[str, Any]) -> str:
         problem = "start each transmitter with [[transmitter]], in double brackets"
     else:
         expected = error["msg"].replace("Input should", "it should")
-        problem = f"{error['input']!r:.60} is not valid: {expected}"
+        written = repr(error["input"])
+        secret = is_secret_name(str(location[-1:])) or holds_secret(written)
+        secret |= location[:1] == ["alarms"] and isinstance(error["input"], dict | list)
+        problem = f"{'the value' if secret else written[:60]} is not valid: {expected}"
     return f"{_key(location, table)}: {problem}" if location else problem
 
 

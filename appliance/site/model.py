@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from appliance.site.alarms import AlarmsSection
 from appliance.site.analyzer import AnalyzerSection
 from appliance.site.export import ExportSection
+from appliance.site.named_files import NamedFiles
 from appliance.site.receivers import GpsSection, SdrSection, TunerSection
 from appliance.site.reference import ReferenceSection
 from appliance.site.rf_path import AttenuatorSection, PicoSection, SwitchSection, check_pins
@@ -66,6 +67,7 @@ class SelftestSection(Section):
 
 class Site(Section):
     file: Path = Field(Path("site.toml"), exclude=True)
+    files: InstanceOf[NamedFiles] = Field(default_factory=NamedFiles, exclude=True)
     site: SiteSection
     schedule: Schedules = Field({}, description="An interval or a cron line, by check.")
     analyzer: AnalyzerSection | None = None

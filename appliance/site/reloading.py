@@ -1,48 +1,160 @@
-"""Reloads the site file while a service runs. If it is invalid, the last good one is used."""
+"""The site in force: the site file, or the last good one while that file is broken."""
 
+import logging
+import os
+import time
+from contextlib import suppress
 from pathlib import Path
 
-from appliance.site.calibration import check_files
-from appliance.site.loading import load_site
+from appliance.site import last_good
+from appliance.site.calibration import calibration_files, check_files, check_masks
+from appliance.site.certificates import certificate_files, certificate_problem, with_paths
+from appliance.site.loading import load_site, site_file_in
 from appliance.site.model import Site
+from appliance.site.named_files import NamedFiles
+from appliance.site.settings import Settings, settings_of
 from measurements.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+OLDER_IN_FORCE = "an older site file, the last good one, is in force"
+_SAVING_S = 0.05  # While an editor saves a file, it is empty or missing for a moment.
+_RETRY_S = 60  # A read or a write that failed can work later with no file changed.
 
 
 def load_whole_site(path: Path) -> Site:
-    """The site, once the masks and calibration tables that it names have been read too."""
-    site = load_site(path)
+    """The site with every mask and calibration file sound. It never falls back on a saved copy."""
+    site = working_site(path)
     check_files(site)
+    return site
+
+
+def working_site(path: Path, files: NamedFiles | None = None) -> Site:
+    """A site that can be checked. A calibration file may be unusable, and stops only its checks."""
+    site = load_site(path, files)
+    check_masks(site)
     if not site.transmitters and site.survey is None:
         raise InputError(f"{site.file}: there is nothing to check: add a [[transmitter]]")
     return site
 
 
+def read_or_last_good(path: Path) -> tuple[Site, str | None]:
+    """The site whose data is to be read or saved, and why it is the last good one, if it is."""
+    path = site_file_in(path)
+    saved = last_good.saved_copies(path)
+    if not (older := _saved_site(path, saved)):
+        return load_site(path), None
+    try:
+        site, problem = working_site(path), None
+        _check_against(older, site)
+    except Exception as error:
+        site, problem = older, _why_older(path, error, saved)
+    site.files.copies = last_good.stand_ins(site, saved, problem is not None)
+    return site, problem
+
+
 class SiteWatch:
-    def __init__(self, path: Path) -> None:
-        self._path = path / "site.toml" if path.is_dir() else path
-        self._seen = self._stamp()
-        self.site = load_whole_site(self._path)
-        self.problem: str | None = None
+    """Follows the site file and the files that it names, and saves each set that works.
+
+    `problem` is what is wrong with the site file, and `calibration_problem` with its tables.
+    Without `fall_back`, a site file that is broken at the start is an error.
+    """
+
+    site: Site
+    settings: Settings
+    problem: str | None
+    calibration_problem: str | None
+
+    def __init__(self, path: Path, fall_back: bool = True) -> None:
+        self._path, self._fall_back = site_file_in(path), fall_back
+        self._good: Site | None = None
+        self._unsaved = False
+        self._read()
+
+    @property
+    def problems(self) -> dict[str, str | None]:
+        return {"site file": self.problem, "calibration file": self.calibration_problem}
 
     def refresh(self, force: bool = False) -> bool:
-        """Reloads the file if it changed, and returns whether the site is now different."""
-        seen, self._seen = self._seen, self._stamp()
-        if seen == self._seen and not force:
+        """Reads the files again if one changed, and returns whether the site is now different."""
+        troubled = self._unsaved or any(self.problems.values())
+        retry = troubled and time.monotonic() - self._read_s >= _RETRY_S
+        if not (force or retry or self._files.changed()):
             return False
-        try:
-            site = load_whole_site(self._path)
-            if site.data_dir != self.site.data_dir:
-                raise InputError(f"{self._path}: site.data_dir changed: restart the services")
-        except InputError as error:
-            self.problem = f"{error} (the last good site file stays in force)"
-            return False
-        changed = force or site != self.site
-        self.site, self.problem = site, None
-        return changed
+        before, problems = (self.site, self.settings), self.problems
+        self._read()
+        if any(text and text != problems[name] for name, text in self.problems.items()):
+            time.sleep(_SAVING_S)
+            if self._files.changed():
+                self._read()
+        return (force and not self.problem) or before != (self.site, self.settings)
 
-    def _stamp(self) -> tuple[int, ...] | None:
+    def _read(self) -> None:
+        self._files, self._read_s = NamedFiles(), time.monotonic()
+        saved = last_good.saved_copies(self._path)
+        older = _saved_site(self._path, saved)
         try:
-            found = self._path.stat()
-        except OSError:
-            return None
-        return found.st_ino, found.st_size, found.st_mtime_ns
+            site = working_site(self._path, self._files)
+            if self._good and site.data_dir != self._good.data_dir:
+                raise InputError(f"{self._path}: site.data_dir changed: restart the services")
+            if older:
+                _check_against(older, site)
+            self.site, problem = site, certificate_problem(site)
+        except Exception as error:
+            if not (self._fall_back and (good := self._good or older)):
+                raise
+            site, problem = good, _why_older(self._path, error, saved)
+            self.site = _with_saved_certificates(site, saved)
+        tables = calibration_files(site, self._files)
+        self._good, self.settings, self.problem = site, settings_of(site, tables), problem
+        unusable = "; ".join(each.problem for each in tables if each.problem)
+        self.calibration_problem = (
+            f"the checks that need it are unavailable: {unusable}" if unusable else None
+        )
+        if not problem:
+            self._save([each.path for each in tables if not each.problem])
+
+    def _save(self, tables: list[Path]) -> None:
+        try:
+            last_good.save_copies(self.site, tables)
+            self._unsaved = False
+        except OSError as error:
+            if not self._unsaved and self._fall_back:
+                logger.warning("no copy of the site file could be saved to fall back on: %s", error)
+            self._unsaved = True
+
+
+def _check_against(older: Site, site: Site) -> None:
+    """Refuses what would stop a service that works by the older site."""
+    if problem := certificate_problem(site):
+        raise InputError(problem)
+    if site.data_dir != older.data_dir:
+        folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{site.file}: site.data_dir: {folder} cannot be written")
+
+
+def _saved_site(path: Path, saved: dict[Path, Path]) -> Site | None:
+    """None if there is no copy, or if this release cannot use it."""
+    with suppress(InputError, OSError):
+        return working_site(path, NamedFiles(copies=saved)) if saved else None
+    return None
+
+
+def _with_saved_certificates(site: Site, saved: dict[Path, Path]) -> Site:
+    """The site, naming the copy of each certificate whose own file has changed since."""
+    changed = {
+        path: saved[path]
+        for path in certificate_files(site).values()
+        if path in saved and last_good.content_of(path) != last_good.content_of(saved[path])
+    }
+    replaced: Site = with_paths(site, changed)
+    return replaced
+
+
+def _why_older(path: Path, error: Exception, saved: dict[Path, Path]) -> str:
+    cause = str(error) if isinstance(error, InputError) else f"{path} cannot be read: {error}"
+    if not os.path.lexists(path):
+        copy = saved.get(path.absolute())
+        cause = f"{path} is missing: put it back{f', or copy it from {copy}' if copy else ''}"
+    return f"{OLDER_IN_FORCE}: {cause}"

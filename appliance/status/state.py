@@ -15,7 +15,6 @@ from appliance.store.records import Event
 from appliance.store.runs import timestamp
 from appliance.store.trends import Bucket
 from measurements.checks import CHECKS, Check, lacks_limit
-from measurements.errors import InputError
 from measurements.results import Limit, Result, Verdict, judge, overall_verdict, reading_from_result
 
 # On top of two slots: the time that the other transmitters' runs may take.
@@ -68,7 +67,8 @@ def transmitter_state(
     site: Site, log: Log, transmitter: Transmitter, now: datetime, watched: bool = True
 ) -> TransmitterState:
     """The state from the log. Unless a scheduler is running (`watched`), all results are stale."""
-    latest, limits = queries.latest(log, transmitter.name), _limits(site, transmitter)
+    latest = queries.latest(log, transmitter.name)
+    limits = limits_for(rules_for(site, transmitter), transmitter)
     states = []
     for check in checks_of(site, transmitter):
         if (last := latest.get(check)) is None:
@@ -108,14 +108,6 @@ def _is_stale(site: Site, transmitter: Transmitter, last: Latest, now: datetime)
     long_count = check == "lber" and limit and (limit.max or 1) < _LONG_COUNT_BELOW
     grace = GRACE + (2 * _COUNT * len(site.transmitters) if long_count else timedelta())
     return not run.started_at - GRACE <= now <= second_slot + grace
-
-
-def _limits(site: Site, transmitter: Transmitter) -> dict[str, Limit]:
-    """The limits, or none while a rule file is invalid: the scheduler then uses its old ones."""
-    try:
-        return limits_for(rules_for(site, transmitter), transmitter)
-    except (InputError, OSError):
-        return {}
 
 
 def _would_not_pass(result: Result, limits: dict[str, Limit]) -> bool:

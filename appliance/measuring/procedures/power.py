@@ -67,7 +67,10 @@ def measure(bench: Bench, checks: Collection[str]) -> list[Reading]:
         doubt = erp.doubt or _far_below_rating(bench, sent)
         readings.append(replace(erp, doubt=doubt, evidence=sent.evidence))
     if feeder.reflected and {"reflected_power", "vswr"} & set(checks):
-        readings += _reflection(bench, forward)
+        try:
+            readings += _reflection(bench, forward)
+        except InputError as error:  # The reflected path's file, which only these two need.
+            readings += [unavailable(check, str(error)) for check in ("reflected_power", "vswr")]
         if any(each.doubt == _SAME for each in readings):  # Either port may be the wrong one.
             readings = [replace(each, doubt=_SAME) for each in readings]
     readings += [

@@ -54,12 +54,21 @@ def test_a_full_disk_is_raised_at_once_and_clears_after_ten_quiet_minutes(statio
     assert station.logged == [("raised", "disk"), ("cleared", "disk")]
 
 
-def test_a_broken_site_file_is_given_time_to_be_mended(station):
-    station.status = replace(WELL, problems={"site file": "line 3"})
+@pytest.mark.parametrize("name", ["site", "calibration"])
+def test_a_broken_file_is_an_alarm_at_once_and_until_it_is_fixed(station, name):
+    station.status = replace(WELL, problems={f"{name} file": "line 3"})
+    assert station.start("").open == [f"{name}_file/"]
+    station.status = WELL
+    station.tick()
+    assert station.open == []
+
+
+def test_a_failing_job_is_given_time_to_recover(station):
+    station.status = replace(WELL, problems={"export": "not mounted"})
     station.start("").tick(290)
     assert station.open == []
     station.tick(10)
-    assert station.open == ["site_file/"]
+    assert station.open == ["export/"]
     station.status = WELL
     station.tick()
     station.tick(600)

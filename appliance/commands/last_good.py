@@ -1,0 +1,29 @@
+"""The site for a command, with a warning if one of its files is broken."""
+
+from pathlib import Path
+
+import click
+
+from appliance.commands.printing import plain
+from appliance.site.model import Site
+from appliance.site.reloading import SiteWatch, read_or_last_good
+
+
+def site_or_last_good(site_file: Path) -> Site:
+    """For a command that reads or saves the data, which must work beside a broken site file."""
+    site, problem = read_or_last_good(site_file)
+    warn(problem)
+    return site
+
+
+def site_to_measure(site_file: Path) -> SiteWatch:
+    """A person who asks for a verdict gets it by the site file as it stands, or else its error."""
+    watch = SiteWatch(site_file, fall_back=False)
+    for name, problem in watch.problems.items():
+        warn(problem and f"{name}: {problem}")
+    return watch
+
+
+def warn(problem: str | None) -> None:
+    if problem:
+        click.echo(f"mastwatch: warning: {plain(problem)}", err=True)

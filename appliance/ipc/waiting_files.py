@@ -1,0 +1,35 @@
+"""The files in the run folder that carry the backlog over a restart of the service."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from appliance.ipc.lock import BACKLOG, run_dirs, write_run_file
+from appliance.site.model import Site
+
+
+@dataclass(frozen=True)
+class RunFolderFiles:
+    """Only the owner of the instruments uses them."""
+
+    site: Site
+
+    def read(self) -> dict[int, bytes]:
+        found: dict[int, bytes] = {}
+        for folder in run_dirs(self.site):
+            with suppress(OSError):
+                for path in folder.glob(f"*{BACKLOG}"):
+                    with suppress(OSError, ValueError):
+                        found.setdefault(int(path.stem), path.read_bytes())
+        return found
+
+    def write(self, number: int, content: bytes) -> None:
+        write_run_file(self.site, _name(number), content)
+
+    def remove(self, number: int) -> None:
+        for folder in run_dirs(self.site):
+            with suppress(OSError):
+                (folder / _name(number)).unlink()
+
+
+def _name(number: int) -> str:
+    return f"{number:08}{BACKLOG}"
