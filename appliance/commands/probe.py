@@ -2,11 +2,16 @@ import json
 import math
 from datetime import UTC
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from appliance.commands.options import json_option
+from appliance.commands.recording_options import hertz, recording_options, recording_rows
+from measurements.errors import InputError
+
+if TYPE_CHECKING:
+    from measurements.formats.recordings.layout import RecordingFile
 
 Facts = dict[str, Any]
 
@@ -15,22 +20,40 @@ _BLOCK = 1 << 20
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
+@recording_options("--center")
 @json_option
-def command(file: Path, as_json: bool) -> None:
+def command(
+    file: Path,
+    sample_type: str | None,
+    sample_rate: float | None,
+    tuned: float | None,
+    as_json: bool,
+) -> None:
     """Show what Mastwatch reads from a file.
 
-    FILE is a saved spectrum trace, a SigMF recording, an NMEA log or a transport stream.
+    FILE is a saved spectrum trace, an IQ recording, an NMEA log or a transport stream.
     """
     from measurements.formats.detect import file_kind
+    from measurements.formats.recordings.layout import Given
+    from measurements.formats.recordings.opening import is_recording, open_recording
 
-    kind = file_kind(file)
-    title, read, describe = {
-        "trace": ("Spectrum trace", _trace, _trace_rows),
-        "sigmf": ("SigMF recording", _recording, _recording_rows),
-        "nmea": ("NMEA log", _log, _log_rows),
-        "stream": ("Transport stream", _stream, _stream_rows),
+    given = Given(sample_type, sample_rate, tuned)
+    kind: str
+    if is_recording(file, given):
+        facts = _recording(open_recording(file, given))
+        kind = "sigmf" if facts["source"] == "SigMF" else "recording"
+    else:
+        kind = file_kind(file)
+        if tuned is not None:
+            raise InputError(f"--center describes IQ, and {file} is none: leave it out")
+        facts = {"trace": _trace, "nmea": _log, "stream": _stream}[kind](file)
+    title, describe = {
+        "trace": ("Spectrum trace", _trace_rows),
+        "sigmf": ("SigMF recording", _recording_rows),
+        "recording": ("IQ recording", _recording_rows),
+        "nmea": ("NMEA log", _log_rows),
+        "stream": ("Transport stream", _stream_rows),
     }[kind]
-    facts = read(file)
     if as_json:
         click.echo(json.dumps({"kind": kind, **facts}))
         return
@@ -66,28 +89,23 @@ def _trace_rows(facts: Facts) -> list[tuple[str, str]]:
     return [
         ("Format", facts["source"]),
         ("Points", str(facts["points"])),
-        ("Range", f"{_hertz(facts['start_hz'])} to {_hertz(facts['stop_hz'])}"),
-        ("RBW", _hertz(facts["rbw_hz"])),
+        ("Range", f"{hertz(facts['start_hz'])} to {hertz(facts['stop_hz'])}"),
+        ("RBW", hertz(facts["rbw_hz"])),
         ("Detector", detector),
-        ("Peak", f"{facts['peak_level']:.5g} {unit} at {_hertz(facts['peak_hz'])}"),
+        ("Peak", f"{facts['peak_level']:.5g} {unit} at {hertz(facts['peak_hz'])}"),
     ]
 
 
-def _recording(path: Path) -> Facts:
+def _recording(recording: "RecordingFile") -> Facts:
     import numpy as np
 
-    from measurements.formats.sigmf import read_sigmf
-
-    capture = read_sigmf(path)
+    capture = recording.capture
     energy = sum(
         float(np.square(block.view(np.float32)).sum(dtype=np.float64))
         for block in capture.blocks(_BLOCK)
     )
     return {
-        "samples": capture.length,
-        "sample_rate_hz": capture.sample_rate_hz,
-        "center_hz": capture.center_hz,
-        "duration_s": capture.duration_s,
+        **recording.facts(),
         "mean_power_dbfs": round(10 * math.log10(energy / capture.length), 2) if energy else None,
     }
 
@@ -95,9 +113,7 @@ def _recording(path: Path) -> Facts:
 def _recording_rows(facts: Facts) -> list[tuple[str, str]]:
     power = facts["mean_power_dbfs"]
     return [
-        ("Samples", f"{facts['samples']} ({facts['duration_s']:.4g} s)"),
-        ("Sample rate", _hertz(facts["sample_rate_hz"])),
-        ("Centre", _hertz(facts["center_hz"])),
+        *recording_rows(facts),
         ("Mean power", "none: every sample is zero" if power is None else f"{power:.1f} dBFS"),
     ]
 
@@ -194,10 +210,3 @@ def _stream_rows(facts: Facts) -> list[tuple[str, str]]:
         inside = "" if service["plp"] is None else f" (T2-MI, PLP {service['plp']})"
         rows.append((f"{service['id']:>8}", (service["name"] or "(no name)") + inside))
     return rows
-
-
-def _hertz(value: float | None) -> str:
-    if value is None:
-        return "not stated"
-    scale, unit = (1e6, "MHz") if value >= 1e6 else (1e3, "kHz") if value >= 1e3 else (1, "Hz")
-    return f"{value / scale:.10g} {unit}"

@@ -7,10 +7,9 @@ from typing import Literal
 
 from measurements.errors import InputError
 from measurements.formats.content import UNKNOWN, count_sentences, identify
-from measurements.formats.sigmf import SUFFIXES, sigmf_pair
 from measurements.formats.text import open_file
 
-Kind = Literal["trace", "sigmf", "nmea", "stream"]
+Kind = Literal["trace", "nmea", "stream"]
 
 _HEAD_BYTES = 65536
 _ROW = re.compile(rb'^[ \t"]*[-+]?\d[^$\r\n]*\r?$', re.MULTILINE)
@@ -18,11 +17,7 @@ _STREAM_SUFFIXES = (".ts", ".m2ts", ".mts", ".trp")
 
 
 def file_kind(path: Path) -> Kind:
-    """The kind of file, by its content. One that no reader takes is refused, and named."""
-    if path.suffix.lower() in SUFFIXES:
-        return "sigmf"
-    if not path.is_file() and any(map(Path.exists, (*sigmf_pair(path), Path(f"{path}.sigmf")))):
-        return "sigmf"
+    """The kind of a file that is no IQ recording. One that no reader takes is refused by name."""
     with open_file(path) as file:
         content, head = identify(file), file.read(_HEAD_BYTES)
     if not head:
