@@ -57,8 +57,9 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
     if problem := certificate_problem(site):
         yield Condition("site_file", "Site file", False, problem)
     for table in calibration_files(site):
-        if table.problem:
-            yield Condition("calibration_file", "Calibration file", False, table.problem)
+        read = " ".join(line for report in table.reports for line in report.lines())
+        text = table.problem or f"{table.key}: {read}"
+        yield Condition("calibration_file", "Calibration file", not table.problem, text)
     today = clock.now().astimezone(site.zone).date()
     for each in calibrations(site):
         if each.expired(today):

@@ -7,7 +7,6 @@ import click
 
 from appliance.commands.options import from_option, site_option, to_option
 from appliance.commands.printing import plain, progress
-from appliance.store.periods import period
 from measurements.errors import InputError
 
 
@@ -22,6 +21,13 @@ from measurements.errors import InputError
 @from_option
 @to_option
 @click.option(
+    "--table",
+    type=click.Choice(["runs", "availability", "outages"]),
+    default="runs",
+    help="What a .csv or .jsonl holds. Default: runs. For availability (by day, month and year) "
+    "and outages, dates are days of the site's zone.",
+)
+@click.option(
     "--decimal-comma", is_flag=True, help="Write CSV with decimal commas, between semicolons."
 )
 @click.option("--public-key", is_flag=True, help="Print the key that verifies this site's bundles.")
@@ -30,6 +36,7 @@ def command(
     out: Path | None,
     start: str | None,
     end: str | None,
+    table: str,
     decimal_comma: bool,
     public_key: bool,
 ) -> int:
@@ -39,12 +46,12 @@ def command(
     """
     from appliance.commands.last_good import site_or_last_good
     from appliance.export.destination import check_destination
-    from appliance.export.formats import MEDIA_TYPES, Export
+    from appliance.export.formats import MEDIA_TYPES, Export, period_of_table
     from appliance.files import replacing
     from hal.clock import SystemClock
 
     if public_key:
-        if out or start or end or decimal_comma:
+        if out or start or end or decimal_comma or table != "runs":
             raise InputError("--public-key takes only --site: save its output with > FILE")
         _print_key(site_or_last_good(site_file).data_dir)
         return 0
@@ -53,13 +60,13 @@ def command(
     form = out.suffix.lower().removeprefix(".")
     if form not in MEDIA_TYPES:
         raise InputError(f"{out} has no known extension: use .csv, .jsonl, .pdf or .zip")
-    first, last = period(start, end)
     site = site_or_last_good(site_file)
+    first, last = period_of_table(site, table, form, start, end)
     check_destination(site, out)
     with _sigterm_as_interrupt(), progress() as step, replacing(out) as file:
-        export = Export(site, first, last, SystemClock().now(), decimal_comma, step)
+        export = Export(site, first, last, SystemClock().now(), decimal_comma, step, table)
         file.writelines(export.chunks(form))
-    click.echo(plain(f"Wrote {export.runs:,} run{'s' * (export.runs != 1)} to {out}."))
+    click.echo(plain(f"Wrote {export.written} to {out}."))
     if export.problems:
         found = plain(export.problems[0])
         click.echo(f"mastwatch: the log is not intact, and the bundle says so: {found}", err=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from appliance.site.keys import key_of
@@ -16,8 +17,9 @@ if TYPE_CHECKING:
 
     from appliance.site.model import Site
     from appliance.site.named_files import NamedFiles
-    from appliance.site.spectrum import PathSection
+    from appliance.site.spectrum import FilterSection, PathSection
     from appliance.site.transmitter import Transmitter
+    from measurements.formats.report import ReadReport
     from measurements.rules.ruleset import RuleSet
     from measurements.spectrum.losses import Loss
     from measurements.spectrum.masks import Mask
@@ -43,6 +45,7 @@ class CalibrationFile:
     path: Path
     digest: str | None = None
     loss_db: float | None = None
+    reports: tuple[ReadReport, ...] = ()
     problem: str | None = None
 
 
@@ -56,18 +59,21 @@ def calibrations(site: Site) -> list[Calibration]:
 
 
 def calibration_paths(site: Site) -> list[Path]:
-    return [path for _, _, path in _named_files(site)]
+    return [path for _, _, path, _ in _named_files(site)]
 
 
 def calibration_files(site: Site, files: NamedFiles | None = None) -> list[CalibrationFile]:
     """Reads each calibration file from its own path, as a check does. `files` then watches them."""
     found = []
-    for transmitter, name, path in _named_files(site):
+    for transmitter, name, path, read in _named_files(site):
         own = key_of("transmitter", transmitter.name) if transmitter else "survey"
         if files:
             files.watch(path)
         try:
-            found.append(CalibrationFile(f"{own}.{name}", path, *_read(transmitter, name, path)))
+            loss, loss_db = read(path), None
+            if transmitter and name.startswith("feeder"):
+                loss_db = round(loss.in_channel_db(transmitter.channel), 3)
+            found.append(CalibrationFile(f"{own}.{name}", path, loss.digest, loss_db, loss.reports))
         except (InputError, OSError) as error:
             where = f'transmitter "{transmitter.name}": ' if transmitter else "survey."
             found.append(CalibrationFile(f"{own}.{name}", path, problem=f"{where}{name}: {error}"))
@@ -113,15 +119,15 @@ def mask_in_force(site: Site, transmitter: Transmitter) -> Mask | None:
 
 def load_path(transmitter: Transmitter, path: PathSection) -> Loss:
     """A path's loss. A single figure holds only in the transmitter's channel."""
-    from measurements.spectrum.losses import flat_loss, read_loss
+    from measurements.spectrum.losses import flat_loss
 
     if path.file:
-        return read_loss(path.file)
+        return path.read(next(key for key, each in _paths(transmitter) if each is path), path.file)
     return flat_loss(path.loss_db or 0.0, transmitter.channel)
 
 
 def path_record(path: PathSection, loss: Loss) -> dict[str, Any]:
-    table = path.file and {"file": path.file.name, "sha256": loss.digest}
+    table = path.file and loss.record()
     return {
         **(table or {"loss_db": path.loss_db}),
         "uncertainty_db": path.uncertainty_db,
@@ -139,31 +145,29 @@ def _paths(transmitter: Transmitter) -> Iterator[tuple[str, PathSection]]:
         yield "spurious.filter", transmitter.spurious.filter
 
 
-def _named_files(site: Site) -> Iterator[tuple[Transmitter | None, str, Path]]:
+def _named_files(
+    site: Site,
+) -> Iterator[tuple[Transmitter | None, str, Path, Callable[[Path], Loss]]]:
+    """Each file's transmitter, its key there, its path, and what reads it."""
     for transmitter in site.transmitters:
         for key, path in _paths(transmitter):
             if path.file:
-                yield transmitter, f"{key}.file", path.file
+                yield transmitter, f"{key}.file", path.file, partial(path.read, key)
         for side, each in transmitter.sideband.filters.items() if transmitter.sideband else ():
             if each.response:
-                yield transmitter, f"sideband.{side}.response", each.response
+                read = partial(_read_filter, f"sideband.{side}", each)
+                yield transmitter, f"sideband.{side}.response", each.response, read
     if site.survey and site.survey.antenna_file:
-        yield None, "antenna_file", site.survey.antenna_file
+        yield None, "antenna_file", site.survey.antenna_file, _read_antenna
 
 
-def _read(transmitter: Transmitter | None, name: str, path: Path) -> tuple[str, float | None]:
-    """The digest of a file's values, and a coupler's loss in the channel."""
-    from measurements.spectrum.losses import Loss, read_loss
+def _read_filter(key: str, section: FilterSection, path: Path) -> Loss:
+    from measurements.spectrum.tracking import read_filter
 
-    if transmitter is None:
-        from measurements.formats.response import read_response
+    return read_filter(path, None, section.choice(key)).loss
 
-        table = read_response(path)
-        return Loss(name, table.frequency_hz, table.level_db).digest, None
-    if name.startswith("sideband"):
-        from measurements.spectrum.tracking import read_filter
 
-        return read_filter(path).loss.digest, None
-    loss = read_loss(path)
-    coupler = name.startswith("feeder")
-    return loss.digest, round(loss.in_channel_db(transmitter.channel), 3) if coupler else None
+def _read_antenna(path: Path) -> Loss:
+    from measurements.spectrum.losses import read_loss
+
+    return read_loss(path, "antenna")
