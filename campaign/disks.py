@@ -5,15 +5,21 @@ import resource
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
 from appliance.ipc import requests
 from appliance.ipc.status import read_status
+from appliance.ipc.waiting_files import RunFolderFiles
 from appliance.site.model import Site
 from appliance.site.reloading import SiteWatch
+from appliance.store import queries
 from appliance.store.accounts import Accounts
+from appliance.store.log import Log
 from campaign.rig import (
+    SLOT_S,
+    START,
     Clock,
     Figures,
     Service,
@@ -43,7 +49,12 @@ def run(trial: Trial) -> Figures:
         for name, fault in faults.items():
             site = trial.site(f"disk/{name}")
             held = _run_through(site, fault, 2 if trial.quick else 48)
-            figures[name] = f"{held} runs held in memory, and all stored afterwards"
+            kept = _restart_through(
+                trial.site(f"disk/{name}, restarts"), fault, 2 if trial.quick else 12
+            )
+            figures[name] = (
+                f"{held} runs held, {kept} more over restarts, and all stored afterwards"
+            )
     return figures
 
 
@@ -84,6 +95,24 @@ def _run_through(site: Site, fault: Fault, slots: int) -> int:
     require(audit.runs == before + sum(made), f"every run is stored once: {audit.runs}")
     require(not audit.breaks, "a full disk is no break")
     return sum(made) - 2 * len(made)
+
+
+def _restart_through(site: Site, fault: Fault, restarts: int) -> int:
+    clock = Clock()
+    Service(site, clock).play(lambda service: service.slots(0))
+    with fault():
+        for _ in range(restarts):
+            Service(site, clock).play(lambda service: service.slots(1))
+        require(len(stored_runs(site)) == 2, "the disk takes no run")
+    Service(site, clock).play(lambda service: service.slots(0))
+    times = [each.started_at for each in stored_runs(site)]
+    slots = [START + timedelta(seconds=SLOT_S * slot) for slot in range(restarts + 1)]
+    require(times == sorted(2 * slots), f"runs outlive restarts, once and in order: {times}")
+    with Log(site.data_dir) as log:
+        require(not queries.events(log, ["gap"]), "a slot whose run waited is no gap")
+    require(not RunFolderFiles(site).read(), "nothing is left waiting")
+    require_intact(site)
+    return 2 * restarts
 
 
 def _require_shown(site: Site, clock: Clock, token: str) -> None:

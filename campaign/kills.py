@@ -67,7 +67,7 @@ _LATER_FORMAT = [
 
 
 @dataclass
-class _Victim:
+class Victim:
     """It repeats its work until the timer, which runs only inside `danger`, ends it."""
 
     site: Site
@@ -153,8 +153,8 @@ def run(trial: Trial) -> Figures:
         for kind in ["write", *kinds[: kinds.index("write")], *kinds[kinds.index("write") + 1 :]]:
             clock.advance(2 * 86400)
             own = random.Random(trial.random.random())
-            victim = _Victim(site, clock, own, lasts_s[kind])
-            _kill(getattr(victim, kind), _out(site) / "reported")
+            victim = Victim(site, clock, own, lasts_s[kind])
+            kill(getattr(victim, kind), _out(site) / "reported")
             _examine(site, kind)
             kills[kind] += 1
             seen.update(site.data_dir.rglob("*.partial"))
@@ -176,7 +176,7 @@ def _warm_up(trial: Trial) -> dict[str, float]:
     """Does each kind of work here, so that a fork has nothing to import. Returns their times."""
     site = trial.site("warm", _SMALL_BUDGET)
     _out(site).mkdir()
-    victim, lasts_s = _Victim(site, Clock(START), random.Random(0), 0), dict(_FIRST_GUESS_S)
+    victim, lasts_s = Victim(site, Clock(START), random.Random(0), 0), dict(_FIRST_GUESS_S)
     with patch.object(signal, "setitimer"), patch.object(sys, "stdout", open(os.devnull, "w")):  # noqa: PTH123
         for kind in [kind for kind in _SHARES if kind != "write"] * 2:
             getattr(victim, kind)()
@@ -184,7 +184,7 @@ def _warm_up(trial: Trial) -> dict[str, float]:
     return lasts_s
 
 
-def _kill(work: Callable[[], None], reported: Path) -> None:
+def kill(work: Callable[[], None], reported: Path) -> None:
     """What the child prints or logs goes to `reported`, a line at a time."""
     child = os.fork()
     if child == 0:

@@ -9,7 +9,18 @@ from pathlib import Path
 
 from campaign.rig import Figures, Trial
 
-PARTS = ("verdicts", "kills", "disks", "damage", "devices", "clocks", "service", "years", "budget")
+PARTS = (
+    "verdicts",
+    "kills",
+    "restarts",
+    "disks",
+    "damage",
+    "devices",
+    "clocks",
+    "service",
+    "years",
+    "budget",
+)
 
 
 def run_part(part: str, seed: int, quick: bool) -> Figures:

@@ -49,14 +49,14 @@ def assert_is_the_good_site(site, folder):
 def test_a_start_falls_back_from_a_broken_or_missing_file_until_it_is_fixed(file, name):
     path = file.parent / name
     good = path.read_bytes()
-    for break_it in (lambda: path.write_bytes(good[:9]), path.unlink, path.mkdir):
+    for break_it in (lambda: path.write_bytes(good[:9]), path.unlink, lambda: os.mkfifo(path)):
         break_it()
         watch = SiteWatch(file)
         assert "an older site file" in watch.problem and path.name in watch.problem
         assert_is_the_good_site(watch.site, file.parent)
     with pytest.raises(InputError):
         load_whole_site(file)
-    path.rmdir()
+    path.unlink()
     path.write_bytes(good)
     assert (watch.refresh(), watch.problem) == (False, None)
 
@@ -150,23 +150,19 @@ def test_the_log_is_read_and_saved_beside_a_broken_site_file(mastwatch, file, tm
     file.write_bytes(good.replace(b"power_w", b"powr_w"))
     (file.parent / "base.toml").unlink()
     (file.parent / "forward.csv").write_text("a newer table, badly saved")
-    backup, export = (
-        ("backup", "--out", tmp_path / "b.zip"),
-        ("export", "--out", tmp_path / "e.csv"),
-    )
-    for command in (["log", "--json"], ["verify"], ["report"], export, backup):
+    backup, table = tmp_path / "backup.zip", tmp_path / "log.csv"
+    saving = ["export", "--out", table], ["backup", "--out", backup]
+    for command in (["log", "--json"], ["verify"], ["report"], *saving):
         done = mastwatch(*command, "--site", file)
         assert (done.status, done.err.count("\n"), "powr_w" in done.err) == (0, 1, True), command
         assert "older site file" not in done.out
     for command in ("doctor", "check"):
         refused = mastwatch(command, "--site", file)
         assert (refused.status, "powr_w" in refused.err) == (2, True)
-    with ZipFile(tmp_path / "b.zip") as archive:
+    with ZipFile(backup) as archive:
         assert archive.read("site/site.toml") == good
         assert archive.read("site/forward.csv.last-good").decode() == TABLES["forward.csv"]
-    assert (
-        mastwatch("restore", tmp_path / "b.zip", "--site", tmp_path / "new/site.toml").status == 0
-    )
+    assert mastwatch("restore", backup, "--site", tmp_path / "new/site.toml").status == 0
     watch = SiteWatch(tmp_path / "new")
     assert_is_the_good_site(watch.site, tmp_path / "new")
     assert watch.problem is None and "forward.csv" in watch.calibration_problem

@@ -82,10 +82,8 @@ def leave_waiting(log, files, monkeypatch):
         backlog = Backlog(log, files)
         for hour in range(3):
             at = START + timedelta(hours=hour)
-            limits = {
-                "transmitter.A.checks": ["mer"],
-                "transmitter.A.limits.mer.min": 34 - bool(hour),
-            }
+            limits = {"transmitter.A.checks": ["mer"]}
+            limits["transmitter.A.limits.mer.min"] = 33 if hour else 34
             backlog.add_settings(settings_event(limits, log.path.parent, at))
             backlog.add_run(made_run(at=at, frequency_offset=900 * hour), [TRACE])
         backlog.add_event(Event("service", at, "Last."))

@@ -127,9 +127,8 @@ def test_a_key_that_is_added_later_is_secret_by_its_field_its_name_or_its_text()
         device: str = "driver=remote,token=a"
         host: str = "nms"
 
-    assert [key for key, value in keyed_values(Later()) if not isinstance(value, Secret)] == [
-        "host"
-    ]
+    shown = [key for key, value in keyed_values(Later()) if not isinstance(value, Secret)]
+    assert shown == ["host"]
 
 
 def test_a_restored_log_gets_the_change_that_it_lacks_once(folder, mastwatch, tmp_path_factory):
