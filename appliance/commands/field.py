@@ -8,7 +8,15 @@ from typing import Any
 
 import click
 
-from appliance.commands.options import View, exit_status, json_option, option
+from appliance.commands.options import (
+    View,
+    columns_option,
+    exit_status,
+    json_option,
+    option,
+    sheet_option,
+    table_choice,
+)
 from appliance.commands.printing import plain
 from measurements.errors import InputError
 from measurements.field.interference import Assessment, assess
@@ -205,18 +213,29 @@ def protection(
     "The minimum field of analogue vision: Zagreb's table 6.3 (the default), 6.4 or 6.5.",
     "protected",
 )
+@columns_option
+@sheet_option
 @json_option
 def interference(
-    file: Path, edition: str, locations: float, analogue_minimum: str, as_json: bool
+    file: Path,
+    edition: str,
+    locations: float,
+    analogue_minimum: str,
+    columns: tuple[str, ...],
+    sheet: str | None,
+    as_json: bool,
 ) -> int:
-    """The usable field strength and the margin at each test point in a CSV file."""
-    points = read_points(file, edition, locations, analogue_minimum)
+    """The usable field strength and the margin at each test point in a table."""
+    choice = table_choice(columns, sheet)
+    points, report = read_points(file, edition, locations, analogue_minimum, choice)
     assessments = [assess(point, locations) for point in points]
     if as_json:
         results = [asdict(each) for each in assessments]
-        _print_json(edition=edition, locations_percent=locations, points=results)
+        _print_json(
+            edition=edition, locations_percent=locations, points=results, read=[report.as_json()]
+        )
     else:
-        click.echo("\n\n".join(_described(each) for each in assessments))
+        click.echo("\n\n".join([*map(_described, assessments), "\n".join(report.lines())]))
     return exit_status(each.verdict or "pass" for each in assessments)
 
 

@@ -3,14 +3,20 @@
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from appliance.commands.options import json_option, option, site_option
+from appliance.commands.options import (
+    columns_option,
+    json_option,
+    option,
+    sheet_option,
+    site_option,
+    table_choice,
+)
 from appliance.commands.printing import plain, progress
 from hal.clock import SystemClock
 from measurements.errors import InputError
@@ -52,44 +58,61 @@ def command() -> None:
 @option("--stations station_list", "FILE", "A list in which to look the station up.", _FILE)
 @option("--erp erp_dbw", "DBW", "Its ERP, for the first zone's power check.", float)
 @option("--antenna-size antenna_size_m", "M", "Its antenna's size, for the far field.", float)
-@option("--boundary", "FILE", "For radials: its predicted boundary, GeoJSON or CSV.", _FILE)
+@option(
+    "--boundary",
+    "FILE",
+    "For radials: its predicted boundary: KML, KMZ, GeoJSON or a table.",
+    _FILE,
+)
 @option("--radius radius_km", "KM", "In place of --boundary: a circle.", float)
 @option("--radials", "N|LIST", "How many, or their azimuths, as in 0,80,170,265. Default: 8.")
 @option("--step step_m", "M", "Between zones. Default: 1000, or more for 17 zones.", float)
 @option("--first-zone first_zone_m", "M", "Its distance. Default: a tenth of the radius.", float)
-@option("--outline", "FILE", "For a 500 m grid: a settlement, GeoJSON or CSV.", _FILE)
+@option("--outline", "FILE", "For a 500 m grid: a settlement, in the same formats.", _FILE)
 @option("--area", "NAME", "That settlement's name. Default: the file's.")
+@option("--shape", "NAME", "The shape to take from the boundary's file, or else the outline's.")
+@columns_option
+@sheet_option
 @site_option
 @json_option
-def plan(site_file: Path, as_json: bool, **options: Any) -> None:
+def plan(
+    site_file: Path, as_json: bool, columns: tuple[str, ...], sheet: str | None, **options: Any
+) -> None:
     """Start a survey with radials, a grid or both.
 
     Run it again with the same NAME to add a settlement, or another station of the network.
+    --column and --sheet apply to the first given of --stations, --boundary and --outline.
     """
     from appliance.survey.planning import SurveyOptions, plan_survey
 
+    wanted = SurveyOptions(**options, choice=table_choice(columns, sheet))
     with _opened(site_file) as (_, surveys):
-        _print_state(plan_survey(surveys, SurveyOptions(**options), SystemClock().now()), as_json)
+        survey = plan_survey(surveys, wanted, SystemClock().now())
+    if survey.plan.read and not as_json:
+        _print(line for report in survey.plan.read for line in report.lines())
+    _print_state(survey, as_json)
 
 
 @command.command()
 @click.argument("file", type=_FILE)
+@columns_option
+@sheet_option
 @json_option
-def stations(file: Path, as_json: bool) -> None:
+def stations(file: Path, columns: tuple[str, ...], sheet: str | None, as_json: bool) -> None:
     """Read a list of stations, and report its invalid rows by line."""
     from appliance.survey.printing import aligned
     from appliance.survey.words import position_words
     from measurements.coverage.files.features import position_json
     from measurements.coverage.files.stations import read_stations
 
-    found = read_stations(file)
+    found = read_stations(file, table_choice(columns, sheet))
     if as_json:
         rows = [
             {"name": each.name, **position_json(each.position)}
             | {key: getattr(each, key) for key in ("frequency_hz", "erp_dbw", "altitude_m")}
             for each in found.items
         ]
-        return _print_json(stations=rows, problems=found.problems)
+        return _print_json(stations=rows, problems=found.problems, read=[found.report.as_json()])
     table = [
         (
             each.name,
@@ -100,7 +123,7 @@ def stations(file: Path, as_json: bool) -> None:
         for each in found.items
     ]
     total = f"Stations: {len(table)}; invalid rows: {len(found.problems)}."
-    return _print([*aligned(table), *found.problems, total])
+    return _print([*aligned(table), *found.report.lines(), *found.problems, total])
 
 
 @command.command("import")
@@ -111,10 +134,20 @@ def stations(file: Path, as_json: bool) -> None:
     is_flag=True,
     help="State that bearing, interference and isolation were in order where the file omits them.",
 )
+@columns_option
+@sheet_option
 @site_option
 @json_option
-def import_(name: str, file: Path, vouched: bool, site_file: Path, as_json: bool) -> int:
-    """Add readings taken with other equipment, from CSV.
+def import_(
+    name: str,
+    file: Path,
+    vouched: bool,
+    columns: tuple[str, ...],
+    sheet: str | None,
+    site_file: Path,
+    as_json: bool,
+) -> int:
+    """Add readings taken with other equipment, from CSV, .xlsx or .ods.
 
     Exit status 3 if invalid rows were left out.
     """
@@ -122,11 +155,14 @@ def import_(name: str, file: Path, vouched: bool, site_file: Path, as_json: bool
     from appliance.survey.words import inconclusive_words
 
     with _opened(site_file) as (_, surveys):
-        result = import_readings(surveys, surveys.named(name), file, vouched)
+        choice = table_choice(columns, sheet)
+        result = import_readings(surveys, surveys.named(name), file, vouched, choice)
         if as_json:
-            _print_json(**asdict(result))
+            counts = {key: value for key, value in vars(result).items() if key != "report"}
+            _print_json(**counts, read=[result.report.as_json()])
         else:
-            _print([*result.problems, str(result), *inconclusive_words(surveys.named(name))])
+            lines = [*result.report.lines(), *result.problems, str(result)]
+            _print([*lines, *inconclusive_words(surveys.named(name))])
     return _INCONCLUSIVE if result.problems else 0
 
 

@@ -11,6 +11,8 @@ from measurements.coverage.files.readings import SAME_PLACE_M, read_places
 from measurements.coverage.model import Place
 from measurements.coverage.survey import station_of
 from measurements.errors import InputError
+from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.report import ReadReport
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class ImportResult:
     replaced: int
     unchanged: int
     problems: tuple[str, ...]
+    report: ReadReport
 
     def __str__(self) -> str:
         counts = {
@@ -31,9 +34,11 @@ class ImportResult:
         return f"{'; '.join(shown).capitalize()}."
 
 
-def import_readings(surveys: Surveys, survey: Survey, path: Path, vouched: bool) -> ImportResult:
+def import_readings(
+    surveys: Surveys, survey: Survey, path: Path, vouched: bool, choice: Choice = NO_CHOICE
+) -> ImportResult:
     """Adds a file's places. A name is replaced only at the same spot, since files reuse names."""
-    found = read_places(path, survey.plan, vouched)
+    found = read_places(path, survey.plan, survey.criteria, vouched, survey.plp, choice)
     if not found.items:
         raise InputError(f"no row could be read; the first: {found.problems[0]}")
     latest = {(each.name, each.station): each for each in survey.places}
@@ -48,9 +53,9 @@ def import_readings(surveys: Surveys, survey: Survey, path: Path, vouched: bool)
             fresh.append(place)
             replaced += earlier is not None
     file = path.name.encode(errors="replace").decode()
-    surveys.add_places(survey.id, fresh, {"file": file})
+    surveys.add_places(survey.id, fresh, {"file": file}, found.report)
     return ImportResult(
-        len(fresh) - replaced, replaced, len(found.items) - len(fresh), found.problems
+        len(fresh) - replaced, replaced, len(found.items) - len(fresh), found.problems, found.report
     )
 
 

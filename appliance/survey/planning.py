@@ -8,12 +8,15 @@ from pathlib import Path
 from appliance.survey.progress import cells
 from appliance.survey.store import Survey, Surveys
 from measurements.coordinates import Position, parse_latitude, parse_longitude
+from measurements.coverage.files.columns import Imported
 from measurements.coverage.files.outlines import read_boundary, read_outline
 from measurements.coverage.files.stations import read_stations
 from measurements.coverage.model import Boundary, Criteria, Plan, Station, survey_criteria
-from measurements.coverage.planning import plan_grid, plan_radials
+from measurements.coverage.planning import plan_grid, plan_radials, require_within_reach
 from measurements.errors import InputError, suggestion
 from measurements.field.modes import parse_mode
+from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.report import ReadReport
 from measurements.rasters import channel_center_hz
 
 LONGEST_NAME = 60
@@ -44,6 +47,16 @@ class SurveyOptions:
     first_zone_m: float | None = None
     outline: Path | None = None
     area: str | None = None
+    choice: Choice = NO_CHOICE  # For the first given of the list, the boundary and the outline.
+    shape: str | None = None  # For the boundary, or else the outline.
+    shape_by: str = "--shape"
+
+    @property
+    def first_file(self) -> Path | None:
+        return self.station_list or self.boundary or self.outline
+
+    def choice_for(self, path: Path) -> Choice:
+        return self.choice if path is self.first_file else NO_CHOICE
 
 
 def plan_survey(surveys: Surveys, options: SurveyOptions, now: datetime) -> Survey:
@@ -108,17 +121,25 @@ def _check_same_signal(options: SurveyOptions, survey: Survey) -> None:
 
 
 def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
-    station = _station(options, criteria, plan)
-    more = Plan((station,) if station else ())
+    if options.shape and not (options.boundary or options.outline):
+        raise InputError("a shape is chosen from a boundary or an outline: give its file")
+    if (options.choice.columns or options.choice.sheet) and not options.first_file:
+        raise InputError("columns and sheets are chosen from a table: give its file")
+    station, read = _station(options, criteria, plan)
+    more = Plan((station,) if station else (), read=read)
     if options.boundary or options.radius_km is not None:
-        more = _radials(options, station, criteria, plan)
+        more += _radials(options, station, criteria, plan)
     elif (options.radials, options.step_m, options.first_zone_m) != (None, None, None):
         raise InputError("radials need the predicted boundary, or its radius")
     if options.outline:
         area = checked_text(options.area or options.outline.stem, "the settlement's name")
         if any(square.area == area for square in plan.squares):
             raise InputError(f"the survey has a grid over {area} already: choose another name")
-        more += plan_grid(area, read_outline(options.outline), ())
+        shape = None if options.boundary else options.shape
+        regions, report = read_outline(options.outline, options.choice_for(options.outline), shape)
+        stations = (*plan.stations, *more.stations)
+        require_within_reach(str(options.outline), regions[0].outline[0], stations)
+        more += replace(plan_grid(area, regions, ()), read=(report,))
     if not (more.radials or more.squares):
         if not plan.stations:
             raise InputError(
@@ -138,13 +159,18 @@ def _radials(
         raise InputError(f"{station.name} has radials already: remove the survey to plan again")
     if options.boundary and options.radius_km is not None:
         raise InputError("give either the predicted boundary or its radius")
+    files = Plan()
     if options.boundary:
-        predicted = read_boundary(options.boundary, station)
+        choice = options.choice_for(options.boundary)
+        predicted, report = read_boundary(
+            options.boundary, station, choice, options.shape, options.shape_by
+        )
+        files = Plan(read=(report,))
     else:
         _check_range("the radius in km", options.radius_km, 0.5, 500)
         predicted = Boundary(station.name, (1e3 * (options.radius_km or 0),) * 360)
     azimuths = _azimuths(options.radials)
-    return plan_radials(
+    return files + plan_radials(
         station, predicted, criteria.frequency_hz, azimuths, options.step_m, options.first_zone_m
     )
 
@@ -159,25 +185,32 @@ def _azimuths(text: str | None) -> int | list[float]:
         raise InputError("the radials are a number, like 8, or azimuths: 0,80,170,265") from None
 
 
-def _station(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Station | None:
-    """The station that the options mean. None if they name none and the plan has several."""
+def _station(
+    options: SurveyOptions, criteria: Criteria, plan: Plan
+) -> tuple[Station | None, tuple[ReadReport, ...]]:
+    """The station that the options mean, and what was read from its list.
+
+    The station is None if they name none and the plan has several.
+    """
     known = {each.name: each for each in plan.stations}
     where = (options.latitude, options.longitude, options.station_list)
     described = any(each is not None for each in (*where, options.erp_dbw, options.antenna_size_m))
     if options.station is None:
         if described or not known:
             raise InputError("give the station's name, with its position or a list of stations")
-        return plan.stations[0] if len(known) == 1 else None
+        return plan.stations[0] if len(known) == 1 else None, ()
     name = checked_text(options.station, "the station's name")
     if name in known and not described:
-        return known[name]
+        return known[name], ()
+    read: tuple[ReadReport, ...] = ()
     _check_range("the ERP in dBW", options.erp_dbw, -30, 70)
     _check_range("the antenna's size in metres", options.antenna_size_m, 0, 100)
     if options.latitude and options.longitude:
         position = Position(parse_latitude(options.latitude), parse_longitude(options.longitude))
         station = Station(name, position)
     elif options.station_list and not (options.latitude or options.longitude):
-        station = _listed(options.station_list, name, criteria)
+        found = read_stations(options.station_list, options.choice)
+        station, read = _listed(options.station_list, found, name, criteria), (found.report,)
     else:
         raise InputError(f"give the latitude and longitude of {name}, or a list of stations")
     if options.erp_dbw is not None:
@@ -186,16 +219,15 @@ def _station(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Station 
         station = replace(station, antenna_size_m=options.antenna_size_m)
     if known.get(name, station) != station:
         raise InputError(f"the survey has {name} already, with other details: give only its name")
-    return station
+    return station, read
 
 
-def _listed(path: Path, name: str, criteria: Criteria) -> Station:
+def _listed(path: Path, found: Imported[Station], name: str, criteria: Criteria) -> Station:
     """Looks a station up in a list. Only a row for the survey's channel gives its ERP."""
-    found = read_stations(path)
     rows = [each for each in found.items if each.name.casefold() == name.casefold()]
     if not rows:
         advice = suggestion(name, {each.name for each in found.items})
-        if len(advice) > 100 or not found.items:
+        if len(advice) > 100:
             advice = "mastwatch survey stations shows those that could be read"
         raise InputError(f'{path}: no readable row has the station "{name}": {advice}')
     half_hz = criteria.bandwidth_hz / 2

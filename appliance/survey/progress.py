@@ -50,6 +50,7 @@ def state_json(survey: Survey) -> Json:
         "zones": len(found),
         "zones_left": sum(bool(each.more_places) for each in found),
         "skipped": still_skipped(survey),
+        "read": [each.as_json() for each in survey.read],
         "coverage_km2": round(sum(areas_km2), 2) if areas_km2 else None,
         "radials": [
             {"name": each.radial.name, **radial_properties(each)} for each in judgement.radials

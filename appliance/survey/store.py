@@ -13,9 +13,11 @@ from sqlite_utils import Database
 
 from appliance.store.database import DamagedError, DatabaseFile
 from appliance.store.runs import timestamp
+from measurements.coverage.map_report import MapReport
 from measurements.coverage.model import Criteria, Place, Plan
 from measurements.coverage.survey import Judgement, judge_survey
 from measurements.errors import InputError, suggestion
+from measurements.formats.report import ReadReport, report_from_json
 
 _MIGRATIONS = [
     [
@@ -69,6 +71,12 @@ class Survey:
     @cached_property
     def judgement(self) -> Judgement:
         return judge_survey(self.plan, self.criteria, self.places, self.skipped)
+
+    @property
+    def read(self) -> list[ReadReport | MapReport]:
+        """What was taken from each file: for the plan, the imports and the antenna's factor."""
+        stored = (each for setup in self.setups for each in setup.get("read", ()))
+        return list(dict.fromkeys([*self.plan.read, *map(report_from_json, stored)]))
 
     @property
     def simulated(self) -> bool:
@@ -163,14 +171,20 @@ class Surveys(DatabaseFile):
             plan = _PLAN.validate_json(stored) + more
             db.execute("UPDATE surveys SET plan = ? WHERE id = ?", [_json(_PLAN, plan), survey_id])
 
-    def add_places(self, survey_id: int, places: Iterable[Place], setup: Json) -> None:
-        """Saves all the places or none. A zone that gets a place is no longer skipped."""
+    def add_places(
+        self, survey_id: int, places: Iterable[Place], setup: Json, read: ReadReport | None = None
+    ) -> None:
+        """Saves all the places or none. A zone that gets a place is no longer skipped.
+
+        What was `read` from their file is saved once, with the first of them.
+        """
+        first = setup | {"read": [read.as_json()]} if read else setup
         with self.writing() as db:
             _touch(db, survey_id)
-            for place in places:
+            for index, place in enumerate(places):
                 db.execute(
                     "INSERT INTO places (survey, place, setup) VALUES (?, ?, ?)",
-                    [survey_id, _json(_PLACE, place), json.dumps(setup)],
+                    [survey_id, _json(_PLACE, place), json.dumps(setup if index else first)],
                 )
                 db.execute(
                     "DELETE FROM skipped WHERE survey = ? AND zone = ?", [survey_id, place.zone]

@@ -8,7 +8,6 @@ from geographiclib.geodesic import Geodesic
 
 from measurements.coordinates import Position, course, destination, turn_deg
 from measurements.coverage.model import Boundary, Station
-from measurements.errors import InputError
 
 MIN_RADIALS, MAX_RADIALS = 4, 36
 MIN_GAP_DEG, MAX_GAP_DEG = 10.0, 150.0
@@ -35,18 +34,6 @@ def boundary_from_radii(
 ) -> Boundary:
     radii = np.interp(_DEGREES, azimuths_deg, radii_m, period=360)
     return Boundary(station.name, tuple(radii.round(1).tolist()))
-
-
-def boundary_from_rings(station: Station, rings: Sequence[Ring]) -> Boundary:
-    """The boundary from the ring round the station: where each azimuth first leaves it."""
-    around = {radii for ring in rings if (radii := _radii_m(station.position, ring))}
-    if not around:
-        raise InputError(
-            f"the boundary does not surround {station.name}: are latitude and longitude swapped?"
-        )
-    if len(around) > 1:
-        raise InputError(f"{len(around)} outlines surround {station.name}: keep only the boundary")
-    return Boundary(station.name, around.pop())
 
 
 def corrected_boundary(
@@ -95,8 +82,8 @@ def flattened(ring: Ring, longitude: float) -> list[tuple[float, float]]:
     return [(turn_deg(longitude, each.longitude % 360), each.latitude) for each in ring]
 
 
-def _radii_m(center: Position, ring: Ring) -> tuple[float, ...] | None:
-    """The ring's radius at each degree. None unless it goes round the centre."""
+def radii_of_ring(center: Position, ring: Ring) -> tuple[float, ...] | None:
+    """The distance at which each degree first leaves the ring. None unless it goes round."""
     corners = np.array(flattened(ring, center.longitude)) - (0, center.latitude)
     if (corners.min(axis=0) > 0).any() or (corners.max(axis=0) < 0).any():
         return None

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from measurements.coordinates import Position, turn_deg
+from measurements.coverage.map_report import MapReport
 from measurements.errors import InputError
 from measurements.field.minimum import minimum_field
 from measurements.field.modes import Mode, required_cn_db
+from measurements.formats.report import ReadReport
 
 SQUARE_M = 500.0
+MAX_RADIUS_M = 500e3
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ class Plan:
     predicted: tuple[Boundary, ...] = ()
     radials: tuple[Radial, ...] = ()
     squares: tuple[Square, ...] = ()
+    read: tuple[ReadReport | MapReport, ...] = ()  # What was taken from each file to make it.
 
     def __post_init__(self) -> None:
         for items in (self.stations, self.targets):
@@ -134,6 +138,7 @@ class Plan:
             self.predicted + other.predicted,
             self.radials + other.radials,
             self.squares + other.squares,
+            self.read + other.read,
         )
 
 

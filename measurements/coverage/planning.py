@@ -21,6 +21,7 @@ from measurements.coverage.radials import MIN_ZONES
 from measurements.errors import InputError
 from measurements.field.minimum import LIGHT_M_S
 
+_FARTHEST_M = 800e3  # Beyond the last zone of the largest boundary.
 MAX_SQUARES = 50_000
 MAX_ZONES = 100
 
@@ -110,6 +111,16 @@ def plan_grid(area: str, regions: Sequence[Region], stations: Sequence[Station])
         for number, (lat, lon) in enumerate(centers, 1)
     )
     return Plan(tuple(stations), squares=squares)
+
+
+def require_within_reach(what: str, position: Position, stations: Sequence[Station]) -> None:
+    """Refuses a position that no station of the survey could serve."""
+    distance_m = min((course(position, each.position)[0] for each in stations), default=0)
+    if distance_m > _FARTHEST_M:
+        raise InputError(
+            f"{what} is {distance_m / 1e3:.0f} km from the nearest station: "
+            "are latitude and longitude swapped?"
+        )
 
 
 def lengthened(radial: Radial, station: Station) -> Radial:

@@ -1,8 +1,9 @@
-"""Reads test points from CSV: a row for the wanted signal at each, and one for each interferer.
+"""Reads test points from a table: a row for the wanted signal at each, and one for each interferer.
 
 Any bad row refuses the file, since an interferer left out could turn a fail into a pass.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from unicodedata import normalize
@@ -19,26 +20,62 @@ from measurements.field.protection import (
     protection_ratio,
     service_name,
 )
-from measurements.formats.table import Record, read_records
+from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.listing import Doubt, Listing
+from measurements.formats.quantities import split_cell
+from measurements.formats.records import Record, read_records
+from measurements.formats.report import ReadReport
+from measurements.formats.table import parse_number
+from measurements.formats.vocabulary import FIELD_UNITS, Vocabulary
 
-_COLUMNS = {
-    "point": ("test point",),
-    "station": ("name", "transmitter"),
-    "relation": (),
-    "service": ("system",),
-    "field_dbuv_m": ("field", "field strength", "field strength dbuv/m"),
-    "field_1pct_dbuv_m": ("field 1%", "field 1pct", "field 1% dbuv/m"),
-    "frequency_mhz": (),
-    "mode": (),
-    "channel_type": (),
-    "minimum_dbuv_m": ("minimum",),
-    "offset_mhz": (),
-    "image_channel": (),
-    "line_offset": (),
-    "precision_offset": (),
-    "discrimination_db": ("discrimination",),
-    "protection_db": ("protection",),
-}
+_VOCABULARY = Vocabulary(
+    {
+        "point": "test point, точка, контрольная точка, tačka, test tačka, točka",
+        "station": "name, transmitter, станция, передатчик, stanica, predajnik",
+        "relation": "тип помехи, vrsta smetnje",
+        "service": "system, служба, система, služba, sistem",
+        "field_dbuv_m": "field, field strength, field strength dbuv/m, e, e 50, field 50, "
+        "field 50pct, field strength 50, напряженность, напряженность поля, polje, jačina polja",
+        "field_1pct_dbuv_m": "field 1%, field 1pct, field 1% dbuv/m, e 1%, field strength 1%, "
+        "напряженность 1%, напряженность поля 1%, polje 1%, jačina polja 1%",
+        "frequency_mhz": "frequency, freq, частота, frekvencija",
+        "mode": "режим",
+        "channel_type": "тип канала, tip kanala",
+        "minimum_dbuv_m": "minimum, minimum field, minimum field strength, "
+        "минимальная напряженность, minimalno polje, minimalna jačina polja",
+        "offset_mhz": "frequency offset, расстройка",
+        "image_channel": "",
+        "line_offset": "",
+        "precision_offset": "",
+        "discrimination_db": "discrimination, antenna discrimination, помехозащищенность антенны, "
+        "дискриминация, дискриминация антенны, diskriminacija, diskriminacija antene",
+        "protection_db": "protection, protection ratio, pr, защитное отношение, zaštitni odnos, "
+        "zaštitni omjer, odnos zaštite",
+    }
+)
+_RESULTS = r"margin|usable|nuisance|result|запас|результ|rezult"
+_PLACE_OR_ROW = (
+    r"lat|lon|[xy]$|dist|azim|bearing|height|altit|elev|chan|ch$|id\b|no$|nr$|number|row|index|date"
+    r"|time$|year|popul|широт|долгот|расст|азимут|высот|канал|номер|п п|дата|geogr|rastoj|udalj"
+    r"|visin|nadm|kanal|r br|rb$|broj|datum"
+)
+
+
+def _hold_numbers(heading: str, cells: Sequence[str]) -> bool:
+    has_words = any(map(str.isalpha, heading)) or not heading
+    return has_words and any(parse_number(split_cell(cell)[0]) is not None for cell in cells)
+
+
+# Every number in such a file is there to enter the sum, but for a few that describe the point.
+_DOUBTS = (
+    Doubt("protection_db", r"prot|ratio|pr\b|c i\b|защитн|отношен|zastit|odnos|omjer", _RESULTS),
+    Doubt("discrimination_db", "discr|дискр|помехозащ|diskr"),
+    Doubt("minimum_dbuv_m", r"min|e min|e med|мин", rival=True),
+    Doubt("field_1pct_dbuv_m", r"1\b|10\b|tropo|тропо", rival=True, cells=_hold_numbers),
+    Doubt("field_dbuv_m", "field|напряж|polj", _RESULTS, FIELD_UNITS, rival=True),
+    Doubt("mode", "mode|modul|code rate|модул", unless=["mode"]),
+    Doubt("protection_db", but=f"{_RESULTS}|{_PLACE_OR_ROW}", cells=_hold_numbers),
+)
 _RANGES = {
     "field_dbuv_m": (-50, 180),
     "field_1pct_dbuv_m": (-50, 180),
@@ -57,10 +94,16 @@ def read_points(
     edition: str = "chester",
     locations_percent: float = 95.0,
     analogue_minimum: str = "protected",
-) -> list[Point]:
+    choice: Choice = NO_CHOICE,
+) -> tuple[list[Point], ReadReport]:
     required = ("point", "relation", "service", "field_dbuv_m")
+    rows, report = read_records(
+        path, _VOCABULARY.columns, required, 5_000_000, choice, _VOCABULARY.name
+    )
+    listing = Listing(str(path), rows, report, choice).with_units()
+    listing.refuse_doubtful(_DOUBTS)
     by_point: dict[str, list[Record]] = {}
-    for record in read_records(path, _COLUMNS, required, max_bytes=5_000_000):
+    for record in listing.records:
         for column in required[:3]:
             if not record.text(column):
                 raise record.error(f"{column} is empty")
@@ -79,10 +122,13 @@ def read_points(
         field = _number(own, "field_dbuv_m")
         others = tuple(_interferer(each, own, case, edition) for each in records if each is not own)
         points.append(Point(name, case.wanted, least, field, others))
-    return points
+    return points, listing.report
 
 
 def _wanted_case(record: Record) -> Case:
+    for column in ("protection_db", "discrimination_db"):
+        if _number(record, column):
+            raise record.error(f"{column} belongs in each interferer's row, not in the wanted one")
     with record.line_in_errors():
         service = service_name(record.text("service"))
         system = "dvb-t" if service in DVB_T else service

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from appliance.ipc import requests
+from tests.measurements.coverage.test_outlines import kml, kmz, mark, polygon, ring
 from tests.sites import HOSTILE, small_site
 from tests.vans import HILL, SIGNAL, planned, stored, town_outline, van_site
 from tests.web.conftest import fits_the_screen
@@ -126,3 +127,19 @@ def test_a_place_is_measured_in_the_browser(page, served, mastwatch):
     assert (place.bearing_deg, len(place.samples)) == (183, 30)
     by_the_scheduler = mastwatch("survey", "measure", "Drive", "--site", served.site.file)
     assert by_the_scheduler.out.startswith("P2  served")
+
+
+def test_the_pages_say_what_was_read_and_offer_the_choice(technician):
+    two = kml(mark(polygon(ring(20e3)), "&lt;b&gt;95"), mark(polygon(ring(30e3)), "50"))
+    form = SIGNAL | HILL | {"name": "Drive", "radials": "4"}
+    refused = technician.post("/surveys", **form, boundary=(io.BytesIO(kmz(two)), "edge.kmz"))
+    assert (refused.status_code, "with the field Shape" in refused.text) == (400, True)
+    technician.post("/surveys", **form, shape="<b>95", boundary=upload(two, "edge.kml"))
+    assert "&lt;b&gt;95&#34; of edge.kml: 4 corners" in technician.get("/surveys/1").text
+    rows = "lat,lon,field,sigma,lber,<i>,Speed\n46.9,29.7,80,2,0,yes,0\n"
+    refused = technician.post("/surveys/1/readings", readings=upload(rows, "day.csv"))
+    assert (refused.status_code, 'name="columns"' in refused.text) == (400, True)
+    chosen = {"columns": "lost_lock=<i>\r\n\r\n", "readings": upload(rows, "day.csv")}
+    for answer in (technician.post("/surveys/1/readings", **chosen), technician.get("/surveys/1")):
+        assert "lost_lock from &#34;&lt;i&gt;&#34;" in answer.text
+        assert "Left out &#34;Speed&#34;" in answer.text

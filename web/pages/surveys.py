@@ -14,6 +14,7 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from measurements.errors import InputError, MastwatchError
+from measurements.formats.choice import Choice
 from web import arguments
 from web.context import MAX_UPLOAD_BYTES, Access, current
 from web.downloads import download
@@ -55,7 +56,8 @@ def plan() -> Response | tuple[str, int]:
                 **{key: _count(key) for key in ("plp", "bandwidth_mhz")},
                 **files,
             }
-            options = SurveyOptions(_text("name") or "", **given)
+            shape = {"shape": _text("shape"), "shape_by": "the field Shape"}
+            options = SurveyOptions(_text("name") or "", **given | shape, choice=_choice())
             survey = plan_survey(_store(), options, current().now)
     except InputError as error:
         entries = _store().entries()
@@ -173,15 +175,19 @@ def skip(survey_id: int) -> Response:
 
 @blueprint.post("/<int:survey_id>/readings")
 @Access(max_bytes=MAX_UPLOAD_BYTES)
-def import_file(survey_id: int) -> str:
+def import_file(survey_id: int) -> str | tuple[str, int]:
     from appliance.survey.importing import import_readings
     from appliance.survey.words import inconclusive_words
 
-    with _uploads("readings") as files:
-        if not files:
-            raise InputError("choose a CSV file of readings")
-        path = files["readings"]
-        intake = import_readings(_store(), _survey(survey_id), path, "vouched" in request.form)
+    survey, vouched = _survey(survey_id), "vouched" in request.form
+    try:
+        with _uploads("readings") as files:
+            if not files:
+                raise InputError("choose a file of readings")
+            path = files["readings"]
+            intake = import_readings(_store(), survey, path, vouched, _choice())
+    except InputError as error:
+        return render_template("surveys/imported.html", survey=survey, problem=str(error)), 400
     survey = _survey(survey_id)
     return render_template(
         "surveys/imported.html",
@@ -256,6 +262,11 @@ def _to(survey: Survey) -> Response:
 
 def _text(key: str) -> str | None:
     return request.form.get(key, "").strip() or None
+
+
+def _choice() -> Choice:
+    columns = tuple(filter(None, map(str.strip, request.form.get("columns", "").splitlines())))
+    return Choice(columns[:100], _text("sheet"), "the field Columns", "the field Sheet")
 
 
 def _number(key: str) -> float | None:

@@ -1,20 +1,32 @@
-"""Headings and cells that the survey's CSV files have in common."""
+"""Headings and cells that the survey's tables have in common."""
 
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from measurements.coordinates import Position, parse_latitude, parse_longitude
-from measurements.formats.table import Record
+from measurements.formats.listing import Doubt
+from measurements.formats.records import Record
+from measurements.formats.report import ReadReport
 
 Item = TypeVar("Item")
 
 POSITION_COLUMNS = {
-    "latitude": ("lat", "latitude deg", "y", "широта", "geografska širina", "geogr. širina"),
-    "longitude": (
-        *("lon", "long", "lng", "longitude deg", "x", "долгота"),
-        *("geografska dužina", "geogr. dužina"),
-    ),
+    "latitude": "lat, latitude deg, y, gps lat, gps latitude, широта, географическая широта, "
+    "geografska širina, geogr. širina",
+    "longitude": "lon, long, lng, longitude deg, x, gps lon, gps long, gps longitude, долгота, "
+    "географическая долгота, geografska dužina, geogr. dužina",
 }
+TUNING_COLUMNS = {
+    "frequency_mhz": "frequency, freq, freq mhz, centre frequency, center frequency, "
+    "channel frequency, частота, центральная частота, frekvencija, centralna frekvencija",
+    "channel": "ch, chan, channel number, channel no, tv channel, канал, номер канала, твк, "
+    "kanal, broj kanala",
+}
+_OF_A_STATION = r"station|transmitter|tx\b|станци|передат|stanic|predajn"
+POSITION_DOUBTS = (
+    Doubt("latitude", r"lat\b|latitude|широт", _OF_A_STATION + "|err|ref|hemi", rival=True),
+    Doubt("longitude", r"lon\b|longitude|долгот", _OF_A_STATION + "|err|ref|hemi", rival=True),
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class Imported(Generic[Item]):
 
     items: tuple[Item, ...]
     problems: tuple[str, ...]
+    report: ReadReport
 
 
 def position_of(record: Record) -> Position:

@@ -1,115 +1,173 @@
-"""Reads a predicted boundary or a settlement's outline from GeoJSON or CSV."""
+"""Reads a predicted boundary or a settlement's outline from a map file or a table."""
 
-import json
-from collections.abc import Iterator
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from measurements.coordinates import Position
 from measurements.coverage import boundaries
 from measurements.coverage.boundaries import Region, Ring
-from measurements.coverage.files.columns import POSITION_COLUMNS, position_of
-from measurements.coverage.model import Boundary, Station
+from measurements.coverage.files.kml import kml_shapes, kmz_shapes
+from measurements.coverage.files.outline_tables import MAX_BYTES, boundary_table, outline_table
+from measurements.coverage.files.shapes import Shape, geojson_shapes
+from measurements.coverage.map_report import MapReport, Shapes
+from measurements.coverage.model import MAX_RADIUS_M, Boundary, Station
 from measurements.errors import InputError
-from measurements.formats.table import Record, read_records
-from measurements.formats.text import read_text
+from measurements.formats.choice import NO_CHOICE, Choice, listed
+from measurements.formats.content import require
+from measurements.formats.report import ReadReport
+from measurements.formats.table import quoted
+from measurements.formats.text import decode_text, open_file, read_bytes
 
-_MAX_BYTES = 5_000_000
-_MAX_RADIUS_KM = 500
-_COLUMNS = POSITION_COLUMNS | {
-    "azimuth_deg": ("azimuth", "bearing", "bearing deg", "азимут"),
-    "radius_km": ("distance km", "range km"),
-    "radius_m": ("distance m", "range m"),
-}
+_NAMED = 7
+_JSON = re.compile(rb"[{\[][ -~]{19}")
+_XML = re.compile(r"\s*<[?!\w]")
 
-
-def read_boundary(path: Path, station: Station) -> Boundary:
-    """A polygon round the station, or a CSV of azimuths and radii."""
-    text = read_text(path, _MAX_BYTES)
-    if not _is_json(text):
-        records = read_records(path, _COLUMNS, max_bytes=_MAX_BYTES)
-        if records and not records[0].text("latitude"):
-            return _polar(path, records, station)
-    rings = [region.outline for region in read_outline(path)]
-    cut = [ring for ring in rings if any(abs(each.longitude) == 180 for each in ring)]
-    if len(cut) > 1:  # GeoJSON cuts a shape in two at 180°.
-        rings = [ring for ring in rings if ring not in cut]
-        rings += [region.outline for region in boundaries.union(cut)]
-    try:
-        boundary = boundaries.boundary_from_rings(station, rings)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if max(boundary.radii_m) > _MAX_RADIUS_KM * 1e3:
-        raise InputError(f"{path}: the boundary reaches over {_MAX_RADIUS_KM} km from the station")
-    return boundary
+LeftOut = dict[str, list[str]]  # The shapes' names, by the reason.
 
 
-def read_outline(path: Path) -> list[Region]:
-    """Every polygon or line of a GeoJSON file, or the corners in a CSV file, in order."""
-    text = read_text(path, _MAX_BYTES)
-    if not _is_json(text):
-        records = read_records(path, POSITION_COLUMNS, tuple(POSITION_COLUMNS), _MAX_BYTES)
-        corners = tuple(map(position_of, records))
-        if len(set(corners)) < 3:
-            raise InputError(f"{path}: an outline needs three corners")
-        return [Region(_closed(corners))]
-    try:
-        regions = list(_regions(json.loads(text)))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError):
-        raise InputError(f"{path}: this is not the structure of GeoJSON") from None
-    if not regions:
-        raise InputError(f"{path}: there is no polygon in it")
-    return regions
+def read_boundary(
+    path: Path,
+    station: Station,
+    choice: Choice = NO_CHOICE,
+    shape: str | None = None,
+    shape_by: str = "--shape",
+) -> tuple[Boundary, ReadReport | MapReport]:
+    """The one outline round the station, or a table of azimuths and radii."""
+    found = _areas(path, choice, shape)
+    if found is None:
+        read, report = boundary_table(path, station, choice)
+        if isinstance(read, Boundary):
+            return read, report
+        return _surrounding(path, [Shape("", "area", (read,))], station, shape_by)[0], report
+    areas, left_out = found
+    boundary, taken, rings = _surrounding(path, areas, station, shape_by)
+    others = [each.name for each in areas if each is not taken]
+    left_out[f"not the outline round {station.name}"] = others
+    if len(taken.regions) > len(rings) or any(each.holes for each in taken.regions):
+        left_out["only its holes and islands"] = [taken.name]
+    return boundary, _report(path, [taken], rings, left_out)
 
 
-def _is_json(text: str) -> bool:
-    return text.lstrip().startswith(("{", "["))
+def read_outline(
+    path: Path, choice: Choice = NO_CHOICE, shape: str | None = None
+) -> tuple[list[Region], ReadReport | MapReport]:
+    """Every area of a map file, or the corners in a table, in order."""
+    found = _areas(path, choice, shape)
+    if found is None:
+        region, report = outline_table(path, choice)
+        return [region], report
+    areas, left_out = found
+    regions = [region for each in areas for region in each.regions]
+    rings = [ring for each in regions for ring in (each.outline, *each.holes)]
+    return regions, _report(path, areas, rings, left_out)
 
 
-def _regions(node: dict[str, Any]) -> Iterator[Region]:
-    kind = node["type"]
-    if kind in ("FeatureCollection", "GeometryCollection"):
-        for child in node["features" if kind == "FeatureCollection" else "geometries"]:
-            yield from _regions(child)
-    elif kind == "Feature" and node["geometry"]:
-        yield from _regions(node["geometry"])
-    elif kind in ("Polygon", "MultiPolygon", "LineString", "MultiLineString"):
-        parts = node["coordinates"] if kind.startswith("Multi") else [node["coordinates"]]
-        for part in parts:
-            if kind.endswith("Polygon"):
-                outline, *holes = map(_ring, part)
-                yield Region(outline, tuple(holes))
-            elif len(part) > 2:
-                yield Region(_ring(part))
+def _areas(path: Path, choice: Choice, chosen: str | None) -> tuple[list[Shape], LeftOut] | None:
+    """A map file's areas, or the chosen shape. None if the file is a table."""
+    shapes = _shapes(path)
+    if shapes is None:
+        if chosen is not None:
+            raise InputError(f"{path} is a table, so it has no shape {quoted(chosen)}")
+        return None
+    if choice.columns or choice.sheet:
+        raise InputError(f"{path} is a map, so it has no columns or sheets to choose")
+    areas, left_out = [], defaultdict(list)
+    for each in _distinct(shapes):
+        if chosen is not None and each.name.casefold() != chosen.casefold():
+            left_out["not chosen"].append(each.name)
+        elif each.kind == "area" or (chosen is not None and each.regions):
+            areas.append(each)
+        else:
+            left_out[f"{'an' if each.kind == 'open line' else 'a'} {each.kind}"].append(each.name)
+    if areas:
+        return areas, left_out
+    if chosen is not None:
+        names = listed([quoted(each.name) for each in _distinct(shapes) if each.regions])
+        raise InputError(f"{path}: no outline is called {quoted(chosen)}: it has {names}")
+    held = [f"{reason} ({quoted(names[0])})" for reason, names in left_out.items()]
+    only = f", only {listed(held)}" if held else ""
+    raise InputError(f"{path}: there is no polygon or closed line in it{only}")
 
 
-def _ring(points: list[list[float]]) -> Ring:
-    if any(abs(float(point[0])) > 180 or abs(float(point[1])) > 90 for point in points):
-        raise InputError("the coordinates are not degrees: export the layer as WGS 84 (EPSG:4326)")
-    return _closed(tuple(Position(float(point[1]), float(point[0])) for point in points))
+def _shapes(path: Path) -> list[Shape] | None:
+    with open_file(path) as file:
+        is_json = _JSON.match(file.read(20))
+        kind = is_json or require(file, path, "an outline", "text", "kmz", "workbook").kind
+    if kind == "workbook":
+        return None
+    data = read_bytes(path, MAX_BYTES)
+    if kind == "kmz":
+        return kmz_shapes(data, str(path), MAX_BYTES)
+    text = decode_text(data)
+    if text.lstrip().startswith(("{", "[")):
+        return geojson_shapes(text, str(path))
+    return kml_shapes(data, str(path)) if _XML.match(text) else None
 
 
-def _closed(corners: Ring) -> Ring:
-    if len(set(corners)) < 3:
-        raise InputError("an outline needs three corners")
-    return corners if corners[0] == corners[-1] else (*corners, corners[0])
+def _distinct(shapes: Sequence[Shape]) -> list[Shape]:
+    """Numbers the shapes that have no name, or the name of an earlier one."""
+    seen: Counter[str] = Counter()
+    named = []
+    for each in shapes:
+        seen[each.name.casefold()] += 1
+        number = seen[each.name.casefold()]
+        name = each.name if number == 1 else f"{each.name} ({number})"
+        named.append(replace(each, name=name if each.name else f"shape {number}"))
+    return named
 
 
-def _polar(path: Path, records: list[Record], station: Station) -> Boundary:
-    radii_m: dict[float, float] = {}
-    for record in records:
-        azimuth_deg = record.number_within("azimuth_deg", 0, 360)
-        radius_km = record.number_within("radius_km", 0.01, _MAX_RADIUS_KM)
-        radius_m = record.number_within("radius_m", 10, _MAX_RADIUS_KM * 1e3)
-        radius_m = radius_m or (radius_km or 0) * 1e3
-        if azimuth_deg is None or not radius_m:
-            raise record.error("give latitude and longitude, or azimuth_deg and radius_km")
-        if radii_m.setdefault(azimuth_deg % 360, radius_m) != radius_m:
-            raise record.error(f"azimuth {azimuth_deg:g}° has two radii")
-    if max(boundaries.gaps_deg(list(radii_m))) > boundaries.MAX_GAP_DEG:
-        raise InputError(f"{path}: the azimuths do not go all the way round")
-    return boundaries.boundary_from_radii(station, list(radii_m), list(radii_m.values()))
+def _surrounding(
+    path: Path, areas: Sequence[Shape], station: Station, shape_by: str
+) -> tuple[Boundary, Shape, list[Ring]]:
+    """The boundary, the shape that gave it, and those of its rings that were used."""
+    around: dict[tuple[float, ...], tuple[Shape, list[Ring]]] = {}
+    for shape, ring, pieces in _outer_rings(areas):
+        if len(around) < _NAMED and (radii_m := boundaries.radii_of_ring(station.position, ring)):
+            around.setdefault(radii_m, (shape, pieces))
+    if not around:
+        raise InputError(
+            f"{path}: the boundary does not surround {station.name}: "
+            "are latitude and longitude swapped?"
+        )
+    if len(around) > 1:
+        names = list(dict.fromkeys(quoted(shape.name) for shape, _ in around.values()))
+        advice = f"choose one with {shape_by}" if len(names) > 1 else "keep only the boundary"
+        raise InputError(
+            f"{path}: several outlines surround {station.name}, in {listed(names)}: {advice}"
+        )
+    [(radii_m, (shape, pieces))] = around.items()
+    if max(radii_m) > MAX_RADIUS_M:
+        raise InputError(
+            f"{path}: the boundary reaches over {MAX_RADIUS_M / 1e3:g} km from the station"
+        )
+    return Boundary(station.name, radii_m), shape, pieces
+
+
+def _outer_rings(areas: Sequence[Shape]) -> list[tuple[Shape, Ring, list[Ring]]]:
+    """Each outline with its shape and its pieces, as GeoJSON cuts a shape in two at 180°."""
+    rings = []
+    for shape in areas:
+        outlines = [region.outline for region in shape.regions]
+        cut = [ring for ring in outlines if any(abs(each.longitude) == 180 for each in ring)]
+        if len(cut) > 1:
+            outlines = [ring for ring in outlines if ring not in cut]
+            rings += [(shape, region.outline, cut) for region in boundaries.union(cut)]
+        rings += [(shape, ring, [ring]) for ring in outlines]
+    return rings
+
+
+def _report(
+    path: Path, used: Sequence[Shape], rings: Sequence[Ring], left_out: LeftOut
+) -> MapReport:
+    return MapReport(
+        path.name.encode(errors="replace").decode(),
+        sum(len(ring) - 1 for ring in rings),
+        Shapes(len(used), tuple(each.name for each in used[:_NAMED])),
+        tuple(
+            Shapes(len(names), tuple(names[:_NAMED]), reason)
+            for reason, names in left_out.items()
+            if names
+        ),
+    )

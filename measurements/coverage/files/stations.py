@@ -1,70 +1,109 @@
 """Reads a list of stations, even one copied from a printed table whose columns have slipped."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from measurements.coverage.files.columns import POSITION_COLUMNS, Imported, position_of
+from measurements.coverage.files.columns import (
+    POSITION_COLUMNS,
+    POSITION_DOUBTS,
+    TUNING_COLUMNS,
+    Imported,
+    position_of,
+)
+from measurements.coverage.files.frequencies import center_hz, stated_hz
 from measurements.coverage.model import Station
 from measurements.errors import InputError
-from measurements.formats.table import Record, Row, Table, key, parse_number, read_table
+from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.listing import Doubt, Listing
+from measurements.formats.quantities import split_cell
+from measurements.formats.records import Header, Record, read_header
+from measurements.formats.table import Row, parse_number, quoted
+from measurements.formats.vocabulary import Vocabulary, without_unit
 
-_COLUMNS = POSITION_COLUMNS | {
-    "name": ("station", "site", "transmitter", "location", "ime lokacije", "naziv"),
-    "frequency_mhz": ("frequency", "freq", "freq mhz", "frekvencija"),
-    "channel": ("kanal",),
-    "erp_dbw": ("izračena snaga dbw",),
-    "erp_kw": (),
-    "erp_w": (),
-    "altitude_m": ("altitude", "nadm. visina", "nadm. visina nositelja slike (MHz)"),
-    "antenna_size_m": (),
-}
-_NAMES = {key(each): name for name, others in _COLUMNS.items() for each in (name, *others)}
+_RUN_TOGETHER = "nadm. visina nositelja slike (MHz)"  # Zagreb's annex A: the altitude, in metres.
+_VOCABULARY = Vocabulary(
+    POSITION_COLUMNS
+    | TUNING_COLUMNS
+    | {
+        "name": "station, site, transmitter, location, station name, site name, ime lokacije, "
+        "naziv, naziv lokacije, lokacija, stanica, predajnik, название, наименование, станция, "
+        "передатчик, пункт установки",
+        "erp": "max erp, erp max, effective radiated power, radiated power, эим, "
+        "эффективная излучаемая мощность, izračena snaga, efektivno izračena snaga, "
+        "efektivna izračena snaga",
+        "erp_dbw": "",
+        "erp_dbkw": "",
+        "erp_kw": "",
+        "erp_w": "",
+        "altitude_m": f"altitude, site altitude, elevation, nadm. visina, {_RUN_TOGETHER}, "
+        "nadmorska visina, высота над уровнем моря",
+        "antenna_size_m": "antenna size, размер антенны, dimenzija antene",
+    }
+)
+_ERP_UNITS = {"erp": None, "erp_dbw": "dBW", "erp_dbkw": "dBkW", "erp_kw": "kW", "erp_w": "W"}
+_POWER_UNITS = ("W", "kW", "MW", "dBW", "dBkW", "dBm")
+_DOUBTS = (
+    *POSITION_DOUBTS,
+    Doubt("erp", r"erp|e r p|эим", rival=True),
+    Doubt("erp", "eirp|power|эиим|мощност|snag", units=_POWER_UNITS, unless=_ERP_UNITS),
+    Doubt("frequency_mhz", r"freq|chan|частот|канал|frekv|kanal", "offset", unless=TUNING_COLUMNS),
+)
 _LETTERED = {"latitude": re.compile(r"\d+[NS]\d+"), "longitude": re.compile(r"\d+[EW]\d{4}")}
 _MAX_ERP_DBW = 70.0  # 10 MW.
+_ROUNDING_DB = 0.6
 
 
-def read_stations(path: Path) -> Imported[Station]:
+def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
     """Reads the stations. Names may repeat, as a site has a row for each of its channels."""
-    table = read_table(path, 5_000_000)
-    rows = list(table.rows())
-    header = next((row for row in rows[:100] if set(POSITION_COLUMNS) <= set(_headings(row))), None)
-    if header is None:
-        raise InputError(f"{path}: no header row: name the columns (name, latitude, longitude)")
-    headings = _headings(header)
-    for name in filter(None, headings):
-        if headings.count(name) > 1:
-            raise table.error(header.line, f"two columns give {name}: remove one")
-    if "name" not in headings:
-        raise table.error(header.line, "the header has no column for name")
-    body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-    if not body:
+    required = ("name", *POSITION_COLUMNS)
+    header = read_header(path, _VOCABULARY.columns, required, 5_000_000, choice, _VOCABULARY.name)
+    records = [_aligned(header, row) for row in header.body()]
+    listing = Listing(str(path), records, header.report(records), choice)
+    listing = listing.with_units(
+        lambda text: None if text == _RUN_TOGETHER else without_unit(text)[1]
+    )
+    if not listing.records:
         raise InputError(f"{path}: there are no stations below the header")
-    records = [_aligned(table, row, headings) for row in body]
+    listing = listing.without_rivals(_ERP_UNITS)
+    listing.refuse_doubtful(_DOUBTS)
+    _require_erp_unit(listing)
     # What stands before the name in many rows, such as a county's code, is no name.
     codes = Counter(record.text("before_name") for record in records)
-    stations, problems = [], []
-    for record in records:
+    stations, faults = [], {}
+    for record in listing.records:
         try:
             name = record.text("name")
             if not record.text("latitude") and not record.text("longitude"):
                 raise record.error("the row has no position")
             if not name or (record.text("slipped") and codes[name] > 2):
                 raise record.error("the station has no name")
-            stations.append(_station(record))
+            stations.append(_station(record, listing))
         except InputError as error:
-            problems.append(str(error))
-    return Imported(tuple(stations), tuple(problems))
+            faults[record.line] = str(error)
+    problems = tuple(faults.values())
+    if not stations:
+        raise InputError(f"no station could be read; the first row: {problems[0]}")
+    return Imported(tuple(stations), problems, listing.report.with_rows_left_out(faults, "invalid"))
 
 
-def _headings(row: Row) -> list[str | None]:
-    return [_NAMES.get(key(cell)) for cell in row.cells]
+def _require_erp_unit(listing: Listing) -> None:
+    if not listing.holds("erp") or "erp" in listing.records[0].units:
+        return
+    heading, by = listing.used["erp"], listing.choice.column_by
+    if not any(split_cell(cell)[1] for cell in listing.cells(heading)):
+        advice = f", or name it with {by} erp_kw={heading} (or erp_w, erp_dbw, erp_dbkw)"
+        raise InputError(
+            f"{listing.source}: the column {heading} could be in W, kW, dBW or dBkW: "
+            f"write the unit in its heading{advice if by else ''}"
+        )
 
 
-def _aligned(table: Table, row: Row, headings: Sequence[str | None]) -> Record:
+def _aligned(header: Header, row: Row) -> Record:
     """Realigns a row whose cells have slipped, by finding coordinates like 015E5918."""
+    headings: Sequence[str | None] = header.names
     cells, slip = list(row.cells), 0
     for name, pattern in _LETTERED.items():
         found = [index for index, cell in enumerate(cells) if pattern.fullmatch(cell)]
@@ -73,48 +112,62 @@ def _aligned(table: Table, row: Row, headings: Sequence[str | None]) -> Record:
             break
     cells = [""] * -slip + cells[max(slip, 0) :]
     named = {name: cell for name, cell in zip(headings, cells, strict=False) if name}
-    if "erp_dbw" in headings:
+    for erp in (each for each in _ERP_UNITS if each in headings):
         # A power may be run together with the pattern's letter, and then stand a column late.
-        own, following = (*cells[headings.index("erp_dbw") :], "", "")[:2]
+        own, following = (*cells[headings.index(erp) :], "", "")[:2]
         if joined := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)[.,]? (?:D|N|ND)", own or following):
-            named["erp_dbw"] = joined[1]
+            named[erp] = joined[1]
     if 0 < headings.index("name") <= len(cells):
         named["before_name"] = cells[headings.index("name") - 1]
     if slip:
         named["slipped"] = "yes"
-    if table.delimiter == "," and len(cells) > len(headings):
+    if header.table.delimiter == "," and len(cells) > len(headings):
         named["overflow"] = "yes"
-    return Record(table, row.line, named)
+    return Record(header.table, row.line, named, header.units, tuple(cells))
 
 
-def _station(record: Record) -> Station:
+def _station(record: Record, listing: Listing) -> Station:
     if record.text("overflow"):
         raise record.error("more cells than headings: put quotes round a cell with a comma")
     return Station(
         record.text("name"),
         position_of(record),
-        erp_dbw=_erp_dbw(record),
+        erp_dbw=_erp_dbw(record, listing),
         antenna_size_m=record.number_within("antenna_size_m", 0, 100),
         frequency_hz=_frequency_hz(record),
         altitude_m=record.number_within("altitude_m", -450, 9000),
     )
 
 
-def _erp_dbw(record: Record) -> float | None:
-    for column, watts in (("erp_kw", 1e3), ("erp_w", 1.0)):
-        if power := record.number_within(column, 1e-3 / watts, 10 ** (_MAX_ERP_DBW / 10) / watts):
-            return 10 * math.log10(power * watts)
-    return record.number_within("erp_dbw", -30, _MAX_ERP_DBW)
+def _erp_dbw(record: Record, listing: Listing) -> float | None:
+    """The ERP. Where columns give it in several units, they must agree."""
+    found = {}
+    for column, unit in _ERP_UNITS.items():
+        if not record.text(column):
+            continue
+        stated = replace(record, units={column: unit, **record.units}) if unit else record
+        found[column] = stated.number(column, "dBW")
+        if not -30 <= found[column] <= _MAX_ERP_DBW:
+            raise record.error(
+                f"{column} {quoted(record.text(column))} is outside -30 to {_MAX_ERP_DBW:g} dBW"
+            )
+    if found and max(found.values()) - min(found.values()) > _ROUNDING_DB:
+        low, *_, high = sorted(found, key=lambda column: found[column])
+        error = listing.two_columns(
+            "the ERP and they differ", listing.used[low], listing.used[high]
+        )
+        raise record.error(str(error).removeprefix(f"{listing.source}: "))
+    return list(found.values())[-1] if found else None
 
 
 def _frequency_hz(record: Record) -> float | None:
-    """The frequency. Both 655.250 and 655,250 are decimals, whichever mark the file uses."""
-    if not record.text("frequency_mhz"):
-        return None
-    frequency_mhz = parse_number(record.text("frequency_mhz"))
-    if frequency_mhz is None or not 41 <= frequency_mhz <= 960:
-        raise record.error(f"frequency {record.text('frequency_mhz')[:20]} is not 41 to 960 MHz")
-    channel = parse_number(record.text("channel"))
-    if channel and 21 <= channel <= 69 and abs(frequency_mhz - (306 + 8 * channel)) > 4:
-        raise record.error(f"{frequency_mhz:g} MHz does not lie in channel {channel:g}")
-    return frequency_mhz * 1e6
+    """The frequency, or else the centre of the channel."""
+    frequency_hz, text = stated_hz(record), record.text("channel")
+    if frequency_hz is None:
+        if parse_number(text) and not center_hz(text):
+            raise record.error(f"channel {quoted(text)} is no television channel")
+        return center_hz(text)
+    channel = parse_number(text)
+    if channel and 21 <= channel <= 69 and abs(frequency_hz / 1e6 - (306 + 8 * channel)) > 4:
+        raise record.error(f"{frequency_hz / 1e6:g} MHz does not lie in channel {channel:g}")
+    return frequency_hz

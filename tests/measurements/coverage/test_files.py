@@ -80,7 +80,7 @@ def lines(problems):
     ],
 )
 def test_a_boundary_in_every_form(saved, text):
-    boundary = read_boundary(saved(text), STATION)
+    boundary, _ = read_boundary(saved(text), STATION)
     found = [boundary.radius_m(azimuth) for azimuth in (0, 45, 90, 315)]
     assert found == pytest.approx([10e3, 7071, 10e3, 7071], abs=1)
 
@@ -135,22 +135,28 @@ e;0;0;75,5;0,8;0
 f;46,92;29,72;75,5;0,8;>1E-7
 """
     path = saved(text, "utf-16")
-    assert lines(read_places(path, PLAN).problems) == [7, 8, 9]
+    assert lines(read_places(path, PLAN, CRITERIA).problems) == [7, 8, 9]
     for vouched, first in ((True, True), (False, None)):
-        judged = judge_survey(PLAN, CRITERIA, read_places(path, PLAN, vouched).items).places
+        judged = judge_survey(
+            PLAN, CRITERIA, read_places(path, PLAN, CRITERIA, vouched).items
+        ).places
         assert {p.place.name: p.served for _, p in judged} == {"a": first, "b": False, "c": None}
 
 
 @pytest.mark.parametrize(("lber", "served"), [("≤1E-7", True), ("<1E-5", None), ("1E-5", False)])
 def test_a_meters_floor_above_the_limit_decides_nothing(saved, lber, served):
     path = saved(f"lat,lon,field,sigma,lber\n46.9,29.7,80,1,{lber}")
-    [(_, judged)] = judge_survey(PLAN, CRITERIA, read_places(path, PLAN, True).items).places
+    [(_, judged)] = judge_survey(
+        PLAN, CRITERIA, read_places(path, PLAN, CRITERIA, True).items
+    ).places
     assert judged.served is served
 
 
 def test_artefacts_outweigh_a_good_lber(saved):
     path = saved("lat,lon,field,sigma,lber,artifacts\n46.9,29.7,80,1,0,+")
-    [(_, judged)] = judge_survey(PLAN, CRITERIA, read_places(path, PLAN, True).items).places
+    [(_, judged)] = judge_survey(
+        PLAN, CRITERIA, read_places(path, PLAN, CRITERIA, True).items
+    ).places
     assert judged.reasons == ("a picture showed artefacts",)
 
 
@@ -158,18 +164,18 @@ def test_thirty_rows_make_a_place_and_a_bad_one_takes_it_away(saved):
     rows = ["place,lat,lon,level_dbuv,antenna factor,sigma,lber"]
     rows += [f"a,46.9,29.7,{40 + n},17,2,{'1e-3' if n == 9 else 0}" for n in range(30)]
     [(_, judged)] = judge_survey(
-        PLAN, CRITERIA, read_places(saved("\n".join(rows)), PLAN).items
+        PLAN, CRITERIA, read_places(saved("\n".join(rows)), PLAN, CRITERIA).items
     ).places
     assert (judged.field_dbuv_m, judged.covered, judged.served) == (71.5, True, False)
     for bad in ("a,46.9,29.7,x,17,2,0", "a,46.8,29.7,50,17,2,0"):
-        found = read_places(saved("\n".join([*rows, bad])), PLAN)
+        found = read_places(saved("\n".join([*rows, bad])), PLAN, CRITERIA)
         assert (found.items, lines(found.problems)) == ((), [32])
 
 
 def test_any_row_of_a_place_can_show_an_odd_bearing(saved):
     rows = [f"a,46.9,29.63,80,1,0,{bearing}" for bearing in (181, 90, 179)]
     path = saved("\n".join(["place,lat,lon,field,sigma,lber,bearing", *rows]))
-    assert read_places(path, PLAN).items[0].bearing_deg == 90
+    assert read_places(path, PLAN, CRITERIA).items[0].bearing_deg == 90
 
 
 def test_a_place_below_the_minimum_stays_so_through_the_csv(saved):
@@ -177,14 +183,16 @@ def test_a_place_below_the_minimum_stays_so_through_the_csv(saved):
     low = CRITERIA.e_med_dbuv_m - 1
     samples = (Sample(low - 3.3, 1), Sample(low + 3.3, 5), Sample(low + 9, 1)) * 10
     judgement = judge_survey(PLAN, CRITERIA, [place(PLAN.squares[0].position, samples=samples)])
-    again = judge_survey(PLAN, CRITERIA, read_places(saved(places_csv(judgement)), PLAN).items)
+    again = judge_survey(
+        PLAN, CRITERIA, read_places(saved(places_csv(judgement)), PLAN, CRITERIA).items
+    )
     assert [each.places[0][1].served for each in (judgement, again)] == [False, False]
 
 
 @pytest.mark.parametrize("decimal_comma", [False, True])
 def test_the_csv_reads_back_to_the_same_judgement(saved, judgement, decimal_comma):
     text = places_csv(judgement, decimal_comma=decimal_comma)
-    found = read_places(saved(text), PLAN)
+    found = read_places(saved(text), PLAN, CRITERIA)
     again = judge_survey(PLAN, CRITERIA, found.items)
     assert found.problems == ()
     assert [(z, p.served) for z, p in again.places] == [(z, p.served) for z, p in judgement.places]
@@ -212,7 +220,9 @@ def test_geojson_is_cut_at_180_degrees_and_reads_back_whole(saved):
     assert shapely.is_valid(shapes).all()
     assert shapely.length(shapes).max() < 2  # Degrees.
     coverage = json.dumps(json.loads(text)["features"][0])
-    assert read_boundary(saved(coverage), station).radii_m == pytest.approx([20e3] * 360, rel=1e-3)
+    assert read_boundary(saved(coverage), station)[0].radii_m == pytest.approx(
+        [20e3] * 360, rel=1e-3
+    )
 
 
 def test_kml_keeps_names_as_text(judgement):

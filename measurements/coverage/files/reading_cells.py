@@ -1,0 +1,100 @@
+"""The cells of a drive log that are no plain numbers: yes and no, lock, LBER and durations."""
+
+import re
+from dataclasses import replace
+
+from measurements.coverage.model import ErrorCount
+from measurements.coverage.places import MAX_LBER
+from measurements.formats.quantities import convert, split_cell
+from measurements.formats.records import Record
+from measurements.formats.table import parse_number, quoted
+from measurements.formats.vocabulary import latin, words
+
+_YES = ("yes", "y", "true", "+", "da", "да", "есть", "истина", "ima", "има", "tačno")
+_NO = ("no", "n", "false", "-", "ne", "не", "нет", "ложь", "none", "nema", "нема", "netačno")
+_LOCKED = re.compile(r"((mpeg|ts|t 2|fec|in) )*(lock|sync)(ed)?|(есть )?захват|zakljucan[oa]?")
+_UNLOCKED = re.compile(
+    r"(un|not? ?)(lock|sync)(ed)?|((lock|sync|signal) )?lost|lost (lock|sync)|no signal|срыв"
+    r"|нет (захвата|синхронизации|сигнала)|nema (sinhronizacije|signala)|nije zakljucan[oa]?"
+)
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−–е", "0123456789---e")
+_POWER_OF_TEN = re.compile(r"(?:([\d.,]+) ?[x×х*·] ?)?10 ?\^? ?\(?(-\d{1,2})\)?")
+_CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d{1,6})?)")
+
+
+def is_flag(cell: str) -> bool:
+    return cell != "-" and _word(cell) in (*_YES, *_NO)
+
+
+def flag(record: Record, column: str, counted: bool = False) -> bool | None:
+    """Yes or no. In a `counted` column, such as losses of lock, any number above 0 is yes."""
+    word = _word(record.text(column))
+    if not word:
+        return None
+    if word in (*_YES, *_NO):
+        return word in _YES
+    number = parse_number(word)
+    if number is None or not (number in (0, 1) or (counted and number > 0)):
+        raise record.error(f"{column} {quoted(word)} is neither yes nor no")
+    return number > 0
+
+
+def lock_state(cell: str) -> bool | None:
+    """Whether a text such as "no lock" says that the receiver was locked. None for other texts."""
+    forms = (words(cell), latin(words(cell)))
+    if any(map(_UNLOCKED.fullmatch, forms)):
+        return False
+    return True if any(map(_LOCKED.fullmatch, forms)) else None
+
+
+def seconds_in(cell: str) -> float | None:
+    """The seconds in "5", "2 min" or "0:01:00"."""
+    if clock := _CLOCK.fullmatch(cell):
+        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3])
+    text, unit = split_cell(cell)
+    number = parse_number(text)
+    return None if number is None else convert(number, unit or "s", "s")
+
+
+def error_count(record: Record) -> ErrorCount | None:
+    if lock_state(record.text("lber")) is False:
+        return ErrorCount(None, lost_lock=True)
+    lost_lock = _lost_lock(record)
+    if lost_lock and not any(map(str.isdecimal, record.text("lber"))):
+        return ErrorCount(None, lost_lock=True)  # Without lock, meters show dashes for LBER.
+    lber = _lber(record)
+    if lber is None and not lost_lock:
+        return None
+    bits = record.number_within("lber_bits", 0, 1e15)
+    return ErrorCount(lber, _seconds(record), None if bits is None else int(bits), lost_lock)
+
+
+def _lost_lock(record: Record) -> bool:
+    said = lock_state(record.text("lost_lock"))
+    lost = flag(record, "lost_lock", counted=True) if said is None else not said
+    locked = True if _word(record.text("locked")) == "ok" else lock_state(record.text("locked"))
+    if locked is None:
+        locked = flag(record, "locked")
+    return bool(lost) or locked is False
+
+
+def _lber(record: Record) -> float | None:
+    """Meters show their floor as "<1E-8". A bound within the limit stands in for the value."""
+    text = record.text("lber").lower().translate(_SUPERSCRIPTS)
+    bare = re.sub(r"^[<≤]=?\s*", "", text)
+    is_bound = bare != text
+    if power := _POWER_OF_TEN.fullmatch(bare):
+        bare = f"{power[1] or 1}e{power[2]}"
+    lber = replace(record, cells={"lber": bare}).number_within("lber", 0, 1)
+    return None if is_bound and (lber or 0) > MAX_LBER else lber
+
+
+def _seconds(record: Record) -> float | None:
+    if _CLOCK.fullmatch(record.text("lber_seconds")):
+        return seconds_in(record.text("lber_seconds"))
+    stated = replace(record, units={"lber_seconds": "s", **record.units})
+    return stated.number_within("lber_seconds", 0, 1e6, "s")
+
+
+def _word(cell: str) -> str:
+    return cell.lower().replace("−", "-").replace("–", "-").replace("—", "-")

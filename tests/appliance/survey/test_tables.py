@@ -1,0 +1,165 @@
+"""The commands say what they read from the files that people have."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.vans import MODE, town_outline
+
+FILES = Path(__file__).parents[2] / "fixtures" / "survey-tables"
+SIGNAL = ("--channel", 43, "--mode", MODE, "--radials", 4, "--step", 2800, "--station", "Avala")
+AVALA = (*SIGNAL, "--latitude", 44.696, "--longitude", 20.5146)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, mastwatch):
+    shutil.copytree(FILES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MASTWATCH_SITE", raising=False)
+    return mastwatch
+
+
+@pytest.fixture
+def imported(run):
+    """Imports a file into a new survey, giving the answer and its places by name."""
+
+    def call(file, *options):
+        run("survey", "plan", file, *AVALA, "--radius", 20)
+        answer = run("survey", "import", file, file, *options)
+        run("survey", "report", file, "--out", "out.geojson")
+        found = (
+            each["properties"] for each in json.loads(Path("out.geojson").read_text())["features"]
+        )
+        return answer, {each["name"]: each for each in found if each["kind"] == "place"}
+
+    return call
+
+
+def test_three_multiplexes_are_not_pooled(imported, run):
+    answer, places = imported("three_muxes.csv", "--vouched", "--json")
+    assert (answer.status, places["A"]["field_dbuv_m"], places["A"]["status"]) == (
+        0,
+        71.5,
+        "served",
+    )
+    [read] = json.loads(answer.out)["read"]
+    assert (read["rows"], read["rows_left_out"][0]["count"]) == (30, 60)
+    assert json.loads(run("survey", "status", "three_muxes.csv", "--json").out)["read"] == [read]
+
+
+@pytest.mark.parametrize(
+    ("file", "status", "words"),
+    [
+        ("readings-lock_lost.csv", "not served", 'lost_lock from "lock_lost"'),
+        ("readings-lber-time.csv", "undecided", 'lber_seconds from "LBER time (s)" in s'),
+    ],
+)
+def test_lock_and_counting_time_are_read(imported, file, status, words):
+    answer, places = imported(file)
+    assert (places["A"]["status"], words in answer.out) == (status, True)
+
+
+def test_typed_cells_are_read_and_impossible_ones_are_not(imported):
+    answer, places = imported("readings-typed.csv")
+    assert (answer.status, sorted(places)) == (3, ["A", "B", "C", "D", "G"])
+    assert (places["C"]["bearing_deg"], places["G"]["lber"]) == (180, 1e-8)
+    assert "line 6: the place is 3494 km from the nearest station" in answer.out
+
+
+@pytest.mark.parametrize("file", ["readings.xlsx", "readings.ods"])
+def test_a_workbook_reads_like_its_csv(imported, file):
+    Path("same.csv").write_text(
+        "place,latitude,longitude,field_dbuv_m,sigma_db,bearing_deg,interference,lber,lber_seconds\n"
+        "Church,44.7140,20.5146,85.5,0.8,180,no,1e-9,60\n"
+        "School,44.8130,20.5146,62.3,2.1,181.5,no,2.5e-8,60\n"
+        "Bridge,44.8220,20.5146,48.5,3.5,178,no,0.0012,60\n"
+        "Mill,44.8310,20.5146,66.5,1.5,182,yes,1e-9,60\n"
+    )
+    places = imported(file)[1]
+    assert (len(places), places) == (4, imported("same.csv")[1])
+
+
+@pytest.mark.parametrize("file", ["boundary.kml", "boundary.kmz"])
+def test_a_boundary_from_google_earth(run, file):
+    state = json.loads(run("survey", "plan", "A", *AVALA, "--boundary", file, "--json").out)
+    assert [each["predicted_km"] for each in state["radials"]] == pytest.approx([20] * 4, abs=0.3)
+    assert (state["read"][0]["rows"], state["read"][0]["shapes"]["names"]) == (12, ["Prediction"])
+
+
+def test_a_settlement_beyond_every_stations_reach(run, tmp_path):
+    far = (*SIGNAL[:4], "--station", "A", "--latitude", 29.7, "--longitude", 46.9)
+    assert "swapped" in run("survey", "plan", "A", *far, "--outline", town_outline(tmp_path)).err
+
+
+def test_station_lists(run):
+    erp = json.loads(run("survey", "stations", "stations-erp.csv", "--json").out)
+    assert [(each["name"], each["erp_dbw"]) for each in erp["stations"]] == [("Avala", 40)]
+    assert '"10" has no unit' in erp["problems"][0]
+    units = json.loads(run("survey", "stations", "stations-units.csv", "--json").out)
+    assert [each["altitude_m"] for each in units["stations"]] == [440, 1539, 985]
+    assert run("survey", "stations", "stations-all-bad.csv").status == 2
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "outcome"),
+    [
+        ("ERP (W)", "10000", 40),
+        ("ЭИМ, кВт", "10", 40),
+        ("E.R.P. [dBkW]", "10", 40),
+        ("Ефективно израчена снага", "40 dBW", 40),
+        ("erp_kw;ERP dBW;Power (kW)", "10;40;1", 40),
+        ("erp_kw", "500 W", 26.99),
+        ("ERP", "10", "W, kW, dBW or dBkW"),
+        ("erp_kw;erp_dbw", "10;10", '"erp_dbw" and "erp_kw"'),
+        ("ERP H (kW);ERP V (kW)", "10;1", '"ERP H (kW)" and "ERP V (kW)"'),
+        ("Power (kW)", "10", "is not known"),
+        ("ERP (kW)", "-3", "no station could be read"),
+        ("ERP (dBkW)", "60", "outside"),
+    ],
+)
+def test_erp_in_every_unit(run, headings, cells, outcome):
+    Path("list.csv").write_text(f"name;lat;lon;{headings}\nA;44,7;20,5;{cells}", encoding="utf-8")
+    answer = run("survey", "stations", "list.csv", "--json")
+    if isinstance(outcome, str):
+        assert (answer.status, outcome in answer.err) == (2, True)
+    else:
+        assert json.loads(answer.out)["stations"][0]["erp_dbw"] == pytest.approx(outcome, abs=0.01)
+
+
+def test_a_plan_takes_the_erp_of_its_own_channel_in_the_chosen_unit(run):
+    Path("list.csv").write_text("name,lat,lon,channel,ERP\nAvala,44,20,27,10\nAvala,44,20,43,1")
+    options = ("--stations", "list.csv", "--radius", 20, "--column", "erp_kw=ERP")
+    assert 'erp_kw from "ERP" in kW' in run("survey", "plan", "A", *SIGNAL, *options).out
+    run("survey", "report", "A", "--out", "out.geojson")
+    assert (
+        json.loads(Path("out.geojson").read_text())["features"][-1]["properties"]["erp_dbw"] == 30
+    )
+
+
+@pytest.mark.parametrize("heading", ["protection_ratio_db", "Защитное отношение", "Заштитни однос"])
+def test_a_protection_ratio_under_its_usual_names(run, heading):
+    text = Path("points-unknown-column.csv").read_text().replace("protection_ratio_db", heading)
+    Path("points.csv").write_text(text, encoding="utf-8")
+    answer = run("field", "interference", "points.csv", "--json")
+    result = json.loads(answer.out)
+    assert (answer.status, round(result["points"][0]["margin_db"], 1)) == (1, -2.8)
+    assert result["read"][0]["columns"][-1]["heading"] == heading
+
+
+@pytest.mark.parametrize("heading", ["Schutzabstand", "ERP (dBW)", "Required C/I"])
+def test_an_unknown_figure_at_a_test_point_needs_the_users_word(run, heading):
+    text = Path("points-unknown-column.csv").read_text().replace("protection_ratio_db", heading)
+    Path("points.csv").write_text(text)
+    command = ("field", "interference", "points.csv")
+    assert f'"{heading}" is not known' in run(*command).err
+    assert run(*command, "--column", f"ignore={heading}").status == 0
+    Path("points.csv").write_text(text.replace(heading, "Distance (km)"))
+    assert 'Left out "Distance (km)"' in run(*command).out
+
+
+def test_a_ratio_in_the_wanted_row_is_not_dropped(run):
+    text = Path("points-unknown-column.csv").read_text()
+    Path("points.csv").write_text(text.replace("71.5,,", "71.5,,30").replace("31,30", "31,"))
+    assert "belongs in each interferer's row" in run("field", "interference", "points.csv").err
