@@ -84,12 +84,13 @@ def plan(
     --column and --sheet apply to the first given of --stations, --boundary and --outline.
     """
     from appliance.survey.planning import SurveyOptions, plan_survey
+    from appliance.survey.printing import read_lines
 
     wanted = SurveyOptions(**options, choice=table_choice(columns, sheet))
     with _opened(site_file) as (_, surveys):
         survey = plan_survey(surveys, wanted, SystemClock().now())
     if survey.plan.read and not as_json:
-        _print(line for report in survey.plan.read for line in report.lines())
+        _print(read_lines(survey.plan.read))
     _print_state(survey, as_json)
 
 
@@ -190,7 +191,8 @@ def status(name: str | None, site_file: Path, as_json: bool) -> None:
 def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
     """Say where to go from here, and read the field once, for turning the antenna."""
     from appliance.survey.execution import execute_or_submit
-    from appliance.survey.printing import next_line
+    from appliance.survey.measuring.kit import antenna_table
+    from appliance.survey.printing import next_line, read_lines
     from appliance.survey.progress import next_json
     from appliance.survey.requests import SurveyRequest
     from appliance.survey.words import aim_words
@@ -199,15 +201,18 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
     with _opened(site_file, required=True) as (site, surveys), progress() as step:
         survey = surveys.named(name)
         seen = execute_or_submit(site, SurveyRequest(survey.id, "aim", station), step)
+    read = [table.report] if (table := antenna_table(site)) else []
     if not as_json:
         mark = "  SIMULATED" if site.simulated else ""
-        return _print([aim_words(site, survey, seen) + mark, next_line(survey, seen.position)])
+        level = aim_words(site, survey, seen) + mark
+        return _print([level, *read_lines(read), next_line(survey, seen.position)])
     return _print_json(
         simulated=site.simulated,
         **position_json(seen.position),
         station=seen.station,
         field_dbuv_m=seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
         next=next_json(survey, seen.position),
+        read=[each.as_json() for each in read],
     )
 
 
@@ -228,21 +233,24 @@ def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
     Exit status 0 if it is served, 1 if not, and 3 if that is inconclusive.
     """
     from appliance.survey.execution import execute_or_submit
-    from appliance.survey.printing import next_line, place_lines
+    from appliance.survey.printing import next_line, place_lines, read_lines
     from appliance.survey.progress import judged_place, next_json
     from appliance.survey.requests import SurveyRequest
     from measurements.coverage.files.features import place_row
+    from measurements.formats.report import report_from_json
 
     with _opened(site_file, required=True) as (site, surveys), progress() as step:
         outcome = execute_or_submit(site, SurveyRequest(surveys.named(name).id, **seen), step)
         survey = surveys.named(name)
     found = judged_place(survey, outcome.place or "", outcome.station)
     assert found is not None
+    read = survey.setups[-1].get("read", [])
     if as_json:
         row = place_row(*found, found[1].place.simulated)
-        _print_json(**row, next=next_json(survey, outcome.position))
+        _print_json(**row, next=next_json(survey, outcome.position), read=read)
     else:
-        _print([*place_lines(survey, *found), next_line(survey, outcome.position)])
+        lines = [*place_lines(survey, *found), *read_lines(map(report_from_json, read))]
+        _print([*lines, next_line(survey, outcome.position)])
     return _EXIT_STATUS[found[1].served]
 
 

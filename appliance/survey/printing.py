@@ -1,6 +1,6 @@
 """Prints a survey on the terminal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from appliance.survey import words
@@ -8,8 +8,10 @@ from appliance.survey.progress import state_json
 from appliance.survey.store import Survey
 from measurements.coordinates import Position
 from measurements.coverage.files.features import STATUS, place_notes
+from measurements.coverage.map_report import MapReport
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.survey import next_step
+from measurements.formats.report import ReadReport
 
 
 def state_lines(survey: Survey) -> Iterator[str]:
@@ -49,6 +51,10 @@ def place_lines(survey: Survey, zone: str, judged: JudgedPlace) -> Iterator[str]
     yield from aligned(list(words.place_facts(judged).items()))
     yield from (f"  {note}" for note in place_notes(judged))
     yield words.zone_words(survey, zone)
+
+
+def read_lines(reports: Iterable[ReadReport | MapReport]) -> list[str]:
+    return [line for report in reports for line in report.lines()]
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

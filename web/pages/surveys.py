@@ -28,7 +28,7 @@ blueprint = Blueprint("surveys", __name__, url_prefix="/surveys")
 
 _LOCATING_S, _AIMING_S = 4.0, 60.0
 _MAX_PROBLEMS = 100
-_PLAN_TEXTS = ("channel", "mode", "station", "latitude", "longitude", "radials", "area")
+_PLAN_TEXTS = ("channel", "mode", "station", "latitude", "longitude", "radials", "area", "shape")
 _PLAN_NUMBERS = ("locations_percent", "erp_dbw", "antenna_size_m", "radius_km", "step_m")
 
 
@@ -56,8 +56,8 @@ def plan() -> Response | tuple[str, int]:
                 **{key: _count(key) for key in ("plp", "bandwidth_mhz")},
                 **files,
             }
-            shape = {"shape": _text("shape"), "shape_by": "the field Shape"}
-            options = SurveyOptions(_text("name") or "", **given | shape, choice=_choice())
+            given |= {"choice": _choice(), "shape_by": "the field Shape"}
+            options = SurveyOptions(_text("name") or "", **given)
             survey = plan_survey(_store(), options, current().now)
     except InputError as error:
         entries = _store().entries()

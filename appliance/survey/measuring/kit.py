@@ -16,7 +16,8 @@ from measurements.coverage.model import Criteria
 from measurements.coverage.sampling import antenna_factor_db
 from measurements.errors import InputError
 from measurements.field.modes import parse_mode, required_cn_db
-from measurements.formats.response import read_response
+from measurements.formats.report import ReadReport
+from measurements.formats.response import Response, read_response
 
 Receiver = Literal["analyzer", "sdr", "tuner"]
 
@@ -35,6 +36,7 @@ class Kit:
     signal: Transmitter
     receiver: Receiver
     factor_db: float
+    read: tuple[ReadReport, ...]  # What was taken from the antenna's table, if it has one.
     weakest_dbm: float  # Below this level, errors may be the tuner's own.
     show: Callable[[str], None]
 
@@ -72,10 +74,19 @@ def set_up(rack: Rack, survey: Survey, show: Callable[[str], None]) -> Kit:
             "plp": survey.plp,
         }
     )
-    factor_db = _factor_db(site, section, criteria.frequency_hz)
+    table = antenna_table(site)
+    factor_db = (
+        antenna_factor_db(table, criteria.frequency_hz) if table else _factor_db(site, section)
+    )
+    read = (table.report,) if table else ()
     receiver = _receiver(site, section)
     weakest_dbm = antenna_weakest_dbm(required_cn_db(mode, "rayleigh"))
-    return Kit(rack, section, criteria, signal, receiver, factor_db, weakest_dbm, show)
+    return Kit(rack, section, criteria, signal, receiver, factor_db, read, weakest_dbm, show)
+
+
+def antenna_table(site: Site) -> Response | None:
+    path = site.survey and site.survey.antenna_file
+    return read_response(path, "antenna") if path else None
 
 
 def _port(site: Site, section: SurveySection) -> int | None:
@@ -104,9 +115,7 @@ def _receiver(site: Site, section: SurveySection) -> Receiver:
     return chosen
 
 
-def _factor_db(site: Site, section: SurveySection, frequency_hz: float) -> float:
-    if section.antenna_file:
-        return antenna_factor_db(read_response(section.antenna_file), frequency_hz)
+def _factor_db(site: Site, section: SurveySection) -> float:
     if section.antenna_factor_db is not None:
         return section.antenna_factor_db
     if not site.simulated:

@@ -210,6 +210,7 @@ def _setup(kit: Kit, request: SurveyRequest) -> dict[str, object]:
         "author": request.author,
         "receiver": kit.receiver,
         "antenna_factor_db": kit.factor_db,
+        "read": [each.as_json() for each in kit.read],
         **kit.section.model_dump(include=calibration, exclude_none=True),
         **kit.bench.setup,
         "equipment": list(kit.section.equipment),

@@ -12,6 +12,7 @@ from measurements.formats.listing import Listing
 from measurements.formats.quantities import split_cell
 from measurements.formats.records import Record
 from measurements.formats.table import parse_number, quoted
+from measurements.formats.units import HERTZ
 from measurements.rasters import channel_center_hz
 
 _LARGEST_OFFSET_HZ = 0.5e6  # Three steps of 167 kHz.
@@ -71,8 +72,7 @@ def stated_hz(record: Record) -> float | None:
         return None
     value = parse_number(text) or 0  # 655.250 and 655,250 mean the same, in MHz or in kHz.
     unit = unit or record.units.get("frequency_mhz")
-    scales = {"Hz": [1], "kHz": [1e3], "MHz": [1e6], "GHz": [1e9], None: [1e6, 1e3, 1]}
-    for scale in scales.get(unit, []):
+    for scale in [HERTZ.get(unit, 0)] if unit else (1e6, 1e3, 1.0):
         if 41e6 <= value * scale <= 960e6:
             return value * scale
     raise record.error(f"frequency {record.text('frequency_mhz')[:20]} is not 41 to 960 MHz")

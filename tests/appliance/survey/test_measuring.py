@@ -354,5 +354,6 @@ def test_a_vhf_dvb_t_survey_through_an_antenna_table(tmp_path):
     with driving(site) as measure:
         judged = measure()
     assert stored(site).setups[0]["antenna_factor_db"] == pytest.approx(-7.4, abs=0.05)
+    assert 'antenna factor from "AF (dB/m)"' in stored(site).read[0].lines()[0]
     assert judged.field_dbuv_m == pytest.approx(truth(survey, "Hill 1-1").field_dbuv_m, abs=0.5)
     assert (judged.served, judged.place.errors) == (True, None)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.vans import MODE, town_outline
+from tests.vans import MODE, planned, town_outline, van_site
 
 FILES = Path(__file__).parents[2] / "fixtures" / "survey-tables"
 SIGNAL = ("--channel", 43, "--mode", MODE, "--radials", 4, "--step", 2800, "--station", "Avala")
@@ -163,3 +163,12 @@ def test_a_ratio_in_the_wanted_row_is_not_dropped(run):
     text = Path("points-unknown-column.csv").read_text()
     Path("points.csv").write_text(text.replace("71.5,,", "71.5,,30").replace("31,30", "31,"))
     assert "belongs in each interferer's row" in run("field", "interference", "points.csv").err
+
+
+def test_aiming_says_what_it_took_from_the_antennas_table(run, tmp_path):
+    Path("antenna.csv").write_text("MHz,AF (dB/m),Uncertainty (dB)\n470,2,1\n790,4,1\n")
+    site = van_site(tmp_path, survey='antenna_file = "antenna.csv"')
+    planned(site)
+    answer = run("survey", "aim", "Drive", "--site", site.file)
+    assert 'antenna factor from "AF (dB/m)"' in answer.out
+    assert 'Left out "Uncertainty (dB)"' in answer.out
