@@ -1,6 +1,6 @@
 """`analyze` on a WAV of DVB-T2 and on one ten times as long, against the same samples in SigMF.
 
-Run as `python -m benchmarks.wav`. It needs GNU Radio, and 300 MB of scratch space.
+Run as `python -m benchmarks.wav`. It needs GNU Radio, and 600 MB of scratch space.
 """
 
 import json
@@ -34,7 +34,7 @@ def write(folder: Path) -> list[Path]:
     signal = reference_signal(
         "--mode=vv003-cr23", "--frames=5", "--offset-hz=312.5", "--mer-db=36", "--shoulder-db=45"
     )
-    values = signal.samples()[:6_000_000].view(np.float32)
+    values = signal.samples().view(np.float32)
     data = (values * (3000 / values.std())).round().astype("<i2").tobytes()
     metadata = json.loads(signal.meta.read_text())
     metadata["global"]["core:datatype"] = "ci16_le"

@@ -53,6 +53,7 @@ def test_every_programs_file_holds_the_same_samples(name, sample_type):
     samples *= 128 / 200 if sample_type else 1  # In the 8-bit files, 1 was written as 200.
     assert 10 * np.log10(np.mean(np.abs(samples) ** 2)) == pytest.approx(-20.03, abs=0.01)
     true = np.fromfile(FIXTURES / GQRX, "<c8")
+    true += (0.5 + 0.5j) / 200 if sample_type == "cu8" else 0  # Its zero is 128, not 127.5.
     np.testing.assert_allclose(samples, true, atol=0.004 if sample_type else 1e-4)
 
 
