@@ -4,7 +4,14 @@ from typing import BinaryIO
 
 import click
 
-from appliance.commands.options import exit_status, json_option, system_option
+from appliance.commands.options import (
+    column_option,
+    exit_status,
+    json_option,
+    sheet_option,
+    system_option,
+    table_choice,
+)
 from appliance.commands.recording_options import between, recording_options, recording_rows
 from measurements.errors import InputError
 from measurements.standards import STANDARDS, System
@@ -32,6 +39,8 @@ _LOWEST_CENTER_HZ = 100e3
 )
 @system_option
 @recording_options()
+@column_option
+@sheet_option
 @click.option(
     "--rbw",
     type=float,
@@ -81,6 +90,8 @@ def command(
     sample_type: str | None,
     sample_rate: float | None,
     tuned: float | None,
+    column: str | None,
+    sheet: str | None,
     rbw: float | None,
     reference_ppm: float | None,
     residual_mer: float | None,
@@ -116,6 +127,7 @@ def command(
             bandwidth_hz=bandwidth * 1e6,
             system=system or "dvb",
             given=Given(sample_type, sample_rate, tuned),
+            choice=table_choice(column, sheet),
             rbw_hz=rbw,
             reference_ppm=reference_ppm,
             rules=rules,
@@ -132,7 +144,7 @@ def command(
     if plot:
         mark = " (simulated)" if analysis.run.simulated else ""
         save_plot(plot, analysis.evidence, f"{plain(file.name)} at {where}{mark}")
-    print_run(analysis.run, as_json)
+    print_run(analysis.run, as_json, analysis.reports)
     if not as_json:
         if facts := analysis.run.setup.get("recording"):
             for label, text in recording_rows(facts):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from appliance.measuring.judging import Criteria, evidence_of, judged_run
 from appliance.measuring.procedures.from_file import File, Request
@@ -18,6 +18,7 @@ from measurements.evidence import Evidence
 from measurements.formats.detect import file_kind
 from measurements.formats.recordings.layout import RecordingFile
 from measurements.formats.recordings.opening import is_recording, open_recording
+from measurements.formats.report import ReadReport
 from measurements.rasters import channel_center_hz
 from measurements.results import NO_LIMIT, Limit, Reading, judge
 from measurements.rules.ruleset import Station, load_rules
@@ -25,6 +26,9 @@ from measurements.spectrum.masks import load_mask, no_figures
 from measurements.spectrum.readings import MASK_METHOD
 from measurements.standards import STANDARDS
 from measurements.trace import Trace
+
+if TYPE_CHECKING:
+    from measurements.formats.traces.export import Export
 
 _WIDEST_SPAN_CHANNELS = 5
 _EXTENDED_OPTION = "set extended_carriers = true in the site file", "give --extended-carriers"
@@ -39,6 +43,7 @@ class Analysis:
     channel: Channel
     evidence: list[Evidence]
     left_out: Mapping[str, str]
+    reports: tuple[ReadReport, ...]  # How a trace's table was read.
 
 
 def analyse(request: Request) -> Analysis:
@@ -46,10 +51,13 @@ def analyse(request: Request) -> Analysis:
     rules = load_rules(request.rules)
     recording = _open_recording(request)
     source: Trace | Capture
+    reports: tuple[ReadReport, ...] = ()
     if recording:
         source, simulated = recording.capture, recording.layout.simulated
     else:
-        source, simulated = _read_trace(request)
+        export = _read_trace(request)
+        source, simulated = export.trace(request.rbw_hz), export.simulated
+        reports = (export.report,)
     channel = _channel(request, source)
     mask_name = request.mask or rules.mask
     mask = load_mask(mask_name, channel)
@@ -90,7 +98,7 @@ def analyse(request: Request) -> Analysis:
         trigger="file",
         simulated=simulated,
     )
-    return Analysis(run, channel, evidence_of(readings), left_out)
+    return Analysis(run, channel, evidence_of(readings), left_out, reports)
 
 
 def _open_recording(request: Request) -> RecordingFile | None:
@@ -101,6 +109,8 @@ def _open_recording(request: Request) -> RecordingFile | None:
     recording = open_recording(path, request.given)
     if request.rbw_hz is not None:
         raise InputError(f"--rbw describes a trace, and {path} is IQ: leave it out")
+    if request.choice.columns or request.choice.sheet:
+        raise InputError(f"--column and --sheet describe a trace, and {path} is IQ: leave them out")
     return recording
 
 
@@ -121,8 +131,7 @@ def _with_tuning_error(reading: Reading, error_hz: float) -> Reading:
     return replace(reading, uncertainty=reading.uncertainty + error_hz, advice=advice)
 
 
-def _read_trace(request: Request) -> tuple[Trace, bool]:
-    """The file's trace, and whether a simulated site made it."""
+def _read_trace(request: Request) -> "Export":
     path, kind = request.path, file_kind(request.path)
     if kind in _KINDS:
         raise InputError(f"{path} is {_KINDS[kind]}, not a spectrum or IQ: see mastwatch probe")
@@ -135,8 +144,7 @@ def _read_trace(request: Request) -> tuple[Trace, bool]:
         raise InputError(f"--residual-mer describes IQ, and {path} is a trace: leave it out")
     if request.given.center_hz is not None:
         raise InputError(f"--tuned describes IQ, and {path} is a trace: leave it out")
-    export = read_export(path)
-    return export.trace(request.rbw_hz), export.simulated
+    return read_export(path, request.choice)
 
 
 def _channel(request: Request, source: Trace | Capture) -> Channel:

@@ -10,6 +10,7 @@ from measurements.channel import Channel
 from measurements.checks import SCHEDULED, Procedure, applies_to, inconclusive
 from measurements.edges import METHOD as EDGES_METHOD
 from measurements.edges import centre_of_trace
+from measurements.formats.choice import NO_CHOICE, Choice
 from measurements.formats.recordings.layout import Given
 from measurements.frequency import offset_reading
 from measurements.results import Limit, Reading
@@ -34,6 +35,7 @@ class Request:
     bandwidth_hz: float = 8e6
     system: System = "dvb"
     given: Given = field(default_factory=Given)
+    choice: Choice = NO_CHOICE
     rbw_hz: float | None = None
     reference_ppm: float | None = None
     rules: str = "default"

@@ -198,6 +198,18 @@ def test_a_trace_from_a_simulated_site_stays_marked(analyze, trace, tmp_path):
     assert analyze(trace).run["simulated"] is False
 
 
+def test_the_column_of_a_trace_is_named_and_can_be_chosen(analyze, mastwatch, trace, tmp_path):
+    points, path = np.loadtxt(trace, delimiter=","), tmp_path / "two.csv"
+    table = np.column_stack([points, np.full(len(points), -90)])
+    np.savetxt(path, table, "%.4f", ",", header="MHz,MUX1 (dBm),MUX2 (dBm)", comments="")
+    assert "--column" in mastwatch("analyze", path).err
+    chosen = analyze(path, "--column", "MUX1")
+    assert chosen.results == analyze(trace).results
+    assert "MUX1" in json.dumps(chosen.run["read"])
+    assert "MUX2" in mastwatch("analyze", path, "--column", 2).out
+    assert analyze(path, "--column", "MUX2").results["signal"]["verdict"] != "pass"
+
+
 def test_the_plot_and_the_text(mastwatch, trace, tmp_path):
     done = mastwatch("analyze", trace, "--plot", tmp_path / "plot.svg")
     assert "Judged at 522 MHz" in done.out
@@ -234,6 +246,8 @@ def test_dvb_t2_is_decoded_to_its_stream(analyze, tmp_path):
         ("TRACE --bandwidth 5", "6, 7 or 8"),
         ("TRACE --reference-ppm nan", "from 0 to"),
         ("TRACE --reference-ppm -1", "from 0 to"),
+        ("TRACE --tuned 522e6", "describes IQ"),
+        ("TRACE --sample-rate 10e6", "not IQ samples"),
         ("TRACE --residual-mer 40", "describes IQ"),
         ("short.sigmf-meta --residual-mer nan", "from 10 to 100"),
         ("TRACE --system dvb-t --extended-carriers", "needs DVB-T2"),

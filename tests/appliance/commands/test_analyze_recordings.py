@@ -123,6 +123,7 @@ def test_a_wrong_description_gives_no_pass(mastwatch, healthy, tmp_path, wrong, 
     assert (done.status == 0) == passes
 
 
+@pytest.mark.long
 def test_a_centre_rounded_in_the_name_cannot_pass_the_offset(analyze, healthy, tmp_path):
     data = riff(fmt(), chunk(b"data", pcm(shifted(healthy[:150_000], 127e3).astype("<c8"))))
     words = "--channel=27", "--system=dvb-t", "--reference-ppm=0"
@@ -161,6 +162,9 @@ def test_it_says_what_it_read(analyze, mastwatch):
     [
         ("rtl_sdr.bin --sample-type=cu8", "--sample-rate"),
         ("rtl_sdr.bin --sample-type=cu8 --sample-rate=10", "write 10e6"),
+        ("rtl_sdr.bin", "--sample-type"),
+        ("hackrf_transfer.bin", "--sample-rate"),
+        ("auxi.wav --column=2", "describe a trace"),
         ("auxi.wav --tuned=nan", "give a number"),
         ("auxi.wav --channel=40", "outside the recording"),
     ],

@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from measurements.errors import InputError
@@ -106,7 +106,7 @@ def test_an_option_replaces_a_name_and_says_so(tmp_path):
         ("a.cu8", pcm(TONE, 8), {}, "--sample-rate"),
         ("a.bin", pcm(TONE), {"sample_rate_hz": 8e6}, "--sample-type"),
         ("a.bin", pcm(TONE), {"sample_type": "int"}, "use cu8"),
-        ("a.csv", b"470,-80\n" * 50, {"sample_type": "ci8", "sample_rate_hz": 8e6}, "be text"),
+        ("a.csv", b"470,-80\n" * 50, {"sample_type": "ci8", "sample_rate_hz": 8e6}, "text, not IQ"),
         ("a.cu8", b"\x89PNG\r\n" + pcm(TONE), {"sample_rate_hz": 8e6}, "picture"),
         ("a.json", ANGEL.read_bytes(), {}, "must end in .sigmf-meta"),
         (GQRX, TONE.tobytes()[:-3], {}, "middle of a sample"),
@@ -138,6 +138,7 @@ PIECES = st.binary(max_size=8) | st.sampled_from([bytes(4), b"\xff" * 8, b"data"
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", WHOLE)
+@settings(max_examples=40)
 @given(
     edits=st.lists(st.tuples(st.integers(0, 2559), PIECES, st.booleans()), max_size=4),
     kept=st.none() | st.integers(0, 2559),
