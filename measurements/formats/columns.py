@@ -150,8 +150,8 @@ def _is_data(row: Row, width: int) -> bool:
 
 
 def _unit_at(row: Row, place: int) -> str | None:
-    beside = row.cells[place + 1] if place + 1 < len(row.cells) else ""
-    return split_quantity(row.cells[place])[1] or (beside if unit_named(beside) else None)
+    cell, beside = (*row.cells[place : place + 2], "", "")[:2]
+    return split_quantity(cell)[1] or (beside if unit_named(beside) else None)
 
 
 def _data_lines(table: Table, start: int, header: list[Row], lead: int) -> list[int]:

@@ -96,10 +96,20 @@ def heading_rows(table: Table, header: Sequence[Row], width: int) -> list[Row]:
     return [
         row
         for row in (rows[-2:] if is_units(rows[-1]) or names_apart else rows[-1:])
-        if len(row.cells) > 1
+        if (len(row.cells) > 1 or _is_lone_name(table, row))
         and not numeric_places(row)
         and not key(row.cells[0]).endswith(_SETTING_ENDS)
     ]
+
+
+def _is_lone_name(table: Table, row: Row) -> bool:
+    """Whether a row names the frequency, and leaves the other headings empty."""
+    name = split_heading(row.cells[0])[0]
+    return (
+        table.lines[row.line - 1].endswith(table.delimiter)
+        and name.isalpha()
+        and says_frequency(name)
+    )
 
 
 def _names_frequency(row: Row) -> bool:

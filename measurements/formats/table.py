@@ -32,7 +32,9 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}", re.ASCII)
 _TYPED_UNIT = re.compile(r"(?<=\d) ?[^\d\s.,;:+-]{1,10}$")
-_NUMBER_LINE = re.compile(rb'[\r\n][ \t"]*(?:P_)?[-+.]?\d')
+_ONE_LINE_END = bytes.maketrans(b"\r", b"\n")
+# What may open a row of numbers: a byte-order mark, UTF-16's zeros, a sign, Anritsu's "P_".
+_BEFORE_DIGITS = b'\xef\xbb\xbf\xfe\xff\0 \t"+-.P_'
 # The tinySA writes a comma after the frequency, and spaces between its traces.
 _COMMA_THEN_SPACES = re.compile(r"\d+(\.\d+)?, *-?\d+\.\d+( +-?\d+\.\d+)+ *", re.ASCII)
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[;,\t ]*', re.IGNORECASE)
@@ -272,12 +274,12 @@ def _has_too_many_rows(file: BinaryIO) -> bool:
     lines = sum(max(count(piece, 10), count(piece, 13)) for piece in pieces())
     if not MAX_ROWS <= lines <= MAX_ROWS + MAX_HEADER_LINES:
         return lines > MAX_ROWS
-    rows, rest = 0, b"\n"
+    rows, last = 0, b"\n"
     for piece in pieces():
-        text = rest + piece.translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # UTF-16 becomes ASCII.
-        cut = max(text.rfind(b"\n"), text.rfind(b"\r"), 0)
-        rows, rest = rows + len(_NUMBER_LINE.findall(text, 0, cut)), text[cut : cut + 100]
-    return rows + len(_NUMBER_LINE.findall(rest)) > MAX_ROWS
+        text = last + piece.translate(_ONE_LINE_END, _BEFORE_DIGITS)
+        codes, last = np.frombuffer(text, np.uint8), text[-1:]
+        rows += int(np.count_nonzero((codes[:-1] == 10) & (codes[1:] - ord("0") < 10)))
+    return rows > MAX_ROWS
 
 
 def _chosen_sheet(

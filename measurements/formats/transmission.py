@@ -161,7 +161,7 @@ def _why_unlikely(column: Column, use: Use, count: int) -> str | None:
     other, own = (_REFLECTED, _FORWARD) if use == "forward" else (_FORWARD, _REFLECTED)
     if use != "filter" and not ports and other.search(text) and not own.search(text):
         return f"it is not for the {use} coupler"
-    if count > 1 and not column.values.any():
+    if count > 1 and not column.values.any() and not _REAL.search(text):
         return "it holds only zeros"
     return None
 
