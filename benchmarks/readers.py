@@ -30,7 +30,7 @@ def traces(folder: Path) -> None:
     plain.write_text(text)
     rows = text.replace(",", ";").replace(".", ",").replace("\n", ";\r\n")
     continental.write_text(f"x-Unit;Hz;\r\nValues;{POINTS};\r\n{rows}", encoding="utf-16")
-    large.write_text(text * 3)
+    large.write_text(text * 2 + "480000000,-60.0\n")
     baseline_s = cpu_s(lambda: np.loadtxt(plain, delimiter=","))
 
     def refuse() -> None:
@@ -41,9 +41,14 @@ def traces(folder: Path) -> None:
     for name, work in {
         "A million points": lambda: read_trace(plain),
         "The same in UTF-16, with decimal commas": lambda: read_trace(continental),
-        "Refusing three million": refuse,
+        "Refusing two million and one": refuse,
     }.items():
         report(name, cpu_s(work), "numpy.loadtxt", baseline_s)
+    tracemalloc.start()
+    refuse()
+    peak, size = tracemalloc.get_traced_memory()[1], large.stat().st_size
+    print(f"Peak memory of that refusal: {peak / 1e6:.1f} MB, {peak / size:.2f} x the file")
+    tracemalloc.stop()
 
 
 def recordings(folder: Path) -> None:

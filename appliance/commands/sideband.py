@@ -249,6 +249,7 @@ def _guided(
     from appliance.site.loading import load_site
     from appliance.store.log import Log
     from appliance.store.queries import last_believable_time
+    from appliance.store.settings_log import log_settings
     from measurements.spectrum.masks import required_mask
     from measurements.spectrum.sideband import Sideband
 
@@ -265,6 +266,7 @@ def _guided(
         runner = Runner(rack, clock, _show, last_believable_time(log))
         read = partial(with_attenuator_reset, lambda bench: [guided(bench, asked, stored, guide)])
         outcome = runner.run(transmitter, "manual", read)
+        log_settings(log, site, outcome.run.started_at)
         return log.add_run(outcome.run, outcome.evidence), outcome.evidence
 
 

@@ -86,8 +86,9 @@ class ReadReport:
         if more := self.columns_left_out[_LISTED_COLUMNS:]:
             lines.append(f"Left out too: {', '.join(_named(c.heading, c.column) for c in more)}.")
         for rows in self.rows_left_out:
-            listed = ", ".join(map(str, rows.lines)) + ", …" * (rows.count > len(rows.lines))
-            word = "line" if rows.count == 1 else "lines"
+            listed, word = ", ".join(map(str, rows.lines)), "line" + "s" * (rows.count > 1)
+            if rows.count > len(rows.lines):
+                listed, word = listed.partition(",")[0], "the first on line"
             where = f" ({word} {listed})" if listed else ""
             lines.append(f"Left out {_rows(rows.count)}{where}: {rows.reason}.")
         if self.sheets_left_out:

@@ -86,6 +86,9 @@ def choose_response(
     if not any(map(_is_named, likely)) and (fault := why_implausible(likely[0], use)):
         raise InputError(f"{source}: {fault}")  # The next column may be its phase.
     headings = [each.column.heading for each in likely]
+    if use == "filter" and len(blocks) == 1 and not any(each.text for each in headings):
+        # Only an analyzer's sweeps come without headings, and it saves them in order.
+        return likely[0], reasons | dict.fromkeys(headings, "a later trace")
     wanted = "the antenna factor" if use == "antenna" else "the loss"
     return likely[headings.index(choose_column(source, wanted, headings, choice))], reasons
 

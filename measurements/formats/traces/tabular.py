@@ -38,8 +38,12 @@ from measurements.formats.units import (
 from measurements.spectrum.decibels import Array
 
 _LEVEL = re.compile(
-    r"level|amp|pow|trace|mag|meas|spectr|signal|field|hold|\b(max|min|av[eg]|peak|rms)"
+    r"level|amp|pow|mag|meas|spectr|signal|field"
     r"|уров|мощн|измер|nivo|ниво|snaga|снага|izmer|pegel|leistung|mess"
+)
+# A heading that suggests other traces beside its own, whatever those are called.
+_ONE_OF_SEVERAL = re.compile(
+    r"trace|hold|write|stored|\bmem|\b(max|min|av[eg]|peak|rms)|noise|floor|шум|šum|rausch"
 )
 _RESPONSE = re.compile(r"\bloss|coupling|swr|\b(re|im|real|imag)\b")
 _PEAK_DBM = (-200, 100)  # Ten megawatts, and far below the thermal noise in 1 Hz.
@@ -158,7 +162,9 @@ def _trace_column(
     if not vendor.mark:
         _refuse_unmatched_limit(block, choice)
     swept = [each for each in likely if _is_swept(each, unit)] or likely[:1]
-    named = [each for each in swept if _is_level(each)] or swept
+    rivals = [each for each in swept if _ONE_OF_SEVERAL.search(words(each.heading.text))]
+    levels = [each for each in swept if _is_level(each) and each not in rivals]
+    named = [each for each in swept if not levels or each in (*levels, *rivals)]
     reasons |= {each.heading: "its heading names no level" for each in likely}
     reasons |= {each.heading: "it holds no sweep" for each in likely if each not in swept}
     if vendor.mark or not any(each.heading.text for each in columns):

@@ -82,7 +82,14 @@ def test_the_trace_is_found_among_other_columns(text):
 
 
 @pytest.mark.parametrize(
-    "headings", ["Max hold (dBm),Average (dBm)", "Trace 1,Trace 2", "Foo,Bar", "Noise (dBm),Level"]
+    "headings",
+    [
+        "Max hold (dBm),Average (dBm)",
+        "Trace 1,Trace 2",
+        "Foo,Bar",
+        "Actual,Max level",
+        "Noise (dBm),Level",
+    ],
 )
 def test_two_likely_traces_are_both_named_until_one_is_chosen(headings):
     first, second = headings.split(",")
