@@ -30,7 +30,7 @@ def traces(folder: Path) -> None:
     plain.write_text(text)
     rows = text.replace(",", ";").replace(".", ",").replace("\n", ";\r\n")
     continental.write_text(f"x-Unit;Hz;\r\nValues;{POINTS};\r\n{rows}", encoding="utf-16")
-    large.write_text(text * 2 + "480000000,-60.0\n")
+    large.write_text("".join(f"{470_000_000 + n},-60.1234\n" for n in range(2 * POINTS + 1)))
     baseline_s = cpu_s(lambda: np.loadtxt(plain, delimiter=","))
 
     def refuse() -> None:

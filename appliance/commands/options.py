@@ -21,7 +21,7 @@ View = TypeVar("View", bound=Callable[..., Any])
 site_option = click.option(
     "--site",
     "site_file",
-    type=click.Path(path_type=Path),
+    type=click.Path(path_type=Path, readable=False),  # A service starts from its last good one.
     default="site.toml",
     envvar="MASTWATCH_SITE",
     metavar="FILE",

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 
 from measurements.errors import InputError
 
-ZIP_SIGNATURE = b"PK\x03\x04"
 _MAX_MEMBERS = 5000
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, OverflowError),

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from measurements.formats.table import MAX_HEADER_LINES, Row, Table, parse_numbe
 from measurements.formats.units import ratio, split_quantity, unit_in, unit_named
 from measurements.spectrum.decibels import Array
 
-_NUMBER = r'[\s";,|]*[-+−–]?\.?\d'
+_NUMBER = r'[\s";,|]*+[-+−–]?\.?\d'
 _BLANK = re.compile(r'[\s";,|]*(?:(?:[!%]|#(?![A-Z/0]+[!?,;])).*)?')  # A comment, but not #N/A.
 _NO_VALUE = re.compile(r"|[-+]?(nan|inf|n/?a)|#[A-Z/0]+[!?]?|-+|[-+\d.,]*\d\S*", re.IGNORECASE)
 _NEXT_SECTION = re.compile(r'"?(trace|end\b|# data done|\[|window|scan|marker|limit)', re.I)
@@ -162,8 +162,9 @@ def _data_lines(table: Table, start: int, header: list[Row], lead: int) -> list[
     mark = re.escape(table.delimiter)
     skipped = f'(?![#!] )(?:(?:"[^"]*"|[^"{mark}])*+{mark}){{{lead}}}' if lead else ""
     has_number = re.compile(skipped + _NUMBER).match
-    indices, stray = [], None
-    for index in range(start, len(lines)):
+    unbroken = sum(map(bool, takewhile(bool, map(has_number, islice(lines, start, None)))))
+    indices, stray = list(range(start, start + unbroken)), None
+    for index in range(start + unbroken, len(lines)):
         line = lines[index]
         if has_number(line):
             if stray is None:

@@ -105,9 +105,11 @@ class Header:
                 used.append(UsedColumn(name, place + 1, heading, unit, note))
             elif heading or any(any(each.row[place : place + 1]) for each in records):
                 unused.append(UnusedColumn(place + 1, heading, self.reasons[place + 1]))
-        rows = list(self.table.rows())
-        above = [row.line for row in rows if row.line < self.row.line]
-        remarks = [row.line for row in rows if row.line > self.row.line and _is_remark(row)]
+        above = [row.line for row in self.table.rows(0, self.row.line - 1)]
+        below = (
+            self.table.rows(self.row.line) if any("#" in each for each in self.table.lines) else ()
+        )
+        remarks = [row.line for row in below if _is_remark(row)]
         report = self.table.report(len(records), used, unused)
         report = report.with_rows_left_out(above, "above the headings", counted=False)
         return report.with_rows_left_out(remarks, "a comment", counted=False)

@@ -3,8 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
@@ -14,7 +13,6 @@ import numpy as np
 
 from measurements.errors import InputError
 from measurements.formats.choice import NO_CHOICE, Choice, choose_sheet, listed
-from measurements.formats.choice import key as key
 from measurements.formats.content import require
 from measurements.formats.report import ReadReport, UnusedColumn, UsedColumn
 from measurements.formats.text import decode_text, open_file, read_limited
@@ -90,7 +88,9 @@ class Table:
         self, rows: int, used: Sequence[UsedColumn], unused: Sequence[UnusedColumn] = ()
     ) -> ReadReport:
         name, others = Path(self.source).name, self.sheets_left_out
-        return ReadReport(name, rows, tuple(used), tuple(unused), (), self.sheet, others)
+        taken = tuple(replace(each, heading=each.heading[:200]) for each in used)
+        left = tuple(replace(each, heading=each.heading[:200]) for each in unused)
+        return ReadReport(name, rows, taken, left, (), self.sheet, others)
 
     def _is_decimal_mark(self, mark: str) -> bool:
         if mark in self.thousands_marks:
@@ -98,39 +98,6 @@ class Table:
         if self.decimal_marks:
             return mark in self.decimal_marks
         return mark == "." or self.delimiter == ";"
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """A row under named columns. A column that the file lacks reads as an empty cell."""
-
-    table: Table
-    line: int
-    cells: Mapping[str, str]
-
-    def text(self, column: str) -> str:
-        return self.cells.get(column, "")
-
-    def number(self, column: str) -> float:
-        if not self.text(column):
-            raise self.error(f"{column} is empty")
-        return self.table.number(self.text(column), self.line, column)
-
-    def number_within(self, column: str, low: float, high: float) -> float | None:
-        value = self.number(column) if self.text(column) else None
-        if value is not None and not low <= value <= high:
-            raise self.error(f"{column} {value:g} is outside {low:g} to {high:g}")
-        return value
-
-    def error(self, message: str) -> InputError:
-        return self.table.error(self.line, message)
-
-    @contextmanager
-    def line_in_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self.error(str(error)) from None
 
 
 def read_table(
@@ -185,39 +152,6 @@ def parse_table(text: str, source: str) -> Table:
     return Table(source, lines, delimiter, marks, thousands)
 
 
-def read_records(
-    path: Path,
-    columns: Mapping[str, Collection[str]],
-    required: Collection[str] = (),
-    max_bytes: int = 20_000_000,
-) -> list[Record]:
-    """The rows below the header. `columns` maps each name to its other spellings.
-
-    Headings match whatever their case, spaces and punctuation. Other columns are ignored.
-    """
-    table = read_table(path, max_bytes)
-    names = {key(each): name for name, others in columns.items() for each in (name, *others)}
-    rows = [row for row in table.rows() if not _is_comment(row, names)]
-    header = _header(table, rows, names, required)
-    headings = [names.get(key(cell)) for cell in header.cells]
-    for name in columns:
-        if headings.count(name) > 1:
-            raise table.error(header.line, f"two columns give {name}: remove one")
-    records = []
-    for row in rows:
-        if row.line <= header.line or row.cells == header.cells:
-            continue
-        if len(row.cells) > len(headings):
-            raise table.error(
-                row.line,
-                f"{len(row.cells)} cells under {len(headings)} headings: "
-                "name every column, and put quotes around a cell that holds the delimiter",
-            )
-        cells = {name: cell for name, cell in zip(headings, row.cells, strict=False) if name}
-        records.append(Record(table, row.line, cells))
-    return records
-
-
 def parse_number(cell: str) -> float | None:
     """A finite number with either decimal mark, or None. A lone mark is taken as decimal."""
     if len(cell) > _LONGEST_NUMBER:
@@ -236,29 +170,6 @@ def parse_number(cell: str) -> float | None:
 def quoted(cell: str) -> str:
     shown = "".join(each if each.isprintable() else "?" for each in cell[:40])
     return f'"{shown}…"' if len(cell) > 40 else f'"{shown}"'
-
-
-def _is_comment(row: Row, names: Mapping[str, str]) -> bool:
-    """Whether a row is a comment. A header may be commented out, and "#1" may name a point."""
-    first = row.cells[0]
-    remark = first.startswith("# ") or (first.startswith("#") and len(row.cells) == 1)
-    return remark and sum(key(cell) in names for cell in row.cells) < 2
-
-
-def _header(
-    table: Table, rows: list[Row], names: Mapping[str, str], required: Collection[str]
-) -> Row:
-    def named(row: Row) -> set[str]:
-        return {names[key(cell)] for cell in row.cells if key(cell) in names}
-
-    header = max(rows[:100], key=lambda row: len(named(row)), default=None)
-    if header is None or not named(header):
-        wanted = ", ".join(required or dict.fromkeys(names.values()))
-        raise InputError(f"{table.source}: no header row: name the columns ({wanted})")
-    missing = [name for name in required if name not in named(header)]
-    if missing:
-        raise table.error(header.line, f"the header has no column for {', '.join(missing)}")
-    return header
 
 
 def _has_too_many_rows(file: BinaryIO) -> bool:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from measurements.formats.table import Row, key, parse_number
+from measurements.formats.choice import key
+from measurements.formats.table import Row, parse_number
 from measurements.formats.traces.vendors import Vendor
 from measurements.formats.units import HERTZ, split_quantity, unit_in, unit_named
 from measurements.trace import Detector

@@ -123,7 +123,7 @@ def test_a_small_file_cannot_ask_for_much_memory(tmp_path):
     book.active["A1"], book.active["XFD1048576"] = 1, 2
     book.save(tmp_path / "far.xlsx")
     plain = ods(tmp_path / "a.ods", TRACE)
-    spaces = b'<text:p>a<text:s text:c="2000000000"/>'
+    spaces = b"<text:p>" + b'a<text:s text:c="2000000000"/>' * 300
     for data, words in {
         (tmp_path / "far.xlsx").read_bytes(): "reaches XFD1048576, past the limit of 1,000,000",
         ods(tmp_path / "b.ods", TRACE, 10**9).read_bytes(): "past the limit of 1,000,000 cells",
