@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from appliance.commands.options import json_option
+from appliance.commands.options import column_option, json_option, sheet_option, table_choice
 from appliance.commands.recording_options import hertz, recording_options, recording_rows
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
+    from measurements.formats.choice import Choice
     from measurements.formats.recordings.layout import RecordingFile
 
 Facts = dict[str, Any]
@@ -20,10 +21,14 @@ _BLOCK = 1 << 20
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
+@column_option
+@sheet_option
 @recording_options("--center")
 @json_option
 def command(
     file: Path,
+    column: str | None,
+    sheet: str | None,
     sample_type: str | None,
     sample_rate: float | None,
     tuned: float | None,
@@ -38,15 +43,18 @@ def command(
     from measurements.formats.recordings.opening import is_recording, open_recording
 
     given = Given(sample_type, sample_rate, tuned)
-    kind: str
-    if is_recording(file, given):
+    kind: str = "recording" if is_recording(file, given) else file_kind(file)
+    if kind != "trace" and (column is not None or sheet is not None):
+        raise InputError(f"--column and --sheet describe a table, and {file} is not one")
+    if kind != "recording" and tuned is not None:
+        raise InputError(f"--center describes IQ, and {file} is not IQ: leave it out")
+    if kind == "recording":
         facts = _recording(open_recording(file, given))
-        kind = "sigmf" if facts["source"] == "SigMF" else "recording"
+        kind = "sigmf" if facts["source"] == "SigMF" else kind
+    elif kind == "trace":
+        facts = _trace(file, table_choice(column, sheet))
     else:
-        kind = file_kind(file)
-        if tuned is not None:
-            raise InputError(f"--center describes IQ, and {file} is none: leave it out")
-        facts = {"trace": _trace, "nmea": _log, "stream": _stream}[kind](file)
+        facts = _log(file) if kind == "nmea" else _stream(file)
     title, describe = {
         "trace": ("Spectrum trace", _trace_rows),
         "sigmf": ("SigMF recording", _recording_rows),
@@ -59,13 +67,14 @@ def command(
         return
     click.echo(title)
     for label, text in describe(facts):
-        click.echo(f"  {label:<12} {''.join(filter(str.isprintable, text))}")
+        line = f"{label:<12} {text}" if label else text
+        click.echo(f"  {''.join(filter(str.isprintable, line))}")
 
 
-def _trace(path: Path) -> Facts:
+def _trace(path: Path, choice: "Choice") -> Facts:
     from measurements.formats.traces import read_export
 
-    export = read_export(path)
+    export = read_export(path, choice)
     peak = int(export.levels.argmax())
     return {
         "source": export.format,
@@ -78,10 +87,14 @@ def _trace(path: Path) -> Facts:
         "unit": export.unit,
         "peak_level": float(export.levels[peak]),
         "peak_hz": float(export.frequency_hz[peak]),
+        "read": [export.report.as_json()],
     }
 
 
 def _trace_rows(facts: Facts) -> list[tuple[str, str]]:
+    from measurements.formats.report import report_from_json
+
+    (read,) = facts["read"]
     detector = facts["detector"] or "not stated"
     if facts["behaves_as"] and facts["behaves_as"] != detector.lower():
         detector += f" (the trace is taken as {facts['behaves_as']})"
@@ -93,6 +106,7 @@ def _trace_rows(facts: Facts) -> list[tuple[str, str]]:
         ("RBW", hertz(facts["rbw_hz"])),
         ("Detector", detector),
         ("Peak", f"{facts['peak_level']:.5g} {unit} at {hertz(facts['peak_hz'])}"),
+        *(("", line) for line in report_from_json(read).lines()),
     ]
 
 

@@ -67,6 +67,7 @@ UNKNOWN = Content(
     f"if these are IQ samples with no header, {_DESCRIBE_SAMPLES}",
 )
 _NMEA = Content("nmea", "an NMEA log", _USE_PROBE)
+_OPEN_DOCUMENT = Content("workbook", "an OpenDocument workbook")
 _PCAP = _other("a network capture (pcap)", "extract the transport stream from it first")
 _ZIP = rb"PK\x03\x04"
 _TAR = rb"(?=.{257}ustar)"
@@ -82,12 +83,13 @@ _SIGNATURES = {
     rb'(?:\xef\xbb\xbf)?\s*\{.*"core:(?:datatype|version)"': Content(
         "sigmf", "a SigMF recording's metadata", _USE_ANALYZE
     ),
-    _ZIP + rb".*opendocument\.spreadsheet": Content("workbook", "an OpenDocument workbook"),
+    _ZIP + rb".*opendocument\.spreadsheet": _OPEN_DOCUMENT,
     _ZIP + rb".*xl/workbook\.bin": _other("a binary Excel workbook (.xlsb)", _AS_TABLE),
     _ZIP + rb".*xl/(?:work|styles|shared|theme|_rels)": Content("workbook", "an Excel workbook"),
     _ZIP + rb".*(?:word/document|ppt/presentation|oasis\.opendocument)": _other(
         "an office document"
     ),
+    _ZIP + rb"(?=.*mimetype).*content\.xml": _OPEN_DOCUMENT,  # Zipped again by another program.
     _ZIP + rb".*\.(?i:kml)": Content("kmz", "a KMZ map"),
     rb"PK(?:\x03\x04|\x05\x06|\x07\x08)": _other("a ZIP archive", _UNPACK),
     rb"\x1f\x8b\x08": _other("a compressed file (gzip)", _UNPACK),

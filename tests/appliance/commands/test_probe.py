@@ -72,6 +72,39 @@ def test_readable_output_keeps_the_files_unit(mastwatch, tmp_path):
     assert "30 kHz" in out
 
 
+def test_it_names_the_columns_that_it_read_and_left_out(mastwatch, tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "MHz,Limit,Old (dBm),New (dBm)\n470,0,-40,-30\n471,0,-41,-20\n"
+    )
+    assert "--column" in mastwatch("probe", path).err
+    facts = json.loads(mastwatch("probe", path, "--column", "New", "--json").out)
+    assert facts["peak_level"] == -20
+    assert [each["column"] for each in facts["read"][0]["columns"]] == [1, 4]
+    assert '"Limit"' in mastwatch("probe", path, "--column", "New").out
+
+
+def test_samples_with_no_header_are_read_with_the_options_that_the_refusal_names(
+    mastwatch, tmp_path
+):
+    (path := tmp_path / "a.bin").write_bytes(bytes([64, 0, 0, 64, 192, 0, 0, 192]) * 500)
+    options = {"--sample-type": "ci8", "--sample-rate": "10e6", "--center": "522e6"}
+    assert all(name in mastwatch("probe", path).err for name in options)
+    given = [each for pair in options.items() for each in pair]
+    facts = json.loads(mastwatch("probe", path, *given, "--json").out)
+    assert (facts["kind"], facts["samples"], facts["center_hz"]) == ("recording", 2000, 522e6)
+    assert facts["mean_power_dbfs"] == -6.02
+    assert "from --sample-rate" in mastwatch("probe", path, *given).out
+
+
+@pytest.mark.parametrize(
+    "option", [("--column", "2"), ("--center", "522e6"), ("--sample-type", "cu8")]
+)
+def test_an_option_for_another_kind_of_file_is_refused(mastwatch, tmp_path, option):
+    (tmp_path / "log").write_bytes(gga())
+    result = mastwatch("probe", tmp_path / "log", *option)
+    assert (result.status, result.out) == (2, "")
+
+
 @pytest.mark.parametrize(
     ("name", "data", "words"),
     [

@@ -127,6 +127,14 @@ def test_what_is_no_stream_is_named(name):
     assert name in str(caught.value)
 
 
+def test_a_workbook_that_was_zipped_again_is_one():
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("content.xml", "<office:document-content/>")
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+    assert identify(file).kind == "workbook"
+
+
 def test_a_tone_whose_period_is_a_packet_is_no_stream():
     period = b"\x47\x01\x20\x15" + random.Random(1).randbytes(184)
     assert content(period * 100).kind == "binary"
