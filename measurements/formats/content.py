@@ -158,7 +158,9 @@ def require(file: BinaryIO, source: Path | str, wanted: str, *kinds: Kind) -> Co
     """Refuses a file of any other kind, and says what it seems to be. See `Content.refusal`."""
     content = identify(file)
     if content.kind not in kinds:
-        raise content.refusal(source, wanted)
+        # How to describe samples is no help to someone who needs another kind of file.
+        advice = "" if content.kind == "binary" else content.advice
+        raise replace(content, advice=advice).refusal(source, wanted)
     return content
 
 
