@@ -69,6 +69,9 @@ class Analyzer(Device, Protocol):
     def sweep(self, request: Sweep) -> Trace:
         """A trace in dBm at the input, with `noise_bandwidth_hz` and `averages` filled in."""
 
+    def pieces(self, request: Sweep, most_s: float) -> list[Sweep]:
+        """Equal sweeps that share the request's averages, each of `most_s` at most if it can."""
+
     def reference(self) -> ReferenceState: ...
 
 
@@ -128,6 +131,10 @@ class RfPath(Device, Protocol):
 
     @property
     def step_db(self) -> float: ...
+
+    @property
+    def setting(self) -> tuple[int | None, float]:
+        """The port and the attenuation that `connect` last set."""
 
     def connect(self, port: int | None, attenuation_db: float) -> float:
         """Selects a port (None with no switch), and returns the attenuation that was set.

@@ -1,7 +1,7 @@
 """Evaluates the alarms from the log's new records, and logs what changed."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
@@ -9,6 +9,7 @@ from appliance.alarms.acknowledgements import TEST, alarm_events, log_entry
 from appliance.alarms.conditions import ConditionAlarms
 from appliance.alarms.transitions import AlarmTransitions
 from appliance.alarms.transmitters import alarm_subjects, findings_of, update_no_verdict_alarm
+from appliance.alarms.watch import is_disputed, update_watch_alarms, watch_subjects
 from appliance.site.model import Site
 from appliance.status.alarm_state import (
     AlarmState,
@@ -20,6 +21,7 @@ from appliance.status.alarm_state import (
 )
 from appliance.status.health import Condition, clock_condition
 from appliance.status.state import transmitter_state
+from appliance.status.watch_state import Watched
 from appliance.store import queries
 from appliance.store.database import StoreError
 from appliance.store.head import head_of
@@ -39,10 +41,17 @@ _OLDEST_TEST = timedelta(hours=1)
 class AlarmEvaluation:
     """Owns the alarm state. A storage error raises the alarm "storage", and stops nothing else."""
 
-    def __init__(self, site: Site, log: Log, clock: Clock, alive: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        log: Log,
+        clock: Clock,
+        alive: Callable[[], None],
+        watched: Mapping[str, Watched],
+    ) -> None:
         self._site, self._log, self._clock, self._alive = site, log, clock, alive
         self.state = _load_state(site, clock.now())
-        self._subjects = alarm_subjects(site)
+        self._watched, self._subjects = watched, alarm_subjects(site) | watch_subjects(watched)
         self._conditions = ConditionAlarms()
         self._storage_problem: str | None = None
         self._saved: tuple[int | None, int] = None, 0
@@ -55,6 +64,7 @@ class AlarmEvaluation:
         with self._storage_errors():
             self._sync_with_log(transitions)
             self._read_runs(transitions)
+        update_watch_alarms(transitions, self._watched)
         has_run = (self.state.last_run or 0) > (last_run or 0)
         with self._storage_errors():
             found += self._read_events(transitions)
@@ -117,7 +127,7 @@ class AlarmEvaluation:
     def _read_runs(self, transitions: AlarmTransitions, announcing: bool = True) -> None:
         for run in queries.runs(self._log, after_id=self.state.last_run or 0):
             for finding in findings_of(run) if run.simulated == self._site.simulated else ():
-                if finding.subject in self._subjects:
+                if finding.subject in self._subjects and not is_disputed(finding, self._watched):
                     transitions.count(finding)
             self.state.last_run = run.id
             if announcing:

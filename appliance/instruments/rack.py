@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Protocol, Self, TypeVar, cast
 
 from appliance.instruments.simulation import build_world
 from appliance.instruments.wiring import Wiring
@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 # The wait before a retry, by the number of failures in a row. The last entry repeats.
 BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
+# At a watched site, long work is cut into pieces of this length.
+PIECE_S = 8.0
 POWER_CYCLE_EVERY = 3
 # Repeated manual checks must not cut the power while the analyzer boots.
 POWER_CYCLE_PAUSE_S = 600
@@ -50,6 +52,18 @@ def open_device(name: str, wiring: Wiring) -> Analyzer | Gps | IqSource | RfPath
 
             return gps.open_device(wiring)
     raise KeyError(name)
+
+
+class Watcher(Protocol):
+    """Looks at the transmitters, also while a run has the rack."""
+
+    def is_waiting(self, piece_s: float) -> bool:
+        """Whether it should look before a piece of work of this length."""
+
+    def look(self) -> None: ...
+
+    def changes(self, transmitter: str) -> int:
+        """How often it has seen that transmitter go off the air or come back."""
 
 
 @dataclass
@@ -87,6 +101,7 @@ class Rack:
         self.site, self._answered = site, answered
         self.clock = SkippingClock(clock) if site.simulated else clock
         self.world = build_world(site, self.clock) if site.simulated else None
+        self.watcher: Watcher | None = None
         self._slots = {name: _Slot() for name in DEVICE_TITLES}
         self._next_cycle_s = -float("inf")
 
@@ -135,6 +150,28 @@ class Rack:
         """Sets maximum attenuation. Raises if the RF path changed while it was in use."""
         if self._slots["rf_path"].device is not None:
             self.rf_path().rest()
+
+    def pause(self, piece_s: float = PIECE_S) -> bool:
+        """Call between the pieces of a run: lends the devices to the watcher, if it is waiting.
+
+        Returns whether it did. The RF path is set back, but a tuner has to be tuned again. If a
+        device that the run is using fails meanwhile, the run gets that error.
+        """
+        failed = any(slot.called and slot.error for slot in self._slots.values())
+        if failed or self.watcher is None or not self.watcher.is_waiting(piece_s):
+            return False
+        in_use = [(slot, slot.device) for slot in self._slots.values() if slot.called]
+        path = self._slots["rf_path"].device
+        setting = path and path.setting
+        self.rest()
+        self.watcher.look()
+        for slot, device in in_use:
+            slot.called = True
+            if slot.device is not device:
+                raise DeviceError(slot.error or "a device failed during the run: repeat the check")
+        if setting:
+            self.rf_path().connect(*setting)
+        return True
 
     def settle(self) -> None:
         """Call between procedures: closes each device whose last call failed, and backs off."""

@@ -72,6 +72,7 @@ def _transmitter(listed: Transmitter, truth: SimulatedTransmitterSection) -> Sim
         channel.bandwidth_hz,
         level_dbm=power_dbm - loss_db if truth.level_dbm is None else truth.level_dbm,
         on_air=truth.on_air,
+        outages=truth.outages,
         offset_hz=truth.offset_hz,
         drift_hz_per_day=truth.drift_hz_per_day,
         shoulder_lower_db=truth.shoulder_lower_db,

@@ -30,6 +30,7 @@ from measurements.rules.ruleset import RuleSet
 log = logging.getLogger(__name__)
 
 OFF_AIR = "not measured, since the transmitter is off the air: restore its signal"
+INTERRUPTED = "the transmitter was off the air for part of this measurement: repeat the check"
 
 Read = Callable[[Bench], list[Reading]]
 
@@ -75,7 +76,7 @@ class Runner:
             rules,
             limits_for(rules, transmitter),
             self.rack,
-            progress=lambda step: self.progress(f"{transmitter.name}: {step}"),
+            report=lambda step: self.progress(f"{transmitter.name}: {step}"),
             memory=self._memory[transmitter.name],
             attended=attended,
         )
@@ -83,7 +84,7 @@ class Runner:
             self.rack.retry_now()
         started_at, began_s = self.clock.now(), self.clock.monotonic()
         offset_s = clock_offset_s(self.clock)
-        bench.progress("checking the clock")
+        bench.report("checking the clock")
         self.fix = self._gps_fix()
         quality = clock_quality(self.clock.now(), self.fix, self.not_before, bench.site.simulated)
         readings = read(bench)
@@ -132,7 +133,11 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
         if no_signal and CHECKS[asked[0]].needs_signal:
             readings += [unavailable(check, no_signal) for check in asked]
             continue
+        changes = _changes_seen(bench)
         found = _run_procedure(bench, procedure, asked)
+        if _changes_seen(bench) != changes and CHECKS[asked[0]].needs_signal:
+            bench.memory.clear()
+            found = {check: _interrupted(each) for check, each in found.items()}
         signal = found.get("signal")
         if signal and judge(signal, bench.limits.get("signal")).verdict == "fail":
             bench.memory.clear()  # An error count must not go on across an outage.
@@ -143,6 +148,18 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
                 found["signal"] = signal
         readings += found.values()
     return readings
+
+
+def _changes_seen(bench: Bench) -> int:
+    watcher = bench.rack.watcher
+    return watcher.changes(bench.transmitter.name) if watcher else 0
+
+
+def _interrupted(reading: Reading) -> Reading:
+    """A reading made across an outage. Only a missing signal and a lost lock are still true."""
+    if reading.check == "signal" or (reading.check == "lber" and reading.fault):
+        return reading
+    return unavailable(reading.check, INTERRUPTED)
 
 
 def _run_procedure(bench: Bench, procedure: Procedure, asked: list[str]) -> dict[str, Reading]:

@@ -18,7 +18,7 @@ SILENCE_S = 60
 class AlarmJob:
     def __init__(self, context: JobContext) -> None:
         self._site, self._clock = site, clock = context.site, context.clock
-        self._evaluation = AlarmEvaluation(site, context.log, clock, context.alive)
+        self._evaluation = AlarmEvaluation(site, context.log, clock, context.alive, context.watched)
         self._evaluated_s: float | None = None
         self._state = state = self._evaluation.state
         match_outboxes(state, site.alarms.receivers, clock.now())

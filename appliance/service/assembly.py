@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -16,6 +16,7 @@ from appliance.service.reporter import StatusReporter
 from appliance.service.scheduler import Jobs, Scheduler
 from appliance.service.selftest_job import SelfTestJob
 from appliance.service.timetable import Key
+from appliance.service.watch import Watch
 from appliance.site.model import Site
 from appliance.store.backlog import Backlog
 from appliance.store.log import Log
@@ -38,11 +39,18 @@ def open_scheduler(
     def answer_survey(request: PlaceRequest) -> Answer:
         from appliance.survey.execution import answer_survey_request
 
-        return answer_survey_request(rack, request.survey, reporter.report)
+        watcher, rack.watcher = rack.watcher, None  # A place's readings are timed.
+        try:
+            return answer_survey_request(rack, request.survey, reporter.report)
+        finally:
+            rack.watcher = watcher
 
     rack = Rack(site, clock, lambda: reporter.repeat())
     reporter: StatusReporter = StatusReporter(rack, clock, backlog, feed_watchdog)
     context = JobContext(site, log, clock, reporter.report)
+    watch = Watch(context, rack, backlog, reporter)
+    context = replace(context, watched=watch.recorder.state.transmitters)
+    rack.watcher = watch if context.watched else None
     selftest = SelfTestJob(context, rack, backlog, reporter)
     between_runs: dict[str, Callable[[JobContext], Job]] = {
         "alarms": AlarmJob,
@@ -50,6 +58,8 @@ def open_scheduler(
         **({"export": ExportJob} if site.export else {}),
     }
     with rack, JobRunner(context, between_runs, reporter.problems) as runner:
+        runner.callback(watch.recorder.close)
+        watch.on_change = partial(runner.update, reporter.status, "alarms")
         jobs = Jobs(
             between_runs=partial(runner.update, reporter.status),
             when_idle=selftest.run_if_due,
@@ -58,7 +68,7 @@ def open_scheduler(
         with suppress(MastwatchError):
             rack.rf_path()  # Opening the RF path sets the attenuator to its maximum.
         reporter.report()
-        yield Scheduler(context, rack, backlog, reporter, jobs, due)
+        yield Scheduler(context, rack, backlog, reporter, jobs, watch, due)
 
 
 @dataclass

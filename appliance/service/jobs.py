@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from appliance.ipc.status import Status
 from appliance.site.model import Site
+from appliance.status.watch_state import Watched
 from appliance.store.log import Log
 from hal.clock import Clock
 from measurements.errors import MastwatchError
@@ -23,6 +24,7 @@ class JobContext:
     log: Log
     clock: Clock
     alive: Callable[[], None] = lambda: None
+    watched: Mapping[str, Watched] = field(default_factory=dict)  # By transmitter, as it is now.
 
 
 class Job(Protocol):
@@ -46,11 +48,11 @@ class JobRunner(ExitStack):
         self._context, self._jobs, self._problems = context, jobs, problems
         self._started: dict[str, Job] = {}
 
-    def update(self, status: Callable[[], Status]) -> None:
-        for name, start in self._jobs.items():
+    def update(self, status: Callable[[], Status], *only: str) -> None:
+        for name in only or self._jobs:
             try:
                 if name not in self._started:
-                    self._started[name] = start(self._context)
+                    self._started[name] = self._jobs[name](self._context)
                     self.callback(self._started[name].close)
                 self._started[name].update(status())
                 self._problems.pop(name, None)

@@ -17,15 +17,19 @@ class StatusReporter:
         self.problems: dict[str, str] = {}
         self.request_id: str | None = None
         self.gps_fix: bool | None = None
+        self.looks: dict[str, list[str]] = {}
         self._written, self._written_s = Status(), -float("inf")
+
+    @property
+    def is_busy(self) -> bool:
+        return self._written.step is not None
 
     def status(self, step: str | None = None) -> Status:
         rack, storage = self._rack, self._backlog.problem
         models = {name: each.model for name, each in rack.identities().items()}
         problems = self.problems | ({"storage": storage} if storage else {})
-        return Status(
-            "running", step, self.request_id, models, rack.faults(), problems, self.gps_fix
-        )
+        request, faults = self.request_id, rack.faults()
+        return Status("running", step, request, models, faults, problems, self.gps_fix, self.looks)
 
     def report(self, step: str | None = None) -> None:
         """Reports the step in progress, or None while idle."""

@@ -17,6 +17,7 @@ from appliance.service.heap import trim_heap
 from appliance.service.jobs import JobContext
 from appliance.service.reporter import StatusReporter
 from appliance.service.timetable import Key, Timetable, Turn, due_by_log
+from appliance.service.watch import Watch
 from appliance.site.plan import checks_of
 from appliance.site.transmitter import Transmitter
 from appliance.store import queries
@@ -49,13 +50,14 @@ class Scheduler:
         backlog: Backlog,
         reporter: StatusReporter,
         jobs: Jobs,
+        watch: Watch,
         due: Mapping[Key, datetime] | None,
     ) -> None:
         site, log, clock = context.site, context.log, context.clock
         self._site, self._log, self._clock = site, log, clock
         self.rack, self.reporter, self._backlog, self._jobs = rack, reporter, backlog, jobs
         self._handlers = {RunRequest: self._run_on_request, **jobs.handlers}
-        self._runner = Runner(rack, clock, reporter.report)
+        self._runner, self._watch = Runner(rack, clock, reporter.report), watch
         self._started_at, self._clock_offset_s = clock.now(), clock_offset_s(clock)
         self._stepped_at: datetime | None = None
         self._trusted_before_step: datetime | None = None
@@ -63,13 +65,17 @@ class Scheduler:
         # By transmitter: the checks that are still counting errors, and those last unavailable.
         self._counting: dict[str, frozenset[str]] = {}
         self._unavailable: dict[str, set[str]] = {}
+        self._off_air_at: dict[
+            str, datetime
+        ] = {}  # The start of its last run, if that found it so.
         with suppress(StoreError, OSError):
             self._runner.not_before = queries.last_believable_time(log)
             for name in (each.name for each in site.transmitters):
-                latest = queries.latest(log, name).items()
-                self._unavailable[name] = {
-                    check for check, last in latest if last.result.verdict == "unavailable"
-                }
+                for check, last in queries.latest(log, name).items():
+                    if last.result.verdict == "unavailable":
+                        self._unavailable.setdefault(name, set()).add(check)
+                    elif check == "signal" and last.result.verdict == "fail":
+                        self._off_air_at[name] = min(last.run.started_at, self._started_at)
             due = due_by_log(site, log, self._started_at) if due is None else due
         self.timetable = Timetable(site, due or {}, self._started_at)
 
@@ -79,6 +85,8 @@ class Scheduler:
         Requests and the timetable take turns. An unfinished error count uses the time left over.
         """
         self._follow_clock_step()
+        self._watch.look_if_due()
+        self._check_returned()
         order = [self._run_due_checks, self._answer_request]
         first, second = order if self._answered_last else order[::-1]
         worked = first() or second() or self._jobs.when_idle() or self._continue_counting()
@@ -95,6 +103,14 @@ class Scheduler:
         self._backlog.flush(self._clock.now())
         self._backlog.salvage_if_damaged(self._clock, self.reporter.report)
         self._jobs.between_runs()
+
+    def _check_returned(self) -> None:
+        """Measures a transmitter as soon as it is back, if its last run found it off the air."""
+        for name, failed_at in list(self._off_air_at.items()):
+            watched = self._watch.recorder.state.transmitters.get(name)
+            if watched and not watched.outage and watched.back_at and watched.back_at > failed_at:
+                self.timetable.due[name, "signal"] = self._clock.now()
+                del self._off_air_at[name]
 
     def _run_due_checks(self) -> bool:
         now = self._clock.now()
@@ -148,6 +164,12 @@ class Scheduler:
         self._counting[name] = (self._counting.get(name, frozenset()) - checks) | outcome.counting
         missing = {each.check for each in outcome.run.results if each.verdict == "unavailable"}
         self._unavailable[name] = (self._unavailable.get(name, set()) - checks) | missing
+        signal = next((each for each in outcome.run.results if each.check == "signal"), None)
+        if signal:
+            self._watch.recorder.see_run(name, outcome.run.started_at, signal.verdict)
+            self._off_air_at.pop(name, None)
+            if signal.verdict == "fail":
+                self._off_air_at[name] = outcome.run.started_at
         return outcome
 
     def _store(self, outcome: Outcome, *gaps: Event) -> Run | None:

@@ -28,6 +28,13 @@ class SimulatedTransmitterSection(Section):
     """`[simulation.transmitter.NAME]`. What is left out follows the site file, and is healthy."""
 
     on_air: bool = Field(True, description="Whether it transmits.")
+    outages: tuple[tuple[Annotated[float, Field(ge=0)], Annotated[float, Field(gt=0)]], ...] = (
+        Field(
+            (),
+            max_length=1000,
+            description="Times off the air, each [start, length] in seconds, counted from `epoch`.",
+        )
+    )
     offset_hz: float = Field(0, ge=-4e6, le=4e6, description="Its frequency error at `epoch`.")
     drift_hz_per_day: float = Field(0, ge=-1e6, le=1e6, description="How that error grows.")
     shoulder_lower_db: Shoulder = Field(52, description="Its lower shoulder.")
@@ -92,7 +99,9 @@ class SimulationSection(Section):
         0, ge=-100, le=100, description="How that error grows while the program runs."
     )
     epoch: Annotated[datetime, AfterValidator(_in_utc)] | None = Field(
-        None, description="When the offsets hold. Default: when the program starts."
+        None,
+        description="When the offsets hold and the outages count from. "
+        "Default: when the program starts.",
     )
     position_error_m: float = Field(
         0, ge=0, le=1e5, description="How far north of the licensed position the site stands."

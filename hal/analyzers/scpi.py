@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,9 @@ _MAX_WAIT_S = 1500.0  # Within the service's watchdog.
 _MIXER_DBM = -10
 _LONG_WORDS = {"AVERAGE": "AVER", "POSITIVE": "POS", "POWER": "POW"}
 _AC_COUPLED_FROM_HZ = 10e6
+# Usual figures, to plan by: a sweep takes at least this times span / RBW², and this much longer
+# than its sweep time.
+_SETTLING, _SLOWNESS = 2.5, 1.5
 
 
 class ScpiAnalyzer:
@@ -74,6 +78,16 @@ class ScpiAnalyzer:
             averages=max(sweep_s / points * noise_bandwidth_hz, 1),
             overloaded=overloaded or bool(levels.max() > top_dbm + 1),
         )
+
+    def pieces(self, request: Sweep, most_s: float) -> list[Sweep]:
+        dialect = self._dialect
+        bandwidth_hz = rbw_at_or_below(request.rbw_hz, dialect.rbws_hz) * dialect.noise_bandwidth
+        sweep_s = min(request.averages * self.abilities.points / bandwidth_hz, MAX_SWEEP_S)
+        # The sweep time has a floor, which each piece would take again.
+        settled_s = _SETTLING * (request.stop_hz - request.start_hz) / bandwidth_hz**2
+        count = max(math.ceil(min(sweep_s * _SLOWNESS / most_s, sweep_s / settled_s)), 1)
+        averages = sweep_s * bandwidth_hz / self.abilities.points / count
+        return [replace(request, averages=averages)] * count if count > 1 else [request]
 
     def reference(self) -> ReferenceState:
         with self._conversation():

@@ -8,7 +8,7 @@ asks for single readings, closely spaced, and itself averages them as power or k
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from measurements.trace import Trace
 # By the firmware's settling times. Real scans are slower, by up to `_SLOWNESS`.
 MAX_AVERAGING_S = 60.0
 MAX_SWEEP_S = 300.0
-_SLOWNESS = 6
+_SLOWNESS, _USUAL_SLOWNESS = 6, 2
 _ATTENUATIONS_DB = range(32)
 _FINEST_STEP_HZ = 100  # Steps are whole hertz, and rounding finer ones would stretch the span.
 _MIXER_DBM = -10
@@ -134,8 +134,7 @@ class TinySa:
         wanted_hz = rbw_at_or_below(request.rbw_hz, self.abilities.rbws_hz)
         attenuation_db = attenuation_at_or_above(request.attenuation_db, _ATTENUATIONS_DB)
         images = request.stop_hz > self._model.direct_hz
-        chosen = self._model.filters[wanted_hz]
-        reading_s = chosen.reading_s * (2 if images else 1)
+        chosen, reading_s = self._model.filters[wanted_hz], self._reading_s(request, wanted_hz)
         plan = self._plan(request, wanted_hz, reading_s)
         with closing_on_error(self.close):
             self._prepare(wanted_hz, attenuation_db, images)
@@ -158,11 +157,31 @@ class TinySa:
             overloaded=bool(level_db.max() > attenuation_db + _MIXER_DBM),
         )
 
+    def pieces(self, request: Sweep, most_s: float) -> list[Sweep]:
+        rbw_hz = rbw_at_or_below(request.rbw_hz, self.abilities.rbws_hz)
+        reading_s = self._reading_s(request, rbw_hz)
+        whole, least = (
+            plan.per_point * plan.passes
+            for plan in (
+                self._plan(each, rbw_hz, reading_s)
+                for each in (request, replace(request, averages=1))
+            )
+        )
+        fitting = max(
+            math.floor(most_s / (_USUAL_SLOWNESS * self._model.points * reading_s)), least
+        )
+        count = math.ceil(whole / fitting)
+        return [replace(request, averages=whole / count)] * count if count > 1 else [request]
+
     def reference(self) -> ReferenceState:
         return "internal"
 
     def close(self) -> None:
         self._shell.close()
+
+    def _reading_s(self, request: Sweep, rbw_hz: float) -> float:
+        images = request.stop_hz > self._model.direct_hz
+        return self._model.filters[rbw_hz].reading_s * (2 if images else 1)
 
     def _plan(self, request: Sweep, rbw_hz: float, reading_s: float) -> _Plan:
         points = self._model.points

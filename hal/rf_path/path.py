@@ -69,6 +69,7 @@ class SwitchedPath:
             self._port = port
         setting_db = self._attenuator.setting_db(attenuation_db) if self._attenuator else 0.0
         self._pins.drive(self._attenuator.steps(setting_db) if self._attenuator else [])
+        self.setting = port, setting_db
         return setting_db
 
     def rest(self) -> None:

@@ -23,6 +23,7 @@ USUAL_FULL_SCALE = 127 / 128
 _FULL_SCALE = 32767
 SAMPLE_BYTES = 4
 _SPARE_BYTES = 100_000_000
+_IN_MEMORY_BYTES = 2_000_000  # Short captures are many, and each file on the card would wear it.
 
 # Puts bytes at a position in a scratch file.
 Write = Callable[[bytes, int], None]
@@ -105,9 +106,13 @@ def scratch_capture(
     count: int, sample_rate_hz: float, center_hz: float, full_scale: float
 ) -> tuple[Capture, IO[bytes]]:
     """A capture, and the nameless file to `record` it into, which goes when the capture does."""
-    if shutil.disk_usage(tempfile.gettempdir()).free < count * SAMPLE_BYTES + _SPARE_BYTES:
+    file: IO[bytes]
+    if count * SAMPLE_BYTES <= _IN_MEMORY_BYTES and hasattr(os, "memfd_create"):
+        file = os.fdopen(os.memfd_create("capture"), "r+b", buffering=0)
+    elif shutil.disk_usage(tempfile.gettempdir()).free < count * SAMPLE_BYTES + _SPARE_BYTES:
         raise UnsupportedError(_no_room(count))
-    file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+    else:
+        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
 
     def read(start: int, wanted: int) -> Samples:
         size = max(min(wanted, count - start), 0) * SAMPLE_BYTES

@@ -39,6 +39,8 @@ _ANTI_ALIAS = (0.48, 0.5)
 _REACH = 2.5
 # A signal is left out when its density is under this share of the noise's.
 _NEGLIGIBLE = 0.003
+# Less than one symbol cannot be told from noise, so a shorter capture needs no modulator.
+_BRIEF_S = 0.0025
 
 
 @dataclass(frozen=True)
@@ -108,12 +110,13 @@ def samples_at_input(
         floor_mw_hz += from_db(full_scale_dbm + model.converter_noise_dbfs_hz)
         densities += from_db(full_scale_dbm + model.tuner_noise_dbfs_hz)
     arrivals = _arrivals(world, tuning)
+    is_brief = count / sample_rate_hz < _BRIEF_S
     for arrival in arrivals:
-        densities += _noise_mw_hz(arrival, input_hz.ravel()).reshape(input_hz.shape)
+        densities += _noise_mw_hz(arrival, input_hz.ravel(), is_brief).reshape(input_hz.shape)
     powers = (floor_mw_hz + (densities * passed).sum(axis=0)) * (tuning.rate_hz / BLOCK)
     samples = cut(noise_loop(powers, count, rng), 0, count)
     playing: dict[str, _Playing] = {}
-    for arrival in arrivals:
+    for arrival in () if is_brief else arrivals:
         _add_signal(samples, arrival, tuning, floor_mw_hz, rng, playing)
     for frequency_hz, level_dbm in _tones(world):
         offset_hz = frequency_hz - tuning.center_hz
@@ -140,7 +143,7 @@ def _arrivals(world: World, tuning: _Tuning) -> list[_Arrival]:
     for transmitter, tap, switch_db in world.routes():
         offset_hz = transmitter.center_hz + world.offset_hz(transmitter) - tuning.center_hz
         is_near = abs(offset_hz) < _REACH * tuning.rate_hz + 1.5 * transmitter.bandwidth_hz
-        if transmitter.on_air and is_near:
+        if is_near and world.is_on_air(transmitter):
             level_dbm = (
                 transmitter.level_dbm + switch_db - _attenuation_db(world, transmitter.center_hz)
             )
@@ -154,7 +157,7 @@ def _tones(world: World) -> list[tuple[float, float]]:
     if world.tone_port is not None and (gain_db := world.switch_db(world.tone_port)) is not None:
         tones.append((world.tone_hz, world.tone_dbm + gain_db))
     for transmitter, tap, switch_db in world.routes():
-        for frequency_hz, dbc in transmitter.spurs if transmitter.on_air else ():
+        for frequency_hz, dbc in transmitter.spurs if world.is_on_air(transmitter) else ():
             path_db = float(tap.gain_db(np.array([frequency_hz], float))[0])
             tones.append((frequency_hz, transmitter.level_dbm + dbc + path_db + switch_db))
     return [(at_hz, level_dbm - _attenuation_db(world, at_hz)) for at_hz, level_dbm in tones]
@@ -164,11 +167,14 @@ def _attenuation_db(world: World, frequency_hz: float) -> float:
     return float(world.true_attenuation_db(np.array([frequency_hz], float))[0])
 
 
-def _noise_mw_hz(arrival: _Arrival, offsets_hz: Array) -> Array:
-    """The noise that sets the MER among the carriers, and the skirts beside them."""
+def _noise_mw_hz(arrival: _Arrival, offsets_hz: Array, is_brief: bool) -> Array:
+    """The noise that sets the MER among the carriers, and the skirts beside them.
+
+    In a brief capture it stands for the signal too.
+    """
     transmitter, own_hz = arrival.transmitter, offsets_hz - arrival.offset_hz
     width_hz = carriers(transmitter)[0]
-    inside_db = transmitter.mer_db - loop.data_density_db(transmitter)
+    inside_db = 0.0 if is_brief else transmitter.mer_db - loop.data_density_db(transmitter)
     below_db = np.where(np.abs(own_hz) > width_hz / 2, skirt_db(transmitter, own_hz), inside_db)
     return all_from_db(-below_db) * arrival.amplitudes(own_hz) ** 2 / width_hz
 

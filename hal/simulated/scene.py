@@ -58,7 +58,7 @@ def incident(
     total_mw, swept_gain = 0.0, to_mixer(buckets.center_hz)
     for transmitter, group in groupby(world.routes(), key=lambda route: route[0]):
         routes = [(tap, switch_db) for _, tap, switch_db in group]
-        if not transmitter.on_air:
+        if not world.is_on_air(transmitter):
             continue
         center_hz = transmitter.center_hz + world.offset_hz(transmitter)
         width_hz = carriers(transmitter)[0]

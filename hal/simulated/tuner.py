@@ -205,7 +205,8 @@ def _input_at(world: World, tuned_hz: float) -> _Input:
     """It locks on the strongest signal in the channel, from whichever port that comes."""
     arriving_dbm: dict[str, tuple[float, SimulatedTransmitter]] = {}
     for each, tap, switch_db in world.routes():
-        if each.on_air and abs(each.center_hz + world.offset_hz(each) - tuned_hz) < _PULL_IN_HZ:
+        is_near = abs(each.center_hz + world.offset_hz(each) - tuned_hz) < _PULL_IN_HZ
+        if is_near and world.is_on_air(each):
             # At its own port, `level_dbm` is already the power in the channel.
             tap_db = 0 if tap.port == each.port else tap.gain_db(np.array([each.center_hz]))[0]
             level_dbm = each.level_dbm + float(tap_db) + switch_db

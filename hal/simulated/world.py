@@ -80,6 +80,7 @@ class SimulatedTransmitter:
     bandwidth_hz: float = 8e6
     level_dbm: float = 0.0
     on_air: bool = True
+    outages: tuple[tuple[float, float], ...] = ()  # Each a start from `World.epoch`, and a length.
     offset_hz: float = 0.0
     drift_hz_per_day: float = 0.0
     shoulder_lower_db: float = 52.0
@@ -130,7 +131,12 @@ class World:
         self._captures = 0
 
     def connected(self) -> list[SimulatedTransmitter]:
-        return [each for each in self.transmitters if each.on_air and each.port == self.port]
+        return [it for it in self.transmitters if it.port == self.port and self.is_on_air(it)]
+
+    def is_on_air(self, transmitter: SimulatedTransmitter) -> bool:
+        now_s = (self.clock.now() - self.epoch).total_seconds() if transmitter.outages else 0
+        silent = (0 <= now_s - start_s < length_s for start_s, length_s in transmitter.outages)
+        return transmitter.on_air and not any(silent)
 
     def switch_db(self, port: int | None) -> float | None:
         """The gain from a port to the switch's output, or None if nothing gets through.

@@ -54,6 +54,18 @@ def thinned(trace: Trace, max_points: int) -> tuple[Trace, float]:
     return wider, to_db(widening)
 
 
+def averaged(traces: Sequence[Trace]) -> Trace:
+    """The mean power of sweeps that were made with the same settings."""
+    if len(traces) == 1:
+        return traces[0]
+    return replace(
+        traces[0],
+        level_db=10 * np.log10(np.mean([each.power for each in traces], axis=0)),
+        averages=sum(each.averages or 1 for each in traces),
+        overloaded=any(each.overloaded for each in traces),
+    )
+
+
 def joined(segments: Sequence[Trace]) -> Trace:
     """Joins sweeps of rising ranges, made with the same settings."""
     frequency_hz = np.concatenate([each.frequency_hz for each in segments])

@@ -48,8 +48,8 @@ class Bench:
     rules: RuleSet
     limits: Mapping[str, Limit]
     rack: Rack
-    # Call it before each step: it shows progress and feeds the watchdog.
-    progress: Callable[[str], None] = lambda step: None
+    # Shows the step in progress, and feeds the watchdog.
+    report: Callable[[str], None] = lambda step: None
     memory: Memory = field(default_factory=Memory)
     # Settings and calibrations to store with the run. Plain JSON that seldom changes.
     setup: dict[str, Any] = field(default_factory=dict)
@@ -66,6 +66,11 @@ class Bench:
     @property
     def neighbours_hz(self) -> tuple[float, ...]:
         return self.site.neighbours_hz(self.transmitter)
+
+    def progress(self, step: str) -> None:
+        """Call it before each step. The watch may look, so a tuner in use calls `report`."""
+        self.report(step)
+        self.rack.pause()
 
     def once(self, step: Callable[[Bench], T]) -> T:
         """Runs a step once in a run. Later calls get the same value or error."""

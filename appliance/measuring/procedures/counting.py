@@ -38,7 +38,7 @@ def count_lber(bench: Bench, method: str, take: Callable[[float], Stretch]) -> l
     began_s, seconds_before = clock.monotonic(), count.total.seconds
     allowed_s = _ATTENDED_S + _ATTENDED_PER_COUNT_S * count.least_s
     while True:
-        bench.progress(f"Counting bit errors: {count.total.bits:.2g} bits so far")
+        bench.report(f"Counting bit errors: {count.total.bits:.2g} bits so far")
         stretch = take(min(max(count.seconds_to_go, _SHORTEST_STRETCH_S), _LONGEST_STRETCH_S))
         count.total, count.touched_s = count.total.then(stretch), clock.monotonic()
         count.stretches += 1

@@ -34,7 +34,7 @@ OVERLOADED = (
 )
 
 _PATH_STEP_DB = 4.0
-_RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the analyzer's own.
+RATED_OWN_DB = 10.0  # `Abilities.max_input_dbm` holds with this much of the analyzer's own.
 _CLEAR_DB = 13.0  # A step proves linearity only on a signal that stands this far above the noise.
 _VISIBLE_DB = 8.0  # A little less than any signal that counts as on the air.
 _TOLERANCE_DB = 0.2
@@ -140,7 +140,7 @@ def filtered_setting(
     """
     setting = Setting(port, bench.rack.rf_path().max_db, MOST_OWN_DB)
     while True:
-        total_dbm = to_db(sum(_survey_mw(bench, setting)))
+        total_dbm = port_power_dbm(bench, setting)
         needed_db = total_dbm - level.mixer_dbm
         if band_hz:
             needed_db = max(
@@ -158,9 +158,14 @@ def safe_setting(bench: Bench, setting: Setting) -> Setting:
     ports_dbm = bench.once(_surveyed_dbm)
     if setting.port not in ports_dbm:
         closed = Setting(setting.port, bench.rack.rf_path().max_db, MOST_OWN_DB)
-        ports_dbm[setting.port] = to_db(sum(_survey_mw(bench, closed)))
-    most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
+        ports_dbm[setting.port] = port_power_dbm(bench, closed)
+    most_dbm = bench.rack.analyzer().abilities.max_input_dbm - RATED_OWN_DB
     return quieter(bench, setting, max(ports_dbm[setting.port] - most_dbm - setting.total_db, 0))
+
+
+def port_power_dbm(bench: Bench, setting: Setting) -> float:
+    """The most power that the port can hold, in all the broadcast bands."""
+    return to_db(sum(_survey_mw(bench, setting)))
 
 
 def _surveyed_dbm(bench: Bench) -> dict[int | None, float]:
@@ -190,7 +195,7 @@ def _next_setting(bench: Bench, last: Setting, port_dbm: float) -> Setting | Non
     the large steps, since it also shields the other receivers.
     """
     path = bench.rack.rf_path()
-    most_dbm = bench.rack.analyzer().abilities.max_input_dbm - _RATED_OWN_DB
+    most_dbm = bench.rack.analyzer().abilities.max_input_dbm - RATED_OWN_DB
     room_db = round(most_dbm - (port_dbm - last.total_db), 0)
     if path.max_db == 0 and last.own_db == MOST_OWN_DB and room_db >= 0:
         room_db += OWN_STEP_DB  # The only proof there is, and it puts no more on the connector.

@@ -6,13 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from appliance.instruments.rack import PIECE_S
 from appliance.measuring.procedures.attenuator import step_error_db
 from appliance.measuring.procedures.bench import Bench
 from hal.protocols import Sweep
 from measurements.spectrum.background import FLOOR_ERROR_DB
 from measurements.spectrum.decibels import from_db, to_db
 from measurements.spectrum.noise import running_mean, scatter_db
-from measurements.spectrum.traces import joined
+from measurements.spectrum.traces import averaged, joined
 from measurements.trace import Trace
 
 # Every supported analyzer's own attenuator takes these steps exactly.
@@ -82,10 +83,18 @@ def sweep_at(
     for first, after in pairwise(range(0, count * points + 1, points)):
         low_hz = start_hz + first * spacing_hz
         high_hz = min(start_hz + (after - 1) * spacing_hz, stop_hz)
-        bench.progress(f"sweeping {low_hz / 1e6:.1f} to {high_hz / 1e6:.1f} MHz")
         request = Sweep(low_hz, high_hz, rbw_hz, "rms", averages, setting.own_db, tracking_dbm)
-        segments.append(analyzer.sweep(request))
+        segments.append(_in_pieces(bench, request))
     return joined(segments)
+
+
+def _in_pieces(bench: Bench, request: Sweep) -> Trace:
+    """One sweep. At a watched site, a long one is the mean of several short ones."""
+    analyzer, traces = bench.rack.analyzer(), []
+    for piece in analyzer.pieces(request, PIECE_S) if bench.rack.watcher else [request]:
+        bench.progress(f"sweeping {piece.start_hz / 1e6:.1f} to {piece.stop_hz / 1e6:.1f} MHz")
+        traces.append(analyzer.sweep(piece))
+    return averaged(traces)
 
 
 def noise_floor_db(bench: Bench, setting: Setting, trace: Trace) -> float | None:

@@ -144,6 +144,8 @@ def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:
     if setting.doubt:
         # It was lost while we were switched away, which proves nothing about the transmitter.
         return Stretch(uncounted=setting.doubt)
+    if not _locks_after_pause(bench, seconds):
+        return Stretch(uncounted="the tuner did not lock again during the count: repeat the check")
     stretch, _ = count_errors(
         bench,
         setting.attenuation_db,
@@ -152,17 +154,21 @@ def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:
     return replace(stretch, details={"plp": bench.transmitter.plp, **setting.status.mode})
 
 
+def _locks_after_pause(bench: Bench, piece_s: float) -> bool:
+    """Lets the watch look, if it is waiting, and then tunes again. True also if it was not."""
+    return not bench.rack.pause(piece_s) or tune(bench, bench.transmitter.plp).locked
+
+
 def _programmes(bench: Bench, setting: _Setting) -> list[Reading]:
     from appliance.measuring.procedures.tuner_stream import tuner_stream_readings
 
-    bench.progress("Reading the programmes")
+    bench.report("Reading the programmes")
     tuner = bench.rack.tuner()
+    seconds = _JUDGED_STREAM_S if "stream_errors" in bench.limits else _STREAM_S
     try:
-        if setting.doubt or not tuner.status().locked:
+        if setting.doubt or not (_locks_after_pause(bench, seconds) and tuner.status().locked):
             return []
-        stream = tuner.read_stream(
-            _JUDGED_STREAM_S if "stream_errors" in bench.limits else _STREAM_S
-        )
+        stream = tuner.read_stream(seconds)
         bench.rack.rf_path().connect(bench.transmitter.port, setting.attenuation_db)
     except DeviceError as error:
         return [unavailable(check, str(error), _METHOD) for check in ("services", "stream_errors")]

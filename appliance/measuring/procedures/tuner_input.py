@@ -8,7 +8,7 @@ LOCK_WAIT_S = 5.0
 LEVEL_WAIT_S = 1.0
 COUPLER_WEAKEST_DBM = -60.0  # RATEL 2013, II.6.5 asks for more than this.
 NO_SIGNAL_DBM = -80.0
-_STRONGEST_DBM = -15.0
+STRONGEST_DBM = -15.0
 _ENOUGH_DBM = -55.0
 _STEP_DB = 10.0
 _NOISE_DBM = -95.0  # Assumed: a noise figure of 7 dB in 8 MHz, and a margin of 3 dB.
@@ -17,7 +17,7 @@ _PAT_S = 1.0  # It comes at least every 0.5 s.
 
 def tune(bench: Bench, plp: int | None, wait_s: float = LOCK_WAIT_S) -> TunerStatus:
     bench.rack.tuner().tune(bench.channel, plp)
-    return _await_lock(bench, wait_s)
+    return await_lock(bench, wait_s)
 
 
 def set_level(bench: Bench, from_antenna: bool = False) -> tuple[float, TunerStatus]:
@@ -29,7 +29,7 @@ def set_level(bench: Bench, from_antenna: bool = False) -> tuple[float, TunerSta
         step_db = max(_STEP_DB, path.step_db) if _is_weak(bench, status, from_antenna) else 0.0
         lower_db = path.connect(port, max(attenuation_db - step_db, 0))
         if lower_db >= attenuation_db:
-            return attenuation_db, status if status.locked else _await_lock(bench, LOCK_WAIT_S)
+            return attenuation_db, status if status.locked else await_lock(bench, LOCK_WAIT_S)
         attenuation_db = lower_db
 
 
@@ -41,9 +41,9 @@ def antenna_weakest_dbm(required_cn_db: float) -> float:
 def level_problem(status: TunerStatus, weakest_dbm: float = COUPLER_WEAKEST_DBM) -> str | None:
     """Why the tuner could make errors of its own at this level, with what to do."""
     level_dbm = status.level_dbm
-    if level_dbm is None or weakest_dbm <= level_dbm <= _STRONGEST_DBM:
+    if level_dbm is None or weakest_dbm <= level_dbm <= STRONGEST_DBM:
         return None
-    remedy = "add a pad before it" if level_dbm > _STRONGEST_DBM else "give it more signal"
+    remedy = "add a pad before it" if level_dbm > STRONGEST_DBM else "give it more signal"
     return f"the tuner gets {level_dbm:.0f} dBm, so {remedy}"
 
 
@@ -75,7 +75,7 @@ def _is_weak(bench: Bench, status: TunerStatus, from_antenna: bool) -> bool:
     return from_antenna or (alone and not status.locked)
 
 
-def _await_lock(bench: Bench, wait_s: float) -> TunerStatus:
+def await_lock(bench: Bench, wait_s: float) -> TunerStatus:
     clock, tuner = bench.rack.clock, bench.rack.tuner()
     end_s = clock.monotonic() + wait_s
     while True:

@@ -1,6 +1,7 @@
 """What one look shows, and what that means beside the transmitter's usual level."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 # At a hundredth of its power a transmitter serves nobody, although its exciter may still be seen.
@@ -23,6 +24,16 @@ class Look:
     present: bool | None
     spare_db: float = 0.0
     overloaded: bool = False
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A transmitter's state at one look, and the reason. With no state, why it is not known."""
+
+    name: str
+    at: datetime
+    state: State | None
+    text: str = ""
 
 
 @dataclass

@@ -29,7 +29,7 @@ def during_the_count(bench, action):
             due_s.append(bench.rack.clock.monotonic() + 1)
 
     bench.rack.clock.sleep = sleep_then_act
-    return replace(bench, progress=progress)
+    return replace(bench, report=progress)
 
 
 @pytest.mark.parametrize("parts", [{}, {"path": ""}, {"truth": "level_dbm = -25"}])

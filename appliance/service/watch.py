@@ -1,0 +1,90 @@
+"""The watch: makes a round of looks every few seconds, and also between the pieces of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from appliance.instruments.rack import Rack
+from appliance.service.jobs import JobContext
+from appliance.service.outages import OutageRecorder
+from appliance.service.reporter import StatusReporter
+from appliance.store.backlog import Backlog
+from appliance.store.runs import timestamp
+
+if TYPE_CHECKING:
+    from appliance.measuring.watch.rounds import Rounds
+
+ROUND_EVERY_S = 4.0
+LONGEST_WORK_S = 16.0  # Between two rounds. An outage's ends are then known to 10 s.
+
+_TOO_WEAK = "a run finds its signal, but a look does not: give the switch more of it"
+
+
+class Watch:
+    """A rack's `Watcher`. It calls `on_change` when an alarm may have to be raised or cleared."""
+
+    def __init__(
+        self, context: JobContext, rack: Rack, backlog: Backlog, reporter: StatusReporter
+    ) -> None:
+        self._rack, self._clock, self._reporter = rack, context.clock, reporter
+        self.recorder = OutageRecorder(context, backlog)
+        self.on_change: Callable[[], None] = lambda: None
+        self._rounds: Rounds | None = None
+        self._began_s = self._ended_s = -float("inf")
+        self._looking = False
+
+    def changes(self, transmitter: str) -> int:
+        return self.recorder.changes[transmitter]
+
+    def look_if_due(self) -> None:
+        if self.recorder.state.transmitters and self._since_s(self._began_s) >= ROUND_EVERY_S:
+            self.look()
+
+    def is_waiting(self, piece_s: float) -> bool:
+        return not self._looking and self._since_s(self._ended_s) + piece_s >= LONGEST_WORK_S
+
+    def look(self) -> None:
+        self._began_s, watched = self._clock.monotonic(), self.recorder.state.transmitters
+        if self._rounds is None:
+            from appliance.measuring.watch.rounds import Rounds
+
+            usual = {name: each.usual for name, each in watched.items()}
+            self._rounds = Rounds(self._rack, self._clock, usual)
+        before = self._off_and_low()
+        self._looking = True
+        try:
+            observations = self._rounds.look(*before)
+        finally:
+            self._looking = False
+        self.recorder.add(observations)
+        self._reporter.looks = {
+            name: [timestamp(each.since), timestamp(each.looked_at)]
+            for name, each in watched.items()
+            if each.since and each.looked_at
+        }
+        reasons = {each.name: each.text for each in observations if each.state is None}
+        reasons |= {name: _TOO_WEAK for name, each in watched.items() if each.too_weak}
+        self._report(reasons, self._rounds.problems)
+        if self._off_and_low() != before or self._reporter.is_busy:
+            self.on_change()
+        self._ended_s = self._clock.monotonic()
+
+    def _since_s(self, moment_s: float) -> float:
+        return self._clock.monotonic() - moment_s
+
+    def _off_and_low(self) -> tuple[set[str], set[str]]:
+        watched = self.recorder.state.transmitters
+        return (
+            {name for name, each in watched.items() if each.outage},
+            {name for name, each in watched.items() if each.low_level},
+        )
+
+    def _report(self, reasons: dict[str, str], of_receivers: list[str]) -> None:
+        problems = self._reporter.problems
+        if reasons:
+            problems["watch"] = f"{', '.join(reasons)} not watched: {next(iter(reasons.values()))}"
+        elif of_receivers:
+            problems["watch"] = of_receivers[0]
+        else:
+            problems.pop("watch", None)
