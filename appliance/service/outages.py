@@ -44,20 +44,18 @@ class OutageRecorder:
         self.state = read_watch_state(site)
         self._resume(context)
 
-    def add(self, observations: list[Observation]) -> None:
+    def add(self, seen: Observation) -> None:
         self._follow_clock_step()
-        for each in observations:
-            watched = self.state.transmitters[each.name]
-            if each.state == "off" and not watched.usual:
-                watched.too_weak |= each.name in self._found_by_run
-            elif each.state:
-                watched.too_weak = False
-            if watched.too_weak:
-                watched.outage = None
-            elif each.state:
-                self._apply(each, watched)
-        self._found_by_run.clear()
-        self._save_if_due()
+        watched = self.state.transmitters[seen.name]
+        if seen.state == "off" and not watched.usual:
+            watched.too_weak |= seen.name in self._found_by_run
+        elif seen.state:
+            watched.too_weak = False
+        self._found_by_run.discard(seen.name)
+        if watched.too_weak:
+            watched.outage = watched.since = None
+        elif seen.state:
+            self._apply(seen, watched)
 
     def see_run(self, name: str, started_at: datetime, signal: Verdict | None) -> None:
         """A run finds a weaker signal than a look does, so it can disprove a first outage."""
@@ -70,7 +68,7 @@ class OutageRecorder:
     def close(self) -> None:
         for name, watched in self.state.transmitters.items():
             self._end_span(name, watched)
-        self._save_if_due()
+        self.save_if_due()
 
     def _resume(self, context: JobContext) -> None:
         """Logs what the last process left open. Its outages go on until a look ends them."""
@@ -95,7 +93,7 @@ class OutageRecorder:
                 )
         self.state = WatchState(1, site.simulated, kept)
         if saved.transmitters:
-            self._save_if_due()
+            self.save_if_due()
         else:
             self._saved = self._content(), self._saved[1]
 
@@ -154,7 +152,7 @@ class OutageRecorder:
             for name, each in self.state.transmitters.items()
         ]
 
-    def _save_if_due(self) -> None:
+    def save_if_due(self) -> None:
         content, now_s, now = self._content(), self._clock.monotonic(), self._clock.now()
         waits_s = [
             _OUTAGE_SHARE * abs((now - each.outage.at).total_seconds()) if each.outage else None

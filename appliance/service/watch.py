@@ -51,22 +51,20 @@ class Watch:
 
             usual = {name: each.usual for name, each in watched.items()}
             self._rounds = Rounds(self._rack, self._clock, usual)
-        before = self._off_and_low()
-        self._looking = True
+        self._looking, reasons = True, {}
         try:
-            observations = self._rounds.look(*before)
+            for observation in self._rounds.look(*self._off_and_low()):
+                before = self._off_and_low()
+                self.recorder.add(observation)
+                if observation.state is None or watched[observation.name].too_weak:
+                    reasons[observation.name] = _TOO_WEAK if observation.state else observation.text
+                if self._off_and_low() != before:
+                    self.on_change()
         finally:
             self._looking = False
-        self.recorder.add(observations)
-        self._reporter.looks = {
-            name: [timestamp(each.since), timestamp(each.looked_at)]
-            for name, each in watched.items()
-            if each.since and each.looked_at
-        }
-        reasons = {each.name: each.text for each in observations if each.state is None}
-        reasons |= {name: _TOO_WEAK for name, each in watched.items() if each.too_weak}
-        self._report(reasons, self._rounds.problems)
-        if self._off_and_low() != before or self._reporter.is_busy:
+        self.recorder.save_if_due()
+        self._report(reasons, list(self._rounds.set_aside.values()))
+        if self._reporter.is_busy:  # An alarm must also clear during a long run.
             self.on_change()
         self._ended_s = self._clock.monotonic()
 
@@ -82,6 +80,11 @@ class Watch:
 
     def _report(self, reasons: dict[str, str], of_receivers: list[str]) -> None:
         problems = self._reporter.problems
+        self._reporter.looks = {
+            name: [timestamp(each.since), timestamp(each.looked_at)]
+            for name, each in self.recorder.state.transmitters.items()
+            if each.since and each.looked_at
+        }
         if reasons:
             problems["watch"] = f"{', '.join(reasons)} not watched: {next(iter(reasons.values()))}"
         elif of_receivers:

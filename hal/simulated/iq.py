@@ -7,8 +7,8 @@ skirts and all other noise afresh. So a new tuning or a new truth costs no more 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -45,14 +45,20 @@ _BRIEF_S = 0.0025
 
 @dataclass(frozen=True)
 class _Tuning:
-    """The true centre and rate, and the radio's gain by offset from that centre."""
+    """The true centre and rate, and the rate that was asked of the radio."""
 
     center_hz: float
     rate_hz: float
-    passband: Callable[[Array], Gains]
+    asked_rate_hz: float
+    model: RadioModel | None
 
     def gains(self, offsets_hz: Array) -> Gains:
-        return self.passband(offsets_hz) * (np.abs(offsets_hz) < _REACH * self.rate_hz)
+        """The radio's gain by offset from the centre."""
+        if self.model:
+            passband = self.model.gains(offsets_hz, self.asked_rate_hz)
+        else:
+            passband = RaisedCosine(*(share * self.rate_hz for share in _ANTI_ALIAS))(offsets_hz)
+        return passband * (np.abs(offsets_hz) < _REACH * self.rate_hz)
 
 
 @dataclass(frozen=True)
@@ -99,11 +105,7 @@ def samples_at_input(
     """
     rng = world.capture_noise()
     tuning = _tuning(world, center_hz, sample_rate_hz, model)
-    # What the filter lets through beyond half the rate lands in the same bins.
-    aliases = np.arange(-math.floor(_REACH), math.floor(_REACH) + 1)[:, None] * tuning.rate_hz
-    input_hz = noise_offsets_hz(tuning.rate_hz) + aliases
-    passed = np.abs(tuning.gains(input_hz.ravel())).reshape(input_hz.shape) ** 2
-    input_hz, passed = input_hz[passed.any(axis=1)], passed[passed.any(axis=1)]
+    input_hz, passed = _noise_bins(replace(tuning, center_hz=0))
     floor_mw_hz = from_db(_NOISE_DBM_HZ)
     densities = np.zeros(input_hz.shape)
     if model:
@@ -128,14 +130,17 @@ def samples_at_input(
 
 def _tuning(world: World, center_hz: float, rate_hz: float, model: RadioModel | None) -> _Tuning:
     fast = 1 + world.timebase_ppm() * 1e-6
-    if model is None:
-        ideal = RaisedCosine(*(share * rate_hz * fast for share in _ANTI_ALIAS))
-        return _Tuning(center_hz * fast, rate_hz * fast, ideal)
-    return _Tuning(
-        model.tuned_hz(center_hz, rate_hz) * fast,
-        rate_hz * fast,
-        lambda offsets_hz: model.gains(offsets_hz, rate_hz),
-    )
+    tuned_hz = model.tuned_hz(center_hz, rate_hz) if model else center_hz
+    return _Tuning(tuned_hz * fast, rate_hz * fast, rate_hz, model)
+
+
+@lru_cache(maxsize=1)
+def _noise_bins(tuning: _Tuning) -> tuple[Array, Array]:
+    """The input's offsets that land in each bin, a row for each alias, and their power gains."""
+    aliases = np.arange(-math.floor(_REACH), math.floor(_REACH) + 1)[:, None] * tuning.rate_hz
+    input_hz = noise_offsets_hz(tuning.rate_hz) + aliases
+    passed = np.abs(tuning.gains(input_hz.ravel())).reshape(input_hz.shape) ** 2
+    return input_hz[passed.any(axis=1)], passed[passed.any(axis=1)]
 
 
 def _arrivals(world: World, tuning: _Tuning) -> list[_Arrival]:

@@ -2,15 +2,16 @@
 
 import logging
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from datetime import datetime
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.switching import SwitchError
-from appliance.measuring.watch.confirming import CableError, Confirmation, Sighting, shares_channel
-from appliance.measuring.watch.levels import SAME_DB, Look, Observation, UsualLevel
+from appliance.measuring.watch.levels import SAME_DB, Observation, State, UsualLevel, drop_db
+from appliance.measuring.watch.rack_faults import CableError, RackProof
 from appliance.measuring.watch.receivers import RackError, Receiver, fitted_receivers
+from appliance.measuring.watch.sightings import Sighting, Sightings, Target
 from appliance.site.limits import rules_for
 from hal.clock import Clock
 from hal.errors import DeviceError, UnsupportedError
@@ -21,38 +22,24 @@ logger = logging.getLogger(__name__)
 _CONFIRMED_FOR_S = 30.0
 _SET_ASIDE_S = 300.0
 _RISE_HOLDS_S = 3600.0
-_BACK_SHARE = 2 / 3  # Of the drop that raises the alarm: the level is back when within this.
+_UNCLEAR = "its signal is too weak or too strong to tell: check its level at the switch"
+
+_Key = tuple[str, str]  # A transmitter and a receiver.
 
 
 @dataclass(frozen=True)
 class _Confirmed:
     """What a quick look turned out to mean. It holds for a while, for looks that are like it."""
 
-    sighting: Sighting
+    state: State | None
+    level_db: float | None
     observation: Observation
     until_s: float
 
     def holds_for(self, other: Sighting, now_s: float) -> bool:
-        step_db = (self.sighting.look.level_db or 0) - (other.look.level_db or 0)
-        same = self.sighting.state == other.state and abs(step_db) < 2 * SAME_DB
-        return same and now_s < self.until_s
-
-
-@dataclass
-class _Target:
-    """One transmitter. The dictionaries are by receiver."""
-
-    bench: Bench
-    usual: dict[str, UsualLevel]
-    confirmed: dict[str, _Confirmed] = field(default_factory=dict)
-    # Since when its level has been above the usual one, and the lowest since.
-    risen: dict[str, tuple[float, float]] = field(default_factory=dict)
-    is_off: bool = False
-    is_low: bool = False
-
-    @property
-    def name(self) -> str:
-        return self.bench.transmitter.name
+        step_db = (self.level_db or 0) - (other.look.level_db or 0)
+        is_alike = self.state == other.state and abs(step_db) < 2 * SAME_DB
+        return is_alike and now_s < self.until_s
 
 
 class Rounds:
@@ -64,119 +51,125 @@ class Rounds:
         site = rack.site
         self._rack, self._clock, self._receivers = rack, clock, fitted_receivers(site)
         self._targets = [
-            _Target(Bench(site, each, rules_for(site, each), {}, rack), usual[each.name])
+            Target(Bench(site, each, rules_for(site, each), {}, rack), usual[each.name])
             for each in site.transmitters
             if each.name in usual
         ]
-        self._set_aside: dict[str, tuple[float, str]] = {}  # Until when, and why.
+        self._confirmed: dict[_Key, _Confirmed] = {}
+        self._risen: dict[_Key, tuple[float, float]] = {}  # Since when, and the lowest since.
+        self._set_aside: dict[str, tuple[float, str]] = {}  # By receiver: until when, and why.
 
     @property
-    def problems(self) -> list[str]:
-        """Why a receiver that answers is not used."""
+    def set_aside(self) -> dict[str, str]:
+        """Why each receiver that answers is not used for now."""
         now_s = self._clock.monotonic()
-        return [why for until_s, why in self._set_aside.values() if now_s < until_s]
+        return {name: why for name, (until_s, why) in self._set_aside.items() if now_s < until_s}
 
-    def look(self, off: Collection[str], low: Collection[str]) -> list[Observation]:
-        """Observes each transmitter. `off` and `low` name those that were last found so."""
+    def look(self, off: Collection[str], low: Collection[str]) -> Iterator[Observation]:
+        """Gives each transmitter's state as it is found. `off` and `low` say how they last were."""
         for target in self._targets:
             target.is_off, target.is_low = target.name in off, target.name in low
+        waiting, reasons = list(self._targets), list(self.set_aside.values())
         try:
-            found = self._by_each_receiver()
-            self._rack.settle()
-            self._rack.rest()  # Raises if the RF path did not hold, which voids the looks.
-            return found
-        except DeviceError as error:
-            return [self._unknown(each, str(error)) for each in self._targets]
+            for receiver in self._receivers:
+                if waiting and receiver.name not in self.set_aside:
+                    yield from self._through(receiver, waiting, reasons)
+                    self._rack.settle()
         finally:
+            with suppress(DeviceError):
+                self._rack.rest()
             self._rack.settle()
-
-    def _by_each_receiver(self) -> list[Observation]:
-        found: dict[str, Observation] = {}
-        reasons = self.problems
-        for receiver in self._receivers:
-            waiting = [each for each in self._targets if each.name not in found]
-            until_s = self._set_aside.get(receiver.name, (-float("inf"), ""))[0]
-            if not waiting or self._clock.monotonic() < until_s:
-                continue
-            try:
-                found |= {each.name: each for each in self._through(receiver, waiting, reasons)}
-            except CableError as error:
-                self._set_aside[receiver.name] = self._clock.monotonic() + _SET_ASIDE_S, str(error)
-                reasons.append(str(error))
-            except MastwatchError as error:
-                reasons.append(str(error))
-                self._rack.settle()
-            except Exception as error:
-                logger.exception("a look failed")
-                reason = f"a look failed ({error!r:.200}): report this as a fault in Mastwatch"
-                self._set_aside[receiver.name] = self._clock.monotonic() + _SET_ASIDE_S, reason
-                reasons.append(reason)
-        return [found.get(each.name) or self._unknown(each, reasons[0]) for each in self._targets]
+        for target in waiting:
+            yield Observation(target.name, self._clock.now(), None, reasons[0])
 
     def _through(
-        self, receiver: Receiver, targets: list[_Target], reasons: list[str]
+        self, receiver: Receiver, waiting: list[Target], reasons: list[str]
     ) -> Iterator[Observation]:
-        """Observes those that this receiver can tune to, and adds to `reasons` for the others."""
-        looked: list[tuple[_Target, Sighting, datetime]] = []
-        for target in targets:
+        """Takes from `waiting` those that it can look at, and adds to `reasons` for the rest."""
+        others = [each for each in self._receivers if each is not receiver]
+        proof = RackProof(Sightings(receiver, self._targets, self._clock), others)
+        for target in list(waiting):
             try:
-                looked.append((target, self._sighting(receiver, target), self._clock.now()))
+                found = self._observe(proof, target)
             except UnsupportedError as error:
                 reasons.append(str(error))
-        others = [each for each in self._receivers if each is not receiver]
-        confirmation = Confirmation(receiver, others, [sighting for _, sighting, _ in looked])
-        for target, sighting, at in looked:
-            yield self._observation(confirmation, target, sighting, at)
+                continue
+            except Exception as error:
+                reasons.append(self._failed(receiver, error))
+                return
+            waiting.remove(target)
+            yield found
 
-    def _sighting(self, receiver: Receiver, target: _Target) -> Sighting:
-        bench, usual = target.bench, target.usual.get(receiver.name)
-        attenuation_db = usual.attenuation_db if usual else self._rack.rf_path().max_db
-        look = receiver.look(bench, bench.transmitter.port, attenuation_db, False)
-        drop_db = bench.site.watch.level_drop_db * (_BACK_SHARE if target.is_low else 1)
-        return Sighting(bench, look, usual, drop_db, target.is_off)
+    def _failed(self, receiver: Receiver, error: Exception) -> str:
+        reason = str(error)
+        if not isinstance(error, MastwatchError):
+            logger.error("a look failed", exc_info=error)
+            reason = f"a look failed ({error!r:.200}): report this as a fault in Mastwatch"
+        if not isinstance(error, DeviceError):  # The rack has its own back-off for those.
+            self._set_aside[receiver.name] = self._clock.monotonic() + _SET_ASIDE_S, reason
+        return reason
 
-    def _observation(
-        self, confirmation: Confirmation, target: _Target, sighting: Sighting, at: datetime
-    ) -> Observation:
-        receiver, now_s = confirmation.receiver.name, self._clock.monotonic()
-        is_plain = sighting.usual and not (sighting.look.overloaded or shares_channel(target.bench))
-        if sighting.state == "on" and is_plain:
-            target.confirmed.pop(receiver, None)
-            return self._on_air(target, receiver, sighting.look, at)
-        if (earlier := target.confirmed.get(receiver)) and earlier.holds_for(sighting, now_s):
-            return replace(earlier.observation, at=at)
+    def _observe(self, proof: RackProof, target: Target) -> Observation:
+        quick, key = proof.sightings.quick(target), (target.name, proof.sightings.receiver.name)
+        earlier, now_s = self._confirmed.pop(key, None), self._clock.monotonic()
+        needs_proof = not quick.usual or quick.look.overloaded or target.shares_channel
+        if quick.state == "on" and not needs_proof:
+            return self._on_air(key, quick)
+        if earlier and earlier.holds_for(quick, now_s):
+            self._confirmed[key] = earlier
+            return replace(earlier.observation, at=quick.at)
         try:
-            look, state, text = confirmation.confirm(sighting)
-        except CableError:
-            raise
-        except (RackError, SwitchError, UnsupportedError) as error:
-            found = self._unknown(target, str(error))
-        else:
-            found = Observation(target.name, at, state, text)
-            if state == "on":
-                found = self._on_air(target, receiver, look, at)
-        target.confirmed.pop(receiver, None)
-        if found.state != "on" or sighting.state == "on":  # Or a glitch would hide an outage.
-            target.confirmed[receiver] = _Confirmed(sighting, found, now_s + _CONFIRMED_FOR_S)
+            found = replace(self._confirm(proof, key, target), at=quick.at)
+        except (RackError, SwitchError) as error:
+            if isinstance(error, CableError):
+                raise
+            found = Observation(target.name, quick.at, None, str(error))
+        self._rack.rest()  # Raises if the RF path did not hold, which voids the looks.
+        if found.state != "on" or quick.state == "on":  # Or one glitch would hide an outage.
+            until_s = now_s + _CONFIRMED_FOR_S
+            self._confirmed[key] = _Confirmed(quick.state, quick.look.level_db, found, until_s)
         return found
 
-    def _on_air(self, target: _Target, receiver: str, look: Look, at: datetime) -> Observation:
-        """Learns from a look that found the signal. The usual level rises, but never falls."""
-        usual = target.usual.setdefault(receiver, UsualLevel(look.attenuation_db, None))
-        usual.attenuation_db, now_s = look.attenuation_db, self._clock.monotonic()
-        level_db = None if look.overloaded else look.level_db
-        if usual.level_db is None:
-            if target.is_low:  # Another receiver found that, and this one cannot say otherwise.
-                return Observation(target.name, at, "low")
-            usual.level_db = level_db
-        elif level_db is not None and level_db > usual.level_db + SAME_DB:
-            since_s, lowest_db = target.risen.get(receiver, (now_s, level_db))
-            target.risen[receiver] = since_s, min(lowest_db, level_db)
-            if now_s - since_s >= _RISE_HOLDS_S:
-                usual.level_db = target.risen.pop(receiver)[1]
-        else:
-            target.risen.pop(receiver, None)
-        return Observation(target.name, at, "on")
+    def _confirm(self, proof: RackProof, key: _Key, target: Target) -> Observation:
+        """Looks again, with care. Raises for a fault in the rack."""
+        seen = proof.sightings.careful(target)
+        state, drop = seen.state, drop_db(seen.look, seen.usual)
+        text = "no signal fills the channel"
+        if drop and seen.look.present is not False:
+            text = f"the level is {drop:.1f} dB below its usual level"
+        if state in ("on", "low") and (not seen.usual or target.shares_channel):
+            leak = proof.leak_into(seen)
+            if leak and leak.is_all:
+                state, text = "off", f"the channel holds only what leaks from port {leak.port}"
+            elif leak and leak.may_be_all and leak.empty_db is None and not seen.usual:
+                return Observation(target.name, seen.at, None, leak.advice)
+        if state in ("off", "low"):
+            try:
+                proof.rule_out(seen)
+            except RackError:
+                # What looked like a fault may have been the transmitter coming back.
+                if seen.state == "on" or (seen := proof.sightings.careful(target)).state != "on":
+                    raise
+                state = "on"
+        if state == "on":
+            return self._on_air(key, seen)
+        return Observation(target.name, seen.at, state, text if state else _UNCLEAR)
 
-    def _unknown(self, target: _Target, reason: str) -> Observation:
-        return Observation(target.name, self._clock.now(), None, reason)
+    def _on_air(self, key: _Key, seen: Sighting) -> Observation:
+        """Learns from a look that found the signal. The usual level can rise, but never falls."""
+        target, look, now_s = seen.target, seen.look, self._clock.monotonic()
+        usual = target.usual.setdefault(key[1], UsualLevel(look.attenuation_db, None))
+        usual.attenuation_db = look.attenuation_db
+        level_db = None if look.overloaded else look.level_db
+        since_s, lowest_db = self._risen.pop(key, (now_s, level_db))
+        if usual.level_db is None and target.is_low:
+            # Another receiver found it low, and this one has nothing to compare with.
+            return Observation(target.name, seen.at, "low")
+        if usual.level_db is None:
+            usual.level_db = level_db
+        elif level_db is not None and lowest_db is not None and level_db > usual.level_db + SAME_DB:
+            if now_s - since_s >= _RISE_HOLDS_S:
+                usual.level_db = lowest_db
+            else:
+                self._risen[key] = since_s, min(lowest_db, level_db)
+        return Observation(target.name, seen.at, "on")

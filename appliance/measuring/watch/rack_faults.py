@@ -1,0 +1,121 @@
+"""Rules out the rack, so that its fault is never taken for a transmitter's outage."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from appliance.measuring.procedures.reference import tone_problem
+from appliance.measuring.procedures.switching import SwitchError
+from appliance.measuring.procedures.tuner_leak import Leak, prove_port
+from appliance.measuring.watch.levels import SAME_DB
+from appliance.measuring.watch.receivers import RackError, Receiver, levelled_look, require_step
+from appliance.measuring.watch.sightings import Sighting, Sightings, Target
+from hal.errors import UnsupportedError
+from measurements.errors import MastwatchError
+
+_MOST_TRIED = 2  # Silent transmitters that the other receivers look for.
+
+
+class CableError(RackError):
+    """Another receiver sees what this one does not."""
+
+
+@dataclass
+class RackProof:
+    """The proofs of one round. `others` are the receivers that are not making it."""
+
+    sightings: Sightings
+    others: Sequence[Receiver]
+    _receiver_proved: bool = False
+
+    def leak_into(self, own: Sighting) -> Leak | None:
+        """What another port may leak into a signal that was found. Raises for a stuck switch."""
+
+        def level_db(port: int | None, attenuation_db: float) -> float:
+            look = own.look
+            if port != own.target.port:
+                look = self.sightings.on_port(own, port, attenuation_db)
+            if look.level_db is None:
+                return 0.0 if look.present else -math.inf
+            return -math.inf if look.present is False else look.level_db - attenuation_db
+
+        return prove_port(own.target.bench, level_db, own.look.attenuation_db, own.is_seen)
+
+    def rule_out(self, fallen: Sighting) -> None:
+        """Raises if the rack explains a fall.
+
+        With nothing on the air and no other proof, a dead cable cannot be told from a dead site.
+        """
+        self._prove_attenuator(fallen)
+        others = [each for each in self.sightings.targets if each is not fallen.target]
+        pair = _opposite_ports(
+            [each for each in others if not (each.is_off or each.shares_channel)]
+        )
+        if pair and all(self._sees(each, fallen) for each in pair):
+            return
+        seen = [found for each in others if (found := self._sees(each, fallen))]
+        for other in seen:
+            self._require_absent(other, fallen.target)
+        if not (seen or fallen.look.present or self._receiver_proved):
+            self._prove_receiver(fallen.target)
+            self._receiver_proved = True
+
+    def _sees(self, target: Target, since: Sighting) -> Sighting | None:
+        with suppress(UnsupportedError):
+            return self.sightings.sees(target, since)
+        return None
+
+    def _prove_attenuator(self, fallen: Sighting) -> None:
+        bench = fallen.target.bench
+        closed_db = bench.rack.rf_path().max_db
+        if fallen.usual and fallen.look.attenuation_db < closed_db - 2 * SAME_DB:
+            closed = self.sightings.receiver.look(bench, fallen.target.port, closed_db, False)
+            if replace(fallen, look=closed).state == "on":
+                require_step(closed, fallen.look)
+
+    def _require_absent(self, other: Sighting, fallen: Target) -> None:
+        """Raises if another transmitter is as strong on the fallen one's port as on its own."""
+        if fallen.bench.site.may_carry(fallen.bench.transmitter, other.target.bench.transmitter):
+            return
+        own = other.look
+        stray = self.sightings.on_port(other, fallen.port, own.attenuation_db)
+        if stray.level_db is None or own.level_db is None:
+            alike = bool(stray.present)
+        else:
+            alike = stray.present is not False and abs(stray.level_db - own.level_db) < 2 * SAME_DB
+        if alike:
+            raise SwitchError(
+                f"ports {other.target.port} and {fallen.port} both show {other.target.name}'s "
+                "signal: check the RF switch and its wiring"
+            )
+
+    def _prove_receiver(self, silent: Target) -> None:
+        name, faults = self.sightings.receiver.name, silent.bench.rack.faults()
+        tried = [each for each in self.sightings.targets if not each.is_off] or [silent]
+        for other in (each for each in self.others if each.name not in faults):
+            seen = None
+            with suppress(MastwatchError):
+                found = (it for it in tried[:_MOST_TRIED] if levelled_look(it.bench, other).present)
+                seen = next(found, None)
+            if seen and self.sightings.careful(seen).is_seen:  # It has just come back.
+                return
+            if seen:
+                raise CableError(
+                    f"the {other.name} sees the signal, but the {name} does not: check its cable"
+                )
+        if name != "tuner":
+            problem = tone_problem(silent.bench, "sdr" if name == "sdr" else "analyzer")
+            if problem:
+                raise RackError(problem)
+
+
+def _opposite_ports(targets: Sequence[Target]) -> tuple[Target, Target] | None:
+    """Two whose ports differ on every control line. If both are seen, no line is stuck."""
+    for first, second in combinations(targets, 2):
+        if switch := first.bench.site.switch:
+            rows = (switch.wiring.table[each.port or 0] for each in (first, second))
+            if all(one != other for one, other in zip(*rows, strict=True)):
+                return first, second
+    return None
