@@ -19,3 +19,7 @@ def worst_break(details: Sequence[Mapping[str, Any]]) -> str | None:
 def without_no_loss(text: str) -> str:
     """A break's text for showing beside a loss. That one salvage lost nothing would mislead."""
     return text.replace(f" {NO_LOSS}", "")
+
+
+def head_lost_text(fault: str, last_seq: int) -> str:
+    return f"The file log.head was {fault}, so records after record {last_seq} may be lost."

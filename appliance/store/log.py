@@ -12,8 +12,9 @@ from typing import Any
 
 from sqlite_utils import Database
 
+from appliance.store.breaks import head_lost_text
 from appliance.store.database import DatabaseFile
-from appliance.store.head import Head, head_of, holds, remember_head, remembered_head
+from appliance.store.head import Head, head_fault, head_of, holds, remembered_head, save_head
 from appliance.store.records import (
     Event,
     Record,
@@ -34,6 +35,7 @@ class Log(DatabaseFile):
     def __init__(self, data_dir: Path) -> None:
         super().__init__(data_dir / "log.db", MIGRATIONS)
         self._suspect_file = data_dir / "run" / "log.suspect"
+        self._head_unsaved = False
         self._suspect = False
 
     @property
@@ -66,15 +68,28 @@ class Log(DatabaseFile):
 
     @contextmanager
     def appending(self, now: datetime) -> Iterator["Chain"]:
-        """One transaction. If the log's end has gone missing, that is recorded first."""
+        """One transaction. If the log's end or its head is missing, that is recorded first."""
         with self.writer() as db:
             try:
                 with db.atomic():
                     chain = chain_after(db, remembered_head(self.path), now)
+                    self._check_head(chain, now)
                     yield chain
             except (sqlite3.IntegrityError, _MisreadError) as error:
                 raise self.damaged(error) from error
-            remember_head(self.path, chain.head)
+            self._head_unsaved = True
+            with suppress(OSError):  # The record itself is stored.
+                save_head(self.path, chain.head)
+                self._head_unsaved = False
+
+    def _check_head(self, chain: "Chain", now: datetime) -> None:
+        """Records a lost head, once. A new log gets its head before its first record."""
+        if fault := head_fault(self.path, is_new=not chain.head.seq):
+            if not self._head_unsaved:
+                text = head_lost_text(fault, chain.head.seq)
+                chain.add_event(Event("break", now, text, details={"head_lost": True}))
+        elif not chain.head.seq:
+            save_head(self.path, chain.head)
 
 
 class _MisreadError(Exception):

@@ -13,8 +13,9 @@ from sqlite_utils import Database
 from appliance.files import dated_path, partial_file, remove_abandoned
 from appliance.store import queries
 from appliance.store.audit import MAX_PROBLEMS, lost_records
+from appliance.store.breaks import NO_LOSS, head_lost_text
 from appliance.store.database import DamagedError, StoreError, migrate, open_private
-from appliance.store.head import Head, head_of, remember_head, remembered_head
+from appliance.store.head import Head, head_fault, head_of, remember_head, remembered_head
 from appliance.store.log import Chain, Log
 from appliance.store.records import Event, event_of, event_records, record_hash, records_between
 from appliance.store.salvage.proof import holes, keep_proven
@@ -108,13 +109,16 @@ def _rebuild(
         rebuild_summaries(db)
         found += _copy_evidence(log.path, db, progress)
         evidence_lost = _lacking_evidence(db, breaks)
-        details = {
+        details: dict[str, object] = {
             "lost": [[span.start, span.stop - 1] for span in lost],
             "evidence_lost": evidence_lost,
             "found": found[:MAX_PROBLEMS],
             "kept": saved_name,
         }
-        text = _break_text(lost, found, len(evidence_lost), saved_name)
+        doubt = None
+        if fault := head_fault(log.path):
+            doubt, details["head_lost"] = head_lost_text(fault, highest), True
+        text = _break_text(lost, found, doubt, len(evidence_lost), saved_name)
         last = head_of(db)
         # Each lost record at the end may have been a run.
         run_id = max(remembered.run_id, last.run_id)
@@ -217,14 +221,18 @@ def _without(spans: list[range], recorded: list[range]) -> list[range]:
     return spans
 
 
-def _break_text(lost: list[range], found: list[str], evidence_lost: int, saved_name: str) -> str:
+def _break_text(
+    lost: list[range], found: list[str], doubt: str | None, evidence_lost: int, saved_name: str
+) -> str:
     sentences = ["The log was damaged, and has been salvaged."]
     if lost:
         sentences.append(f"Lost: {_named(lost)}.")
     if found:
         sentences.append(f"Not explained by the damage: {found[0]}.")
-    if not lost and not found:
-        sentences.append("No record was lost.")
+    if doubt:
+        sentences.append(doubt)
+    if not (lost or found or doubt or evidence_lost):
+        sentences.append(NO_LOSS)
     if evidence_lost:
         sentences.append(f"Runs that lost evidence: {evidence_lost}.")
     return " ".join([*sentences, f"The damaged file is saved as {saved_name}."])
