@@ -17,6 +17,7 @@ PARTS = (
     "damage",
     "devices",
     "clocks",
+    "outages",
     "service",
     "years",
     "budget",

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,7 @@ from measurements.errors import InputError
 
 if TYPE_CHECKING:
     from hal.simulated.world import Response
+    from measurements.spectrum.losses import Loss
 
 _DEFAULT_POWER_W = 1000.0
 _UNREADABLE_LOSS_DB = 60.0
@@ -61,7 +62,9 @@ def _transmitter(listed: Transmitter, truth: SimulatedTransmitterSection) -> Sim
     nominal_w = _nominal_w(listed)
     power_dbm = _dbm(truth.power_w or nominal_w)
     if listed.feeder:
-        loss_db = -float(_path(listed.feeder.forward)(np.array([channel.center_hz]))[0])
+        loss_db = -float(
+            _path("feeder.forward", listed.feeder.forward)(np.array([channel.center_hz]))[0]
+        )
     else:
         loss_db = _dbm(nominal_w)
     in_band_db = 10 * math.log10(_MASK_BANDWIDTH_HZ / channel.signal_bandwidth_hz)
@@ -98,15 +101,17 @@ def _nominal_w(listed: Transmitter) -> float:
 def _taps(listed: Transmitter, vswr: float, forward_loss_db: float) -> Iterator[Tap]:
     """The transmitter's paths to the switch. The site file's calibrations are taken as exact."""
     if feeder := listed.feeder:
-        yield Tap(listed.port, _path(feeder.forward, forward_loss_db))
+        yield Tap(listed.port, _path("feeder.forward", feeder.forward, forward_loss_db))
         if feeder.reflected:
             reflection_db = 20 * math.log10(max((vswr - 1) / (vswr + 1), 1e-6))
-            coupling = _path(feeder.reflected, forward_loss_db + reflection_db)
+            coupling = _path("feeder.reflected", feeder.reflected, forward_loss_db + reflection_db)
             yield Tap(feeder.reflected.port, coupling)
     if listed.spurious and (notch := listed.spurious.filter):
-        yield Tap(notch.port, _path(notch, forward_loss_db))
+        yield Tap(notch.port, _path("spurious.filter", notch, forward_loss_db))
     for side, each in listed.sideband.filters.items() if listed.sideband else ():
-        response = _stored(each.response) if each.response else _band_pass(listed, side)
+        response = _band_pass(listed, side)
+        if each.response:
+            response = _stored(partial(each.read, f"sideband.{side}", each.response))
         yield Tap(each.port, _flat(_FILTER_PORT_DB), response)
         if each.tracking_port is not None:
             yield Tap(each.tracking_port, _flat(_NOTHING_DB), response)
@@ -114,8 +119,10 @@ def _taps(listed: Transmitter, vswr: float, forward_loss_db: float) -> Iterator[
         yield Tap(listed.sideband.through_port, _flat(_NOTHING_DB), _flat(_THROUGH_DB))
 
 
-def _path(path: PathSection, gain_db: float = 0) -> Response:
-    response = _stored(path.file) if path.file else _flat(-(path.loss_db or 0))
+def _path(key: str, path: PathSection, gain_db: float = 0) -> Response:
+    response = (
+        _stored(partial(path.read, key, path.file)) if path.file else _flat(-(path.loss_db or 0))
+    )
     return lambda frequency_hz: response(frequency_hz) + gain_db
 
 
@@ -123,15 +130,12 @@ def _flat(gain_db: float) -> Response:
     return lambda frequency_hz: np.full_like(frequency_hz, gain_db)
 
 
-def _stored(file: Path) -> Response:
-    from measurements.formats.response import read_response
-
+def _stored(read: Callable[[], Loss]) -> Response:
     try:
-        table = read_response(file)
+        table = read()
     except InputError:  # The check that needs the file reports it.
         return _flat(-_UNREADABLE_LOSS_DB)
-    gain_db = table.level_db if np.mean(table.level_db) < 0 else -table.level_db
-    return lambda frequency_hz: np.interp(frequency_hz, table.frequency_hz, gain_db)
+    return lambda frequency_hz: -np.interp(frequency_hz, table.frequency_hz, table.loss_db)
 
 
 def _band_pass(listed: Transmitter, side: str) -> Response:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from appliance.site.model import Site
     from appliance.site.named_files import NamedFiles
-    from appliance.site.spectrum import FilterSection, PathSection
+    from appliance.site.spectrum import PathSection
     from appliance.site.transmitter import Transmitter
     from measurements.formats.report import ReadReport
     from measurements.rules.ruleset import RuleSet
@@ -155,19 +155,7 @@ def _named_files(
                 yield transmitter, f"{key}.file", path.file, partial(path.read, key)
         for side, each in transmitter.sideband.filters.items() if transmitter.sideband else ():
             if each.response:
-                read = partial(_read_filter, f"sideband.{side}", each)
+                read = partial(each.read, f"sideband.{side}")
                 yield transmitter, f"sideband.{side}.response", each.response, read
     if site.survey and site.survey.antenna_file:
-        yield None, "antenna_file", site.survey.antenna_file, _read_antenna
-
-
-def _read_filter(key: str, section: FilterSection, path: Path) -> Loss:
-    from measurements.spectrum.tracking import read_filter
-
-    return read_filter(path, None, section.choice(key)).loss
-
-
-def _read_antenna(path: Path) -> Loss:
-    from measurements.spectrum.losses import read_loss
-
-    return read_loss(path, "antenna")
+        yield None, "antenna_file", site.survey.antenna_file, site.survey.read_antenna

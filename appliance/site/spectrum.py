@@ -104,6 +104,11 @@ class FilterSection(TableSection):
         0.5, ge=0, le=10, description="The uncertainty (95 %) of the response's shape."
     )
 
+    def read(self, key: str, file: Path) -> "Loss":
+        from measurements.spectrum.tracking import read_filter
+
+        return read_filter(file, None, self.choice(key)).loss
+
     @model_validator(mode="after")
     def _one_response(self) -> Self:
         if (self.response is None) == (self.tracking_port is None):

@@ -1,10 +1,15 @@
 """The site file's `[survey]`: the van's antenna, and its receivers' calibration."""
 
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from appliance.site.section import Port, Section, SitePath
+from measurements.formats.choice import Choice
+
+if TYPE_CHECKING:
+    from measurements.spectrum.losses import Loss
 
 
 class SurveySection(Section):
@@ -16,9 +21,11 @@ class SurveySection(Section):
         description="The antenna factor in dB/m, plus all loss and less all gain up to the "
         "receivers, with the step attenuator at 0 dB. To measure, give this or `antenna_file`.",
     )
-    antenna_file: SitePath | None = Field(
-        None, description="That factor by frequency, as a CSV file."
+    antenna_file: SitePath | None = Field(None, description="That factor by frequency, as a table.")
+    antenna_column: str | int | None = Field(
+        None, description="That file's column of factors, by its heading or its number from 1."
     )
+    antenna_sheet: str | None = Field(None, description="Its sheet, if it is a workbook.")
     declination_deg: float = Field(
         0, ge=-180, le=180, description="Added to a compass bearing. East is positive."
     )
@@ -48,6 +55,16 @@ class SurveySection(Section):
         description="A line for each instrument in the protocols: its type, serial number, year, "
         "and the number and date of its calibration certificate.",
     )
+
+    @property
+    def antenna_choice(self) -> Choice:
+        columns = () if self.antenna_column is None else (str(self.antenna_column),)
+        return Choice(columns, self.antenna_sheet, "survey.antenna_column", "survey.antenna_sheet")
+
+    def read_antenna(self, file: Path) -> "Loss":
+        from measurements.spectrum.losses import read_loss
+
+        return read_loss(file, "antenna", self.antenna_choice)
 
     @model_validator(mode="after")
     def _one_factor(self) -> Self:

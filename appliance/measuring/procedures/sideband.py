@@ -102,6 +102,7 @@ def guided(bench: Bench, asked: Sideband, stored: FilterResponse | None, guide: 
     elif stored is None:
         do("Connect the tracking generator to the filter's input. Do not touch the tuning.")
     response = stored or _track(bench, level, port, through_port, asked)
+    _record(bench, asked.side, stored)
     reading = response_reading(sweep, response, floor_db, asked, leak)
     if not (wired and bench.site.site.terminated_port and (stored or wired.tracking_port)):
         do("Put the cables back as they were.")
@@ -114,7 +115,8 @@ def _unattended(
     neighbours_hz = bench.neighbours_hz
     mask = mask_for(bench.site, bench.transmitter, bench.rules)
     asked = Sideband(bench.channel, side, mask, section.uncertainty_db, neighbours_hz)
-    stored = read_filter(section.response) if section.response else None
+    choice = section.choice(f"sideband.{side}")
+    stored = read_filter(section.response, None, choice) if section.response else None
     level = bench.once(working_level)
     if doubt := _level_doubt(bench, level):
         return inconclusive(asked.check, doubt, METHOD)
@@ -123,10 +125,13 @@ def _unattended(
     floor_db = noise_floor_db(bench, setting, sweep)
     leak = swept_leak(bench, setting, sweep, floor_db)
     response = stored or _track(bench, level, section.tracking_port, through_port, asked)
-    if section.response:
-        record = {"file": section.response.name, "sha256": response.loss.digest}
-        bench.setup.setdefault("calibration", {})[f"sideband.{side}"] = record
+    _record(bench, side, stored)
     return response_reading(sweep, response, floor_db, asked, leak)
+
+
+def _record(bench: Bench, side: str, stored: FilterResponse | None) -> None:
+    if stored:
+        bench.setup.setdefault("calibration", {})[f"sideband.{side}"] = stored.loss.record()
 
 
 def _level_doubt(bench: Bench, level: Level) -> str | None:

@@ -85,8 +85,9 @@ def set_up(rack: Rack, survey: Survey, show: Callable[[str], None]) -> Kit:
 
 
 def antenna_table(site: Site) -> Response | None:
-    path = site.survey and site.survey.antenna_file
-    return read_response(path, "antenna") if path else None
+    if site.survey is None or site.survey.antenna_file is None:
+        return None
+    return read_response(site.survey.antenna_file, "antenna", site.survey.antenna_choice)
 
 
 def _port(site: Site, section: SurveySection) -> int | None:
