@@ -1,4 +1,4 @@
-"""Outages and falls in level at a site of eight: how soon they alarm, and how well they are timed."""
+"""Outages and falls in level at a site of eight: how soon they alarm, and how they are timed."""
 
 from dataclasses import dataclass
 
@@ -103,7 +103,7 @@ def _watch(trial: Trial, receiver: str, work: str | None) -> str:
 def _other_faults(
     trial: Trial, service: Running, levels_dbm: dict[str, float]
 ) -> list[tuple[str, str, float]]:
-    """A fall in level, faults of the rack, and then a dead site. Returns the alarms that are due."""
+    """A fall in level, faults of the rack, and a dead site. Returns the alarms that are due."""
     clock, name = service.clock, trial.random.choice(list(levels_dbm))
     due = [("level", name, clock.seconds)]
     service.change(name, level_dbm=levels_dbm[name] - 4)
