@@ -148,7 +148,7 @@ def outages() -> Json:
     found = [
         air_time.outage_as_json(each)
         for air_time in _air_times_asked().values()
-        for each in air_time.outages()[-count:]
+        for each in air_time.outages(newest=count)
     ]
     return {"outages": sorted(found, key=lambda each: each["at"])[-count:]}
 

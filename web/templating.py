@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from appliance.render import display
 from appliance.render.charts import svg
+from appliance.site.changes import describe
 from appliance.status.spans import moment as moment_of
 from measurements.checks import title
 from web import security
@@ -37,6 +38,7 @@ def add_helpers(app: Flask) -> None:
         current=current,
         display=display,
         check_title=title,
+        describe_change=describe,
         csrf_token=security.csrf_token,
         style_sheet=Markup(security.STYLE),
         menu=lambda: [entry for entry in MENU if _is_shown(entry[0])],

@@ -13,6 +13,7 @@ from cheroot.server import HTTPConnection
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
 from appliance.files import replacing
+from appliance.site.certificates import pair_problem
 from appliance.site.model import Site
 from measurements.errors import InputError
 
@@ -50,13 +51,8 @@ def use_tls(server: Any, site: Site) -> None:
         certificate = key = site.data_dir / "keys" / "https.pem"
         if not certificate.exists():
             _generate(certificate)
-    try:
-        # An empty password turns the prompt for an encrypted key into an error.
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
-    except OSError as error:
-        raise InputError(
-            f"{certificate} and {key} are not a certificate and its unencrypted key in PEM: {error}"
-        ) from error
+    if problem := pair_problem(certificate, key):
+        raise InputError(problem)
     server.ssl_adapter, server.ConnectionClass = _Adapter(str(certificate), str(key)), _Connection
 
 

@@ -49,14 +49,14 @@ def command(
     as_json: bool,
 ) -> None:
     """Print stored runs, oldest first: all of them unless filtered."""
-    from appliance.site.loading import load_site
+    from appliance.commands.last_good import site_or_last_good
     from appliance.store import queries
     from appliance.store.log import Log
     from appliance.store.records import EventKind
 
     if kind is not None and kind not in get_args(EventKind):
         raise InputError(f"--kind: {suggestion(kind, get_args(EventKind))}")
-    site = load_site(site_file)
+    site = site_or_last_good(site_file)
     selection = queries.Selection(transmitter, *period(start, end), verdict)
     with Log(site.data_dir) as log:
         known = {*queries.transmitters(log), *(each.name for each in site.transmitters)}

@@ -53,10 +53,10 @@ def command(
     Inspections are started and filled on the web page. The exit status is 0 once the report is
     written, whatever its verdict.
     """
+    from appliance.commands.last_good import site_or_last_good
     from appliance.inspection.record import new_inspection
     from appliance.inspection.report import report_of
     from appliance.inspection.store import Inspections
-    from appliance.site.loading import load_site
     from appliance.store.log import Log
 
     if number is not None and run_id is not None:
@@ -66,7 +66,7 @@ def command(
         raise InputError("say what to write: --inspection N, or --run ID")
     if chosen and not (out or as_json):
         raise InputError("say where to write it: --out report.pdf, or --json to print it")
-    site = load_site(site_file)
+    site = site_or_last_good(site_file)
     store = Inspections(site.data_dir)
     if not chosen:
         _print_list(store, as_json)

@@ -16,9 +16,8 @@ from appliance.export.tables import as_csv, runs_as_csv, table_rows
 from appliance.site.model import Site
 from appliance.status.availability import AirTime
 from appliance.store import queries
-from appliance.store.audit import MAX_PROBLEMS, lost_records
+from appliance.store.audit import MAX_PROBLEMS, end_problem, lost_records
 from appliance.store.database import DamagedError
-from appliance.store.head import holds, remembered_head
 from appliance.store.log import Log
 from appliance.store.records import Event, canonical
 from appliance.store.runs import timestamp
@@ -91,12 +90,9 @@ class Bundle:
             seq = batch[-1][0]
 
     def _record_lines(self) -> Iterator[bytes]:
-        remembered = remembered_head(self.log.path)
+        if problem := end_problem(self.log):
+            self._add_problem(problem)
         with self.log.reading() as db:
-            if not holds(db, remembered):
-                self._add_problem(
-                    f"the log once reached record {remembered.seq}, which is now missing"
-                )
             for (seq,) in db.execute(_ROWS_OUTSIDE_CHAIN, [MAX_PROBLEMS]).fetchall():
                 self._add_problem(f"record {seq!s:.20} was added")
         # A salvage or a restore must not turn an edit into a mere loss. Later records are intact.

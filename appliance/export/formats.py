@@ -55,10 +55,6 @@ class Export:
     _count: int = field(default=0, init=False)
 
     @property
-    def runs(self) -> int:
-        return self._count
-
-    @property
     def written(self) -> str:
         """As in "12 runs"."""
         thing = {"runs": "run", "outages": "outage"}.get(self.table, "row")

@@ -71,9 +71,10 @@ def duration(seconds: float) -> str:
 
 
 def length(span_s: int) -> str:
-    """A length of time as in "2 h 5 min 30 s". From a day on, it has no seconds."""
+    """A length of time in its two largest units, as in "2 h 5 min"."""
     days, hours, minutes = span_s // 86400, span_s // 3600 % 24, span_s // 60 % 60
-    parts = [(days, "d"), (hours, "h"), (minutes, "min"), (0 if days else span_s % 60, "s")]
+    parts = [(days, "d"), (hours, "h"), (minutes, "min"), (span_s % 60, "s")]
+    parts = parts[:2] if days else parts[1:3] if hours else parts[2:]
     return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"
 
 
@@ -81,7 +82,3 @@ def availability(percent: float | None) -> str:
     if percent is None:
         return "–"
     return f"{percent:.3f} %" if percent % 100 else f"{percent:.0f} %"
-
-
-def change(found: dict[str, object]) -> str:
-    return f"{found['key']} from {found['old']} to {found['new']}"

@@ -4,12 +4,14 @@ Times are whole seconds since 1970. An outage counts as off the air only where i
 """
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
 
 from appliance.site.model import Site
 from appliance.status.calendar import Unit, calendar_period
@@ -18,13 +20,14 @@ from appliance.status.watch_state import open_events
 from appliance.store import queries
 from appliance.store.journal import maintenance_windows
 from appliance.store.log import Log
-from appliance.store.queries import EventSpan, Selection
+from appliance.store.queries import Selection, SpanRows
 from appliance.store.records import Event, EventKind
 from appliance.store.runs import timestamp
 
 _STEPS = 100_000  # Availability is given in thousandths of a per cent.
 # An earlier date comes from a clock that was never set, and does not begin a history.
 EARLIEST = datetime(2010, 1, 1, tzinfo=UTC)
+_NO_ROWS: SpanRows = np.empty((0, 3), np.int64)
 
 
 class Outage(NamedTuple):
@@ -84,9 +87,9 @@ class AirTime:
     zone: ZoneInfo
     start: int
     end: int
-    _outages: list[Outage]
+    _outages: NDArray[np.int64]
     _watched: Spans
-    _off_air: Spans
+    off_air: Spans
     _off_air_in_maintenance: Spans
     _simulated: Spans
 
@@ -95,20 +98,16 @@ class AirTime:
 
     def between(self, start: int, end: int) -> Availability:
         start, end = self._clipped(start, end)
-        outages = self.outages(start, end)
-        # Only the first and the last can reach outside the period.
-        lengths = [each.end - each.start for each in outages[1:-1]]
-        lengths += [
-            min(each.end, end) - max(each.start, start) for each in outages[:1] + outages[-1:]
-        ]
+        outages = self._outage_rows(start, end)
+        lengths = np.minimum(outages[:, 1], end) - np.maximum(outages[:, 0], start)
         return Availability(
             start,
             end,
             self._watched.seconds_within(start, end),
-            self._off_air.seconds_within(start, end),
+            self.off_air.seconds_within(start, end),
             self._off_air_in_maintenance.seconds_within(start, end),
             len(outages),
-            max(lengths, default=0),
+            int(lengths.max(initial=0)),
             self._simulated.seconds_within(start, end) > 0,
         )
 
@@ -124,12 +123,10 @@ class AirTime:
         """The day, month or year in which `end` lies, so far."""
         return self.between(*calendar_period(unit, self.end, self.zone)[1])
 
-    def outages(self, start: int | None = None, end: int | None = None) -> list[Outage]:
+    def outages(self, within: Span | None = None, newest: int = 0) -> list[Outage]:
         """The outages that reach into the period, each whole, oldest first."""
-        start, end = self._clipped(start or self.start, end or self.end)
-        first = bisect_right(self._outages, start, key=lambda each: max(each.end, each.start + 1))
-        stop = bisect_left(self._outages, end, key=lambda each: each.start)
-        return self._outages[first:stop] if start < end else []
+        rows = self._outage_rows(*self._clipped(*within or (self.start, self.end)))[-newest:]
+        return [Outage(at, until, bool(sim), bool(on)) for at, until, sim, on in rows.tolist()]
 
     def outage_as_json(self, outage: Outage) -> dict[str, Any]:
         start, end = outage.start, outage.end
@@ -144,6 +141,12 @@ class AirTime:
             "simulated": outage.simulated,
         }
 
+    def _outage_rows(self, start: int, end: int) -> NDArray[np.int64]:
+        starts, ends = self._outages[:, 0], self._outages[:, 1]
+        # One of under a second ends as it starts.
+        first = min(bisect_right(ends, start), bisect_left(starts, start))
+        return self._outages[first : bisect_left(starts, end) if start < end else first]
+
     def _clipped(self, start: int, end: int) -> Span:
         start = min(max(start, self.start), self.end)
         return start, max(min(end, self.end), start)
@@ -155,40 +158,36 @@ def air_times(site: Site, log: Log, selection: Selection, now: datetime) -> dict
     # Read first: a span that moves to the log meanwhile is then seen twice, and not missed.
     unlogged = open_events(site)
     reach = replace(selection, end=end)
-    ended, going_on = queries.spans(log, "outage", reach), _spans_of(unlogged, "outage")
-    outages = {name: _merged(ended[name], going_on[name]) for name in {*ended, *going_on}}
+    ended = queries.spans(log, "outage", reach)
+    names = {*ended, *(each.transmitter for each in unlogged if each.transmitter)}
+    outages = {
+        name: _merged(ended.get(name, _NO_ROWS), _rows(unlogged, "outage", name)) for name in names
+    }
     # An outage at either end is listed whole, with how much of it was watched.
-    for each in outages.values():
-        earlier = reach.start and min(reach.start, moment(each[0].start))
-        reach = replace(reach, start=earlier, end=max(reach.end or end, moment(each[-1].end)))
-    logged, looking = queries.spans(log, "watched", reach), _spans_of(unlogged, "watched")
-    windows = maintenance_windows(log, reach)
+    for rows in filter(len, outages.values()):
+        earlier = reach.start and min(reach.start, moment(rows[0, 0]))
+        reach = replace(reach, start=earlier, end=max(reach.end or end, moment(rows[-1, 1])))
+    logged, windows = queries.spans(log, "watched", reach), maintenance_windows(log, reach)
 
     def air_time(name: str) -> AirTime:
-        watched, own = logged[name] + looking[name], outages.get(name, [])
-        firsts = [each.at for each in unlogged if each.transmitter == name and each.at >= EARLIEST]
-        first = min([queries.first_record_at(log, name, EARLIEST, start) or end, *firsts])
-        looked = Spans(each[:2] for each in watched)
-        off_air = looked & Spans(each[:2] for each in own)
-        maintenance = Spans(
-            (seconds(each.at), seconds(each.until))
-            for each in windows
-            if each.until and each.transmitter in (None, name)
-        )
-        simulated = Spans(each[:2] for each in (*watched, *own) if each[2])
-        span = seconds(min(max(first, start or first), end)), seconds(end)
-        return AirTime(
-            name, site.zone, *span, own, looked, off_air, maintenance & off_air, simulated
-        )
+        watched = np.vstack([logged.get(name, _NO_ROWS), _rows(unlogged, "watched", name)])
+        own = outages.get(name, _merged(_NO_ROWS, _NO_ROWS))
+        both = np.vstack([watched, own[:, :3]])
+        looked = Spans(watched[:, :2])
+        off_air = looked & Spans(own[:, :2])
+        muted = off_air & Spans(_rows(windows, "maintenance", name)[:, :2])
+        spans = looked, off_air, muted, Spans(both[both[:, 2] == 1, :2])
+        begin = min(_beginning(log, name, both[:, 0], start, end), seconds(end))
+        return AirTime(name, site.zone, begin, seconds(end), own, *spans)
 
     if selection.transmitter:
         return {selection.transmitter: air_time(selection.transmitter)}
     planned = [each.name for each in site.transmitters]
-    found = map(air_time, dict.fromkeys([*planned, *sorted({*logged, *looking, *outages})]))
+    found = map(air_time, dict.fromkeys([*planned, *sorted({*logged, *names})]))
     return {
         each.transmitter: each
         for each in found
-        if each.transmitter in planned or each.total().watched_s or each.outages()
+        if each.transmitter in planned or each.total().watched_s or each.total().outages
     }
 
 
@@ -198,25 +197,35 @@ def this_year(site: Site, log: Log, now: datetime) -> dict[str, AirTime]:
     return air_times(site, log, Selection(start=moment(start)), now)
 
 
-def _spans_of(events: list[Event], kind: EventKind) -> dict[str, list[EventSpan]]:
-    found = defaultdict(list)
-    for each in events:
-        if each.kind == kind and each.transmitter:
-            span = seconds(each.at), seconds(max(each.until or each.at, each.at))
-            found[each.transmitter].append((*span, bool(each.details.get("simulated"))))
-    return found
+def _beginning(
+    log: Log, name: str, starts: NDArray[np.int64], start: datetime | None, end: datetime
+) -> int:
+    """`start`, or the first record if that is later. `starts` are of the period's own events."""
+    first = seconds(queries.first_run_at(log, name, EARLIEST) or end)
+    first = int(starts.min(initial=first, where=starts >= seconds(EARLIEST)))
+    if start and (first <= seconds(start) or queries.was_watched(log, name, EARLIEST, start)):
+        return seconds(start)
+    return first
 
 
-def _merged(ended: list[EventSpan], going_on: list[EventSpan]) -> list[Outage]:
-    """Joins records of one outage, which overlap after a crash or a step of the clock."""
-    outages = [Outage(*each, False) for each in ended] + [Outage(*each, True) for each in going_on]
-    merged: list[Outage] = []
-    for each in sorted(outages):
-        if merged and (each.start < (last := merged[-1]).end or each.start == last.start):
-            later = max(last, each, key=lambda outage: (outage.end, not outage.open))
-            merged[-1] = later._replace(
-                start=last.start, simulated=last.simulated or each.simulated
-            )
-        else:
-            merged.append(each)
-    return merged
+def _rows(events: list[Event], kind: EventKind, transmitter: str) -> SpanRows:
+    rows = [
+        (seconds(each.at), seconds(each.until), bool(each.details.get("simulated")))
+        for each in events
+        if each.kind == kind and each.until and each.transmitter in (None, transmitter)
+    ]
+    return np.array(rows, np.int64).reshape(-1, 3)
+
+
+def _merged(ended: SpanRows, going_on: SpanRows) -> NDArray[np.int64]:
+    """A row like `Outage` for each. Records overlap after a crash or a step of the clock."""
+    logged_ends = np.append(ended[:, 1], np.full(len(going_on), -1))
+    rows = np.column_stack([np.vstack([ended, going_on]), logged_ends])
+    if not len(rows):
+        return rows
+    rows = rows[np.argsort(rows[:, 0])]
+    starts, reached = rows[:, 0], np.maximum.accumulate(rows[:, 1])
+    is_new = (starts[1:] >= reached[:-1]) & (starts[1:] > starts[:-1])
+    firsts = np.flatnonzero(np.append(True, is_new))
+    _, ends, simulated, logged_ends = np.maximum.reduceat(rows, firsts).T
+    return np.column_stack([starts[firsts], ends, simulated, logged_ends < ends])

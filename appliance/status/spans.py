@@ -1,10 +1,10 @@
 """A set of spans of time, in whole seconds since 1970, and how much of a period it covers."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import accumulate
-from operator import sub
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 Span = tuple[int, int]
 
@@ -18,37 +18,31 @@ def moment(at: int) -> datetime:
 
 
 class Spans:
-    """The union of the given spans, which may overlap and come in any order."""
+    """The union of pairs of start and end, which may overlap and come in any order."""
 
-    def __init__(self, spans: Iterable[Span]) -> None:
-        starts: list[int] = []
-        ends: list[int] = []
-        for start, end in sorted(spans):
-            if ends and start <= ends[-1]:
-                ends[-1] = max(ends[-1], end)
-            elif start < end:
-                starts.append(start)
-                ends.append(end)
-        self._starts, self._ends = starts, ends
-        self._sums = [0, *accumulate(map(sub, ends, starts))]
+    def __init__(self, pairs: ArrayLike) -> None:
+        given = np.asarray(pairs, np.int64).reshape(-1, 2)
+        # With starts and ends sorted apart, a hole is where a start follows the end before it.
+        starts, ends = np.sort(given[given[:, 0] < given[:, 1]].T)
+        hole = starts[1:] > ends[:-1]
+        starts, ends = (
+            np.append(starts[:1], starts[1:][hole]),
+            np.append(ends[:-1][hole], ends[-1:]),
+        )
+        self._bounds = np.array([starts, ends])
+        self._starts: list[int] = starts.tolist()
+        self._ends: list[int] = ends.tolist()
+        self._sums: list[int] = np.cumsum(ends - starts).tolist()
 
     def seconds_within(self, start: int, end: int) -> int:
-        return max(self._seconds_before(end) - self._seconds_before(start), 0)
+        if not self._starts or end <= start:
+            return 0
+        return self._seconds_before(end) - self._seconds_before(start)
 
     def __and__(self, other: "Spans") -> "Spans":
-        return Spans(
-            part
-            for start, end in zip(self._starts, self._ends, strict=True)
-            for part in other._parts_within(start, end)
-        )
+        starts, ends = np.sort(np.hstack([self._bounds, other._bounds]))
+        return Spans(np.column_stack([starts[1:], ends[:-1]]))
 
-    def _seconds_before(self, moment: int) -> int:
-        begun = bisect_right(self._starts, moment)
-        return self._sums[begun] - max(self._ends[begun - 1] - moment, 0) if begun else 0
-
-    def _parts_within(self, start: int, end: int) -> Iterator[Span]:
-        first, stop = bisect_right(self._ends, start), bisect_right(self._starts, end - 1)
-        if first < stop:
-            starts, ends = self._starts[first:stop], self._ends[first:stop]
-            starts[0], ends[-1] = max(starts[0], start), min(ends[-1], end)
-            yield from zip(starts, ends, strict=True)
+    def _seconds_before(self, at: int) -> int:
+        last = bisect_right(self._starts, at) - 1
+        return self._sums[last] - max(self._ends[last] - at, 0) if last >= 0 else 0

@@ -1,14 +1,16 @@
 """Reads the log. Long answers come in batches, in constant memory, and block no writer."""
 
 import hashlib
+import json
 import zlib
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, get_args
 
+import numpy as np
+from numpy.typing import NDArray
 from sqlite_utils import Database
 
 from appliance.store.database import DamagedError
@@ -32,8 +34,8 @@ BATCH = 200
 LISTED_KINDS = tuple(kind for kind in get_args(EventKind) if kind != "watched")
 RUN_VERDICTS = ("pass", "inconclusive", "fail")
 
-# The start and end in seconds since 1970, and whether it was simulated.
-EventSpan = tuple[int, int, bool]
+# A row for each event: its start and end in seconds since 1970, and 1 if it was simulated.
+SpanRows = NDArray[np.int64]
 
 _MAX_ID = 2**62
 
@@ -185,42 +187,44 @@ def events(
         return list(map(event_of, found[-newest if newest else 0 :]))
 
 
-def spans(log: Log, kind: EventKind, selection: Selection) -> dict[str, list[EventSpan]]:
+def spans(log: Log, kind: EventKind, selection: Selection) -> dict[str, SpanRows]:
     """The times of events, by transmitter. For thousands, it is much quicker than `events`."""
     where, parameters = _overlapping(selection)
-    found = defaultdict(list)
+    simulated = """instr(details, '"simulated":true') > 0"""
+    columns = "transmitter", "unixepoch(at)", "unixepoch(max(at, coalesce(until, at)))", simulated
     with _reading(log) as db:
-        for transmitter, at, until, simulated in db.execute(
-            "SELECT transmitter, unixepoch(at), unixepoch(coalesce(until, at)), "
-            f"""instr(details, '"simulated":true') FROM events WHERE {where} """
-            "AND kind = ? AND transmitter IS NOT NULL",
+        found = db.execute(
+            f"SELECT {', '.join(f'json_group_array({each})' for each in columns)} FROM events "
+            f"WHERE {where} AND kind = ?",
             [*parameters, kind],
-        ):
-            found[transmitter].append((at, max(at, until), simulated > 0))
-    return found
+        )
+        names, *figures = map(json.loads, found.fetchone())
+        rows = np.array(figures, np.int64).T
+    numbers = {name: number for number, name in enumerate(set(names))}
+    owners = np.fromiter(map(numbers.get, names), int)
+    return {name: rows[owners == number] for name, number in numbers.items() if name}
 
 
-def first_record_at(
-    log: Log, transmitter: str, earliest: datetime, early_enough: datetime | None
-) -> datetime | None:
-    """When the transmitter was first measured or watched, from `earliest` on.
-
-    The search ends at a run from before `early_enough`.
-    """
-    parameters = [transmitter, timestamp(earliest)]
+def first_run_at(log: Log, transmitter: str, earliest: datetime) -> datetime | None:
+    """The transmitter's first run from `earliest` on whose clock was not wrong."""
     with _reading(log) as db:
-        times = db.execute(
+        row = db.execute(
             "SELECT started_at FROM runs WHERE transmitter = ? AND started_at >= ? "
             "AND clock != 'suspect' ORDER BY started_at LIMIT 1",
-            parameters,
-        ).fetchall()
-        if not (times and early_enough and times[0][0] <= timestamp(early_enough)):
-            times += db.execute(
-                "SELECT min(at) FROM events WHERE kind IN ('watched', 'outage') "
-                "AND transmitter = ? AND at >= ?",
-                parameters,
-            )
-        return min((datetime.fromisoformat(at) for (at,) in times if at), default=None)
+            [transmitter, timestamp(earliest)],
+        ).fetchone()
+        return datetime.fromisoformat(row[0]) if row else None
+
+
+def was_watched(log: Log, transmitter: str, start: datetime, end: datetime) -> bool:
+    """Whether a watched time or an outage of the transmitter ended in this period."""
+    with _reading(log) as db:
+        found = db.execute(
+            "SELECT 1 FROM events WHERE kind IN ('watched', 'outage') AND transmitter = ? "
+            "AND coalesce(until, at) BETWEEN ? AND ? LIMIT 1",
+            [transmitter, timestamp(start), timestamp(end)],
+        )
+        return bool(found.fetchall())
 
 
 def records(log: Log, first_seq: int, last_seq: int) -> Iterator[Record]:

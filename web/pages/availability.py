@@ -25,7 +25,7 @@ def page() -> str:
     period = request.args.get("period") or None
     span = named_period(period, site.zone) if period else (air_time.start, air_time.end)
     before = arguments.whole_number("before")
-    outages = [each for each in air_time.outages(*span) if not before or each.start < before]
+    outages = air_time.outages((span[0], min(span[1], before or span[1])), OUTAGES_PER_PAGE + 1)
     return render_template(
         "availability.html",
         names=names,

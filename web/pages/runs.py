@@ -1,6 +1,7 @@
 """The history, and one run with its plots and evidence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from flask import Blueprint, Response, abort, render_template, request
 
@@ -8,6 +9,7 @@ from appliance.render.charts.chart import Chart
 from appliance.render.charts.evidence import evidence_charts
 from appliance.render.charts.svg import plot
 from appliance.store import queries
+from measurements.formats.report import run_reports
 from measurements.formats.spreadsheet import Cell, csv_lines
 from measurements.trace import Trace
 from web import arguments
@@ -44,11 +46,18 @@ def one(run_id: int) -> str:
         "run.html",
         run=run,
         left_out=[check for check in run.setup.get("schedule", ()) if run.result(check) is None],
+        setup=_without_reports(run.setup),
+        read=[line for each in dict.fromkeys(run_reports(run.setup)) for line in each.lines()],
         charts=charts,
         shown=_charts_that_fit(charts, request.args.get("from-plot")),
         saved=[each.name for each in evidence],
         traces={each.name: each for each in evidence if isinstance(each, Trace)},
     )
+
+
+def _without_reports(setup: Mapping[str, Any]) -> Mapping[str, Any]:
+    paths = {key: {**path, "read": None} for key, path in setup.get("calibration", {}).items()}
+    return {**setup, "calibration": paths} if paths else setup
 
 
 def _charts_that_fit(charts: dict[str, Chart], first: str | None) -> list[str]:

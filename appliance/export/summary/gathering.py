@@ -97,16 +97,17 @@ def gather(
     period = Selection(start=scope.start, end=scope.end + timedelta(seconds=1))
     events = [
         each
-        for each in queries.events(log, ["gap", "note", "service", "settings"], period)
+        for each in queries.events(log, ["gap", "note", "service"], period)
         if each.at < scope.end or scope.after.seq < (each.seq or 0) <= scope.last.seq
     ]
     histories, on_air = [], on_air or scope.air_times(site, log)
     for name in dict.fromkeys([*on_air, *queries.transmitters(log)]):
         progress(f"summarising {name}")
         gaps = [each for each in events if each.kind == "gap" and each.transmitter in (None, name)]
+        off_air = on_air[name].off_air if name in on_air else Spans([])
         with log.reading() as db:
             try:
-                history = _Reader(site, db, scope, name, gaps).history()
+                history = _Reader(site, db, scope, name, gaps, off_air).history()
             except (ValueError, TypeError) as error:
                 raise DamagedError(f"{log.path} holds a row that cannot be read") from error
         for each in history.timelines:
@@ -126,9 +127,18 @@ def gather(
         scope.breaks(log),
         [each for each in events if each.kind == "note" or "step_s" in each.details],
         maintenance_windows(log, Selection(start=scope.start, end=scope.end)),
-        [each for each in events if each.kind == "settings"],
+        _changes(log, scope),
         on_air,
     )
+
+
+def _changes(log: Log, scope: Scope) -> list[Event]:
+    """The changes of the settings in the period or among its records, whatever the clock said."""
+    return [
+        each
+        for each in queries.events(log, ["settings"])
+        if scope.start <= each.at < scope.end or scope.after.seq < (each.seq or 0) <= scope.last.seq
+    ]
 
 
 def _run_counts(log: Log, scope: Scope) -> tuple[Counter[str], Counter[str]]:
@@ -146,7 +156,7 @@ def _run_counts(log: Log, scope: Scope) -> tuple[Counter[str], Counter[str]]:
 
 class _Reader:
     def __init__(
-        self, site: Site, db: Database, scope: Scope, name: str, gaps: list[Event]
+        self, site: Site, db: Database, scope: Scope, name: str, gaps: list[Event], off_air: Spans
     ) -> None:
         self._site, self._db, self._scope, self._name = site, db, scope, name
         self._start, self._end = seconds(scope.start), seconds(scope.end)
@@ -155,7 +165,8 @@ class _Reader:
             for each in gaps
             if each.until and each.until > scope.start and each.at < scope.end
         ]
-        self._missed = Spans((each.start, each.end) for each in self._recorded)
+        self._missed = Spans([(each.start, each.end) for each in self._recorded])
+        self._off_air = off_air
         known = next((each for each in site.transmitters if each.name == name), None)
         self._planned = checks_of(site, known) if known else []
         self._schedules = {
@@ -194,7 +205,7 @@ class _Reader:
     def _begin(self, check: str) -> Timeline:
         schedule = self._schedules.get(_scheduled_as(check), "15m")
         _, late = _next_slot(schedule, self._start - 1, self._site.zone)
-        timeline = Timeline(check, self._start, self._end, late, self._missed)
+        timeline = Timeline(check, self._start, self._end, late, self._missed, self._off_air)
         self._timelines[check] = timeline
         start = self._scope.start
         since = timestamp(max(start - _LOOK_BACK, datetime.fromtimestamp(0, UTC)))

@@ -14,6 +14,7 @@ from appliance.render.charts.trend import trend_chart
 from appliance.render.documents import Document
 from appliance.status.availability import AirTime
 from appliance.status.spans import moment, seconds
+from appliance.store.breaks import without_no_loss
 from appliance.store.records import Event
 from appliance.store.trends import Bucket
 from measurements.checks import CHECKS
@@ -34,12 +35,12 @@ _OVERVIEW = {
 }
 _AVAILABILITY = {
     "Availability": 23,
-    "Watched": 27,
-    "Off the air": 24,
+    "Watched": 23,
+    "Off the air": 22,
     "Of it in maintenance": 23,
-    "Not watched": 27,
-    "Outages": 15,
-    "Longest": 24,
+    "Not watched": 23,
+    "Outages": 16,
+    "Longest": 22,
 }
 _OUTAGES = {"Start": 32, "End": 32, "Length": 36, "Remarks": 80}
 _CHECKS = {
@@ -74,7 +75,8 @@ _METHOD = (
     "the time from then on is not measured. Inconclusive and unmeasured time never counts as in "
     "limits. Maintenance time counts like any other. The share in limits is rounded down, and the "
     "others up. An excursion lasts from a failed result until the next one that passes. "
-    "Nothing is known of the time between two results. All times are UTC."
+    "Between two results, only outages are seen: no check is in limits during one. "
+    "All times are UTC."
 )
 _AVAILABILITY_METHOD = (
     "Availability is the share of the watched time in which the transmitter was on the air, "
@@ -108,7 +110,7 @@ def summary_pdf(summary: Summary, now: datetime, signing: Signing | None = None)
         _section(pdf, "Availability", {"Transmitter": 28} | _AVAILABILITY, totals)
         pdf.paragraph(_AVAILABILITY_METHOD, 8)
     _section(pdf, "Changes of the settings", _CHANGES, rows.changes(summary), "None recorded.")
-    breaks = ([when(each.at), str(each.seq), each.text] for each in summary.breaks)
+    breaks = ([when(each.at), str(each.seq), without_no_loss(each.text)] for each in summary.breaks)
     columns: Columns = {"Found": 26, "Record": 16, "What happened": 138}
     _section(pdf, "Breaks in the log", columns, breaks, "None recorded.")
     uses = [use for history in summary.histories for use in history.uses]

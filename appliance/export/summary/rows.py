@@ -8,6 +8,7 @@ from typing import Any
 from appliance.export.summary.gathering import History, SetupUse, Summary
 from appliance.export.summary.timeline import Excursion, Timeline
 from appliance.render import display
+from appliance.site.changes import describe
 from appliance.site.devices import DEVICE_TITLES
 from appliance.status.spans import seconds
 from appliance.store.records import Event
@@ -26,9 +27,8 @@ def when(moment: int | datetime | None) -> str:
 
 
 def length(span_s: int) -> str:
-    """In whole minutes, and from a day on in whole hours."""
-    step_s = 3600 if span_s >= 86400 else 60
-    return display.length(span_s - span_s % step_s or span_s)
+    """In whole minutes, like the times beside it."""
+    return display.length(span_s - span_s % 60 or span_s)
 
 
 def is_judged(timeline: Timeline) -> bool:
@@ -143,7 +143,7 @@ def changes(summary: Summary) -> Iterator[Row]:
     for event in summary.settings:
         found = event.details.get("changes", [])
         for looser in (True, False):
-            lines = [display.change(each) for each in found if bool(each.get("looser")) == looser]
+            lines = [describe(each) for each in found if bool(each.get("looser")) == looser]
             if lines or not (found or looser):
                 text = "\n".join(lines) or event.text
                 yield [when(event.at), str(event.seq), "LOOSENED" * looser, text]

@@ -80,6 +80,7 @@ class Timeline:
     end: int
     first_late: int  # From when the period's first result is overdue.
     missed: Spans  # In which the log itself says that checks were missed.
+    off_air: Spans
     seconds: Counter[str] = field(default_factory=Counter)  # By verdict. The rest is unmeasured.
     counts: Counter[str | None] = field(default_factory=Counter)
     worst: Sample | None = None
@@ -138,7 +139,13 @@ class Timeline:
         elif start < end:
             untrusted = last.verdict is None or (last.verdict == "pass" and not last.trusted)
             verdict = "inconclusive" if untrusted else str(last.verdict)
-            self.seconds[verdict] += end - start - self.missed.seconds_within(start, end)
+            held_s = end - start - self.missed.seconds_within(start, end)
+            # A pass does not hold through an outage that the watch saw.
+            if verdict == "pass" and (off_s := self.off_air.seconds_within(start, end)):
+                off_s = min(off_s, held_s)
+                held_s -= off_s
+                self.seconds["fail"] += off_s if self.check == "signal" else 0
+            self.seconds[verdict] += held_s
         if to >= last.late:
             self._gap(until, to, NO_RESULT)
 

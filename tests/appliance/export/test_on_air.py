@@ -1,9 +1,13 @@
 import csv
 import io
+import json
 from datetime import timedelta
 
-from appliance.export.summary import on_air
+from appliance.export.summary import on_air, rows
 from appliance.export.verification.bundles import verify_bundle
+from campaign.rig import mastwatch
+from tests.appliance.export.test_summary import store as store_runs
+from tests.appliance.export.test_summary import summarised
 from tests.exports import export, members, pdf_pages, records
 from tests.sites import START
 from tests.watching import DAY_S, HOUR_S, look, settings_change, span, store
@@ -59,3 +63,28 @@ def test_the_summary_lists_the_longest_outages_and_says_so(site, tmp_path, monke
     text = " ".join(pdf_pages(export(site, tmp_path / "a.pdf").read_bytes()))
     assert "12:00:41 41 s" in text and "12:02:43 43 s" in text and "12:01:07" not in text
     assert "the 2 longest of 3 outages" in text
+
+
+def test_a_pass_does_not_hold_through_an_outage_between_two_runs(site):
+    store_runs(site, "PPPP")
+    store(site, span("watched", 0, HOUR_S), span("outage", 100, 460))
+    shares = {each.check: rows.shares(each) for each in summarised(site, 4).histories[0].timelines}
+    assert (shares["signal"], shares["mask"]) == ([9000, 1000, 0, 0], [9000, 0, 0, 1000])
+
+
+def test_the_commands_give_the_tables_and_list_the_outages(site, tmp_path):
+    past = {"origin": START.replace(year=2020)}
+    store(site, span("watched", 0, 1000, **past), span("outage", 5, 100, **past))
+    look(site, 0, 50, 20, "MUX2")
+    day = "--from", "2020-12-19", "--to", "2020-12-19"
+    said = mastwatch(site, "export", "--table", "availability", "--out", tmp_path / "a.jsonl", *day)
+    found = list(map(json.loads, (tmp_path / "a.jsonl").read_text().splitlines()))
+    assert "Wrote 3 rows" in said.out
+    assert [(each["period"], each["availability_percent"]) for each in found] == [
+        (period, 90.5) for period in ("2020-12-19", "2020-12", "2020")
+    ]
+    assert mastwatch(site, "export", "--table", "outages", "--out", tmp_path / "a.zip").status == 2
+    ended, going_on = mastwatch(site, "log", "--events").out.splitlines()
+    assert "outage  MUX1  1 min 35 s until 2020-12-19T12:01:40Z" in ended
+    assert "MUX2  30 s so far, not ended" in going_on
+    assert json.loads(mastwatch(site, "log", "--kind", "watched", "--json").out)["seq"] == 1

@@ -132,6 +132,11 @@ def test_an_outage_that_was_logged_while_it_was_read_has_ended(site, monkeypatch
     ]
 
 
+def test_a_period_after_the_last_watched_time_is_not_watched(site):
+    store(site, span("watched", 0, 60))
+    assert air_time(site, 900, START + timedelta(seconds=300)).total().not_watched_s == 600
+
+
 def test_a_clock_that_was_never_set_begins_no_history(site):
     never_set = datetime(1970, 1, 1, tzinfo=UTC)
     store(site, span("watched", 0, 60, origin=never_set), span("watched", 0, 60))
