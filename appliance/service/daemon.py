@@ -58,6 +58,8 @@ def serve(site_file: Path, clock: Clock, running: Callable[[], bool] = lambda: T
                     notify("READY=1")
                     site = _until_reload(scheduler, watch, sighup, clock, running)
                     due, message = scheduler.timetable.due, "The site file was read again."
+                    if watch.problem:
+                        message = "The files that the last good site file names were read again."
         finally:
             backlog.flush(clock.now())
             if kept := backlog.waiting - backlog.unsaved:

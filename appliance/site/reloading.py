@@ -14,6 +14,7 @@ from appliance.site.model import Site
 from appliance.site.named_files import NamedFiles
 from appliance.site.settings import Settings, settings_of
 from measurements.errors import InputError
+from measurements.formats.text import decode_text
 
 logger = logging.getLogger(__name__)
 
@@ -125,13 +126,28 @@ class SiteWatch:
 
 
 def _check_against(older: Site, site: Site) -> None:
-    """Refuses what would stop a service that works by the older site."""
+    """Refuses what would stop a service that works by the older site, and a file that is cut."""
+    for path, content in site.files.contents.items():
+        if path.suffix.lower() == ".toml" and _is_cut(content, older.files.contents.get(path, b"")):
+            raise InputError(
+                f"{path}: it is cut short in the middle of a line: put the rest back, "
+                "or end it with a line break if it is meant so"
+            )
     if problem := certificate_problem(site):
         raise InputError(problem)
     if site.data_dir != older.data_dir:
         folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise InputError(f"{site.file}: site.data_dir: {folder} cannot be written")
+
+
+def _is_cut(content: bytes, older: bytes) -> bool:
+    """A cut file can still be valid, with a transmitter or a limit's last digit missing."""
+    if len(content) >= len(older) or not older.startswith(content):
+        return False
+    text = decode_text(content)
+    rest_of_line, line_break, _ = decode_text(older)[len(text) :].partition("\n")
+    return bool(not text.endswith("\n") and rest_of_line.strip() and line_break)
 
 
 def _saved_site(path: Path, saved: dict[Path, Path]) -> Site | None:

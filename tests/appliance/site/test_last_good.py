@@ -61,6 +61,23 @@ def test_a_start_falls_back_from_a_broken_or_missing_file_until_it_is_fixed(file
     assert (watch.refresh(), watch.problem) == (False, None)
 
 
+def test_a_cut_file_is_broken_even_if_it_is_valid(file):
+    rules = file.parent / "base.toml"
+    rules.write_text('extends = "default"\nshoulder_upper.min = 43\n')
+    watch = SiteWatch(file)
+    rules.write_text('extends = "default"\nshoulder_upper.min = 4')
+    assert not watch.refresh()
+    assert "base.toml: it is cut short" in watch.problem
+    assert_is_the_good_site(SiteWatch(file).site, file.parent)
+    rules.write_text('extends = "default"\n')
+    assert (watch.refresh(), watch.problem) == (True, None)
+
+
+def test_an_unreadable_site_file_is_not_refused_as_an_option(mastwatch, file, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.R_OK)
+    assert mastwatch("export", "--public-key", "--site", file).status == 0
+
+
 def test_the_copy_of_format_1_starts_a_site_in_any_folder(tmp_path):
     shutil.copytree(FIXTURE, tmp_path / "site.toml.last-good")
     watch = SiteWatch(tmp_path)
