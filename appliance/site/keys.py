@@ -53,7 +53,7 @@ def keyed_values(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
             yield from keyed_values(inner, key_of(key, name))
     elif isinstance(value, tuple) and all(isinstance(each, BaseModel) for each in value):
         for number, each in enumerate(value, 1):
-            name = getattr(each, "name", None)
+            name = getattr(each, "name", "")
             yield from keyed_values(each, key_of(key, name) if name else f"{key}[{number}]")
     elif isinstance(value, str | tuple) and holds_secret(str(value)):
         yield key, Secret(str(value))
