@@ -52,7 +52,7 @@ def command(site_file: Path, record: Path | None) -> int:
             for each in found
             if each.name not in _LEFT_TO_SETTINGS
         ]
-    found += examine_settings(site, clock)
+    found += [each for each in examine_settings(site, clock) if each not in found]
     if site.simulated:
         click.echo("This site is simulated.")
     for each in found:

@@ -15,6 +15,7 @@ from appliance.site.devices import DEVICE_TITLES, fitted_devices
 from appliance.site.limits import limit_notes
 from appliance.site.model import Site
 from appliance.site.plan import checks_of, covered_shoulders, instrument_for
+from appliance.site.reloading import read_or_last_good
 from appliance.site.transmitter import Transmitter
 from appliance.status.health import Condition, disk_condition, supply_conditions, supply_is_low
 from hal.clock import Clock
@@ -54,7 +55,7 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
         disk = replace(disk, good=False, text=f"{folder} cannot be written: fix its permissions")
     yield disk
     yield from supply_conditions(supply_is_low(site))
-    if problem := certificate_problem(site):
+    if problem := read_or_last_good(site.file)[1] or certificate_problem(site):
         yield Condition("site_file", "Site file", False, problem)
     for table in calibration_files(site):
         read = " ".join(line for report in table.reports for line in report.lines())

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import socket
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -48,6 +49,8 @@ def read_or_last_good(path: Path) -> tuple[Site, str | None]:
     try:
         site, problem = working_site(path), None
         _check_against(older, site)
+        if fault := _service_problem(older, site):
+            raise InputError(fault)
     except Exception as error:
         site, problem = older, _why_older(path, error, saved)
     site.files.copies = last_good.stand_ins(site, saved, problem is not None)
@@ -100,7 +103,9 @@ class SiteWatch:
                 raise InputError(f"{self._path}: site.data_dir changed: restart the services")
             if older:
                 _check_against(older, site)
-            self.site, problem = site, certificate_problem(site)
+            if (problem := _service_problem(older, site)) and older and self._fall_back:
+                raise InputError(problem)
+            self.site = site
         except Exception as error:
             if not (self._fall_back and (good := self._good or older)):
                 raise
@@ -126,19 +131,28 @@ class SiteWatch:
 
 
 def _check_against(older: Site, site: Site) -> None:
-    """Refuses what would stop a service that works by the older site, and a file that is cut."""
+    """Refuses a file that was cut short, and a new data folder that cannot be written."""
     for path, content in site.files.contents.items():
         if path.suffix.lower() == ".toml" and _is_cut(content, older.files.contents.get(path, b"")):
             raise InputError(
                 f"{path}: it is cut short in the middle of a line: put the rest back, "
                 "or end it with a line break if it is meant so"
             )
-    if problem := certificate_problem(site):
-        raise InputError(problem)
     if site.data_dir != older.data_dir:
         folder = next(each for each in (site.data_dir, *site.data_dir.parents) if each.exists())
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise InputError(f"{site.file}: site.data_dir: {folder} cannot be written")
+
+
+def _service_problem(older: Site | None, site: Site) -> str | None:
+    """What would stop the pages or an alarm's delivery, though every check could be made."""
+    if older and (host := site.web.host) != older.web.host:
+        try:
+            with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as trial:
+                trial.bind((host, 0))
+        except (OSError, UnicodeError, TypeError):
+            return f'{site.file}: web.host: "{host}" is not an address of this machine'
+    return certificate_problem(site)
 
 
 def _is_cut(content: bytes, older: bytes) -> bool:

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import socket
 import stat
 from pathlib import Path
 from zipfile import ZipFile
@@ -61,13 +62,15 @@ def test_a_start_falls_back_from_a_broken_or_missing_file_until_it_is_fixed(file
     assert (watch.refresh(), watch.problem) == (False, None)
 
 
-def test_a_cut_file_is_broken_even_if_it_is_valid(file):
+def test_a_cut_file_is_broken_even_if_it_is_valid(file, mastwatch):
     rules = file.parent / "base.toml"
     rules.write_text('extends = "default"\nshoulder_upper.min = 43\n')
     watch = SiteWatch(file)
     rules.write_text('extends = "default"\nshoulder_upper.min = 4')
     assert not watch.refresh()
     assert "base.toml: it is cut short" in watch.problem
+    examined = mastwatch("doctor", "--site", file)
+    assert (examined.status, "FIX   Site file" in examined.out) == (1, True)
     assert_is_the_good_site(SiteWatch(file).site, file.parent)
     rules.write_text('extends = "default"\n')
     assert (watch.refresh(), watch.problem) == (True, None)
@@ -132,6 +135,19 @@ def test_a_data_folder_that_cannot_be_made_is_a_broken_site_file(file):
     watch = SiteWatch(file)
     assert "site.data_dir" in watch.problem
     assert_is_the_good_site(watch.site, file.parent)
+
+
+def test_an_address_that_the_pages_cannot_take_stops_no_check(file, monkeypatch):
+    def refuse(self, address):
+        raise OSError("Cannot assign requested address")
+
+    monkeypatch.setattr(socket.socket, "bind", refuse)
+    file.write_text(file.read_text() + '[web]\nhost = "127.0.0.2"')
+    by_hand, service = SiteWatch(file, fall_back=False), SiteWatch(file)
+    assert (by_hand.site.web.host, service.site.web.host) == ("127.0.0.2", "127.0.0.1")
+    assert "web.host" in by_hand.problem and "web.host" in service.problem
+    monkeypatch.undo()
+    assert SiteWatch(file).problem is None
 
 
 def test_a_broken_certificate_is_replaced_by_its_copy(tmp_path):
