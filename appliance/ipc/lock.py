@@ -17,8 +17,9 @@ from appliance.files import replacing
 from appliance.site.model import Site
 
 SERVICE = "run"
-BACKLOG = ".backlog"  # The ending of the only files that must outlive the service.
+BACKLOG = ".backlog"  # The ending of the files that hold waiting runs.
 
+_STATE_FILES = ("alarms.json", "watch.json")  # Like waiting runs, they outlive the service.
 _LOCK = "service.lock"
 _RAM = Path("/dev/shm")
 
@@ -122,7 +123,7 @@ def _remove_spare(site: Site) -> None:
     with suppress(OSError):
         for spare in run_dirs(site)[:-1]:
             for path in spare.iterdir():
-                if path.suffix != BACKLOG:
+                if path.suffix != BACKLOG and path.name not in _STATE_FILES:
                     path.unlink()
             spare.rmdir()
 
