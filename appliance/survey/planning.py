@@ -147,7 +147,9 @@ def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
             )
         if station is None or station in plan.stations:
             raise InputError(f'"{options.name}" exists: add a station, a boundary or an outline')
-    return more
+    # A file's name may hold bytes that are no text, and these cannot be saved.
+    named = (replace(each, file=each.file.encode(errors="replace").decode()) for each in more.read)
+    return replace(more, read=tuple(named))
 
 
 def _radials(

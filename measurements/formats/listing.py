@@ -31,6 +31,7 @@ class Doubt:
     unless: Collection[str] = ()  # It is harmless beside any of these columns,
     only_with: str | None = None  # or without this one.
     rival: bool = False  # It is harmless once the user has chosen the column for `use`.
+    opposite: str | None = None  # What it gives instead, if its yes and no are the other way round.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,9 @@ class Listing:
         return [Heading(c.column, c.heading) for c in unused if reason in (None, c.reason)]
 
     def unknown(self) -> list[Heading]:
-        return [each for each in self.left_out(_UNKNOWN) if not mentions(each.text, _REMARKS)]
+        """The unknown columns, but for remarks. "Lock (see note)" is no remark."""
+        unknown = self.left_out(_UNKNOWN)
+        return [each for each in unknown if not mentions(each.text.partition("(")[0], _REMARKS)]
 
     def cells(self, heading: Heading) -> list[str]:
         """The different texts in a column."""
@@ -74,7 +77,8 @@ class Listing:
         units = {use: unit for use, each in self.used.items() if (unit := unit_of(each.text))}
         listing = self
         first = next(iter(self.records), None)
-        if first and all(typed_unit(cell) for cell in first.row if cell):
+        stated = [cell for cell in first.row if cell.strip("-–—()[] ")] if first else []
+        if first and stated and all(map(typed_unit, stated)):
             units |= {use: unit for use, cell in first.cells.items() if (unit := typed_unit(cell))}
             listing = self.without_rows([first], "the units")
         columns = tuple(
@@ -153,10 +157,12 @@ class Listing:
             raise self.two_columns(doubt.use, self.used[doubt.use], first)
         subject = f"the columns {listed(list(found))} are"
         subject = subject if len(found) > 1 else f"the column {_shown(first)} is"
-        advice = f"head it {doubt.use} if it gives that, or remove it"
+        uses = [doubt.use, *filter(None, [doubt.opposite])]
+        advice = f"head it {' or '.join(uses)} if it gives that, or remove it"
         if by := self.choice.column_by:
+            example = " or ".join(f"{use}={_shown(first)}" for use in uses)
             advice = (
-                f"with {by}, say what it gives, as in {doubt.use}={_shown(first)}, "
+                f"with {by}, say what it gives, as in {example}, "
                 f"or leave it out: ignore={_shown(first)}"
             )
         raise InputError(f"{self.source}: {subject} not known, and may change the result: {advice}")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from unicodedata import normalize
 
 from measurements.formats.choice import key
 from measurements.formats.quantities import split_heading, typed_unit
@@ -21,6 +22,7 @@ _FILLERS = re.compile(
     r"|median|mean|average|avg|decimal|signal|rf|изм|измеренн\w+|значение|наличие|мед|медианн\w+"
     r"|мп|сигнала|izmeren\w*|izmjeren\w*|vrednost|medijana|signala)\b"
 )
+_PER_METRE = re.compile(r"(?:(?<=[uμ]v)|(?<=db))[ -]?m(?=[)\]]?$)(?<!dbm)", re.IGNORECASE)
 _BRACKETED = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|\b(?:dB|дБ)[^\s_,]+", re.I)
 
 
@@ -77,7 +79,7 @@ def mentions(heading: str, pattern: str) -> bool:
 
 def without_unit(heading: str) -> tuple[str, str | None]:
     """The name and its unit, which may stand anywhere if it is in brackets or in decibels."""
-    heading = heading[:_LONGEST].strip(" ,:_")
+    heading = _PER_METRE.sub("/m", normalize("NFKC", heading[:_LONGEST]).strip(" ,:_"))
     bare, unit = ("", typed_unit(heading)) if len(heading) > 3 else (heading, None)
     if not unit:
         bare, unit = split_heading(heading)

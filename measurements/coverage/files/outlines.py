@@ -162,7 +162,7 @@ def _report(
     path: Path, used: Sequence[Shape], rings: Sequence[Ring], left_out: LeftOut
 ) -> MapReport:
     return MapReport(
-        path.name.encode(errors="replace").decode(),
+        path.name,
         sum(len(ring) - 1 for ring in rings),
         Shapes(len(used), tuple(each.name for each in used[:_NAMED])),
         tuple(

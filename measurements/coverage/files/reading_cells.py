@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 
 from measurements.coverage.model import ErrorCount
 from measurements.coverage.places import MAX_LBER
@@ -39,6 +40,7 @@ def flag(record: Record, column: str, counted: bool = False) -> bool | None:
     return number > 0
 
 
+@lru_cache(maxsize=256)
 def lock_state(cell: str) -> bool | None:
     """Whether a text such as "no lock" says that the receiver was locked. None for other texts."""
     forms = (words(cell), latin(words(cell)))

@@ -163,6 +163,7 @@ DOUBTS = (
         r"(un|no|re)?(lock|sync)|drop|lost|outage|no signal|signal loss|reception|захват|синхр"
         "|срыв|сбо[ийе]|пропад|sinhr|sinkr|zakljuc|ispad|prekid|gubitak signala",
         _NOT_RECEPTION,
+        opposite="locked",
     ),
     Doubt(
         "lost_lock",
@@ -204,5 +205,5 @@ DOUBTS = (
         unless=["station"],
     ),
     Doubt("lber", but=_NOT_RECEPTION, cells=_hold_ratios, unless=["lber"]),
-    Doubt("locked", but=_RESULTS, cells=_hold_states),
+    Doubt("lost_lock", but=_RESULTS, cells=_hold_states, opposite="locked"),
 )

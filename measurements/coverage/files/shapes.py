@@ -30,7 +30,8 @@ Points = Sequence[Sequence[float]]  # Longitude, latitude and perhaps altitude.
 
 
 def shapes_of(name: str, parts: Sequence[Part]) -> Iterator[Shape]:
-    name = " ".join(name[:200].split())[:60].strip()
+    name = "".join(each if each.isprintable() else " " for each in name[:200])
+    name = " ".join(name.split())[:60].strip()
     for kind in dict.fromkeys(kind for kind, _ in parts):
         yield Shape(name, kind, tuple(region for each, region in parts if region and each == kind))
 

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -172,3 +174,24 @@ def test_aiming_says_what_it_took_from_the_antennas_table(run, tmp_path):
     answer = run("survey", "aim", "Drive", "--site", site.file)
     assert 'antenna factor from "AF (dB/m)"' in answer.out
     assert 'Left out "Uncertainty (dB)"' in answer.out
+
+
+def test_names_that_are_no_text_can_be_saved(run):
+    ring = [[20, 44], [21, 44], [21, 45], [20, 45]]
+    geometry = {"type": "Polygon", "coordinates": [ring]}
+    feature = {"type": "Feature", "properties": {"name": "\ud800\x1b"}, "geometry": geometry}
+    Path("\udcc8ot.json").write_text(json.dumps(feature))
+    answer = run("survey", "plan", "A", *AVALA, "--boundary", "\udcc8ot.json")
+    assert (answer.status, 'Read "shape 1" of ?ot.json' in answer.out) == (0, True)
+
+
+def test_a_saved_survey_still_says_what_was_read(run):
+    Path("surveys").mkdir()
+    with closing(sqlite3.connect("surveys/surveys.db")) as db:
+        db.executescript((FILES.parent / "surveys-1-read.sql").read_text(encoding="utf-8"))
+    read = json.loads(run("survey", "status", "A", "--json").out)["read"]
+    assert [(each["file"], each["rows"]) for each in read] == [
+        ("stations-erp.csv", 1),
+        ("town.geojson", 3),
+        ("readings-lock_lost.csv", 1),
+    ]

@@ -128,6 +128,8 @@ def test_two_fields_are_refused_until_one_is_chosen(read, other):
         {"Е изм., дБ мкВ/м": "80"},
         {"Jačina polja (mV/m)": "10"},
         {"Level dB(µV/m)": "80"},
+        {"Field Dbuv M": "80"},
+        {"Level (dBuVm)": "80"},
         {"Level": "80 dBµV/m"},
         {"Уровень, дБмкВ": "63", "AF": "17"},
         {"Level (dBmV)": "3", "Antenna factor (dB/m)": "17"},
@@ -148,7 +150,7 @@ def test_a_level_of_unknown_kind_is_no_field(read):
 
 def test_a_row_of_units_under_the_headings(read):
     headings, cells = row({"field": "10"})
-    found = read(headings, ("°", "°", "mV/m", "dB"), cells)
+    found = read(headings, ("-", "°", "mV/m", "dB", "[-]"), cells)
     assert (judged(found).field_dbuv_m, found.problems) == (pytest.approx(80), ())
 
 
@@ -232,6 +234,7 @@ def test_no_column_that_shows_a_failure_is_renamed_into_a_pass(read):
     failures = {"lost_lock": "yes", "lock": "0", "lber": "1e-3", "lber_seconds": "5"}
     failures |= {"artefacts": "2", "sync loss": "4", "срывы": "1", "prekid": "1"}
     ways = ("{} 2", "{}?", "Rx {}", "{} (worst)", "T2_{}", "{} total", "{} [-]", "{} 60 s")
+    ways += ("{} (see note)",)
     for name, cell in failures.items():
         for heading in (way.format(name) for way in ways):
             try:
