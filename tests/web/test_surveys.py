@@ -129,6 +129,7 @@ def test_a_place_is_measured_in_the_browser(page, served, mastwatch):
     assert by_the_scheduler.out.startswith("P2  served")
 
 
+@pytest.mark.long
 def test_the_pages_say_what_was_read_and_offer_the_choice(technician):
     two = kml(mark(polygon(ring(20e3)), "&lt;b&gt;95"), mark(polygon(ring(30e3)), "50"))
     form = SIGNAL | HILL | {"name": "Drive", "radials": "4"}

@@ -167,6 +167,7 @@ def test_a_ratio_in_the_wanted_row_is_not_dropped(run):
     assert "belongs in each interferer's row" in run("field", "interference", "points.csv").err
 
 
+@pytest.mark.long
 def test_aiming_says_what_it_took_from_the_antennas_table(run, tmp_path):
     Path("antenna.csv").write_text("MHz,AF (dB/m),Uncertainty (dB)\n470,2,1\n790,4,1\n")
     site = van_site(tmp_path, survey='antenna_file = "antenna.csv"')
@@ -176,6 +177,7 @@ def test_aiming_says_what_it_took_from_the_antennas_table(run, tmp_path):
     assert 'Left out "Uncertainty (dB)"' in answer.out
 
 
+@pytest.mark.long
 def test_names_that_are_no_text_can_be_saved(run):
     ring = [[20, 44], [21, 44], [21, 45], [20, 45]]
     geometry = {"type": "Polygon", "coordinates": [ring]}

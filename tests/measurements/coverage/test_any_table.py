@@ -61,6 +61,7 @@ def changed(columns, rng):
 
 
 @pytest.mark.parametrize("reader", READERS)
+@pytest.mark.long
 def test_no_change_of_columns_changes_a_result_without_a_word(tmp_path, reader):
     rng, path, compared = random.Random(1), tmp_path / "table.csv", 0
     path.write_text(TABLES[reader])
