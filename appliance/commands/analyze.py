@@ -28,7 +28,8 @@ _LOWEST_CENTER_HZ = 100e3
     type=float,
     callback=between(0, 1e12),
     metavar="HZ",
-    help="The nominal centre, such as 522e6. Default: the file's own.",
+    help="The nominal centre, such as 522e6. Default: the file's own. "
+    "IQ that states no centre is taken to be tuned to it.",
 )
 @click.option(
     "--bandwidth",
