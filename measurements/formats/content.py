@@ -190,7 +190,7 @@ def _identify(file: BinaryIO, size: int) -> Content:
         later = _by_structure(_window(file, (size - _WINDOW_BYTES) * part // _LATER_WINDOWS))
         if later and later is not _TEXT:
             return later
-    if len(set(head + _window(file, size - _WINDOW_BYTES))) == 1:
+    if len(set(head.rstrip() + _window(file, size - _WINDOW_BYTES).rstrip())) == 1:
         name = f"a run of the byte 0x{head[0]:02X}"
         return Content("binary", name, f"if these are IQ samples, {_DESCRIBE_SAMPLES}")
     if datatype := _likely_datatype(head):
@@ -205,7 +205,9 @@ def _named_text(head: bytes) -> Content:
         if re.match(pattern, text, re.DOTALL):
             return Content("text", name, is_document=True)
     try:
-        is_toml = bool(tomllib.loads(text.decode("ascii", "ignore")))
+        # The parser is very slow on a long line of dotted keys.
+        is_short = max(map(len, text.splitlines()), default=0) < 400
+        is_toml = is_short and bool(tomllib.loads(text.decode("ascii", "ignore")))
     except (ValueError, RecursionError):
         is_toml = False
     return Content("text", "settings in TOML", is_document=True) if is_toml else _TEXT
@@ -256,7 +258,7 @@ def _protocol(data: bytes) -> str | None:
 
 def _is_text(data: bytes) -> bool:
     """Allows any usual encoding, zeros that pad the file, and a few stray control codes."""
-    if len(data) >= 100 and len(set(data)) == 1 and not data.isspace():
+    if len(data) >= 100 and len(set(data.rstrip())) == 1:
         return False
     for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
         text = data.decode(encoding, "replace").replace("\0", "").rstrip("\x1a")

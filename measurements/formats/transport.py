@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable
 
 PACKET_BYTES = 188
+M2TS_BYTES, TIME_STAMP_BYTES = 192, 4
 # Alone; after a 4-byte time stamp (M2TS); before 16 bytes of Reed-Solomon parity or filling.
-PACKET_SIZES = (PACKET_BYTES, 192, 204)
-_TIME_STAMP_BYTES = 4
+PACKET_SIZES = (PACKET_BYTES, M2TS_BYTES, 204)
 LOCK_PACKETS = 5
 SYNC = 0x47
 NULL_PID = 0x1FFF
@@ -20,12 +20,10 @@ _UNIT_START = re.compile(
     rb"\0\0\x01[\xbc-\xff]|\0(?:[\0-\2][\xb0-\xb3]|[\x40-\x6f][\xb0-\xbf\xf0-\xff])...[\xc0-\xff]",
     re.DOTALL,
 )
+_PAT = re.compile(rb"\x47\x40\0[\x10-\x1f]\0\0[\xb0-\xb3]")
+_RUN = re.compile(rb"\x47{%d,}" % LOCK_PACKETS)
+_SAMPLED_PACKETS = 128
 _TEXT = re.compile(rb"[\t\n\r -~]*")
-
-
-def lock_pattern(size: int) -> re.Pattern[bytes]:
-    """Matches the first of five sync bytes that are `size` bytes apart."""
-    return re.compile(rb"\x47(?=(?:.{%d}\x47){%d})" % (size - 1, LOCK_PACKETS - 1), re.DOTALL)
 
 
 def plausible_packets(data: bytes, starts: Iterable[int]) -> int:
@@ -67,7 +65,7 @@ def whole_packet_size(head: bytes, file_bytes: int) -> int | None:
     if _TEXT.fullmatch(head):
         return None
     for size in PACKET_SIZES:
-        first = _TIME_STAMP_BYTES if size == 192 else 0
+        first = TIME_STAMP_BYTES if size == M2TS_BYTES else 0
         packets = [head[at : at + PACKET_BYTES] for at in range(first, len(head) - 3, size)]
         if file_bytes % size or any(each[0] != SYNC for each in packets):
             continue
@@ -94,18 +92,18 @@ def short_stream(data: bytes, sizes: Iterable[int] = PACKET_SIZES) -> tuple[int,
             if score[0] and score > best and set(data[first::size]) == {SYNC}:
                 best, found = score, (size, first)
     if not found and (whole := whole_packet_size(data, len(data))):
-        return whole, _TIME_STAMP_BYTES if whole == 192 else 0
+        return whole, TIME_STAMP_BYTES if whole == M2TS_BYTES else 0
     return found
 
 
 def _evidence(data: bytes, size: int) -> int:
-    """The plausible packets at this spacing, if they are more than chance would give."""
-    runs: dict[int, list[int]] = {}
-    for match in lock_pattern(size).finditer(data):
-        runs.setdefault(match.start() % size, []).append(match.start())
+    """The packets at this spacing, if more of them are plausible than chance would give."""
     total = 0
-    for locks in runs.values():
-        starts = sorted({at + size * step for at in locks for step in range(LOCK_PACKETS)})
-        count = plausible_packets(data, starts)
-        total += count if count >= max(2, len(starts) / 8) else 0
+    for first in range(size):
+        runs = _RUN.finditer(data[first::size])
+        starts = [first + size * row for run in runs for row in range(*run.span())]
+        count = plausible_packets(data, starts[:_SAMPLED_PACKETS])
+        is_enough = count >= max(2, min(len(starts), _SAMPLED_PACKETS) / 8)
+        if is_enough or any(_PAT.match(data, at) for at in starts):
+            total += len(starts)
     return total

@@ -1,5 +1,6 @@
 """Finding packets in a run of bytes, and following their continuity counters."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,10 +9,11 @@ from numpy.typing import NDArray
 
 from measurements.formats.transport import (
     LOCK_PACKETS,
+    M2TS_BYTES,
     NULL_PID,
     PACKET_BYTES,
     SYNC,
-    lock_pattern,
+    TIME_STAMP_BYTES,
     plausible_packets,
     short_stream,
 )
@@ -34,7 +36,9 @@ class Framer:
         self.sync_losses = 0
         self.sync_byte_errors = 0
         self._size = size
-        self._pattern = lock_pattern(size)
+        self._pattern = re.compile(
+            rb"\x47(?=(?:.{%d}\x47){%d})" % (size - 1, LOCK_PACKETS - 1), re.DOTALL
+        )
         self._lock_bytes = (LOCK_PACKETS - 1) * size + PACKET_BYTES
         self._has_locked = False
         self.restart()
@@ -76,23 +80,32 @@ class Framer:
         0x47 also repeats in time stamps, PIDs and payloads. So of the places within one packet's
         length, the one with the most plausible headers is taken.
         """
-        found = self._pattern.search(data, start)
-        if not found:
-            if is_last and not self._has_locked and (short := short_stream(data, [self._size])):
-                return short[1], True
-            return max(start, len(data) - self._lock_bytes), False
-        first, size = found.start(), self._size
-        end = first + size + self._lock_bytes
+        size, span = self._size, self._lock_bytes
 
         def score(at: int) -> int:
-            return plausible_packets(data, range(at, at + self._lock_bytes, size))
+            return plausible_packets(data, range(at, at + span, size))
 
-        if len(data) >= first + self._lock_bytes and score(first) >= _SURE_PACKETS:
-            return first, True
-        if len(data) < end and not is_last:
-            return first, False
-        places = (each.start() for each in self._pattern.finditer(data, first, end))
-        return max((at for at in places if at < first + size), key=score), True
+        def is_time_stamp(at: int) -> bool:
+            """Its first two bytes change slowly, and the sync bytes after it may be damaged."""
+            return size == M2TS_BYTES and any(
+                data[sync : sync + span : size].count(SYNC) > 1 and score(sync) >= min(score(at), 1)
+                for sync in (at + TIME_STAMP_BYTES - 1, at + TIME_STAMP_BYTES)
+            )
+
+        while found := self._pattern.search(data, start):
+            first = found.start()
+            if size != M2TS_BYTES and len(data) >= first + span and score(first) >= _SURE_PACKETS:
+                return first, True
+            end = first + size + span
+            if len(data) < end + TIME_STAMP_BYTES and not is_last:
+                return first, False
+            places = [each.start() for each in self._pattern.finditer(data, first, end)]
+            if places := [at for at in places if at < first + size and not is_time_stamp(at)]:
+                return max(places, key=score), True
+            start = first + size
+        if is_last and not self._has_locked and (short := short_stream(data, [size])):
+            return short[1], True
+        return max(start, len(data) - span), False
 
 
 @dataclass(frozen=True, eq=False)

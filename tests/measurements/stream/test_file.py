@@ -85,6 +85,18 @@ def test_0x47_beside_the_sync_byte_is_not_taken_for_it(read, size, extra):
         assert (monitor.packets, sum(monitor.errors.values())) == (expected, 0)
 
 
+def test_a_time_stamp_is_not_locked_on_while_the_sync_byte_is_damaged(read):
+    packets = edited(PACKETS, 2, 0, 0)
+    stamped = [(0x47460010 + n).to_bytes(4) + packet for n, packet in enumerate(packets)]
+    assert counts(read(stamped).monitor) == counts(read(packets).monitor)
+
+
+def test_a_pat_shows_a_cut_stream_whose_counters_are_all_zero(read):
+    packets = [each[:3] + bytes([each[3] & 0xF0]) + each[4:] for each in PACKETS[3:60]]
+    sparse = [each for n, each in enumerate(packets) if each[1] < 0x40 or n == 7]
+    assert read([b"".join(sparse)[50:]]).monitor.errors["continuity"] > 20
+
+
 @pytest.mark.parametrize("size", SIZES)
 def test_bytes_may_arrive_in_any_pieces(size):
     data = b"".join(DAMAGE["slip"](list(framed(PACKETS[:80], size))))
@@ -121,3 +133,11 @@ def test_any_edit_gives_counts_or_one_error(read, size, edits, length):
     with suppress(InputError):
         found = read([data])
         assert 0 < found.monitor.packets * 188 <= len(data)
+
+
+def test_a_stream_inside_the_payloads_is_not_taken_for_the_outer_one(read):
+    """As in MPE. The outer headers space the inner sync bytes 192 bytes apart."""
+    inner = b"".join(PACKETS)
+    outer = [bytes([0x47, 3, 0, 0x10 | n % 16]) + inner[9 + 184 * n :][:184] for n in range(200)]
+    found = read(outer)
+    assert (found.packet_bytes, found.monitor.packets) == (188, 200)
