@@ -146,9 +146,9 @@ _PROTOCOLS = {
     "NovAtel": rb"\xaa\x44[\x12\x13]",
     "Septentrio SBF": rb"\$@...[\x0f-\x17\x2f-\x37\x4f-\x57].[\0-\x0f]",
     "Trimble TSIP or Garmin": rb"[^G]\x10\x03\x10[^\x10\x03]",
-    "RTCM 3": rb"\xd3[\0-\x03].[\x3e-\x4f\xfe]",
+    "RTCM 3": rb"\xd3[\0-\x03].[\x3e-\x4f]",
 }
-_LONGEST_MESSAGE_BYTES = 1500  # On average. Rarer matches are chance.
+_LONGEST_MESSAGE_BYTES = 2500  # On average. Rarer matches are chance.
 _SENTENCE_LINE = re.compile(rb"[\xef\xbb\xbf\xff\xfe ]*(?:\$[A-Z]{2}[A-Z0-9]{2,}|!AIVD[MO]),")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x1a\x1c-\x1f\x7f]")
 _DIGIT_OR_GAP = re.compile(r"[0-9 \t\r\n,;]")

@@ -12,7 +12,7 @@ from measurements.formats.text import open_file
 Kind = Literal["trace", "nmea", "stream"]
 
 _HEAD_BYTES = 65536
-_ROW = re.compile(rb'^[ \t"]*[-+]?\d[^$\r\n]*\r?$', re.MULTILINE)
+_ROW = re.compile(rb'^[ \t"]*(?:\w+=)?[-+]?\d[^$\r\n]*\r?$', re.MULTILINE)
 _STREAM_SUFFIXES = (".ts", ".m2ts", ".mts", ".trp")
 
 
