@@ -141,22 +141,23 @@ class StreamMonitor:
         """Checks all the headers at once, then reads tables and PCRs one by one."""
         headers = headers_of(packets)
         broken, repeats = self._continuity.check(headers)
-        self._errors["continuity"] += int(broken.sum())
-        self.flagged_packets += int(headers.flagged.sum())
+        self._errors["continuity"] += int(np.count_nonzero(broken))
+        self.flagged_packets += int(np.count_nonzero(headers.flagged))
         usable = headers.valid & ~repeats
         start = noted = 0
         while start < len(packets):
             wanted = self._wanted
             chosen = usable & (wanted[headers.pid] | headers.has_pcr)
             rows, start = np.flatnonzero(chosen[start:]) + start, len(packets)
-            for row, pid in zip(rows.tolist(), headers.pid[rows].tolist(), strict=True):
-                packet = packets[row].tobytes()
-                if headers.has_pcr[row] and self._deadlines.is_clock(pid):
+            facts = (each[rows].tolist() for each in (headers.pid, headers.has_pcr, broken))
+            for row, pid, has_pcr, after_loss in zip(rows.tolist(), *facts, strict=True):
+                if has_pcr and self._deadlines.is_clock(pid):
                     self._note_presence(headers, noted, row + 1)
                     noted = row + 1
-                    self._tick(packet, self.packets + row, bool(headers.discontinuity[row]))
+                    discontinuity = bool(headers.discontinuity[row])
+                    self._tick(packets[row].tobytes(), self.packets + row, discontinuity)
                 if wanted[pid]:
-                    self._read(packet, pid, self.packets + row, bool(broken[row]))
+                    self._read(packets[row].tobytes(), pid, self.packets + row, after_loss)
                 if self._wanted is not wanted:
                     start = row + 1
                     break

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ from measurements.formats.transport import (
 PIDS = 8192
 
 Packets = NDArray[np.uint8]  # One a row.
+
+_Value = TypeVar("_Value", np.bool_, np.int8)
 
 _BATCH = 4096
 _SURE_PACKETS = 3  # Plausible ones among the five of a lock.
@@ -61,9 +64,9 @@ class Framer:
             count = min(_BATCH, (len(data) - start - PACKET_BYTES) // size + 1)
             packets = np.ndarray((count, PACKET_BYTES), np.uint8, data, start, (size, 1))
             bad = packets[:, 0] != SYNC
-            twice = np.flatnonzero(bad & np.append(self._last_was_bad, bad[:-1]))
+            twice = np.flatnonzero(bad & _after(bad, self._last_was_bad))
             kept = int(twice[0]) if len(twice) else count
-            self.sync_byte_errors += int(bad[: kept + 1].sum())
+            self.sync_byte_errors += int(np.count_nonzero(bad[: kept + 1]))
             self._last_was_bad = bool(bad[-1])
             start += kept * size
             if kept:
@@ -150,6 +153,13 @@ def pcr_of(packet: bytes) -> int:
     return (field >> 15) * 300 + (field & 0x1FF)
 
 
+def _after(values: NDArray[_Value], first: int) -> NDArray[_Value]:
+    """The value before each one. `np.roll` takes several times as long."""
+    before = np.empty_like(values)
+    before[0], before[1:] = first, values[:-1]
+    return before
+
+
 class Continuity:
     """Checks continuity counters. A packet may be sent twice, but not three times."""
 
@@ -165,14 +175,16 @@ class Continuity:
             return broken, repeats
         rows = rows[np.argsort(headers.pid[rows], kind="stable")]
         pid, counter, payload = headers.pid[rows], headers.counter[rows], headers.has_payload[rows]
-        first = np.append(True, pid[1:] != pid[:-1])
-        last = np.roll(first, -1)
-        previous = np.where(first, self._counter[pid], np.roll(counter, 1))
+        firsts = np.flatnonzero(np.concatenate(([True], pid[1:] != pid[:-1])))
+        last, pids = np.concatenate((firsts[1:], [len(pid)])) - 1, pid[firsts]
+        previous = _after(counter, 0)
+        previous[firsts] = self._counter[pids]
         judged = (previous >= 0) & ~headers.discontinuity[rows]
         repeat = judged & payload & (counter == previous)
-        repeated_before = np.where(first, self._repeated[pid], np.roll(repeat, 1))
+        repeated_before = _after(repeat, False)
+        repeated_before[firsts] = self._repeated[pids]
         in_order = counter == (previous + payload) & 0x0F
         broken[rows] = judged & np.where(repeat, repeated_before, ~in_order)
         repeats[rows] = repeat
-        self._counter[pid[last]], self._repeated[pid[last]] = counter[last], repeat[last]
+        self._counter[pids], self._repeated[pids] = counter[last], repeat[last]
         return broken, repeats

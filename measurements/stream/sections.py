@@ -22,6 +22,7 @@ class Assembler:
     def __init__(self, length: Callable[[bytes], int] = section_bytes) -> None:
         self._length = length
         self._held: bytes | None = None  # None until the start of a unit is seen.
+        self._needed = 0  # The size of the unit that is held, once its header is whole.
 
     def add(self, payload: bytes, starts_unit: bool) -> list[bytes]:
         if not payload:
@@ -30,16 +31,21 @@ class Assembler:
             return self._extend(payload)
         start = 1 + payload[0]
         ended = self._extend(payload[1:start])
-        self._held = b""
+        self._held, self._needed = b"", 0
         return ended + self._extend(payload[start:])
 
     def _extend(self, data: bytes) -> list[bytes]:
         if self._held is None:
             return []
-        held, units = self._held + data, []
+        held = self._held + data
+        if len(held) < self._needed:
+            self._held = held
+            return []
+        self._needed, units = 0, []
         while len(held) >= _LONGEST_HEADER and held[0] != 0xFF:
             size = self._length(held)
             if size > len(held):
+                self._needed = size
                 break
             units.append(held[:size])
             held = held[size:]

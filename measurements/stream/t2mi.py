@@ -74,8 +74,8 @@ class Feeds:
         """The PID, the PLP and the inner packets of each baseband frame in a batch."""
         pids = set(self._feeds)
         starts = headers.starts_unit.nonzero()[0]
-        for row in starts[self._unscreened[headers.pid[starts]]].tolist():
-            pid = int(headers.pid[row])
+        starts = starts[self._unscreened[headers.pid[starts]]]
+        for row, pid in zip(starts.tolist(), headers.pid[starts].tolist(), strict=True):
             if pid not in pids and _starts_like_t2mi(packets[row].tobytes()):
                 pids.add(pid)
         for pid in sorted(pids):
