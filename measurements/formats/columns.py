@@ -73,7 +73,7 @@ def find_block(table: Table, after: int = 0, width: int = 2, start: int = 0) -> 
         for place in range(MAX_COLUMNS)
     ]
     headings = [
-        Heading(place + 1, " ".join(each).strip(" #!")) for place, each in enumerate(titles)
+        Heading(place + 1, " ".join(each).strip(" #!-–—")) for place, each in enumerate(titles)
     ]
     places = _places(table, row, indices, headings)
     stated = [next(filter(None, map(unit_in, reversed(titles[at]))), None) for at in places]

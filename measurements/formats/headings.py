@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from measurements.formats.choice import key
-from measurements.formats.quantities import split_heading
+from measurements.formats.quantities import split_heading, typed_unit
 from measurements.formats.table import Row, Table, parse_number
 from measurements.formats.units import HERTZ, LEVELS, split_quantity, unit_in, unit_named
 
@@ -77,7 +77,7 @@ def frequency_place(row: Row) -> int | None:
 
 
 def is_units(row: Row) -> bool:
-    return all(unit_named(cell) for cell in row.cells if cell)
+    return all(typed_unit(cell) for cell in row.cells if cell.strip("-–—"))
 
 
 def heading_rows(table: Table, header: Sequence[Row], width: int) -> list[Row]:
@@ -92,10 +92,13 @@ def heading_rows(table: Table, header: Sequence[Row], width: int) -> list[Row]:
         rows = full
     if not rows:
         return []
-    names_apart = _names_frequency(rows[-2:][0]) and not _names_frequency(rows[-1])
+    upper, lower = rows[-2:][0], rows[-1]
+    names_apart = (_names_frequency(upper) and not _names_frequency(lower)) or (
+        frequency_place(upper) is not None and frequency_place(lower) is None
+    )
     return [
         row
-        for row in (rows[-2:] if is_units(rows[-1]) or names_apart else rows[-1:])
+        for row in (rows[-2:] if is_units(lower) or names_apart else rows[-1:])
         if (len(row.cells) > 1 or _is_lone_name(table, row))
         and not numeric_places(row)
         and not key(row.cells[0]).endswith(_SETTING_ENDS)

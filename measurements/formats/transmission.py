@@ -242,9 +242,11 @@ def _this_direction(likely: list[Candidate], use: Use) -> tuple[list[Candidate],
 
 
 def _total(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
-    largest = np.abs([each.values_db.mean() for each in likely]).max()
+    sizes = {each: np.abs(np.nan_to_num(each.values_db)).max() for each in likely}
     totals = [each for each in likely if _TOTAL.search(each.words)]
-    whole = any(abs(each.values_db.mean()) >= largest for each in totals)
+    whole = any(
+        sizes[each] >= max(sizes.values()) or np.isnan(each.values_db).any() for each in totals
+    )
     return totals if whole else [], "the total is read instead"
 
 

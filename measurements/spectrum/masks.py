@@ -87,7 +87,7 @@ def load_mask(
         table = tomllib.loads(_TYPESET_MINUS.sub("-", read(path, _MAX_BYTES)).translate(_TYPESET))
         for key in table.keys() - _KEYS:
             raise InputError(f"{path}: unknown key {key}: {suggestion(key, _KEYS)}")
-        return _mask(path.name, table.get("reference"), table.get("points"))
+        return _mask(path.name, str(table.get("reference")).strip().lower(), table.get("points"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from error
 

@@ -156,6 +156,7 @@ def _trace_column(
     likely = [each for each in columns if each.heading not in reasons]
     if not likely:
         heading, reason = next(iter(reasons.items()))
+        reason += "".join(f"; {each} holds no numbers" for each in block.text_columns[:2])
         raise InputError(
             f"{source}: no column holds a measured level: {heading} cannot, as {reason}"
         )

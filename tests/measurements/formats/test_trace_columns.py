@@ -58,6 +58,7 @@ def test_a_limit_is_never_the_trace(limit):
     [
         f"Freq,Limit,Level\n# a remark\n# and another\n{TWO}",
         f"Freq,Limit,Level\nMHz,dBm,dBm\n{TWO}",
+        f"MHz,Limit,Level\n-,-,-\n{TWO}",
         f"Freq,Margin (dB),Level\n{TWO}",
         f"Freq,Foo,Reflected level\n{TWO}",
         "Freq    Limit line    Trace A\n" + TWO.replace(",", " "),

@@ -144,7 +144,7 @@ def test_two_likely_losses_are_both_named_until_one_is_chosen(loss_db, text, nam
         ("ca. 100,80.5\n470,60.8\n860,56.1", "forward", "line 1"),
         ("MHz,Loss\nDC,80.5\n470,60.8\n860,56.1", "forward", "line 2"),
         ("MHz,Loss\n470,60.8\n860,56.1\nabout 3000,48", "forward", "line 4"),
-        ("MHz,Coupler loss,Total loss\n470,50,\n860,45,56", "forward", "two columns could give"),
+        ("MHz,Coupler loss,Total loss\n470,50,\n860,45,56", "forward", "line 2: a value is miss"),
         ("MHz,Loss (dB)\n470,60 dBm\n860,56 dBm", "forward", "its heading says dB"),
     ],
 )
