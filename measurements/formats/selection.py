@@ -8,7 +8,7 @@ import numpy as np
 from measurements.errors import InputError
 from measurements.formats.choice import Choice, choose_column, find_column
 from measurements.formats.columns import Block, Column
-from measurements.formats.headings import says_frequency, says_limit, words
+from measurements.formats.headings import MAX_COLUMNS, says_frequency, says_limit, words
 from measurements.formats.report import Heading, ReadReport, UnusedColumn, UsedColumn
 from measurements.formats.table import quoted
 from measurements.formats.units import HERTZ, split_quantity, to_hertz, unit_named
@@ -96,6 +96,8 @@ def block_report(
         for each in sorted(why, key=lambda each: each.column)
         if each.column not in taken
     ]
+    if len(next(table.rows(first, first + 1)).cells) > MAX_COLUMNS:
+        unused.append(UnusedColumn(MAX_COLUMNS + 1, "", "it and all later ones are past the limit"))
     between = []
     if last - first >= len(block.indices):
         between = np.setdiff1d(np.arange(first, last), block.indices).tolist()

@@ -34,7 +34,9 @@ _ONE_LINE_END = bytes.maketrans(b"\r", b"\n")
 # What may open a row of numbers: a byte-order mark, UTF-16's zeros, a sign, Anritsu's "P_".
 _BEFORE_DIGITS = b'\xef\xbb\xbf\xfe\xff\0 \t"+-.P_'
 # The tinySA writes a comma after the frequency, and spaces between its traces.
-_COMMA_THEN_SPACES = re.compile(r"\d+(\.\d+)?, *-?\d+\.\d+( +-?\d+\.\d+)+ *", re.ASCII)
+_SPACED_TRACES = re.compile(
+    r'"?(\d[\d.eE+]*)"?([,;\t])"? *(-?\d+\.\d+(?: +-?\d+\.\d+)+) *"?\2*', re.ASCII
+)
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[;,\t ]*', re.IGNORECASE)
 
 
@@ -119,7 +121,10 @@ def table_from_file(
     fits: Callable[[Table], bool],
     rows_are: str = "rows",
 ) -> Table:
-    if require(file, source, "a table", "text", "workbook").kind == "workbook":
+    content = require(file, source, "a table", "text", "workbook")
+    if content.is_document:
+        raise content.refusal(source, "a table")
+    if content.kind == "workbook":
         sheets = read_sheets(read_limited(file, source, max_bytes), source)
         return _chosen_sheet(sheets, source, choice, fits)
     if choice.sheet is not None:
@@ -141,10 +146,8 @@ def parse_table(text: str, source: str) -> Table:
     declared = _SEPARATOR_LINE.fullmatch(lines[0])
     if declared:
         lines[0] = ""
+    lines = _with_traces_parted(lines)
     sample = _sample(lines)
-    if 2 * sum(bool(_COMMA_THEN_SPACES.fullmatch(line)) for line in sample) >= len(sample):
-        lines = [re.sub(r"(?<=\d) +(?=[-\d])", ",", line) for line in lines]
-        sample = _sample(lines)
     delimiter = _delimiter(sample, declared[1] if declared else None)
     rows = [_split(line, delimiter)[:20] for line in sample]
     marks = _decimal_marks(rows)
@@ -224,7 +227,15 @@ def _sheet_table(sheet: Sheet, source: str) -> Table:
     if sheet.width == 1 and any(map(str.strip, sheet.lines)):  # CSV that was opened unsplit.
         return parse_table("\n".join([*sheet.lines, ""]), source)
     marks = _decimal_marks([_split(line, "\t")[:20] for line in _sample(sheet.lines)])
-    return Table(source, [*sheet.lines, ""], "\t", marks | {"."})
+    return Table(source, [*_with_traces_parted(sheet.lines), ""], "\t", marks | {"."})
+
+
+def _with_traces_parted(lines: list[str]) -> list[str]:
+    sample = list(filter(None, _sample(lines)))
+    if 2 * sum(bool(_SPACED_TRACES.fullmatch(line)) for line in sample) <= len(sample):
+        return lines
+    found = zip(lines, map(_SPACED_TRACES.fullmatch, lines), strict=True)
+    return [row[2].join([row[1], *row[3].split()]) if row else line for line, row in found]
 
 
 def _sample(lines: Sequence[str]) -> list[str]:

@@ -48,6 +48,7 @@ def test_tables_as_people_save_them(records, text, line):
         ("height,height_m\n1,2\n", "two columns"),
         ("1,2\n", "no header row"),
         ("PK\x03\x04", "seems to be a ZIP archive, not a table"),
+        ('<?xml version="1.0"?><kml>', "seems to be a KML map, not a table"),
         (" \n", "empty"),
     ],
 )

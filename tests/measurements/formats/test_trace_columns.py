@@ -135,6 +135,8 @@ def test_the_tinysa_saves_its_traces_with_spaces_between():
         "470.000000,-40.500 -1.000 -2.000 -3.000\r\n471.000000,-50.000 -1.000 -2.000 -3.000\r\n"
     )
     assert read(in_mhz).levels.tolist() == [-40.5, -50]
+    resaved = '"4.7E+08";"-40.500 -1.000";\n"4.71E+08";"-50.000 -1.000";\n'
+    assert read(resaved).levels.tolist() == [-40.5, -50]
     with pytest.raises(InputError, match="truncated"):
         parse_export(path.read_bytes()[:-12], "cut.csv")
 

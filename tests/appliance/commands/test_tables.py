@@ -1,0 +1,59 @@
+"""The commands say what they read from a table, and take the user's choice."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from tests.appliance.commands.test_sideband import FILTER_DB, FREQUENCY_HZ, example  # noqa: F401
+from tests.appliance.spectrum_site import CALIBRATED, write_site
+
+TABLES = Path(__file__).parents[2] / "fixtures/tables"
+
+
+def test_analyze_judges_the_level_and_not_the_limit(mastwatch):
+    command = ("analyze", TABLES / "trace-limit-column.csv", "--channel", 27)
+    done = mastwatch(*command, "--json")
+    run = json.loads(done.out)
+    shoulder = next(each for each in run["results"] if each["check"] == "shoulder_upper")
+    assert (done.status, round(shoulder["value"]), shoulder["verdict"]) == (1, 28, "fail")
+    assert run["read"][0]["columns"][1]["heading"] == "Level (dBm)"
+    assert 'Left out "Limit (dBm)"' in mastwatch(*command).out
+
+
+def test_probe_takes_a_column(mastwatch):
+    done = mastwatch("probe", TABLES / "tinysa_two_traces.csv", "--column", 3, "--json")
+    assert json.loads(done.out)["read"][0]["columns"][1]["column"] == 3
+    assert "Left out column 3" in mastwatch("probe", TABLES / "tinysa_two_traces.csv").out
+
+
+def test_sideband_takes_the_responses_column(mastwatch, example):  # noqa: F811
+    before = json.loads(mastwatch(*example, "--json").out)
+    columns = np.column_stack([FREQUENCY_HZ, np.full(3501, 1), 20 - FILTER_DB])
+    np.savetxt("filter.csv", columns, "%.3f", ",", header="Hz,Cable loss,Filter loss", comments="")
+    refused = mastwatch(*example)
+    assert refused.status == 2
+    assert '"Cable loss" and "Filter loss": choose one with --response-column' in refused.err
+    chosen = (*example, "--response-column", "Filter loss")
+    after = json.loads(mastwatch(*chosen, "--json").out)
+    assert after["results"] == before["results"]
+    assert [each["file"] for each in after["read"]] == ["sweep.csv", "filter.csv"]
+    assert 'Left out "Cable loss"' in mastwatch(*chosen).out
+
+
+def test_a_run_stores_the_column_of_its_calibration(mastwatch, tmp_path):
+    (tmp_path / "forward.csv").write_text("MHz,Loss 2025,Loss 2026\n470,50,60\n860,50,60\n")
+
+    def site(key):
+        forward = f'forward = {{ file = "forward.csv", {key} {CALIBRATED} }}'
+        return "--site", write_site(tmp_path, transmitter=f"[transmitter.feeder]\n{forward}")
+
+    refused = mastwatch("doctor", *site(""))
+    assert "choose one with feeder.forward.column" in refused.out + refused.err
+    chosen = site('column = "Loss 2026",')
+    assert 'loss from "Loss 2026"' in mastwatch("doctor", *chosen).out
+    run = json.loads(mastwatch("check", *chosen, "--only", "power", "--json").out)
+    (power,) = (each for each in run["results"] if each["check"] == "power")
+    assert 700 < power["value"] < 1400
+    (read,) = run["setup"]["calibration"]["feeder.forward"]["read"]
+    assert (read["columns"][1]["column"], read["columns_left_out"][0]["column"]) == (3, 2)
