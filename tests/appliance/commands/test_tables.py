@@ -52,8 +52,8 @@ def test_a_run_stores_the_column_of_its_calibration(mastwatch, tmp_path):
     assert "choose one with feeder.forward.column" in refused.out + refused.err
     chosen = site('column = "Loss 2026",')
     assert 'loss from "Loss 2026"' in mastwatch("doctor", *chosen).out
-    run = json.loads(mastwatch("check", *chosen, "--only", "power", "--json").out)
-    (power,) = (each for each in run["results"] if each["check"] == "power")
+    run = json.loads(mastwatch("check", *chosen, "--only", "forward_power", "--json").out)
+    (power,) = (each for each in run["results"] if each["check"] == "forward_power")
     assert 700 < power["value"] < 1400
     (read,) = run["setup"]["calibration"]["feeder.forward"]["read"]
     assert (read["columns"][1]["column"], read["columns_left_out"][0]["column"]) == (3, 2)

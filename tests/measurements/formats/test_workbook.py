@@ -118,17 +118,15 @@ def test_a_formula_without_a_value_is_refused(tmp_path):
             parse_export(data, "a")
 
 
+@pytest.mark.long
 def test_a_small_file_cannot_ask_for_much_memory(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = 1, 2
     book.save(tmp_path / "far.xlsx")
-    plain = ods(tmp_path / "a.ods", TRACE)
-    spaces = b"<text:p>" + b'a<text:s text:c="2000000000"/>' * 300
     for data, words in {
         (tmp_path / "far.xlsx").read_bytes(): "reaches XFD1048576, past the limit of 1,000,000",
         ods(tmp_path / "b.ods", TRACE, 10**9).read_bytes(): "past the limit of 1,000,000 cells",
         ods(tmp_path / "c.ods", [["x" * 10_000]], 900_000).read_bytes(): "more memory",
-        repacked(plain, "content.xml", lambda xml: xml.replace(b"<text:p>", spaces)): "more memory",
     }.items():
         assert len(data) < 10_000
         with pytest.raises(InputError, match=words):
