@@ -83,7 +83,7 @@ def _line(event: "Event") -> str:
     words = [timestamp(event.at), event.kind, event.transmitter]
     if event.kind in ("outage", "watched") and event.until:
         length = display.length(int((event.until - event.at).total_seconds()))
-        end = "so far, not ended at" if event.details.get("open") else "until"
+        end = "so far, still off at" if event.details.get("open") else "until"
         words.append(f"{length} {end} {timestamp(event.until)}")
         words += ["SIMULATED"] if event.details.get("simulated") else []
     return plain("  ".join(filter(None, [*words, event.text])))

@@ -89,7 +89,7 @@ class AirTime:
     end: int
     _outages: NDArray[np.int64]
     _watched: Spans
-    off_air: Spans
+    _off_air: Spans
     _off_air_in_maintenance: Spans
     _simulated: Spans
 
@@ -104,7 +104,7 @@ class AirTime:
             start,
             end,
             self._watched.seconds_within(start, end),
-            self.off_air.seconds_within(start, end),
+            self._off_air.seconds_within(start, end),
             self._off_air_in_maintenance.seconds_within(start, end),
             len(outages),
             int(lengths.max(initial=0)),

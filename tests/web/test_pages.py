@@ -10,6 +10,7 @@ import pytest
 from appliance.ipc.status import Status, write_status
 from appliance.store import queries
 from measurements.evidence import Curve
+from measurements.formats.report import ReadReport, UsedColumn
 from measurements.formats.traces import read_trace
 from measurements.trace import Trace
 from tests.sites import HOSTILE, SMALL_SITE, START, made_run, small_site
@@ -178,3 +179,12 @@ def test_maintenance_enters_the_log_and_hides_no_failure(technician, history, wa
 )
 def test_a_wrong_address_gets_a_plain_answer(technician, history, path, status):
     assert technician.get(path).status_code == status
+
+
+def test_a_run_says_what_was_read_from_its_calibration_files(technician, log):
+    report = ReadReport("tap.csv", 3, (UsedColumn("loss", 2, HOSTILE, "dB"),))
+    path = {"file": "tap.csv", "read": [report.as_json()]}
+    log.add_run(replace(made_run(), setup={"calibration": {"forward": path, "reflected": path}}))
+    page = technician.get("/runs/1")
+    assert words(page).count("Read 3 rows of tap.csv: loss from") == 1
+    assert "left out" not in words(page) and "<script>" not in page.text

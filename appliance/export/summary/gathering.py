@@ -104,7 +104,7 @@ def gather(
     for name in dict.fromkeys([*on_air, *queries.transmitters(log)]):
         progress(f"summarising {name}")
         gaps = [each for each in events if each.kind == "gap" and each.transmitter in (None, name)]
-        off_air = on_air[name].off_air if name in on_air else Spans([])
+        off_air = Spans([each[:2] for each in on_air[name].outages()] if name in on_air else [])
         with log.reading() as db:
             try:
                 history = _Reader(site, db, scope, name, gaps, off_air).history()

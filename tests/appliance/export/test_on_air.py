@@ -67,7 +67,7 @@ def test_the_summary_lists_the_longest_outages_and_says_so(site, tmp_path, monke
 
 def test_a_pass_does_not_hold_through_an_outage_between_two_runs(site):
     store_runs(site, "PPPP")
-    store(site, span("watched", 0, HOUR_S), span("outage", 100, 460))
+    store(site, span("watched", 0, 200), span("watched", 300, HOUR_S), span("outage", 100, 460))
     shares = {each.check: rows.shares(each) for each in summarised(site, 4).histories[0].timelines}
     assert (shares["signal"], shares["mask"]) == ([9000, 1000, 0, 0], [9000, 0, 0, 1000])
 
@@ -86,5 +86,5 @@ def test_the_commands_give_the_tables_and_list_the_outages(site, tmp_path):
     assert mastwatch(site, "export", "--table", "outages", "--out", tmp_path / "a.zip").status == 2
     ended, going_on = mastwatch(site, "log", "--events").out.splitlines()
     assert "outage  MUX1  1 min 35 s until 2020-12-19T12:01:40Z" in ended
-    assert "MUX2  30 s so far, not ended" in going_on
+    assert "MUX2  30 s so far, still off" in going_on
     assert json.loads(mastwatch(site, "log", "--kind", "watched", "--json").out)["seq"] == 1

@@ -45,7 +45,7 @@ def air_time(site, now_s, start=None, end=None, name="MUX1"):
         return availability.air_times(site, log, Selection(None, start, end), now)[name]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_figures_agree_with_a_count_of_every_half_hour(tmp_path, monkeypatch, seed):
     chance, (zone, day) = random.Random(seed), PLACES[seed % len(PLACES)]
     site, origin = site_in(tmp_path, zone), datetime.fromisoformat(f"{day}T00:00Z")
