@@ -6,7 +6,7 @@ from typing import Literal, get_args, get_origin
 
 import click
 
-from appliance.cli import COMMANDS, mastwatch
+from appliance.commands.group import COMMANDS, mastwatch
 from appliance.site.loading import section_of
 from appliance.site.model import Site
 from measurements.checks import SCHEDULED

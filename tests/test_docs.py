@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import pytest
 
-from appliance.cli import mastwatch
+from appliance.commands.group import mastwatch
 from appliance.site.loading import section_of
 from appliance.site.model import Site
 from appliance.site.plan import checks_of

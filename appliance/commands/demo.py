@@ -26,9 +26,9 @@ def command(port: int | None) -> None:
     from appliance.commands.demo_site import make_demo
     from hal.child_process import ChildProcess, module_command
     from hal.clock import SystemClock
+    from hal.interrupts import interrupts_blocked
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    signal.signal(signal.SIGHUP, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="mastwatch-demo-")))
         click.echo("Setting up a simulated site. Ctrl-C stops it.")
@@ -38,10 +38,11 @@ def command(port: int | None) -> None:
         scheduler = module_command("appliance", "run", "--site", str(site.file))
         page = web_process(site.file, _HOST, _free_port() if port is None else port)
         services = []
-        for each in (scheduler, page):
-            services.append(service := ChildProcess(each))
-            stack.callback(service.stop, _STOP_S)
-            stack.callback(service.terminate)
+        with interrupts_blocked():
+            for each in (scheduler, page):
+                services.append(service := ChildProcess(each))
+                stack.callback(service.stop, _STOP_S)
+                stack.callback(service.terminate)
         while all(each.poll() is None for each in services):
             time.sleep(0.2)
         raise MastwatchError("the demo has ended, since one of its services stopped")
