@@ -88,6 +88,21 @@ def free_port(kind=socket.SOCK_STREAM):
         return probe.getsockname()[1]
 
 
+def private_ca(folder, host):
+    """A CA as plain `openssl req -x509` makes it, with no key usage, and a server's certificate."""
+    folder.mkdir()
+    (folder / "extensions").write_text(f"subjectAltName={host}")
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for command in (
+        f"req -x509 {key} -subj /CN=CA -keyout ca.key -out ca.pem",
+        f"req {key} -subj /CN=hook -keyout hook.key -out hook.csr",
+        "x509 -req -in hook.csr -CA ca.pem -CAkey ca.key -extfile extensions -out hook.pem",
+    ):
+        subprocess.run(
+            [program("openssl"), *command.split()], cwd=folder, check=True, capture_output=True
+        )
+
+
 class Station(ExitStack):
     """A site whose runs are made up. `start` is also a restart, with another site file if given."""
 

@@ -89,13 +89,17 @@ class Tally:
 
 @dataclass
 class Outbox:
-    """The changes that one receiver has yet to get, by sequence number."""
+    """The changes that one receiver has yet to get, by sequence number.
+
+    For e-mail, `reached` is the last one that each address needs no more.
+    """
 
     waiting: dict[int, Change] = field(default_factory=dict)
     sequence: int = 0
     dropped: int = 0
     sent_at: AwareDatetime | None = None
     problem: str | None = None
+    reached: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass

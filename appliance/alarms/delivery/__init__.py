@@ -1,1 +1,1 @@
-"""Traps and webhooks: the queues, the threads that empty them, and the process that sends."""
+"""Traps, webhooks and e-mail: the queues, their threads, and the process that sends."""

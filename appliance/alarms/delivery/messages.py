@@ -1,4 +1,4 @@
-"""What is sent, as plain JSON. A webhook gets it as it is, and a trap is made from it."""
+"""What is sent, as JSON. A webhook gets it as it is, and a trap or an e-mail is made from it."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -47,6 +47,11 @@ def change_message(origin: Origin, sequence: int, change: Change) -> Message:
         "text": f"[SIMULATED] {text}" if alarm.simulated else text,
         "alarm": alarm.as_json(),
     }
+
+
+def mail_message(origin: Origin, sequence: int, change: Change) -> Message:
+    more = {"heading": change.alarm.heading, "reason": change.text}
+    return change_message(origin, sequence, change) | more
 
 
 def heartbeat_message(origin: Origin, sequence: int, alarms: Collection[Alarm]) -> Message:

@@ -2,12 +2,12 @@
 
 import http.client
 import json
-import ssl
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 from urllib.parse import urlsplit
 
+from appliance.alarms.delivery.tls import tls_context
 from measurements.errors import MastwatchError
 
 _TIMEOUT_S = 20
@@ -20,7 +20,7 @@ def send(job: dict[str, Any], sent: Callable[[], None]) -> None:
     headers = {"Content-Type": "application/json", "User-Agent": "Mastwatch"}
     if receiver["token"]:
         headers["Authorization"] = f"Bearer {receiver['token']}"
-    tls = _tls_context(receiver["ca_file"]) if url.scheme == "https" else None
+    tls = tls_context(receiver["ca_file"]) if url.scheme == "https" else None
     for message in job["messages"]:
         connection = (
             http.client.HTTPSConnection(url.netloc, timeout=_TIMEOUT_S, context=tls)
@@ -37,15 +37,3 @@ def send(job: dict[str, Any], sent: Callable[[], None]) -> None:
             advice = ": redirects are not followed, so fix url" if 300 <= status < 400 else ""
             raise MastwatchError(f"it answered HTTP {status}{advice}")
         sent()
-
-
-def _tls_context(ca_file: str | None) -> ssl.SSLContext:
-    """A context that verifies the certificate's chain, dates and host name."""
-    try:
-        context = ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise MastwatchError(f"ca_file holds no certificate that can be read: {error}") from error
-    # From Python 3.13 the default also refuses a CA that names no key usage, as plain
-    # `openssl req -x509` makes it. Alarms must not stop when the system is upgraded.
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    return context

@@ -7,7 +7,7 @@ import pytest
 from appliance.alarms import acknowledgements
 from appliance.alarms.delivery import outbox, sending_thread, webhook
 from appliance.store.journal import start_maintenance
-from tests.alarms import Hook, eventually
+from tests.alarms import Hook, eventually, private_ca
 from tests.needs import program
 from tests.sites import HOSTILE, SMALL_SITE
 
@@ -154,21 +154,6 @@ def test_https_needs_a_certificate_that_is_trusted(station, tmp_path):
         station.start(f'{EAGER}{hook.table}ca_file = "{certificate}"')
         eventually(lambda: hook.got)
         assert told(hook) == [(1, "raised")]
-
-
-def private_ca(folder, host):
-    """A CA as plain `openssl req -x509` makes it, with no key usage, and a server's certificate."""
-    folder.mkdir()
-    (folder / "extensions").write_text(f"subjectAltName={host}")
-    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
-    for command in (
-        f"req -x509 {key} -subj /CN=CA -keyout ca.key -out ca.pem",
-        f"req {key} -subj /CN=hook -keyout hook.key -out hook.csr",
-        "x509 -req -in hook.csr -CA ca.pem -CAkey ca.key -extfile extensions -out hook.pem",
-    ):
-        subprocess.run(
-            [program("openssl"), *command.split()], cwd=folder, check=True, capture_output=True
-        )
 
 
 @pytest.mark.parametrize(
