@@ -55,13 +55,23 @@ def is_data(name: PurePosixPath) -> bool:
 
 
 def settings_files(site: Site) -> dict[str, Path]:
-    """The site file, and each rule set, mask, table or certificate that it leads to."""
-    files = {SITE_FILE: site.file}
-    for path in _named_by(site.file, {site.file}):
-        if path.is_relative_to(site.file.parent):
-            files.setdefault(f"{SETTINGS}/{path.relative_to(site.file.parent)}", path)
+    """The site file, and each rule set, mask, table or certificate that it leads to.
+
+    A broken file's last good copy takes its place. A broken site file is saved beside that.
+    """
+    copies, folder = site.files.copies, site.file.parent
+    files = {SITE_FILE: copies.get(site.file, site.file)}
+    if site.file in copies and site.file.is_file() and os.access(site.file, os.R_OK):
+        files[f"{SITE_FILE}.broken"] = site.file
+    named = (
+        {} if site.file in copies else {each: each for each in _named_by(site.file, {site.file})}
+    )
+    named |= {Path(os.path.normpath(own)): copy for own, copy in copies.items() if own != site.file}
+    for path, source in named.items():
+        if path.is_relative_to(folder):
+            files.setdefault(f"{SETTINGS}/{path.relative_to(folder)}", source)
         else:
-            files[f"{ELSEWHERE}{path}"] = path
+            files[f"{ELSEWHERE}{path}"] = source
     return files
 
 

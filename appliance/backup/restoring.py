@@ -18,8 +18,8 @@ from appliance.backup.saving import FORMAT
 from appliance.files import dated_path, keep_file, partial_folder, replacing, sync_folder
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import remove_run_file
-from appliance.site.loading import load_site
 from appliance.site.model import Site
+from appliance.site.reloading import read_or_last_good
 from appliance.status import alarm_state, watch_state
 from appliance.store.audit import Audit, audit_log
 from appliance.store.database import DatabaseFile, StoreError
@@ -46,6 +46,7 @@ class Restored:
     saved_in: Path | None
     loss: Event | None
     left_out: list[str]
+    site_problem: str | None
 
 
 def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progress) -> Restored:
@@ -58,7 +59,7 @@ def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progr
         if damaged := archive.testzip():
             raise InputError(f"{backup} is damaged in {damaged}: use another copy")
         left_out = _restore_settings(archive, names, site_file)
-        site = load_site(site_file)
+        site, site_problem = read_or_last_good(site_file)
         with own_instruments(site), partial_folder(site.data_dir / "restore") as stage:
             data = [name for name in names if name.parts[0] == contents.DATA]
             _unpack(archive, data, stage, progress)
@@ -70,7 +71,9 @@ def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progr
             for pattern in (saved.name, "log[.-]*", "accounts.*", *contents.DATA_NAMES):
                 for each in site.data_dir.glob(pattern):
                     contents.match_owner(each, site.data_dir)
-    return Restored(manifest, audit, saved if saved.exists() else None, loss, left_out)
+    return Restored(
+        manifest, audit, saved if saved.exists() else None, loss, left_out, site_problem
+    )
 
 
 @contextmanager

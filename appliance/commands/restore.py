@@ -18,10 +18,12 @@ def command(backup: Path, site_file: Path) -> int:
     settings are restored too. Exit status 1 means that the backup's log had been changed.
     """
     from appliance.backup.restoring import restore_backup
+    from appliance.commands.last_good import warn
     from hal.clock import SystemClock
 
     with progress() as step:
         done = restore_backup(backup, site_file, SystemClock().now(), step)
+    warn(done.site_problem)
     made = f'"{done.manifest.site}" as it was at {timestamp(done.manifest.made_at)}'
     lines = [f"Restored {made}. Runs: {done.audit.runs:,}."]
     if done.saved_in:

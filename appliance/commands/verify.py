@@ -42,11 +42,11 @@ def command(bundles: tuple[Path, ...], site_file: Path, key: str | None, recompu
 
 
 def _verify_log(site_file: Path) -> int:
-    from appliance.site.loading import load_site
+    from appliance.commands.last_good import site_or_last_good
     from appliance.store.audit import audit_log
     from appliance.store.log import Log
 
-    with Log(load_site(site_file).data_dir) as log, progress() as step:
+    with Log(site_or_last_good(site_file).data_dir) as log, progress() as step:
         audit = audit_log(log, step)
     if not (audit.head.seq or audit.problems or audit.doubt):
         raise InputError(

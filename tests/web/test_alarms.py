@@ -1,5 +1,6 @@
 import pytest
 
+from appliance.store import queries
 from tests.alarms import Hook, Station
 from tests.sites import HOSTILE, SMALL_SITE, small_site
 from tests.web.conftest import fits_the_screen
@@ -41,6 +42,37 @@ def test_only_a_technician_acknowledges_and_it_shows_at_once(station, viewer, te
     assert technician.post("/api/v1/alarms/0123/acknowledge").status_code == 400
 
 
+def post(visitor, path, **body):
+    return visitor.client.post(path, headers={"X-CSRF-Token": visitor.csrf()}, **body)
+
+
+@pytest.mark.parametrize(("prefix", "body"), [("", "data"), ("/api/v1", "json")])
+def test_a_comment_is_logged_and_shown_as_text(station, viewer, technician, prefix, body):
+    (alarm,) = station.alarm_state.open.values()
+    path = f"{prefix}/alarms/{alarm.id}/acknowledge"
+    for comment in (f" {HOSTILE}\r\nOn my way. ", "Me too."):
+        assert post(technician, path, **{body: {"comment": comment}}).status_code < 400
+    said = f"{HOSTILE} On my way."
+    assert viewer.get("/api/v1/alarms").json["alarms"][0]["comment"] == said
+    page = viewer.get("/alarms").text
+    assert page.count("On my way.") == 2 and "<script>alert" not in page
+    _, seen, note = queries.events(station.log, ["alarm", "note"])
+    assert (seen.details["comment"], note.text[-7:]) == (said, "Me too.")
+
+
+def test_a_bad_comment_is_refused_and_any_other_body_is_ignored(station, technician):
+    (alarm,) = station.alarm_state.open.values()
+    path = f"/api/v1/alarms/{alarm.id}/acknowledge"
+    for sent in ({"comment": "x" * 501}, {"comment": 5}, {"coment": "x"}):
+        assert post(technician, path, json=sent).status_code == 400
+    assert (
+        post(technician, path, data='{"comment": "x', content_type="text/plain").status_code == 400
+    )
+    assert len(station.logged) == 1
+    assert "comment" not in post(technician, path, json={"ticket": 7}).json
+    assert len(station.logged) == 2
+
+
 def test_a_test_alarm_is_asked_for_on_the_page(station, viewer, technician, watched):
     assert viewer.post("/alarms/test").status_code == 403
     assert technician.post("/alarms/test").status_code == 303
@@ -68,6 +100,7 @@ def test_the_page_shows_no_secret(station, viewer):
 def test_a_technician_tests_and_acknowledges_in_a_browser(page):
     page.get_by_role("link", name="Alarms", exact=True).click()
     page.get_by_role("button", name="Send a test alarm").click()
+    page.get_by_label("Comment").fill("On my way")
     page.get_by_role("button", name="Acknowledge").click()
-    page.get_by_text("Alarm acknowledged. Test: seen by technician").wait_for()
+    page.get_by_text("Alarm acknowledged. Test: seen by technician: On my way").wait_for()
     assert fits_the_screen(page)

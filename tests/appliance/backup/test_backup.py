@@ -10,6 +10,7 @@ import pytest
 
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import SERVICE
+from appliance.site.reloading import SiteWatch
 from appliance.store import queries
 from appliance.store.accounts import Accounts
 from appliance.store.database import DatabaseFile
@@ -143,6 +144,19 @@ def test_a_backup_mends_a_log_that_does_not_open(site, backup, mastwatch):
     wipe(site.data_dir / "log.db", 1)
     assert mastwatch("restore", made, "--site", site.file).status == 0
     assert mastwatch("verify", "--site", site.file).status == 0
+
+
+def test_all_three_commands_work_beside_a_broken_site_file(site, backup, mastwatch, tmp_path):
+    SiteWatch(site.file)
+    site.file.write_text("[site")
+    (site.file.parent / "rules" / "own.toml").unlink()
+    made = backup()
+    for command in (["restore", made], ["verify"]):
+        said = mastwatch(*command, "--site", site.file)
+        assert said.status == 0 and "warning" in said.err
+    assert mastwatch("restore", made, "--site", tmp_path / "new" / "site.toml").status == 0
+    assert (tmp_path / "new" / "site.toml").read_text() == SITE
+    assert (tmp_path / "new" / "site.toml.broken").read_text() == "[site"
 
 
 def adding(name):
