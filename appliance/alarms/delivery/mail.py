@@ -22,7 +22,7 @@ def mail_of(message: dict[str, Any], receiver: dict[str, Any]) -> bytes:
     thread, domain = message["alarm"]["id"], address.rpartition("@")[2]
     mark = "[SIMULATED] " if message["simulated"] else ""
     subject = f"{mark}{message['site']}: {message['heading']}: alarm {message['event']}"
-    mail = Message()
+    mail: Message[Any, Any] = Message()
     mail["From"] = _mailboxes("From", [(name or f"Mastwatch {message['site']}", address)])
     mail["To"] = _mailboxes("To", receiver["to"])
     mail["Subject"] = _text(one_line(subject))
