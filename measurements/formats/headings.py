@@ -12,7 +12,7 @@ MAX_COLUMNS = 64
 S_PARAMETER = re.compile(r"(?<![a-z])s ?\(?([1-9])[ ,]?([1-9])(?!\d)")
 _FREQUENCY = re.compile(r"fre[qkc]|fréq|частот|фрекв|kmito|stimulus|u[čc]estan|^f\b")
 _LIMIT = re.compile(
-    r"limit|\blim\b|mask|\bref(?!l|r)|threshold|\bspec\b|allowed|permitted|template"
+    r"limit|\blim\b|mask|\bref(?!le[ck]|l\b|r)|threshold|\bspec\b|allowed|permitted|template"
     r"|предел|лимит|маск|опорн|эталон|\bнорма\b|допус|порог|огранич|шаблон"
     r"|grani[cč]|грани[цч]|референ|dozvolj|дозвољ|\bprag\b|\bпраг\b"
     r"|grenz|bezug|\bsoll|schwell|zulässig|gabarit"

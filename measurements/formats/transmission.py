@@ -209,9 +209,8 @@ def _imaginary_part(block: Block, real: Column) -> Column:
 
 
 def _is_named(found: Candidate) -> bool:
-    return bool(
-        found.sense or found.unit or _TOTAL.search(found.words) or _FACTOR.search(found.words)
-    )
+    parts = (_TOTAL, _FACTOR, _CABLE, _FORWARD, _REFLECTED)
+    return bool(found.sense or found.unit) or any(each.search(found.words) for each in parts)
 
 
 def _named(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:

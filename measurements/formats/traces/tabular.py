@@ -45,7 +45,7 @@ _LEVEL = re.compile(
 _ONE_OF_SEVERAL = re.compile(
     r"trace|hold|write|stored|\bmem|\b(max|min|av[eg]|peak|rms)|noise|floor|шум|šum|rausch"
 )
-_RESPONSE = re.compile(r"\bloss|coupling|swr|\b(re|im|real|imag)\b")
+_RESPONSE = re.compile(r"\bloss|coupling|swr|\b(re(?!\W*\d)|im|real(?!\W*time)|imag)\b")
 _PEAK_DBM = (-200, 100)  # Ten megawatts, and far below the thermal noise in 1 Hz.
 _MAX_SECTIONS = 16
 

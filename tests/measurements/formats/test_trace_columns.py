@@ -41,7 +41,7 @@ def test_the_level_is_read_and_the_limit_is_left_out():
     [
         *("Limit Level (dBm)", "Ref trace", "RefLevel", "upper_limit_dbm", "MASK", "Reference"),
         *("Предел, дБм", "Маска", "Опорный уровень", "Granica", "Гранични ниво", "Referentni nivo"),
-        *("Grenzwert (dBm)", "Referenzpegel", "Sollwert", "Ref. level", "Limit1"),
+        *("Grenzwert (dBm)", "Referenzpegel", "Sollwert", "Ref. level", "Limit1", "REFLEVEL"),
     ],
 )
 def test_a_limit_is_never_the_trace(limit):

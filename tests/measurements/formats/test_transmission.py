@@ -101,6 +101,7 @@ def test_network_analyzers_and_people_write_the_same_loss_in_many_ways(loss_db, 
     ("text", "names", "column"),
     [
         (table("Hz,Cable loss,Coupler loss", 2, 40), '"Cable loss" and "Coupler loss"', "coupler"),
+        (table("Hz,Cable,Coupling", 2, 40), '"Cable" and "Coupling"', "3"),
         (table("Hz,Cable insertion loss,Coupling", 2, 40), '"Cable insertion loss" and', "3"),
         (table("Hz,S21(dB),S31(dB),S41(dB)", -0.1, -60, -40), r'"S31\(dB\)" and "S41', "S41"),
         (table("Hz,Loss 2025,Loss 2026", 41, 40), '"Loss 2025" and "Loss 2026"', "Loss 2026"),
