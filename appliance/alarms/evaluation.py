@@ -138,7 +138,7 @@ class AlarmEvaluation:
         for event in alarm_events(self._log, self.state.last_event):
             action, alarm_id = event.details.get("action"), event.details.get("id", "")
             if action == "acknowledged":
-                transitions.acknowledge(alarm_id, event.author or "")
+                transitions.acknowledge(alarm_id, event.author or "", event.details.get("comment"))
             elif action == TEST and transitions.now - event.at < _OLDEST_TEST:
                 yield Condition(TEST, "Test", False, f"a test by {event.author}, not a fault")
             unlogged, logged = self.state.unlogged, (action, alarm_id)

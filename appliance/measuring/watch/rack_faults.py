@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 from appliance.measuring.procedures.reference import tone_problem
@@ -15,6 +15,7 @@ from appliance.measuring.watch.sightings import Sighting, Sightings, Target
 from hal.errors import UnsupportedError
 from measurements.errors import MastwatchError
 
+_PROOF_DB = 6.0  # Each look leaves room for this much more level.
 _MOST_TRIED = 2  # Silent transmitters that the other receivers look for.
 
 
@@ -48,16 +49,14 @@ class RackProof:
 
         With nothing on the air and no other proof, a dead cable cannot be told from a dead site.
         """
-        self._prove_attenuator(fallen)
         others = [each for each in self.sightings.targets if each is not fallen.target]
-        pair = _opposite_ports(
-            [each for each in others if not (each.is_off or each.shares_channel)]
-        )
-        if pair and all(self._sees(each, fallen) for each in pair):
-            return
-        seen = [found for each in others if (found := self._sees(each, fallen))]
-        for other in seen:
-            self._require_absent(other, fallen.target)
+        pair = _opposite_ports([it for it in others if not (it.is_off or it.shares_channel)]) or ()
+        seen = [found for each in pair if (found := self._sees(each, fallen))]
+        if len(seen) < 2:
+            seen = [found for each in others if (found := self._sees(each, fallen))]
+            for other in seen:
+                self._require_absent(other, fallen.target)
+        self._prove_attenuator(fallen, seen)
         if not (seen or fallen.look.present or self._receiver_proved):
             self._prove_receiver(fallen.target)
             self._receiver_proved = True
@@ -67,13 +66,17 @@ class RackProof:
             return self.sightings.sees(target, since)
         return None
 
-    def _prove_attenuator(self, fallen: Sighting) -> None:
-        bench = fallen.target.bench
-        closed_db = bench.rack.rf_path().max_db
-        if fallen.usual and fallen.look.attenuation_db < closed_db - 2 * SAME_DB:
-            closed = self.sightings.receiver.look(bench, fallen.target.port, closed_db, False)
-            if replace(fallen, look=closed).state == "on":
-                require_step(closed, fallen.look)
+    def _prove_attenuator(self, fallen: Sighting, seen: Sequence[Sighting]) -> None:
+        """Steps it on any signal. Stuck at its maximum, it would hide a weak one."""
+        receiver, closed_db = self.sightings.receiver, fallen.target.bench.rack.rf_path().max_db
+        found = next((each for each in (fallen, *seen) if each.look.present is not False), None)
+        if found is None or fallen.look.attenuation_db > closed_db - SAME_DB:
+            return
+        bench, port, look = found.target.bench, found.target.port, found.look
+        if look.attenuation_db > closed_db - _PROOF_DB:
+            require_step(look, receiver.look(bench, port, closed_db - _PROOF_DB, False))
+        elif found.state != "on" or not found.usual:  # Its usual level would be proof enough.
+            require_step(receiver.look(bench, port, closed_db, False), look)
 
     def _require_absent(self, other: Sighting, fallen: Target) -> None:
         """Raises if another transmitter is as strong on the fallen one's port as on its own."""

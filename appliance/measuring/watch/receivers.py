@@ -8,7 +8,7 @@ from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.levelling import RATED_OWN_DB, port_power_dbm
 from appliance.measuring.procedures.sampling import TARGET_DBFS, level_dbfs
 from appliance.measuring.procedures.sweeps import MOST_OWN_DB, OWN_STEP_DB, Setting
-from appliance.measuring.watch.levels import Look
+from appliance.measuring.watch.levels import SAME_DB, Look
 from appliance.site.model import Site
 from hal.protocols import Sweep
 from measurements.errors import MastwatchError
@@ -143,12 +143,17 @@ def levelled_look(bench: Bench, receiver: Receiver) -> Look:
     return look
 
 
-def require_step(closed: Look, other: Look) -> None:
-    """Raises if a clear signal rose by less than half of the step from `closed` to `other`."""
-    if closed.present and closed.level_db is not None and other.level_db is not None:
-        step_db = closed.attenuation_db - other.attenuation_db
-        if step_db >= _LEAST_STEP_DB and closed.level_db - other.level_db > step_db / 2:
-            raise RackError(_STUCK_ATTENUATOR)
+def require_step(closed: Look, opened: Look) -> None:
+    """Raises if a signal rose too little for the step between two looks.
+
+    A clear one must rise by half of the step. Noise hides some of a weak one's rise.
+    """
+    step_db = closed.attenuation_db - opened.attenuation_db
+    if closed.level_db is None or opened.level_db is None or opened.present is False:
+        return
+    rise_db = step_db + opened.level_db - closed.level_db
+    if step_db >= _LEAST_STEP_DB and rise_db < (step_db / 2 if closed.present else SAME_DB):
+        raise RackError(_STUCK_ATTENUATOR)
 
 
 def _step_db(look: Look, least_db: float) -> float:

@@ -115,13 +115,17 @@ def test_a_rack_fault_at_any_moment_of_a_round_is_no_outage(tmp_path, clock, fau
     assert not any(each.kind == "outage" for each in open_events(site))
 
 
-def test_a_stuck_attenuator_is_no_fall_in_level(tmp_path, clock):
-    site = write_watched_site(tmp_path, SDR, (27,))
+@pytest.mark.parametrize(
+    ("receiver", "levels_dbm"), [(SDR, [0]), (ANALYZER, [0, -45]), (TUNER, [10, -35])]
+)
+def test_a_stuck_attenuator_is_no_fall_and_no_outage(tmp_path, clock, receiver, levels_dbm):
+    truths = (f"transmitter.MUX{n}.level_dbm = {dbm}" for n, dbm in enumerate(levels_dbm, 1))
+    site = write_watched_site(tmp_path, receiver, TWO[: len(levels_dbm)], "\n".join(truths))
     with running(site, clock) as service:
         service.postpone_runs()
         service.until(2)
         service.world.faults.add("attenuator_stuck")
-        service.until(10)
+        service.until(clock.seconds + 8)
         assert "step attenuator" in service.scheduler.reporter.problems["watch"]
     assert alarms(site) == []
 
