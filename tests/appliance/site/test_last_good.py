@@ -177,6 +177,7 @@ def test_a_missing_table_stops_only_the_checks_that_need_it(mastwatch, tmp_path)
     assert (checked.status, checked.err.count("\n"), "back.csv" in checked.err) == (3, 1, True)
 
 
+@pytest.mark.long
 def test_the_log_is_read_and_saved_beside_a_broken_site_file(mastwatch, file, tmp_path):
     good = file.read_bytes()
     assert mastwatch("check", "--only", "signal", "--site", file).status == 0

@@ -131,6 +131,7 @@ def test_a_key_that_is_added_later_is_secret_by_its_field_its_name_or_its_text()
     assert shown == ["host"]
 
 
+@pytest.mark.long
 def test_a_restored_log_gets_the_change_that_it_lacks_once(folder, mastwatch, tmp_path_factory):
     logged(folder)
     backup = tmp_path_factory.mktemp("out") / "backup.zip"
