@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 
 from appliance.alarms.transitions import AlarmTransitions, Finding
-from appliance.status.alarm_state import subject_of
+from appliance.status.alarm_state import Tally, subject_of
 from appliance.status.watch_state import Watched
 from measurements.checks import title
 
@@ -39,6 +39,8 @@ def update_watch_alarms(transitions: AlarmTransitions, watched: Mapping[str, Wat
 
 def _update_outage(transitions: AlarmTransitions, name: str, watched: Watched) -> None:
     if watched.outage:
+        # After a failed upgrade, an older release clears only an alarm that has a tally.
+        transitions.state.tallies.setdefault(subject_of("signal", name), Tally())
         text = f"off the air, since {watched.outage.reason}: check the transmitter"
         transitions.raise_alarm(
             Finding("transmitter", "signal", name, title("signal"), False, text)

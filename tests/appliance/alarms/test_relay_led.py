@@ -6,7 +6,7 @@ import pytest
 
 from appliance.alarms import acknowledgements, relay_led
 from appliance.ipc.lock import run_dir
-from appliance.status import alarm_state, health
+from appliance.status import health
 from appliance.store.database import StoreError
 from appliance.store.journal import start_maintenance
 from hal.errors import DeviceMissingError
@@ -73,7 +73,7 @@ def test_a_full_disk_drops_the_relay_and_is_logged_afterwards(station, pins, hoo
 
     station.start(PINS + hook.table)
     with monkeypatch.context() as full:
-        full.setattr(alarm_state, "replacing", replacing)
+        full.setattr("appliance.ipc.lock.replacing", replacing)
         full.setattr(station.log, "appending", appending)
         full.setattr(health, "LEAST_FREE_BYTES", 1e30)
         station.tick()
