@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from hal.errors import DeviceMissingError, DeviceReplyError, DeviceTimeoutError
+from hal.gps import serial_port
 from hal.gps.listening import next_fix
 from hal.gps.serial_port import SerialGps
 from hal.serial_ports import port_by_path, port_by_usb_serial
@@ -17,6 +18,12 @@ from tests.nmea_logs import LOGS, assert_same_fix, gga, real_log, rmc
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
 CLOCK = SimpleNamespace(now=lambda: NOW, sleep=lambda seconds: None)
+
+
+@pytest.fixture(autouse=True)
+def short_pause(monkeypatch):
+    """All the bytes are written before the first read, so no pause falls inside an instant."""
+    monkeypatch.setattr(serial_port, "QUIET_S", 0.05)
 
 
 @contextmanager

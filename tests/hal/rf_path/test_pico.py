@@ -33,13 +33,17 @@ def pico(flash):
     """`reaches(port, db)` follows the pins until the parts on them are in that state."""
     shutil.copy(firmware.__file__, flash / "main.py")
     shutil.copy(distribution("micropython-cmd").locate_file("cmd.py"), flash)
+    (flash / "skip").write_text("")
     world = World(SystemClock(), SystemClock().now())
     board = SimulatedBoard(world, SWITCH, ATTENUATOR)
     world.attenuation_db = 0.0
     far, near = os.openpty()
     tty.setraw(near)
-    command = [sys.executable, Path(__file__).with_name("micropython_board.py"), flash]
-    with subprocess.Popen(command, stdin=far, stdout=far, stderr=subprocess.PIPE, bufsize=0) as run:
+    command = [sys.executable, "-m", "tests.hal.rf_path.micropython_board", flash]
+    root = Path(__file__).parents[3]
+    with subprocess.Popen(
+        command, cwd=root, stdin=far, stdout=far, stderr=subprocess.PIPE, bufsize=0
+    ) as run:
 
         def line():
             assert select.select([run.stderr], [], [], 120)[0], "no pin changed"
@@ -83,6 +87,7 @@ def test_the_firmware_falls_back_when_the_host_is_silent_and_the_host_learns_it(
         path._pins._closing.set()  # Stops the heartbeat.
         path.connect(3, 0)
         assert board.reaches(3, 0)
+        (tmp_path / "skip").write_text(str(firmware.SILENCE_MS))
         assert board.reaches(3, 31.75)
         for _ in range(2):
             with pytest.raises(DeviceReplyError, match="fell back"):

@@ -16,20 +16,25 @@ from hal.errors import (
     UnsupportedError,
 )
 from hal.protocols import Identity
+from hal.sdr import source
 from hal.sdr.recording import GapError
 from hal.sdr.soapy import RadioSettings
 from hal.sdr.source import SoapySource
+from tests.cache import built
+from tests.hal.sdr.forked import ForkedWorker
 from tests.needs import need, program
 
 
 @pytest.fixture(scope="module")
-def module_folder(tmp_path_factory):
-    need(Path("/usr/include/SoapySDR").is_dir(), "install Debian's libsoapysdr-dev")
-    folder = tmp_path_factory.mktemp("soapy")
-    source = Path(__file__).with_name("module.cpp")
-    output = ["-o", folder / "libcounter.so", "-lSoapySDR"]
-    subprocess.run([program("g++"), "-shared", "-fPIC", source, *output], check=True)
-    return folder
+def module_folder():
+    headers, code = Path("/usr/include/SoapySDR"), Path(__file__).with_name("module.cpp")
+    need(headers.is_dir(), "install Debian's libsoapysdr-dev")
+
+    def compile_to(path):
+        command = [program("g++"), "-shared", "-fPIC", code, "-o", path, "-lSoapySDR"]
+        subprocess.run(command, check=True)
+
+    return built("libcounter.so", compile_to, code, headers / "Version.h").parent
 
 
 @pytest.fixture
@@ -37,7 +42,10 @@ def radio(module_folder, monkeypatch):
     monkeypatch.setenv("SOAPY_SDR_ROOT", str(module_folder))  # Hides the machine's own modules.
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(module_folder))
 
-    def open_radio(fault="none", device=None, **settings):
+    def open_radio(fault="none", device=None, forked=True, **settings):
+        """A test of the process itself starts it as the product does, with `forked` false."""
+        if forked:
+            monkeypatch.setattr(source, "ChildProcess", ForkedWorker)
         device = device or f"driver=counter,fault={fault}"
         settings = {"sample_rate_hz": 1e6, **settings}
         return closing(SoapySource(RadioSettings(device, **settings), deadline_s=60))
@@ -67,7 +75,7 @@ def assert_unbroken(capture, stream):
 
 
 def test_a_capture_is_unbroken_and_says_what_the_radio_really_set(radio, capfd):
-    with radio(clock_source="external") as sdr:
+    with radio(clock_source="external", forked=False) as sdr:
         assert sdr.identity == Identity("counter R2", "0042")
         assert sdr.reference() == "external"
         with pytest.raises(UnsupportedError, match="1000 MHz in place of 2000"):
@@ -81,7 +89,7 @@ def test_a_capture_is_unbroken_and_says_what_the_radio_really_set(radio, capfd):
 
 
 def test_a_long_capture_is_not_held_in_memory(radio):
-    with radio() as sdr:
+    with radio(forked=False) as sdr:
         tracemalloc.start()
         capture = sdr.capture(522e6, 5)
         count = sum(len(block) for block in capture.blocks(1 << 16))
@@ -111,12 +119,12 @@ def test_a_gap_discards_what_came_before_it(radio):
     ],
 )
 def test_a_fault_gives_no_capture(radio, fault, error, words):
-    with radio(fault) as sdr, pytest.raises(error, match=words):
+    with radio(fault, forked=fault != "crash") as sdr, pytest.raises(error, match=words):
         sdr.capture(522e6, 0.05)
 
 
 def test_a_call_that_hangs_is_ended_with_its_process(radio):
-    with radio("hang") as sdr:
+    with radio("hang", forked=False) as sdr:
         sdr._deadline_s = 0.5
         with pytest.raises(DeviceTimeoutError):
             sdr.capture(522e6, 0.05)

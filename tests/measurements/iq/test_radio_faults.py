@@ -1,6 +1,7 @@
 """The estimators of a radio's faults, on GNU Radio's signals and on arithmetic."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -45,11 +46,17 @@ def wide():
     return reference_signal("--mode=dvbt-8k", "--center-hz=522e6", "--frames=1", *arguments)
 
 
+@cache
+def radio_gains(count):
+    return (1 / np.hypot(1, (fft.fftfreq(count, 1 / 20e6) / 3.6e6) ** 6)).astype(np.float32)
+
+
 def through_radio(signal, shift_hz):
     """At 10 MS/s, 3 dB down at 3.6 MHz, with aliases and an image at −30 dB."""
     x = signal.samples()[: 1 << 20]
-    x = x * np.exp(-2j * np.pi * shift_hz / 20e6 * np.arange(len(x)))
-    x = fft.ifft(fft.fft(x) / np.hypot(1, (fft.fftfreq(len(x), 1 / 20e6) / 3.6e6) ** 6))[::2]
+    turns = -2j * np.pi * shift_hz / 20e6 * np.arange(1024)
+    x = x * np.outer(np.exp(1024 * turns), np.exp(turns)).astype(np.complex64).ravel()[: len(x)]
+    x = fft.ifft(fft.fft(x) * radio_gains(len(x)))[::2]
     return capture_of((x + 0.0316j * x.conj()).astype(np.complex64), 10e6, 522e6 + shift_hz)
 
 

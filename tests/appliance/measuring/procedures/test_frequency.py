@@ -8,11 +8,19 @@ import pytest
 from appliance.measuring.procedures import edges, iq
 from tests.appliance.receiver_site import results, simulated_bench
 
+pytestmark = pytest.mark.usefixtures("pooled_noise")
+
 CHECK = "frequency_offset"
 TONE = "[reference]\nport = 4\nfrequency_hz = 500e6"
 FREE_RUNNING = "timebase_error_ppm = 2\ntimebase_drift_ppm_per_hour = 2"
 PROCEDURES = {"analyzer": edges, "sdr": iq}
 either = pytest.mark.parametrize("receiver", PROCEDURES)
+
+
+@pytest.fixture(autouse=True)
+def short_record(monkeypatch):
+    """A quarter of the usual record gives the offset well within these tolerances."""
+    monkeypatch.setattr(iq, "_RECORD_S", 0.05)
 
 
 def offset_on(bench, receiver):

@@ -12,6 +12,8 @@ from hal.simulated.sdr import SimulatedRadio
 from tests.appliance.receiver_site import StillClock, results, simulated_bench, site_text
 from tests.appliance.spectrum_site import bench_on
 
+pytestmark = pytest.mark.usefixtures("pooled_noise")
+
 SHOULDERS = ["shoulder_lower", "shoulder_upper"]
 CHECKS = ["signal", "occupied_bandwidth", *SHOULDERS, "crest_factor"]
 

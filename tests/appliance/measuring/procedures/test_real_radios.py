@@ -16,6 +16,8 @@ from hal.simulated.radios import MODELS
 from tests.appliance.receiver_site import StillClock, results, site_text
 from tests.appliance.spectrum_site import bench_on, covers
 
+pytestmark = pytest.mark.usefixtures("pooled_noise")
+
 SHOULDERS = ["shoulder_lower", "shoulder_upper"]
 LOCKED = "[sdr]\nreference_ppm = 0.001"
 TONE = "[sdr]\n[reference]\nport = 4\nfrequency_hz = 750e6"

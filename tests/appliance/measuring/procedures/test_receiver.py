@@ -7,6 +7,8 @@ from appliance.measuring.procedures.bench import Memory
 from measurements.errors import MastwatchError
 from tests.appliance.receiver_site import results, simulated_bench
 
+pytestmark = pytest.mark.usefixtures("pooled_noise")
+
 EXPECT = """[transmitter.expect]
 fft = "32k"
 modulation = "256-QAM"

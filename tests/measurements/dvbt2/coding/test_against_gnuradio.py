@@ -9,17 +9,21 @@ from measurements.dvbt2.coding.encoder import encode_block, outer_codewords
 from measurements.dvbt2.coding.layout import ti_blocks
 from measurements.dvbt2.coding.plp import decode_block
 from measurements.dvbt2.coding.signalling import Allocation, L1Post, Plp
+from tests.cache import built
 from tests.needs import need
 from tests.signals import EXAMPLES
 
 BLOCKS = 5
 
 
-def test_every_code_and_modulation_matches_in_both_directions(tmp_path):
+def test_every_code_and_modulation_matches_in_both_directions():
     need(EXAMPLES.is_dir(), "GNU Radio is missing: install Debian's gnuradio")
     script = Path(__file__).with_name("gnuradio_cells.py")
-    subprocess.run(["/usr/bin/python3", script, tmp_path / "cells"], check=True, timeout=600)
-    saved = dict(np.load(tmp_path / "cells.npz"))
+
+    def modulate(path):
+        subprocess.run(["/usr/bin/python3", script, path.with_suffix("")], check=True, timeout=600)
+
+    saved = dict(np.load(built("cells.npz", modulate, script)))
     stream = saved.pop("stream").tobytes()
     assert len(saved) == (6 + 8) * 4
     for settings, cells in saved.items():
