@@ -49,7 +49,11 @@ def fix_once_started(gps):
 
 @pytest.mark.parametrize(
     ("name", "year"),
-    [("ublox_f9t_ubx_mixed", 2025), ("ublox_f9p_south", 2019), ("fastrax_bad_checksum", None)],
+    [
+        ("ublox_f9t_ubx_mixed", 2025),
+        pytest.param("ublox_f9p_south", 2019, marks=pytest.mark.long),
+        ("fastrax_bad_checksum", None),
+    ],
 )
 def test_a_fix_comes_through_gpsd(samples, tmp_path, name, year):
     log, expected = real_log(samples, name)

@@ -243,6 +243,7 @@ def test_a_trace_that_ends_inside_the_signal_is_not_said_to_hold_noise():
     assert "edges" in judged(sweep(span_hz=7.5e6))["occupied_bandwidth"].reason
 
 
+@pytest.mark.long
 def test_a_barely_averaged_fft_of_unknown_rbw_keeps_its_coverage():
     recording = standard_signal("vv009-4kfft")
     samples, window = recording.samples(), signal.get_window("blackmanharris", 1000)

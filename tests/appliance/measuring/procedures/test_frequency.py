@@ -18,9 +18,10 @@ either = pytest.mark.parametrize("receiver", PROCEDURES)
 
 
 @pytest.fixture(autouse=True)
-def short_record(monkeypatch):
+def short_record(request, monkeypatch):
     """A quarter of the usual record gives the offset well within these tolerances."""
-    monkeypatch.setattr(iq, "_RECORD_S", 0.05)
+    if not request.node.get_closest_marker("long"):
+        monkeypatch.setattr(iq, "_RECORD_S", 0.05)
 
 
 def offset_on(bench, receiver):
@@ -41,8 +42,15 @@ def test_a_locked_receiver(receiver, within_hz, offset_hz, verdict):
     assert result.verdict == verdict
 
 
-@either
-@pytest.mark.parametrize(("offset_hz", "verdict"), [(300, "pass"), (1044, "fail")])
+@pytest.mark.parametrize(
+    ("receiver", "offset_hz", "verdict"),
+    [
+        ("analyzer", 300, "pass"),
+        ("analyzer", 1044, "fail"),
+        pytest.param("sdr", 300, "pass", marks=pytest.mark.long),
+        ("sdr", 1044, "fail"),
+    ],
+)
 def test_the_tone_corrects_a_drifting_timebase(receiver, offset_hz, verdict):
     """At 522 MHz, 2 ppm would make 1044 Hz read as 0."""
     result = offset_at(receiver, TONE, offset_hz=offset_hz, simulation=FREE_RUNNING)

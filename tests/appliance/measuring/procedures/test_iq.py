@@ -43,12 +43,13 @@ def test_an_overloaded_sdr_decides_nothing():
         assert "overloaded" in result.reason
 
 
-@pytest.mark.parametrize("load", ["", "terminated_port = 3"])
+@pytest.mark.parametrize("load", ["", pytest.param("terminated_port = 3", marks=pytest.mark.long)])
 def test_the_sdrs_own_floor_does_not_fail_a_transmitter(load):
     found = measured(load, truth="level_dbm = -53", checks=SHOULDERS)
     assert "fail" not in {each.verdict for each in found.values()}
 
 
+@pytest.mark.long
 def test_the_sdrs_own_distortion_does_not_fail_a_transmitter(monkeypatch):
     read = SimulatedRadio.read
 

@@ -113,6 +113,7 @@ def test_an_mer_3_db_from_the_limit_is_decided(quick, sdr, mer_db, verdict):
     assert covers(result, mer_db)
 
 
+@long
 def test_the_radios_image_and_filter_are_not_the_transmitters(monkeypatch, quick):
     vary(monkeypatch, "usrp", image_db=25, filters=(Butterworth(4e6, 5),))
     found = measured("usrp", ["mer"], procedure=receiver)

@@ -49,12 +49,14 @@ def test_the_transmitters_bit_errors_are_counted(quick):
     assert "mer" not in found
 
 
+@pytest.mark.long
 def test_frames_beyond_correction_fail(quick):
     lber = measure("lber", truth="lber = 1e-3")["lber"]
     assert lber.verdict == "fail"
     assert "could not be decoded" in lber.reason
 
 
+@pytest.mark.long
 def test_a_scheduled_count_goes_on_from_run_to_run(quick):
     limit = "[transmitter.limits]\nlber = { max = 3e-7 }"
     with simulated_bench("[sdr]", attended=False, transmitter=limit) as bench:

@@ -46,6 +46,7 @@ def test_a_sound_rack_says_what_it_decides_and_is_stored(mastwatch, tmp_path):
     assert mastwatch("verify", "--site", site.file).status == 0
 
 
+@pytest.mark.long
 def test_an_unknown_reference_is_no_fault_but_decides_no_frequency(mastwatch, tmp_path):
     site = small_site(tmp_path, text=SMALL_SITE.replace("reference_ppm = 0.001", ""))
     done = mastwatch("selftest", "--site", site.file, "--json")
@@ -122,6 +123,7 @@ def idle(scheduler):
         pass
 
 
+@pytest.mark.long
 def test_it_repeats_and_a_fault_stays_until_it_is_gone(tmp_path):
     site = small_site(tmp_path, 'isolation_db = 14\n[selftest]\nschedule = "1d"', SIGNAL_ONLY)
     clock = FakeClock()
