@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from appliance import files
 from appliance.alarms import acknowledgements, relay_led
 from appliance.ipc.lock import run_dir
 from appliance.status import health
@@ -66,6 +67,8 @@ def test_maintenance_holds_the_relay_up(station, pins):
 
 def test_a_full_disk_drops_the_relay_and_is_logged_afterwards(station, pins, hook, monkeypatch):
     def replacing(path, **options):
+        if path.parent != station.site.data_dir:
+            return files.replacing(path, **options)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     def appending(now):
