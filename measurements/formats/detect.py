@@ -7,6 +7,7 @@ from typing import Literal
 
 from measurements.errors import InputError
 from measurements.formats.content import UNKNOWN, count_sentences, identify
+from measurements.formats.nmea import read_log
 from measurements.formats.text import open_file
 
 Kind = Literal["trace", "nmea", "stream"]
@@ -23,9 +24,10 @@ def file_kind(path: Path) -> Kind:
     if not head:
         raise InputError(f"{path}: the file is empty")
     suffix = path.suffix.lower()
-    if content.kind == "stream":
-        return "stream"
-    if content.kind in ("nmea", "gps") or (content is UNKNOWN and suffix == ".nmea"):
+    if content.kind in ("stream", "nmea"):
+        return "stream" if content.kind == "stream" else "nmea"
+    if content.kind == "gps" or (content is UNKNOWN and suffix == ".nmea"):
+        read_log(path)  # Refuses it, unless sentences come later in the file.
         return "nmea"
     if content.kind == "text" and not content.is_document:
         # A logger may put its own time before each sentence, and a trace's heading may quote one.

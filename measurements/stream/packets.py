@@ -12,12 +12,12 @@ from measurements.formats.transport import (
     LOCK_PACKETS,
     M2TS_BYTES,
     NULL_PID,
-    PACKET_BYTES,
     SYNC,
     TIME_STAMP_BYTES,
     plausible_packets,
     short_stream,
 )
+from measurements.formats.transport import PACKET_BYTES as PACKET_BYTES
 
 PIDS = 8192
 

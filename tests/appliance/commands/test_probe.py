@@ -179,6 +179,10 @@ def test_a_gps_log_is_no_transport_stream(renamed, logs):
     assert "stream" not in result.err.partition(": this")[2]
 
 
+def test_analyze_names_a_binary_gps_log_too(mastwatch, logs):
+    assert "GREIS" in mastwatch("analyze", logs / "greis_binary.log").err
+
+
 def test_a_log_with_no_position_sentence_says_so(renamed, logs):
     for options in ((), ("--json",)):
         out = renamed(logs / "ubx_no_position.log", *options).out
