@@ -110,6 +110,15 @@ def keep_file(path: Path, keep_as: Path) -> None:
     sync_folder(keep_as.parent)
 
 
+def match_owner(path: Path, folder: Path) -> None:
+    """Gives the folder's owner what root wrote, so that the services can read and replace it."""
+    if os.geteuid() == 0 and path.exists():
+        owner = folder.stat()
+        for each in [path, *(path.rglob("*") if path.is_dir() else ())]:
+            with suppress(OSError):
+                os.chown(each, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
 def dated_path(folder: Path, stem: str, now: datetime, suffix: str = "") -> Path:
     """An unused file name with the time in it, numbered if the clock has repeated that time."""
     dated = f"{stem}-{now.astimezone(UTC):%Y%m%dT%H%M%SZ}"

@@ -44,6 +44,8 @@ class ConditionAlarms:
         lasted_s = now_s - since_s
         if finding.good is False and (finding.name in _AT_ONCE or lasted_s >= RAISE_S):
             transitions.raise_alarm(finding)
+            if finding.name in _FILES:
+                transitions.reword(finding)
         elif finding.good and lasted_s >= _CLEAR_AFTER_S.get(finding.name, CLEAR_S):
             transitions.clear(finding.subject, finding.text)
 

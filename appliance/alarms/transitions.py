@@ -69,6 +69,13 @@ class AlarmTransitions:
         )
         self._log(Change("raised", self.now, alarm, alarm.text))
 
+    def reword(self, finding: Finding) -> None:
+        """Gives an open alarm the cause that it has now, and logs it. Receivers know the alarm."""
+        alarm, text = self.state.open[finding.subject], one_line(finding.text[:MOST_CHARACTERS])
+        if text != alarm.text:
+            alarm = self.state.open[finding.subject] = replace(alarm, text=text)
+            self._log(Change("raised", self.now, alarm, text))
+
     def announce(self, alarm: Alarm) -> None:
         alarm = self.state.open[alarm.subject] = replace(alarm, muted=False)
         self._send(Change("raised", self.now, alarm, alarm.text))

@@ -85,12 +85,3 @@ def _named_by(toml: Path, seen: set[Path]) -> Iterator[Path]:
                 yield path
                 if path.suffix.lower() == ".toml":
                     yield from _named_by(path, seen)
-
-
-def match_owner(path: Path, folder: Path) -> None:
-    """Gives the folder's owner what root wrote, so that the services can write it."""
-    if os.geteuid() == 0 and path.exists():
-        owner = folder.stat()
-        for each in [path, *(path.rglob("*") if path.is_dir() else ())]:
-            with suppress(OSError):
-                os.chown(each, owner.st_uid, owner.st_gid, follow_symlinks=False)

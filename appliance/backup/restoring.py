@@ -15,9 +15,17 @@ from pydantic import ValidationError
 
 from appliance.backup import contents
 from appliance.backup.saving import FORMAT
-from appliance.files import dated_path, keep_file, partial_folder, replacing, sync_folder
+from appliance.files import (
+    dated_path,
+    keep_file,
+    match_owner,
+    partial_folder,
+    replacing,
+    sync_folder,
+)
 from appliance.instruments.ownership import own_instruments
 from appliance.ipc.lock import remove_run_file
+from appliance.site.loading import site_file_in
 from appliance.site.model import Site
 from appliance.site.reloading import read_or_last_good
 from appliance.status import alarm_state, watch_state
@@ -51,7 +59,7 @@ class Restored:
 
 def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progress) -> Restored:
     """Restores, after all is unpacked and checked. It is safe to repeat."""
-    site_file = site_file / "site.toml" if site_file.is_dir() else site_file
+    site_file = site_file_in(site_file)
     with _opened(backup) as archive:
         manifest = _manifest(archive, backup)
         names = _names(archive, backup)
@@ -70,7 +78,7 @@ def restore_backup(backup: Path, site_file: Path, now: datetime, progress: Progr
                 _drop_live_state(site, saved)
             for pattern in (saved.name, "log[.-]*", "accounts.*", *contents.DATA_NAMES):
                 for each in site.data_dir.glob(pattern):
-                    contents.match_owner(each, site.data_dir)
+                    match_owner(each, site.data_dir)
     return Restored(
         manifest, audit, saved if saved.exists() else None, loss, left_out, site_problem
     )
@@ -134,7 +142,7 @@ def _restore_settings(archive: ZipFile, names: list[PurePosixPath], site_file: P
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path, mode=0o640) as file:
                 file.write(data)
-            contents.match_owner(path, site_file.parent)
+            match_owner(path, site_file.parent)
         elif not (
             path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
         ):

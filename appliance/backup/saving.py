@@ -10,7 +10,7 @@ from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from appliance.backup import contents
-from appliance.files import partial_file, replacing
+from appliance.files import match_owner, partial_file, replacing
 from appliance.site.model import Site
 from appliance.store.database import DamagedError, DatabaseFile
 from appliance.store.signing import KEY_FILE, signing_key
@@ -74,7 +74,7 @@ def _ensure_key(data_dir: Path, saved: Saved) -> None:
             error.strerror,
         )
     if is_new:
-        contents.match_owner(data_dir / KEY_FILE.parent, data_dir)
+        match_owner(data_dir / KEY_FILE.parent, data_dir)
 
 
 def _add_database(archive: ZipFile, name: str, path: Path, out: Path) -> bool:

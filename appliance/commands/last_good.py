@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from appliance.commands.printing import plain
+from appliance.ipc.status import read_status
 from appliance.site.model import Site
 from appliance.site.reloading import SiteWatch, read_or_last_good
 
@@ -19,7 +20,10 @@ def site_or_last_good(site_file: Path) -> Site:
 def site_to_measure(site_file: Path) -> SiteWatch:
     """A person who asks for a verdict gets it by the site file as it stands, or else its error."""
     watch = SiteWatch(site_file, fall_back=False)
-    for name, problem in watch.problems.items():
+    status = read_status(watch.site)
+    # A running scheduler makes the run, by the file that it has in force.
+    its_own = status.problems.get("site file") if status.state == "running" else None
+    for name, problem in (watch.problems | ({"site file": its_own} if its_own else {})).items():
         warn(problem and f"{name}: {problem}")
     return watch
 

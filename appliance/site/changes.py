@@ -5,6 +5,7 @@ import math
 import re
 from typing import Any
 
+from appliance.site.schedule import longest_wait_s
 from appliance.site.settings import Settings
 from measurements.channel import Channel
 from measurements.standards import STANDARDS
@@ -13,12 +14,20 @@ from measurements.standards import STANDARDS
 Change = dict[str, Any]
 
 _HIDDEN = "(secret)"
-_OF_TRANSMITTER = re.compile(r'(transmitter\.(?:"(?:[^"\\]|\\.)*"|[\w-]+))\.(.+)')
+_TRANSMITTER = r'transmitter\.(?:"(?:[^"\\]|\\.)*"|[\w-]+)'
+_OF_TRANSMITTER = re.compile(rf"({_TRANSMITTER})\.(.+)")
 
 
 def changes_between(old: Settings, new: Settings) -> list[Change]:
-    """The looser ones come first. In both tables a secret is `{"digest": ...}`."""
-    changes = []
+    """The looser ones come first. In both tables a secret is `{"digest": ...}`.
+
+    A transmitter that is removed is one change, whose `old` is the checks that it had.
+    """
+    changes = [
+        {"key": own, "old": old.get(f"{own}.checks"), "new": None, "looser": True}
+        for own in sorted(_transmitters(old) - _transmitters(new))
+    ]
+    old = applied(old, changes)
     for key in sorted(old.keys() | new.keys()):
         before, after = old.get(key), new.get(key)
         if before == after:
@@ -37,7 +46,12 @@ def applied(settings: Settings, changes: list[Change]) -> Settings:
         each["key"]: {"digest": each["digest"]} if "digest" in each else each["new"]
         for each in changes
     }
-    return {key: value for key, value in (settings | new).items() if value is not None}
+    removed = tuple(f"{key}." for key in new if re.fullmatch(_TRANSMITTER, key))
+    return {
+        key: value
+        for key, value in (settings | new).items()
+        if value is not None and not key.startswith(removed)
+    }
 
 
 def summary(changes: list[Change]) -> str:
@@ -47,12 +61,18 @@ def summary(changes: list[Change]) -> str:
 
 def describe(change: Change) -> str:
     key, old, new = change["key"], change["old"], change["new"]
+    if re.fullmatch(_TRANSMITTER, key):
+        return f"{key} was removed, with its checks {_words(old)} (looser)"
     if change.get("unsure"):
         return f"{key}, a secret, may have changed (keys/settings.key is new)"
     if change.get("secret"):
         done = "was set" if old is None else "was removed" if new is None else "changed"
         return f"{key}, a secret, {done}"
     return f"{key} from {_words(old)} to {_words(new)}{' (looser)' if change['looser'] else ''}"
+
+
+def _transmitters(settings: Settings) -> set[str]:
+    return {found[1] for key in settings if (found := _OF_TRANSMITTER.fullmatch(key))}
 
 
 def _hidden(before: Any, after: Any) -> Change:
@@ -75,15 +95,21 @@ def _words(value: Any) -> str:
 
 
 def _is_looser(key: str, old: Settings, new: Settings) -> bool:
-    """Whether something that could fail before can now pass, or is no longer checked."""
+    """Whether something that could fail before can now pass, or is checked less often."""
+    before, after = old.get(key), new.get(key)
+    if key == "watch.enabled":
+        return bool(before and not after)
+    if key == "watch.level_drop_db":
+        return bool(before and after and after > before)
     if not (found := _OF_TRANSMITTER.fullmatch(key)):
         return False
     own, name = found.groups()
-    before, after = old.get(key), new.get(key)
     if name == "checks":
         return bool(set(before or ()) - set(after or ()))
-    if f"{own}.checks" not in old or f"{own}.checks" not in new:
+    if f"{own}.checks" not in old:
         return False
+    if name.startswith("schedule.") and name.removeprefix("schedule.") in new[f"{own}.checks"]:
+        return bool(before and after and longest_wait_s(after) > longest_wait_s(before))
     if name in ("mask.points", "mask.reference"):
         return _mask_is_looser(own, old, new)
     if name.startswith("expect."):

@@ -12,8 +12,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from appliance.files import locked, replacing, sync_folder
+from appliance.files import locked, match_owner, replacing, sync_folder
 from appliance.site.calibration import calibration_paths
+from appliance.site.loading import own_path
 from appliance.site.model import Site
 from measurements.errors import InputError
 from measurements.formats.text import read_bytes
@@ -27,7 +28,19 @@ _MAX_BYTES = 100_000_000
 
 def saved_copies(site_file: Path) -> dict[Path, Path]:
     """Each file's sound copy, by the file's own path. Empty if the site file itself has none."""
-    site_file = site_file.absolute()
+    return _read_index(own_path(site_file))[0]
+
+
+def belongs_elsewhere(site: Site) -> bool:
+    """Whether a saved site came with a copied or moved folder, and leads to the old one's data."""
+    saved_for = _read_index(site.file)[1]
+    if saved_for == site.file or site.data_dir.resolve().is_relative_to(site.file.parent):
+        return False
+    return os.path.lexists(_beside(saved_for)) or not site.data_dir.is_dir()
+
+
+def _read_index(site_file: Path) -> tuple[dict[Path, Path], Path]:
+    """The copies, and where the site file was when they were saved."""
     for folder in (_spare(site_file), _beside(site_file)):
         with suppress(InputError, OSError, ValueError, LookupError, TypeError, AttributeError):
             index = json.loads(read_bytes(folder / _INDEX, _MAX_BYTES))
@@ -37,8 +50,8 @@ def saved_copies(site_file: Path) -> dict[Path, Path]:
                 if copy == _copy_name(Path(copy.partition("-")[2]), content_of(folder / copy))
             }
             if index["format"] == FORMAT and site_file in copies:
-                return copies
-    return {}
+                return copies, Path(index["site_file"])
+    return {}, site_file
 
 
 def save_copies(site: Site, usable: Iterable[Path]) -> None:
@@ -46,13 +59,13 @@ def save_copies(site: Site, usable: Iterable[Path]) -> None:
 
     Of an unusable calibration file the last copy stays, under a name that nothing measures with.
     """
-    saved = saved_copies(site.file)
+    saved, saved_for = _read_index(site.file)
     contents = {path: content_of(path) for path in usable} | site.files.contents
     for path in calibration_paths(site):
         if path not in contents and (copy := saved.get(path) or saved.get(_set_aside(path))):
             contents[_set_aside(path)] = content_of(copy)
     names = {path: _copy_name(path, data) for path, data in contents.items()}
-    if names == {path: copy.name for path, copy in saved.items()}:
+    if saved_for == site.file and names == {path: copy.name for path, copy in saved.items()}:
         return
     folder = _made_folder(site.file)
     with locked(folder / _LOCK):
@@ -60,9 +73,10 @@ def save_copies(site: Site, usable: Iterable[Path]) -> None:
             return
         for path, data in contents.items():
             _write(folder / names[path], data or b"")
-        index = {relative_name(site, path): name for path, name in names.items()}
-        _write(folder / _INDEX, json.dumps({"format": FORMAT, "files": index}, indent=1).encode())
-        _match_owner(folder / _LOCK)
+        files = {relative_name(site, path): name for path, name in names.items()}
+        index = {"format": FORMAT, "site_file": str(site.file), "files": files}
+        _write(folder / _INDEX, json.dumps(index, indent=1).encode())
+        match_owner(folder / _LOCK, folder)
         for path in folder.iterdir():
             if path.name not in (_INDEX, _LOCK, *names.values()):
                 path.unlink()
@@ -117,7 +131,7 @@ def _beside(site_file: Path) -> Path:
 def _spare(site_file: Path) -> Path:
     """The folder for a site file whose own folder the user may not write, such as /etc."""
     home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
-    digest = hashlib.sha256(os.fsencode(os.path.realpath(site_file.parent))).hexdigest()
+    digest = hashlib.sha256(os.fsencode(site_file.parent)).hexdigest()
     return Path(home, "mastwatch", digest[:16], site_file.name + _SUFFIX)
 
 
@@ -126,7 +140,7 @@ def _made_folder(site_file: Path) -> Path:
     writable = os.access(beside if beside.exists() else beside.parent, os.W_OK)
     folder = beside if writable else _spare(site_file)
     folder.mkdir(0o700, parents=True, exist_ok=True)
-    _match_owner(folder)
+    match_owner(folder, folder.parent)
     sync_folder(folder.parent)
     return folder
 
@@ -135,12 +149,4 @@ def _write(path: Path, data: bytes) -> None:
     if content_of(path) != data:
         with replacing(path, mode=0o600) as file:
             file.write(data)
-        _match_owner(path)
-
-
-def _match_owner(path: Path) -> None:
-    """Gives the folder's owner what root saved, so that the services can read and replace it."""
-    if os.geteuid() == 0:
-        with suppress(OSError):
-            owner = path.parent.stat()
-            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+        match_owner(path, path.parent)

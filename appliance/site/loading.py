@@ -1,5 +1,6 @@
 """Reads the site file. An error names the key and suggests the fix."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -23,13 +24,18 @@ def site_file_in(path: Path) -> Path:
     return path / "site.toml" if path.is_dir() else path
 
 
+def own_path(site_file: Path) -> Path:
+    """The site file in its real folder, so that no link or `..` on the way changes the site."""
+    return Path(os.path.realpath(site_file.parent), site_file.name)
+
+
 def load_site(path: Path, files: NamedFiles | None = None) -> Site:
     """The site and its rule sets. `files` reads them, and afterwards knows which were tried."""
     path, files = site_file_in(path), files or NamedFiles()
     files.watch(path.absolute())
     if not (files.copies or path.exists()):
         raise InputError(f"{path}: no such site file: name one with --site, or run mastwatch init")
-    return parse_site(files.text(path, MAX_BYTES), path, files)
+    return parse_site(files.text(own_path(path), MAX_BYTES), path, files)
 
 
 def parse_site(text: str, path: Path, files: NamedFiles | None = None) -> Site:
@@ -37,7 +43,7 @@ def parse_site(text: str, path: Path, files: NamedFiles | None = None) -> Site:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:  # A number can be too long to convert.
         raise InputError(f"{path}: {error}{_syntax_hint(text, str(error))}") from error
-    file = path.absolute()
+    file = own_path(path)
     own = {"file": file, "files": files or NamedFiles()}
     for key in own.keys() & table.keys():
         raise InputError(f"{path}: {key}: unknown key: remove it")
@@ -63,22 +69,24 @@ def _syntax_hint(text: str, message: str) -> str:
     if not number:
         return ""
     lines = text.split("\n")[: int(number[1])]
-    line, shown = lines[-1].strip()[:80], _without_secret(lines)
+    advice = _advice(lines[-1].strip()[:80])
+    return f": {_without_secret(lines)}{f': {advice}' if advice else ''}"
+
+
+def _advice(line: str) -> str | None:
     if re.search(r"_hz\s*=\s*[-+]?\d{1,3}([, ]\d{3})+\b", line):
-        return f": {shown}: write hertz with nothing between the digits, as in 166667"
+        return "write hertz with nothing between the digits, as in 166667"
     if re.search(r"=\s*-?\d+,\d", line):
-        return f": {shown}: write decimals with a point"
+        return "write decimals with a point"
     if re.search("[“”„‘’]", line):
-        return f': {line}: use straight quotes (")'
+        return 'use straight quotes (")'
     if "\xa0" in line:
-        return f": {shown}: retype its spaces, as one is a no-break space"
-    if "\\" in line and is_secret_name(line):
-        return f": {shown}: put it in single quotes"
+        return "retype its spaces, as one is a no-break space"
     if "\\" in line:
-        return f": {shown}: write paths with /"
+        return "put it in single quotes" if is_secret_name(line) else "write paths with /"
     if re.search(r"=\s*[^\s\"'\[{]*[A-Za-z]", line):
-        return f": {shown}: text needs quotes, and numbers take no unit"
-    return f": {shown}"
+        return "text needs quotes, and numbers take no unit"
+    return None
 
 
 def _without_secret(lines: list[str]) -> str:

@@ -1,8 +1,10 @@
 """The files of one site file, each read once, so that an edit cannot change a site in force."""
 
+import io
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from measurements.formats.content import identify
 from measurements.formats.text import decode_text, read_bytes
 
 Stamp = tuple[int, ...] | None
@@ -24,7 +26,12 @@ class NamedFiles:
         return self.contents[key]
 
     def text(self, path: Path, max_bytes: int) -> str:
-        return decode_text(self.read(path, max_bytes))
+        data = self.read(path, max_bytes)
+        content = identify(io.BytesIO(data))
+        # Damaged text is left to its parser, and a comment may quote a GPS sentence.
+        if content.kind not in ("text", "nmea", "binary"):
+            raise content.refusal(path, "a text file")
+        return decode_text(data)
 
     def watch(self, path: Path) -> None:
         """Notes how a file stands, or that it is missing. Call it before the file is read."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from appliance.site import last_good
 from appliance.site.calibration import calibration_files, check_files, check_masks
 from appliance.site.certificates import certificate_files, certificate_problem, with_paths
-from appliance.site.loading import load_site, site_file_in
+from appliance.site.loading import load_site, own_path, site_file_in
 from appliance.site.model import Site
 from appliance.site.named_files import NamedFiles
 from appliance.site.settings import Settings, settings_of
@@ -165,9 +165,11 @@ def _is_cut(content: bytes, older: bytes) -> bool:
 
 
 def _saved_site(path: Path, saved: dict[Path, Path]) -> Site | None:
-    """None if there is no copy, or if this release cannot use it."""
-    with suppress(InputError, OSError):
-        return working_site(path, NamedFiles(copies=saved)) if saved else None
+    """None if there is no copy, if this release cannot use it, or if it is another folder's."""
+    with suppress(InputError, OSError, RuntimeError):  # The last is a loop of links.
+        if saved:
+            site = working_site(path, NamedFiles(copies=saved))
+            return None if last_good.belongs_elsewhere(site) else site
     return None
 
 
@@ -185,6 +187,6 @@ def _with_saved_certificates(site: Site, saved: dict[Path, Path]) -> Site:
 def _why_older(path: Path, error: Exception, saved: dict[Path, Path]) -> str:
     cause = str(error) if isinstance(error, InputError) else f"{path} cannot be read: {error}"
     if not os.path.lexists(path):
-        copy = saved.get(path.absolute())
+        copy = saved.get(own_path(path))
         cause = f"{path} is missing: put it back{f', or copy it from {copy}' if copy else ''}"
     return f"{OLDER_IN_FORCE}: {cause}"

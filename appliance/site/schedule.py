@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cache
 from typing import Annotated
 
 from cronsim import CronSim, CronSimError
@@ -27,6 +28,18 @@ def next_slot(schedule: str, after: datetime, zone: tzinfo) -> datetime:
         if slot.astimezone(UTC) > after:
             return slot.astimezone(UTC)
     raise ValueError("that day never comes")
+
+
+@cache
+def longest_wait_s(schedule: str) -> float:
+    """The longest time from one slot to the next. A cron line is sampled over a year."""
+    if seconds := interval_s(schedule):
+        return seconds
+    moments = (_EPOCH + timedelta(minutes=1373 * step, seconds=30) for step in range(400))
+    return max(
+        (next(CronSim(schedule, each)) - next(CronSim(schedule, each, True))).total_seconds()
+        for each in moments
+    )
 
 
 def _checked(schedule: str) -> str:

@@ -23,6 +23,9 @@ from measurements.rules.ruleset import RuleSet
 # Plain JSON or a `Secret`, by dotted key. A key that is not set is absent.
 Settings = dict[str, Any]
 
+# A certificate that cannot be read. It may be only this user who cannot.
+UNREADABLE = Secret("")
+
 _RULE_KEYS = ("min", "max", "max_w", "power_below_w")
 
 
@@ -30,6 +33,8 @@ def settings_of(site: Site, tables: Iterable[CalibrationFile]) -> Settings:
     """A default counts as a value, so a release that changes one changes the settings."""
     unlimited = tuple(each.model_copy(update={"limits": {}}) for each in site.transmitters)
     found = dict(keyed_values(site.model_copy(update={"transmitters": unlimited})))
+    del found["site.data_dir"]  # It is where the log itself lies.
+    found["watch.enabled"] = site.watching
     for transmitter in site.transmitters:
         own = key_of("transmitter", transmitter.name)
         found |= {f"{own}.{key}": value for key, value in _in_force(site, transmitter)}
@@ -37,6 +42,7 @@ def settings_of(site: Site, tables: Iterable[CalibrationFile]) -> Settings:
         found[f"{table.key}.sha256"] = table.digest or "unusable"
         found[f"{table.key}.loss_db"] = table.loss_db
     for key, path in certificates.certificate_files(site).items():
+        found[f"{key}.content"] = UNREADABLE
         with suppress(InputError, OSError):
             content = site.files.read(path, certificates.MAX_BYTES)
             found[f"{key}.content"] = Secret(hashlib.sha256(content).hexdigest())

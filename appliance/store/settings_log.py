@@ -8,25 +8,25 @@ kill nor a restored backup can lose a change or log it twice.
 import hashlib
 import hmac
 import secrets
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from sqlite_utils import Database
 
-from appliance.files import replacing
+from appliance.files import match_owner, replacing
 from appliance.site.calibration import calibration_files
 from appliance.site.changes import applied, changes_between, summary
 from appliance.site.keys import Secret
 from appliance.site.model import Site
-from appliance.site.settings import Settings, settings_of
+from appliance.site.settings import UNREADABLE, Settings, settings_of
 from appliance.store.log import Chain, Log
 from appliance.store.records import Event, event_records
 
 FORMAT = 1
 
 _KEY_BYTES = 32
+_NOT_KNOWN = ""  # In place of a digest that this user cannot make.
 _UNSAVED_KEY = secrets.token_bytes(_KEY_BYTES)
 
 
@@ -35,7 +35,7 @@ def settings_event(
 ) -> Event:
     """The settings in force, with no secret in them, for `add_changes` or the `Backlog`."""
     hidden = {name: value for name, value in settings.items() if isinstance(value, Secret)}
-    key = _digest_key(data_dir) if hidden else b""
+    key = _digest_key(data_dir) if hidden else None
     digests = {name: {"digest": _digest(key, name, value)} for name, value in hidden.items()}
     details = {"format": FORMAT, "changes": [], "looser": False, "in_force": settings | digests}
     text = "The settings in force were recorded."
@@ -47,7 +47,12 @@ def add_changes(chain: Chain, event: Event) -> None:
     known = _logged_settings(chain.db)
     if known is None:
         chain.add_event(event)
-    elif changes := changes_between(known, event.details["in_force"]):
+        return
+    in_force = {
+        name: known.get(name, value) if value == {"digest": _NOT_KNOWN} else value
+        for name, value in event.details["in_force"].items()
+    }
+    if changes := changes_between(known, in_force):
         looser = any(each["looser"] for each in changes)
         details = {"format": FORMAT, "changes": changes, "looser": looser}
         chain.add_event(replace(event, text=summary(changes), details=details))
@@ -76,18 +81,25 @@ def _logged_settings(db: Database) -> Settings | None:
     return known
 
 
-def _digest(key: bytes, name: str, secret: Secret) -> str:
+def _digest(key: bytes | None, name: str, secret: Secret) -> str:
     """Tells whether a secret changed. Without the key, no guess at the secret can be tested."""
+    if key is None or secret == UNREADABLE:
+        return _NOT_KNOWN
     keyed = hmac.digest(key, f"{name}={secret.value}".encode(errors="replace"), "sha256")
     return f"{hashlib.sha256(key).hexdigest()[:8]}:{keyed.hex()[:32]}"
 
 
-def _digest_key(data_dir: Path) -> bytes:
+def _digest_key(data_dir: Path) -> bytes | None:
+    """None if it is another user's. On a bad disk, the key that is saved once it can be."""
     path = data_dir / "keys" / "settings.key"
-    with suppress(OSError):
+    try:
         if not path.exists() or path.stat().st_size != _KEY_BYTES:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             with replacing(path, mode=0o600) as file:
                 file.write(_UNSAVED_KEY)
+            match_owner(path.parent, data_dir)
         return path.read_bytes()
-    return _UNSAVED_KEY
+    except PermissionError:
+        return None
+    except OSError:
+        return _UNSAVED_KEY

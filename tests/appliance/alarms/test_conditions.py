@@ -63,6 +63,16 @@ def test_a_broken_file_is_an_alarm_at_once_and_until_it_is_fixed(station, name):
     assert station.open == []
 
 
+def test_an_open_alarm_names_the_fault_that_the_file_has_now(station):
+    station.status = replace(WELL, problems={"site file": "line 3"})
+    (first,) = station.start("").alarm_state.open.values()
+    station.status = replace(WELL, problems={"site file": "line 9"})
+    station.start().tick()
+    station.tick()
+    assert list(station.alarm_state.open.values()) == [replace(first, text="line 9")]
+    assert station.logged == [("raised", "site_file")] * 2
+
+
 def test_a_failing_job_is_given_time_to_recover(station):
     station.status = replace(WELL, problems={"export": "not mounted"})
     station.start("").tick(290)

@@ -3,11 +3,14 @@ import os
 import shutil
 import socket
 import stat
+from contextlib import nullcontext
 from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
 
+from appliance.commands.last_good import site_to_measure
+from appliance.ipc.status import Status
 from appliance.site import last_good
 from appliance.site.calibration import mask_in_force
 from appliance.site.limits import limits_for, rules_for
@@ -86,6 +89,46 @@ def test_the_copy_of_format_1_starts_a_site_in_any_folder(tmp_path):
     watch = SiteWatch(tmp_path)
     assert_is_the_good_site(watch.site, tmp_path)
     assert "forward.csv" in watch.calibration_problem, "nothing measures with a table's copy"
+
+
+@pytest.mark.parametrize("data", ["site/data", "outside"])
+def test_a_copied_folder_never_falls_back_on_the_data_of_the_first(file, tmp_path, data):
+    file.write_text(file.read_text().replace('"data"', f'"{tmp_path / data}"'))
+    (tmp_path / data).mkdir()
+    SiteWatch(file)
+    file.write_text("[site")
+    copy = shutil.copytree(file.parent, tmp_path / "copy")
+    with pytest.raises(InputError, match="Expected"):
+        SiteWatch(copy)
+    moved = file.parent.rename(tmp_path / "moved")
+    with nullcontext() if data == "outside" else pytest.raises(InputError, match="Expected"):
+        assert SiteWatch(moved).site.data_dir == tmp_path / "outside"
+
+
+def test_the_site_is_the_same_by_any_way_to_its_folder(file, tmp_path):
+    rules = file.parent / "rules" / "own.toml"
+    file.write_text(file.read_text().replace("rules/own.toml", str(rules)))
+    file.write_text(file.read_text().replace("forward.csv", str(file.parent / "forward.csv")))
+    settings = SiteWatch(file).settings
+    rules.unlink()
+    (tmp_path / "link").symlink_to(file.parent)
+    for way in ("link", "site/rules/../site.toml"):
+        watch = SiteWatch(tmp_path / way)
+        assert_is_the_good_site(watch.site, file.parent)
+        assert watch.settings == settings
+
+
+def test_a_command_says_when_the_scheduler_measures_by_an_older_file(file, monkeypatch, capsys):
+    status = Status("running", problems={"site file": "an older site file is in force"})
+    monkeypatch.setattr("appliance.commands.last_good.read_status", lambda site: status)
+    site_to_measure(file)
+    assert "an older site file is in force" in capsys.readouterr().err
+
+
+def test_a_picture_is_not_taken_for_a_site_file(tmp_path):
+    (tmp_path / "site.toml").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(100))
+    with pytest.raises(InputError, match="text file"):
+        SiteWatch(tmp_path)
 
 
 def test_with_no_sound_copy_the_error_is_the_files_own(file):
@@ -209,6 +252,8 @@ def test_the_log_is_read_and_saved_beside_a_broken_site_file(mastwatch, file, tm
         'auth_pasword = "hunter22',
         'comunity = "hunter22\\q"',
         "hunter22",
+        "community = “hunter22”",
+        'community\xa0= "hunter22"',
         "community = 22",
         'community = ["hunter22"]',
         'community = "x"\n[alarms]\nwebhook = "https://example.org/hunter22"',

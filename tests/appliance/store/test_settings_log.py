@@ -75,7 +75,10 @@ def test_a_looser_limit_is_logged_once_with_its_old_and_new_value(folder):
         ("site.toml", "# more", "repeater = true", "limits.mer.min", True),
         ("site.toml", "# more", 'checks = ["signal"]', "checks", True),
         ("site.toml", "# more", "limits.spurious = { max = -70 }", "limits.spurious.max", False),
-        ("site.toml", "# more", 'schedule.mask = "7d"', "schedule.mask", False),
+        ("site.toml", "# more", 'schedule.mask = "7d"', "schedule.mask", True),
+        ("site.toml", "# more", 'schedule.mask = "1m"', "schedule.mask", False),
+        ("site.toml", "# more", 'schedule.mask = "* * * * *"', "schedule.mask", False),
+        ("site.toml", "# more", 'schedule.mask = "* * * 1-11 *"', "schedule.mask", True),
         ("rules.toml", "count_s = 1800", "count_s = 60", "limits.lber.count_s", True),
         ("rules.toml", "w = 500", "w = 900", "limits.spurious.rule[1].power_below_w", True),
         ("rules.toml", "max = -60", "max = -61", "limits.spurious.rule[1].max", False),
@@ -94,6 +97,40 @@ def test_a_change_in_any_file_is_logged_and_said_to_be_looser_if_it_is(
     changes = {each["key"]: each["looser"] for each in event.details["changes"]}
     assert (changes[f"{OWN}.{key}"], event.details["looser"]) == (looser, looser)
     assert ("looser" in event.text, all(each in event.text for each in changes)) == (looser, True)
+
+
+@pytest.mark.parametrize("line", ["enabled = false", "level_drop_db = 10"])
+def test_a_watch_that_sees_less_is_looser(folder, line):
+    edited(folder, "site.toml", "[site]", "[watch]\nenabled = true\n[site]")
+    line = line if "enabled" in line else f"enabled = true\n{line}"
+    (event,) = edited(folder, "site.toml", "enabled = true", line)
+    assert [each["looser"] for each in event.details["changes"]] == [True]
+
+
+def test_a_removed_transmitter_is_one_change_and_can_come_back(folder):
+    second = '[[transmitter]]\nname = "MUX1.b"\nchannel = 34\nport = 1\nchecks = ["signal"]\n'
+    first = "[[transmitter]]"
+    (added,) = edited(folder, "site.toml", first, second + first)
+    (event,) = edited(folder, "site.toml", second, "")
+    assert event.text.endswith(
+        ': transmitter."MUX1.b" was removed, with its checks ["signal"] (looser).'
+    )
+    assert (added.details["looser"], event.details["looser"]) == (False, True)
+    assert edited(folder, "site.toml", first, second + first)[0].details == added.details
+
+
+def test_a_user_who_cannot_read_a_key_logs_no_change_of_a_secret(folder, monkeypatch):
+    (folder / "ca.pem").write_text("a certificate")
+    edited(folder, "site.toml", "url =", 'ca_file = "ca.pem"\nurl =')
+    opened = Path.open
+
+    def as_another_user(path, *arguments, **keywords):
+        if path.name in ("settings.key", "ca.pem"):
+            raise PermissionError(13, "Permission denied")
+        return opened(path, *arguments, **keywords)
+
+    monkeypatch.setattr(Path, "open", as_another_user)
+    assert not logged(folder)
 
 
 def test_a_comment_or_a_moved_folder_logs_nothing(folder, tmp_path_factory):
