@@ -42,6 +42,13 @@ system_option = click.option(
 sheet_option = click.option(
     "--sheet", metavar="NAME", help="The sheet of a workbook. Default: the only one that fits."
 )
+sheets_option = click.option(
+    "--sheet",
+    "sheets",
+    multiple=True,
+    metavar="[FILE:]NAME",
+    help="The sheet of a workbook. Default: the only one that fits.",
+)
 column_option = click.option(
     "--column",
     metavar="HEADING",
@@ -57,13 +64,15 @@ columns_option = click.option(
 
 
 def table_choice(
-    columns: str | Iterable[str] | None, sheet: str | None, prefix: str = "--"
+    columns: str | Iterable[str] | None, sheets: str | Iterable[str] | None
 ) -> "Choice":
     """The choice that the options `--column` and `--sheet` make."""
     from measurements.formats.choice import Choice
 
-    chosen = (columns,) if isinstance(columns, str) else tuple(columns or ())
-    return Choice(chosen, sheet, f"{prefix}column", f"{prefix}sheet")
+    def entries(given: str | Iterable[str] | None) -> tuple[str, ...]:
+        return (given,) if isinstance(given, str) else tuple(given or ())
+
+    return Choice(entries(columns), entries(sheets), "--column", "--sheet")
 
 
 def option(

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
-import math
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,11 +12,10 @@ from click.core import ParameterSource
 
 from appliance.commands.options import (
     chosen_transmitters,
-    column_option,
     exit_status,
     json_option,
     option,
-    sheet_option,
+    sheets_option,
     site_option,
     system_option,
     table_choice,
@@ -35,7 +34,7 @@ if TYPE_CHECKING:
     from measurements.trace import Trace
 
 _FILE = click.Path(path_type=Path)
-_FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise", "column", "sheet")
+_FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise")
 
 
 @click.command()
@@ -47,8 +46,6 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise", "column
     help="The filter's response: a saved trace, a table or Touchstone. In a guided measurement "
     "the default is to measure it with the tracking generator.",
 )
-@option("--response-column", "HEADING", "The column of --response, by its heading or number.")
-@option("--response-sheet", "NAME", "The sheet of --response, if that is a workbook.")
 @click.option(
     "--generator",
     metavar="FILE|DB",
@@ -79,8 +76,13 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise", "column
     help="The analyzer's noise with its input terminated and SWEEP's settings: a saved trace, or a "
     "level in SWEEP's unit. Default: at most SWEEP's lowest level.",
 )
-@column_option
-@sheet_option
+@option(
+    "--column columns",
+    "[FILE:]HEADING",
+    "A table's column of values, by its heading or its number from 1.",
+    multiple=True,
+)
+@sheets_option
 @site_option
 @click.option("--transmitter", "name", metavar="NAME", help="Guided: the transmitter to measure.")
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw the result: .svg, .pdf or .png.")
@@ -88,8 +90,6 @@ _FOR_FILES = ("number", "center", "bandwidth", "system", "rbw", "noise", "column
 def command(
     sweep: Path | None,
     response: Path | None,
-    response_column: str | None,
-    response_sheet: str | None,
     generator: str | None,
     side: str | None,
     mask: str | None,
@@ -99,8 +99,8 @@ def command(
     system: SentSystem | None,
     rbw: float | None,
     noise: str | None,
-    column: str | None,
-    sheet: str | None,
+    columns: tuple[str, ...],
+    sheets: tuple[str, ...],
     site_file: Path,
     name: str | None,
     plot: Path | None,
@@ -110,16 +110,21 @@ def command(
 
     With SWEEP, a trace saved through the filter, it needs no instrument. Without SWEEP, it guides
     you through the measurement with a tunable filter at the site, and stores the run.
+
+    --column and --sheet are for SWEEP. For another file, put response:, generator: or noise: first,
+    as in --column "noise:Trace 2".
     """
     from appliance.commands.printing import plain, print_run
     from appliance.render.charts.evidence import PLOT_SUFFIXES, save_plot
+    from measurements.formats.choice import by_file
 
     if plot and (plot.suffix.lower() not in PLOT_SUFFIXES or not plot.parent.is_dir()):
         raise InputError(f"{plot}: name a {', '.join(PLOT_SUFFIXES)} file in a folder that exists")
-    if response is None and (response_column or response_sheet):
-        raise InputError("--response-column and --response-sheet need --response")
-    chosen = table_choice(response_column, response_sheet, "--response-")
-    stored = _stored_response(response, generator, chosen)
+    through, floor = _level_or_file(generator), _level_or_file(noise)
+    given = {"sweep": sweep, "response": response, "generator": through, "noise": floor}
+    files = {name: each if isinstance(each, Path) else None for name, each in given.items()}
+    choices = by_file(table_choice(columns, sheets), files)
+    stored = _stored_response(response, through, choices)
     reports = list(stored.loss.reports) if stored else []
     if sweep is None:
         source = click.get_current_context().get_parameter_source
@@ -132,7 +137,7 @@ def command(
         raise InputError("give the filter's response with --response FILE")
     else:
         channel = _channel(number, center, float(bandwidth) * 1e6, system)
-        saved = _read_sweep(sweep, table_choice(column, sheet), rbw, noise)
+        saved = _read_sweep(sweep, choices, rbw, floor)
         run, evidence = _offline(sweep.name, saved, stored, channel, side, mask or "chester")
         reports = [*saved.reports, *reports]
     print_run(run, as_json, reports)
@@ -145,22 +150,25 @@ def command(
     return exit_status([run.verdict])
 
 
+def _level_or_file(text: str | None) -> float | Path | None:
+    try:
+        return None if text is None else float(text.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return Path(str(text))
+
+
 def _stored_response(
-    response: Path | None, generator: str | None, choice: Choice
+    response: Path | None, generator: float | Path | None, choices: Mapping[str, Choice]
 ) -> FilterResponse | None:
     from measurements.spectrum.tracking import read_filter
 
-    if generator is None:
-        return read_filter(response, None, choice) if response else None
     if response is None:
-        raise InputError("--generator describes a saved response: give --response too")
-    try:
-        flatness_db = float(generator.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return read_filter(response, Path(generator), choice)
-    if not 0 <= flatness_db <= 20:
+        if generator is not None:
+            raise InputError("--generator describes a saved response: give --response too")
+        return None
+    if isinstance(generator, float) and not 0 <= generator <= 20:
         raise InputError("--generator takes a file, or a flatness from 0 to 20 dB")
-    return read_filter(response, flatness_db, choice)
+    return read_filter(response, generator, choices["response"], choices["generator"])
 
 
 def _channel(
@@ -187,25 +195,23 @@ class _Sweep:
     reports: list[ReadReport]
 
 
-def _read_sweep(path: Path, choice: Choice, rbw_hz: float | None, noise: str | None) -> _Sweep:
+def _read_sweep(
+    path: Path, choices: Mapping[str, Choice], rbw_hz: float | None, noise: float | Path | None
+) -> _Sweep:
     from measurements.formats.traces import read_export
     from measurements.spectrum.sideband import terminated_level_db
 
     if rbw_hz is not None and not 1 <= rbw_hz <= 1e7:
         raise InputError("--rbw is in hertz: for 3 kHz write 3e3")
-    export = read_export(path, choice)
+    export = read_export(path, choices["sweep"])
     sweep = _Sweep(export.trace(rbw_hz), None, export.simulated, [export.report])
-    if noise is None:
-        return sweep
-    try:
-        level_db = float(noise.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        terminated = read_export(Path(noise))
+    if isinstance(noise, Path):
+        terminated = read_export(noise, choices["noise"])
         level_db = terminated_level_db(terminated.trace(), sweep.trace)
         return replace(sweep, noise_db=level_db, reports=[export.report, terminated.report])
-    if not math.isfinite(level_db) or abs(level_db) > 400:
+    if noise is not None and not abs(noise) <= 400:
         raise InputError("--noise takes a file, or a level such as -120")
-    return replace(sweep, noise_db=level_db)
+    return replace(sweep, noise_db=noise)
 
 
 def _offline(

@@ -1,42 +1,32 @@
-"""`mastwatch survey`. Only `measure` and `aim` need instruments, or a site file at all."""
+"""`mastwatch survey`: the commands that need no instruments, and no site file."""
 
-import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from appliance.commands.options import (
     columns_option,
     json_option,
     option,
     sheet_option,
+    sheets_option,
     site_option,
     table_choice,
 )
-from appliance.commands.printing import plain, progress
+from appliance.commands.survey_common import INCONCLUSIVE, opened_surveys, print_json, print_lines
+from appliance.commands.survey_measuring import aim, measure
 from hal.clock import SystemClock
 from measurements.errors import InputError
 
 if TYPE_CHECKING:
-    from appliance.site.model import Site
-    from appliance.survey.store import Survey, Surveys
+    from appliance.survey.store import Survey
 
 
 _FILE = click.Path(path_type=Path)
-_INCONCLUSIVE = 3
-_EXIT_STATUS = {True: 0, False: 1, None: _INCONCLUSIVE}
 
 
-_station_option = option(
-    "--station", "NAME", "In a network, the station. Default: the zone's, or the nearest."
-)
-
-
-@click.group("survey")
+@click.group("survey", commands=[aim, measure])
 def command() -> None:
     """Plan, measure, judge and report a service-area survey.
 
@@ -72,25 +62,31 @@ def command() -> None:
 @option("--area", "NAME", "That settlement's name. Default: the file's.")
 @option("--shape", "NAME", "The shape to take from the boundary's file, or else the outline's.")
 @columns_option
-@sheet_option
+@sheets_option
 @site_option
 @json_option
 def plan(
-    site_file: Path, as_json: bool, columns: tuple[str, ...], sheet: str | None, **options: Any
+    site_file: Path,
+    as_json: bool,
+    columns: tuple[str, ...],
+    sheets: tuple[str, ...],
+    **options: Any,
 ) -> None:
     """Start a survey with radials, a grid or both.
 
     Run it again with the same NAME to add a settlement, or another station of the network.
-    --column and --sheet apply to the first given of --stations, --boundary and --outline.
+
+    --column and --sheet are for the first given of --stations, --boundary and --outline. For
+    another, put its name first, as in --column boundary:radius_km=R.
     """
     from appliance.survey.planning import SurveyOptions, plan_survey
     from appliance.survey.printing import read_lines
 
-    wanted = SurveyOptions(**options, choice=table_choice(columns, sheet))
-    with _opened(site_file) as (_, surveys):
+    wanted = SurveyOptions(**options, choice=table_choice(columns, sheets))
+    with opened_surveys(site_file) as (_, surveys):
         survey = plan_survey(surveys, wanted, SystemClock().now())
     if survey.plan.read and not as_json:
-        _print(read_lines(survey.plan.read))
+        print_lines(read_lines(survey.plan.read))
     _print_state(survey, as_json)
 
 
@@ -113,7 +109,7 @@ def stations(file: Path, columns: tuple[str, ...], sheet: str | None, as_json: b
             | {key: getattr(each, key) for key in ("frequency_hz", "erp_dbw", "altitude_m")}
             for each in found.items
         ]
-        return _print_json(stations=rows, problems=found.problems, read=[found.report.as_json()])
+        return print_json(stations=rows, problems=found.problems, read=[found.report.as_json()])
     table = [
         (
             each.name,
@@ -124,7 +120,7 @@ def stations(file: Path, columns: tuple[str, ...], sheet: str | None, as_json: b
         for each in found.items
     ]
     total = f"Stations: {len(table)}; invalid rows: {len(found.problems)}."
-    return _print([*aligned(table), *found.report.lines(), *found.problems, total])
+    return print_lines([*aligned(table), *found.report.lines(), *found.problems, total])
 
 
 @command.command("import")
@@ -155,16 +151,16 @@ def import_(
     from appliance.survey.importing import import_readings
     from appliance.survey.words import inconclusive_words
 
-    with _opened(site_file) as (_, surveys):
+    with opened_surveys(site_file) as (_, surveys):
         choice = table_choice(columns, sheet)
         result = import_readings(surveys, surveys.named(name), file, vouched, choice)
         if as_json:
             counts = {key: value for key, value in vars(result).items() if key != "report"}
-            _print_json(**counts, read=[result.report.as_json()])
+            print_json(**counts, read=[result.report.as_json()])
         else:
             lines = [*result.report.lines(), *result.problems, str(result)]
-            _print([*lines, *inconclusive_words(surveys.named(name))])
-    return _INCONCLUSIVE if result.problems else 0
+            print_lines([*lines, *inconclusive_words(surveys.named(name))])
+    return INCONCLUSIVE if result.problems else 0
 
 
 @command.command()
@@ -173,7 +169,7 @@ def import_(
 @json_option
 def status(name: str | None, site_file: Path, as_json: bool) -> None:
     """Judge a survey, and say where to go next from its last place. With no NAME, all of them."""
-    with _opened(site_file) as (_, surveys):
+    with opened_surveys(site_file, reads=True) as (_, surveys):
         names = [each.name for each in surveys.entries()] if name is None else [name]
         if not names and not as_json:
             click.echo("There is no survey yet: make one with mastwatch survey plan.")
@@ -181,77 +177,6 @@ def status(name: str | None, site_file: Path, as_json: bool) -> None:
             if at and not as_json:
                 click.echo()
             _print_state(surveys.named(each), as_json)
-
-
-@command.command()
-@click.argument("name")
-@_station_option
-@site_option
-@json_option
-def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
-    """Say where to go from here, and read the field once, for turning the antenna."""
-    from appliance.survey.execution import execute_or_submit
-    from appliance.survey.measuring.kit import antenna_table
-    from appliance.survey.printing import next_line, read_lines
-    from appliance.survey.progress import next_json
-    from appliance.survey.requests import SurveyRequest
-    from appliance.survey.words import aim_words
-    from measurements.coverage.files.features import position_json
-
-    with _opened(site_file, required=True) as (site, surveys), progress() as step:
-        survey = surveys.named(name)
-        seen = execute_or_submit(site, SurveyRequest(survey.id, "aim", station), step)
-    read = [table.report] if (table := antenna_table(site)) else []
-    if not as_json:
-        mark = "  SIMULATED" if site.simulated else ""
-        level = aim_words(site, survey, seen) + mark
-        return _print([level, *read_lines(read), next_line(survey, seen.position)])
-    return _print_json(
-        simulated=site.simulated,
-        **position_json(seen.position),
-        station=seen.station,
-        field_dbuv_m=seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
-        next=next_json(survey, seen.position),
-        read=[each.as_json() for each in read],
-    )
-
-
-@command.command()
-@click.argument("name")
-@option("--bearing bearing_deg", "DEG", "Of the strongest signal, by the compass.", float)
-@option("--interference", "yes|no", "Is anything less than 30 dB below it?", click.BOOL)
-@option("--isolation isolation_db", "DB", "In a network: its level above the rest.", float)
-@option("--pictures-clean", "N", "Receivers that showed 60 s with no artefact.", int, default=0)
-@option("--pictures-bad", "N", "Receivers that showed artefacts.", int, default=0)
-@_station_option
-@option("--zone", "NAME", "The zone that this place counts for. Default: by its position.")
-@site_option
-@json_option
-def measure(name: str, site_file: Path, as_json: bool, **seen: Any) -> int:
-    """Measure the place where the van stands, and store it.
-
-    Exit status 0 if it is served, 1 if not, and 3 if that is inconclusive.
-    """
-    from appliance.survey.execution import execute_or_submit
-    from appliance.survey.printing import next_line, place_lines, read_lines
-    from appliance.survey.progress import judged_place, next_json
-    from appliance.survey.requests import SurveyRequest
-    from measurements.coverage.files.features import place_row
-    from measurements.formats.report import report_from_json
-
-    with _opened(site_file, required=True) as (site, surveys), progress() as step:
-        outcome = execute_or_submit(site, SurveyRequest(surveys.named(name).id, **seen), step)
-        survey = surveys.named(name)
-    found = judged_place(survey, outcome.place or "", outcome.station)
-    assert found is not None
-    read = survey.setups[-1].get("read", [])
-    if as_json:
-        row = place_row(*found, found[1].place.simulated)
-        _print_json(**row, next=next_json(survey, outcome.position), read=read)
-    else:
-        lines = [*place_lines(survey, *found), *read_lines(map(report_from_json, read))]
-        _print([*lines, next_line(survey, outcome.position)])
-    return _EXIT_STATUS[found[1].served]
 
 
 @command.command()
@@ -265,10 +190,10 @@ def skip(name: str, zone: str, reason: str, site_file: Path) -> None:
     from appliance.survey.printing import next_line
     from appliance.survey.progress import last_position
 
-    with _opened(site_file) as (_, surveys):
+    with opened_surveys(site_file) as (_, surveys):
         skip_zone(surveys, surveys.named(name), zone, reason)
         survey = surveys.named(name)
-    _print([f"Skipped {zone}.", next_line(survey, last_position(survey))])
+    print_lines([f"Skipped {zone}.", next_line(survey, last_position(survey))])
 
 
 @command.command()
@@ -296,13 +221,13 @@ def report(name: str, out: Path, decimal_comma: bool, site_file: Path, **heading
     kind = out.suffix.lower().removeprefix(".")
     if kind not in MEDIA_TYPES:
         raise InputError(f"{out}: end the name in .{', .'.join(MEDIA_TYPES)}")
-    with _opened(site_file) as (site, surveys):
+    with opened_surveys(site_file, reads=True) as (site, surveys):
         survey = surveys.named(name)
     check_destination(site, out)
     made = Report(site, survey, SystemClock().now(), Heading(**heading), decimal_comma)
     with replacing(out) as file:
         file.writelines(made.content(kind))
-    _print([f"Wrote {out}{' (simulated)' if survey.simulated else ''}."])
+    print_lines([f"Wrote {out}{' (simulated)' if survey.simulated else ''}."])
 
 
 @command.command()
@@ -311,23 +236,9 @@ def report(name: str, out: Path, decimal_comma: bool, site_file: Path, **heading
 @site_option
 def remove(name: str, with_places: bool, site_file: Path) -> None:
     """Remove a survey."""
-    with _opened(site_file) as (_, surveys):
+    with opened_surveys(site_file) as (_, surveys):
         surveys.remove(surveys.id_of(name), with_places)
-    _print([f"Removed {name}."])
-
-
-@contextmanager
-def _opened(site_file: Path, required: bool = False) -> Iterator[tuple["Site", "Surveys"]]:
-    from appliance.site.loading import load_site, parse_site
-    from appliance.survey.store import Surveys
-
-    source = click.get_current_context().get_parameter_source("site_file")
-    if required or source != ParameterSource.DEFAULT or site_file.exists():
-        site = load_site(site_file)
-    else:
-        site = parse_site('site.name = "Surveys"', site_file)
-    with Surveys(site.data_dir) as surveys:
-        yield site, surveys
+    print_lines([f"Removed {name}."])
 
 
 def _print_state(survey: "Survey", as_json: bool) -> None:
@@ -335,14 +246,6 @@ def _print_state(survey: "Survey", as_json: bool) -> None:
     from appliance.survey.progress import last_position, state_json
 
     if as_json:
-        _print_json(**state_json(survey))
+        print_json(**state_json(survey))
     else:
-        _print([*state_lines(survey), next_line(survey, last_position(survey))])
-
-
-def _print(lines: Iterable[str]) -> None:
-    click.echo("\n".join(map(plain, lines)))
-
-
-def _print_json(**record: Any) -> None:
-    click.echo(json.dumps({"format": 1} | record, allow_nan=False))
+        print_lines([*state_lines(survey), next_line(survey, last_position(survey))])

@@ -25,7 +25,8 @@ class TableSection(Section):
     def choice(self, key: str) -> Choice:
         """The column and sheet to read. `key` is the section's, as in "feeder.forward"."""
         columns = () if self.column is None else (str(self.column),)
-        return Choice(columns, self.sheet, f"{key}.column", f"{key}.sheet")
+        sheets = () if self.sheet is None else (self.sheet,)
+        return Choice(columns, sheets, f"{key}.column", f"{key}.sheet")
 
     def _require_file(self, file: object, name: str) -> None:
         if file is None and (self.column is not None or self.sheet is not None):

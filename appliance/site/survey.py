@@ -59,7 +59,8 @@ class SurveySection(Section):
     @property
     def antenna_choice(self) -> Choice:
         columns = () if self.antenna_column is None else (str(self.antenna_column),)
-        return Choice(columns, self.antenna_sheet, "survey.antenna_column", "survey.antenna_sheet")
+        sheets = () if self.antenna_sheet is None else (self.antenna_sheet,)
+        return Choice(columns, sheets, "survey.antenna_column", "survey.antenna_sheet")
 
     def read_antenna(self, file: Path) -> "Loss":
         from measurements.spectrum.losses import read_loss

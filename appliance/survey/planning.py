@@ -15,7 +15,7 @@ from measurements.coverage.model import Boundary, Criteria, Plan, Station, surve
 from measurements.coverage.planning import plan_grid, plan_radials, require_within_reach
 from measurements.errors import InputError, suggestion
 from measurements.field.modes import parse_mode
-from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.choice import NO_CHOICE, Choice, by_file
 from measurements.formats.report import ReadReport
 from measurements.rasters import channel_center_hz
 
@@ -47,16 +47,14 @@ class SurveyOptions:
     first_zone_m: float | None = None
     outline: Path | None = None
     area: str | None = None
-    choice: Choice = NO_CHOICE  # For the first given of the list, the boundary and the outline.
+    choice: Choice = NO_CHOICE
     shape: str | None = None  # For the boundary, or else the outline.
     shape_by: str = "--shape"
 
     @property
-    def first_file(self) -> Path | None:
-        return self.station_list or self.boundary or self.outline
-
-    def choice_for(self, path: Path) -> Choice:
-        return self.choice if path is self.first_file else NO_CHOICE
+    def choices(self) -> dict[str, Choice]:
+        files = {"stations": self.station_list, "boundary": self.boundary, "outline": self.outline}
+        return by_file(self.choice, files)
 
 
 def plan_survey(surveys: Surveys, options: SurveyOptions, now: datetime) -> Survey:
@@ -123,8 +121,7 @@ def _check_same_signal(options: SurveyOptions, survey: Survey) -> None:
 def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
     if options.shape and not (options.boundary or options.outline):
         raise InputError("a shape is chosen from a boundary or an outline: give its file")
-    if (options.choice.columns or options.choice.sheet) and not options.first_file:
-        raise InputError("columns and sheets are chosen from a table: give its file")
+    choices = options.choices
     station, read = _station(options, criteria, plan)
     more = Plan((station,) if station else (), read=read)
     if options.boundary or options.radius_km is not None:
@@ -136,7 +133,7 @@ def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
         if any(square.area == area for square in plan.squares):
             raise InputError(f"the survey has a grid over {area} already: choose another name")
         shape = None if options.boundary else options.shape
-        regions, report = read_outline(options.outline, options.choice_for(options.outline), shape)
+        regions, report = read_outline(options.outline, choices["outline"], shape)
         stations = (*plan.stations, *more.stations)
         require_within_reach(str(options.outline), regions[0].outline[0], stations)
         more += replace(plan_grid(area, regions, ()), read=(report,))
@@ -163,7 +160,7 @@ def _radials(
         raise InputError("give either the predicted boundary or its radius")
     files = Plan()
     if options.boundary:
-        choice = options.choice_for(options.boundary)
+        choice = options.choices["boundary"]
         predicted, report = read_boundary(
             options.boundary, station, choice, options.shape, options.shape_by
         )
@@ -211,7 +208,7 @@ def _station(
         position = Position(parse_latitude(options.latitude), parse_longitude(options.longitude))
         station = Station(name, position)
     elif options.station_list and not (options.latitude or options.longitude):
-        found = read_stations(options.station_list, options.choice)
+        found = read_stations(options.station_list, options.choices["stations"])
         station, read = _listed(options.station_list, found, name, criteria), (found.report,)
     else:
         raise InputError(f"give the latitude and longitude of {name}, or a list of stations")

@@ -26,7 +26,7 @@ from measurements.formats.quantities import split_cell
 from measurements.formats.records import Record, read_records
 from measurements.formats.report import ReadReport
 from measurements.formats.table import parse_number
-from measurements.formats.vocabulary import FIELD_UNITS, Vocabulary
+from measurements.formats.vocabulary import FIELD_UNITS, Vocabulary, mentions
 
 _VOCABULARY = Vocabulary(
     {
@@ -54,8 +54,10 @@ _VOCABULARY = Vocabulary(
     }
 )
 _RESULTS = r"margin|usable|nuisance|result|запас|результ|rezult"
+_POWER = r"erp|e r p|power|эим|мощн|snag"
 _PLACE_OR_ROW = (
-    r"lat|lon|[xy]$|dist|azim|bearing|height|altit|elev|chan|ch$|id\b|no$|nr$|number|row|index|date"
+    r"lat\b|latit|lon\b|long$|longit|h ?eff"
+    r"|[xy]$|dist|azim|bearing|height|altit|elev|chan|ch$|id\b|no$|nr$|number|row|index|date"
     r"|time$|year|popul|широт|долгот|расст|азимут|высот|канал|номер|п п|дата|geogr|rastoj|udalj"
     r"|visin|nadm|kanal|r br|rb$|broj|datum"
 )
@@ -66,14 +68,22 @@ def _hold_numbers(heading: str, cells: Sequence[str]) -> bool:
     return has_words and any(parse_number(split_cell(cell)[0]) is not None for cell in cells)
 
 
+def _hold_other_percentages(heading: str, cells: Sequence[str]) -> bool:
+    in_percent = "%" in heading or any("%" in cell for cell in cells)
+    return in_percent and any(parse_number(split_cell(cell)[0]) != 50 for cell in cells)
+
+
 # Every number in such a file is there to enter the sum, but for a few that describe the point.
 _DOUBTS = (
     Doubt("protection_db", r"prot|ratio|pr\b|c i\b|защитн|отношен|zastit|odnos|omjer", _RESULTS),
     Doubt("discrimination_db", "discr|дискр|помехозащ|diskr"),
-    Doubt("minimum_dbuv_m", r"min|e min|e med|мин", rival=True),
+    Doubt("minimum_dbuv_m", r"min\b|minim|e min|e med|мин", rival=True),
     Doubt("field_1pct_dbuv_m", r"1\b|10\b|tropo|тропо", rival=True, cells=_hold_numbers),
     Doubt("field_dbuv_m", "field|напряж|polj", _RESULTS, FIELD_UNITS, rival=True),
     Doubt("mode", "mode|modul|code rate|модул", unless=["mode"]),
+    Doubt("protection_db", "extra|addition|safety|correct|поправ|korek", cells=_hold_numbers),
+    Doubt("protection_db", "", _RESULTS, ("dB",), _hold_numbers),
+    Doubt("field_1pct_dbuv_m", "time|врем|vreme", cells=_hold_other_percentages),
     Doubt("protection_db", but=f"{_RESULTS}|{_PLACE_OR_ROW}", cells=_hold_numbers),
 )
 _RANGES = {
@@ -100,7 +110,7 @@ def read_points(
     rows, report = read_records(
         path, _VOCABULARY.columns, required, 5_000_000, choice, _VOCABULARY.name
     )
-    listing = Listing(str(path), rows, report, choice).with_units()
+    listing = Listing(str(path), rows, report, choice).with_units().explained(_why_no_power)
     listing.refuse_doubtful(_DOUBTS)
     by_point: dict[str, list[Record]] = {}
     for record in listing.records:
@@ -123,6 +133,11 @@ def read_points(
         others = tuple(_interferer(each, own, case, edition) for each in records if each is not own)
         points.append(Point(name, case.wanted, least, field, others))
     return points, listing.report
+
+
+def _why_no_power(heading: str) -> str | None:
+    is_power = mentions(heading, _POWER) and not mentions(heading, "ratio|correct|field")
+    return "each field strength is taken to be for the station's full power" if is_power else None
 
 
 def _wanted_case(record: Record) -> Case:

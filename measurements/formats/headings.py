@@ -3,47 +3,49 @@
 import re
 from collections.abc import Sequence
 
-from measurements.formats.choice import key
+from measurements.formats.choice import key, plain_heading
 from measurements.formats.quantities import split_heading, typed_unit
 from measurements.formats.table import Row, Table, parse_number
 from measurements.formats.units import HERTZ, LEVELS, split_quantity, unit_in, unit_named
 
 MAX_COLUMNS = 64
 S_PARAMETER = re.compile(r"(?<![a-z])s ?\(?([1-9])[ ,]?([1-9])(?!\d)")
-_FREQUENCY = re.compile(r"fre[qkc]|fréq|частот|фрекв|kmito|stimulus|u[čc]estan|^f\b")
+# Patterns are for the text that `plain_heading` gives.
+_FREQUENCY = re.compile(r"fre[qkc]|частот|фрекв|kmito|stimulus|u?cestan|czestot|^f\b")
 _LIMIT = re.compile(
-    r"limit|\blim\b|mask|\bref(?!le[ck]|l\b|r)|threshold|\bspec\b|allowed|permitted|template"
+    r"limit|\b[ul]?lim\b|mask|masque|maschera|mascara|\bref(?!le[ck]|l\b|r)|riferim|threshold"
+    r"|\bspec\b|specif|requir|allowed|permitted|template|\bsem\b"
     r"|предел|лимит|маск|опорн|эталон|\bнорма\b|допус|порог|огранич|шаблон"
-    r"|grani[cč]|грани[цч]|референ|dozvolj|дозвољ|\bprag\b|\bпраг\b"
-    r"|grenz|bezug|\bsoll|schwell|zulässig|gabarit"
+    r"|granic|грани[цч]|референ|dozvolj|дозвољ|\bprag\b|\bпраг\b"
+    r"|grenz|bezug|\bsoll|schwell|zulassig|gabarit|seuil|umbral|soglia"
+)
+# A mask filter is a part of the transmitter, and "dB ref 1 mW" is a unit.
+_NO_LIMIT = re.compile(
+    r"mask\w*[ -]?filt|маск\w* фильтр|\bdb ?ref\b|rel(ative|\.)? to (the )?ref|ref\w*\.? coupler"
 )
 # Columns that stand beside a level or a loss, and are neither.
 _ASIDES = {
-    "a phase": r"phas|\bdeg|\bang|\barg\b|\brad\b|фаз|угол|\bfaz[ae]|ugao|winkel",
-    "an uncertainty": r"uncert|\bunc\b|toler|error|\bstd|sigma|deviat|погрешн|неопредел|nesigur"
-    r"|несигур|unsicher|abweich",
+    "a phase": r"phas|\bdeg|\bang(le)?\b|\barg\b|\brad\b|фаз|угол|\bfaz[ae]|ugao|winkel",
+    "an uncertainty": r"uncert|incert|\bunc\b|toler|error(?!.?corr)|\bstd|sigma|deviat|accuracy"
+    r"|flatness|^(±|\+/?-)|\bk ?= ?2|^u\W*(db)?\W*$|погрешн|неопредел|nesigur|несигур|unsicher"
+    r"|abweich",
     "a margin": r"margin|delta|\bdiff|запас|rezerv|резерв|reserve|abstand",
-    "a time": r"\btime\b|\bdate\b|delay|врем|дата|vreme|datum|zeit",
+    "a time": r"(?<!real.)\btime\b(?! av)|\bdate\b|delay|врем|дата|vreme|datum|zeit",
     "a temperature": r"temperat|\btemp\b|температ",
-    "a number or a setting": r"^(index|no|nr|n|point|channel|kanal|канал|id)$|^[rv]bw\b",
+    "a number or a setting": r"^(index|no|nr|n|point|channel|ch|kanal|канал|id)\.?$|^[rv]bw\b",
 }
 _PAIR = re.compile(r"(.*?)[(\[] *(re\w*|lin\w*|mag\w*|log\w*|db) *[-/] *(im\w*|ang\w*|ph\w*)", re.I)
 _SETTING_ENDS = ("unit", "units", "detector", "mode")
 
 
-def words(heading: str) -> str:
-    """A heading in lower case, with spaces between the words of RefLevel and ref_level."""
-    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|_", " ", heading[:200])
-    return parted.casefold().strip(" #!%")
-
-
 def says_limit(heading: str) -> bool:
-    return bool(_LIMIT.search(words(heading)))
+    return bool(_LIMIT.search(_NO_LIMIT.sub(" ", plain_heading(heading))))
 
 
 def says_frequency(heading: str) -> bool:
     """Whether a heading names a frequency. "Frequency response (dB)" does not."""
-    named = _FREQUENCY.search(words(heading)) and "respons" not in words(heading)
+    text = plain_heading(heading)
+    named = _FREQUENCY.search(text) and "respons" not in text
     return bool(named) and unit_named(unit_in(heading) or "") not in LEVELS
 
 
@@ -52,12 +54,13 @@ def why_no_level(heading: str) -> str | None:
     if says_limit(heading):
         return "it is a limit, a mask or a reference"
     unit = split_heading(heading)[1]
+    in_decibels = (unit_named(unit_in(heading) or "") or "").startswith("dB")
     for kind, pattern in _ASIDES.items():
         # "Trace 1, time 10:00 (dBm)" is a level.
-        if re.search(pattern, words(heading)) and not (kind == "a time" and unit in LEVELS):
+        if re.search(pattern, plain_heading(heading)) and not (kind == "a time" and unit in LEVELS):
             return f"it is {kind}"
     if unit and unit not in (*LEVELS, "dB/m") and re.search(r"[(\[°%]", heading):
-        return f"it is in {unit}"
+        return None if in_decibels else f"it is in {unit}"
     return None
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from measurements.errors import InputError
-from measurements.formats.choice import Choice, find_column, listed
+from measurements.formats.choice import Choice, find_column, listed, several_columns
 from measurements.formats.quantities import split_cell, typed_unit
 from measurements.formats.records import Record
 from measurements.formats.report import Heading, ReadReport, UnusedColumn, UsedColumn
@@ -31,6 +31,7 @@ class Doubt:
     unless: Collection[str] = ()  # It is harmless beside any of these columns,
     only_with: str | None = None  # or without this one.
     rival: bool = False  # It is harmless once the user has chosen the column for `use`.
+    remark: bool = False  # It is looked for in columns of remarks too.
     opposite: str | None = None  # What it gives instead, if its yes and no are the other way round.
 
 
@@ -65,8 +66,7 @@ class Listing:
 
     def cells(self, heading: Heading) -> list[str]:
         """The different texts in a column."""
-        at = heading.column - 1
-        return list(dict.fromkeys(r.row[at] for r in self.records if any(r.row[at : at + 1])))
+        return list(dict.fromkeys(filter(None, (each.cell(heading) for each in self.records))))
 
     def holds(self, use: str) -> bool:
         return any(record.text(use) for record in self.records)
@@ -90,10 +90,9 @@ class Listing:
 
     def with_column(self, use: str, heading: Heading, note: str) -> Self:
         """Reads an unknown column as `use`, which its cells have shown it to be."""
-        at, report = heading.column - 1, self.report
+        report = self.report
         records = [
-            replace(each, cells={**each.cells, use: "".join(each.row[at : at + 1])})
-            for each in self.records
+            replace(each, cells={**each.cells, use: each.cell(heading)}) for each in self.records
         ]
         used = UsedColumn(use, heading.column, heading.text, without_unit(use)[1], note)
         unused = tuple(each for each in report.columns_left_out if each.column != heading.column)
@@ -146,10 +145,12 @@ class Listing:
             and not (each.rival and each.use in self.chosen)
         ]
         found: dict[Heading, Doubt] = {}
-        for heading in self.unknown():
-            if cells := self.cells(heading):
-                for doubt in (each for each in live if _applies(each, heading.text, cells)):
-                    found.setdefault(heading, doubt)
+        unknown = self.unknown()
+        for heading in self.left_out(_UNKNOWN):
+            cells = self.cells(heading)
+            asked = (each for each in live if cells and (each.remark or heading in unknown))
+            if doubt := next((e for e in asked if _applies(e, heading.text, cells)), None):
+                found[heading] = doubt
         if not found:
             return
         first, doubt = next(iter(found.items()))
@@ -159,22 +160,19 @@ class Listing:
         subject = subject if len(found) > 1 else f"the column {_shown(first)} is"
         uses = [doubt.use, *filter(None, [doubt.opposite])]
         advice = f"head it {' or '.join(uses)} if it gives that, or remove it"
-        if by := self.choice.column_by:
-            example = " or ".join(f"{use}={_shown(first)}" for use in uses)
+        if self.choice.column_by:
+            example = " or ".join(f"{self.choice.prefix}{use}={_shown(first)}" for use in uses)
             advice = (
-                f"with {by}, say what it gives, as in {example}, "
-                f"or leave it out: ignore={_shown(first)}"
+                f"with {self.choice.column_by}, say what it gives, as in {example}, "
+                f"or leave it out: {self.choice.prefix}ignore={_shown(first)}"
             )
         raise InputError(f"{self.source}: {subject} not known, and may change the result: {advice}")
 
     def two_columns(self, what: str, first: Heading, second: Heading) -> InputError:
-        by = self.choice.column_by
-        advice = "keep only one"
-        if by:
-            advice = f"with {by}, choose one, or leave one out: ignore={_shown(second)}"
-        return InputError(
-            f"{self.source}: two columns could give {what}, {first} and {second}: {advice}"
-        )
+        message = several_columns(what, (first, second), self.choice)
+        if self.choice.column_by:
+            message += f", or leave one out: {self.choice.prefix}ignore={_shown(second)}"
+        return InputError(f"{self.source}: {message}")
 
 
 def _applies(doubt: Doubt, heading: str, cells: Sequence[str]) -> bool:

@@ -46,6 +46,7 @@ _SPELLINGS = {
     for spelling in spellings.split()
 }
 _TYPED = re.compile(r"(.*?[\d.])\s*([^\d\s.,][^\d]*)")
+_TIME = re.compile(r"(?i)[(\[,/]|time|durat|period|interval|врем|длит|vreme|trajanj")
 _BEFORE_UNIT = re.compile(r"\s+(?:in|u|в)\s+|[\s_,/]+|(?=[(\[])")
 
 
@@ -69,6 +70,8 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     """The name and its unit, from "ERP (kW)", "E, dBµV/m", "f/MHz" or "field_dbuv_m"."""
     for gap in _BEFORE_UNIT.finditer(heading[:200]):
         unit = typed_unit(heading[gap.end() :].replace("_", "/"))
+        if unit in ("min", "h") and not _TIME.search(heading[:200]):
+            continue  # "E min" is a minimum, and "ERP H" is horizontal.
         if unit and gap.start():
             return heading[: gap.start()], unit
     return heading, None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -17,6 +17,7 @@ Columns = Mapping[str, Collection[str]]  # Each column's name, and its other spe
 Namer = Callable[[str], str | None]  # The name for a heading that no spelling matches.
 
 IGNORE = "ignore"
+_LAST_RESORT = ("id", "x", "y")  # These headings give way to "name" or "latitude".
 _HEADER_ROWS = 100
 _MAX_COLUMNS = 1000
 
@@ -33,6 +34,10 @@ class Record:
 
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
+
+    def cell(self, heading: Heading) -> str:
+        """The text under any heading, also one that is left out."""
+        return "".join(self.row[heading.column - 1 : heading.column])
 
     def number(self, column: str, unit: str | None = None) -> float:
         """The value in the unit that ends the column's name, as in altitude_m.
@@ -184,7 +189,9 @@ def read_header(
         raise table.error(row.line, f"more than the limit of {_MAX_COLUMNS:,} columns")
     header = _header(table, row, [name_of(cell) for cell in row.cells], choice)
     if missing := [name for name in required if name not in header.names]:
-        advice = f": name it with {choice.column_by} {missing[0]}=HEADING" * bool(choice.column_by)
+        advice = f": name it with {choice.written(f'{missing[0]}=HEADING')}" * bool(
+            choice.column_by
+        )
         raise table.error(row.line, f"the header has no column for {', '.join(missing)}{advice}")
     return header
 
@@ -206,10 +213,11 @@ def _header(table: Table, row: Row, found: list[str | None], choice: Choice) -> 
     for use in dict.fromkeys(filter(None, names.values())):
         rivals = [each for each in headings if names[each] == use]
         likely = [each for each in rivals if each in assigned] or rivals
-        taken = choose_column(table.source, use, likely, Choice(column_by=choice.column_by))
+        likely = [each for each in likely if key(each.text) not in _LAST_RESORT] or likely
+        taken = choose_column(table.source, use, likely, replace(choice, columns=()))
         for each in rivals:
             if each != taken:
-                names[each], reasons[each.column] = None, f"{taken} was chosen"
+                names[each], reasons[each.column] = None, f"{taken} is read instead"
         if unit := split_heading(taken.text)[1]:
             units[use] = unit
     return Header(table, row, tuple(names.values()), units, reasons)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.choice import NO_CHOICE, Choice, plain_heading
 from measurements.formats.columns import Block, find_block, has_block
 from measurements.formats.content import require
-from measurements.formats.headings import S_PARAMETER, words
+from measurements.formats.headings import S_PARAMETER
 from measurements.formats.report import Heading, ReadReport, UsedColumn
 from measurements.formats.selection import (
     block_report,
@@ -73,7 +73,7 @@ def _is_sweep(table: Table) -> bool:
     vendor = recognise(table.lines)
     if vendor.mark:
         titles = (line for line in table.lines[:400] if line.startswith("! DATA Freq"))
-        return not any(S_PARAMETER.search(words(line)) for line in titles)
+        return not any(S_PARAMETER.search(plain_heading(line)) for line in titles)
     block = find_block(table)
     stated = Settings(block.header, vendor).text("y_unit")
     units = {unit_named(each.unit or stated or "") for each in split_frequency(block)[1]}
@@ -110,7 +110,7 @@ def _tabulated(table: Table, use: Use, choice: Choice) -> Response:
         parts = {"real part": heading, "imaginary part": found.imaginary.heading}
         used += [UsedColumn(name, each.column, each.text) for name, each in parts.items()]
     elif found.unit == "linear":
-        used.append(UsedColumn("magnitude", heading.column, heading.text, None, "a voltage ratio"))
+        used.append(UsedColumn("magnitude", heading.column, heading.text, None, found.note))
     else:
         name = "antenna factor" if use == "antenna" else "loss"
         note = found.note if found.unit else "assumed: no unit is stated"

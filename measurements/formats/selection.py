@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.choice import Choice, choose_column, find_column
+from measurements.formats.choice import Choice, choose_column, find_column, plain_heading
 from measurements.formats.columns import Block, Column
-from measurements.formats.headings import MAX_COLUMNS, says_frequency, says_limit, words
+from measurements.formats.headings import MAX_COLUMNS, says_frequency, says_limit
 from measurements.formats.report import Heading, ReadReport, UnusedColumn, UsedColumn
 from measurements.formats.table import quoted
 from measurements.formats.units import HERTZ, split_quantity, to_hertz, unit_named
@@ -37,7 +37,9 @@ def frequency_beside(
 ) -> Column:
     """The frequency column that belongs to a column of values, checked."""
     own = [each for each in frequencies if not says_limit(each.heading.text)] or frequencies
-    likely = [each for each in own if not _NOT_THE_AXIS.search(words(each.heading.text))] or own
+    likely = [
+        each for each in own if not _NOT_THE_AXIS.search(plain_heading(each.heading.text))
+    ] or own
     places = [each.heading.column for each in likely]
     if (
         len(likely) > 1
@@ -84,9 +86,12 @@ def used_frequency(column: Column, unit: str, guessed: bool) -> UsedColumn:
 
 
 def block_report(
-    block: Block, used: Sequence[UsedColumn], reasons: Mapping[Heading, str]
+    block: Block,
+    used: Sequence[UsedColumn],
+    reasons: Mapping[Heading, str],
+    others: Mapping[str, Block] | None = None,
 ) -> ReadReport:
-    """What was read. `reasons` says why a column is left out, unless it is among `used`."""
+    """What was read. `reasons` says why a column is left out, and `others` why a block is."""
     table, first, last = block.table, block.indices[0], block.indices[-1]
     why = {each.heading: "another frequency, or the row's number" for each in block.columns}
     why |= dict.fromkeys(block.text_columns, "it holds no numbers") | dict(reasons)
@@ -102,13 +107,18 @@ def block_report(
     if last - first >= len(block.indices):
         between = np.setdiff1d(np.arange(first, last), block.indices).tolist()
     report = table.report(len(block.indices), used, unused)
+    counted = set(block.heading_lines)
+    for reason, other in (others or {}).items():
+        rows = [index + 1 for index in other.indices]
+        report = report.with_rows_left_out(rows, reason, counted=False)
+        counted.update(rows)
     for indices, reason in (
         (range(first), "titles, settings or other text above the table"),
         (between, "comments or repeated headings"),
         (range(last + 1, len(table.lines)), "below the table"),
     ):
         filled = (index + 1 for index in indices if table.lines[index].strip(' \t",;|'))
-        lines = (line for line in filled if line not in block.heading_lines)
+        lines = (line for line in filled if line not in counted)
         report = report.with_rows_left_out(lines, reason, counted=False)
     return report
 

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.choice import Choice, choose_column
+from measurements.formats.choice import Choice, choose_column, plain_heading
 from measurements.formats.columns import Block, Column
-from measurements.formats.headings import S_PARAMETER, why_no_level, words
+from measurements.formats.headings import S_PARAMETER, why_no_level
 from measurements.formats.report import Heading
 from measurements.formats.selection import chosen_column, split_frequency
 from measurements.formats.traces.export import usable
@@ -27,22 +27,29 @@ _DEEPEST_DB = 300.0
 _FACTOR_DB = (-30.0, 70.0)
 _LOSS = re.compile(
     r"loss|atten|\batt\b|coupl|\bil\b|slablj|gubi[tc]|spre[gz]|слабљ|губи[тц]|спре[гз]|затух|ослаб"
-    r"|потер|d[äa]e?mpf|verlust|koppl"
+    r"|потер|dae?mpf|verlust|koppl"
 )
-_GAIN = re.compile(r"gain|response|transmis|\bdbi\b|усилен|передач|poja[čc]anj|gewinn|verstärk")
+_GAIN = re.compile(r"gain|response|transmis|\bdbi\b|усилен|передач|pojacanj|gewinn|verstark")
 _FACTOR = re.compile(r"fa[ck]tor|\baf\b|db\W*(1\W*)?m\b(?<!dbm)|фактор|калибров")
-_TOTAL = re.compile(r"total|\bsum|overall|ukupn|укупн|общ|итог|сумм|полн|gesamt")
-_REFLECTED = re.compile(r"\brefl(?!ection)|\brev\b|revers|\brfl\b|отраж|обратн|рефлект|rückl")
+_TOTAL = re.compile(
+    r"total|\bsum|overall|ukupn|укупн|общ|итог|сумм|полн|gesamt|somm[ae]|celk|razem"
+)
+_REFLECTED = re.compile(r"\brefl(?!ection)|\brev\b|revers|\brfl\b|отраж|обратн|рефлект|ruckl")
 _FORWARD = re.compile(r"forw|\bfwd\b|incident|пада|прям|direktn|директн|vorl")
-_MAIN_LINE = re.compile(r"insertion|\bil\b|thr(ough|u)|main|вносим|uneto|унето|einfüge|durchgang")
-_CABLE = re.compile(r"cable|kab[el]|каб[ел]|pad\b|attenuator|switch")
+_MAIN_LINE = re.compile(r"insertion|\bil\b|thr(ough|u)|main|вносим|uneto|унето|einfuge|durchgang")
+_OTHER_PART = re.compile(
+    r"cable|cavo|kab[el]|каб[ел]|pad\b|attenuator|switch|jumper|lead\b|adapt|filt|фильтр|splitter"
+    r"|extra|addition|correct|offset|поправ|korek"
+)
 _NOT_A_PATH = re.compile(
-    r"swr|return|\brl\b|reflection|directiv|isolat|ксв|направлен|развязк|povratn|повратн|usmeren"
-    r"|izolac|richt(schärfe|dämpf)|rückfluss|imped|\bohm"
+    r"swr|return(?! coupl)|\brl\b|reflection|directiv|isolat|ксв|направленност|развязк|povratn"
+    r"|повратн|usmerenost|izolac|richt(scharfe|dampf)|ruckfluss|imped|(?<!\d )\bohm"
 )
 _REAL, _IMAGINARY = re.compile(r"\b(re|real)\b"), re.compile(r"\b(im|imag|imaginary)\b")
-_LINEAR = re.compile(r"\blin(ear|mag)?\b|\(u\)|ratio")
-_MAGNITUDE = re.compile(r"\bmag(n|nitude)?\b|\babs\b|\|")
+_LINEAR = re.compile(r"\blin(ear|mag)?\b|\(u\)")
+_MAGNITUDE = re.compile(r"\bmag(n|nitude)?\b|\babs\b|\||\bratio")
+_POWER = re.compile(r"power|\^2|²|мощн|snag|leistung")
+_ALIKE_DB = 15.0  # A column this near to a loss may be its measured or its total value.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +66,7 @@ class Candidate:
 
     @property
     def words(self) -> str:
-        return words(self.column.heading.text)
+        return plain_heading(self.column.heading.text)
 
 
 def choose_response(
@@ -76,7 +83,7 @@ def choose_response(
     likely = [_candidate(*place) for place in places if place[1].heading not in reasons]
     if not likely:
         heading, reason = next(iter(reasons.items()))
-        advice = f", or choose a column with {choice.column_by}" if choice.column_by else ""
+        advice = f", or choose a column with {choice.how}" if choice.column_by else ""
         wanted = "the antenna factor" if use == "antenna" else "the path's loss or S21"
         raise InputError(f"{source}: {heading} is left out, as {reason}: give {wanted}{advice}")
     for narrow in (_named, _not_main_line, _this_direction, _total, _distinct):
@@ -94,7 +101,7 @@ def choose_response(
 
 
 def says_loss(heading: str) -> bool:
-    return bool(_LOSS.search(words(heading)))
+    return bool(_LOSS.search(plain_heading(heading)))
 
 
 def gain_db(found: Candidate, use: Use) -> Array:
@@ -112,7 +119,8 @@ def why_implausible(found: Candidate, use: Use) -> str | None:
     linear = unstated and np.abs(values).max() <= 1
     advice = ': if these are not decibels, head them as in "S21 (real)" or "S21 (linear)"'
     if fault := why_out_of_range(gain_db(found, use), use, found.sense == "level"):
-        return f"{heading}: {fault}{advice if linear else ''}"
+        direct = ": for a cable with no coupler, give loss_db" * fault.startswith("no coupler")
+        return f"{heading}: {fault}{advice if linear else direct}"
     if linear and values.max() > 0:
         return f"{heading} stays within ±1 and has no unit{advice}, and otherwise write (dB)"
     return None
@@ -145,12 +153,13 @@ def why_out_of_range(gain_db: Array, use: Use, absolute: bool = False) -> str | 
 
 
 def _why_unlikely(column: Column, use: Use, count: int) -> str | None:
-    text = words(column.heading.text)
+    text = plain_heading(column.heading.text)
     ports = S_PARAMETER.search(text)
     if ports and ports[1] == ports[2]:
         return "it is a reflection"
-    if reason := why_no_level(column.heading.text):
-        return reason
+    reason = why_no_level(column.heading.text)
+    if reason and not (reason == "it is a margin" and count == 1 and "margin" not in text):
+        return reason  # Alone, "Difference" is that between the input and the output.
     if _NOT_A_PATH.search(text) and not (use == "filter" and "isolat" in text):
         return "it is another property than the path's loss"
     if _IMAGINARY.search(text):
@@ -170,7 +179,11 @@ def _why_unlikely(column: Column, use: Use, count: int) -> str | None:
 
 
 def _candidate(block: Block, column: Column) -> Candidate:
-    text, values, unit = words(column.heading.text), column.values, unit_named(column.unit or "")
+    text, values, unit = (
+        plain_heading(column.heading.text),
+        column.values,
+        unit_named(column.unit or ""),
+    )
     sense: Literal["gain", "loss"] | None = "loss" if says_loss(text) else None
     if S_PARAMETER.search(text) or _GAIN.search(text):
         sense = sense or "gain"
@@ -196,26 +209,37 @@ def _linear(found: Candidate, magnitude: Array) -> Candidate:
     if (magnitude <= 0).any():
         row = int(np.argmax(magnitude <= 0))
         raise found.block.error(row, f"the magnitude in {found.column.heading} is not above zero")
-    return replace(found, values_db=20 * np.log10(magnitude), sense="gain", unit="linear")
+    per_decade, note = (
+        (10, "a power ratio") if _POWER.search(found.words) else (20, "a voltage ratio")
+    )
+    values_db = per_decade * np.log10(magnitude)
+    return replace(found, values_db=values_db, sense="gain", unit="linear", note=note)
 
 
 def _imaginary_part(block: Block, real: Column) -> Column:
-    wanted = _REAL.sub("", words(real.heading.text))
+    wanted = _REAL.sub("", plain_heading(real.heading.text))
     for each in block.columns:
-        text = words(each.heading.text)
+        text = plain_heading(each.heading.text)
         if _IMAGINARY.search(text) and _IMAGINARY.sub("", text) == wanted:
             return each
     raise InputError(f"{block.table.source}: {real.heading} has no imaginary part beside it")
 
 
 def _is_named(found: Candidate) -> bool:
-    parts = (_TOTAL, _FACTOR, _CABLE, _FORWARD, _REFLECTED)
+    parts = (_TOTAL, _FACTOR, _OTHER_PART, _FORWARD, _REFLECTED)
     return bool(found.sense or found.unit) or any(each.search(found.words) for each in parts)
 
 
 def _named(likely: list[Candidate], use: Use) -> tuple[list[Candidate], str]:
-    if any(map(_is_named, likely)):
-        return list(filter(_is_named, likely)), "its heading names no loss and no unit"
+    def is_alike(one: Candidate, other: Candidate) -> bool:
+        if one.block is not other.block or not np.ptp(one.values_db) > 0:
+            return False
+        apart_db = np.abs(np.abs(one.values_db) - np.abs(other.values_db))
+        return bool((apart_db < np.minimum(_ALIKE_DB, np.abs(other.values_db) / 2)).all())
+
+    if named := list(filter(_is_named, likely)):
+        kept = [e for e in likely if e in named or any(is_alike(e, each) for each in named)]
+        return kept, "its heading names no loss and no unit"
     others = [each for each in likely[1:] if not why_implausible(each, use)]
     return [likely[0], *others], "its values cannot be the response"
 
@@ -224,7 +248,7 @@ def _not_main_line(likely: list[Candidate], use: Use) -> tuple[list[Candidate], 
     def is_main_line(each: Candidate) -> bool:
         named = _MAIN_LINE.search(each.words) or S_PARAMETER.search(each.words)
         small = np.abs(each.values_db).max() < LEAST_COUPLING_DB
-        return bool(named and small and not _CABLE.search(each.words))
+        return bool(named and small and not _OTHER_PART.search(each.words))
 
     kept = [each for each in likely if use in ("filter", "antenna") or not is_main_line(each)]
     return kept, "it is the loss of the coupler's main line"

@@ -48,6 +48,10 @@ def unit_named(text: str) -> str | None:
 def unit_in(heading: str) -> str | None:
     """The unit, as written, in a heading such as "Level [dBm]", "f/MHz" or "level_dbuv_m"."""
     heading = re.sub(r"(?i)(?<=v)_(per_)?m$", "/m", heading[:80])
+    # In "Level in 4 kHz (dB)", the first unit is not the column's.
+    rest_of_it = re.sub(r"(?i)\d ?[km]?hz\b", "", heading)
+    if rest_of_it != heading and (unit := unit_in(rest_of_it)) and unit_named(unit) in LEVELS:
+        return unit
     for word in re.finditer(r"[^\W\d_]+", heading):
         rest = heading[word.start() :]
         for candidate in (rest, re.split(r"[\s_)\]]", rest)[0], word[0]):

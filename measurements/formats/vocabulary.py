@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from unicodedata import normalize
 
-from measurements.formats.choice import key
+from measurements.formats.choice import key, plain_heading
 from measurements.formats.quantities import split_heading, typed_unit
 
 FIELD_UNITS = ("dBuV/m", "dBmV/m", "dBV/m", "uV/m", "mV/m", "V/m")
 
 _LONGEST = 200
-_UNMARKED = str.maketrans("čćšžёμ", "ccszеu") | {ord("đ"): "dj"}
 _SERBIAN = str.maketrans("абвгдежзијклмнопрстћуфхцчш", "abvgdezzijklmnoprstcufhccs") | {
     ord(letter): spelled for letter, spelled in zip("ђљњџ", ("dj", "lj", "nj", "dz"), strict=True)
 }
@@ -58,8 +57,7 @@ class Vocabulary:
 
 def words(text: str) -> str:
     """Lower-case words and numbers with spaces between: "lock lost 2" for "LockLost_2"."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:_LONGEST])
-    return " ".join(re.findall(r"\d+|[^\W\d_]+", spaced.casefold().translate(_UNMARKED)))
+    return " ".join(re.findall(r"\d+|[^\W\d_]+", plain_heading(text)))
 
 
 def latin(text: str) -> str:

@@ -108,7 +108,10 @@ def normalised(
 
 
 def read_filter(
-    path: Path, generator: Path | float | None = None, choice: Choice = NO_CHOICE
+    path: Path,
+    generator: Path | float | None = None,
+    choice: Choice = NO_CHOICE,
+    generator_choice: Choice = NO_CHOICE,
 ) -> FilterResponse:
     """A saved response. `generator` is its sweep without the filter, or its flatness in dB.
 
@@ -116,7 +119,7 @@ def read_filter(
     """
     loss, is_sweep = _saved_loss(path, choice)
     if isinstance(generator, Path):
-        through = _saved_loss(generator, NO_CHOICE)[0]
+        through = _saved_loss(generator, generator_choice)[0]
         loss_db = loss.loss_db - through.at(loss.frequency_hz)
         known = np.isfinite(loss_db)
         if not known.any():

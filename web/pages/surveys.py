@@ -266,7 +266,8 @@ def _text(key: str) -> str | None:
 
 def _choice() -> Choice:
     columns = tuple(filter(None, map(str.strip, request.form.get("columns", "").splitlines())))
-    return Choice(columns[:100], _text("sheet"), "the field Columns", "the field Sheet")
+    sheets = tuple(filter(None, map(str.strip, request.form.get("sheet", "").splitlines())))
+    return Choice(columns[:100], sheets[:100], "the field Columns", "the field Sheet")
 
 
 def _number(key: str) -> float | None:

@@ -12,15 +12,16 @@ Item = TypeVar("Item")
 
 POSITION_COLUMNS = {
     "latitude": "lat, latitude deg, y, gps lat, gps latitude, широта, географическая широта, "
-    "geografska širina, geogr. širina",
+    "geografska širina, geogr. širina, breite",
     "longitude": "lon, long, lng, longitude deg, x, gps lon, gps long, gps longitude, долгота, "
-    "географическая долгота, geografska dužina, geogr. dužina",
+    "географическая долгота, geografska dužina, geogr. dužina, länge",
 }
 TUNING_COLUMNS = {
     "frequency_mhz": "frequency, freq, freq mhz, centre frequency, center frequency, "
-    "channel frequency, частота, центральная частота, frekvencija, centralna frekvencija",
+    "channel frequency, частота, центральная частота, frekvencija, centralna frekvencija, "
+    "frequenz, fréquence, frecuencia",
     "channel": "ch, chan, channel number, channel no, tv channel, канал, номер канала, твк, "
-    "kanal, broj kanala",
+    "kanal, broj kanala, canal",
 }
 _OF_A_STATION = r"station|transmitter|tx\b|станци|передат|stanic|predajn"
 POSITION_DOUBTS = (

@@ -6,7 +6,6 @@ from measurements.coverage.files.columns import POSITION_COLUMNS
 from measurements.coverage.files.frequencies import is_surveyed, own_rows, split_frequency
 from measurements.coverage.files.reading_cells import lock_state
 from measurements.coverage.files.reading_columns import (
-    DOUBTS,
     VOCABULARY,
     column_named,
     is_level,
@@ -49,7 +48,6 @@ def read_drive_log(
     listing = _by_cells(listing.explained(other_frequency))
     listing, faults = own_rows(listing, criteria, plp)
     listing = _one_field(listing, criteria)
-    listing.refuse_doubtful(DOUBTS)
     return listing, faults
 
 
@@ -80,7 +78,9 @@ def _one_field(listing: Listing, criteria: Criteria) -> Listing:
     if not any(map(listing.holds, _FIELD_COLUMNS)):
         by, others = listing.choice.column_by, listing.left_out()
         advice = "head it field_dbuv_m"
-        advice += f", or name it with {by} field_dbuv_m=HEADING" if by else ""
+        advice += (
+            f", or name it with {listing.choice.written('field_dbuv_m=HEADING')}" if by else ""
+        )
         advice += f"; not read: {listed(others)}" if others else ""
         raise InputError(
             f"{listing.source}: no column holds a field strength in dBµV/m "

@@ -43,7 +43,7 @@ def split_frequency(heading: str, bandwidth_hz: float) -> tuple[str, float | Non
             found_hz, heading = channel_hz, heading.replace(found[0], " ", 1)
     if found := _MEGAHERTZ.search(heading):
         number_hz = (parse_number(found[1]) or 0) * 1e6
-        if found[2] or _is_a_center(number_hz):  # "Bearing 0-360" names no frequency.
+        if found[2] or is_a_center(number_hz):  # "Bearing 0-360" names no frequency.
             found_hz, heading = number_hz, heading.replace(found[0], " ", 1)
     return re.sub(r"\(\s*\)|\[\s*\]", " ", heading), found_hz
 
@@ -56,7 +56,7 @@ def center_hz(channel: str, bandwidth_hz: float = 8e6) -> float | None:
     return None
 
 
-def _is_a_center(frequency_hz: float) -> bool:
+def is_a_center(frequency_hz: float) -> bool:
     channels = [*map(str, (*range(5, 13), *range(21, 70))), *(f"R{n}" for n in range(6, 13))]
     return any(abs(frequency_hz - (center_hz(each) or 0)) < 0.2e6 for each in channels)
 

@@ -13,13 +13,14 @@ from measurements.coverage.model import MAX_RADIUS_M, Boundary, Station
 from measurements.errors import InputError
 from measurements.formats.choice import Choice
 from measurements.formats.listing import Doubt, Listing
+from measurements.formats.quantities import split_cell
 from measurements.formats.records import Record, read_records
 from measurements.formats.report import ReadReport
 from measurements.formats.vocabulary import Vocabulary, mentions, without_unit
 
 MAX_BYTES = 5_000_000
 _POLAR_COLUMNS = {
-    "azimuth_deg": "azimuth, bearing, bearing deg, азимут, azimut",
+    "azimuth_deg": "azimuth, az, angle, bearing, bearing deg, азимут, azimut",
     "radius_km": "distance km, range km",
     "radius_m": "distance m, range m",
 }
@@ -43,7 +44,7 @@ def boundary_table(
 ) -> tuple[Region | Boundary, ReadReport]:
     """The corners, or else the boundary by its radii. A table that gives both must agree."""
     listing = _listing(path, POSITION_COLUMNS | _POLAR_COLUMNS, (), choice)
-    listing = listing.without_rivals(_RADII)
+    listing = _radii_by_cells(listing).without_rivals(_RADII)
     radii = [each for each in _RADII if listing.holds(each)]
     is_polar = bool(radii) and listing.holds("azimuth_deg")
     positions = {(each.text("latitude"), each.text("longitude")) for each in listing.records}
@@ -76,17 +77,26 @@ def _listing(
     return Listing(str(path), records, report, choice).with_units()
 
 
+def _radii_by_cells(listing: Listing) -> Listing:
+    """Reads a column such as "Radius" whose cells state their unit."""
+    for heading in listing.unknown():
+        units = {split_cell(cell)[1] for cell in listing.cells(heading)}
+        is_radius = _RADIUS.name(heading.text) and units and units <= {"km", "m"}
+        if is_radius and not listing.used.keys() & _RADII:
+            return listing.with_column("radius_km", heading, "by the unit in its cells")
+    return listing
+
+
 def _corners(listing: Listing) -> tuple[Region, ReadReport]:
     listing.refuse_doubtful(POSITION_DOUBTS)
     for heading in (each for each in listing.unknown() if mentions(each.text, _PART_WORDS)):
-        cells = (each.row[heading.column - 1 : heading.column] for each in listing.records)
+        cells = (each.cell(heading) for each in listing.records)
         lengths = [len(list(run)) for _, run in groupby(cells)]
         if len(lengths) > 1 and min(lengths) >= 3:
-            by = listing.choice.column_by
+            advice = f", or join them with {listing.choice.written(f'ignore={heading}')}"
             raise InputError(
                 f"{listing.source}: the column {heading} divides the rows into {len(lengths)} "
-                "outlines: keep the rows of one"
-                + (f", or join them with {by} ignore={heading}" if by else "")
+                f"outlines: keep the rows of one{advice if listing.choice.column_by else ''}"
             )
     corners = tuple(map(position_of, listing.records))
     if len(set(corners)) < 3:

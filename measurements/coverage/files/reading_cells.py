@@ -12,12 +12,15 @@ from measurements.formats.table import parse_number, quoted
 from measurements.formats.vocabulary import latin, words
 
 _YES = ("yes", "y", "true", "+", "da", "да", "есть", "истина", "ima", "има", "tačno")
+_YES += ("ja", "wahr", "oui", "vrai", "si", "sí", "sì", "tak", "ano", "áno")
 _NO = ("no", "n", "false", "-", "ne", "не", "нет", "ложь", "none", "nema", "нема", "netačno")
+_NO += ("nein", "falsch", "non", "faux", "nie")
 _LOCKED = re.compile(r"((mpeg|ts|t 2|fec|in) )*(lock|sync)(ed)?|(есть )?захват|zakljucan[oa]?")
 _UNLOCKED = re.compile(
     r"(un|not? ?)(lock|sync)(ed)?|((lock|sync|signal) )?lost|lost (lock|sync)|no signal|срыв"
     r"|нет (захвата|синхронизации|сигнала)|nema (sinhronizacije|signala)|nije zakljucan[oa]?"
 )
+_LOST_IN_REMARK = re.compile(rf"(?<!\bno )(?<!\bбез )\b({_UNLOCKED.pattern}|loss of (lock|sync))\b")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−–е", "0123456789---e")
 _POWER_OF_TEN = re.compile(r"(?:([\d.,]+) ?[x×х*·] ?)?10 ?\^? ?\(?(-\d{1,2})\)?")
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d{1,6})?)")
@@ -25,6 +28,10 @@ _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d{1,6})?)")
 
 def is_flag(cell: str) -> bool:
     return cell != "-" and _word(cell) in (*_YES, *_NO)
+
+
+def is_yes(cell: str) -> bool:
+    return _word(cell) in _YES
 
 
 def flag(record: Record, column: str, counted: bool = False) -> bool | None:
@@ -47,6 +54,11 @@ def lock_state(cell: str) -> bool | None:
     if any(map(_UNLOCKED.fullmatch, forms)):
         return False
     return True if any(map(_LOCKED.fullmatch, forms)) else None
+
+
+def tells_of_lost_lock(remark: str) -> bool:
+    text = words(remark)
+    return any(_LOST_IN_REMARK.search(form) for form in (text, latin(text)))
 
 
 def seconds_in(cell: str) -> float | None:

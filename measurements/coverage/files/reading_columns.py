@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from measurements.coverage.files.columns import POSITION_COLUMNS, POSITION_DOUBTS, TUNING_COLUMNS
-from measurements.coverage.files.reading_cells import is_flag, lock_state, seconds_in
+from measurements.coverage.files.reading_cells import is_flag, is_yes, lock_state, seconds_in
 from measurements.coverage.places import COUNT_S
 from measurements.formats.listing import Doubt
 from measurements.formats.table import parse_number
@@ -24,13 +24,13 @@ VOCABULARY = Vocabulary(
     | {
         "place": "name, point, id, location, test point, point name, место, место приема, "
         "места приема, точка, пункт, название, mesto, mjesto, merno mesto, tačka, merna tačka, "
-        "točka, lokacija, naziv",
+        "točka, lokacija, naziv, punkt, messpunkt",
         "station": "transmitter, tx, станция, передатчик, id передатчика, stanica, predajnik",
         "zone": "square, зона, малая зона, тестовая площадка, zona, kvadrat",
         "plp": "plp id",
         "field_dbuv_m": "field, e, e dbuv/m, field strength, field strength dbuv/m, e field, "
         "напряженность, напряженность поля, поле, еизм, polje, jačina polja, jakost polja, "
-        "jačina električnog polja, nivo polja",
+        "jačina električnog polja, nivo polja, feldstärke",
         "level_dbuv": "u dbuv, voltage dbuv",
         "antenna_factor_db": "antenna factor, antenna factor db/m, af, k factor, антенный фактор, "
         "коэффициент калибровки, antenski faktor, faktor antene",
@@ -81,18 +81,24 @@ _NOT_RECEPTION = (
     r"gps|gnss|position|modulation|freq|clock|limit|thresh|cber|before ldpc|pre ldpc|pre ber"
     r"|до ldpc|частот|модуляц|frekv"
 )
-_RESULTS = r"gps|gnss|fix\b|n s$|hemi|covered|served|принадлежн|обслуж|pokriven"
+# Columns that describe the place, the drive or a result, and so cannot change a verdict.
+DESCRIPTIONS = (
+    r"gps|gnss|fix\b|sats?\b|satell|[hpv]?dop\b|n s$|hemi|covered|served|line of sight|visib|urban"
+    r"|rural|indoor|outdoor|rain|snow|wind\b|temperat|alt\b|altit|elev|height|dist\b|distanc"
+    r"|heading|course|id$|no$|nr$|index|row|day|hour|sector|radial|mer\b|snr|rssi|c n\b|принадлежн"
+    r"|обслуж|видимост|высот|расст|спутн|номер|pokriven|vidljiv|visin|rastoj|broj$"
+)
 _TO_THE_STATION = r"to\b|calc|distance|на\b|расчет|расстоян|ka\b|prema|rastojanj|udaljen"
 
 
 def column_named(heading: str) -> str | None:
     """The column for a heading. Its unit tells a field from a voltage, a duration from a time."""
-    bare, unit = without_unit(heading)
+    bare, unit = ("", "MHz") if words(heading) == "mhz" else without_unit(heading)
     if is_level(bare) and unit in (*FIELD_UNITS, *VOLTAGE_UNITS):
         return "field_dbuv_m" if unit in FIELD_UNITS else "level_dbuv"
     if unit in ("s", "ms", "min") and _is(_DURATION, bare):
         return "lber_seconds"
-    if unit and unit.endswith("Hz") and words(bare) == "f":
+    if unit and unit.endswith("Hz") and words(bare) in ("", "f"):
         return "frequency_mhz"
     return VOCABULARY.name(heading)
 
@@ -125,10 +131,19 @@ def _hold_ratios(heading: str, cells: Sequence[str]) -> bool:
 
 
 def _hold_states(heading: str, cells: Sequence[str]) -> bool:
+    if mentions(heading, "checked|verified|valid|ok$") and all(map(is_yes, cells)):
+        return False
     faults = (lock_state(cell) is not None or _FAULT.fullmatch(words(cell)) for cell in cells)
     return all(map(is_flag, cells)) or any(faults)
 
 
+# Without a bearing a place is inconclusive, so such a column matters only if it is vouched for.
+BEARING_DOUBT = Doubt(
+    "bearing_deg",
+    r"bearing|azimut|compass|direction|doa\b|азимут|пеленг|направлен|pravac|smer",
+    _TO_THE_STATION + "|gps|vehicle|radial|travel|wind|ветр|vetr",
+    unless=["bearing_deg"],
+)
 DOUBTS = (
     *POSITION_DOUBTS,
     Doubt(
@@ -148,7 +163,8 @@ DOUBTS = (
     ),
     Doubt(
         "lber_seconds",
-        r"time|durat|period|interval|sec(ond)?s?\b|врем|длительн|период|vreme|vrijeme|trajanj",
+        r"time|durat|period|interval|sec(ond)?s?\b|врем|длительн|период|vreme|vrijeme|trajanj"
+        r"|dauer|duree|\w*zeit",
         "gps|utc|stamp|elapsed|guard|lock|sync|err",
         ("s", "ms", "min"),
         _may_be_a_short_count,
@@ -161,25 +177,21 @@ DOUBTS = (
     Doubt(
         "lost_lock",
         r"(un|no|re)?(lock|sync)|drop|lost|outage|no signal|signal loss|reception|захват|синхр"
-        "|срыв|сбо[ийе]|пропад|sinhr|sinkr|zakljuc|ispad|prekid|gubitak signala",
+        "|срыв|сбо[ийе]|пропад|sinhr|sinkr|zakljuc|ispad|prekid|gubitak signala|verrouill",
         _NOT_RECEPTION,
+        cells=lambda heading, cells: not all(words(cell) in ("ok", "good") for cell in cells),
         opposite="locked",
     ),
     Doubt(
         "lost_lock",
-        r"err|per$|fer\b|esr|uncorr|ucb|tei\b|crc|ошиб|gres[ka]|pogres",
+        r"err|per$|fer\b|esr|uncorr|ucb|tei\b|crc|ошиб|gres[ka]|pogres|fail|fault|bad\b|unc\b"
+        r"|cc\b|continuity|glitch|break|interrupt|lol\b|\w*fehler|ausf[ae]ll|aussetz|coupure|corte",
         _NOT_RECEPTION,
         cells=_may_count_errors,
     ),
     Doubt("artefacts", r"art[ei]fa|picture|video|freez|pixel|артефакт|изображ|картин|slik[ae]"),
-    Doubt("interference", r"interfer|c i\b|помех|меша|smetnj"),
+    Doubt("interference", r"interfer|c i\b|помех|меша|smetnj|storung|brouill"),
     Doubt("isolation_db", "isolat|развязк|izolac", rival=True),
-    Doubt(
-        "bearing_deg",
-        "bearing|azimut|compass|азимут|пеленг",
-        _TO_THE_STATION + "|gps|vehicle|radial",
-        unless=["bearing_deg"],
-    ),
     Doubt("bearing_deg", "bearing|arrival|приход|dolask", _TO_THE_STATION + "|gps", rival=True),
     Doubt(
         "frequency_mhz",
@@ -205,5 +217,5 @@ DOUBTS = (
         unless=["station"],
     ),
     Doubt("lber", but=_NOT_RECEPTION, cells=_hold_ratios, unless=["lber"]),
-    Doubt("lost_lock", but=_RESULTS, cells=_hold_states, opposite="locked"),
+    Doubt("lost_lock", but=DESCRIPTIONS, cells=_hold_states, opposite="locked"),
 )

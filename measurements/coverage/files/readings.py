@@ -10,6 +10,7 @@ from measurements.coordinates import course, turn_deg
 from measurements.coverage.files.columns import Imported, position_of
 from measurements.coverage.files.drive_log import read_drive_log
 from measurements.coverage.files.reading_cells import error_count, flag
+from measurements.coverage.files.reading_doubts import refuse_doubtful
 from measurements.coverage.model import Criteria, ErrorCount, Place, Plan, Sample, Station
 from measurements.coverage.planning import require_within_reach
 from measurements.coverage.survey import station_of
@@ -36,6 +37,7 @@ def read_places(
     A bad row rejects its whole place, since it may have held the reading that fails.
     """
     listing, faults = read_drive_log(path, criteria, plp, choice)
+    refuse_doubtful(listing, criteria, plan.stations, vouched)
     only_station = plan.stations[0].name if len(plan.stations) == 1 else ""
     groups: dict[tuple[str, str], list[Record]] = {}
     for record in listing.records:

@@ -21,7 +21,7 @@ from measurements.formats.listing import Doubt, Listing
 from measurements.formats.quantities import split_cell
 from measurements.formats.records import Header, Record, read_header
 from measurements.formats.table import Row, parse_number, quoted
-from measurements.formats.vocabulary import Vocabulary, without_unit
+from measurements.formats.vocabulary import Vocabulary, mentions, without_unit
 
 _RUN_TOGETHER = "nadm. visina nositelja slike (MHz)"  # Zagreb's annex A: the altitude, in metres.
 _VOCABULARY = Vocabulary(
@@ -45,11 +45,9 @@ _VOCABULARY = Vocabulary(
 )
 _ERP_UNITS = {"erp": None, "erp_dbw": "dBW", "erp_dbkw": "dBkW", "erp_kw": "kW", "erp_w": "W"}
 _POWER_UNITS = ("W", "kW", "MW", "dBW", "dBkW", "dBm")
-_DOUBTS = (
-    *POSITION_DOUBTS,
-    Doubt("erp", r"erp|e r p|эим", rival=True),
-    Doubt("erp", "eirp|power|эиим|мощност|snag", units=_POWER_UNITS, unless=_ERP_UNITS),
-    Doubt("frequency_mhz", r"freq|chan|частот|канал|frekv|kanal", "offset", unless=TUNING_COLUMNS),
+_POWER_WORDS = r"ei?rp|e r p|power|эи?им|мощност|snag"
+_FREQUENCY_DOUBT = Doubt(
+    "frequency_mhz", r"freq|chan|частот|канал|frekv|kanal", "offset", unless=TUNING_COLUMNS
 )
 _LETTERED = {"latitude": re.compile(r"\d+[NS]\d+"), "longitude": re.compile(r"\d+[EW]\d{4}")}
 _MAX_ERP_DBW = 70.0  # 10 MW.
@@ -67,12 +65,13 @@ def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
     )
     if not listing.records:
         raise InputError(f"{path}: there are no stations below the header")
-    listing = listing.without_rivals(_ERP_UNITS)
-    listing.refuse_doubtful(_DOUBTS)
-    _require_erp_unit(listing)
+    listing = _without_unclear_power(listing.without_rivals(_ERP_UNITS))
+    # The frequency only tells which of a station's rows gives the ERP.
+    has_erp = any(map(listing.holds, _ERP_UNITS))
+    listing.refuse_doubtful([*POSITION_DOUBTS, *[_FREQUENCY_DOUBT] * has_erp])
     # What stands before the name in many rows, such as a county's code, is no name.
     codes = Counter(record.text("before_name") for record in records)
-    stations, faults = [], {}
+    stations, faults, notes = [], {}, {}
     for record in listing.records:
         try:
             name = record.text("name")
@@ -80,25 +79,45 @@ def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
                 raise record.error("the row has no position")
             if not name or (record.text("slipped") and codes[name] > 2):
                 raise record.error("the station has no name")
+            if _lacks_erp_unit(record):
+                fault = f"erp {quoted(record.text('erp'))} has no unit, so the ERP is left out"
+                notes[record.line] = str(record.error(f"{fault}: write it as in 10 kW"))
+                record = replace(record, cells={**record.cells, "erp": ""})
             stations.append(_station(record, listing))
         except InputError as error:
             faults[record.line] = str(error)
-    problems = tuple(faults.values())
+    problems = tuple(text for _, text in sorted((notes | faults).items()))
     if not stations:
         raise InputError(f"no station could be read; the first row: {problems[0]}")
     return Imported(tuple(stations), problems, listing.report.with_rows_left_out(faults, "invalid"))
 
 
-def _require_erp_unit(listing: Listing) -> None:
+def _without_unclear_power(listing: Listing) -> Listing:
+    """Leaves out a power that has no unit or may not be the ERP. A station is usable without."""
+    choice = listing.choice
+
+    def advice(heading: str) -> str:
+        option = choice.written(f"erp_kw={quoted(heading)}")
+        return f"{option} (or erp_w, erp_dbw, erp_dbkw)" if choice.column_by else '"ERP (kW)"'
+
+    def reason(heading: str) -> str | None:
+        is_power = mentions(heading, _POWER_WORDS) or without_unit(heading)[1] in _POWER_UNITS
+        if not is_power or any(map(listing.holds, _ERP_UNITS)):
+            return None
+        return f"it may not be the ERP: if it is, name it as in {advice(heading)}"
+
+    listing = listing.explained(reason)
     if not listing.holds("erp") or "erp" in listing.records[0].units:
-        return
-    heading, by = listing.used["erp"], listing.choice.column_by
-    if not any(split_cell(cell)[1] for cell in listing.cells(heading)):
-        advice = f", or name it with {by} erp_kw={heading} (or erp_w, erp_dbw, erp_dbkw)"
-        raise InputError(
-            f"{listing.source}: the column {heading} could be in W, kW, dBW or dBkW: "
-            f"write the unit in its heading{advice if by else ''}"
-        )
+        return listing
+    heading = listing.used["erp"]
+    if any(split_cell(cell)[1] for cell in listing.cells(heading)):
+        return listing
+    why = f"it could be in W, kW, dBW or dBkW: give its unit, as in {advice(heading.text)}"
+    return listing.without(["erp"], why)
+
+
+def _lacks_erp_unit(record: Record) -> bool:
+    return "erp" not in record.units and parse_number(record.text("erp")) is not None
 
 
 def _aligned(header: Header, row: Row) -> Record:

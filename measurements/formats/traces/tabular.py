@@ -6,25 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from measurements.errors import InputError
-from measurements.formats.choice import NO_CHOICE, Choice, choose_column
+from measurements.formats.choice import NO_CHOICE, Choice, key, listed
 from measurements.formats.columns import Block, Column, find_block, has_block
 from measurements.formats.headings import (
-    S_PARAMETER,
-    says_frequency,
     says_limit,
-    why_no_level,
-    words,
 )
 from measurements.formats.report import Heading, UsedColumn
 from measurements.formats.selection import (
     block_report,
-    chosen_column,
     frequency_beside,
     split_frequency,
     used_frequency,
 )
 from measurements.formats.table import MAX_HEADER_LINES, Table, quoted
 from measurements.formats.traces.export import Export, rising, usable
+from measurements.formats.traces.level_column import trace_column
 from measurements.formats.traces.settings import Settings
 from measurements.formats.traces.vendors import Vendor, find_line, recognise
 from measurements.formats.units import (
@@ -37,15 +33,6 @@ from measurements.formats.units import (
 )
 from measurements.spectrum.decibels import Array
 
-_LEVEL = re.compile(
-    r"level|amp|pow|mag|meas|spectr|signal|field"
-    r"|уров|мощн|измер|nivo|ниво|snaga|снага|izmer|pegel|leistung|mess"
-)
-# A heading that suggests other traces beside its own, whatever those are called.
-_ONE_OF_SEVERAL = re.compile(
-    r"trace|hold|write|stored|\bmem|\b(max|min|av[eg]|peak|rms)|noise|floor|шум|šum|rausch"
-)
-_RESPONSE = re.compile(r"\bloss|coupling|swr|\b(re(?!\W*\d)|im|real(?!\W*time)|imag)\b")
 _PEAK_DBM = (-200, 100)  # Ten megawatts, and far below the thermal noise in 1 Hz.
 _MAX_SECTIONS = 16
 
@@ -54,10 +41,14 @@ def read_tabular(table: Table, choice: Choice = NO_CHOICE) -> Export:
     vendor = recognise(table.lines)
     first = _find_points(table, vendor)
     block = first if vendor.mark else _past_limit_lines(first)
+    others: dict[str, Block] = {}
+    if vendor.trace_title and len(traces := _titled_traces(first, vendor)) > 1:
+        title, choice = _chosen_title(traces, choice)
+        block, others = traces[title], {name: e for name, e in traces.items() if name != title}
     settings = Settings(first.header + block.header * (block is not first), vendor)
     frequencies, columns = _frequency_and_levels(block, vendor, settings)
     stated_unit = _level_unit(block, vendor, settings)
-    column, reasons = _trace_column(block, columns, vendor, stated_unit, choice)
+    column, reasons = trace_column(block, columns, vendor, stated_unit, choice)
     frequency = frequency_beside(block, frequencies, column, choice)
     number, unit = columns.index(column), column.unit or stated_unit
     levels = _levels(block, column, unit)
@@ -67,7 +58,13 @@ def read_tabular(table: Table, choice: Choice = NO_CHOICE) -> Export:
     frequency_hz, levels = rising(table.source, frequency_hz[:count], levels[:count])
     heading, note = column.heading, None if unit else "no unit is stated"
     used = [*axis, UsedColumn("level", heading.column, heading.text, unit, note)]
-    report = block_report(block, used, reasons)
+    parts = {
+        f"{title}, which {choice.written(quoted(title))} chooses"
+        if choice.column_by
+        else title: each
+        for title, each in others.items()
+    }
+    report = block_report(block, used, reasons, parts)
     later = (index + 1 for index in block.indices[count:])
     return Export(
         vendor.name,
@@ -113,6 +110,38 @@ def _find_points(table: Table, vendor: Vendor) -> Block:
     return find_block(table, after, 1 if levels_only else 2)
 
 
+def _titled_traces(first: Block, vendor: Vendor) -> dict[str, Block]:
+    """The traces of a file that holds them one below the other, by titles such as "Trace 2"."""
+    table, block = first.table, first
+    traces: dict[str, Block] = {}
+    for _ in range(_MAX_SECTIONS):
+        lines = (table.lines[row.line - 1][:300] for row in block.header)
+        numbers = [found[1] for line in lines if (found := re.match(str(vendor.trace_title), line))]
+        title = f"Trace {numbers[-1] if numbers else len(traces) + 1}"
+        traces[f"{title} ({len(traces) + 1})" if title in traces else title] = block
+        end = block.indices[-1] + 1
+        after = find_line(str(vendor.begins), table.lines[end : end + MAX_HEADER_LINES]) + 1
+        if not after:
+            break
+        try:
+            block = find_block(table, end + after, start=end)
+        except InputError:
+            break  # A result table, or a trace that was cut off. Its rows are counted as left out.
+    return traces
+
+
+def _chosen_title(traces: dict[str, Block], choice: Choice) -> tuple[str, Choice]:
+    """The chosen trace or else the first, and what remains of the choice."""
+    for name in choice.columns:
+        for title in traces:
+            if key(name) == key(title):
+                return title, replace(choice, columns=tuple(e for e in choice.columns if e != name))
+        if key(name).startswith("trace") or name.isdecimal():
+            source, titles = traces[title].table.source, listed(list(map(quoted, traces)))
+            raise InputError(f"{source}: no trace is called {quoted(name)}: it has {titles}")
+    return next(iter(traces)), choice
+
+
 def _past_limit_lines(block: Block) -> Block:
     """The first block that is no limit line, where a file has several, one below the other."""
     for _ in range(_MAX_SECTIONS):
@@ -135,71 +164,6 @@ def _frequency_and_levels(
     if vendor.level_first and len(columns) == 2:
         return columns[1:], columns[:1]
     return split_frequency(block)
-
-
-def _trace_column(
-    block: Block, columns: list[Column], vendor: Vendor, unit: str | None, choice: Choice
-) -> tuple[Column, dict[Heading, str]]:
-    """The column of the trace, and why each of the others is left out."""
-    source, reasons = block.table.source, {}
-    for each in columns:
-        text = each.heading.text
-        if S_PARAMETER.search(words(text)) or _RESPONSE.search(words(text)):
-            reasons[each.heading] = "it is a path's response, not a spectrum"
-        elif reason := why_no_level(text):
-            reasons[each.heading] = reason
-    column = chosen_column([block], columns, choice)
-    if column and says_limit(column.heading.text):
-        raise InputError(f"{source}: {column.heading} is no trace: {reasons[column.heading]}")
-    if column:
-        return column, {each.heading: f"{column.heading} was chosen" for each in columns} | reasons
-    likely = [each for each in columns if each.heading not in reasons]
-    if not likely:
-        heading, reason = next(iter(reasons.items()))
-        reason += "".join(f"; {each} holds no numbers" for each in block.text_columns[:2])
-        raise InputError(
-            f"{source}: no column holds a measured level: {heading} cannot, as {reason}"
-        )
-    if not vendor.mark:
-        _refuse_unmatched_limit(block, choice)
-    swept = [each for each in likely if _is_swept(each, unit)] or likely[:1]
-    rivals = [each for each in swept if _ONE_OF_SEVERAL.search(words(each.heading.text))]
-    levels = [each for each in swept if _is_level(each) and each not in rivals]
-    named = [each for each in swept if not levels or each in (*levels, *rivals)]
-    reasons |= {each.heading: "its heading names no level" for each in likely}
-    reasons |= {each.heading: "it holds no sweep" for each in likely if each not in swept}
-    if vendor.mark or not any(each.heading.text for each in columns):
-        # An analyzer saves its traces in order.
-        advice = f": {choice.column_by} chooses it" if choice.column_by else ""
-        return named[0], reasons | {each.heading: f"a later trace{advice}" for each in named}
-    taken = choose_column(source, "the trace", [each.heading for each in named], choice)
-    return next(each for each in named if each.heading == taken), reasons
-
-
-def _refuse_unmatched_limit(block: Block, choice: Choice) -> None:
-    """Refuses a table that mentions a limit line in headings that do not line up with it."""
-    if any(each.heading.text for each in block.columns):
-        return
-    for row in block.header[-3:]:
-        text = " ".join(row.cells[:200])
-        bare = re.fullmatch(r"[\W_]*\w+( (line|level|trace))?[\W\d]*", text[:40], re.IGNORECASE)
-        named = any(map(says_frequency, text.split()[:200])) and not re.search(r"[:=]", text)
-        if says_limit(text) and ((bare and len(row.cells) < 3 and text[-1:] > "9") or named):
-            advice = f", or give the trace's number with {choice.column_by}"
-            raise block.table.error(
-                row.line,
-                "this names a limit, a mask or a reference, but not its column: "
-                f"give each column one heading{advice if choice.column_by else ''}",
-            )
-
-
-def _is_swept(column: Column, unit: str | None) -> bool:
-    return bool(column.fault or usable(column.values, column.unit or unit).any())
-
-
-def _is_level(column: Column) -> bool:
-    named = _LEVEL.search(words(column.heading.text))
-    return bool(named) or unit_named(column.unit or "") in LEVELS
 
 
 def _level_unit(block: Block, vendor: Vendor, settings: Settings) -> str | None:

@@ -13,6 +13,7 @@ class Vendor:
     mark: str  # A line near the top that only this format has.
     begins: str | None = None  # The line that the points follow, where other numbers precede it.
     ends: str | None = None  # A line that a whole file has after the points.
+    trace_title: str | None = None  # Captures a trace's number, where several follow each other.
     row_label: str | None = None  # What stands before the numbers of each row.
     unit: str | None = None  # The unit of level, where the format implies it.
     unit_line: str | None = None  # Captures the unit of level.
@@ -22,7 +23,12 @@ class Vendor:
 
 
 VENDORS = (
-    Vendor("Rohde & Schwarz ASCII", r"x-Unit\W", begins=r"Values\W"),
+    Vendor(
+        "Rohde & Schwarz ASCII",
+        r"x-Unit\W",
+        begins=r"Values\W",
+        trace_title=r"(?i)\W*Trace\W+(\d+)",
+    ),
     Vendor("Rohde & Schwarz handheld", r"Instrument Mode\W"),
     Vendor("Keysight X-series", r"Swept SA", begins=r"DATA\W*$"),
     Vendor("Keysight FieldFox", r"! FILETYPE", begins="BEGIN", ends="END"),

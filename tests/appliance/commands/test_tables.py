@@ -33,12 +33,27 @@ def test_sideband_takes_the_responses_column(mastwatch, example):  # noqa: F811
     np.savetxt("filter.csv", columns, "%.3f", ",", header="Hz,Cable loss,Filter loss", comments="")
     refused = mastwatch(*example)
     assert refused.status == 2
-    assert '"Cable loss" and "Filter loss": choose one with --response-column' in refused.err
-    chosen = (*example, "--response-column", "Filter loss")
+    assert '"Cable loss" and "Filter loss": choose one with --column response:' in refused.err
+    chosen = (*example, "--column", "response:Filter loss")
     after = json.loads(mastwatch(*chosen, "--json").out)
     assert after["results"] == before["results"]
     assert [each["file"] for each in after["read"]] == ["sweep.csv", "filter.csv"]
     assert 'Left out "Cable loss"' in mastwatch(*chosen).out
+
+
+def test_sideband_takes_a_column_of_the_noise_and_of_the_generator(mastwatch, example):  # noqa: F811
+    before = json.loads(mastwatch(*example, "--noise", "noise.csv", "--json").out)
+    noise_db = np.loadtxt("noise.csv", delimiter=",")[:, 1]
+    for name, second in (("noise.csv", noise_db), ("through.csv", -20 + 1e-9 * FREQUENCY_HZ)):
+        columns = np.column_stack([FREQUENCY_HZ, FILTER_DB - 9, second])
+        np.savetxt(name, columns, "%.3f", ",", header="Hz,A (dB),B (dB)", comments="")
+    command = (*example, "--noise", "noise.csv", "--generator", "through.csv", "--json")
+    assert "--column generator:HEADING" in mastwatch(*command).err
+    command += ("--column", "generator:B")
+    assert "--column noise:HEADING" in mastwatch(*command).err
+    after = json.loads(mastwatch(*command, "--column", "noise:3").out)
+    assert [each["columns"][1]["column"] for each in after["read"]] == [2, 3, 2, 3]
+    assert abs(after["results"][0]["value"] - before["results"][0]["value"]) < 0.1
 
 
 def test_a_run_stores_the_column_of_its_calibration(mastwatch, tmp_path):

@@ -97,7 +97,10 @@ def test_a_settlement_beyond_every_stations_reach(run, tmp_path):
 
 def test_station_lists(run):
     erp = json.loads(run("survey", "stations", "stations-erp.csv", "--json").out)
-    assert [(each["name"], each["erp_dbw"]) for each in erp["stations"]] == [("Avala", 40)]
+    assert [(each["name"], each["erp_dbw"]) for each in erp["stations"]] == [
+        ("Avala", 40),
+        ("B", None),
+    ]
     assert '"10" has no unit' in erp["problems"][0]
     units = json.loads(run("survey", "stations", "stations-units.csv", "--json").out)
     assert [each["altitude_m"] for each in units["stations"]] == [440, 1539, 985]
@@ -113,10 +116,8 @@ def test_station_lists(run):
         ("Ефективно израчена снага", "40 dBW", 40),
         ("erp_kw;ERP dBW;Power (kW)", "10;40;1", 40),
         ("erp_kw", "500 W", 26.99),
-        ("ERP", "10", "W, kW, dBW or dBkW"),
         ("erp_kw;erp_dbw", "10;10", '"erp_dbw" and "erp_kw"'),
-        ("ERP H (kW);ERP V (kW)", "10;1", '"ERP H (kW)" and "ERP V (kW)"'),
-        ("Power (kW)", "10", "is not known"),
+        ("erp_dbw;ERP date", "40;2020", 40),
         ("ERP (kW)", "-3", "no station could be read"),
         ("ERP (dBkW)", "60", "outside"),
     ],
@@ -128,6 +129,29 @@ def test_erp_in_every_unit(run, headings, cells, outcome):
         assert (answer.status, outcome in answer.err) == (2, True)
     else:
         assert json.loads(answer.out)["stations"][0]["erp_dbw"] == pytest.approx(outcome, abs=0.01)
+
+
+@pytest.mark.parametrize("heading", ["ERP", "Power", "Tx power (kW)", "ERP H", "EIRP (dBW)"])
+def test_a_list_is_read_without_its_unclear_power(run, heading):
+    Path("list.csv").write_text(f"id;name;lat;lon;{heading}\n1;A;44,7;20,5;10")
+    answer = json.loads(run("survey", "stations", "list.csv", "--json").out)
+    assert [(each["name"], each["erp_dbw"]) for each in answer["stations"]] == [("A", None)]
+    assert f'--column erp_kw="{heading}"' in answer["read"][0]["columns_left_out"][-1]["reason"]
+
+
+def test_each_file_of_a_plan_takes_its_own_choice(run):
+    Path("list.csv").write_text("Ort,lat,lon\nAvala,44.696,20.5146")
+    Path("edge.csv").write_text("Angle,Weite\n" + "".join(f"{a},20\n" for a in range(0, 360, 30)))
+    Path("town.csv").write_text("B,lon\n44.8,20.5\n44.8,20.51\n44.81,20.51")
+    files = ("--stations", "list.csv", "--boundary", "edge.csv", "--outline", "town.csv")
+    command = ("survey", "plan", "A", *SIGNAL, *files, "--column", "name=Ort")
+    command += ("--column", "boundary:radius_km=Weite")
+    assert "--column outline:latitude=HEADING" in run(*command).err
+    answer = json.loads(run(*command, "--column", "outline:latitude=B", "--json").out)
+    assert [each["file"] for each in answer["read"]] == ["list.csv", "edge.csv", "town.csv"]
+    assert answer["radials"][0]["predicted_km"] == 20
+    absent = run("survey", "plan", "B", *AVALA, "--radius", 20, "--sheet", "outline:Town")
+    assert "give the outline's file" in absent.err
 
 
 def test_a_plan_takes_the_erp_of_its_own_channel_in_the_chosen_unit(run):
@@ -150,7 +174,9 @@ def test_a_protection_ratio_under_its_usual_names(run, heading):
     assert result["read"][0]["columns"][-1]["heading"] == heading
 
 
-@pytest.mark.parametrize("heading", ["Schutzabstand", "ERP (dBW)", "Required C/I"])
+@pytest.mark.parametrize(
+    "heading", ["Schutzabstand", "Required C/I", "Height loss (dB)", "Extra margin", "Time %"]
+)
 def test_an_unknown_figure_at_a_test_point_needs_the_users_word(run, heading):
     text = Path("points-unknown-column.csv").read_text().replace("protection_ratio_db", heading)
     Path("points.csv").write_text(text)
@@ -159,6 +185,12 @@ def test_an_unknown_figure_at_a_test_point_needs_the_users_word(run, heading):
     assert run(*command, "--column", f"ignore={heading}").status == 0
     Path("points.csv").write_text(text.replace(heading, "Distance (km)"))
     assert 'Left out "Distance (km)"' in run(*command).out
+
+
+def test_a_stations_power_only_describes_a_test_point(run):
+    text = Path("points-unknown-column.csv").read_text().replace("protection_ratio_db", "ERP (dBW)")
+    Path("points.csv").write_text(text)
+    assert "taken to be for the station's full" in run("field", "interference", "points.csv").out
 
 
 def test_a_ratio_in_the_wanted_row_is_not_dropped(run):

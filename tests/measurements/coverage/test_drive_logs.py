@@ -68,6 +68,8 @@ def test_columns_that_bear_on_the_verdict_are_understood(read, heading, bad, goo
         *("Time to lock=9", "Sync errors=2", "Packet errors=17", "PER=0.1", "Error free=0"),
         *("Ошибки=5", "Greške=5", "Time=5", "Interval (s)=5", "LBER max=1e-3", "Video=frozen"),
         *("Ausfall=yes", "Result=FAIL", "Tuner=no lock", "Azimuth=90", "C/I (dB)=12", "=yes"),
+        *("Störung=ja", "Glitches=2", "Messzeit=5", "Direction=90", "Comment=lost lock twice"),
+        *("Checked=no", "Saturated=yes", "RF=522000"),
     ],
 )
 def test_an_unknown_column_that_may_matter_needs_the_users_word(read, column):
@@ -80,6 +82,29 @@ def test_an_unknown_column_that_may_matter_needs_the_users_word(read, column):
     assert judged(read(*row({heading: ""}))).served
 
 
+@pytest.mark.parametrize(
+    ("cells", "fields"),
+    [("0 0 2 0 0 0", "80 " * 6), ("522 578 650 " * 2, "80 " * 6), ("a b " * 3, "80 41 " * 3)],
+)
+def test_an_unknown_columns_cells_may_show_that_it_matters(read, cells, fields):
+    pairs = zip(cells.split(), fields.split(), strict=True)
+    rows = [row({"Foo": cell, "field": field})[1] for cell, field in pairs]
+    with pytest.raises(InputError, match='"Foo" is not known'):
+        read(row({"Foo": ""})[0], *rows)
+    counted = [row({"Foo": str(number)})[1] for number in range(6)]
+    assert len(read(row({"Foo": ""})[0], *counted).items) == 1
+
+
+def test_an_azimuth_that_follows_the_station_is_only_named(read):
+    to_station_deg = judged(read(*row({}))).bearing_to_station_deg
+    for azimuth_deg in (to_station_deg + 10, to_station_deg + 180):
+        assert judged(read(*row({"Azimuth": f"{azimuth_deg % 360:.0f}"}))).served
+
+
+def test_a_name_is_preferred_to_a_number(read):
+    assert read(*row({"id": "7", "name": "Mill", "x": "461000"})).items[0].name == "Mill"
+
+
 def test_the_user_says_what_a_column_is(read):
     assert judged(read(*row({"Ausfall": "2"}), columns=("lost_lock=Ausfall",))).served is False
     with pytest.raises(InputError, match='lber="BER"'):
@@ -88,7 +113,10 @@ def test_the_user_says_what_a_column_is(read):
 
 def test_harmless_columns_are_only_named(read):
     harmless = {
-        "Comment": "no lock",
+        "Comment": "no loss of lock",
+        "Line of sight": "no",
+        "Checked": "yes",
+        "E max": "90",
         "Operator": "Ana",
         "Speed (km/h)": "0",
         "Time": "12:00:05",

@@ -21,7 +21,7 @@ COLUMNS = {
 def read(tmp_path):
     def records(text, *chosen):
         (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-        return read_records(tmp_path / "t.csv", COLUMNS, choice=Choice(chosen, None, "--column"))
+        return read_records(tmp_path / "t.csv", COLUMNS, choice=Choice(chosen, (), "--column"))
 
     return records
 

@@ -42,6 +42,7 @@ def test_the_level_is_read_and_the_limit_is_left_out():
         *("Limit Level (dBm)", "Ref trace", "RefLevel", "upper_limit_dbm", "MASK", "Reference"),
         *("Предел, дБм", "Маска", "Опорный уровень", "Granica", "Гранични ниво", "Referentni nivo"),
         *("Grenzwert (dBm)", "Referenzpegel", "Sollwert", "Ref. level", "Limit1", "REFLEVEL"),
+        *("Máscara (dBm)", "Masque", "Référence", "Límite", "Specification", "Requirement (dBm)"),
     ],
 )
 def test_a_limit_is_never_the_trace(limit):
@@ -90,6 +91,7 @@ def test_the_trace_is_found_among_other_columns(text):
         "Foo,Bar",
         "Actual,Max level",
         "Noise (dBm),Level",
+        "Critical (dBm),MUX1",
     ],
 )
 def test_two_likely_traces_are_both_named_until_one_is_chosen(headings):
@@ -121,6 +123,47 @@ def test_two_likely_traces_are_both_named_until_one_is_chosen(headings):
 def test_doubts_are_named(text, column, words):
     with pytest.raises(InputError, match=words):
         read(text, *filter(None, [column]))
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        *("Correction (dB),Level (dBm)", "Noise floor (dBm),Level (dBm)", "SNR (dB),Power (dBm)"),
+        *("Limit,Level after mask filter", "Limit,Level (dB ref 1 mW)", "Limit,Time average"),
+        *("Limit,Level incl. cable loss (dBm)", "Limit,Level in 4 kHz (dB)"),
+    ],
+)
+def test_one_likely_trace_needs_no_choice(headings):
+    assert read(f"MHz,{headings}\n{TWO}").levels.tolist() == LEVELS
+
+
+def test_the_same_levels_in_two_units_need_no_choice():
+    assert read("MHz,dBm,dBuV\n470,-40,67\n471,-50,57\n").levels.tolist() == [-40, -50]
+
+
+@pytest.mark.parametrize("headings", ["", "MHz,Upper level,DUT"])
+def test_a_limit_line_is_suspected_by_its_shape(headings):
+    rows = (TABLES / "trace-limit-column.csv").read_text().partition("\n")[2]
+    with pytest.raises(InputError, match="two columns could give the trace"):
+        read(f"{headings}\n{rows}")
+
+
+def test_any_trace_of_a_rohde_and_schwarz_file_can_be_chosen():
+    def section(number, detector, levels):
+        rows = "".join(f"{470 + at}000000;{level};\n" for at, level in enumerate(levels))
+        return (
+            f"Trace {number}:;;\nDetector;{detector};\nx-Unit;Hz;\ny-Unit;dBm;\nValues;3;\n{rows}"
+        )
+
+    blank = "Trace 2:;;\nTrace Mode;BLANK;\n"
+    first = "Type;FSL;\nRBW;30000;Hz\n" + section(1, "MAXPEAK", [-1, -2, -3])
+    text = first + blank + section(3, "RMS", LEVELS)
+    assert read(text).behaves_as == "peak"
+    assert 'Trace 3, which --column "Trace 3" chooses' in read(text).report.lines()[1]
+    third = read(text, "trace 3")
+    assert (third.levels.tolist(), third.behaves_as, third.rbw_hz) == (LEVELS, "rms", 30e3)
+    with pytest.raises(InputError, match='it has "Trace 1" and "Trace 3"'):
+        read(text, "Trace 2")
 
 
 def test_the_tinysa_saves_its_traces_with_spaces_between():

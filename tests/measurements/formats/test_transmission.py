@@ -154,6 +154,34 @@ def test_what_cannot_be_the_response_is_refused(loss_db, text, use, words):
         loss_db(text, use)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(table(f"Hz,{each}", 40) for each in ("Coupling ratio", "Difference", "Loss 50 Ohm")),
+        table("Hz,Ослабление направленного ответвителя", 40),
+        table("Hz,Power gain (linear)", 1e-4),
+        table("Hz,ReS21,ImS21", 0.006, 0.008),
+        table("Hz,Coupling (dB),± (dB),U (dB),Flatness (dB)", 40, 0.3, 0.4, 0.2),
+        table("Hz,Couplage (dB),Câble,Somme", 30, 10, 40),
+    ],
+)
+def test_one_likely_loss_needs_no_choice(loss_db, text):
+    assert loss_db(text) == pytest.approx(40)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("Hz,Coupling (dB),Jumper", 40, 10),
+        table("Hz,Coupling (dB),Filter insertion loss (dB)", 40, 2),
+        "MHz,Nominal coupling (dB),Found\n470,40,41\n860,40,43",
+    ],
+)
+def test_another_part_or_another_value_of_the_loss_is_not_left_out(loss_db, text):
+    with pytest.raises(InputError, match="two columns could give the loss"):
+        loss_db(text)
+
+
 def test_each_use_has_its_own_range(loss_db, tmp_path):
     assert loss_db(table("Hz,Insertion loss (dB)", 0.5), "filter") == 0.5
     assert loss_db(table("Hz,Insertion loss (dB)", 60), "forward") == 60

@@ -76,16 +76,16 @@ def test_the_one_visible_sheet_that_fits_is_read(tmp_path):
     path = xlsx(tmp_path / "a.xlsx", ["Old"], Notes=[["By M."]], Old=TRACE, Mask=mask, New=TRACE)
     report = read_export(path).report
     assert (report.sheet, report.sheets_left_out) == ("New", ("Notes", "Old", "Mask"))
-    assert read_export(path, Choice(sheet="old")).report.sheet == "Old"
+    assert read_export(path, Choice(sheets=("old",))).report.sheet == "Old"
 
 
 def test_two_sheets_that_fit_are_both_named(tmp_path):
     path = xlsx(tmp_path / "a.xlsx", A=[["MHz", "Loss"], [470, 60]], B=[["MHz", "Loss"], [470, 45]])
     with pytest.raises(InputError, match=r'sheets "A" and "B" .*: choose one with --sheet'):
         read_response(path, "forward", Choice(sheet_by="--sheet"))
-    assert read_response(path, "forward", Choice(sheet="B")).level_db.tolist() == [-45]
+    assert read_response(path, "forward", Choice(sheets=("B",))).level_db.tolist() == [-45]
     with pytest.raises(InputError, match='no sheet "C"'):
-        read_response(path, "forward", Choice(sheet="C"))
+        read_response(path, "forward", Choice(sheets=("C",)))
 
 
 def test_cells_of_every_type_become_text(tmp_path):
@@ -170,4 +170,4 @@ def test_formulas_as_libreoffice_saves_them(kind):
     assert response.level_db.tolist() == [-60.8, -56.1]
     assert response.report.sheets_left_out == ("Notes", "Old")
     with pytest.raises(InputError, match='"Old", row 3: "#DIV/0!" is not a number'):
-        read_response(path, "forward", Choice(sheet="Old"))
+        read_response(path, "forward", Choice(sheets=("Old",)))
