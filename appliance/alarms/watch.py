@@ -42,6 +42,8 @@ def _update_outage(transitions: AlarmTransitions, name: str, watched: Watched) -
         # After a failed upgrade, an older release clears only an alarm that has a tally.
         transitions.state.tallies.setdefault(subject_of("signal", name), Tally())
         text = f"off the air, since {watched.outage.reason}: check the transmitter"
+        if "usual level" in text:  # A new pad looks the same.
+            text += f". {_IF_MEANT}"
         transitions.raise_alarm(
             Finding("transmitter", "signal", name, title("signal"), False, text)
         )

@@ -30,7 +30,7 @@ from measurements.rules.ruleset import RuleSet
 log = logging.getLogger(__name__)
 
 OFF_AIR = "not measured, since the transmitter is off the air: restore its signal"
-INTERRUPTED = "the transmitter was off the air for part of this measurement: repeat the check"
+INTERRUPTED = "the transmitter was off the air for part of this run: repeat the check"
 
 Read = Callable[[Bench], list[Reading]]
 
@@ -82,6 +82,9 @@ class Runner:
         )
         if attended:
             self.rack.retry_now()
+        if (changes := _changes_seen(bench)) != bench.memory.changes:
+            bench.memory.clear()  # An error count must not go on across an outage.
+            bench.memory.changes = changes
         started_at, began_s = self.clock.now(), self.clock.monotonic()
         offset_s = clock_offset_s(self.clock)
         bench.report("checking the clock")
@@ -136,11 +139,12 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
         changes = _changes_seen(bench)
         found = _run_procedure(bench, procedure, asked)
         if _changes_seen(bench) != changes and CHECKS[asked[0]].needs_signal:
-            bench.memory.clear()
+            _forget(bench)
+            no_signal = INTERRUPTED  # The rest would use its working levels.
             found = {check: _interrupted(each) for check, each in found.items()}
         signal = found.get("signal")
         if signal and judge(signal, bench.limits.get("signal")).verdict == "fail":
-            bench.memory.clear()  # An error count must not go on across an outage.
+            bench.memory.clear()
             rack_fault = _rack_fault_reason(bench)
             no_signal = rack_fault or OFF_AIR
             found = {check: unavailable(check, no_signal) for check in asked}
@@ -153,6 +157,16 @@ def _readings(bench: Bench, checks: list[str]) -> list[Reading]:
 def _changes_seen(bench: Bench) -> int:
     watcher = bench.rack.watcher
     return watcher.changes(bench.transmitter.name) if watcher else 0
+
+
+def _forget(bench: Bench) -> None:
+    """Drops what later runs would take over: the count, and the SDR's figures on this signal."""
+    bench.memory.clear()
+    if "sdr" in bench.rack.identities():
+        from appliance.measuring.procedures.radio import clear_cache
+
+        with suppress(DeviceError):
+            clear_cache(bench.rack)
 
 
 def _interrupted(reading: Reading) -> Reading:

@@ -181,6 +181,7 @@ def _setup(site: Site, transmitter: Transmitter) -> str:
         site.sdr.gain_db,
         site.sdr.antenna,
         site.sdr.sample_rate_hz,
+        site.simulation and site.simulation.sdr,
     )
     analyzer = site.analyzer and site.analyzer.driver
     parts = [each and each.part for each in (site.switch, site.attenuator)]

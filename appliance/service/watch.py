@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from appliance.instruments.rack import Rack
@@ -32,7 +33,7 @@ class Watch:
         self.on_change: Callable[[], None] = lambda: None
         self._rounds: Rounds | None = None
         self._began_s = self._ended_s = -float("inf")
-        self._looking = False
+        self._is_looking = False
 
     def changes(self, transmitter: str) -> int:
         return self.recorder.changes[transmitter]
@@ -40,33 +41,42 @@ class Watch:
     def look_if_due(self) -> None:
         if self.recorder.state.transmitters and self._since_s(self._began_s) >= ROUND_EVERY_S:
             self.look()
+            with self._looking() as rounds:
+                rounds.learn_another_receiver()
 
     def is_waiting(self, piece_s: float) -> bool:
-        return not self._looking and self._since_s(self._ended_s) + piece_s >= LONGEST_WORK_S
+        return not self._is_looking and self._since_s(self._ended_s) + piece_s >= LONGEST_WORK_S
 
     def look(self) -> None:
         self._began_s, watched = self._clock.monotonic(), self.recorder.state.transmitters
-        if self._rounds is None:
-            from appliance.measuring.watch.rounds import Rounds
-
-            usual = {name: each.usual for name, each in watched.items()}
-            self._rounds = Rounds(self._rack, self._clock, usual)
-        self._looking, reasons = True, {}
-        try:
-            for observation in self._rounds.look(*self._off_and_low()):
+        reasons = {}
+        with self._looking() as rounds:
+            for observation in rounds.look(*self._off_and_low()):
                 before = self._off_and_low()
                 self.recorder.add(observation)
                 if observation.state is None or watched[observation.name].too_weak:
                     reasons[observation.name] = _TOO_WEAK if observation.state else observation.text
                 if self._off_and_low() != before:
                     self.on_change()
-        finally:
-            self._looking = False
         self.recorder.save_if_due()
-        self._report(reasons, list(self._rounds.set_aside.values()))
+        self._report(reasons, list(rounds.set_aside.values()))
         if self._reporter.is_busy:  # An alarm must also clear during a long run.
             self.on_change()
         self._ended_s = self._clock.monotonic()
+
+    @contextmanager
+    def _looking(self) -> Iterator[Rounds]:
+        """A look may use a procedure's steps, which must not pause for another round."""
+        if self._rounds is None:
+            from appliance.measuring.watch.rounds import Rounds
+
+            usual = {name: each.usual for name, each in self.recorder.state.transmitters.items()}
+            self._rounds = Rounds(self._rack, self._clock, usual)
+        self._is_looking = True
+        try:
+            yield self._rounds
+        finally:
+            self._is_looking = False
 
     def _since_s(self, moment_s: float) -> float:
         return self._clock.monotonic() - moment_s

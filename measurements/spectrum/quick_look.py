@@ -1,5 +1,7 @@
 """A channel's level and presence from a brief spectrum, which may hold only one of its edges."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from measurements.capture import Capture
@@ -35,8 +37,15 @@ def level_and_presence(trace: Trace, channel: Channel) -> tuple[float, bool | No
     return to_db(middle), None if unclear else contrast_db > _ABSENT_DB
 
 
-def edge_tuning_hz(channel: Channel, sample_rate_hz: float, side: int) -> float:
-    """Where to tune an SDR, so that one edge lies in its flat band, clear of its spike at 0 Hz."""
+def edge_tuning_hz(
+    channel: Channel, sample_rate_hz: float, neighbours_hz: Iterable[float]
+) -> float:
+    """Where to tune an SDR, so that one edge lies in its flat band, clear of its spike at 0 Hz.
+
+    It is the edge away from the nearest neighbour: offsets can close the gap to that one.
+    """
+    offsets_hz = (each - channel.center_hz for each in neighbours_hz)
+    side = -1 if min(offsets_hz, key=abs, default=0) > 0 else 1
     return channel.center_hz + side * (channel.signal_bandwidth_hz / 2 - 0.1 * sample_rate_hz)
 
 

@@ -30,6 +30,7 @@ class Memory:
     # What the SDR has decoded during that count.
     stream: StreamMonitor | None = None
     reception: Reception | None = None
+    changes: int = 0  # How often the watch had seen it go off or come back, at its last run.
 
     def clear(self) -> None:
         self.count = self.stream = self.reception = None

@@ -56,7 +56,10 @@ def state_of(look: Look, usual: UsualLevel | None, alarm_drop_db: float) -> Stat
     if drop is None:
         if look.present:
             return "on"
-        return "off" if look.present is False and not look.overloaded else None
-    if drop >= OUTAGE_DROP_DB or (look.present is False and drop > 2 * SAME_DB):
+        lost_lock = usual is not None and look.level_db is None  # A tuner that gives no level.
+        return "off" if lost_lock or (look.present is False and not look.overloaded) else None
+    if drop >= OUTAGE_DROP_DB:
         return "off"
+    if look.present is False:  # At the usual level, noise may hide the multiplex or replace it.
+        return "off" if drop > 2 * SAME_DB else None
     return "low" if drop > alarm_drop_db else "on"

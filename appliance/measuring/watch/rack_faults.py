@@ -10,7 +10,7 @@ from appliance.measuring.procedures.reference import tone_problem
 from appliance.measuring.procedures.switching import SwitchError
 from appliance.measuring.procedures.tuner_leak import Leak, prove_port
 from appliance.measuring.watch.levels import SAME_DB
-from appliance.measuring.watch.receivers import RackError, Receiver, levelled_look, require_step
+from appliance.measuring.watch.receivers import RackError, Receiver, require_step
 from appliance.measuring.watch.sightings import Sighting, Sightings, Target
 from hal.errors import UnsupportedError
 from measurements.errors import MastwatchError
@@ -37,7 +37,8 @@ class RackProof:
         def level_db(port: int | None, attenuation_db: float) -> float:
             look = own.look
             if port != own.target.port:
-                look = self.sightings.on_port(own, port, attenuation_db)
+                known = self.sightings.of_same_channel(own.target, port)
+                look = known or self.sightings.on_port(own, port, attenuation_db)
             if look.level_db is None:
                 return 0.0 if look.present else -math.inf
             return -math.inf if look.present is False else look.level_db - attenuation_db
@@ -57,8 +58,10 @@ class RackProof:
             for other in seen:
                 self._require_absent(other, fallen.target)
         self._prove_attenuator(fallen, seen)
-        if not (seen or fallen.look.present or self._receiver_proved):
-            self._prove_receiver(fallen.target)
+        is_silent = not (seen or fallen.look.present)
+        all_off = all(each.state == "off" for each in (fallen, *seen))
+        if (is_silent or all_off) and not self._receiver_proved:
+            self._prove_receiver(fallen.target, is_silent)
             self._receiver_proved = True
 
     def _sees(self, target: Target, since: Sighting) -> Sighting | None:
@@ -94,22 +97,24 @@ class RackProof:
                 "signal: check the RF switch and its wiring"
             )
 
-    def _prove_receiver(self, silent: Target) -> None:
-        name, faults = self.sightings.receiver.name, silent.bench.rack.faults()
-        tried = [each for each in self.sightings.targets if not each.is_off] or [silent]
+    def _prove_receiver(self, fallen: Target, is_silent: bool) -> None:
+        """Asks the other receivers. If this one sees something, only a usual level can differ."""
+        name, faults = self.sightings.receiver.name, fallen.bench.rack.faults()
+        lately_on = [each for each in self.sightings.targets if not each.is_off] or [fallen]
         for other in (each for each in self.others if each.name not in faults):
-            seen = None
+            theirs, seen = Sightings(other, self.sightings.targets, self.sightings.clock), None
+            tried = [each for each in lately_on if is_silent or other.name in each.usual]
             with suppress(MastwatchError):
-                found = (it for it in tried[:_MOST_TRIED] if levelled_look(it.bench, other).present)
+                found = (it for it in tried[:_MOST_TRIED] if theirs.careful(it).state == "on")
                 seen = next(found, None)
-            if seen and self.sightings.careful(seen).is_seen:  # It has just come back.
+            if seen and self.sightings.careful(seen).state in ("on", "low"):  # It has come back.
                 return
             if seen:
                 raise CableError(
                     f"the {other.name} sees the signal, but the {name} does not: check its cable"
                 )
-        if name != "tuner":
-            problem = tone_problem(silent.bench, "sdr" if name == "sdr" else "analyzer")
+        if is_silent and name != "tuner":
+            problem = tone_problem(fallen.bench, "sdr" if name == "sdr" else "analyzer")
             if problem:
                 raise RackError(problem)
 

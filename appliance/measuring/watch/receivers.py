@@ -43,11 +43,7 @@ class SdrLooks:
     def look(self, bench: Bench, port: int | None, attenuation_db: float, careful: bool) -> Look:
         assert bench.site.sdr is not None
         channel, sdr = bench.channel, bench.rack.sdr()
-        above = any(
-            0 < each - channel.center_hz < 1.5 * channel.bandwidth_hz
-            for each in bench.neighbours_hz
-        )
-        tuned_hz = edge_tuning_hz(channel, bench.site.sdr.sample_rate_hz, -1 if above else 1)
+        tuned_hz = edge_tuning_hz(channel, bench.site.sdr.sample_rate_hz, bench.neighbours_hz)
         attenuation_db = bench.rack.rf_path().connect(port, attenuation_db)
         capture = sdr.capture(tuned_hz, _DAB_CAPTURE_S if channel.standard.block else _CAPTURE_S)
         dbfs = level_dbfs(capture)

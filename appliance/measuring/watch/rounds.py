@@ -4,13 +4,14 @@ import logging
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.procedures.switching import SwitchError
 from appliance.measuring.watch.levels import SAME_DB, Observation, State, UsualLevel, drop_db
 from appliance.measuring.watch.rack_faults import CableError, RackProof
-from appliance.measuring.watch.receivers import RackError, Receiver, fitted_receivers
+from appliance.measuring.watch.receivers import RackError, Receiver, fitted_receivers, levelled_look
 from appliance.measuring.watch.sightings import Sighting, Sightings, Target
 from appliance.site.limits import rules_for
 from hal.clock import Clock
@@ -22,7 +23,8 @@ logger = logging.getLogger(__name__)
 _CONFIRMED_FOR_S = 30.0
 _SET_ASIDE_S = 300.0
 _RISE_HOLDS_S = 3600.0
-_UNCLEAR = "its signal is too weak or too strong to tell: check its level at the switch"
+_LEARN_AGAIN_S = 3600.0
+_UNCLEAR = "its signal is too weak, too strong or too noisy to tell: check it at the switch"
 
 _Key = tuple[str, str]  # A transmitter and a receiver.
 
@@ -58,6 +60,8 @@ class Rounds:
         self._confirmed: dict[_Key, _Confirmed] = {}
         self._risen: dict[_Key, tuple[float, float]] = {}  # Since when, and the lowest since.
         self._set_aside: dict[str, tuple[float, str]] = {}  # By receiver: until when, and why.
+        self._as_usual: list[Target] = []  # In the last round.
+        self._learn_at_s: dict[_Key, float] = {}
 
     @property
     def set_aside(self) -> dict[str, str]:
@@ -70,17 +74,43 @@ class Rounds:
         for target in self._targets:
             target.is_off, target.is_low = target.name in off, target.name in low
         waiting, reasons = list(self._targets), list(self.set_aside.values())
+        self._as_usual.clear()
         try:
             for receiver in self._receivers:
                 if waiting and receiver.name not in self.set_aside:
                     yield from self._through(receiver, waiting, reasons)
                     self._rack.settle()
         finally:
-            with suppress(DeviceError):
-                self._rack.rest()
-            self._rack.settle()
+            self._rest()
         for target in waiting:
             yield Observation(target.name, self._clock.now(), None, reasons[0])
+
+    def learn_another_receiver(self) -> None:
+        """Call after a round. Learns one more usual level, of a transmitter that was just at it.
+
+        A receiver with none would take a dead amplifier's exciter for the transmitter.
+        """
+        now_s = self._clock.monotonic()
+        for target, receiver in product(self._as_usual, self._receivers):
+            key = target.name, receiver.name
+            if receiver.name in target.usual or now_s < self._learn_at_s.get(key, now_s):
+                continue
+            self._learn_at_s[key] = now_s + _LEARN_AGAIN_S
+            try:
+                look = levelled_look(target.bench, receiver)
+                self._rack.rest()
+                if look.present and not look.overloaded:
+                    target.usual[receiver.name] = UsualLevel(look.attenuation_db, look.level_db)
+            except Exception as error:
+                if not isinstance(error, MastwatchError):
+                    logger.exception("a look failed")
+            self._rest()
+            return
+
+    def _rest(self) -> None:
+        with suppress(DeviceError):
+            self._rack.rest()
+        self._rack.settle()
 
     def _through(
         self, receiver: Receiver, waiting: list[Target], reasons: list[str]
@@ -169,7 +199,10 @@ class Rounds:
             usual.level_db = level_db
         elif level_db is not None and lowest_db is not None and level_db > usual.level_db + SAME_DB:
             if now_s - since_s >= _RISE_HOLDS_S:
-                usual.level_db = lowest_db
+                target.usual.clear()  # The other receivers learn it again.
+                target.usual[key[1]] = replace(usual, level_db=lowest_db)
             else:
                 self._risen[key] = since_s, min(lowest_db, level_db)
+        if abs(drop_db(look, usual) or 0) <= SAME_DB:
+            self._as_usual.append(target)
         return Observation(target.name, seen.at, "on")

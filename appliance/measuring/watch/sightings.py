@@ -93,6 +93,14 @@ class Sightings:
         last = self._last.get(target)
         return last.look.attenuation_db if last else target.bench.rack.rf_path().max_db
 
+    def of_same_channel(self, target: Target, port: int | None) -> Look | None:
+        """The round's look at the transmitter that has this channel on that port, if it is seen."""
+        for each in self.targets:
+            if (each.port, each.bench.channel) == (port, target.bench.channel):
+                look = self.quick(each).look
+                return None if look.present is False or look.overloaded else look
+        return None
+
     def on_port(self, seen: Sighting, port: int | None, attenuation_db: float) -> Look:
         """Looks for that channel on another port, with no less attenuation than that port needs."""
         needed_db = [self.attenuation_db(each) for each in self.targets if each.port == port]

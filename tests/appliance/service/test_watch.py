@@ -1,11 +1,14 @@
 """The watch, through the real scheduler, on a clock that counts the instruments' time."""
 
 import shutil
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
+from appliance.measuring.procedures import radio, tuner
+from appliance.measuring.runner import Runner
 from appliance.service import outages
 from appliance.site.loading import load_site
 from appliance.status.alarm_state import read_alarm_state
@@ -19,6 +22,8 @@ from campaign.watched_site import (
     seconds_of,
     write_watched_site,
 )
+from hal.simulated import iq
+from hal.simulated.tuner import SimulatedAdapter
 
 SDR, ANALYZER, TUNER = "[sdr]", "[analyzer]", "[tuner]"
 TWO = (27, 34)
@@ -175,6 +180,91 @@ def test_neighbours_on_both_sides_hide_no_outage(tmp_path, clock, receiver, star
     assert raised(site) == [("signal", "MUX2")]
 
 
+def test_offsets_that_close_the_gap_to_one_neighbour_are_no_outage(tmp_path, clock):
+    site = write_watched_site(tmp_path, SDR, (26, 27, 28), ports=(1, 1, 1))
+    for channel, offset_hz in ((26, 166667), (27, -166667), (28, -166667)):
+        site = edit(site, f"channel = {channel}", f"channel = {channel}\noffset_hz = {offset_hz}")
+    idle(site, clock, 1)
+    watched = read_watch_state(site).transmitters.values()
+    assert ([list(each.usual) for each in watched], alarms(site)) == ([["sdr"]] * 3, [])
+
+
+def test_eight_ports_with_one_channel_do_not_slow_the_rounds(tmp_path, clock):
+    truths = "isolation_db = 35\ntransmitter.MUX2.outages = [[20, 12], [46, 12]]"
+    site = write_watched_site(tmp_path, TUNER, (27,) * 8, truths)
+    idle(site, clock, 66)
+    assert outage_times(site) == [about("MUX2", 20, 32, 6), about("MUX2", 46, 58, 6)]
+
+
+@pytest.mark.parametrize("fault", ["", "sdr_unplugged"])
+def test_a_second_receiver_does_not_take_the_exciter_for_the_transmitter(tmp_path, clock, fault):
+    site = write_watched_site(tmp_path, f"{SDR}\n{TUNER}", (27,), 'sdr = "airspy"')
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(2)
+        service.change("MUX1", level_dbm=-55 if not fault else -30)
+        service.until(8)
+        service.world.faults.add(fault)
+        service.until(14)
+        assert "watch" not in service.scheduler.reporter.problems
+    assert (raised(site), logged(site, "outage")) == ([("signal", "MUX1")], [])
+
+
+def test_a_loose_connector_at_one_receiver_is_no_outage(tmp_path, clock, monkeypatch):
+    site = write_watched_site(tmp_path, f"{SDR}\n{TUNER}", TWO)
+    arrivals = iq._arrivals
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(6)
+        monkeypatch.setattr(
+            iq,
+            "_arrivals",
+            lambda *what: [replace(it, level_dbm=it.level_dbm - 24) for it in arrivals(*what)],
+        )
+        service.until(12)
+        assert "the tuner sees the signal" in service.scheduler.reporter.problems["watch"]
+    assert alarms(site) == []
+
+
+def test_noise_at_the_usual_level_is_not_called_on_the_air(tmp_path, clock):
+    site = write_watched_site(tmp_path, SDR, (27,))
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(2)
+        service.change("MUX1", shoulder_lower_db=0, shoulder_upper_db=0)
+        service.until(6)
+        assert "MUX1 not watched" in service.scheduler.reporter.problems["watch"]
+
+
+def test_a_tuner_that_gives_no_level_finds_an_outage_by_its_lock(tmp_path, clock, monkeypatch):
+    statistic = SimulatedAdapter._statistic
+    monkeypatch.setattr(
+        SimulatedAdapter,
+        "_statistic",
+        lambda self, command: (0, 0) if command == 62 else statistic(self, command),
+    )
+    site = write_watched_site(tmp_path, TUNER, TWO, "transmitter.MUX2.outages = [[9, 20]]")
+    idle(site, clock, 40)
+    assert alarms(site) == [("signal", "MUX2", pytest.approx(9 + 8, abs=7))]
+    assert outage_times(site) == [about("MUX2", 9, 29)]
+
+
+def test_a_new_pad_that_reads_as_an_outage_is_told_its_remedy(tmp_path, clock):
+    site = write_watched_site(tmp_path, TUNER, (27,), "transmitter.MUX1.level_dbm = 10")
+    idle(site, clock, 2)
+    idle(edit(site, "level_dbm = 10", "level_dbm = -11"), clock, 4)
+    assert "level_changed" in read_alarm_state(site).open["signal/MUX1"].text
+
+
+def test_another_simulated_radio_is_no_fall_in_level(tmp_path, clock):
+    site = write_watched_site(tmp_path, SDR, (27,), 'sdr = "hackrf"')
+    idle(site, clock, 1)
+    before = read_watch_state(site).transmitters["MUX1"].setup
+    idle(edit(site, "hackrf", "airspy"), clock, 2)
+    assert read_watch_state(site).transmitters["MUX1"].setup != before
+    assert alarms(site) == []
+
+
 def test_a_fall_in_level_alarms_until_it_is_back_or_is_said_to_be_meant(tmp_path, clock):
     site = write_watched_site(tmp_path, TUNER, TWO, "transmitter.MUX1.level_dbm = 0")
     with running(site, clock) as service:
@@ -317,6 +407,43 @@ def test_a_long_sweep_is_cut_so_that_an_outage_is_seen_and_voids_it(tmp_path, cl
     (run,) = stored_runs(site)
     assert (run.results[1].verdict, run.verdict) == ("unavailable", "inconclusive")
     assert "off the air for part" in run.results[1].reason
+
+
+def test_a_run_ends_at_the_measurement_that_an_outage_cut_into(tmp_path, clock, monkeypatch):
+    site = write_watched_site(tmp_path, f"{SDR}\n{TUNER}", (27,), keys='checks = ["lber"]')
+    site = edit(site, "port = 1\n", 'port = 1\nmeasure_with = {signal = "tuner", lber = "sdr"}\n')
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(1)
+        rack, measure = service.scheduler.rack, tuner.measure
+
+        def trips_meanwhile(bench, checks):
+            for on_air in (False, True):
+                service.change("MUX1", on_air=on_air)
+                rack.watcher.look()
+            return measure(bench, checks)
+
+        monkeypatch.setattr(tuner, "measure", trips_meanwhile)
+        radio._cache[rack.sdr()] = {"passband": (clock.seconds, "measured in the outage")}
+        run = Runner(rack, clock).measure(site.transmitters[0], ["lber"], "manual").run
+        assert rack.sdr() not in radio._cache
+    assert [(each.check, each.verdict) for each in run.results] == [
+        ("signal", "pass"),
+        ("lber", "unavailable"),
+    ]
+
+
+def test_a_count_starts_again_after_an_outage_between_its_stretches(tmp_path, clock):
+    site = write_watched_site(tmp_path, TUNER, (27,), "", 'checks = ["lber"]', 'rules = "ratel"')
+    with running(site, clock) as service:
+        service.until(40)
+        memory = service.scheduler._runner._memory["MUX1"]
+        before = memory.count
+        for on_air in (False, True):
+            service.change("MUX1", on_air=on_air)
+            service.scheduler.rack.watcher.look()
+        service.until(clock.seconds + 1)
+        assert before.stretches > memory.count.stretches == 1
 
 
 @pytest.mark.long
