@@ -7,8 +7,8 @@ from pathlib import Path
 
 from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Runner
+from appliance.site.loading import load_site
 from appliance.site.model import Site
-from appliance.site.reloading import load_whole_site
 from appliance.site.templates import write_site
 from appliance.store.journal import add_note
 from appliance.store.log import Log
@@ -51,7 +51,7 @@ def make_demo(folder: Path, now: datetime, step: Callable[[str], None]) -> Site:
     text = path.read_text(encoding="utf-8").replace("Simulated site", "Demo mast")
     text = text.replace('# frequency_offset = "5m"', 'frequency_offset = "2m"')
     path.write_text(text + _TRUTHS.format(epoch=timestamp(now)) + SITE_TABLES, encoding="utf-8")
-    site = load_whole_site(path)
+    site = load_site(path)
     with Log(site.data_dir) as log:
         _add_history(site, log, now, step)
     step("driving a survey")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from appliance.instruments.rack import Rack
+from appliance.ipc.waiting_files import waiting_problem
 from appliance.measuring.runner import Runner
 from appliance.measuring.timekeeping import clock_quality
 from appliance.site.calibration import calibration_files, calibrations
@@ -54,6 +55,8 @@ def examine_settings(site: Site, clock: Clock) -> Iterator[Condition]:
     if not os.access(folder, os.W_OK):
         disk = replace(disk, good=False, text=f"{folder} cannot be written: fix its permissions")
     yield disk
+    if problem := waiting_problem(site):
+        yield Condition("waiting_runs", "Storage", False, problem)
     yield from supply_conditions(supply_is_low(site))
     if problem := read_or_last_good(site.file)[1] or certificate_problem(site):
         yield Condition("site_file", "Site file", False, problem)

@@ -1,4 +1,4 @@
-"""The site for a command, with a warning if one of its files is broken."""
+"""The site for a command, with a warning if one of its files is broken or runs are not stored."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import click
 
 from appliance.commands.printing import plain
 from appliance.ipc.status import read_status
+from appliance.ipc.waiting_files import waiting_problem
 from appliance.site.model import Site
 from appliance.site.reloading import SiteWatch, read_or_last_good
 
@@ -14,6 +15,7 @@ def site_or_last_good(site_file: Path) -> Site:
     """For a command that reads or saves the data, which must work beside a broken site file."""
     site, problem = read_or_last_good(site_file)
     warn(problem)
+    warn(waiting_problem(site))
     return site
 
 

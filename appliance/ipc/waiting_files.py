@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from appliance.ipc.lock import BACKLOG, run_dirs, write_run_file
 from appliance.site.model import Site
+from appliance.store.backlog import Backlog
+from appliance.store.log import Log
 
 
 @dataclass(frozen=True)
 class RunFolderFiles:
-    """Only the owner of the instruments uses them."""
+    """Only the owner of the instruments changes them."""
 
     site: Site
 
@@ -29,6 +31,16 @@ class RunFolderFiles:
         for folder in run_dirs(self.site):
             with suppress(OSError):
                 (folder / _name(number)).unlink()
+
+
+def waiting_problem(site: Site) -> str | None:
+    """For a command that reads the log, which lacks the runs that still wait."""
+    if waiting := Backlog(Log(site.data_dir), RunFolderFiles(site), saving=False).waiting:
+        return (
+            f"runs that wait for the disk, and are not in the log yet: {waiting}. "
+            "Fix the disk and let mastwatch run store them, before a reboot loses them"
+        )
+    return None
 
 
 def _name(number: int) -> str:

@@ -80,14 +80,6 @@ def calibration_files(site: Site, files: NamedFiles | None = None) -> list[Calib
     return found
 
 
-def check_files(site: Site) -> None:
-    """Raises the first fault of a mask, or of a transmitter's calibration file."""
-    check_masks(site)
-    for each in calibration_files(site):
-        if each.problem and each.key.startswith("transmitter"):
-            raise InputError(each.problem)
-
-
 def check_masks(site: Site) -> None:
     for transmitter in site.transmitters:
         try:

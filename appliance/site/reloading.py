@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from appliance.site import last_good
-from appliance.site.calibration import calibration_files, check_files, check_masks
+from appliance.site.calibration import calibration_files, check_masks
 from appliance.site.certificates import certificate_files, certificate_problem, with_paths
 from appliance.site.loading import load_site, own_path, site_file_in
 from appliance.site.model import Site
@@ -22,13 +22,6 @@ logger = logging.getLogger(__name__)
 OLDER_IN_FORCE = "an older site file, the last good one, is in force"
 _SAVING_S = 0.05  # While an editor saves a file, it is empty or missing for a moment.
 _RETRY_S = 60  # A read or a write that failed can work later with no file changed.
-
-
-def load_whole_site(path: Path) -> Site:
-    """The site with every mask and calibration file sound. It never falls back on a saved copy."""
-    site = working_site(path)
-    check_files(site)
-    return site
 
 
 def working_site(path: Path, files: NamedFiles | None = None) -> Site:

@@ -30,16 +30,14 @@ _NOT_KNOWN = ""  # In place of a digest that this user cannot make.
 _UNSAVED_KEY = secrets.token_bytes(_KEY_BYTES)
 
 
-def settings_event(
-    settings: Settings, data_dir: Path, now: datetime, author: str | None = None
-) -> Event:
+def settings_event(settings: Settings, data_dir: Path, now: datetime) -> Event:
     """The settings in force, with no secret in them, for `add_changes` or the `Backlog`."""
     hidden = {name: value for name, value in settings.items() if isinstance(value, Secret)}
     key = _digest_key(data_dir) if hidden else None
     digests = {name: {"digest": _digest(key, name, value)} for name, value in hidden.items()}
     details = {"format": FORMAT, "changes": [], "looser": False, "in_force": settings | digests}
     text = "The settings in force were recorded."
-    return Event("settings", now, text, author=author, details=details)
+    return Event("settings", now, text, details=details)
 
 
 def add_changes(chain: Chain, event: Event) -> None:

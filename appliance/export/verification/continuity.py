@@ -41,9 +41,7 @@ def compare_bundles(reports: Sequence[Report]) -> Iterator[Comparison]:
     intact = [each for each in reports if not each.problems]
     for each in intact:
         if each.signer != intact[0].signer:
-            yield Comparison(
-                False, f"{intact[0].path} and {each.path} were signed by different keys"
-            )
+            yield _different_keys(intact[0], each)
     bundles = [_Bundle(each.chain, each) for each in intact if each.chain]
     histories: list[_History] = []
     for bundle in sorted(bundles, key=lambda each: (each.chain.seqs[0], _end(each))):
@@ -56,6 +54,18 @@ def compare_bundles(reports: Sequence[Report]) -> Iterator[Comparison]:
             histories.append([bundle])
     for place in range(1, len(histories)):
         yield from _compare_with_earlier(histories[place], histories[:place])
+
+
+def _different_keys(one: Report, other: Report) -> Comparison:
+    """A restore never excuses it, since anyone with a key of their own can write of one."""
+    text = f"{one.path} and {other.path} were signed by different keys"
+    if restores := [*one.restores, *other.restores]:
+        last = max(restores, key=lambda each: each.at)
+        text += (
+            f". The restore in record {last.seq}, at {last.at}, may be the reason, if its backup "
+            "held no key: get both keys from the site"
+        )
+    return Comparison(False, text)
 
 
 def _end(bundle: _Bundle) -> int:

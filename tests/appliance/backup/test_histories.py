@@ -182,6 +182,15 @@ def test_a_damaged_key_is_named_and_replaces_no_good_one(mastwatch, site, backup
     assert key.read_bytes() == good
 
 
+def test_a_new_key_after_a_restore_is_explained_but_not_excused(
+    mastwatch, site, backup, restore, bundle
+):
+    new = restore("new", backup(site))
+    (new.data_dir / signing.KEY_FILE).unlink()
+    said = mastwatch("verify", bundle(site), bundle(new))
+    assert said.status == 1 and "different keys. The restore in record 3" in said.out
+
+
 def test_a_read_only_card_with_no_key_is_still_backed_up(site, backup, monkeypatch, caplog):
     def refuse(path):
         raise OSError(errno.EROFS, "Read-only file system")

@@ -15,7 +15,7 @@ from appliance.site import last_good
 from appliance.site.calibration import mask_in_force
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import parse_site
-from appliance.site.reloading import SiteWatch, load_whole_site
+from appliance.site.reloading import SiteWatch
 from measurements.errors import InputError
 from tests.appliance.spectrum_site import FEEDER, TABLES, write_site
 from tests.sites import SMALL_SITE, small_site
@@ -59,7 +59,7 @@ def test_a_start_falls_back_from_a_broken_or_missing_file_until_it_is_fixed(file
         assert "an older site file" in watch.problem and path.name in watch.problem
         assert_is_the_good_site(watch.site, file.parent)
     with pytest.raises(InputError):
-        load_whole_site(file)
+        SiteWatch(file, fall_back=False)
     path.unlink()
     path.write_bytes(good)
     assert (watch.refresh(), watch.problem) == (False, None)

@@ -8,7 +8,7 @@ import pytest
 from appliance.site.limits import limits_for, rules_for
 from appliance.site.loading import load_site
 from appliance.site.plan import checks_of, instrument_for, schedule_of
-from appliance.site.reloading import SiteWatch, load_whole_site
+from appliance.site.reloading import SiteWatch
 from appliance.site.schedule import next_slot
 from appliance.site.templates import write_site
 from measurements.errors import InputError
@@ -91,14 +91,20 @@ def test_a_site_file_from_notepad_reads_like_a_clean_one(tmp_path, encoding):
     assert load_site(tmp_path).site.name == "Авала, главна сала"
 
 
+def whole_site(path):
+    watch = SiteWatch(path, fall_back=False)
+    assert not watch.calibration_problem
+    return watch.site
+
+
 @pytest.mark.parametrize("simulated", [False, True])
 def test_a_template_loads_with_and_without_its_commented_keys(tmp_path, simulated):
     path = write_site(tmp_path, simulated)
-    assert load_whole_site(path).simulated == simulated
+    assert whole_site(path).simulated == simulated
     before = path.read_text()
     path.write_text(re.sub(r"^# (\[|[\w.]+ = )", r"\1", before, flags=re.MULTILINE))
     assert tomllib.loads(path.read_text()) != tomllib.loads(before)
-    assert load_whole_site(path).simulated == simulated
+    assert whole_site(path).simulated == simulated
     with pytest.raises(InputError, match="exists already"):
         write_site(tmp_path, simulated)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from appliance.commands.doctor_checks import examine_settings
 from appliance.ipc.waiting_files import RunFolderFiles
 from appliance.store import backlog as module
 from appliance.store import queries
@@ -16,6 +17,7 @@ from appliance.store.database import StoreError
 from appliance.store.log import Log
 from appliance.store.records import Event
 from appliance.store.settings_log import settings_event
+from hal.clock import SystemClock
 from measurements.evidence import encode_evidence
 from measurements.trace import Trace
 from tests.sites import START, made_run, small_site
@@ -118,6 +120,15 @@ def test_what_waits_is_stored_once_wherever_a_kill_falls(log, files, monkeypatch
     Backlog(log, files).flush(START)
     assert_stored_once(log)
     assert not files.read()
+
+
+def test_the_commands_say_that_runs_wait(log, files, monkeypatch, mastwatch):
+    leave_waiting(log, files, monkeypatch)
+    assert "not in the log yet: 3" in mastwatch("log", "--site", files.site.file).err
+    faults = [each.text for each in examine_settings(files.site, SystemClock()) if not each.good]
+    assert any("not in the log yet: 3" in each for each in faults)
+    Backlog(log, files).flush(START)
+    assert not mastwatch("log", "--site", files.site.file).err
 
 
 def test_the_files_of_format_1_are_stored(log, files):

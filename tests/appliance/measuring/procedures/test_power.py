@@ -1,9 +1,10 @@
 import math
+import re
 from datetime import date
 
 import pytest
 
-from appliance.site.calibration import calibrations, check_files
+from appliance.site.calibration import calibration_files, calibrations, check_masks
 from hal.simulated.rf_path import SimulatedBoard
 from measurements.errors import InputError
 from tests.appliance.spectrum_site import (
@@ -114,9 +115,16 @@ def test_calibrations_are_listed_with_their_dates(tmp_path):
 )
 def test_files_are_checked_before_they_are_needed(tmp_path, own, words):
     (tmp_path / "vhf.csv").write_text("MHz,dB\n170,60\n230,58\n")
-    check_files(load(tmp_path, transmitter=FEEDER))
-    with pytest.raises(InputError, match=f'transmitter "MUX1": .*{words}'):
-        check_files(load(tmp_path, transmitter=own))
+
+    def problems(site):
+        try:
+            check_masks(site)
+        except InputError as error:
+            return str(error)
+        return "".join(each.problem or "" for each in calibration_files(site))
+
+    assert not problems(load(tmp_path, transmitter=FEEDER))
+    assert re.match(f'transmitter "MUX1": .*{words}', problems(load(tmp_path, transmitter=own)))
 
 
 @pytest.mark.parametrize(
