@@ -74,7 +74,7 @@ def calibration_files(site: Site, files: NamedFiles | None = None) -> list[Calib
             if transmitter and name.startswith("feeder"):
                 loss_db = round(loss.in_channel_db(transmitter.channel), 3)
             found.append(CalibrationFile(f"{own}.{name}", path, loss.digest, loss_db, loss.reports))
-        except (InputError, OSError) as error:
+        except Exception as error:  # Whatever a table holds, it must not stop a service.
             where = f'transmitter "{transmitter.name}": ' if transmitter else "survey."
             found.append(CalibrationFile(f"{own}.{name}", path, problem=f"{where}{name}: {error}"))
     return found

@@ -35,11 +35,9 @@ def longest_wait_s(schedule: str) -> float:
     """The longest time from one slot to the next. A cron line is sampled over a year."""
     if seconds := interval_s(schedule):
         return seconds
-    moments = (_EPOCH + timedelta(minutes=1373 * step, seconds=30) for step in range(400))
-    return max(
-        (next(CronSim(schedule, each)) - next(CronSim(schedule, each, True))).total_seconds()
-        for each in moments
-    )
+    moments = (_EPOCH + timedelta(minutes=1373 * step) for step in range(400))
+    slots = {next_slot(schedule, each, UTC) for each in moments}
+    return max((each - next(CronSim(schedule, each, True))).total_seconds() for each in slots)
 
 
 def _checked(schedule: str) -> str:

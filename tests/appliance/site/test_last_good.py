@@ -205,6 +205,12 @@ def test_a_broken_certificate_is_replaced_by_its_copy(tmp_path):
     assert (watch.site.web.key.read_bytes(), watch.settings) == (good, settings)
 
 
+def test_a_table_that_its_reader_fails_on_stops_no_service(file, monkeypatch):
+    monkeypatch.setattr("appliance.site.spectrum.PathSection.read", lambda *_: 1 / 0)
+    watch = SiteWatch(file)
+    assert watch.problem is None and "feeder.forward.file" in watch.calibration_problem
+
+
 def test_a_missing_table_stops_only_the_checks_that_need_it(mastwatch, tmp_path):
     feeder = FEEDER.replace("loss_db = 50", 'file = "back.csv"')
     checks = 'checks = ["shoulder_upper", "forward_power", "vswr"]'
