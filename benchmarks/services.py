@@ -1,19 +1,33 @@
-"""How soon `--help` answers, beside a bare Python, and what each idle service holds in memory."""
+"""How soon `--help` answers, beside a bare Python, and what each idle service holds in memory.
+
+With the argument `watch`: what watching costs in memory, CPU and writes. That takes 11 minutes.
+"""
 
 import http.cookiejar
 import re
+import signal
 import subprocess
 import sys
 import time
 import urllib.parse
 import urllib.request
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from appliance.site.templates import write_site
+from campaign.rig import stored_runs
+from campaign.watched_site import write_watched_site
 
 MASTWATCH = [sys.executable, "-m", "appliance"]
 PAGES = ["", "runs", "runs/1", "trends", "notes", "alarms", "export", "metrics"]
+WINDOW_S = 600  # The watch saves its state this often.
+WATCHED_SITES = {
+    "not watched": "[sdr]\n[watch]\nenabled = false",
+    "SDR": "[sdr]\n[tuner]",
+    "analyzer": "[analyzer]",
+    "tuner": "[tuner]",
+}
 
 
 def seconds(command: list[str]) -> float:
@@ -73,5 +87,51 @@ def main() -> None:
                 process.wait()
 
 
+def totals(process: subprocess.Popen[str]) -> list[float]:
+    """The time, both CPU times, and the bytes sent to the disk."""
+    process.send_signal(signal.SIGUSR1)
+    assert process.stdout
+    cpu_s = map(float, process.stdout.readline().split())
+    written = Path(f"/proc/{process.pid}/io").read_text().split("write_bytes:")[1].split()[0]
+    return [time.monotonic(), *cpu_s, int(written)]
+
+
+def watching() -> None:
+    """Idle sites of eight. Linux counts no writes to a RAM disk, so TMPDIR must be a real one."""
+    with TemporaryDirectory() as folder, ExitStack() as cleanup:
+        sites, processes = [], {}
+        for name, receivers in WATCHED_SITES.items():
+            yearly = f'{receivers}\n[schedule]\ndefault = "0 0 1 1 *"'
+            sites.append(write_watched_site(Path(folder, name), yearly))
+            command = [
+                sys.executable,
+                "-m",
+                "benchmarks.profiled",
+                "run",
+                "--site",
+                str(sites[-1].file),
+            ]
+            process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+            )
+            processes[name] = cleanup.enter_context(process)
+            cleanup.callback(process.terminate)
+        time.sleep(45)  # Until every receiver has learned its levels.
+        while any(len(stored_runs(each)) < len(each.transmitters) for each in sites):
+            if any(each.poll() is not None for each in processes.values()):
+                sys.exit("a service stopped")
+            time.sleep(5)
+        before = {name: totals(each) for name, each in processes.items()}
+        time.sleep(WINDOW_S)
+        for name, process in processes.items():
+            spent = (b - a for a, b in zip(before[name], totals(process), strict=True))
+            seconds, all_s, own_s, written = spent
+            print(
+                f"{name}: {resident_mb(process.pid):.0f} MB, {all_s / seconds:.1%} of a core, "
+                f"{own_s / seconds:.1%} without the simulator, "
+                f"{written / seconds * 86400 / 1e6:.1f} MB written a day"
+            )
+
+
 if __name__ == "__main__":
-    main()
+    watching() if sys.argv[1:] == ["watch"] else main()

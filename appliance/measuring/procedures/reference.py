@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, TypeVar
 
 from appliance.measuring.procedures.bench import Bench
+from appliance.measuring.procedures.sweeps import in_pieces
 from appliance.site.model import Site
 from appliance.site.reference import ReferenceSection
 from hal.errors import UnsupportedError
@@ -93,12 +95,13 @@ def tone_problem(bench: Bench, receiver: Receiver) -> str | None:
     section = bench.site.reference
     if section is None:
         return None
-    tone = _tone(bench, receiver, section)
+    tone = _tone(bench, receiver, section, roughly=True)
     if not isinstance(tone, Tone):
         return (
             f"the {receiver} sees no signal, nor the reference tone: check the RF switch and cables"
         )
-    stray = _tone(bench, receiver, section.model_copy(update={"port": bench.transmitter.port}))
+    own_port = section.model_copy(update={"port": bench.transmitter.port})
+    stray = _tone(bench, receiver, own_port, roughly=True)
     if isinstance(stray, Tone) and stray.level_db > tone.level_db - _PROOF_DB / 2:
         return f"port {bench.transmitter.port} shows the reference tone: check the RF switch"
     return None
@@ -162,12 +165,17 @@ def _proven_tone(bench: Bench, receiver: Receiver, section: ReferenceSection) ->
 
 
 def _tone(
-    bench: Bench, receiver: Receiver, section: ReferenceSection, below_max_db: float = _PROOF_DB
+    bench: Bench,
+    receiver: Receiver,
+    section: ReferenceSection,
+    below_max_db: float = _PROOF_DB,
+    roughly: bool = False,
 ) -> Tone | str:
+    """`roughly` saves an analyzer its narrow sweeps, which take most of a minute."""
     bench.progress("Measuring the reference tone")
     path = bench.rack.rf_path()
     path.connect(section.port, max(path.max_db - below_max_db, 0))
-    find = _swept_tone if receiver == "analyzer" else _sampled_tone
+    find = partial(_swept_tone, roughly=roughly) if receiver == "analyzer" else _sampled_tone
     try:
         tone = find(bench, section.frequency_hz, _search_span_hz(section))
     except UnsupportedError as error:
@@ -178,7 +186,7 @@ def _tone(
     )
 
 
-def _swept_tone(bench: Bench, frequency_hz: float, span_hz: float) -> Tone | None:
+def _swept_tone(bench: Bench, frequency_hz: float, span_hz: float, roughly: bool) -> Tone | None:
     """Finds the tone by sweeps, each with a tenth of the last one's span."""
     analyzer = bench.rack.analyzer()
     least_span_hz = _RBWS_IN_SPAN * max(min(analyzer.abilities.rbws_hz), _NARROWEST_RBW_HZ)
@@ -186,14 +194,13 @@ def _swept_tone(bench: Bench, frequency_hz: float, span_hz: float) -> Tone | Non
         span_hz = max(span_hz, least_span_hz)
         start_hz, stop_hz = frequency_hz - span_hz / 2, frequency_hz + span_hz / 2
         tone = find_tone(
-            analyzer.sweep(Sweep(start_hz, stop_hz, span_hz / _RBWS_IN_SPAN, "rms", 1))
+            in_pieces(bench, Sweep(start_hz, stop_hz, span_hz / _RBWS_IN_SPAN, "rms", 1))
         )
-        if tone is None or span_hz == least_span_hz:
+        if tone is None or roughly or span_hz == least_span_hz:
             return tone
         if tone.uncertainty_hz <= _FINE_ENOUGH_PPM * 1e-6 * frequency_hz:
             return tone
         frequency_hz, span_hz = round(tone.frequency_hz), span_hz / 10
-        bench.progress("Measuring the reference tone")
 
 
 def _sampled_tone(

@@ -84,11 +84,11 @@ def sweep_at(
         low_hz = start_hz + first * spacing_hz
         high_hz = min(start_hz + (after - 1) * spacing_hz, stop_hz)
         request = Sweep(low_hz, high_hz, rbw_hz, "rms", averages, setting.own_db, tracking_dbm)
-        segments.append(_in_pieces(bench, request))
+        segments.append(in_pieces(bench, request))
     return joined(segments)
 
 
-def _in_pieces(bench: Bench, request: Sweep) -> Trace:
+def in_pieces(bench: Bench, request: Sweep) -> Trace:
     """One sweep. At a watched site, a long one is the mean of several short ones."""
     analyzer, traces = bench.rack.analyzer(), []
     for piece in analyzer.pieces(request, PIECE_S) if bench.rack.watcher else [request]:

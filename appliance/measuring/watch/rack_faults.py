@@ -10,7 +10,7 @@ from appliance.measuring.procedures.reference import tone_problem
 from appliance.measuring.procedures.switching import SwitchError
 from appliance.measuring.procedures.tuner_leak import Leak, prove_port
 from appliance.measuring.watch.levels import SAME_DB
-from appliance.measuring.watch.receivers import RackError, Receiver, require_step
+from appliance.measuring.watch.receivers import RackError, Receiver, may_step, require_step
 from appliance.measuring.watch.sightings import Sighting, Sightings, Target
 from hal.errors import UnsupportedError
 from measurements.errors import MastwatchError
@@ -70,14 +70,18 @@ class RackProof:
         return None
 
     def _prove_attenuator(self, fallen: Sighting, seen: Sequence[Sighting]) -> None:
-        """Steps it on any signal. Stuck at its maximum, it would hide a weak one."""
+        """Steps it on any signal. Stuck at its maximum, it would hide a weak one.
+
+        The same step shows a receiver that compresses, which reads as a fall.
+        """
         receiver, closed_db = self.sightings.receiver, fallen.target.bench.rack.rf_path().max_db
         found = next((each for each in (fallen, *seen) if each.look.present is not False), None)
-        if found is None or fallen.look.attenuation_db > closed_db - SAME_DB:
+        is_open = fallen.look.attenuation_db <= closed_db - SAME_DB
+        if not (found and may_step(fallen.target.bench.site) and (is_open or fallen.look.present)):
             return
         bench, port, look = found.target.bench, found.target.port, found.look
         if look.attenuation_db > closed_db - _PROOF_DB:
-            require_step(look, receiver.look(bench, port, closed_db - _PROOF_DB, False))
+            require_step(look, receiver.look(bench, port, max(closed_db - _PROOF_DB, 0), False))
         elif found.state != "on" or not found.usual:  # Its usual level would be proof enough.
             require_step(receiver.look(bench, port, closed_db, False), look)
 

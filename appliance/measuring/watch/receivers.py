@@ -120,14 +120,18 @@ def fitted_receivers(site: Site) -> list[Receiver]:
     return [each for each in receivers if getattr(site, each.name)]
 
 
+def may_step(site: Site) -> bool:
+    """Whether looks may move the step attenuator. One that is no known part may be relays."""
+    return bool(site.attenuator and (site.attenuator.part or site.watch.enabled))
+
+
 def levelled_look(bench: Bench, receiver: Receiver) -> Look:
     """A careful look, after the attenuation has come down from its maximum to what suits."""
     site, path, port = bench.site, bench.rack.rf_path(), bench.transmitter.port
     look = first = receiver.look(bench, port, path.max_db, True)
     if min(look.spare_db, look.attenuation_db) < _LEAST_STEP_DB:
         return look
-    if site.attenuator and site.attenuator.part is None and not site.watch.enabled:
-        # It may be made of relays, so it stays at its maximum, which can hide a weak signal.
+    if not may_step(site):  # Its maximum can hide a weak signal.
         return replace(look, present=look.present or None)
     least_db = max(receiver.least_db(bench), 0)
     while (step_db := _step_db(look, least_db)) >= max(_LEAST_STEP_DB, path.step_db):

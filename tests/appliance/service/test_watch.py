@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from appliance.measuring.procedures import radio, tuner
+from appliance.measuring.procedures import radio, reference, tuner
+from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.runner import Runner
 from appliance.service import outages
 from appliance.site.loading import load_site
@@ -156,6 +157,31 @@ def test_the_tone_tells_a_dead_site_from_a_dead_rack(tmp_path, clock, tone_is_se
         service.world.tone_port = 7 if tone_is_seen else None
         service.until(20)
     assert sorted(raised(site)) == [("signal", "MUX1"), ("signal", "MUX2")] * tone_is_seen
+    assert all(at_s <= 5 + 15 for _, _, at_s in alarms(site))
+
+
+def test_the_narrow_sweeps_of_the_tone_are_cut_too(tmp_path, clock):
+    receivers = f"{ANALYZER}\n[reference]\nport = 7\nfrequency_hz = 750e6"
+    truths = 'analyzer = "rs-fpl"\ntransmitter.MUX1.outages = [[40, 50]]'
+    site = write_watched_site(tmp_path, receivers, (27,), truths)
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(1)
+        bench = Bench(site, site.transmitters[0], None, {}, service.scheduler.rack)
+        _, timebase = reference.with_timebase(bench, "analyzer", lambda: None)
+    assert abs(timebase.error_ppm) <= timebase.uncertainty_ppm < 0.05
+    assert alarms(site) == [("signal", "MUX1", pytest.approx(55, abs=15))]
+
+
+def test_an_analyzer_that_compresses_and_does_not_say_so_is_no_fall(tmp_path, clock):
+    site = write_watched_site(tmp_path, ANALYZER, (27,), 'analyzer = "rigol"')
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(2)
+        service.world.faults.add("overload")
+        service.until(clock.seconds + 5)
+        assert "not overloaded" in service.scheduler.reporter.problems["watch"]
+    assert alarms(site) == []
 
 
 @pytest.mark.parametrize("receiver", [SDR, TUNER])
