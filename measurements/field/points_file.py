@@ -6,7 +6,6 @@ Any bad row refuses the file, since an interferer left out could turn a fail int
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from unicodedata import normalize
 
 from measurements.errors import InputError, suggestion
 from measurements.field import minimum
@@ -117,7 +116,7 @@ def read_points(
         for column in required[:3]:
             if not record.text(column):
                 raise record.error(f"{column} is empty")
-        by_point.setdefault(normalize("NFC", record.text("point")), []).append(record)
+        by_point.setdefault(record.text("point"), []).append(record)
     if not by_point:
         raise InputError(f"{path}: there are no test points below the header")
     points = []

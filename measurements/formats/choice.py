@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from unicodedata import normalize
 
 from measurements.errors import InputError
@@ -42,16 +43,20 @@ class Choice:
 NO_CHOICE = Choice()
 
 
-def by_file(choice: Choice, files: Mapping[str, object]) -> dict[str, Choice]:
+def by_file(choice: Choice, files: Mapping[str, Path | None]) -> dict[str, Choice]:
     """Divides a choice among a command's files, which are None where they are not given.
 
-    "noise:Trace 2" is for the file "noise". An entry with no such name is for the first one given.
+    "noise:Trace 2" is for the file under the key "noise", whose own name will do too. An entry
+    with no such name is for the first file given.
     """
     first = next((name for name, file in files.items() if file is not None), None)
+    owners = {
+        each: name for name, file in files.items() if file for each in (file.name, str(file))
+    } | {name: name for name in files}
 
     def addressed(entry: str) -> tuple[str, str]:
         name, colon, rest = entry.partition(":")
-        owner, text = (name, rest.strip()) if colon and name in files else (first, entry)
+        owner, text = (owners[name], rest.strip()) if colon and name in owners else (first, entry)
         if owner is None or files[owner] is None:
             wanted = f"the {owner}'s" if owner else "its"
             raise InputError(f'"{entry[:60]}" is chosen from a table: give {wanted} file')

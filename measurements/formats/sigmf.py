@@ -9,7 +9,6 @@ from typing import Any
 
 from measurements.capture import Capture
 from measurements.errors import InputError
-from measurements.formats.recordings.archive import archive_members
 from measurements.formats.recordings.layout import Given, Layout, Stated, recording_file
 from measurements.formats.recordings.samples import (
     SampleType,
@@ -20,6 +19,7 @@ from measurements.formats.recordings.samples import (
     whole_file,
 )
 from measurements.formats.recordings.segments import Segment, require_unbroken
+from measurements.formats.recordings.tar_archive import archive_members
 from measurements.formats.text import decode_text, open_file, read_text
 
 SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import BinaryIO
+from unicodedata import normalize
 
 import numpy as np
 
@@ -208,7 +209,7 @@ def _chosen_sheet(
         wanted = "visible sheet" if choice.sheet is None else f"sheet {quoted(choice.sheet)}"
         names = listed([quoted(name) for name in filled])
         raise InputError(f"{source}: no {wanted} holds anything: those that do are {names}")
-    tables = {name: _sheet_table(filled[name], source) for name in likely}
+    tables = {name: replace(_sheet_table(filled[name], source), sheet=name) for name in likely}
     if len(likely) > 1:
         # A sheet's numbers may all be formulas without values, so such a sheet may fit too.
         fitting = [name for name in likely if filled[name].unsaved_formula or fits(tables[name])]
@@ -220,7 +221,7 @@ def _chosen_sheet(
             "open the workbook in a spreadsheet program, recalculate it and save it"
         )
     others = tuple(each for each in filled if each != name)
-    return replace(tables[name], sheet=name, sheets_left_out=others)
+    return replace(tables[name], sheets_left_out=others)
 
 
 def _sheet_table(sheet: Sheet, source: str) -> Table:
@@ -256,6 +257,8 @@ def _row_end(lines: Sequence[str], start: int, stop: int, delimiter: str) -> int
 
 
 def _split(line: str, delimiter: str) -> tuple[str, ...]:
+    if not line.isascii():
+        line = normalize("NFC", line)  # macOS may store an accent apart from its letter.
     cells = line.split() if delimiter == " " else line.split(delimiter)
     if '"' in line:
         try:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from measurements.errors import InputError
-from measurements.formats.archive import open_zip, read_member
+from measurements.formats.zip_archive import open_zip, read_member
 
 MAX_UNPACKED_BYTES = 60_000_000
 MAX_CELLS = 1_000_000

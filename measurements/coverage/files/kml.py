@@ -15,9 +15,9 @@ from measurements.coverage.files.shapes import (
     shapes_of,
 )
 from measurements.errors import InputError
-from measurements.formats.archive import open_zip, read_member
 from measurements.formats.table import quoted
 from measurements.formats.text import decode_text
+from measurements.formats.zip_archive import open_zip, read_member
 
 _MAX_DEPTH = 100
 _MAX_UNPACKED_BYTES = 200_000_000  # With its pictures, which are never unpacked.

@@ -11,10 +11,10 @@ from measurements.formats.records import Record
 from measurements.formats.table import parse_number, quoted
 from measurements.formats.vocabulary import latin, words
 
-_YES = ("yes", "y", "true", "+", "da", "да", "есть", "истина", "ima", "има", "tačno")
-_YES += ("ja", "wahr", "oui", "vrai", "si", "sí", "sì", "tak", "ano", "áno")
-_NO = ("no", "n", "false", "-", "ne", "не", "нет", "ложь", "none", "nema", "нема", "netačno")
-_NO += ("nein", "falsch", "non", "faux", "nie")
+_YES = {"yes", "y", "true", "+", "da", "да", "есть", "истина", "ima", "има", "tačno"}
+_YES |= {"ja", "wahr", "oui", "vrai", "si", "sí", "sì", "tak", "ano", "áno"}
+_NO = {"no", "n", "false", "-", "ne", "не", "нет", "ложь", "none", "nema", "нема", "netačno"}
+_NO |= {"nein", "falsch", "non", "faux", "nie"}
 _LOCKED = re.compile(r"((mpeg|ts|t 2|fec|in) )*(lock|sync)(ed)?|(есть )?захват|zakljucan[oa]?")
 _UNLOCKED = re.compile(
     r"(un|not? ?)(lock|sync)(ed)?|((lock|sync|signal) )?lost|lost (lock|sync)|no signal|срыв"
@@ -27,7 +27,7 @@ _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d{1,6})?)")
 
 
 def is_flag(cell: str) -> bool:
-    return cell != "-" and _word(cell) in (*_YES, *_NO)
+    return cell != "-" and _word(cell) in _YES | _NO
 
 
 def is_yes(cell: str) -> bool:
@@ -39,7 +39,7 @@ def flag(record: Record, column: str, counted: bool = False) -> bool | None:
     word = _word(record.text(column))
     if not word:
         return None
-    if word in (*_YES, *_NO):
+    if word in _YES or word in _NO:
         return word in _YES
     number = parse_number(word)
     if number is None or not (number in (0, 1) or (counted and number > 0)):

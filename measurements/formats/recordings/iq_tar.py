@@ -7,9 +7,9 @@ from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
 
 from measurements.errors import InputError
-from measurements.formats.recordings.archive import archive_members
 from measurements.formats.recordings.layout import Layout, Stated
 from measurements.formats.recordings.samples import SampleType, Span, read_span
+from measurements.formats.recordings.tar_archive import archive_members
 from measurements.formats.text import decode_text
 
 _ROOT = "RS_IQ_TAR_FileFormat"

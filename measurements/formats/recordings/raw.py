@@ -38,6 +38,9 @@ def raw_layout(path: Path, content: Content, given: Given) -> Layout:
         raise InputError(f"{path}: {_UNDESCRIBED}")
     center_hz, rate_hz = map(float, gqrx.groups()) if gqrx else (0, 0)
     unused = named and named != stored and f"{NAME} says {named.name}, which is not used"
+    notes = [unused] if unused else []
+    if "perhaps" in content.name and stored.name not in content.name:
+        notes.append(f"check the sample type: this seems to be {content.name}")
     return Layout(
         "GQRX" if gqrx else "headerless",
         whole_file(path),
@@ -45,5 +48,5 @@ def raw_layout(path: Path, content: Content, given: Given) -> Layout:
         "--sample-type" if given.sample_type else NAME,
         [Stated(rate_hz, NAME)] if rate_hz else [],
         [Stated(center_hz, NAME)] if center_hz else [],
-        notes=[unused] if unused else [],
+        notes=notes,
     )

@@ -26,7 +26,7 @@ _ONE_OF_SEVERAL = re.compile(
 _NO_TRACE = re.compile(r"correct|atten|offset|factor|gain|loss|\bsnr\b|поправ|korr?ek")
 _FLOOR = re.compile(r"noise floor")
 _RESPONSE = re.compile(r"\bloss|coupling|swr|\b(re(?!\W*\d)|im|real(?!\W*time)|imag)\b")
-_LIMIT_TITLE = re.compile(r"\W*((upper|lower) )?(limit|mask)( line)?[\W\d]*", re.IGNORECASE)
+_LIMIT_TITLE = re.compile(r"\W*((upper|lower) )?(limit|mask)s?( line)?[\W\d]*", re.IGNORECASE)
 _ROUNDING_DB = 0.11
 _FEWEST_POINTS = 20  # To tell a measured curve from a drawn one.
 
@@ -64,6 +64,11 @@ def trace_column(
     return next(each for each in likely if each.heading == taken), reasons
 
 
+def is_limit_title(text: str) -> bool:
+    """True for "Limit line 1", but not for "Mask test", which may be the title of a trace."""
+    return bool(_LIMIT_TITLE.fullmatch(text[:40]))
+
+
 def _why_no_trace(column: Column) -> str | None:
     is_level = _says(_LEVEL, column) and _is_absolute(column)  # "Level incl. cable loss (dBm)".
     if _says(S_PARAMETER, column) or (_says(_RESPONSE, column) and not is_level):
@@ -73,8 +78,7 @@ def _why_no_trace(column: Column) -> str | None:
 
 def _swept(likely: list[Column], unit: str | None) -> tuple[list[Column], str]:
     filled = [each for each in likely if each.fault or usable(each.values, each.unit or unit).any()]
-    varied = [e for e in filled if len(e.values) < _FEWEST_POINTS or np.ptp(e.values) != 0]
-    return varied or filled, "it holds no sweep"
+    return [each for each in filled if each.values.any()] or filled, "it holds no sweep"
 
 
 def _named(likely: list[Column], unit: str | None) -> tuple[list[Column], str]:
@@ -122,10 +126,12 @@ def _distinct(likely: list[Column], unit: str | None) -> tuple[list[Column], str
 def _refuse_limit_in_title(block: Block, column: Column, headed: bool, choice: Choice) -> None:
     """Refuses a table that mentions a limit line in a row that does not line up with it."""
     advice = f", or give the trace's number with {choice.how}" if choice.column_by else ""
+    if is_limit_title(sheet := block.table.sheet or "") and _is_drawn(column):
+        raise InputError(f'{block.table.source}: the sheet "{sheet}" holds a limit line, no trace')
     for row in block.header[-3:]:
         text = " ".join(row.cells[:200])
         if headed:
-            doubtful = bool(_LIMIT_TITLE.fullmatch(text[:40])) and _is_drawn(column)
+            doubtful = is_limit_title(text) and _is_drawn(column)
         else:
             bare = re.fullmatch(r"(?i)[\W_]*\w+( (line|level|trace))?[\W\d]*", text[:40])
             named = any(map(says_frequency, text.split()[:200])) and not re.search(r"[:=]", text)

@@ -20,7 +20,7 @@ from measurements.formats.selection import (
 )
 from measurements.formats.table import MAX_HEADER_LINES, Table, quoted
 from measurements.formats.traces.export import Export, rising, usable
-from measurements.formats.traces.level_column import trace_column
+from measurements.formats.traces.level_column import is_limit_title, trace_column
 from measurements.formats.traces.settings import Settings
 from measurements.formats.traces.vendors import Vendor, find_line, recognise
 from measurements.formats.units import (
@@ -83,7 +83,7 @@ def read_tabular(table: Table, choice: Choice = NO_CHOICE) -> Export:
 
 def holds_trace(table: Table) -> bool:
     """Whether a workbook's sheet may be the one with the trace."""
-    if not has_block(table):
+    if is_limit_title(table.sheet or "") or not has_block(table):
         return False
     try:
         block = _past_limit_lines(find_block(table))

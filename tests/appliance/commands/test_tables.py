@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 from tests.appliance.commands.test_sideband import FILTER_DB, FREQUENCY_HZ, example  # noqa: F401
 from tests.appliance.spectrum_site import CALIBRATED, write_site
@@ -51,7 +52,7 @@ def test_sideband_takes_a_column_of_the_noise_and_of_the_generator(mastwatch, ex
     assert "--column generator:HEADING" in mastwatch(*command).err
     command += ("--column", "generator:B")
     assert "--column noise:HEADING" in mastwatch(*command).err
-    after = json.loads(mastwatch(*command, "--column", "noise:3").out)
+    after = json.loads(mastwatch(*command, "--column", "noise.csv:3").out)
     assert [each["columns"][1]["column"] for each in after["read"]] == [2, 3, 2, 3]
     assert abs(after["results"][0]["value"] - before["results"][0]["value"]) < 0.1
 
@@ -72,3 +73,22 @@ def test_a_run_stores_the_column_of_its_calibration(mastwatch, tmp_path):
     assert 700 < power["value"] < 1400
     (read,) = run["setup"]["calibration"]["feeder.forward"]["read"]
     assert (read["columns"][1]["column"], read["columns_left_out"][0]["column"]) == (3, 2)
+
+
+def test_a_sheet_called_limit_is_not_the_trace(mastwatch, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Limit"
+    rows = np.loadtxt(TABLES / "trace-limit-column.csv", delimiter=",", skiprows=1)[:40].tolist()
+    sheets = (book.active, book.create_sheet("MUX1"))
+    for column, sheet in enumerate(sheets, 1):
+        for row in [("MHz", "dBm", "dBm"), *rows]:
+            sheet.append([row[0], row[column]])
+    book.save(path := tmp_path / "a.xlsx")
+    assert 'sheet "MUX1"' in mastwatch("probe", path).out
+    assert "holds a limit line" in mastwatch("probe", path, "--sheet", "Limit").err
+
+
+def test_a_wrong_sample_type_is_remarked_on(mastwatch):
+    command = ("probe", TABLES.parent / "recordings/rtl_sdr.bin", "--sample-rate", "10e6")
+    assert "perhaps cu8" in mastwatch(*command, "--sample-type", "ci8").out
+    assert "perhaps" not in mastwatch(*command, "--sample-type", "cu8").out

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from appliance.site.reloading import SiteWatch
 from tests.vans import MODE, planned, town_outline, van_site
 
 FILES = Path(__file__).parents[2] / "fixtures" / "survey-tables"
@@ -93,6 +94,17 @@ def test_a_boundary_from_google_earth(run, file):
 def test_a_settlement_beyond_every_stations_reach(run, tmp_path):
     far = (*SIGNAL[:4], "--station", "A", "--latitude", 29.7, "--longitude", 46.9)
     assert "swapped" in run("survey", "plan", "A", *far, "--outline", town_outline(tmp_path)).err
+
+
+def test_a_survey_is_read_beside_a_broken_site_file(run):
+    Path("site.toml").write_text('site.name = "Van"\n[[transmitter]]\nname = "T"\nchannel = 27')
+    run("survey", "plan", "A", *AVALA, "--radius", 20)
+    SiteWatch(Path("site.toml"))  # A service saves the last good one.
+    Path("site.toml").write_text("[site")
+    for command in (("status", "A"), ("report", "A", "--out", "a.csv")):
+        answer = run("survey", *command)
+        assert (answer.status, "warning" in answer.err) == (0, True)
+    assert run("survey", "remove", "A").status == 2
 
 
 def test_station_lists(run):

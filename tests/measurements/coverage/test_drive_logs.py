@@ -105,6 +105,12 @@ def test_a_name_is_preferred_to_a_number(read):
     assert read(*row({"id": "7", "name": "Mill", "x": "461000"})).items[0].name == "Mill"
 
 
+def test_a_name_is_one_place_however_its_accents_are_stored(read):
+    headings, first = row({"place": "Ov\u010dar", "lost_lock": "no"})
+    found = read(headings, first, row({"place": "Ovc\u030car", "lost_lock": "yes"})[1])
+    assert judged(found).served is False
+
+
 def test_the_user_says_what_a_column_is(read):
     assert judged(read(*row({"Ausfall": "2"}), columns=("lost_lock=Ausfall",))).served is False
     with pytest.raises(InputError, match='lber="BER"'):
