@@ -53,9 +53,11 @@ class RackProof:
         others = [each for each in self.sightings.targets if each is not fallen.target]
         pair = _opposite_ports([it for it in others if not (it.is_off or it.shares_channel)]) or ()
         seen = [found for each in pair if (found := self._sees(each, fallen))]
-        if len(seen) < 2:
+        # Through a stuck switch, their leaks can be seen too.
+        if sum(bool(each.usual) and each.state == "on" for each in seen) < 2:
             seen = [found for each in others if (found := self._sees(each, fallen))]
-            for other in seen:
+            own = [each for each in seen if not _may_be_a_leak(each)]
+            for other in [each for each in own if each.state != "off"] or own:
                 self._require_absent(other, fallen.target)
         self._prove_attenuator(fallen, seen)
         is_silent = not (seen or fallen.look.present)
@@ -123,8 +125,14 @@ class RackProof:
                 raise RackError(problem)
 
 
+def _may_be_a_leak(seen: Sighting) -> bool:
+    """Whether it may be another port's signal in that channel, which is alike on all ports."""
+    is_usual = seen.usual and seen.state == "on" and not seen.target.is_off
+    return seen.target.shares_channel and not is_usual
+
+
 def _opposite_ports(targets: Sequence[Target]) -> tuple[Target, Target] | None:
-    """Two whose ports differ on every control line. If both are seen, no line is stuck."""
+    """Two whose ports differ on every control line. If both are as usual, none is stuck."""
     for first, second in combinations(targets, 2):
         if switch := first.bench.site.switch:
             rows = (switch.wiring.table[each.port or 0] for each in (first, second))

@@ -121,6 +121,28 @@ def test_a_rack_fault_at_any_moment_of_a_round_is_no_outage(tmp_path, clock, fau
     assert not any(each.kind == "outage" for each in open_events(site))
 
 
+@pytest.mark.parametrize("stuck_on", [4, 8])
+def test_the_leaks_through_a_stuck_switch_do_not_prove_it(tmp_path, clock, stuck_on):
+    site = write_watched_site(
+        tmp_path, ANALYZER, (22, 25, 28, 31), "isolation_db = 30", ports=(1, 2, 7, 4)
+    )
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(1)
+        service.world.faults.add("switch_stuck")
+        service.world.port = stuck_on
+        service.until(clock.seconds + 5)
+        assert "check the RF switch" in service.scheduler.reporter.problems["watch"]
+    assert alarms(site) == []
+
+
+def test_a_leak_in_a_silent_channel_is_not_taken_for_a_stuck_switch(tmp_path, clock):
+    truths = "isolation_db = 25\ntransmitter.MUX2.on_air = false\ntransmitter.MUX3.outages=[[9,99]]"
+    site = write_watched_site(tmp_path, SDR, (27, 27, 34), truths)
+    idle(site, clock, 16)
+    assert raised(site) == [("signal", "MUX2"), ("signal", "MUX3")]
+
+
 @pytest.mark.parametrize(
     ("receiver", "levels_dbm"), [(SDR, [0]), (ANALYZER, [0, -45]), (TUNER, [10, -35])]
 )
