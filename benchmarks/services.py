@@ -15,6 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from appliance.ipc.lock import run_dir
 from appliance.site.templates import write_site
 from campaign.rig import stored_runs
 from campaign.watched_site import write_watched_site
@@ -103,6 +104,8 @@ def watching() -> None:
         for name, receivers in WATCHED_SITES.items():
             yearly = f'{receivers}\n[schedule]\ndefault = "0 0 1 1 *"'
             sites.append(write_watched_site(Path(folder, name), yearly))
+            in_ram = cleanup.enter_context(TemporaryDirectory(dir="/dev/shm"))
+            run_dir(sites[-1]).symlink_to(in_ram)  # As it is installed.
             command = [
                 sys.executable,
                 "-m",

@@ -16,6 +16,7 @@ from hal.errors import UnsupportedError
 from measurements.errors import MastwatchError
 
 _PROOF_DB = 6.0  # Each look leaves room for this much more level.
+_VISIBLE_DB = 15.0  # A signal this far below its working level is still seen.
 _MOST_TRIED = 2  # Silent transmitters that the other receivers look for.
 
 
@@ -39,6 +40,9 @@ class RackProof:
             if port != own.target.port:
                 known = self.sightings.of_same_channel(own.target, port)
                 look = known or self.sightings.on_port(own, port, attenuation_db)
+                more_db = look.attenuation_db - attenuation_db
+                if not own.usual and more_db > 0 and more_db + own.look.spare_db > _VISIBLE_DB:
+                    self._require_no_other(own)  # That port's attenuation may have hidden it.
             if look.level_db is None:
                 return 0.0 if look.present else -math.inf
             return -math.inf if look.present is False else look.level_db - attenuation_db
@@ -55,16 +59,22 @@ class RackProof:
         seen = [found for each in pair if (found := self._sees(each, fallen))]
         # Through a stuck switch, their leaks can be seen too.
         if sum(bool(each.usual) and each.state == "on" for each in seen) < 2:
-            seen = [found for each in others if (found := self._sees(each, fallen))]
-            own = [each for each in seen if not _may_be_a_leak(each)]
-            for other in [each for each in own if each.state != "off"] or own:
-                self._require_absent(other, fallen.target)
+            seen = self._require_no_other(fallen)
         self._prove_attenuator(fallen, seen)
         is_silent = not (seen or fallen.look.present)
         all_off = all(each.state == "off" for each in (fallen, *seen))
         if (is_silent or all_off) and not self._receiver_proved:
             self._prove_receiver(fallen.target, is_silent)
             self._receiver_proved = True
+
+    def _require_no_other(self, own: Sighting) -> list[Sighting]:
+        """Raises if another transmitter shows on its port. Returns the others that are seen."""
+        others = (each for each in self.sightings.targets if each is not own.target)
+        seen = [found for each in others if (found := self._sees(each, own))]
+        direct = [each for each in seen if not _may_be_a_leak(each)]
+        for other in [each for each in direct if each.state != "off"] or direct:
+            self._require_absent(other, own.target)
+        return seen
 
     def _sees(self, target: Target, since: Sighting) -> Sighting | None:
         with suppress(UnsupportedError):

@@ -21,6 +21,7 @@ from measurements.errors import MastwatchError
 logger = logging.getLogger(__name__)
 
 _CONFIRMED_FOR_S = 30.0
+_PROOFS_HOLD = 10  # A slow proof holds for this many times its length, which leaves time for runs.
 _SET_ASIDE_S = 300.0
 _RISE_HOLDS_S = 3600.0
 _LEARN_AGAIN_S = 3600.0
@@ -156,7 +157,9 @@ class Rounds:
             found = Observation(target.name, quick.at, None, str(error))
         self._rack.rest()  # Raises if the RF path did not hold, which voids the looks.
         if found.state != "on" or quick.state == "on":  # Or one glitch would hide an outage.
-            until_s = now_s + _CONFIRMED_FOR_S
+            until_s = now_s + max(
+                _CONFIRMED_FOR_S, _PROOFS_HOLD * (self._clock.monotonic() - now_s)
+            )
             self._confirmed[key] = _Confirmed(quick.state, quick.look.level_db, found, until_s)
         return found
 

@@ -136,6 +136,15 @@ def test_the_leaks_through_a_stuck_switch_do_not_prove_it(tmp_path, clock, stuck
     assert alarms(site) == []
 
 
+def test_a_switch_that_is_stuck_from_the_start_teaches_no_leak_as_usual(tmp_path, clock):
+    site = write_watched_site(tmp_path, TUNER, truths='isolation_db = 35\nfaults=["switch_stuck"]')
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(1)
+        assert "MUX7, MUX8 not watched" in service.scheduler.reporter.problems["watch"]
+    assert (alarms(site), open_events(site), logged(site, "watched")) == ([], [], [])
+
+
 def test_a_leak_in_a_silent_channel_is_not_taken_for_a_stuck_switch(tmp_path, clock):
     truths = "isolation_db = 25\ntransmitter.MUX2.on_air = false\ntransmitter.MUX3.outages=[[9,99]]"
     site = write_watched_site(tmp_path, SDR, (27, 27, 34), truths)
