@@ -62,7 +62,7 @@ def restore_if_migrated(machine: Machine) -> Path | None:
 def clean_up(machine: Machine) -> None:
     """Removes the copy, after finishing a restore that a power cut interrupted."""
     copy = _copy(machine)
-    if copy.exists() and not machine.site_file.exists():
+    if copy.exists() and not any(machine.site.glob("*")):
         copy.rename(machine.site)
     partial = copy.with_suffix(".partial")
     if partial.exists():

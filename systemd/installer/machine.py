@@ -12,6 +12,7 @@ USER = "mastwatch"
 UNITS = ("mastwatch-run.service", "mastwatch-web.service")
 # How long both services must stay up before a start counts.
 SETTLE_S = 20
+_REEXEC_S = 90
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Machine:
         """Puts changed units, udev rules and the watchdog into effect."""
         if self.live:
             call("reload systemd", "systemctl", "daemon-reexec")
+            _wait_for_systemd()
             call("reload udev", "udevadm", "control", "--reload")
             kinds = (f"--subsystem-match={each}" for each in ("usb", "tty", "gpio", "dvb"))
             call("apply the udev rules", "udevadm", "trigger", "--settle", *kinds)
@@ -89,7 +91,13 @@ class Machine:
                 call("clear the count of restarts", "systemctl", "reset-failed", unit)
         with suppress(InstallError):  # The states below say which one failed.
             call("start the services", "systemctl", "start", *UNITS)
-        time.sleep(SETTLE_S)
+        settled_s = time.monotonic() + SETTLE_S
+        self._require_up()
+        while time.monotonic() < settled_s:
+            time.sleep(1)
+            self._require_up()
+
+    def _require_up(self) -> None:
         for unit in UNITS:
             shown = call(f"ask for {unit}", "systemctl", "show", "-pActiveState,NRestarts", unit)
             if set(shown.split()) != {"ActiveState=active", "NRestarts=0"}:
@@ -97,6 +105,15 @@ class Machine:
 
     def _units(self) -> list[str]:
         return [unit for unit in UNITS if (self.root / "etc/systemd/system" / unit).exists()]
+
+
+def _wait_for_systemd() -> None:
+    """`daemon-reexec` returns before the new systemd listens, and a start would then be lost."""
+    for _ in range(_REEXEC_S):
+        with suppress(InstallError):
+            call("ask systemd", "systemctl", "show", "-pVersion")
+            return
+        time.sleep(1)
 
 
 def machine_at(root: Path) -> Machine:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import shutil
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
@@ -37,13 +38,18 @@ def make_environment(release: Path, wheels: Path | None) -> str:
     # /tmp may be a small RAM disk.
     with TemporaryDirectory(dir=release) as scratch:
         wheel = own_wheel(wheels) if wheels else build_wheel(python, Path(scratch))
-        options, env = [*PIP_OPTIONS, "--no-cache-dir"], {"TMPDIR": scratch}
+        options, env = [*PIP_OPTIONS, "--no-cache-dir", "--no-compile"], {"TMPDIR": scratch}
         if wheels:
             options += ["--isolated", "--no-index", f"--find-links={wheels.as_uri()}"]
             env["PIP_CONFIG_FILE"] = os.devnull
         gpio = gpio_requirements(f"{sys.version_info.major}.{sys.version_info.minor}")
         call("install the wheels", python, "-m", "pip", "install", *options, wheel, *gpio, env=env)
-        return hashlib.sha256(wheel.read_bytes()).hexdigest()
+        digest = hashlib.sha256(wheel.read_bytes()).hexdigest()
+    # The services cannot write here. pip would also compile the libraries' own tests.
+    skip_tests = ("-x", "site-packages/.*/tests/")
+    with suppress(InstallError):  # As with pip, a file that does not compile stops nothing.
+        call("compile", python, "-Im", "compileall", "-qq", *skip_tests, release / "lib")
+    return digest
 
 
 def release_in_use(machine: Machine) -> Path | None:

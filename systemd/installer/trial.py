@@ -1,6 +1,7 @@
 """Run by a new release, as the services' user, before anything depends on that release.
 
-It loads the modules that are named, prepares the site, and prints what the installer needs.
+It loads the modules that are named, prepares the site, and prints what the installer needs. It
+reads the site file itself: a service that starts proves little, as it may use the last good one.
 """
 
 import json
@@ -11,7 +12,9 @@ from pathlib import Path
 
 from appliance.cli import guarded
 from appliance.ipc.lock import run_dir
-from appliance.site.loading import load_site
+from appliance.site.certificates import certificate_problem
+from appliance.site.last_good import saved_copies
+from appliance.site.reloading import load_whole_site, read_or_last_good
 from appliance.site.templates import write_site
 from measurements.errors import InputError
 
@@ -19,9 +22,14 @@ from measurements.errors import InputError
 def prepare(site_file: Path, ram_disk: Path) -> None:
     os.umask(0o027)
     if not site_file.exists():
+        # The services would take a new template as the last good site file, and forget this one.
+        if copy := saved_copies(site_file).get(site_file):
+            raise InputError(f"{site_file} is missing: put it back, or copy it from {copy}")
         write_site(site_file.parent, simulated=False)
     site_file.chmod(0o640)  # It may hold SNMP passwords.
-    site = load_site(site_file)
+    site = load_whole_site(site_file)
+    if problem := certificate_problem(site) or read_or_last_good(site_file)[1]:
+        raise InputError(problem)
     if not site.data_dir.resolve().is_relative_to(site_file.parent.resolve()):
         raise InputError(
             f"the services can write only in {site_file.parent}: delete site.data_dir, "

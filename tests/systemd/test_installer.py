@@ -6,19 +6,25 @@ import signal
 import sqlite3
 import subprocess
 from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
+from appliance.site.reloading import SiteWatch
+from appliance.site.templates import write_site
 from appliance.store.accounts import Accounts
 from appliance.store.log import Log
 from appliance.store.signing import signing_key
-from systemd.installer import cli, fallback, procedure, system
+from measurements.errors import InputError
+from systemd.installer import cli, fallback, procedure, system, trial
 from systemd.installer.machine import UNITS
 from systemd.installer.procedure import install, uninstall
 from systemd.installer.programs import InstallError
 from tests.needs import need
 from tests.sites import made_run
+
+LOST_CALIBRATION = 'feeder.forward = { file = "lost.csv", uncertainty_db = 0.3, date = 2026-06-01 }'
 
 
 def contents(folder):
@@ -117,10 +123,42 @@ def test_a_version_that_fails_early_never_stops_the_old_one(
     refused(2, "chanel")
 
 
-@pytest.mark.parametrize("hang_up", [False, True], ids=["does not start", "connection drops"])
-def test_a_failed_upgrade_brings_the_old_version_back(
-    machine, wheels, in_service, hang_up, request
-):
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (("channel =", "chanel ="), "chanel"),
+        (("port = 8080", 'certificate = "lost.pem"\nkey = "lost.key"'), "lost.pem"),
+        (("# [transmitter.feeder]", LOST_CALIBRATION), "lost.csv"),
+        (("dbd = 10.0\n", ""), "cut short"),
+        (None, r"site.toml is missing: put it back, or copy it from \S+last-good"),
+    ],
+    ids=["typo", "certificate", "calibration", "cut", "deleted"],
+)
+def test_the_trial_does_not_accept_the_last_good_site_file(tmp_path, request, change, cause):
+    request.addfinalizer(partial(os.umask, os.umask(0o022)))
+    site_file = write_site(tmp_path, simulated=False)
+    SiteWatch(site_file)
+    if change:
+        site_file.write_text(site_file.read_text().replace(*change))
+    else:
+        site_file.unlink()
+    assert SiteWatch(site_file).site.transmitters
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=cause):
+        trial.prepare(site_file, tmp_path / "ram")
+    assert contents(tmp_path) == before
+
+
+def test_a_copy_that_a_power_cut_left_never_replaces_a_site_that_lacks_only_its_file(machine):
+    machine.site.mkdir(parents=True)
+    machine.site_file.touch()
+    fallback.take_copy(machine)
+    machine.site_file.rename(machine.site / "log.db")
+    fallback.clean_up(machine)
+    assert list(contents(machine.state)) == ["site/log.db"]
+
+
+def test_a_dropped_connection_brings_the_old_version_back(machine, wheels, in_service, request):
     before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     request.addfinalizer(lambda: signal.signal(signal.SIGHUP, before))
     unit = machine.root / system.FILES[UNITS[0]]
@@ -128,13 +166,10 @@ def test_a_failed_upgrade_brings_the_old_version_back(
 
     def start():
         add_run(machine)
-        if hang_up:
-            signal.raise_signal(signal.SIGHUP)
-        refuse_to_start()
+        signal.raise_signal(signal.SIGHUP)
 
     machine.starts.append(start)
-    cause = "interrupted" if hang_up else "does not stay up"
-    with pytest.raises(InstallError, match=f"{cause}. The old version is back.$"):
+    with pytest.raises(InstallError, match=r"interrupted. The old version is back.$"):
         install(machine, wheels(2))
     assert list(machine.home.glob("releases/*")) == [in_service.release]
     assert machine.history[-1] == f"start {in_service.release.name}"
