@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests already run on every core.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-long lint docs
+.PHONY: demo test test-long test-platform lint docs
 
 demo: .venv/installed
 	$(BIN)/mastwatch demo
@@ -12,7 +12,11 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m "not long"
 
 test-long: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -m long
+	$(BIN)/pytest -n auto --dist worksteal -m long --ignore=tests/platform
+
+# Real systemd and emulated ARM. It takes root, and downloads from Debian and PyPI.
+test-platform: .venv/installed-dev
+	$(BIN)/pytest --durations=5 tests/platform
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
