@@ -12,9 +12,10 @@ from pathlib import Path
 
 from appliance.cli import guarded
 from appliance.ipc.lock import run_dir
+from appliance.site.calibration import calibration_files
 from appliance.site.certificates import certificate_problem
 from appliance.site.last_good import saved_copies
-from appliance.site.reloading import load_whole_site, read_or_last_good
+from appliance.site.reloading import read_or_last_good, working_site
 from appliance.site.templates import write_site
 from measurements.errors import InputError
 
@@ -27,8 +28,10 @@ def prepare(site_file: Path, ram_disk: Path) -> None:
             raise InputError(f"{site_file} is missing: put it back, or copy it from {copy}")
         write_site(site_file.parent, simulated=False)
     site_file.chmod(0o640)  # It may hold SNMP passwords.
-    site = load_whole_site(site_file)
-    if problem := certificate_problem(site) or read_or_last_good(site_file)[1]:
+    site = working_site(site_file)
+    problems = [certificate_problem(site), read_or_last_good(site_file)[1]]
+    problems += [each.problem for each in calibration_files(site)]
+    if problem := next(filter(None, problems), None):
         raise InputError(problem)
     if not site.data_dir.resolve().is_relative_to(site_file.parent.resolve()):
         raise InputError(
