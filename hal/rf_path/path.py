@@ -75,6 +75,8 @@ class SwitchedPath:
     def rest(self) -> None:
         """Sets maximum attenuation. Raises if the path changed, which voids the measurement."""
         self._pins.drive(safe_steps(self._attenuator))
+        if self._port is not None or self._switch is None:
+            self.setting = self._port, self.max_db
 
     def close(self) -> None:
         if self._closed:

@@ -39,7 +39,7 @@ def selftest(rack: Rack, clock: Clock, progress: Callable[[str], None], try_chec
         with suppress(DeviceError):
             clear_cache(rack)
     for transmitter in site.transmitters:
-        findings += _test_receivers(rack, transmitter, receivers, progress)
+        findings += _test_while_on_air(rack, transmitter, receivers, progress)
     abilities: list[Ability] = []
     if try_checks:
         runner = Runner(rack, clock, progress)
@@ -55,6 +55,20 @@ def _devices(rack: Rack, progress: Callable[[str], None]) -> Iterator[Finding]:
         except MastwatchError as error:
             yield Finding(name, None, False, str(error))
         rack.settle()
+
+
+def _test_while_on_air(
+    rack: Rack, transmitter: Transmitter, receivers: list[str], progress: Callable[[str], None]
+) -> list[Finding]:
+    """Drops the findings if the watch saw an outage meanwhile, which reads as a rack's fault."""
+    name, watcher = transmitter.name, rack.watcher
+    changes = watcher and watcher.changes(name)
+    findings = _test_receivers(rack, transmitter, receivers, progress)
+    if watcher and any(each.sound is False for each in findings):
+        watcher.look()
+    if watcher and watcher.changes(name) != changes:
+        return [Finding("signal", name, None, "it was off the air for part of the self-test")]
+    return findings
 
 
 def _test_receivers(

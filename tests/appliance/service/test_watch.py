@@ -10,6 +10,7 @@ import pytest
 from appliance.measuring.procedures import radio, reference, tuner
 from appliance.measuring.procedures.bench import Bench
 from appliance.measuring.runner import Runner
+from appliance.measuring.selftest.procedure import selftest
 from appliance.service import outages
 from appliance.site.loading import load_site
 from appliance.status.alarm_state import read_alarm_state
@@ -517,6 +518,27 @@ def test_looks_at_another_port_do_not_break_a_long_count(tmp_path, clock):
     assert (verdicts, clock.seconds > 1800) == (["pass"], True)
     assert alarms(site) == [("signal", "MUX2", pytest.approx(110, abs=10))]
     assert outage_times(site) == [about("MUX2", 100, 130)]
+
+
+@pytest.mark.parametrize("start_s", [12, 24])
+def test_an_outage_in_the_self_test_is_no_fault_of_the_rack(tmp_path, clock, start_s):
+    truths = f"transmitter.MUX1.outages = [[{start_s}, 20]]"
+    site = write_watched_site(tmp_path, f"{ANALYZER}\n{TUNER}", (27,), truths)
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(2)
+        report = selftest(service.scheduler.rack, clock, lambda step: None, try_checks=False)
+    assert (report.problem, raised(site)) == (None, [("signal", "MUX1")])
+
+
+def test_a_pause_does_not_open_an_attenuator_that_was_at_rest(tmp_path, clock):
+    site = write_watched_site(tmp_path, TUNER, (27,), "transmitter.MUX1.on_air = false")
+    with running(site, clock) as service:
+        service.postpone_runs()
+        service.until(1)
+        clock.sleep(20)
+        assert service.scheduler.rack.pause()
+        assert service.world.attenuation_db == 31.5
 
 
 def test_the_first_format_of_the_state_opens(tmp_path):
