@@ -93,7 +93,8 @@ class RackProof:
             return
         bench, port, look = found.target.bench, found.target.port, found.look
         if look.attenuation_db > closed_db - _PROOF_DB:
-            require_step(look, receiver.look(bench, port, max(closed_db - _PROOF_DB, 0), False))
+            opened_db = max(look.attenuation_db - _PROOF_DB, 0)
+            require_step(look, receiver.look(bench, port, opened_db, False))
         elif found.state != "on" or not found.usual:  # Its usual level would be proof enough.
             require_step(receiver.look(bench, port, closed_db, False), look)
 
