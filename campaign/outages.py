@@ -27,7 +27,8 @@ _LONG_WORK = {
     "[tuner]": 'checks = ["lber"]\nrules = "ratel"',
 }
 _FAULTS = ("switch_stuck", "attenuator_stuck", "unplugged", "sdr_unplugged", "tuner_unplugged")
-_LEARNING_S, _APART_S = 40, 110
+_LEARNING_S = 90  # The first round at a new site finds each level, which a tinySA does slowly.
+_APART_S = 110
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from measurements.results import Reading, judge
 
 _METHOD = "tuner"
 _COUNTER_WAIT_S = 4.0
+_WATCHED_STRETCH_S = 12.0  # With that wait, it leaves the watch 16 s between its rounds.
 _STREAM_S = 3.0  # The SDT comes at least every 2 s.
 _JUDGED_STREAM_S = 6.0  # A missing PID takes 5 s to show.
 _CNR_UNCERTAINTY_DB = 3.0  # Assumed: the chip's estimate is not calibrated.
@@ -144,7 +145,8 @@ def _count(bench: Bench, setting: _Setting, seconds: float) -> Stretch:
     if setting.doubt:
         # It was lost while we were switched away, which proves nothing about the transmitter.
         return Stretch(uncounted=setting.doubt)
-    if not _locks_after_pause(bench, seconds):
+    seconds = min(seconds, _WATCHED_STRETCH_S) if bench.rack.watcher else seconds
+    if not _locks_after_pause(bench, seconds + _COUNTER_WAIT_S):
         return Stretch(uncounted="the tuner did not lock again during the count: repeat the check")
     stretch, _ = count_errors(
         bench,

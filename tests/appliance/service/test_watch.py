@@ -155,7 +155,7 @@ def test_a_leak_in_a_silent_channel_is_not_taken_for_a_stuck_switch(tmp_path, cl
 
 @pytest.mark.parametrize(
     ("receiver", "levels_dbm"),
-    [(SDR, [0]), (ANALYZER, [-4.5]), (ANALYZER, [0, -45]), (TUNER, [10, -35])],
+    [(SDR, [0]), (ANALYZER, [-3.6]), (ANALYZER, [0, -45]), (TUNER, [10, -35])],
 )
 def test_a_stuck_attenuator_is_no_fall_and_no_outage(tmp_path, clock, receiver, levels_dbm):
     truths = (f"transmitter.MUX{n}.level_dbm = {dbm}" for n, dbm in enumerate(levels_dbm, 1))
