@@ -122,11 +122,11 @@ class Backlog:
         return self.flush(run.started_at)
 
     def flush(self, now: datetime) -> Run | None:
-        """Stores what is waiting. If all was stored, returns the newest entry's run."""
+        """Stores what is waiting. If all was stored, returns the newest run among it."""
         stored = None
         try:
             while self._held:
-                stored = self._store(self._held[0], now)
+                stored = self._store(self._held[0], now) or stored
                 entry = self._held.popleft()
                 self._held_bytes -= len(entry.content)
                 if self._files and entry.saved:
@@ -136,6 +136,7 @@ class Backlog:
             self._write_error = str(error)
             self._save_unsaved()
             return None
+        stored = None if self._dropped else stored  # The newest run is in the gap.
         self._write_error = self._dropped = None
         self._failing.clear()
         return stored

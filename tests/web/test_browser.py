@@ -33,7 +33,7 @@ def test_a_visit(page, served):
     page.get_by_role("link", name="Notes").click()
     page.get_by_label("What was done").fill(HOSTILE)
     page.get_by_role("button", name="Add note").click()
-    expect(page.locator(".written")).to_have_text(HOSTILE)
+    expect(page.locator(".written")).to_have_text([HOSTILE, "The settings in force were recorded."])
 
     for name in ("History", "Trends", "Access", "Overview"):
         page.get_by_role("navigation").get_by_role("link", name=name).click()
