@@ -96,7 +96,9 @@ def _watch(trial: Trial, receiver: str, work: str | None) -> str:
         )
     ]
     require(max(errors_s) <= 10, f"{receiver}: each outage is right to 10 s: {errors_s}")
+    verdicts = {each.verdict for run in stored_runs(site) for each in run.results[1:]}
     require(work or not stored_runs(site), "looks store no run")
+    require(trial.quick or verdicts != {"unavailable"}, f"{receiver}: the long work is measured")
     whole = "" if work else f", all eight within {max(delays_s[len(outages) + 1 :]):.0f} s"
     return f"alarm within {alone_s:.0f} s{whole}, timed within {max(errors_s):.0f} s"
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from appliance.measuring.watch.rounds import Rounds
 
 ROUND_EVERY_S = 4.0
-LONGEST_WORK_S = 16.0  # Between two rounds. An outage's ends are then known to 10 s.
+# During a run. An outage's ends are then known to 10 s, unless a round leaves too little for work.
+_BUSY_ROUND_EVERY_S, _LEAST_WORK_S = 17.0, 10.0
 
 _TOO_WEAK = "a run finds its signal, but a look does not: give the switch more of it"
 
@@ -45,7 +46,8 @@ class Watch:
                 rounds.learn_another_receiver()
 
     def is_waiting(self, piece_s: float) -> bool:
-        return not self._is_looking and self._since_s(self._ended_s) + piece_s >= LONGEST_WORK_S
+        due_s = max(self._began_s + _BUSY_ROUND_EVERY_S, self._ended_s + _LEAST_WORK_S)
+        return not self._is_looking and self._clock.monotonic() + piece_s >= due_s
 
     def look(self) -> None:
         self._began_s, watched = self._clock.monotonic(), self.recorder.state.transmitters

@@ -25,7 +25,7 @@ from measurements.results import Reading, judge
 
 _METHOD = "tuner"
 _COUNTER_WAIT_S = 4.0
-_WATCHED_STRETCH_S = 12.0  # With that wait, it leaves the watch 16 s between its rounds.
+_WATCHED_STRETCH_S = 12.0  # With that wait, it fits between two rounds of the watch.
 _STREAM_S = 3.0  # The SDT comes at least every 2 s.
 _JUDGED_STREAM_S = 6.0  # A missing PID takes 5 s to show.
 _CNR_UNCERTAINTY_DB = 3.0  # Assumed: the chip's estimate is not calibrated.
