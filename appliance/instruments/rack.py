@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 
 # The wait before a retry, by the number of failures in a row. The last entry repeats.
 BACK_OFF_S = (0, 0, 15, 30, 60, 120, 300)
-# At a watched site, long work is cut into pieces of this length.
-PIECE_S = 8.0
+# At a watched site, long work is cut into pieces of this length. Most steps are short.
+PIECE_S, SHORT_PIECE_S = 8.0, 2.0
 POWER_CYCLE_EVERY = 3
 # Repeated manual checks must not cut the power while the analyzer boots.
 POWER_CYCLE_PAUSE_S = 600
@@ -151,7 +151,7 @@ class Rack:
         if self._slots["rf_path"].device is not None:
             self.rf_path().rest()
 
-    def pause(self, piece_s: float = PIECE_S) -> bool:
+    def pause(self, piece_s: float = SHORT_PIECE_S) -> bool:
         """Call between the pieces of a run: lends the devices to the watcher, if it is waiting.
 
         Returns whether it did. The RF path is set back, but a tuner has to be tuned again. If a

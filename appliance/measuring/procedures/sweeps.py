@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from appliance.instruments.rack import PIECE_S
+from appliance.instruments.rack import PIECE_S, SHORT_PIECE_S
 from appliance.measuring.procedures.attenuator import step_error_db
 from appliance.measuring.procedures.bench import Bench
 from hal.protocols import Sweep
@@ -93,6 +93,8 @@ def in_pieces(bench: Bench, request: Sweep) -> Trace:
     analyzer, traces = bench.rack.analyzer(), []
     for piece in analyzer.pieces(request, PIECE_S) if bench.rack.watcher else [request]:
         bench.progress(f"sweeping {piece.start_hz / 1e6:.1f} to {piece.stop_hz / 1e6:.1f} MHz")
+        if bench.rack.watcher and len(analyzer.pieces(piece, SHORT_PIECE_S)) > 1:
+            bench.rack.pause(PIECE_S)
         traces.append(analyzer.sweep(piece))
     return averaged(traces)
 

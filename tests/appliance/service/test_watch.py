@@ -461,6 +461,8 @@ def test_a_long_sweep_is_cut_so_that_an_outage_is_seen_and_voids_it(tmp_path, cl
     with running(site, clock) as service:
         service.until(1)
         assert clock.seconds > 85
+        service.postpone_runs()
+        service.until(clock.seconds + 5)
     assert alarms(site) == [("signal", "MUX1", pytest.approx(70, abs=10))]
     assert outage_times(site) == [about("MUX1", 60, 85)]
     (run,) = stored_runs(site)
