@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from appliance.measuring.runner import INTERRUPTED, OFF_AIR
 from campaign.rig import Figures, Trial, require, stored_runs
 from campaign.watched_site import (
     PassingClock,
@@ -96,9 +97,12 @@ def _watch(trial: Trial, receiver: str, work: str | None) -> str:
         )
     ]
     require(max(errors_s) <= 10, f"{receiver}: each outage is right to 10 s: {errors_s}")
-    verdicts = {each.verdict for run in stored_runs(site) for each in run.results[1:]}
-    require(work or not stored_runs(site), "looks store no run")
-    require(trial.quick or verdicts != {"unavailable"}, f"{receiver}: the long work is measured")
+    runs = stored_runs(site)
+    require(work or not runs, "looks store no run")
+    missing = {it.reason for run in runs for it in run.results if it.verdict == "unavailable"}
+    require(
+        missing <= {INTERRUPTED, OFF_AIR}, f"{receiver}: only an outage stops a check: {missing}"
+    )
     whole = "" if work else f", all eight within {max(delays_s[len(outages) + 1 :]):.0f} s"
     return f"alarm within {alone_s:.0f} s{whole}, timed within {max(errors_s):.0f} s"
 
