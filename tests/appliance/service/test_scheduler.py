@@ -130,7 +130,9 @@ def test_requests_and_the_timetable_take_turns(site, log, clock):
 def test_a_long_count_goes_on_between_the_other_checks(tmp_path, log, clock):
     (tmp_path / "own.toml").write_text('extends = "default"\nlber = {max = 1e-9, count_s = 150}')
     text = SITE.replace('["mask"]', '["lber"]\nrules = "own.toml"')
-    site = small_site(tmp_path, '[tuner]\n[schedule]\ndefault = "1m"\nlber = "1d"', text)
+    # Each step is one stretch of 15 s. The watch has shorter ones, and a test of its own.
+    more = '[tuner]\n[watch]\nenabled = false\n[schedule]\ndefault = "1m"\nlber = "1d"'
+    site = small_site(tmp_path, more, text)
     with started(site, log, clock) as scheduler:
         while "lber" not in queries.latest(log, "MUX1"):
             assert clock.now() < START + timedelta(minutes=5)
