@@ -127,6 +127,7 @@ def test_requests_and_the_timetable_take_turns(site, log, clock):
     assert [run.trigger for run in queries.runs(log)] == ["tuning", "schedule"] * 2
 
 
+@pytest.mark.long
 def test_a_long_count_goes_on_between_the_other_checks(tmp_path, log, clock):
     (tmp_path / "own.toml").write_text('extends = "default"\nlber = {max = 1e-9, count_s = 150}')
     text = SITE.replace('["mask"]', '["lber"]\nrules = "own.toml"')
@@ -163,6 +164,7 @@ def test_a_pass_of_another_channel_or_a_simulation_is_stale(site, log, clock, ed
     assert transmitter_state(changed, log, changed.transmitters[0], START).stale
 
 
+@pytest.mark.long
 def test_a_leap_that_is_taken_back_does_not_discredit_the_clock(site, log, clock):
     with started(site, log, clock) as scheduler:
         for days in (0, 3650, -3650):

@@ -39,6 +39,7 @@ def test_without_shadowing_or_normalising_the_boundary_is_within_2_percent_all_r
     assert abs(errors.mean()) < 0.005
 
 
+@pytest.mark.long
 def test_a_drive_recovers_the_boundary_with_a_mean_error_under_10_percent():
     assert np.abs(boundary_errors(*checked_drive(1))).mean() < 0.1
 

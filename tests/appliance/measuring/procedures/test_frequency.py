@@ -84,6 +84,7 @@ def test_a_missing_tone_gives_its_reason(receiver):
     assert "no reference tone at 500 MHz on port 4" in result.reason
 
 
+@pytest.mark.long
 def test_a_line_that_ignores_the_attenuator_is_not_the_tone():
     with simulated_bench("[sdr]", TONE, simulation='faults = ["attenuator_stuck"]') as bench:
         result = offset_on(bench, "sdr")

@@ -51,6 +51,7 @@ def test_the_verdict_follows_the_truth(lber, verdict):
     assert low * 0.99 <= lber <= high * 1.01
 
 
+@pytest.mark.long
 def test_ratels_half_hour_is_counted():
     result = measure("lber", transmitter='rules = "ratel"')["lber"]
     assert result.verdict == "pass"
