@@ -1,15 +1,18 @@
 """`mastwatch field`: the planning calculations, which need no site."""
 
-import json
-from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 
+from appliance.commands.field_common import (
+    choice_option,
+    edition_option,
+    locations_option,
+    print_json,
+)
 from appliance.commands.options import (
-    View,
     columns_option,
     exit_status,
     json_option,
@@ -25,7 +28,6 @@ from measurements.field.modes import CHANNEL_TYPES, ChannelType, parse_mode, req
 from measurements.field.points_file import read_points
 from measurements.field.protection import (
     DVB_T,
-    EDITIONS,
     RELATIONS,
     SERVICES,
     Case,
@@ -52,24 +54,6 @@ _STEPS = {
 }
 
 
-def _choice(
-    name: str, values: Sequence[str], text: str, default: str | None = None
-) -> Callable[[View], View]:
-    return option(name, None, text, click.Choice(values, case_sensitive=False), default=default)
-
-
-_locations_option = option(
-    "--locations",
-    "PERCENT",
-    "The percentage of locations to serve. Default: 95.",
-    click.FloatRange(1, 99.9),
-    default=95.0,
-)
-_edition_option = _choice(
-    "--edition", EDITIONS, "Whose ratios: Chester 1997 (the default) or Zagreb 2004.", "chester"
-)
-
-
 @click.group("field")
 def command() -> None:
     """Calculate field strengths, protection ratios and interference."""
@@ -83,14 +67,14 @@ def command() -> None:
     "MODE",
     'In place of --cn: such as "DVB-T2 64-QAM 4/5 PP4 32K ext" or "DVB-T 64-QAM 2/3".',
 )
-@_choice(
+@choice_option(
     "--channel-type",
     CHANNEL_TYPES,
     "With --mode. Default: ricean for fixed reception, rayleigh for portable.",
 )
-@_choice("--reception", RECEPTIONS, "The receiving antenna. Default: fixed.", "fixed")
-@_locations_option
-@_choice("--bandwidth", ["7", "8"], "The channel's width in MHz. Default: 8.", "8")
+@choice_option("--reception", RECEPTIONS, "The receiving antenna. Default: fixed.", "fixed")
+@locations_option
+@choice_option("--bandwidth", ["7", "8"], "The channel's width in MHz. Default: 8.", "8")
 @json_option
 def minimum(
     frequency: float,
@@ -114,7 +98,7 @@ def minimum(
     field = minimum_field(frequency, cn, reception, locations, int(bandwidth) * 1e6, mode)
     steps = asdict(field)
     if as_json:
-        _print_json(
+        print_json(
             frequency_hz=frequency,
             reception=reception,
             locations_percent=locations,
@@ -141,7 +125,7 @@ def minimum(
     required=True,
 )
 @option("--unwanted", "SERVICE", "The same names, or cw.", required=True)
-@_choice(
+@choice_option(
     "--relation",
     RELATIONS,
     "Where the unwanted signal lies. Default: co-channel, or overlapping with --offset.",
@@ -153,7 +137,9 @@ def minimum(
     float,
 )
 @option("--mode mode_text", "MODE", 'The wanted DVB-T mode: "64-QAM 2/3", or M1 to M3.')
-@_choice("--channel-type", CHANNEL_TYPES, "Between two DVB-T signals. Default: ricean.", "ricean")
+@choice_option(
+    "--channel-type", CHANNEL_TYPES, "Between two DVB-T signals. Default: ricean.", "ricean"
+)
 @option("--image-channel", "N", "Which image: 9 for channel n+9.", int)
 @option(
     "--line-offset",
@@ -163,7 +149,7 @@ def minimum(
     default=0,
 )
 @click.option("--precision-offset", is_flag=True, help="The line offset is held to ±1 Hz.")
-@_edition_option
+@edition_option
 @json_option
 def protection(
     wanted: str,
@@ -182,7 +168,7 @@ def protection(
     mode = None if mode_text is None else parse_mode(mode_text, system)
     ratio = protection_ratio(Case(wanted, unwanted, relation, offset, mode, **details), edition)
     if as_json:
-        _print_json(
+        print_json(
             wanted=wanted,
             unwanted=unwanted,
             relation=relation,
@@ -205,9 +191,9 @@ def protection(
 
 @command.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@_edition_option
-@_locations_option
-@_choice(
+@edition_option
+@locations_option
+@choice_option(
     "--analogue-minimum",
     ANALOGUE_MINIMA,
     "The minimum field of analogue vision: Zagreb's table 6.3 (the default), 6.4 or 6.5.",
@@ -231,7 +217,7 @@ def interference(
     assessments = [assess(point, locations) for point in points]
     if as_json:
         results = [asdict(each) for each in assessments]
-        _print_json(
+        print_json(
             edition=edition, locations_percent=locations, points=results, read=[report.as_json()]
         )
     else:
@@ -265,15 +251,3 @@ def _described(point: Assessment) -> str:
     if point.reason:
         lines.append(f"  {point.reason}")
     return "\n".join(map(plain, lines))
-
-
-def _print_json(**record: Any) -> None:
-    click.echo(json.dumps({"format": 1} | _rounded(record), allow_nan=False))
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
-    return round(value, 2) + 0.0 if isinstance(value, float) else value
