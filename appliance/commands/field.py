@@ -12,6 +12,7 @@ from appliance.commands.field_common import (
     locations_option,
     print_json,
 )
+from appliance.commands.field_strength import strength
 from appliance.commands.options import (
     columns_option,
     exit_status,
@@ -57,6 +58,9 @@ _STEPS = {
 @click.group("field")
 def command() -> None:
     """Calculate field strengths, protection ratios and interference."""
+
+
+command.add_command(strength)
 
 
 @command.command()
