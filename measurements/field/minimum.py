@@ -54,7 +54,7 @@ def minimum_field(
         raise InputError(f"no reception {reception!r}: {suggestion(reception, RECEPTIONS)}")
     if not -10 <= cn_db <= 60:
         raise InputError(f"a C/N of {cn_db:g} dB is outside -10 to 60 dB")
-    name, band = _band(frequency_hz, "fixed")
+    name, band = band_of(frequency_hz, "fixed")
     antenna = band["fixed" if reception == "fixed" else "portable"]
     feeder_loss_db = antenna.get("feeder_loss_db", 0.0)
     height_loss_db = antenna.get("height_loss_db", 0.0)
@@ -98,9 +98,16 @@ def location_correction_db(locations_percent: float) -> float:
     return _correction_db(load_tables("field/reception")["outdoor"], locations_percent)
 
 
+def propagation_correction_db(locations_percent: float, reference: bool = False) -> float:
+    """C for a digital signal (Chester 6.2). The reference conditions round it (A1.50, note 5)."""
+    if reference and locations_percent == 95:
+        return 13.0
+    return math.sqrt(2) * location_correction_db(locations_percent)
+
+
 def reference_minimum_dbuv_m(frequency_hz: float, locations_percent: float = 95.0) -> float:
     """The field that Chester protects for DVB-T in coordination (table A1.50)."""
-    reference = _band(frequency_hz, "reference")[1]["reference"]
+    reference = band_of(frequency_hz, "reference")[1]["reference"]
     field_dbuv_m = float(reference["e_min_dbuv_m"])
     if "at_mhz" in reference:
         field_dbuv_m += 20 * math.log10(frequency_hz / 1e6 / reference["at_mhz"])
@@ -108,7 +115,7 @@ def reference_minimum_dbuv_m(frequency_hz: float, locations_percent: float = 95.
 
 
 def analogue_minimum_dbuv_m(frequency_hz: float, kind: str = "protected") -> float:
-    return float(_band(frequency_hz, "analogue_dbuv_m")[1]["analogue_dbuv_m"][kind])
+    return float(band_of(frequency_hz, "analogue_dbuv_m")[1]["analogue_dbuv_m"][kind])
 
 
 def _correction_db(spread: dict[str, Any], locations_percent: float) -> float:
@@ -125,7 +132,8 @@ def _correction_db(spread: dict[str, Any], locations_percent: float) -> float:
     return correction_db
 
 
-def _band(frequency_hz: float, needed: str) -> tuple[str, dict[str, Any]]:
+def band_of(frequency_hz: float, needed: str) -> tuple[str, dict[str, Any]]:
+    """The band's name and figures, among the bands that have the key `needed`."""
     tabled = load_tables("field/reception")["band"]
     bands = {name: band for name, band in tabled.items() if needed in band}
     for name, band in bands.items():
