@@ -57,7 +57,14 @@ def read_curve(zone: int | Index, time: Index, frequency: Index, where: Position
     """The field for 1 kW. A curve is named by its indices in the three tuples above."""
     cell = ((zone * 3 + time) * 3 + frequency) * _CELLS + where.cell
     a, b, c, d = (each.take(cell) for each in _coefficients())
-    return np.asarray(a + b * where.x + (c + d * where.x) * where.y)
+    # In place: new arrays for a large batch take longer than the arithmetic.
+    b *= where.x
+    d *= where.x
+    d += c
+    d *= where.y
+    a += b
+    a += d
+    return np.asarray(a)
 
 
 def negative_height_angle_deg(height_m: Values) -> Array:

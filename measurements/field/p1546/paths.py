@@ -60,18 +60,17 @@ SEA_RANGES = {"height_m": Range(1, 3000, "m"), "receiver_height_m": Range(3, 300
 
 def check_range(key: str, values: Values, name: str, *, sea: bool = False) -> None:
     """Refuses values of the input `key` that P.1546 does not cover. The message calls it `name`."""
-    lowest, highest, unit = (SEA_RANGES if sea and key in SEA_RANGES else RANGES)[key]
-    array = np.asarray(values)
-    inside = (array >= lowest) & (array <= highest)
-    if inside.all():
+    lowest, highest, unit = (SEA_RANGES if sea else RANGES)[key]
+    inside = (values >= lowest) & (values <= highest)
+    if inside is True or np.all(inside):
         return
-    value = float(array[~inside][0])
+    value = float(np.extract(np.logical_not(inside), values)[0])
     span, advice = f"{lowest:g} to {highest:g} {unit}".rstrip(), ""
     if unit == "Hz":
         span = f"{lowest / 1e6:g} to {highest / 1e6:g} MHz"
         if lowest <= value * 1e6 <= highest:
             advice = f". Give it in hertz: {value:g}e6"
-    where = " at sea" if sea and key in SEA_RANGES else ""
+    where = " at sea" if sea else ""
     given = f"{name} {value:.12g} {unit}".rstrip()
     raise InputError(f"{given} is outside the range of {RECOMMENDATION}{where}, {span}{advice}")
 
@@ -79,9 +78,8 @@ def check_range(key: str, values: Values, name: str, *, sea: bool = False) -> No
 def check_paths(paths: Paths) -> None:
     """Refuses paths that P.1546 does not cover. A low antenna at sea is raised, not refused."""
     for key in RANGES:
-        name = key.rpartition("_")[0].replace("_", " ") if key != "sea_share" else "sea share"
         sea = key == "receiver_height_m" and paths.surroundings == "sea"
-        check_range(key, getattr(paths, key), name, sea=sea)
+        check_range(key, getattr(paths, key), key, sea=sea)
 
 
 def height_without_terrain_m(distance_km: Values, effective_m: Values, mast_m: Values) -> Array:
