@@ -1,13 +1,16 @@
 """ITU-R's validation cases for P.1546-6."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from measurements.field import p1546
 from measurements.field.p1546.method import predict
 from measurements.field.p1546.paths import Paths
+from measurements.field.terrain import profiles
 
 LOGGED_STEPS = {
     "maximum_dbuv_m": "Maximum field strength Emax (dBuV/m)",
@@ -70,6 +73,22 @@ def test_every_step_of_all_52_cases(cases):
         steps = predict(logged_paths(log, ground_m))
         for key, label in LOGGED_STEPS.items():
             assert getattr(steps, key) == pytest.approx(float(log[label]), abs=0.001), (name, key)
+
+
+def test_all_52_cases_from_their_profiles(cases):
+    for name, log, distances_km, ground_m in cases:
+        logged = logged_paths(log, ground_m)
+        profile = np.array(distances_km) * 1000, np.array(ground_m)
+        mast_m, receiver_m = logged.mast_height_m, logged.receiver_height_m
+        paths = replace(
+            logged,
+            distance_km=distances_km[-1] - distances_km[0],
+            height_m=profiles.transmitter_height_m(*profile, mast_m),
+            transmitter_clearance_deg=profiles.transmitter_clearance_deg(*profile, mast_m),
+            receiver_clearance_deg=profiles.receiver_clearance_deg(*profile, receiver_m),
+        )
+        expected = float(log[LOGGED_STEPS["field_dbuv_m"]])
+        assert predict(paths).field_dbuv_m == pytest.approx(expected, abs=0.001), name
 
 
 def test_the_shipped_curves_are_the_published_ones(samples):
