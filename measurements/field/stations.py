@@ -48,11 +48,14 @@ class PlannedStation:
     line_offset: int = 0  # Of the vision carrier, in twelfths of the line frequency.
     precision_offset: bool = False
     operating: bool = True
-    assumed: tuple[str, ...] = field(default=(), compare=False)  # The columns that the list lacks.
+    assumed: tuple[str, ...] = field(default=(), compare=False)  # What its row did not say.
     line: int = field(default=0, compare=False)  # In the list.
+
+    @property
+    def tuned(self) -> str:
+        return f"channel {self.channel}" if self.channel else f"{self.center_hz / 1e6:g} MHz"
 
     @property
     def label(self) -> str:
         """The name with the channel, as a site may have several."""
-        tuned = f"channel {self.channel}" if self.channel else f"{self.center_hz / 1e6:g} MHz"
-        return f"{self.name}, {tuned}"
+        return f"{self.name}, {self.tuned}"

@@ -11,7 +11,7 @@ from measurements.errors import InputError, suggestion
 from measurements.formats.choice import NO_CHOICE, Choice, choose_column, find_column, key, listed
 from measurements.formats.quantities import convert, split_cell, split_heading
 from measurements.formats.report import Heading, ReadReport, UnusedColumn, UsedColumn
-from measurements.formats.table import Row, Table, quoted, read_table
+from measurements.formats.table import Row, Table, quoted, read_table, with_other_delimiters
 
 Columns = Mapping[str, Collection[str]]  # Each column's name, and its other spellings.
 Namer = Callable[[str], str | None]  # The name for a heading that no spelling matches.
@@ -182,6 +182,9 @@ def read_header(
 
     table = read_table(path, max_bytes, choice, fits)
     row = best(table)
+    if row is None or not set(required) <= named(row):
+        table = next(filter(fits, with_other_delimiters(table)), table)
+        row = best(table)
     if row is None:
         wanted = ", ".join(required or columns)
         raise InputError(f"{table.source}: no header row: name the columns ({wanted})")

@@ -148,9 +148,19 @@ def parse_table(text: str, source: str) -> Table:
     if declared:
         lines[0] = ""
     lines = _with_traces_parted(lines)
-    sample = _sample(lines)
-    delimiter = _delimiter(sample, declared[1] if declared else None)
-    rows = [_split(line, delimiter)[:20] for line in sample]
+    return _text_table(source, lines, _delimiter(_sample(lines), declared[1] if declared else None))
+
+
+def with_other_delimiters(table: Table) -> Iterator[Table]:
+    """The same text split as a line near its top is. Cells like 0;3;9 can pass for the columns."""
+    unsplit = [line for line in table.lines[:10] if table.delimiter not in line and not table.sheet]
+    for delimiter in _DELIMITERS:
+        if delimiter != " " and any(line.count(delimiter) > 1 for line in unsplit):
+            yield _text_table(table.source, table.lines, delimiter)
+
+
+def _text_table(source: str, lines: Sequence[str], delimiter: str) -> Table:
+    rows = [_split(line, delimiter)[:20] for line in _sample(lines)]
     marks = _decimal_marks(rows)
     thousands = frozenset() if marks or delimiter == "," else _thousands_marks(rows)
     return Table(source, lines, delimiter, marks, thousands)

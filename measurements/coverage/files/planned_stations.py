@@ -1,65 +1,224 @@
 """Reads a list of stations for a prediction, which needs their systems, powers and heights."""
 
-from dataclasses import dataclass
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
-from measurements.coverage.files.columns import POSITION_COLUMNS, position_of
-from measurements.coverage.files.frequencies import center_hz
-from measurements.errors import InputError, suggestion
-from measurements.field.protection import service_name
-from measurements.field.stations import ByAzimuth, PlannedStation
+from measurements.coverage.files.columns import position_of
+from measurements.coverage.files.frequencies import stated_hz
+from measurements.coverage.files.reading_cells import flag, is_flag, is_yes
+from measurements.coverage.files.station_antennas import Antennas, is_directional
+from measurements.coverage.files.station_columns import (
+    ERP_UNITS,
+    PLANNING_DOUBTS,
+    PLANNING_VOCABULARY,
+    planning_name,
+)
+from measurements.coverage.files.station_list import (
+    ANTENNA_HEIGHTS_M,
+    NOTHING_ASSUMED,
+    Assumed,
+    StationList,
+    list_notes,
+)
+from measurements.coverage.files.station_systems import (
+    Tuning,
+    tuning,
+)
+from measurements.coverage.files.stations import altitude_m, erp_dbw, read_rows, station_listing
+from measurements.errors import InputError
+from measurements.field.modes import Mode, parse_mode
+from measurements.field.protection import VISION
+from measurements.field.stations import NO_PATTERN, ByAzimuth, PlannedStation, Polarisation
 from measurements.formats.choice import NO_CHOICE, Choice
-from measurements.formats.records import read_records
+from measurements.formats.listing import Listing
+from measurements.formats.records import Record
 from measurements.formats.report import ReadReport
+from measurements.formats.table import quoted
+from measurements.formats.vocabulary import words
 
-
-@dataclass(frozen=True)
-class Assumed:
-    """What stands in where a row gives no system or no height."""
-
-    system: str | None = None
-    effective_height_m: float | None = None
-    antenna_height_m: float | None = None
-    terrain: bool = False  # With it, an antenna's height can stand for the effective height.
-
-
-NOTHING_ASSUMED = Assumed()
-
-
-@dataclass(frozen=True)
-class StationList:
-    stations: tuple[PlannedStation, ...]
-    faults: tuple[str, ...]  # One for each row that cannot be used, and so is a missing interferer.
-    notes: tuple[str, ...]  # What was assumed, and for how many stations.
-    report: ReadReport
-
-    def find(self, name: str, channel: str | None = None) -> PlannedStation:
-        """The one station of this name, on this channel or frequency if the name has several."""
-        found = [s for s in self.stations if s.name == name and channel in (None, s.channel)]
-        if len(found) != 1:
-            raise InputError(
-                f"no station {name}: {suggestion(name, {s.name for s in self.stations})}"
-            )
-        return found[0]
+_POLARISATIONS: dict[Polarisation, re.Pattern[str]] = {
+    "H": re.compile(r"h|hor|hori[zs]ont\w*|г|гор\w*|vodoravn\w*"),
+    "V": re.compile(r"v|ver|vert|verti[ck]al\w*|в|верт\w*|okomit\w*"),
+    "M": re.compile(r"m|mix\w*|h v|v h|hv|c|circular|slant|elliptical|смеш\w*|m[j]?esovit\w*"),
+}
+_NOTHING = {"", "n a", "na", "none", "null", "nan"}
+_NO_SFN = {*_NOTHING, "mfn", "мчс", "0", "no sfn"}
+_LINE_OFFSET = re.compile(r"([-+]?)(\d{1,2})(?:[.,]0+)?(?:/12)?([PM]?)")
 
 
 def read_planned_stations(
     path: Path, choice: Choice = NO_CHOICE, assumed: Assumed = NOTHING_ASSUMED
 ) -> StationList:
-    names = ("name", *POSITION_COLUMNS, "channel", "system", "erp_dbw", "effective_height_m")
-    records, report = read_records(path, dict.fromkeys(names, ()), names, choice=choice)
-    stations = tuple(
-        PlannedStation(
-            each.text("name"),
-            position_of(each),
-            service_name(each.text("system")),
-            center_hz(each.text("channel")) or 0,
-            8e6,
-            each.number("erp_dbw"),
-            ByAzimuth((each.number("effective_height_m"),)),
-            channel=each.text("channel"),
-            line=each.line,
-        )
-        for each in records
+    """Reads the stations. A caller must show the faults, as each may be a missing interferer."""
+    listing = station_listing(path, choice, PLANNING_VOCABULARY.columns, planning_name)
+    listing.refuse_doubtful(PLANNING_DOUBTS)
+    _require_erp(listing)
+    antennas, networks = Antennas(listing, path.parent), _networks(listing)
+
+    def read(record: Record) -> PlannedStation:
+        station = _station(record, listing, antennas, assumed)
+        return _with_signal(station, record, networks)
+
+    rows, faults = read_rows(listing, read)
+    stations = tuple(dict.fromkeys(rows))
+    repeated = {each.line for each in rows} - {each.line for each in stations}
+    report = _with_series_joined(listing.report).with_rows_left_out(faults, "invalid")
+    return StationList(
+        stations,
+        tuple(faults.values()),
+        tuple(list_notes(stations, assumed, sorted(repeated))),
+        report.with_rows_left_out(repeated, "the same as an earlier row"),
+        {each.text("name"): faults[each.line] for each in listing.records if each.line in faults},
     )
-    return StationList(stations, (), (), report)
+
+
+def _require_erp(listing: Listing) -> None:
+    if any(map(listing.holds, ERP_UNITS)):
+        return
+    unclear = (e for e in listing.report.columns_left_out if re.search("ERP|erp_", e.reason))
+    why = next((f"{quoted(e.heading)} is left out, as {e.reason}" for e in unclear), None)
+    raise InputError(f"{listing.source}: no station has an ERP: {why or 'give it as erp_dbw'}")
+
+
+def _station(
+    record: Record, listing: Listing, antennas: Antennas, assumed: Assumed
+) -> PlannedStation:
+    if record.text("overflow"):
+        raise record.error("more cells than headings: put quotes round a cell that holds a list")
+    position, tuned = position_of(record), _tuning(record, assumed)
+    power_dbw = erp_dbw(record, listing)
+    if power_dbw is None:
+        raise record.error("the station has no ERP")
+    pattern = antennas.attenuation_db(record, power_dbw)
+    effective = antennas.effective_height_m(record)
+    antenna_m = record.number_within("antenna_height_m", *ANTENNA_HEIGHTS_M)
+    lacking = {
+        "system": not record.text("system"),
+        "raster": tuned.raster_by_number,
+        "pattern": is_directional(record) and pattern is None,
+        "effective_height_m": effective is None and assumed.effective_height_m is not None,
+        "antenna_height_m": antenna_m is None and assumed.antenna_height_m is not None,
+    }
+    if effective is None and assumed.effective_height_m is not None:
+        effective = ByAzimuth((assumed.effective_height_m,))
+    antenna_m = antenna_m or assumed.antenna_height_m
+    if effective is None and not (assumed.terrain and antenna_m):
+        other = "--terrain" if antenna_m else "an antenna height with --terrain"
+        raise record.error(
+            f"no effective height: give effective_height_m, or --effective-height, or {other}"
+        )
+    return PlannedStation(
+        record.text("name"),
+        position,
+        tuned.service,
+        tuned.center_hz,
+        tuned.bandwidth_hz,
+        power_dbw,
+        effective,
+        pattern or NO_PATTERN,
+        antenna_m,
+        altitude_m(record),
+        tuned.channel,
+        _polarisation(record),
+        assumed=tuple(name for name, lacks in lacking.items() if lacks),
+        line=record.line,
+    )
+
+
+def _tuning(record: Record, assumed: Assumed) -> Tuning:
+    system = record.text("system") or assumed.system
+    if not system:
+        raise record.error("no system: give it in a column system, or with --system")
+    frequency_hz = stated_hz(record)
+    width_hz = record.number("bandwidth_mhz") * 1e6 if record.text("bandwidth_mhz") else None
+    with record.line_in_errors():
+        channel = record.text("channel")
+        return tuning(system, channel, frequency_hz, width_hz, not record.text("system"))
+
+
+def _polarisation(record: Record) -> Polarisation | None:
+    text = record.text("polarisation")
+    if not text or (word := words(text)) in _NOTHING:
+        return None
+    for letter, pattern in _POLARISATIONS.items():
+        if pattern.fullmatch(word):
+            return letter
+    raise record.error(f"polarisation {quoted(text)} is not H, V or M (mixed)")
+
+
+def _with_signal(
+    station: PlannedStation, record: Record, networks: Mapping[str, str | None]
+) -> PlannedStation:
+    """Adds what belongs to a digital or to an analogue signal, and whether it is on the air."""
+    text, said = record.text("sfn"), record.text("operating")
+    if text not in networks:
+        raise record.error(f"sfn {quoted(text)} does not say which network: give its name")
+    station = replace(station, operating=not (said and is_flag(said)) or is_yes(said))
+    if station.service not in VISION:
+        return replace(station, sfn=networks[text], mode=_mode(record, station.service))
+    if networks[text]:
+        raise record.error(f"sfn {quoted(text)}: {station.service} has no single-frequency network")
+    _mode(record, station.service)
+    precise = bool(flag(record, "precision_offset"))
+    return replace(station, line_offset=_line_offset(record), precision_offset=precise)
+
+
+def _networks(listing: Listing) -> dict[str, str | None]:
+    """Each cell's network, in its first spelling. "Yes" names none, and so is not among them."""
+    cells = dict.fromkeys(record.text("sfn") for record in listing.records)
+    only_flags = cells.keys() - {""} == {"0", "1"}
+    first: dict[str, str] = {}
+    networks: dict[str, str | None] = {}
+    for cell in cells:
+        if is_yes(cell) or cell.upper() == "SFN" or (only_flags and cell == "1"):
+            continue
+        folded = " ".join(cell.casefold().split())
+        unnamed = is_flag(cell) or words(cell) in _NO_SFN
+        networks[cell] = None if unnamed else first.setdefault(folded, cell)
+    return networks
+
+
+def _mode(record: Record, service: str) -> Mode | None:
+    text = record.text("mode")
+    if not text or words(text) in _NOTHING or service == "t-dab":
+        return None
+    system = re.sub("-[78]$", "", service)
+    with record.line_in_errors():
+        mode = None if service in VISION else _parsed_mode(text, system)
+    if not mode or mode.system != system:
+        raise record.error(f"mode {quoted(text)} does not belong to {service}")
+    return mode
+
+
+_parsed_mode = lru_cache(maxsize=256)(parse_mode)
+
+
+def _line_offset(record: Record) -> int:
+    """In twelfths of the line frequency: 8P is +8, and 8M is -8."""
+    text = record.text("line_offset")
+    if not text or words(text) in _NOTHING:
+        return 0
+    found = _LINE_OFFSET.fullmatch(text.upper().replace("−", "-").replace(" ", ""))
+    if not found or int(found[2]) > 36 or (found[1] and found[3]):
+        raise record.error(
+            f"line_offset {quoted(text)} is not -36 to 36 twelfths, or like 8P or 8M"
+        )
+    return -int(found[2]) if found[1] == "-" or found[3] == "M" else int(found[2])
+
+
+def _with_series_joined(report: ReadReport) -> ReadReport:
+    """Names the columns of one thing by azimuth together."""
+    groups = defaultdict(list)
+    for column in report.columns:
+        groups[column.use.partition("@")[:2]].append(column)
+    columns = (
+        replace(each[0], use=use, note=f"{len(each)} columns, to {quoted(each[-1].heading)}")
+        if by_azimuth
+        else each[0]
+        for (use, by_azimuth), each in groups.items()
+    )
+    return replace(report, columns=tuple(columns))

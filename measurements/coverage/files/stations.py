@@ -2,53 +2,38 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from measurements.coverage.files.columns import (
     POSITION_COLUMNS,
     POSITION_DOUBTS,
-    TUNING_COLUMNS,
     Imported,
+    Item,
     position_of,
 )
 from measurements.coverage.files.frequencies import center_hz, stated_hz
+from measurements.coverage.files.station_columns import (
+    ERP_UNITS,
+    FREQUENCY_DOUBT,
+    PLANNING,
+    RUN_TOGETHER,
+    VOCABULARY,
+)
 from measurements.coverage.model import Station
 from measurements.errors import InputError
 from measurements.formats.choice import NO_CHOICE, Choice
-from measurements.formats.listing import Doubt, Listing
+from measurements.formats.listing import Listing
 from measurements.formats.quantities import split_cell
-from measurements.formats.records import Header, Record, read_header
+from measurements.formats.records import IGNORE, Columns, Header, Namer, Record, read_header
 from measurements.formats.table import Row, parse_number, quoted
-from measurements.formats.vocabulary import Vocabulary, mentions, without_unit
+from measurements.formats.vocabulary import mentions, without_unit
 
-_RUN_TOGETHER = "nadm. visina nositelja slike (MHz)"  # Zagreb's annex A: the altitude, in metres.
-_VOCABULARY = Vocabulary(
-    POSITION_COLUMNS
-    | TUNING_COLUMNS
-    | {
-        "name": "station, site, transmitter, location, station name, site name, ime lokacije, "
-        "naziv, naziv lokacije, lokacija, stanica, predajnik, название, наименование, станция, "
-        "передатчик, пункт установки",
-        "erp": "max erp, erp max, effective radiated power, radiated power, эим, "
-        "эффективная излучаемая мощность, izračena snaga, efektivno izračena snaga, "
-        "efektivna izračena snaga",
-        "erp_dbw": "",
-        "erp_dbkw": "",
-        "erp_kw": "",
-        "erp_w": "",
-        "altitude_m": f"altitude, site altitude, elevation, nadm. visina, {_RUN_TOGETHER}, "
-        "nadmorska visina, высота над уровнем моря",
-        "antenna_size_m": "antenna size, размер антенны, dimenzija antene",
-    }
-)
-_ERP_UNITS = {"erp": None, "erp_dbw": "dBW", "erp_dbkw": "dBkW", "erp_kw": "kW", "erp_w": "W"}
+_MAX_BYTES = 20_000_000
+_JOINED = re.compile(r"(-?\d+(?:[.,]\d+)?)[.,]? (D|N|ND)")
 _POWER_UNITS = ("W", "kW", "MW", "dBW", "dBkW", "dBm")
 _POWER_WORDS = r"ei?rp|e r p|power|эи?им|мощност|snag"
-_FREQUENCY_DOUBT = Doubt(
-    "frequency_mhz", r"freq|chan|частот|канал|frekv|kanal", "offset", unless=TUNING_COLUMNS
-)
 _LETTERED = {"latitude": re.compile(r"\d+[NS]\d+"), "longitude": re.compile(r"\d+[EW]\d{4}")}
 _MAX_ERP_DBW = 70.0  # 10 MW.
 _ROUNDING_DB = 0.6
@@ -56,22 +41,51 @@ _ROUNDING_DB = 0.6
 
 def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
     """Reads the stations. Names may repeat, as a site has a row for each of its channels."""
-    required = ("name", *POSITION_COLUMNS)
-    header = read_header(path, _VOCABULARY.columns, required, 5_000_000, choice, _VOCABULARY.name)
+    listing = station_listing(path, _without_planning(choice), VOCABULARY.columns, VOCABULARY.name)
+    # The frequency only tells which of a station's rows gives the ERP.
+    has_erp = any(map(listing.holds, ERP_UNITS))
+    listing.refuse_doubtful([*POSITION_DOUBTS, *[FREQUENCY_DOUBT] * has_erp])
+    notes = {}
+
+    def station(record: Record) -> Station:
+        if "erp" not in record.units and parse_number(record.text("erp")) is not None:
+            fault = f"erp {quoted(record.text('erp'))} has no unit, so the ERP is left out"
+            notes[record.line] = str(record.error(f"{fault}: write it as in 10 kW"))
+            record = replace(record, cells={**record.cells, "erp": ""})
+        return Station(
+            record.text("name"),
+            position_of(record),
+            erp_dbw=erp_dbw(record, listing),
+            antenna_size_m=record.number_within("antenna_size_m", 0, 100),
+            frequency_hz=_frequency_hz(record),
+            altitude_m=altitude_m(record),
+        )
+
+    stations, faults = read_rows(listing, station)
+    problems = tuple(text for _, text in sorted((notes | faults).items()))
+    return Imported(tuple(stations), problems, listing.report.with_rows_left_out(faults, "invalid"))
+
+
+def station_listing(path: Path, choice: Choice, columns: Columns, namer: Namer) -> Listing:
+    """The list's rows under their headings, with slipped cells put back."""
+    header = read_header(path, columns, ("name", *POSITION_COLUMNS), _MAX_BYTES, choice, namer)
     records = [_aligned(header, row) for row in header.body()]
     listing = Listing(str(path), records, header.report(records), choice)
     listing = listing.with_units(
-        lambda text: None if text == _RUN_TOGETHER else without_unit(text)[1]
+        lambda text: None if text == RUN_TOGETHER else without_unit(text)[1]
     )
     if not listing.records:
         raise InputError(f"{path}: there are no stations below the header")
-    listing = _without_unclear_power(listing.without_rivals(_ERP_UNITS))
-    # The frequency only tells which of a station's rows gives the ERP.
-    has_erp = any(map(listing.holds, _ERP_UNITS))
-    listing.refuse_doubtful([*POSITION_DOUBTS, *[_FREQUENCY_DOUBT] * has_erp])
+    return _without_unclear_power(listing.without_rivals(ERP_UNITS))
+
+
+def read_rows(
+    listing: Listing, read: Callable[[Record], Item]
+) -> tuple[list[Item], dict[int, str]]:
+    """What `read` makes of each row, and by its line the fault of each row that it cannot use."""
     # What stands before the name in many rows, such as a county's code, is no name.
-    codes = Counter(record.text("before_name") for record in records)
-    stations, faults, notes = [], {}, {}
+    codes = Counter(record.text("before_name") for record in listing.records)
+    stations, faults = [], {}
     for record in listing.records:
         try:
             name = record.text("name")
@@ -79,17 +93,28 @@ def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
                 raise record.error("the row has no position")
             if not name or (record.text("slipped") and codes[name] > 2):
                 raise record.error("the station has no name")
-            if _lacks_erp_unit(record):
-                fault = f"erp {quoted(record.text('erp'))} has no unit, so the ERP is left out"
-                notes[record.line] = str(record.error(f"{fault}: write it as in 10 kW"))
-                record = replace(record, cells={**record.cells, "erp": ""})
-            stations.append(_station(record, listing))
+            if record.text("overflow") and record.table.delimiter == ",":
+                raise record.error("more cells than headings: put quotes round a cell with a comma")
+            stations.append(read(record))
         except InputError as error:
             faults[record.line] = str(error)
-    problems = tuple(text for _, text in sorted((notes | faults).items()))
     if not stations:
-        raise InputError(f"no station could be read; the first row: {problems[0]}")
-    return Imported(tuple(stations), problems, listing.report.with_rows_left_out(faults, "invalid"))
+        raise InputError(f"no station could be read; the first row: {faults[min(faults)]}")
+    return stations, faults
+
+
+def altitude_m(record: Record) -> float | None:
+    return record.number_within("altitude_m", -450, 9000)
+
+
+def _without_planning(choice: Choice) -> Choice:
+    """Leaves out the columns that were chosen for a prediction, so that one choice serves both."""
+    parts = (entry.partition("=") for entry in choice.columns)
+    columns = (
+        f"{IGNORE}={heading}" if equals and use in PLANNING else use + equals + heading
+        for use, equals, heading in parts
+    )
+    return replace(choice, columns=tuple(columns))
 
 
 def _without_unclear_power(listing: Listing) -> Listing:
@@ -102,7 +127,7 @@ def _without_unclear_power(listing: Listing) -> Listing:
 
     def reason(heading: str) -> str | None:
         is_power = mentions(heading, _POWER_WORDS) or without_unit(heading)[1] in _POWER_UNITS
-        if not is_power or any(map(listing.holds, _ERP_UNITS)):
+        if not is_power or any(map(listing.holds, ERP_UNITS)):
             return None
         return f"it may not be the ERP: if it is, name it as in {advice(heading)}"
 
@@ -116,10 +141,6 @@ def _without_unclear_power(listing: Listing) -> Listing:
     return listing.without(["erp"], why)
 
 
-def _lacks_erp_unit(record: Record) -> bool:
-    return "erp" not in record.units and parse_number(record.text("erp")) is not None
-
-
 def _aligned(header: Header, row: Row) -> Record:
     """Realigns a row whose cells have slipped, by finding coordinates like 015E5918."""
     headings: Sequence[str | None] = header.names
@@ -130,38 +151,31 @@ def _aligned(header: Header, row: Row) -> Record:
             slip = found[0] - headings.index(name)
             break
     cells = [""] * -slip + cells[max(slip, 0) :]
+    overflow = len(cells) > len(headings)
     named = {name: cell for name, cell in zip(headings, cells, strict=False) if name}
-    for erp in (each for each in _ERP_UNITS if each in headings):
+    for erp in (each for each in ERP_UNITS if each in named):
         # A power may be run together with the pattern's letter, and then stand a column late.
-        own, following = (*cells[headings.index(erp) :], "", "")[:2]
-        if joined := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)[.,]? (?:D|N|ND)", own or following):
+        at = headings.index(erp)
+        own, following = (*cells[at:], "")[:2]
+        if joined := _JOINED.fullmatch(own or following):
+            if "directivity" in headings[at + 1 : at + 2]:
+                cells[at : at + (1 if own and following else 2)] = joined.groups()
+                named = {name: cell for name, cell in zip(headings, cells, strict=False) if name}
             named[erp] = joined[1]
+            named.setdefault("directivity", joined[2])
     if 0 < headings.index("name") <= len(cells):
         named["before_name"] = cells[headings.index("name") - 1]
     if slip:
         named["slipped"] = "yes"
-    if header.table.delimiter == "," and len(cells) > len(headings):
+    if overflow:
         named["overflow"] = "yes"
     return Record(header.table, row.line, named, header.units, tuple(cells))
 
 
-def _station(record: Record, listing: Listing) -> Station:
-    if record.text("overflow"):
-        raise record.error("more cells than headings: put quotes round a cell with a comma")
-    return Station(
-        record.text("name"),
-        position_of(record),
-        erp_dbw=_erp_dbw(record, listing),
-        antenna_size_m=record.number_within("antenna_size_m", 0, 100),
-        frequency_hz=_frequency_hz(record),
-        altitude_m=record.number_within("altitude_m", -450, 9000),
-    )
-
-
-def _erp_dbw(record: Record, listing: Listing) -> float | None:
+def erp_dbw(record: Record, listing: Listing) -> float | None:
     """The ERP. Where columns give it in several units, they must agree."""
     found = {}
-    for column, unit in _ERP_UNITS.items():
+    for column, unit in ERP_UNITS.items():
         if not record.text(column):
             continue
         stated = replace(record, units={column: unit, **record.units}) if unit else record

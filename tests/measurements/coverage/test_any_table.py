@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from measurements.coverage.files.outlines import read_boundary, read_outline
+from measurements.coverage.files.planned_stations import read_planned_stations
 from measurements.coverage.files.readings import read_places
 from measurements.coverage.files.stations import read_stations
 from measurements.errors import InputError
@@ -22,9 +23,15 @@ def _with_problems(found):
     return (found.items, len(found.problems)), found.report
 
 
+def _planned(path):
+    found = read_planned_stations(path)
+    return (found.stations, len(found.faults)), found.report
+
+
 READERS = {
     "readings": lambda path: _with_problems(read_places(path, PLAN, CRITERIA)),
     "stations": lambda path: _with_problems(read_stations(path)),
+    "planned": _planned,
     "points": read_points,
     "outline": read_outline,
     "boundary": lambda path: read_boundary(path, STATION),
@@ -33,6 +40,8 @@ TABLES = {
     "readings": "place,lat,lon,channel,field,sigma,lber,lber_seconds,lost_lock\n"
     "a,46.9,29.6,43,80,1,1e-9,5,no\na,46.9,29.6,27,40,1,1e-3,60,no\nb,46.8,29.6,43,70,2,0,60,yes",
     "stations": "name,lat,lon,channel,erp_kw,altitude_m\nA,44.7,20.5,27,10,440\nB,45,19,43,2,99",
+    "planned": "name,lat,lon,channel,system,erp_kw,heff,pattern,sfn\n"
+    "A,44.7,20.5,27,T2,10,440,0 3 9 3,North\nB,45,19,7,PAL,2,0:99 180:50,,",
     "points": "point,relation,service,frequency_mhz,field,protection_db,discrimination_db\n"
     "P,wanted,dvb-t,522,71.5,,\nP,co-channel,dvb-t,,24.5,30,3",
     "outline": "lat,lon\n46.9,29.7\n46.91,29.7\n46.91,29.72",

@@ -1,0 +1,129 @@
+"""The headings of a station list: those that a survey reads, and those that a prediction adds."""
+
+import re
+from collections.abc import Sequence
+
+from measurements.coverage.files.columns import POSITION_COLUMNS, POSITION_DOUBTS, TUNING_COLUMNS
+from measurements.formats.listing import Doubt
+from measurements.formats.table import parse_number
+from measurements.formats.vocabulary import Vocabulary, without_unit
+
+RUN_TOGETHER = "nadm. visina nositelja slike (MHz)"  # Zagreb's annex A: the altitude, in metres.
+VOCABULARY = Vocabulary(
+    POSITION_COLUMNS
+    | TUNING_COLUMNS
+    | {
+        "name": "station, site, transmitter, location, station name, site name, ime lokacije, "
+        "naziv, naziv lokacije, lokacija, stanica, predajnik, название, наименование, станция, "
+        "передатчик, пункт установки",
+        "erp": "max erp, erp max, effective radiated power, radiated power, эим, "
+        "эффективная излучаемая мощность, izračena snaga, efektivno izračena snaga, "
+        "efektivna izračena snaga",
+        "erp_dbw": "",
+        "erp_dbkw": "",
+        "erp_kw": "",
+        "erp_w": "",
+        "altitude_m": f"altitude, site altitude, elevation, nadm. visina, {RUN_TOGETHER}, "
+        "nadmorska visina, высота над уровнем моря",
+        "antenna_size_m": "antenna size, размер антенны, dimenzija antene",
+    }
+)
+ERP_UNITS = {"erp": None, "erp_dbw": "dBW", "erp_dbkw": "dBkW", "erp_kw": "kW", "erp_w": "W"}
+FREQUENCY_DOUBT = Doubt(
+    "frequency_mhz", r"freq|chan|частот|канал|frekv|kanal", "offset", unless=TUNING_COLUMNS
+)
+
+PLANNING = {
+    "system": "standard, tv system, tv standard, transmission system, broadcast system, система, "
+    "стандарт, система вещания, стандарт вещания, sistem, sustav, norma",
+    "bandwidth_mhz": "bandwidth, channel width, channel bandwidth, bw, полоса, ширина канала, "
+    "širina kanala",
+    "effective_height_m": "effective height, effective antenna height, eff height, heff, eff hgt, "
+    "eff hgtmax, max effective height, maximum effective height, heff max, эффективная высота, "
+    "эффективная высота антенны, efektivna visina, efektivna visina antene",
+    "effective_heights_m": "effective heights, heights by azimuth, effective height by azimuth, "
+    "effective heights by azimuth",
+    "antenna_height_m": "antenna height, height above ground, antenna height above ground, agl, "
+    "antenna height agl, height agl, hgt agl, высота подвеса, высота подвеса антенны, "
+    "высота антенны, visina antene, visina antene iznad tla",
+    "pattern": "antenna pattern, radiation pattern, horizontal pattern, hrp, antenna diagram, "
+    "pattern file, диаграмма направленности, dijagram zračenja, antenski dijagram",
+    "attenuation_db": "attenuation, attenuations, attn, att, atten, antenna attenuation, "
+    "pattern attenuation, erp reduction, ослабление, slabljenje",
+    "relative_field": "relative field strength, rel field, pattern relative field",
+    "directivity": "directional, ant dir, antenna directivity, Anten. dijac. (D ND)",
+    "polarisation": "polarization, pol, polar, поляризация, polarizacija",
+    "sfn": "sfn name, sfn id, sfn identifier, single frequency network, очс, одночастотная сеть",
+    "mode": "dvb mode, transmission mode, режим",
+    "line_offset": "oset v 12, снч",
+    "precision_offset": "",
+    "operating": "in operation, on air, radi",
+}
+PLANNING_VOCABULARY = Vocabulary(
+    {
+        **VOCABULARY.spellings,
+        **PLANNING,
+        "altitude_m": VOCABULARY.spellings["altitude_m"] + ", site alt, site elevation",
+    }
+)
+HEIGHTS = ("effective_heights_m", "effective_height_m")
+PATTERNS = ("pattern", "attenuation_db", "relative_field")
+
+_ITU_PREFIX = re.compile(r"^t_")
+_WITH_AZIMUTH = re.compile(
+    r"(\D+?)[ _@.-]*(?:(?:azimuth|azm|az|at)[ _]*)?(\d{1,3}(?:[.,]5)?)(?: ?°|[ _]?deg)?(\D*)", re.I
+)
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+
+
+def planning_name(heading: str) -> str | None:
+    """The column that a heading names. One for a single azimuth is named like "pattern@120"."""
+    heading = _ITU_PREFIX.sub("", heading[:200])
+    if name := PLANNING_VOCABULARY.name(heading):
+        return name
+    if not (found := _WITH_AZIMUTH.fullmatch(heading)):
+        return None
+    bare, azimuth_deg = found[1] + found[3], float(found[2].replace(",", "."))
+    name, unit = PLANNING_VOCABULARY.name(bare), without_unit(bare)[1]
+    if name in HEIGHTS:
+        name = "effective_heights_m"
+    elif name in ERP_UNITS and unit:
+        name = "pattern"
+    return f"{name}@{azimuth_deg:g}" if name in (*HEIGHTS, *PATTERNS) else None
+
+
+def unit_by_azimuth(heading: str) -> str | None:
+    """The unit in a heading such as "pattern_db_120"."""
+    found = _WITH_AZIMUTH.fullmatch(heading[:200])
+    return without_unit(found[1] + found[3] if found else heading)[1]
+
+
+def _holds_lists(heading: str, cells: Sequence[str]) -> bool:
+    """Whether cells hold eight numbers or more and no word, as a pattern does."""
+    return any(
+        len(_NUMBER.findall(cell)) >= 8 and not any(map(str.isalpha, cell)) for cell in cells[:100]
+    )
+
+
+def _holds_numbers(heading: str, cells: Sequence[str]) -> bool:
+    return any(parse_number(cell) is not None for cell in cells[:100])
+
+
+PLANNING_DOUBTS = (
+    *POSITION_DOUBTS,
+    FREQUENCY_DOUBT,
+    Doubt("effective_height_m", r"heff|haat|eff\w* (ant\w* )?(h\b|hgt|height)|эффективн\w+ выс"),
+    Doubt("antenna_height_m", r"height|hgt|agl|высот|visin|hohe|hauteur|altura"),
+    Doubt("erp_dbw", r"erp|e r p|эим"),
+    Doubt("attenuation_db", r"pattern|diagr|att(n|en|\b)|azi?m|az\b|bearing|beam|direct|hrp|null"),
+    Doubt("attenuation_db", r"диаграм|азимут|ослабл|направл|dijag|slablj|usm[j]?er|restrict|reduc"),
+    Doubt("attenuation_db", cells=_holds_lists),
+    Doubt("attenuation_db", r"(90|[123]\d0)\b", cells=_holds_numbers),
+    Doubt("polarisation", r"pol\b|polari|поляриз"),
+    Doubt("sfn", r"sfn|очс|одночаст|jednofrek|gleichwell"),
+    Doubt("sfn", r"network|allotment|сеть|mrez", unless=["sfn"]),
+    Doubt("system", r"sys|standard|service|technolog|систем|стандарт|sistem", unless=["system"]),
+    Doubt("bandwidth_mhz", r"bandwidth|raster"),
+    Doubt("mode", r"mode\b|modulat|constellation|code rate|fec\b|модуляц", unless=["mode"]),
+    Doubt("line_offset", r"offset|oset|смещен|pomak", "[km]?hz", unless=["line_offset"]),
+)
