@@ -1,6 +1,6 @@
 """`mastwatch field`: the planning calculations, which need no site."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +28,17 @@ from measurements.field.minimum import ANALOGUE_MINIMA, RECEPTIONS, minimum_fiel
 from measurements.field.modes import CHANNEL_TYPES, ChannelType, parse_mode, required_cn_db
 from measurements.field.points_file import read_points
 from measurements.field.protection import (
-    DVB_T,
+    DIGITAL,
+    DVB,
     RELATIONS,
-    SERVICES,
+    SOUND,
+    VISION,
     Case,
     protection_ratio,
     service_name,
+    system_of,
 )
+from measurements.field.relations import checked, relation_at
 
 _STEPS = {
     "noise_figure_db": ("Receiver noise figure", "dB"),
@@ -53,6 +57,9 @@ _STEPS = {
     "location_correction_db": ("Location correction", "dB"),
     "e_med_dbuv_m": ("Minimum median field strength", "dBµV/m"),
 }
+_percentile_option = choice_option(
+    "--percentile", ["50", "90"], "In BT.2033: the share of receivers to protect. Default: 90."
+)
 
 
 @click.group("field")
@@ -125,14 +132,19 @@ def minimum(
 @option(
     "--wanted",
     "SERVICE",
-    f"The service to protect: {', '.join(SERVICES[:-1])}. dvb-t means dvb-t-8.",
+    f"The service to protect: {', '.join((*DIGITAL, *VISION, *SOUND))}. dvb-t means dvb-t-8.",
     required=True,
 )
-@option("--unwanted", "SERVICE", "The same names, or cw.", required=True)
+@option(
+    "--unwanted",
+    "SERVICE",
+    "The same names, or cw, lte-bs (base station) or lte-ue (handset).",
+    required=True,
+)
 @choice_option(
     "--relation",
     RELATIONS,
-    "Where the unwanted signal lies. Default: co-channel, or overlapping with --offset.",
+    "Where the unwanted signal lies. Default: co-channel, or what --offset gives.",
 )
 @option(
     "--offset",
@@ -140,9 +152,9 @@ def minimum(
     "Unwanted minus wanted frequency: a digital signal's centre, an analogue one's carrier.",
     float,
 )
-@option("--mode mode_text", "MODE", 'The wanted DVB-T mode: "64-QAM 2/3", or M1 to M3.')
+@option("--mode mode_text", "MODE", 'The wanted mode: such as "64-QAM 2/3", or M1 to M3.')
 @choice_option(
-    "--channel-type", CHANNEL_TYPES, "Between two DVB-T signals. Default: ricean.", "ricean"
+    "--channel-type", CHANNEL_TYPES, "For a wanted DVB-T or DVB-T2 mode. Default: ricean.", "ricean"
 )
 @option("--image-channel", "N", "Which image: 9 for channel n+9.", int)
 @option(
@@ -153,7 +165,8 @@ def minimum(
     default=0,
 )
 @click.option("--precision-offset", is_flag=True, help="The line offset is held to ±1 Hz.")
-@edition_option
+@edition_option("chester")
+@_percentile_option
 @json_option
 def protection(
     wanted: str,
@@ -162,15 +175,23 @@ def protection(
     offset: float | None,
     mode_text: str | None,
     edition: str,
+    percentile: str | None,
     as_json: bool,
     **details: Any,
 ) -> int:
     """The protection ratio between two services. Exit status 3 if it is not specified."""
     wanted, unwanted = service_name(wanted), service_name(unwanted)
-    relation = relation or ("co-channel" if offset is None else "overlapping")
-    system = "dvb-t" if wanted in DVB_T else None
-    mode = None if mode_text is None else parse_mode(mode_text, system)
-    ratio = protection_ratio(Case(wanted, unwanted, relation, offset, mode, **details), edition)
+    system = system_of(wanted) if wanted in DVB else None
+    mode = None if mode_text is None else parse_mode(mode_text, system, any_pilots=True)
+    case = Case(wanted, unwanted, relation or "co-channel", offset, mode, **details)
+    case = replace(case, percentile=_percentile(percentile, edition))
+    if relation or offset is None:
+        case = checked(case, None, edition)
+    elif edition == "bt2033":
+        case = checked(replace(case, relation=relation_at(case)), None, edition)
+    else:  # Their tables by offset reach into the adjacent channels.
+        case = replace(case, relation="overlapping")
+    relation, ratio = case.relation, protection_ratio(case, edition)
     if as_json:
         print_json(
             wanted=wanted,
@@ -189,13 +210,22 @@ def protection(
         if ratio.tropospheric_db != ratio.continuous_db:
             figure = f"{ratio.tropospheric_db:g} dB tropospheric, {figure} continuous"
         click.echo(f"{wanted} against {relation} {unwanted}: {figure}")
+        if ratio.overload_dbm is not None:
+            click.echo(f"overload threshold: {ratio.overload_dbm:g} dBm")
         click.echo("; ".join((ratio.source, *ratio.notes)))
     return 0 if ratio.specified else 3
 
 
+def _percentile(text: str | None, edition: str) -> int:
+    if text and edition != "bt2033":
+        raise InputError("--percentile goes with --edition bt2033")
+    return int(text or 90)
+
+
 @command.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@edition_option
+@edition_option("chester")
+@_percentile_option
 @locations_option
 @choice_option(
     "--analogue-minimum",
@@ -209,6 +239,7 @@ def protection(
 def interference(
     file: Path,
     edition: str,
+    percentile: str | None,
     locations: float,
     analogue_minimum: str,
     columns: tuple[str, ...],
@@ -217,7 +248,8 @@ def interference(
 ) -> int:
     """The usable field strength and the margin at each test point in a table."""
     choice = table_choice(columns, sheet)
-    points, report = read_points(file, edition, locations, analogue_minimum, choice)
+    receivers = _percentile(percentile, edition)
+    points, report = read_points(file, edition, locations, analogue_minimum, choice, receivers)
     assessments = [assess(point, locations) for point in points]
     if as_json:
         results = [asdict(each) for each in assessments]
@@ -241,6 +273,7 @@ def _described(point: Assessment) -> str:
         f"{point.point} ({point.service}): {point.verdict or 'no wanted field'}",
         f"  {summary}",
     ]
+    lines += [f"  {note}" for note in point.notes]
     if point.dominant:
         lines.append(f"  dominant interferer: {point.dominant}")
     for each in point.interferers:

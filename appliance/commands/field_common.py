@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from appliance.commands.options import View, option
-from measurements.field.protection import EDITIONS
+from measurements.field.protection import EDITIONS, edition_name
 
 
 def choice_option(
@@ -23,9 +23,19 @@ locations_option = option(
     click.FloatRange(1, 99.9),
     default=95.0,
 )
-edition_option = choice_option(
-    "--edition", EDITIONS, "Whose ratios: Chester 1997 (the default) or Zagreb 2004.", "chester"
-)
+
+
+class _Edition(click.Choice[str]):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return edition_name(value)
+
+
+def edition_option(default: str) -> Callable[[View], View]:
+    text = (
+        "Whose ratios: Chester 1997, Zagreb 2004, ITU-R BT.2033 for DVB-T2, or Chester's "
+        f"reference conditions for coordination (A1.50 and A1.51). Default: {default}."
+    )
+    return option("--edition", None, text, _Edition(EDITIONS), default=default)
 
 
 def print_json(**record: Any) -> None:

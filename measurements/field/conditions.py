@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from measurements.errors import InputError
 from measurements.field import minimum
+from measurements.field.interference import departure_note
 from measurements.field.modes import ChannelType, Mode, required_cn_db
 from measurements.field.protection import (
     DVB,
@@ -41,6 +42,7 @@ class Conditions:
     mode: Mode | None = None  # For every wanted station of this mode's system.
     reception: str | None = None  # With it, or with bt2033, a station's own mode counts.
     locations_percent: float = 95.0
+    channel_type: ChannelType | None = None  # Default: ricean if fixed, rayleigh if portable.
 
 
 REFERENCE = Conditions()
@@ -109,12 +111,13 @@ def discrimination_db(
 
 def describe(wanted: Signal, conditions: Conditions = REFERENCE) -> str:
     """Names the conditions for a result, and says where they depart from the reference."""
-    table = "A1.51" if wanted.service in VISION else "A1.50"
     departures = []
     if _is_real(wanted, conditions):
         mode = _mode(wanted, conditions)
         departures.append(str(mode) if mode else f"a C/N of {REFERENCE_CN_DB:g} dB")
         departures.append(f"{conditions.reception or 'fixed'} reception")
+        if mode:
+            departures.append(f"a {_channel_type(conditions)} channel")
         if _is_directional(wanted, conditions):
             departures.append("antenna discrimination by ITU-R BT.419")
     if wanted.service not in VISION and conditions.locations_percent != 95:
@@ -123,7 +126,8 @@ def describe(wanted: Signal, conditions: Conditions = REFERENCE) -> str:
         title = load_tables(f"field/{conditions.edition}")["title"]
         departures.append(f"the protection ratios of {title} where it has them")
     if departures:
-        return f"departs from the reference conditions (Chester {table}): {', '.join(departures)}"
+        return departure_note(wanted.service, departures)
+    table = "A1.51" if wanted.service in VISION else "A1.50"
     return f"the reference conditions of Chester 1997, table {table}"
 
 
@@ -205,4 +209,5 @@ def _is_directional(wanted: Signal, conditions: Conditions) -> bool:
 
 
 def _channel_type(conditions: Conditions) -> ChannelType:
-    return "ricean" if conditions.reception in (None, "fixed") else "rayleigh"
+    fixed = conditions.reception in (None, "fixed")
+    return conditions.channel_type or ("ricean" if fixed else "rayleigh")

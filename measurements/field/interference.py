@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from measurements.field.minimum import location_correction_db
-from measurements.field.protection import DIGITAL, Protection
+from measurements.field.minimum import propagation_correction_db
+from measurements.field.protection import DIGITAL, VISION, Protection
 from measurements.results import Limit, Reading, Result, Verdict, judge
+from measurements.tables import load_tables
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Interferer:
     field_dbuv_m: float
     field_1pct_dbuv_m: float | None = None
     discrimination_db: float = 0.0  # How much the receiving antenna takes off: not negative.
+    overload_dbuv_m: float | None = None  # The field that overloads the receiver.
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Point:
     minimum_dbuv_m: float
     wanted_dbuv_m: float | None
     interferers: tuple[Interferer, ...] = ()
+    coordination: bool = False  # Whether the edition is that of the reference conditions.
+    departures: tuple[str, ...] | None = None  # The wanted signal's from them, if they apply.
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Assessment:
     verdict: Verdict | None
     reason: str | None
     interferers: tuple[Nuisance, ...]
+    notes: tuple[str, ...]
 
 
 def power_sum_db(levels_db: Iterable[float]) -> float:
@@ -65,7 +70,7 @@ def power_sum_db(levels_db: Iterable[float]) -> float:
 
 def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
     digital = point.service in DIGITAL
-    correction_db = math.sqrt(2) * location_correction_db(locations_percent)
+    correction_db = propagation_correction_db(locations_percent, point.coordination)
     nuisances = [
         _nuisance(each, digital, correction_db if digital else 0.0) for each in point.interferers
     ]
@@ -76,6 +81,9 @@ def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
         usable_dbuv_m = power_sum_db([usable_dbuv_m, *(field for field, _ in fields)])
     margin_db = None if point.wanted_dbuv_m is None else point.wanted_dbuv_m - usable_dbuv_m
     result = _judged(margin_db, [name for field, name in known if field is None])
+    verdict, reason = result.verdict, result.reason
+    if overloading := [each.name for each in point.interferers if _overloads(each)]:
+        verdict, reason = "fail", f"{', '.join(overloading)} overloads the receiver"
     return Assessment(
         point=point.name,
         service=point.service,
@@ -84,10 +92,46 @@ def assess(point: Point, locations_percent: float = 95.0) -> Assessment:
         usable_dbuv_m=usable_dbuv_m,
         margin_db=margin_db,
         dominant=max(fields)[1] if fields else None,
-        verdict=result.verdict,
-        reason=result.reason,
+        verdict=verdict,
+        reason=reason,
         interferers=tuple(nuisances),
+        notes=_on_reference_conditions(point, locations_percent),
     )
+
+
+def departure_note(service: str, departures: Iterable[str]) -> str:
+    table = "A1.51" if service in VISION else "A1.50"
+    return f"departs from the reference conditions (Chester {table}): {'; '.join(departures)}"
+
+
+def _on_reference_conditions(point: Point, locations_percent: float) -> tuple[str, ...]:
+    """Where a point that is judged by table A1.50 or A1.51 differs from it."""
+    if point.departures is None:
+        return ()
+    analogue, departures = point.service in VISION, list(point.departures)
+    most_db = load_tables("field/reception")["polarisation"]["crossed_db"] if analogue else 0
+    allowed = f"at most {most_db:g} dB" if analogue else "none"
+    if not analogue and locations_percent != 95:
+        departures.append(f"{locations_percent:g} % of locations in place of 95 %")
+    for each in point.interferers:
+        if each.discrimination_db > most_db:
+            departures.append(
+                f"{each.discrimination_db:g} dB of antenna discrimination against {each.name}, "
+                f"where the table allows {allowed}"
+            )
+        if each.protection.source == "given":
+            departures.append(f"a given ratio for {each.name}")
+    notes = [departure_note(point.service, departures)] if departures else []
+    if not point.coordination and locations_percent == 95:
+        notes.append("C is by Chester 6.2; the edition coordination takes table A1.50's 13 dB")
+    return tuple(notes)
+
+
+def _overloads(interferer: Interferer) -> bool:
+    """Whether no ratio protects the receiver (BT.2033, annex 1, note 4)."""
+    fields = (interferer.field_dbuv_m, interferer.field_1pct_dbuv_m)
+    field_dbuv_m = max(each for each in fields if each is not None) - interferer.discrimination_db
+    return interferer.overload_dbuv_m is not None and field_dbuv_m > interferer.overload_dbuv_m
 
 
 def _nuisance(interferer: Interferer, digital: bool, correction_db: float) -> Nuisance:

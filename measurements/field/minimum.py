@@ -114,6 +114,12 @@ def reference_minimum_dbuv_m(frequency_hz: float, locations_percent: float = 95.
     return field_dbuv_m + location_correction_db(locations_percent)
 
 
+def field_for_input_dbuv_m(frequency_hz: float, input_dbm: float) -> float:
+    """The field that gives this level at the receiver of a fixed installation."""
+    steps = minimum_field(frequency_hz, 0)
+    return input_dbm - 30 + steps.e_min_dbuv_m - steps.min_power_dbw
+
+
 def analogue_minimum_dbuv_m(frequency_hz: float, kind: str = "protected") -> float:
     return float(band_of(frequency_hz, "analogue_dbuv_m")[1]["analogue_dbuv_m"][kind])
 

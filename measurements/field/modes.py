@@ -1,7 +1,7 @@
 """DVB-T2 and DVB-T modes, and the carrier-to-noise ratio that each needs."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from measurements.errors import InputError
@@ -67,8 +67,11 @@ class Mode:
         return " ".join(str(word) for word in words if word)
 
 
-def parse_mode(text: str, system: str | None = None) -> Mode:
-    """Reads a mode, with its words in any order. `system` applies if they name none."""
+def parse_mode(text: str, system: str | None = None, any_pilots: bool = False) -> Mode:
+    """Reads a mode, with its words in any order. `system` applies if they name none.
+
+    With `any_pilots`, DVB-T2 needs no pilot pattern, and gets PP7 as in BT.2033's table 1.
+    """
     shown = f"mode {text[:60]!r}"
     rest = _ITU_MODES.get(text.strip().upper(), text.upper())
     found = {}
@@ -91,6 +94,8 @@ def parse_mode(text: str, system: str | None = None) -> Mode:
     )
     if "system" in found:
         system = "dvb-t2" if numbers["system"] else "dvb-t"
+    if mode.pilot_pattern is None and system == "dvb-t2" and any_pilots:
+        mode = replace(mode, pilot_pattern=7)
     if mode.pilot_pattern is None and system != "dvb-t":
         raise InputError(f"{shown} needs a pilot pattern, or the word DVB-T; {_EXAMPLES}")
     only_in_t2 = mode.pilot_pattern or mode.extended or "block" in found

@@ -12,13 +12,16 @@ from measurements.field import minimum
 from measurements.field.interference import Interferer, Point
 from measurements.field.modes import CHANNEL_TYPES, parse_mode, required_cn_db
 from measurements.field.protection import (
+    DVB,
     DVB_T,
     VISION,
     Case,
     Protection,
     protection_ratio,
     service_name,
+    system_of,
 )
+from measurements.field.relations import checked
 from measurements.formats.choice import NO_CHOICE, Choice
 from measurements.formats.listing import Doubt, Listing
 from measurements.formats.quantities import split_cell
@@ -104,6 +107,7 @@ def read_points(
     locations_percent: float = 95.0,
     analogue_minimum: str = "protected",
     choice: Choice = NO_CHOICE,
+    percentile: int = 90,
 ) -> tuple[list[Point], ReadReport]:
     required = ("point", "relation", "service", "field_dbuv_m")
     rows, report = read_records(
@@ -126,11 +130,15 @@ def read_points(
             raise (wanted or records)[-1].error(
                 f"point {name[:40]} needs one row whose relation is wanted, and has {len(wanted)}"
             )
-        own, case = wanted[0], _wanted_case(wanted[0])
-        least = _minimum_dbuv_m(own, case, locations_percent, analogue_minimum)
+        own, case = wanted[0], replace(_wanted_case(wanted[0]), percentile=percentile)
+        if (least := _number(own, "minimum_dbuv_m")) is None:
+            least = _minimum_dbuv_m(own, case, edition, locations_percent, analogue_minimum)
         field = _number(own, "field_dbuv_m")
         others = tuple(_interferer(each, own, case, edition) for each in records if each is not own)
-        points.append(Point(name, case.wanted, least, field, others))
+        coordination = edition == "coordination"
+        cited = coordination or any("A1.50" in each.protection.source for each in others)
+        departures = _departures(own, case, edition, least, locations_percent) if cited else None
+        points.append(Point(name, case.wanted, least, field, others, coordination, departures))
     return points, listing.report
 
 
@@ -145,8 +153,9 @@ def _wanted_case(record: Record) -> Case:
             raise record.error(f"{column} belongs in each interferer's row, not in the wanted one")
     with record.line_in_errors():
         service = service_name(record.text("service"))
-        system = "dvb-t" if service in DVB_T else service
-        mode = parse_mode(record.text("mode"), system) if record.text("mode") else None
+        system, text = system_of(service), record.text("mode")
+        # Only the minimum field depends on the pilot pattern.
+        mode = parse_mode(text, system, bool(record.text("minimum_dbuv_m"))) if text else None
         if mode and mode.system != system:
             raise InputError(f"the mode {mode} does not belong to the wanted {service}")
         word = _word(record, "channel_type") or "ricean"
@@ -156,10 +165,12 @@ def _wanted_case(record: Record) -> Case:
         raise InputError(f"no channel type {word[:40]!r}: {suggestion(word[:40], CHANNEL_TYPES)}")
 
 
-def _minimum_dbuv_m(record: Record, case: Case, locations_percent: float, analogue: str) -> float:
-    if (given := _number(record, "minimum_dbuv_m")) is not None:
-        return given
-    if case.wanted not in (*VISION, *DVB_T) and not case.mode:
+def _minimum_dbuv_m(
+    record: Record, case: Case, edition: str, locations_percent: float, analogue: str
+) -> float:
+    """The minimum field that the tables give for the wanted row."""
+    by_a1_50 = case.wanted in DVB_T or (edition == "coordination" and case.wanted in DVB)
+    if case.wanted not in VISION and not by_a1_50 and not case.mode:
         other = ", or the mode" if case.wanted == "dvb-t2" else ""
         raise record.error(
             f"no minimum field is tabled for {case.wanted}: give minimum_dbuv_m{other}"
@@ -177,6 +188,23 @@ def _minimum_dbuv_m(record: Record, case: Case, locations_percent: float, analog
         ).e_med_dbuv_m
 
 
+def _departures(
+    record: Record, case: Case, edition: str, least_dbuv_m: float, locations_percent: float
+) -> tuple[str, ...] | None:
+    """How the wanted row departs from the reference conditions. None if they do not apply."""
+    if case.wanted not in (*DVB, *VISION):
+        return None
+    departures = [f"the mode {case.mode}"] if case.mode else []
+    try:
+        plain = replace(case, mode=None)
+        tabled = _minimum_dbuv_m(record, plain, edition, locations_percent, "protected")
+    except InputError:
+        return (*departures, "a given minimum field")
+    if abs(least_dbuv_m - tabled) > 0.05:
+        departures.append(f"a minimum field of {least_dbuv_m:.1f} in place of {tabled:.1f} dBµV/m")
+    return tuple(departures)
+
+
 def _interferer(record: Record, wanted: Record, case: Case, edition: str) -> Interferer:
     median, rare = _number(record, "field_dbuv_m"), _number(record, "field_1pct_dbuv_m")
     field_dbuv_m = rare if median is None else median
@@ -184,23 +212,43 @@ def _interferer(record: Record, wanted: Record, case: Case, edition: str) -> Int
         raise record.error("field_dbuv_m is empty")
     if rare is not None and rare < field_dbuv_m:
         raise record.error("the field for 1 % of the time is below the median field")
+    ratio, overload_dbuv_m = _protection(record, wanted, case, edition), None
+    if ratio.overload_dbm is not None:
+        try:
+            wanted_hz = (_number(wanted, "frequency_mhz") or 0) * 1e6
+            overload_dbuv_m = minimum.field_for_input_dbuv_m(wanted_hz, ratio.overload_dbm)
+            ratio = ratio.noted(f"overloads a fixed receiver above {overload_dbuv_m:.1f} dBµV/m")
+        except InputError:
+            ratio = ratio.noted(
+                "overload is not checked without a wanted frequency in band III to V"
+            )
     return Interferer(
         record.text("station") or f"line {record.line}",
-        _protection(record, wanted, case, edition),
+        ratio,
         field_dbuv_m,
         rare,
         abs(_number(record, "discrimination_db") or 0.0),
+        overload_dbuv_m,
     )
 
 
 def _protection(record: Record, wanted: Record, case: Case, edition: str) -> Protection:
-    if (given := _number(record, "protection_db")) is not None:
-        return Protection(given, given, "given")
-    relation = _word(record, "relation")
-    own_mhz = _number(record, "frequency_mhz")
-    same_frequency = own_mhz is not None and own_mhz == _number(wanted, "frequency_mhz")
-    if same_frequency and relation in ("lower-adjacent", "upper-adjacent", "image"):
-        raise record.error(f"the relation is {relation}, yet the frequency is the wanted one")
+    if (given := _number(record, "protection_db")) is None:
+        case = _case(record, wanted, case, edition)
+        with record.line_in_errors():
+            return protection_ratio(case, edition)
+    # A given ratio needs no table, so a doubtful row is only noted.
+    ratio = Protection(given, given, "given")
+    try:
+        if record.text("frequency_mhz") or record.text("offset_mhz"):
+            _case(record, wanted, case, None)
+    except InputError as error:
+        return ratio.noted(str(error))
+    return ratio
+
+
+def _case(record: Record, wanted: Record, case: Case, edition: str | None) -> Case:
+    wanted_mhz, own_mhz = (_number(each, "frequency_mhz") for each in (wanted, record))
     offset_mhz = _number(record, "offset_mhz")
     image_channel, line_offset = (_whole(record, each) for each in ("image_channel", "line_offset"))
     if (precision := _word(record, "precision_offset")) not in ("", "yes", "no"):
@@ -209,13 +257,14 @@ def _protection(record: Record, wanted: Record, case: Case, edition: str) -> Pro
         case = replace(
             case,
             unwanted=service_name(record.text("service")),
-            relation=relation,
+            relation=_word(record, "relation"),
             offset_hz=None if offset_mhz is None else offset_mhz * 1e6,
             image_channel=image_channel,
             line_offset=line_offset or 0,
             precision_offset=precision == "yes",
         )
-        return protection_ratio(case, edition)
+        frequencies_hz = (wanted_mhz * 1e6, own_mhz * 1e6) if wanted_mhz and own_mhz else None
+        return checked(case, frequencies_hz, edition)
 
 
 def _number(record: Record, column: str) -> float | None:

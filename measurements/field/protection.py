@@ -115,7 +115,8 @@ def protection_ratio(case: Case, edition: str = "chester") -> Protection:
         return ratio
     if edition != "bt2033" and case.wanted == "dvb-t2":
         ratio = ratio.noted("DVB-T2's own ratios are in the edition bt2033")
-    if "dvb-t2" in (case.wanted, case.unwanted) and not {*LTE} & {case.wanted, case.unwanted}:
+    pair = {case.wanted, case.unwanted}
+    if "dvb-t2" in pair and not pair & {*LTE} and (edition != "bt2033" or len(pair) > 1):
         ratio = ratio.noted("the edition coordination takes DVB-T2 as DVB-T")
     return ratio
 
@@ -207,6 +208,9 @@ def _tabled(case: Case, edition: str) -> Protection:
     rule = tables.get("between_dvb_t") if {case.wanted, case.unwanted} <= set(DVB_T) else None
     if rule and case.relation == "overlapping":
         return _overlap(case, edition)
+    if edition == "bt2033" and case.relation == "image" and case.unwanted not in LTE:
+        offset_hz = (case.image_channel or 9) * 8e6  # To table 3 it is one more adjacent channel.
+        case = replace(case, relation=ADJACENT[offset_hz > 0], offset_hz=offset_hz)
     coding = case.mode.coding if case.mode else tables.get("reference_mode", "reference")
     if row := _matching_row(case, edition, coding):
         ratio = _read(row, case, f"{row.get('title', tables['title'])}, {row['source']}")

@@ -67,10 +67,10 @@ def relation_at(case: Case) -> str:
     return placement(*next(_readings(case, None)))[0]
 
 
-def checked(case: Case, frequencies_hz: tuple[float, float] | None, far_adjacent: bool) -> Case:
+def checked(case: Case, frequencies_hz: tuple[float, float] | None, edition: str | None) -> Case:
     """The case as the tables take it. Raises if its relation contradicts its offset or frequencies.
 
-    `far_adjacent` lets the channels beyond n±1 count as adjacent, as BT.2033 does.
+    The channels beyond n±1 are adjacent only in BT.2033, or with no edition.
     """
     check_offset(case.offset_hz)
     if case.relation not in RELATIONS or (frequencies_hz is None and case.offset_hz is None):
@@ -86,15 +86,22 @@ def checked(case: Case, frequencies_hz: tuple[float, float] | None, far_adjacent
                 f"the offset is {case.offset_hz / 1e6:+g} MHz, "
                 f"yet the frequencies differ by {apart_hz / 1e6:+g} MHz"
             )
-    for wanted, unwanted in readings:
+    far_adjacent = edition in (None, "bt2033")
+    for wanted, unwanted in sorted(readings, key=_is_off_raster):
         if fitting := _fitted(case, wanted, unwanted, far_adjacent):
             return fitting
-    relation, channel = placement(*readings[0])
+    raise InputError(_contradiction(case, *readings[0]))
+
+
+def _contradiction(case: Case, wanted: Signal, unwanted: Signal) -> str:
+    relation, channel = placement(wanted, unwanted)
     found = f"channel n{channel:+d}" if abs(channel) > 1 else relation
     stated = case.relation + (f" n{case.image_channel:+d}" if case.image_channel else "")
-    offset_hz = _offset_hz(*readings[0])
+    offset_hz = _offset_hz(wanted, unwanted)
     where = f"{offset_hz / 1e6:+g} MHz from the wanted one" if offset_hz else "the wanted one"
-    raise InputError(f"the relation is {stated}, yet the frequency is {where}: that is {found}")
+    hint = ", which only the edition bt2033 takes as adjacent" if relation == case.relation else ""
+    hint = hint if abs(channel) > 1 and case.wanted == "dvb-t2" else ""
+    return f"the relation is {stated}, yet the frequency is {where}: that is {found}{hint}"
 
 
 def _fitted(case: Case, wanted: Signal, unwanted: Signal, far_adjacent: bool) -> Case | None:
@@ -169,6 +176,13 @@ def _widths_hz(service: str, frequency_hz: float | None) -> tuple[float, ...]:
     width_hz = _WIDTHS_HZ.get(service, 8e6)
     either = service == "dvb-t2" if frequency_hz is None else frequency_hz < 300e6 or width_hz < 8e6
     return (width_hz, 15e6 - width_hz) if either else (width_hz,)
+
+
+def _is_off_raster(signals: tuple[Signal, Signal]) -> bool:
+    wanted, unwanted = signals
+    if not 0 < wanted.bandwidth_hz == unwanted.bandwidth_hz:
+        return True
+    return not _near(math.remainder(unwanted.center_hz - wanted.center_hz, wanted.bandwidth_hz), 0)
 
 
 def _offset_hz(wanted: Signal, unwanted: Signal) -> float:

@@ -1,5 +1,6 @@
 import json
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -55,6 +56,9 @@ def test_minimum_from_a_cn_or_a_mode(field):
         ("minimum --frequency 650e6", "either"),
         ("minimum --frequency 650e6 --cn 20 --mode M3", "either"),
         ("protection --wanted pal-x --unwanted dvb-t", "did you mean"),
+        ("protection --wanted dvb-t --unwanted dvb-t --relation image --offset 8e6", "yet the"),
+        ("protection --wanted dvb-t --unwanted dvb-t --relation image --image-channel 1", "n+1"),
+        ("protection --wanted dvb-t --unwanted dvb-t --percentile 50", "bt2033"),
         ("interference nowhere.csv", "nowhere.csv"),
     ],
 )
@@ -119,3 +123,69 @@ def test_an_unspecified_ratio_never_passes_until_it_is_given(points):
 def test_a_bad_row_refuses_the_file(points, row, cause):
     status, message = points("A,Own,wanted,dvb-t,500,70", row)
     assert (status, "line 3" in message, cause in message) == (2, True, True)
+
+
+def test_dvb_t2_has_an_edition_of_its_own(field):
+    both = "protection --wanted dvb-t2 --unwanted dvb-t2"
+    status, text = field(both)
+    assert (status, "bt2033" in text) == (3, True)
+    _, ratio = field(f"{both} --edition BT.2033-2 --mode '64-QAM 3/4' --offset -16e6 --json")
+    assert (ratio["edition"], ratio["relation"]) == ("bt2033", "lower-adjacent")
+    assert (ratio["continuous_db"], ratio["overload_dbm"]) == (-43 - 2.8, -15)
+
+
+def test_a_strong_neighbour_overloads_whatever_the_ratio(points):
+    wanted = "A,Own,wanted,dvb-t2,650,100,,,256-QAM 2/3 PP7"
+    for level, status in ((108, 0), (111, 1)):  # -15 dBm is 109.4 dBµV/m.
+        rows = (wanted, f"A,Near,upper-adjacent,dvb-t2,666,{level}")
+        found, text = points(*rows, header=f"{HEADER},mode", options="--edition bt2033")
+        assert (found, "Near overloads" in text) == (status, bool(status))
+
+
+def test_the_reference_conditions_are_an_edition(field, points):
+    pal_i = "protection --wanted pal-i --unwanted dvb-t --json"
+    assert field(pal_i)[1]["tropospheric_db"] == 37
+    assert field(f"{pal_i} --edition coordination")[1]["tropospheric_db"] == 35
+    rows = ("A,,wanted,dvb-t2,500,70", "A,X,co-channel,pal-g,,44")
+    [point] = points(*rows, options="--edition coordination --json")[1]["points"]
+    assert (point["minimum_dbuv_m"], point["usable_dbuv_m"], point["notes"]) == (65, 68.01, [])
+
+
+def test_a_departure_from_the_reference_conditions_is_named(field, points):
+    file = Path(__file__).parents[2] / "fixtures/tables/points-reference.csv"
+    status, message = field(f"interference {file}")
+    assert (status, "line 5" in message, "that is co-channel" in message) == (2, True, True)
+    header, *rows = file.read_text().splitlines()[:3]
+    [point] = points(*rows, header=header)[1]["points"]
+    assert "departs from the reference conditions" in point["notes"][0]
+    assert point["notes"][0] in points(*rows, header=header, options="")[1]
+    plain = (rows[0], rows[1].replace(",16,", ",,"))
+    assert "departs" not in points(*plain, options="")[1]
+    assert "70 % of locations" in points(*plain, options="--locations 70")[1]
+    lowered = (f"{rows[0]}50", plain[1])
+    assert "in place of 65.4" in points(*lowered, header=f"{HEADER},minimum", options="")[1]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "unwanted", "found"),
+    [
+        ("dvb-t,522", "co-channel,dvb-t,522.167,30", None),
+        ("dvb-t,522", "co-channel,pal-g,519.25,30", None),
+        ("dvb-t,522", "co-channel,pal-g,522,30", None),
+        ("dvb-t,184.5", "upper-adjacent,dvb-t,191.5,30", None),
+        ("pal-g,519.25", "image,dvb-t,594,30", None),
+        ("dvb-t,522", "overlapping,dvb-t,526,30", None),
+        ("dvb-t,522", "co-channel,dvb-t,530,30", "that is upper-adjacent"),
+        ("dvb-t,522", "upper-adjacent,dvb-t,514,30", "that is lower-adjacent"),
+        ("dvb-t,522", "upper-adjacent,dvb-t,529,30", "that is overlapping"),
+        ("dvb-t,522", "upper-adjacent,dvb-t,538,30", "that is channel n+2"),
+        ("pal-g,522", "lower-adjacent,dvb-t,521.833,30", "that is"),
+        ("pal-g,519.25", "image,dvb-t,530,30", "that is upper-adjacent"),
+        ("dvb-t,522", "image,dvb-t,594,30,,,,8", "that is channel n+9"),
+        ("dvb-t,522", "overlapping,dvb-t,523,30,,,7", "differ by +1 MHz"),
+    ],
+)
+def test_a_relation_must_agree_with_the_frequencies(points, wanted, unwanted, found):
+    header = f"{HEADER},offset_mhz,image_channel"
+    status, text = points(f"A,,wanted,{wanted},90", f"A,X,{unwanted}", header=header, options="")
+    assert (status, (found or "pass") in text) == (2 if found else 0, True)

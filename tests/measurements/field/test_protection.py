@@ -3,15 +3,17 @@ import itertools
 import pytest
 
 from measurements.errors import InputError
-from measurements.field.modes import parse_mode
+from measurements.field.modes import CHANNEL_TYPES, parse_mode, tabled_cn_db
 from measurements.field.protection import (
     EDITIONS,
     RELATIONS,
     SERVICES,
     Case,
+    edition_name,
     protection_ratio,
     service_name,
 )
+from measurements.tables import load_tables
 
 M1, M3 = parse_mode("M1"), parse_mode("M3")
 QPSK_3_4 = parse_mode("DVB-T QPSK 3/4")
@@ -107,3 +109,47 @@ def test_a_missing_detail_is_asked_for(case, asked):
 def test_service_names():
     found = [service_name(text) for text in ("G/PAL", "PAL B1", "DVB-T 7 MHz", "dvb-t", "DVB-T2")]
     assert found == ["pal-g", "pal-b1", "dvb-t-7", "dvb-t-8", "dvb-t2"]
+
+
+def test_edition_names():
+    typed = ("bt2033", "bt.2033", "BT.2033-2", "Rec. ITU-R BT.2033", "A1.51", "Chester 1997")
+    assert [edition_name(text) for text in typed] == [*["bt2033"] * 4, "coordination", "chester"]
+    with pytest.raises(InputError, match="no edition"):
+        edition_name("BT.2033-1")
+
+
+def test_bt2033_agrees_with_itself_and_with_pmr():
+    corrections = load_tables("field/bt2033")["correction_db"]
+    assert len(corrections) == 24
+    for coding, kind in itertools.product(corrections, CHANNEL_TYPES):
+        mode = parse_mode(f"{coding} PP7")
+        case = Case("dvb-t2", "dvb-t2", mode=mode, channel_type=kind)
+        ratio_db = protection_ratio(case, "bt2033").continuous_db
+        # Table 10 is table 2 less the 19.7 dB of table 1, and PMR prints the same C/N for PP7.
+        rounding_db = 0.1 if (coding, kind) == ("256-QAM 3/5", "ricean") else 0  # As printed.
+        assert ratio_db - 19.7 + rounding_db == pytest.approx(corrections[coding][kind])
+        assert ratio_db == pytest.approx(tabled_cn_db(mode, kind), abs=0.11)
+
+
+@pytest.mark.parametrize(
+    ("unwanted", "relation", "offset_mhz", "percentile", "printed"),
+    [
+        ("dvb-t2", LOWER, 0, 90, (-33, -15)),
+        ("dvb-t2", UPPER, 0, 90, (-30, -15)),
+        ("dvb-t2", UPPER, 0, 50, (-32, -6)),
+        ("dvb-t2", LOWER, -72, 50, (-54, 0)),
+        ("dvb-t2", UPPER, 24, 90, (-43, -14)),
+        ("dvb-t2", "image", 0, 90, (-49, -13)),
+        ("dvb-t2", UPPER, 80, 90, (None, None)),
+        ("dvb-t2", OVER, 4, 90, (None, None)),
+        ("lte-bs", UPPER, 0, 90, (-25, -16)),
+        ("lte-ue", UPPER, 34, 90, (-37, -20)),
+        ("lte-ue", LOWER, 0, 90, (None, None)),
+        ("pal-g", "co-channel", 0, 90, (None, None)),
+    ],
+)
+def test_printed_cells_of_bt2033(unwanted, relation, offset_mhz, percentile, printed):
+    offset_hz = offset_mhz * 1e6 or None
+    case = Case("dvb-t2", unwanted, relation, offset_hz, None, "gaussian", percentile=percentile)
+    ratio = protection_ratio(case, "bt2033")
+    assert (ratio.continuous_db, ratio.overload_dbm) == printed
