@@ -6,8 +6,9 @@ from typing import Literal
 
 from measurements.field.terrain.tiles import SMALL_VOID_M
 
-Kind = Literal["missing tile", "large void", "small void", "sea"]
+Kind = Literal["missing tile", "large void", "small void", "sea", "below sea level"]
 
+LOW_GROUND_M = -50  # Land is seldom lower, but some tiles give the sea's floor.
 _MAX_NAMED = 40
 
 
@@ -25,7 +26,9 @@ class Gap:
         if self.kind == "missing tile" or self.without_height_percent == 100:
             return self.tile
         where = f"{self.latitude:.4f}, {self.longitude:.4f}"
-        return f"{self.tile} (first at {where}; {self.without_height_percent:.2g} % of it is void)"
+        if self.kind != "below sea level":
+            where += f"; {self.without_height_percent:g} % of it is void"
+        return f"{self.tile} (first at {where})"
 
 
 def gap_warnings(gaps: Sequence[Gap]) -> list[str]:
@@ -38,6 +41,8 @@ def gap_warnings(gaps: Sequence[Gap]) -> list[str]:
         "Use void-filled tiles, such as SRTMGL1 or SRTMGL3.",
         "small void": f"Voids up to {small} wide were interpolated from their edges, in {{}}.",
         "sea": "Where there is no height inside the sea's outline, 0 m was used, in {}.",
+        "below sea level": f"The ground is over {-LOW_GROUND_M} m below sea level in {{}}. "
+        "If that is the sea's floor, give an outline of the sea.",
     }
     warnings = []
     for kind, sentence in sentences.items():

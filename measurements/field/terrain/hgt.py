@@ -132,19 +132,27 @@ def _grid(data: bytes, path: Path) -> Grid:
     side = _side(len(data), path)
     grid = np.frombuffer(data, ">i2").reshape(side, side).astype(np.int16)
     rows = grid[:: side // 100]
-    if _roughness_m(rows.byteswap()) < _roughness_m(rows) / 2:
+    if _is_swapped(rows):
         raise InputError(f"{path}: the bytes are swapped: an SRTM tile is big-endian")
     known = rows[rows != VOID]
     if np.count_nonzero((known > _HIGHEST_M) | (known < -11_000)) > known.size / 10:
         raise InputError(f"{path}: these are not heights in metres, as big-endian 16-bit numbers")
     for row in grid:
-        row[(row < _LOWEST_M) | (row > _HIGHEST_M)] = VOID
+        row[~_plausible(row)] = VOID
     return grid
 
 
-def _roughness_m(rows: Grid) -> float:
-    """The mean step between neighbours. With swapped bytes, a step of 1 m is one of 256 m."""
-    steps_m = np.abs(np.diff(rows.astype(np.int32)))
-    # A void reads as 128 m when swapped. Leaving out both keeps the two readings comparable.
-    known = (rows != VOID) & (rows != 128)
-    return float((steps_m * (known[:, 1:] & known[:, :-1])).mean())
+def _plausible(heights_m: Grid) -> NDArray[np.bool_]:
+    return (heights_m >= _LOWEST_M) & (heights_m <= _HIGHEST_M)
+
+
+def _is_swapped(rows: Grid) -> bool:
+    """Whether the other byte order is the likelier. In the wrong one, a step of 1 m is 256 m."""
+    other = rows.byteswap()
+    known = (rows != VOID) & (other != VOID)
+    if _plausible(other[known]).all() and (~_plausible(rows[known])).sum() > known.sum() / 10:
+        return True
+    pairs = known[:, 1:] & known[:, :-1]
+    steps_m, other_m = (np.abs(np.diff(each.astype(np.int32))) * pairs for each in (rows, other))
+    is_uneven = np.count_nonzero(steps_m, axis=1).max() > 10  # A cliff or two prove nothing.
+    return bool(is_uneven and other_m.sum() < steps_m.sum() / 2)

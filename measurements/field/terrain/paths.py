@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from measurements.field.terrain import profiles
-from measurements.field.terrain.gaps import Gap, Kind, gap_warnings
+from measurements.field.terrain.gaps import LOW_GROUND_M, Gap, Kind, gap_warnings
 from measurements.field.terrain.geodesy import Floats, destinations, flat_arrays, wrapped_deg
 from measurements.field.terrain.hgt import VOID, tile_name
 from measurements.field.terrain.outlines import Sea
@@ -161,6 +161,7 @@ class Terrain:
             self._note("missing tile", north, east, ~at_sea & unknown & ~void)
             self._note("large void", north, east, ~at_sea & unknown & void)
             self._note("small void", north, east, ~at_sea & ~unknown & void)
+            self._note("below sea level", north, east, heights_m[doubted] < LOW_GROUND_M)
         return heights_m
 
     def _note(self, kind: Kind, north: Floats, east: Floats, chosen: Flags) -> None:
@@ -172,7 +173,7 @@ class Terrain:
             if (name, kind) not in self._gaps:
                 share = (self._tiles.grid(corner) == VOID).mean() if present[first] else 1
                 where = round(float(north[first]), 5), round(float(east[first]), 5)
-                self._gaps[name, kind] = Gap(name, kind, *where, float(f"{100 * share:.3g}"))
+                self._gaps[name, kind] = Gap(name, kind, *where, float(f"{100 * share:.2g}"))
 
 
 def _batches(indices: Integers, size: int) -> Iterator[Integers]:

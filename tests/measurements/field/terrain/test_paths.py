@@ -72,3 +72,9 @@ def test_a_missing_tile_is_at_sea_level_only_inside_the_stated_sea(tile):
     kinds = [(gap.tile, gap.kind) for gap in terrain.gaps()]
     assert kinds == [("N41E010", "sea"), ("N43E010", "missing tile")]
     assert terrain.warnings()[1].endswith("0 m was used, in N41E010.")
+
+
+def test_what_may_be_the_floor_of_the_sea_is_reported(tile):
+    terrain = Terrain(Tiles([tile("N31E035.hgt", -415)]))
+    assert terrain.ground_m(31.5, 35.5) == -415
+    assert "below sea level in N31E035 (first at 31.5000, 35.5000). If" in terrain.warnings()[0]

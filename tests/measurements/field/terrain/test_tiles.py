@@ -100,6 +100,7 @@ def swapped(data):
         (lambda data: b"", "it has 0 bytes"),
         (lambda data: data * 10, "larger than the limit"),
         (swapped, "bytes are swapped"),
+        (lambda data: (500).to_bytes(2, "little") * 1201**2, "bytes are swapped"),
         (lambda data: b"AB" * 1201**2, "not heights in metres"),
     ],
 )
@@ -113,6 +114,10 @@ def test_a_damaged_tile(tile, damage, message):
 def test_a_real_tile_with_swapped_bytes(real_tiles, tile):
     with pytest.raises(InputError, match="bytes are swapped"):
         ground_m(tile("N49E011.hgt", real_tiles.grid((49, 11)).byteswap()), 49.5, 11.5)
+
+
+def test_a_plateau_of_1024_m_is_not_one_of_4_m_with_swapped_bytes(tile):
+    assert ground_m(tile("N49E011.hgt", 1024 * (np.arange(1201) > 600)), 49.5, 11.9) == 1024
 
 
 def test_files_that_are_not_the_tile(tile, tmp_path):
