@@ -70,7 +70,7 @@ def earth_centred_m(latitude: ArrayLike, longitude: ArrayLike) -> Vector:
 
 def wrapped_deg(longitude: Floats) -> Floats:
     """The same meridians, from −180° to 180°."""
-    return longitude - 360 * np.rint(longitude / 360)
+    return np.asarray(longitude - 360 * np.rint(longitude / 360))
 
 
 def flat_arrays(*values: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:

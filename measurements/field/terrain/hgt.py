@@ -154,5 +154,5 @@ def _is_swapped(rows: Grid) -> bool:
         return True
     pairs = known[:, 1:] & known[:, :-1]
     steps_m, other_m = (np.abs(np.diff(each.astype(np.int32))) * pairs for each in (rows, other))
-    is_uneven = np.count_nonzero(steps_m, axis=1).max() > 10  # A cliff or two prove nothing.
-    return bool(is_uneven and other_m.sum() < steps_m.sum() / 2)
+    # A few level plains prove nothing: 0 m and 1024 m are as likely as 0 m and 4 m.
+    return bool(other_m.sum() < steps_m.sum() / 2 and len(np.unique(rows[known])) > 4)

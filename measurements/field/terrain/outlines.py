@@ -20,13 +20,14 @@ class Sea:
     def __init__(self, regions: Sequence[Region]) -> None:
         import shapely
         from shapely.affinity import translate
+        from shapely.geometry.base import BaseGeometry
 
-        def area(ring: Ring) -> shapely.Geometry:
+        def area(ring: Ring) -> BaseGeometry:
             """The ring's inside, in two parts if it crosses 180°."""
             points = _unbroken(ring)
             if points[0, 0] != points[-1, 0]:
                 raise InputError("an outline of the sea goes round a pole: cut it at 180°")
-            whole = shapely.Polygon(points)
+            whole: BaseGeometry = shapely.Polygon(points)
             if not whole.is_valid:
                 parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(whole)))
                 whole = shapely.union_all(parts[shapely.area(parts) > 0])
@@ -64,7 +65,7 @@ class Sea:
         shape, paths = flat_arrays(latitude, longitude, bearing_deg, distance_m)
         lengths_m = np.zeros(len(paths[0]))
         for batch, crossed, crossings_m in self._coast.crossings(*paths):
-            *starts, whole_m = (each[batch] for each in paths)
+            north, east, bearings_deg, whole_m = (each[batch] for each in paths)
             every = np.arange(len(whole_m))
             path = np.concatenate([every, crossed, every])
             cuts_m = np.concatenate([0 * whole_m, crossings_m, whole_m])
@@ -74,7 +75,7 @@ class Sea:
             stretch = np.flatnonzero((np.diff(path) == 0) & (np.diff(cuts_m) > 1e-3))
             path, from_m, to_m = path[stretch], cuts_m[stretch], cuts_m[stretch + 1]
             wet = self.contains(
-                *destinations(*(each[path] for each in starts), (from_m + to_m) / 2)
+                *destinations(north[path], east[path], bearings_deg[path], (from_m + to_m) / 2)
             )
             sea_m, land_m = (
                 np.bincount(path, (to_m - from_m) * each, len(whole_m)) for each in (wet, ~wet)

@@ -120,11 +120,11 @@ class Terrain:
 
         The tiles that the others lack are noted from five points of each.
         """
-        north, east = destinations(*starts, np.stack([near_m, far_m]))
-        known = ~np.isnan(self.ground_m(north, east)).any(axis=0)
+        north, east = _reached(starts, np.stack([near_m, far_m]))
+        known = ~np.isnan(self.ground_m(north, east).sum(axis=0))
         for part in _batches(np.flatnonzero(~known), 30 * _BATCH):
             between = np.linspace(near_m[part], far_m[part], 5)[1:-1]
-            self.ground_m(*destinations(*starts[:, part], between))
+            self.ground_m(*_reached(starts[:, part], between))
         order = np.argsort(self._tiles.numbers(north[0], east[0])[0], kind="stable")
         return _batches(order[known[order]], _BATCH)
 
@@ -143,10 +143,8 @@ class Terrain:
         needed[cells[before]] = True
         rows, needed_steps = np.divmod(np.flatnonzero(needed), count)
         table_m = np.zeros(len(needed))
-        table_m[needed] = self.ground_m(
-            *destinations(*starts[:, radials[rows]], needed_steps * STEP_M)
-        )
-        end_m = self.ground_m(*destinations(*starts[:, radial], along_m[:, -1]))[:, None]
+        table_m[needed] = self.ground_m(*_reached(starts[:, radials[rows]], needed_steps * STEP_M))
+        end_m = self.ground_m(*_reached(starts[:, radial], along_m[:, -1]))[:, None]
         return np.hstack([np.where(before, table_m[cells], end_m), end_m])
 
     def _heights_m(self, north: Floats, east: Floats) -> Floats:
@@ -180,13 +178,18 @@ def _batches(indices: Integers, size: int) -> Iterator[Integers]:
     return (indices[start : start + size] for start in range(0, len(indices), size))
 
 
+def _reached(starts: Floats, distance_m: Floats) -> tuple[Floats, Floats]:
+    """Positions on radials, which are rows of latitudes, longitudes and bearings."""
+    return destinations(starts[0], starts[1], starts[2], distance_m)
+
+
 def _points(starts: Floats, along_m: Floats) -> tuple[Floats, Floats]:
     """Positions along short stretches, on a parabola through the ends and the middle of each.
 
     Over 16 km that is within 3 cm of the geodesic up to 70° of latitude, for a tenth of the work.
     """
     first_m, last_m = along_m[:, :1], along_m[:, -1:]
-    north, east = destinations(*starts[..., None], first_m + (last_m - first_m) * [0, 0.5, 1])
+    north, east = _reached(starts[..., None], first_m + (last_m - first_m) * [0, 0.5, 1])
     east = east[:, :1] + wrapped_deg(east - east[:, :1])
     share = (along_m - first_m) / np.maximum(last_m - first_m, 1e-9)
 

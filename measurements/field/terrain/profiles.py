@@ -6,7 +6,6 @@ As the Recommendation says, the angles ignore the Earth's curvature.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from measurements.field.terrain.geodesy import Floats
 
@@ -17,7 +16,9 @@ AVERAGED_FROM = 0.2  # Of the path, or of its first 15 km: that is, from 3 km.
 _ROUNDING_M = 1e-6
 
 
-def transmitter_height_m(distances_m: Floats, heights_m: Floats, antenna_m: ArrayLike) -> Floats:
+def transmitter_height_m(
+    distances_m: Floats, heights_m: Floats, antenna_m: Floats | float
+) -> Floats:
     """h1: the antenna over the mean ground from 3 to 15 km, or from 0.2 d to d (annex 5, 3)."""
     end_m = np.minimum(distances_m[..., -1:], TRANSMITTER_REACH_M)
     inside = (distances_m >= AVERAGED_FROM * end_m - _ROUNDING_M) & (
@@ -33,14 +34,16 @@ def transmitter_height_m(distances_m: Floats, heights_m: Floats, antenna_m: Arra
 
 
 def transmitter_clearance_deg(
-    distances_m: Floats, heights_m: Floats, antenna_m: ArrayLike
+    distances_m: Floats, heights_m: Floats, antenna_m: Floats | float
 ) -> Floats:
     """θeff1: the elevation that clears the ground for 15 km from the transmitter (4.3 a)."""
     top_m = heights_m[..., 0] + antenna_m
     return _clearance_deg(distances_m, heights_m, top_m, TRANSMITTER_REACH_M)
 
 
-def receiver_clearance_deg(distances_m: Floats, heights_m: Floats, antenna_m: ArrayLike) -> Floats:
+def receiver_clearance_deg(
+    distances_m: Floats, heights_m: Floats, antenna_m: Floats | float
+) -> Floats:
     """θtca: the elevation that clears the ground for 16 km from the receiver (11)."""
     top_m = heights_m[..., -1] + antenna_m
     return _clearance_deg(distances_m[..., -1:] - distances_m, heights_m, top_m, RECEIVER_REACH_M)

@@ -78,7 +78,7 @@ def by_tile(numbers: Integers, chosen: Flags) -> Iterator[tuple[Corner, Integers
 
 def _numbers(latitude: Floats, longitude: Floats) -> Integers:
     row = np.floor(latitude).astype(np.int64).clip(-90, 89) + 90
-    return row * 360 + (np.floor(longitude).astype(np.int64) + 180) % 360
+    return np.asarray(row * 360 + (np.floor(longitude).astype(np.int64) + 180) % 360)
 
 
 def _bilinear(grid: Grid, down_deg: Floats, right_deg: Floats) -> tuple[Floats, Flags]:
