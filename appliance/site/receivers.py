@@ -22,7 +22,7 @@ class SdrSection(Section):
         0,
         ge=-50,
         le=120,
-        description="Its fixed gain, in dB above the radio's least. "
+        description="Its fixed gain. On an Airspy, HackRF, SDRplay or USRP, 0 is the least. "
         "The step attenuator sets the level.",
     )
     antenna: str | None = Field(

@@ -61,7 +61,7 @@ class SoapyRadio:
             model = driver if hardware in ("", driver) else f"{driver} {hardware}"
             self.identity = Identity(model, "".join(serials))
             self._driver, self._hardware = driver.lower(), hardware
-            self._gain_db = max(settings.gain_db, 0.0)
+            self._gain_db = settings.gain_db
             if self._driver in _SILENT_ABOUT_GAPS:
                 raise UnsupportedError(f"the {driver} does not report lost samples: use another")
             self.full_scale = _FULL_SCALES.get(self._driver, USUAL_FULL_SCALE)
@@ -109,18 +109,19 @@ class SoapyRadio:
             )
 
     def _set_gain(self, center_hz: float) -> None:
-        """Sets the gain above the radio's lowest, whatever its module's own numbers mean."""
+        """Sets the gain in dB. Where a module's own numbers are not dB, 0 is the least gain."""
+        wanted_db = max(self._gain_db, 0.0)
         if self._driver == "airspy":
-            gain_db = self._set_elements(airspy_gain(self._gain_db))
+            gain_db = self._set_elements(airspy_gain(wanted_db))
         elif self._driver == "sdrplay":
             last_state = round(self._call("getGainElementRange", *RX, b"RFGR").maximum)
-            gain = sdrplay_gain(self._gain_db, self._hardware, center_hz, last_state)
+            gain = sdrplay_gain(wanted_db, self._hardware, center_hz, last_state)
             gain_db = self._set_elements(gain)
         else:
-            least_db = self._call("getGainRange", *RX).minimum
-            self._set("setGain", *RX, least_db + self._gain_db)
-            gain_db = self._call("getGain", *RX) - least_db
-        if not abs(gain_db - self._gain_db) <= _GAIN_TOLERANCE_DB:
+            wanted_db = max(self._gain_db, self._call("getGainRange", *RX).minimum)
+            self._set("setGain", *RX, wanted_db)
+            gain_db = self._call("getGain", *RX)
+        if not abs(gain_db - wanted_db) <= _GAIN_TOLERANCE_DB:
             raise _not_accepted("gain_db", f"it set {gain_db:g}")
 
     def _set_elements(self, gain: Gain) -> float:

@@ -189,12 +189,16 @@ def test_a_radio_that_is_not_as_asked_is_not_opened(radio, settings, error, word
             marks=pytest.mark.long,
         ),
         ("b200", {"sample_rate_hz": 10e6, "gain_db": 30}, {"PGA": 30, "bandwidth": 15e6}),
-        pytest.param("Lime", {}, {"PGA": -12, "bandwidth": 200e3}, marks=pytest.mark.long),
+        # Its range starts at -12 dB. A site's gain means what it did in the first release.
+        *(
+            pytest.param(
+                "Lime", {"gain_db": asked}, {"PGA": db, "bandwidth": 200e3}, marks=pytest.mark.long
+            )
+            for asked, db in ((20, 20), (-5, -5), (-50, -12))
+        ),
     ],
 )
-def test_gain_counts_from_the_least_and_the_filter_suits_the_rate(
-    settings_of, like, settings, expected
-):
+def test_gain_is_set_in_db_and_the_filter_suits_the_rate(settings_of, like, settings, expected):
     assert settings_of(like, **settings) == expected
 
 
