@@ -62,8 +62,8 @@ def save_copies(site: Site, usable: Iterable[Path]) -> None:
     saved, saved_for = _read_index(site.file)
     contents = {path: content_of(path) for path in usable} | site.files.contents
     for path in calibration_paths(site):
-        if path not in contents and (copy := saved.get(path) or saved.get(_set_aside(path))):
-            contents[_set_aside(path)] = content_of(copy)
+        if path not in contents and (copy := saved.get(path) or saved.get(_beside(path))):
+            contents[_beside(path)] = content_of(copy)
     names = {path: _copy_name(path, data) for path, data in contents.items()}
     if saved_for == site.file and names == {path: copy.name for path, copy in saved.items()}:
         return
@@ -96,7 +96,7 @@ def stand_ins(site: Site, saved: dict[Path, Path], site_is_saved_one: bool) -> d
         found.pop(own, None)
         content = content_of(own)
         if own in saved and content != content_of(saved[own]):
-            found[_set_aside(own)] = saved[own]
+            found[_beside(own)] = saved[own]
         if site_is_saved_one and content is not None:
             found[own] = own
     return found
@@ -120,12 +120,8 @@ def _copy_name(path: Path, data: bytes | None) -> str:
     return f"{digest}-{path.name[-50:]}"
 
 
-def _set_aside(path: Path) -> Path:
+def _beside(path: Path) -> Path:
     return path.with_name(path.name + _SUFFIX)
-
-
-def _beside(site_file: Path) -> Path:
-    return _set_aside(site_file)
 
 
 def _spare(site_file: Path) -> Path:
