@@ -1,4 +1,4 @@
-"""The JSON API. Later releases stay compatible with it: see docs/api.md."""
+"""The JSON API. Later releases stay compatible with it: see docs/compatibility.md."""
 
 from dataclasses import asdict
 from datetime import timedelta
