@@ -11,6 +11,7 @@ from measurements.coordinates import Position, course
 from measurements.coverage.files.features import STATUS
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
+from measurements.coverage.zones import JudgedZone
 
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -39,6 +40,8 @@ def zone_words(survey: Survey, zone: str) -> str:
     cell = cells(survey).get(zone)
     if cell is None:
         return "The place is outside the plan, so it counts for no zone or square."
+    if isinstance(cell, JudgedZone) and (owed := cell.to_repeat):
+        return f"{zone} needs {owed.place.name} measured towards {owed.untried[0]} too."
     if cell.more_places:
         plural = "s" if cell.more_places > 1 else ""
         return f"{zone} needs {cell.more_places} more place{plural}: {cell.advice}."

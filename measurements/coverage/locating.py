@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from measurements.coordinates import Position, course
 from measurements.coverage.model import Plan
+from measurements.coverage.network import SAME_SPOT_M
 from measurements.coverage.places import JudgedPlace
 
 NAMED_ZONE_M = 2000.0
@@ -17,7 +18,6 @@ NAMED_ZONE_M = 2000.0
 _EARTH_M = 6_371_000.0
 _WITHIN_ZONE_M = 100.0
 _NEAR_ZONE_M = 500.0  # A van gets as close as the roads allow.
-_CUBE_M = 2 * _NEAR_ZONE_M
 
 
 def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
@@ -52,27 +52,45 @@ def locate(plan: Plan, places: Sequence[JudgedPlace]) -> list[str | None]:
     return [zone_of(index) for index in range(len(places))]
 
 
+def other_directions(places: Sequence[JudgedPlace]) -> list[list[int]]:
+    """For each record, those of the network's other stations on the same spot."""
+    if len({each.station for each in places}) < 2:
+        return [[] for _ in places]
+    named = defaultdict(list)
+    for at, each in enumerate(places):
+        named[each.place.name].append(at)
+    positions = [each.place.position for each in places]
+    spots = (
+        {*named[each.place.name], *(at for at, _ in near)}
+        for each, near in zip(places, _neighbours(positions, positions, SAME_SPOT_M), strict=True)
+    )
+    return [
+        sorted(at for at in spot if places[at].station != each.station)
+        for each, spot in zip(places, spots, strict=True)
+    ]
+
+
 def nearest(targets: Sequence[Position], position: Position) -> int:
     return int(np.argmin(np.linalg.norm(_in_space(targets) - _in_space([position]), axis=1)))
 
 
 def _neighbours(
-    targets: Sequence[Position], positions: Sequence[Position]
+    targets: Sequence[Position], positions: Sequence[Position], reach_m: float = _NEAR_ZONE_M
 ) -> list[list[tuple[int, float]]]:
-    """For each position, the targets within 500 m and their distances, nearest first."""
+    """For each position, the targets within reach and their distances, nearest first."""
     if not targets or not positions:
         return [[] for _ in positions]
     # Each target is listed in every cube that has a point within reach of it.
-    cubes = defaultdict(list)
+    cubes, cube_m = defaultdict(list), 2 * reach_m
     for index, target in enumerate(_in_space(targets).tolist()):
-        spans = ({(x - _NEAR_ZONE_M) // _CUBE_M, (x + _NEAR_ZONE_M) // _CUBE_M} for x in target)
+        spans = ({(x - reach_m) // cube_m, (x + reach_m) // cube_m} for x in target)
         for cube in product(*spans):
             cubes[cube].append((index, target))
     found = []
     for point in _in_space(positions).tolist():
-        listed = cubes.get(tuple(x // _CUBE_M for x in point), ())
+        listed = cubes.get(tuple(x // cube_m for x in point), ())
         distances_m = sorted((math.dist(point, target), index) for index, target in listed)
-        found.append([(index, m) for m, index in distances_m if m <= _NEAR_ZONE_M])
+        found.append([(index, m) for m, index in distances_m if m <= reach_m])
     return found
 
 

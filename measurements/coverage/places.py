@@ -46,6 +46,8 @@ class JudgedPlace:
     served: bool | None
     reasons: tuple[str, ...]  # Why it is not served, or what is missing.
     error_ratio: str = "lber"  # The survey's.
+    received: bool | None = None  # By the error count or the pictures alone.
+    untried: tuple[str, ...] = ()  # The stations towards which reception must still be tried.
 
 
 def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPlace:
@@ -63,7 +65,8 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
     field: _Finding = ("inconclusive", lack)
     if normalised_median is not None:
         field = judge_field(normalised_median, criteria)
-    findings = [field, *_reception(place, criteria)]
+    reception = _reception(place, criteria)
+    findings = [field, *reception]
     if not place.vouched and not _finite([place.bearing_deg]):
         findings.append(("inconclusive", "the signal's bearing is missing"))
     if not place.vouched and place.interference is None:
@@ -85,6 +88,7 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
         served=_PASSED.get(overall_verdict(verdict for verdict, _ in findings)),
         reasons=tuple(reason for _, reason in findings if reason),
         error_ratio=criteria.error_ratio,
+        received=_PASSED.get(overall_verdict(verdict for verdict, _ in reception)),
     )
 
 

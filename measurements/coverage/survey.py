@@ -7,8 +7,9 @@ from typing import TypeVar
 
 from measurements.coordinates import Position, course, destination
 from measurements.coverage import boundaries
-from measurements.coverage.locating import locate, nearest
+from measurements.coverage.locating import NAMED_ZONE_M, locate, nearest, other_directions
 from measurements.coverage.model import Boundary, Criteria, Place, Plan, Radial, Station
+from measurements.coverage.network import in_small_zone, joined_by_name, with_zone_result
 from measurements.coverage.places import JudgedPlace, judge_place
 from measurements.coverage.planning import MAX_ZONES, lengthened
 from measurements.coverage.radials import (
@@ -20,6 +21,7 @@ from measurements.coverage.radials import (
 from measurements.coverage.zones import (
     JudgedSquare,
     JudgedZone,
+    exclude_if_unsuitable,
     judge_square,
     judge_zone,
     require_isolation,
@@ -68,9 +70,10 @@ class Judgement:
     @property
     def places(self) -> list[tuple[str, JudgedPlace]]:
         """Every place, with the name of its zone or square: empty off the plan."""
-        groups = [(each.zone.name, each.places) for radial in self.radials for each in radial.zones]
-        groups += [(each.square.name, each.places) for each in self.squares]
-        return [(name, each) for name, places in (*groups, ("", self.off_plan)) for each in places]
+        zones = [(each.zone.name, each.records) for radial in self.radials for each in radial.zones]
+        squares = [(each.square.name, each.places) for each in self.squares]
+        groups = (*zones, *squares, ("", self.off_plan))
+        return [(name, each) for name, places in groups for each in places]
 
     @property
     def inconclusive_places(self) -> list[JudgedPlace]:
@@ -103,10 +106,9 @@ def judge_survey(
     reasons = unreachable or {}
     latest = {(place.name, station_of(place, plan)): place for place in places}
     judged = [judge_place(place, station, criteria) for (_, station), place in latest.items()]
+    others = other_directions(judged)
     while True:
-        by_zone: dict[str | None, list[JudgedPlace]] = defaultdict(list)
-        for zone, each in zip(locate(plan, judged), judged, strict=True):
-            by_zone[zone].append(each)
+        by_zone = _by_zone(plan, judged, others)
         radials = tuple(_radial(each, plan, criteria, by_zone, reasons) for each in plan.radials)
         wanted = tuple(_as_needed(each, plan.station(each.radial.station)) for each in radials)
         if wanted == plan.radials:
@@ -123,7 +125,7 @@ def judge_survey(
         criteria=criteria,
         radials=radials,
         squares=squares,
-        off_plan=tuple(by_zone[None]),
+        off_plan=joined_by_name(by_zone[None]),
         areas=_areas(squares),
         corrected=corrected,
         coverage=boundaries.union(rings),
@@ -166,6 +168,37 @@ def station_of(place: Place, plan: Plan) -> Station:
     raise InputError(f"place {place.name[:40]} names {named}; the plan has {known or 'none'}")
 
 
+def _by_zone(
+    plan: Plan, judged: Sequence[JudgedPlace], others: Sequence[Sequence[int]]
+) -> dict[str | None, list[JudgedPlace]]:
+    """The records of each zone and square. None has those outside the plan.
+
+    A record for another station joins the zone that it names. If it counts nowhere else, it also
+    joins the zone of its spot.
+    """
+    zones = {zone.name: zone for zone in plan.zones}
+    located = locate(plan, judged)
+    results = list(judged)
+    for at, each in enumerate(judged):
+        if located[at] in zones and len(plan.stations) > 1:
+            results[at] = _in_network(each, [judged[other] for other in others[at]], plan)
+    by_zone: dict[str | None, list[JudgedPlace]] = defaultdict(list)
+    for at, (each, zone) in enumerate(zip(judged, located, strict=True)):
+        hosts = [other for other in others[at] if located[other] in zones]
+        named = zones.get(each.place.zone)
+        if named and course(named.position, each.place.position)[0] <= NAMED_ZONE_M:
+            zone = named.name
+        elif zone is None and hosts:
+            zone = located[hosts[0]]
+        host = next((results[other] for other in hosts if located[other] == zone), None)
+        by_zone[zone].append(results[at] if zone == located[at] else with_zone_result(each, host))
+    return by_zone
+
+
+def _in_network(own: JudgedPlace, others: Sequence[JudgedPlace], plan: Plan) -> JudgedPlace:
+    return exclude_if_unsuitable(require_isolation(in_small_zone(own, others, plan)))
+
+
 def _radial(
     radial: Radial,
     plan: Plan,
@@ -175,10 +208,11 @@ def _radial(
 ) -> JudgedRadial:
     zones = []
     for zone in radial.zones:
-        places = by_zone.get(zone.name, [])
-        if len(plan.stations) > 1:
-            places = list(map(require_isolation, places))
-        zones.append(_skipped(judge_zone(zone, places, criteria), unreachable.get(zone.name)))
+        records = by_zone.get(zone.name, [])
+        places = [each for each in records if each.station == radial.station]
+        repeats = tuple(each for each in records if each.station != radial.station)
+        judged = replace(judge_zone(zone, places, criteria), repeats=repeats)
+        zones.append(_skipped(judged, unreachable.get(zone.name)))
     predicted = next(each for each in plan.predicted if each.station == radial.station)
     predicted_m = predicted.radius_m(mean_azimuth_deg(radial, zones))
     return judge_radial(radial, zones, plan.station(radial.station), criteria, predicted_m)
@@ -223,6 +257,10 @@ def _areas(squares: Sequence[JudgedSquare]) -> tuple[AreaResult, ...]:
 
 def _zone_step(judged: JudgedZone, radial: Radial) -> Step:
     """The zone's next spot. Later ones lie round the first, where the van could really stop."""
+    if owed := judged.to_repeat:
+        station, place = owed.untried[0], owed.place
+        advice = f"reception fails at {place.name}, so measure there towards {station}"
+        return Step(judged.zone.name, station, place.position, judged.more_places, advice)
     position = judged.zone.position
     if judged.places:
         ring = (len(judged.places) - 1) // 4

@@ -8,10 +8,10 @@ from statistics import fmean, median
 
 from measurements.coordinates import Position, mean_bearing_deg, turn_deg
 from measurements.coverage.model import SQUARE_M, Criteria, Square, Zone
+from measurements.coverage.network import SAME_SPOT_M, any_station_serves, with_other_stations
 from measurements.coverage.places import MIN_ISOLATION_DB, JudgedPlace, judge_field
 
 PLACES = 5
-SAME_SPOT_M = 15.0
 _AGREEING_PLACES = 3
 _AGREEMENT_DB = 6.0
 _AMPLE_MARGIN_DB = 15.0
@@ -22,6 +22,7 @@ class JudgedZone:
     """A small zone's result. Its figures are None until enough places are measured.
 
     `blocked` means that five places were tried and none was suitable, or that it is unreachable.
+    `repeats` are the records for the network's other stations, which give the zone no field.
     """
 
     zone: Zone
@@ -36,6 +37,20 @@ class JudgedZone:
     azimuth_deg: float | None = None
     field_dbuv_m: float | None = None
     normalised_dbuv_m: float | None = None
+    repeats: tuple[JudgedPlace, ...] = ()
+
+    @property
+    def records(self) -> list[JudgedPlace]:
+        """The places, each followed by its repeats."""
+        order = {each.place.name: at for at, each in enumerate(self.places)}
+        every = (*self.places, *self.repeats)
+        return sorted(every, key=lambda each: order.get(each.place.name, len(order)))
+
+    @property
+    def to_repeat(self) -> JudgedPlace | None:
+        """The last place, of those where another station must still be tried."""
+        owed = (each for each in reversed(self.places) if each.untried)
+        return next(owed, None) if self.more_places else None
 
 
 @dataclass(frozen=True)
@@ -89,12 +104,14 @@ def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criter
     if not spots:
         return JudgedSquare(square, (), 1, "measure near the centre")
     doubts = [_doubt(each, criteria) for each in spots[0]]
+    joined = {id(each): with_other_stations(each, spot) for spot in spots for each in spot}
+    places = [joined[id(each)] for each in places]
     interfered = any(each.place.interference for each in places)
     if len(spots) < PLACES and (all(doubts) or interfered):
         why = "there is interference" if interfered else doubts[0]
         advice = f"{why}, so the square needs {PLACES} places"
         return JudgedSquare(square, tuple(places), PLACES - len(spots), advice)
-    served = _majority([_any_station_serves(records) for records in spots])
+    served = _majority([any_station_serves(records) for records in spots])
     advice = _why_inconclusive(places) if served is None else "enough places"
     return JudgedSquare(square, tuple(places), int(served is None), advice, served)
 
@@ -105,7 +122,9 @@ def exclude_if_unsuitable(judged: JudgedPlace) -> JudgedPlace:
         anomaly = f"another station of the network is only {isolation_db:.0f} dB down"
     if not anomaly:
         return judged
-    return replace(judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,))
+    return replace(
+        judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,), untried=()
+    )
 
 
 def require_isolation(judged: JudgedPlace) -> JudgedPlace:
@@ -168,15 +187,6 @@ def _by_spot(square: Square, places: Sequence[JudgedPlace]) -> list[list[JudgedP
     return spots
 
 
-def _any_station_serves(records: Sequence[JudgedPlace]) -> bool | None:
-    """Whether a spot is served. Of several records for one station, the worst counts."""
-    rank = (False, None, True).index
-    worst: dict[str, bool | None] = {}
-    for each in records:
-        worst[each.station] = min(worst.get(each.station, True), each.served, key=rank)
-    return max(worst.values(), key=rank)
-
-
 def _majority(votes: Sequence[bool | None]) -> bool | None:
     """The result of more than half of all the places, the inconclusive ones included."""
     return next((vote for vote in (True, False) if 2 * votes.count(vote) > len(votes)), None)
@@ -185,7 +195,7 @@ def _majority(votes: Sequence[bool | None]) -> bool | None:
 def _why_inconclusive(places: Sequence[JudgedPlace]) -> str:
     for each in places:
         if each.served is None:
-            return f"no majority; at {each.place.name}: {each.reasons[0]}"
+            return f"no majority; at {each.place.name}: {', '.join(each.reasons)}"
     return "as many places are served as not"
 
 

@@ -11,16 +11,17 @@ from appliance.survey.measuring.field import field_meter, take_samples
 from appliance.survey.measuring.kit import Kit, set_up
 from appliance.survey.measuring.lber import Counter, counter_for
 from appliance.survey.measuring.simulation import standing_at, turn_antenna
-from appliance.survey.progress import last_position
+from appliance.survey.progress import cells, last_position
 from appliance.survey.requests import Outcome, SurveyRequest
 from appliance.survey.store import Survey, Surveys
 from hal.errors import DeviceError
 from measurements.coordinates import Position, course, destination, true_bearing_deg
 from measurements.coverage.locating import NAMED_ZONE_M, locate, nearest
 from measurements.coverage.model import Place, Station
+from measurements.coverage.network import SAME_SPOT_M
 from measurements.coverage.places import RECEIVERS, judge_place
 from measurements.coverage.survey import next_step
-from measurements.coverage.zones import SAME_SPOT_M, exclude_if_unsuitable
+from measurements.coverage.zones import JudgedZone, exclude_if_unsuitable
 from measurements.errors import InputError, MastwatchError, suggestion
 
 _ARRIVED_M = 100.0
@@ -77,7 +78,8 @@ def _simulated_goal(survey: Survey, request: SurveyRequest) -> Position:
     if request.station and here:
         last = survey.places[-1]
         done = {each.station for each in survey.places if each.name == last.name}
-        if request.station not in done and any(each.name == last.zone for each in plan.squares):
+        in_square = any(each.name == last.zone for each in plan.squares)
+        if request.station not in done and (in_square or request.zone == last.zone):
             return here
     targets = _targets(survey)
     others = targets.keys() - {request.zone} if request.zone else ()
@@ -97,6 +99,8 @@ def _new_place(survey: Survey, request: SurveyRequest, position: Position) -> tu
         advice = suggestion(request.station, known)
         raise InputError(f'the plan has no station "{request.station:.60}": {advice}')
     earlier = _records_at(survey, position)
+    if repeat := _repeat_in_zone(survey, request, position):
+        return repeat, known[repeat.station]
     stations = sorted(
         [known[request.station]] if request.station else known.values(),
         key=lambda each: (each.name in earlier, course(position, each.position)[0]),
@@ -107,6 +111,19 @@ def _new_place(survey: Survey, request: SurveyRequest, position: Position) -> tu
         taken = {each.name for each in survey.places}
         name = next(f"P{n}" for n in count(len(taken) + 1) if f"P{n}" not in taken)
     return Place(name, position, station.name, zone), station
+
+
+def _repeat_in_zone(survey: Survey, request: SurveyRequest, position: Position) -> Place | None:
+    """The place, if it is a small zone's and is now measured towards another station (PMR 14)."""
+    names = {each.name for each in _records_at(survey, position).values()}
+    for name, cell in cells(survey).items():
+        if not isinstance(cell, JudgedZone) or request.zone not in (None, name):
+            continue
+        for own in (each for each in cell.places if each.place.name in names):
+            station = request.station or next(iter(own.untried), own.station)
+            if station != own.station:
+                return Place(own.place.name, position, station, name)
+    return None
 
 
 def _records_at(survey: Survey, position: Position) -> dict[str, Place]:
@@ -170,7 +187,9 @@ def _add_observations(kit: Kit, survey: Survey, request: SurveyRequest, place: P
 
 
 def _in_zone(survey: Survey, place: Place) -> bool:
-    return bool(place.zone) and all(each.name != place.zone for each in survey.plan.squares)
+    """Whether the place gives its field to a small zone, as another station's record does not."""
+    own = (each for each in survey.judgement.plan.radials if each.station == place.station)
+    return any(zone.name == place.zone for radial in own for zone in radial.zones)
 
 
 def _add_readings(kit: Kit, survey: Survey, station: Station, place: Place) -> Place:

@@ -82,7 +82,7 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
         pdf.heading(f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°", 9)
         _table(pdf, survey, tables.zones_table(radial, network))
         _notes(pdf, _skipped(survey, (each.zone.name for each in radial.zones)))
-        _notes(pdf, _remarks(one for each in radial.zones for one in each.places))
+        _notes(pdf, _remarks(one for each in radial.zones for one in each.records))
     if not judgement.squares:
         _off_plan(pdf, survey)
     _map_page(pdf, survey, "7. Map of the coverage area", None)
@@ -175,7 +175,7 @@ def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
     counts: Counter[str] = Counter()
     first: dict[str, str] = {}
     for each in places:
-        lacking = each.reasons if each.served is None else ()
+        lacking = () if each.served is False else each.reasons
         for remark in (*lacking, *each.place.remarks):
             counts[remark] += 1
             first.setdefault(remark, each.place.name)

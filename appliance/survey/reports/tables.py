@@ -72,17 +72,19 @@ def radii_table(radials: Sequence[JudgedRadial]) -> Table:
 
 def zones_table(radial: JudgedRadial, network: bool) -> Table:
     fitness = {"Measur- able": 13} | ({"Isolation, dB": 14} if network else {})
-    columns = {"Zone": 9, "Distance, km": 15, **_PLACE_COLUMNS, **fitness}
+    station = {"Station": 16} if network else {}
+    columns = {"Zone": 9, "Distance, km": 15, **station, **_PLACE_COLUMNS, **fitness}
     columns |= {"Zone covered": 13, "Zone served": 12}
     groups: list[Row] = []
     for number, zone in enumerate(radial.zones, 1):
         rows = [
             [
+                *([each.station] if network else []),
                 *_place_cells(each),
                 _SIGNS[not each.anomaly],
                 *([_number(each.place.isolation_db, 0)] if network else []),
             ]
-            for each in zone.places
+            for each in zone.records
         ]
         lead = [str(number), _km(zone.distance_m)]
         tail = [_SIGNS[zone.covered], _SIGNS[zone.served]]
