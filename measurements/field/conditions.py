@@ -31,6 +31,7 @@ _IMAGE_CHANNELS = {  # Chester A1.30. Every other television receiver's is n+9.
     **dict.fromkeys(("pal-d", "pal-k", "secam-d", "secam-k"), (8, 9)),
     "secam-l": (-9,),
 }
+_BAND_III_HZ = 200e6  # Where Chester 3 works out band III.
 _BY_WIDTH = {("pal-b", 8e6): "pal-g", ("pal-g", 7e6): "pal-b"}
 
 
@@ -70,11 +71,12 @@ def minimum_median_dbuv_m(wanted: Signal, conditions: Conditions = REFERENCE) ->
         return minimum.analogue_minimum_dbuv_m(wanted.center_hz)
     if wanted.service not in DVB:
         raise InputError(f"no minimum field is tabled for {wanted.service}")
+    frequency_hz = _BAND_III_HZ if _is_digital_in_band_i(wanted) else wanted.center_hz
     if not _is_real(wanted, conditions):
-        return minimum.reference_minimum_dbuv_m(wanted.center_hz, conditions.locations_percent)
+        return minimum.reference_minimum_dbuv_m(frequency_hz, conditions.locations_percent)
     mode = _mode(wanted, conditions)
     return minimum.minimum_field(
-        wanted.center_hz,
+        frequency_hz,
         required_cn_db(mode, _channel_type(conditions)) if mode else REFERENCE_CN_DB,
         conditions.reception or "fixed",
         conditions.locations_percent,
@@ -106,7 +108,7 @@ def discrimination_db(
     off_axis_deg = np.abs((angle_deg + 180) % 360 - 180)
     directivity_db = np.interp(off_axis_deg, curve["angles_deg"], [0, curve["db"]])
     crossed_db = load_tables("field/reception")["polarisation"]["crossed_db"]
-    return np.where(crossed, crossed_db, directivity_db)
+    return np.asarray(np.where(crossed, crossed_db, directivity_db), float)
 
 
 def describe(wanted: Signal, conditions: Conditions = REFERENCE) -> str:
@@ -122,6 +124,8 @@ def describe(wanted: Signal, conditions: Conditions = REFERENCE) -> str:
             departures.append("antenna discrimination by ITU-R BT.419")
     if wanted.service not in VISION and conditions.locations_percent != 95:
         departures.append(f"{conditions.locations_percent:g} % of locations")
+    if _is_digital_in_band_i(wanted):
+        departures.append("the minimum field of band III, since band I has none")
     if conditions.edition != "coordination":
         title = load_tables(f"field/{conditions.edition}")["title"]
         departures.append(f"the protection ratios of {title} where it has them")
@@ -171,7 +175,8 @@ def _case(wanted: Signal, unwanted: Signal, conditions: Conditions) -> Case | No
         mode = Mode("256-QAM", "2/3", 7, 32, extended=True)  # BT.2033, table 1.
     twelfths = abs(unwanted.line_offset - wanted.line_offset)
     return Case(
-        *(_BY_WIDTH.get((s.service, s.bandwidth_hz), s.service) for s in (wanted, unwanted)),
+        _BY_WIDTH.get((wanted.service, wanted.bandwidth_hz), wanted.service),
+        _BY_WIDTH.get((unwanted.service, unwanted.bandwidth_hz), unwanted.service),
         relation=relation,
         offset_hz=offset_hz,
         mode=mode,
@@ -201,6 +206,11 @@ def _mode(wanted: Signal, conditions: Conditions) -> Mode | None:
 def _is_real(wanted: Signal, conditions: Conditions) -> bool:
     """Whether a real receiver replaces the reference conditions A1.50."""
     return wanted.service in DVB and bool(conditions.reception or _mode(wanted, conditions))
+
+
+def _is_digital_in_band_i(wanted: Signal) -> bool:
+    low_mhz, high_mhz = load_tables("field/reception")["band"]["I"]["mhz"]
+    return wanted.service in DVB and bool(low_mhz <= wanted.center_hz / 1e6 <= high_mhz)
 
 
 def _is_directional(wanted: Signal, conditions: Conditions) -> bool:

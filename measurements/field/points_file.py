@@ -3,7 +3,8 @@
 Any bad row refuses the file, since an interferer left out could turn a fail into a pass.
 """
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -129,6 +130,7 @@ def read_points(
         if len(wanted) != 1:
             raise (wanted or records)[-1].error(
                 f"point {name[:40]} needs one row whose relation is wanted, and has {len(wanted)}"
+                + _other_spelling(name, by_point)
             )
         own, case = wanted[0], replace(_wanted_case(wanted[0]), percentile=percentile)
         if (least := _number(own, "minimum_dbuv_m")) is None:
@@ -140,6 +142,14 @@ def read_points(
         departures = _departures(own, case, edition, least, locations_percent) if cited else None
         points.append(Point(name, case.wanted, least, field, others, coordination, departures))
     return points, listing.report
+
+
+def _other_spelling(name: str, names: Iterable[str]) -> str:
+    def plain(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold().strip(" .")
+
+    others = [each for each in names if each != name and plain(each) == plain(name)]
+    return f': another row spells it "{others[0][:40]}"' if others else ""
 
 
 def _why_no_power(heading: str) -> str | None:

@@ -35,6 +35,7 @@ ADJACENT = ("lower-adjacent", "upper-adjacent")
 BY_OFFSET = ("overlapping", "upper-edge", "lower-edge")
 RELATIONS = ("co-channel", *ADJACENT, "image", *BY_OFFSET)
 
+_OTHER_NAMES = {"dvbt": "dvb-t-8", "dab": "t-dab", "secamg": "secam-b"}
 _Row = dict[str, Any]
 _REFERENCE_MODE = Mode("64-QAM", "2/3")
 
@@ -89,7 +90,7 @@ def service_name(text: str) -> str:
     """The name in SERVICES for the likes of "PAL G", "G/PAL" and "DVB-T 7 MHz"."""
     words = re.sub(r"^(\w+)/(pal|secam)$", r"\2\1", text.strip().lower())
     key = re.sub(r"[\s_/-]|mhz$", "", words)
-    names = {name.replace("-", ""): name for name in SERVICES} | {"dvbt": "dvb-t-8", "dab": "t-dab"}
+    names = {name.replace("-", ""): name for name in SERVICES} | _OTHER_NAMES
     if key not in names:
         raise InputError(f"no service {text[:40]!r}: {suggestion(text[:40], SERVICES)}")
     return names[key]

@@ -118,6 +118,7 @@ def test_an_unspecified_ratio_never_passes_until_it_is_given(points):
         ("A,X,co-channel,dvb-t,,1e300", "outside"),
         ("A,X,upper-adjacent,dvb-t,500,30", "the frequency is the wanted one"),
         ("B,X,co-channel,dvb-t,,30", "point B needs one row"),
+        ("a,X,co-channel,dvb-t,,30", 'another row spells it "A"'),
     ],
 )
 def test_a_bad_row_refuses_the_file(points, row, cause):

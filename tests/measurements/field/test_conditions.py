@@ -78,6 +78,8 @@ def test_the_reference_minimum_and_correction_are_as_printed():
     assert minima == pytest.approx([55, 65, 69, 55, 65, 70], abs=0.1)
     assert [correction_db(each) for each in signals] == [13] * 3 + [0] * 3
     assert not any("departs" in describe(each) for each in signals)
+    band_i = vhf("dvb-t-7", 64.5)
+    assert (minimum_median_dbuv_m(band_i), "band I has none" in describe(band_i)) == (55, True)
     with pytest.raises(InputError, match="t-dab"):
         minimum_median_dbuv_m(vhf("t-dab", 225.648, 1.536))
 
