@@ -12,6 +12,8 @@ from appliance.commands.field_common import (
     locations_option,
     print_json,
 )
+from appliance.commands.field_coordinate import coordinate
+from appliance.commands.field_coverage import coverage
 from appliance.commands.field_strength import strength
 from appliance.commands.options import (
     columns_option,
@@ -68,6 +70,8 @@ def command() -> None:
 
 
 command.add_command(strength)
+command.add_command(coverage)
+command.add_command(coordinate)
 
 
 @command.command()

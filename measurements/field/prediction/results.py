@@ -7,7 +7,7 @@ from measurements.coordinates import Position
 from measurements.field.protection import Protection
 from measurements.field.stations import PlannedStation
 
-METHOD = "ITU-R P.1546-6, in place of Chester's P.370"
+ALLOWED_RISE_DB = 0.3  # Chester 9, note 2, and Zagreb 7.3.2.
 
 # "range" is the Recommendation's 1000 km. With "no-coverage" the point is at the station.
 LimitedBy = Literal["noise", "interference", "border", "range", "no-coverage"]
@@ -74,3 +74,60 @@ class Prediction:
     networks: tuple[Network, ...] = ()
     assumptions: tuple[str, ...] = ()  # The first one names the propagation method.
     problems: tuple[str, ...] = ()  # Those of the whole, and those of each coverage.
+
+
+@dataclass(frozen=True)
+class Change:
+    """A proposed station, and the station of the plan that it replaces, if any."""
+
+    new: PlannedStation
+    old: PlannedStation | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Rise:
+    """What a proposal does at a test point. The point's own usable field is that before it."""
+
+    point: EdgePoint
+    usable_after_dbuv_m: float
+
+    @property
+    def rise_db(self) -> float:
+        return self.usable_after_dbuv_m - self.point.usable_dbuv_m
+
+    @property
+    def exceeds(self) -> bool:
+        return self.rise_db > ALLOWED_RISE_DB
+
+
+@dataclass(frozen=True)
+class Victim:
+    """A station of the plan that a proposal can affect, with a rise for each test point."""
+
+    coverage: Coverage  # Before the change.
+    rises: tuple[Rise, ...]
+    sources: tuple[Interferer, ...]  # The proposed stations, as this one receives them.
+    max_erp_change_db: float  # Of all of them together. Infinite if it sets no limit.
+
+    @property
+    def worst(self) -> Rise:
+        return max(self.rises, key=lambda each: each.rise_db)
+
+
+@dataclass(frozen=True)
+class Coordination:
+    """A proposal's effect on a plan. The victim with the largest rise comes first."""
+
+    changes: tuple[Change, ...]
+    proposed: Prediction  # What the new stations would cover. It lacks any with no minimum field.
+    victims: tuple[Victim, ...]
+    max_erp_change_db: float  # Infinite if no station is in range.
+    limiting: PlannedStation | None  # The victim that sets that change.
+    assumptions: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()  # Also those of `proposed`.
+
+    @property
+    def verdict(self) -> Literal["pass", "fail", "inconclusive"]:
+        if any(each.worst.exceeds for each in self.victims):
+            return "fail"
+        return "inconclusive" if self.problems else "pass"

@@ -41,6 +41,10 @@ class Terrain:
         self._tiles, self._sea = tiles, sea
         self._gaps: dict[tuple[str, Kind], Gap] = {}
 
+    def with_own_gaps(self) -> "Terrain":
+        """The same ground, for a search whose gaps are not to be reported."""
+        return Terrain(self._tiles, self._sea)
+
     def gaps(self) -> tuple[Gap, ...]:
         return tuple(self._gaps[key] for key in sorted(self._gaps))
 

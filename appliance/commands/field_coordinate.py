@@ -1,0 +1,71 @@
+"""`mastwatch field coordinate`: what a new or changed station does to the others of a plan."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from appliance.commands.field_prediction import FILE, Inputs, channel_option, prediction_options
+from appliance.commands.options import exit_status, json_option, option
+from measurements.errors import InputError
+
+
+@click.command()
+@click.argument("stations", type=FILE)
+@click.argument("proposed", type=FILE, required=False)
+@option(
+    "--station names",
+    "NAME",
+    "The row of STATIONS that is new; may be repeated. With PROPOSED: the row that it replaces.",
+    multiple=True,
+)
+@channel_option
+@prediction_options
+@json_option
+def coordinate(
+    stations: Path,
+    proposed: Path | None,
+    names: tuple[str, ...],
+    channel: str | None,
+    as_json: bool,
+    **options: Any,
+) -> int:
+    """Judge a new or changed station by the rise in the others' usable field strength.
+
+    Name it with --station, or give its rows in a second list, PROPOSED. There, a row with the name
+    and channel of an existing station replaces it. Exit status 1 if a rise exceeds 0.3 dB, and 3
+    if that cannot be told.
+    """
+    from appliance.commands import field_results, field_rises
+    from measurements.field.prediction import coordination
+    from measurements.field.prediction.changes import change_notes, changes_to
+    from measurements.field.prediction.results import Change
+
+    if not names and not proposed:
+        raise InputError("give the new station with --station NAME, or in a second list")
+    if channel and not names:
+        raise InputError("--channel goes with --station")
+    inputs = Inputs(**options)
+    lists = inputs.station_lists({"stations": stations, "proposed": proposed})
+    setting, reports = inputs.setting()
+    named = list(dict.fromkeys(lists[0].find(name, channel) for name in names))
+    plan, notes = list(lists[0].stations), []
+    if proposed:
+        changes = changes_to(plan, lists[1].stations, named)
+        notes = list(change_notes(plan, changes))
+    else:
+        plan = [each for each in plan if each not in named]
+        changes = [Change(each) for each in named]
+    result = coordination.coordinate(plan, changes, setting)
+    result = replace(result, assumptions=(*result.assumptions, *notes))
+
+    record, ending = field_results.closing(result.assumptions, result.problems, lists, reports)
+    result = replace(result, problems=tuple(record["problems"]))
+    if as_json:
+        record = field_rises.coordination_record(result) | {"scenario": setting.scenario} | record
+        victims = map(field_rises.victim_record, result.victims)
+        field_results.print_record(record, "victims", victims)
+    else:
+        field_results.print_lines([*field_rises.coordination_lines(result), *ending])
+    return exit_status([result.verdict])

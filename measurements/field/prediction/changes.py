@@ -1,0 +1,65 @@
+"""Matches proposed stations with those of a plan that they replace."""
+
+from collections.abc import Iterator, Sequence
+
+from measurements.errors import InputError
+from measurements.field.prediction.results import Change
+from measurements.field.stations import PlannedStation
+
+
+def changes_to(
+    plan: Sequence[PlannedStation],
+    proposed: Sequence[PlannedStation],
+    named: Sequence[PlannedStation] = (),
+) -> list[Change]:
+    """A proposed row replaces the `named` station, or else the one with its name and channel.
+
+    A row that the plan has already is no change, so the proposal may be an edited copy of the plan.
+    """
+    existing = set(plan)
+    rows = [each for each in proposed if each not in existing] or list(proposed)
+    replaced: dict[PlannedStation, PlannedStation] = {}
+    for old in named:
+        free = [each for each in rows if each not in replaced]
+        same_name = [each for each in free if _name(each) == _name(old)]
+        found = [each for each in same_name if each.center_hz == old.center_hz] or same_name or free
+        if len(found) != 1:
+            raise InputError(
+                f"it is not clear which proposed row replaces {old.label}: "
+                "give that row the same name, and no other"
+            )
+        replaced[found[0]] = old
+    by_key: dict[tuple[str, float], list[PlannedStation]] = {}
+    for each in plan:
+        if each not in named:
+            by_key.setdefault((_name(each), each.center_hz), []).append(each)
+    for new in rows:
+        found = by_key.get((_name(new), new.center_hz), [])
+        found = [each for each in found if each == new] or found
+        if new in replaced or not found:
+            continue
+        if len(found) > 1:
+            found = [each for each in found if each.position == new.position]
+        if len(found) != 1 or found[0] in replaced.values():
+            raise InputError(
+                f"{new.label} is listed twice, so it is not clear which row replaces which: "
+                "give each its own name"
+            )
+        replaced[new] = found[0]
+    return [Change(each, replaced.get(each)) for each in rows]
+
+
+def change_notes(plan: Sequence[PlannedStation], changes: Sequence[Change]) -> Iterator[str]:
+    """Says where a new station might have been meant as a change of channel."""
+    replaced = {each.old for each in changes}
+    for new in (each.new for each in changes if not each.old):
+        if kept := [each for each in plan if _name(each) == _name(new) and each not in replaced]:
+            yield (
+                f"{new.label} is added, and the site keeps its other channels. To move one of "
+                f"them, name it: --station {kept[0].name!r} --channel "
+                f"{kept[0].channel or f'{kept[0].center_hz / 1e6:g}'}"
+            )
+
+
+def _name(station: PlannedStation) -> str:
+    return " ".join(station.name.casefold().split())

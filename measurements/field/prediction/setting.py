@@ -1,0 +1,84 @@
+"""What a prediction assumes, apart from its stations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from measurements.field.conditions import Conditions
+from measurements.field.p1546.paths import RECOMMENDATION
+from measurements.field.protection import VISION
+from measurements.field.stations import PlannedStation
+from measurements.field.terrain.gaps import gap_warnings
+from measurements.field.terrain.outlines import Border, Sea
+from measurements.field.terrain.paths import Terrain
+
+METHOD = f"{RECOMMENDATION}, in place of Chester's P.370"
+SCENARIOS = ("mixed", "all-digital")
+
+_CONVERSION_DB = 7.0  # Chester 6.7.2.1.
+_LOWEST_DIGITAL_HZ = 174e6  # Chester 7.1.
+
+
+@dataclass(frozen=True)
+class Setting:
+    conditions: Conditions = field(default_factory=Conditions)
+    scenario: str = "mixed"
+    terrain: Terrain | None = None
+    sea: Sea | None = None
+    warm_sea: bool = True
+    borders: tuple[Border, ...] = ()
+
+
+def in_scenario(station: PlannedStation, setting: Setting) -> PlannedStation:
+    """The station as the scenario has it. All-digital turns analogue into DVB-T, 7 dB weaker."""
+    converted = setting.scenario == "all-digital" and station.service in VISION
+    if not converted or station.center_hz < _LOWEST_DIGITAL_HZ:
+        return station
+    return replace(
+        station,
+        service="dvb-t-7" if station.bandwidth_hz < 7.5e6 else "dvb-t-8",
+        erp_dbw=station.erp_dbw - _CONVERSION_DB,
+        line_offset=0,
+        precision_offset=False,
+    )
+
+
+def assumptions(stations: Sequence[PlannedStation], setting: Setting) -> tuple[str, ...]:
+    """The method and the setting in words."""
+    ground = "land only"
+    if setting.sea:
+        ground = f"land and {'warm' if setting.warm_sea else 'cold'} sea"
+    lines = [
+        f"Propagation by {METHOD}: {ground}, receiver at 10 m in open country.",
+        "Wanted field for 50 % of the time, interferers for 1 %; both for 50 % of locations.",
+        *_heights(stations, setting),
+    ]
+    if setting.scenario == "mixed":
+        return (*lines, "Mixed scenario: every station as it is listed.")
+    lines.append(
+        "All-digital scenario: the mixed scenario's test points, with analogue stations taken "
+        f"as DVB-T of {_CONVERSION_DB:g} dB less ERP."
+    )
+    if kept := sum(in_scenario(each, setting).service in VISION for each in stations):
+        lines.append(
+            f"DVB-T is not planned below band III, so {kept} of the stations stay analogue."
+        )
+    return tuple(lines)
+
+
+def _heights(stations: Sequence[PlannedStation], setting: Setting) -> list[str]:
+    if not setting.terrain:
+        return ["No terrain: effective heights as stated, and no clearance angles."]
+    lines = ["Effective heights and clearance angles from the terrain."]
+    if stated := sum(each.antenna_height_m is None for each in stations):
+        lines.append(
+            f"With no antenna height (antenna_height_m), {stated} of the stations keep the stated "
+            "effective height: the terrain gives only the clearance angle at the receiver."
+        )
+    return lines
+
+
+def terrain_gaps(setting: Setting) -> tuple[list[str], list[str]]:
+    """The gaps in the terrain that were met so far: those bridged, and those left unknown."""
+    gaps = setting.terrain.gaps() if setting.terrain else ()
+    unknown = [each for each in gaps if each.kind in ("missing tile", "large void")]
+    return gap_warnings([each for each in gaps if each not in unknown]), gap_warnings(unknown)
