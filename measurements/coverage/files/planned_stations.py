@@ -16,6 +16,7 @@ from measurements.coverage.files.station_columns import (
     PLANNING_DOUBTS,
     PLANNING_VOCABULARY,
     planning_name,
+    refuse_unknown_series,
 )
 from measurements.coverage.files.station_list import (
     ANTENNA_HEIGHTS_M,
@@ -55,6 +56,7 @@ def read_planned_stations(
 ) -> StationList:
     """Reads the stations. A caller must show the faults, as each may be a missing interferer."""
     listing = station_listing(path, choice, PLANNING_VOCABULARY.columns, planning_name)
+    refuse_unknown_series(listing)
     listing.refuse_doubtful(PLANNING_DOUBTS)
     _require_erp(listing)
     antennas, networks = Antennas(listing, path.parent), _networks(listing)
@@ -156,7 +158,7 @@ def _with_signal(
     """Adds what belongs to a digital or to an analogue signal, and whether it is on the air."""
     text, said = record.text("sfn"), record.text("operating")
     if text not in networks:
-        raise record.error(f"sfn {quoted(text)} does not say which network: give its name")
+        raise record.error(f"sfn {quoted(text)} does not say which network: give its name, or MFN")
     station = replace(station, operating=not (said and is_flag(said)) or is_yes(said))
     if station.service not in VISION:
         return replace(station, sfn=networks[text], mode=_mode(record, station.service))
@@ -179,6 +181,8 @@ def _networks(listing: Listing) -> dict[str, str | None]:
         folded = " ".join(cell.casefold().split())
         unnamed = is_flag(cell) or words(cell) in _NO_SFN
         networks[cell] = None if unnamed else first.setdefault(folded, cell)
+    if first:  # Beside the names of networks, N may mean north as well as no.
+        networks.pop("N", None)
     return networks
 
 

@@ -129,7 +129,7 @@ class Antennas:
         if _FILE_NAME.fullmatch(text):
             return self._file(record, text, uses)
         cells = _parts(text)
-        if ":" in text:
+        if ":" in text or "=" in text:
             pairs = [cell.partition(":") for cell in cells]
             azimuths = self._values(record, use, [pair[0].rstrip("°") for pair in pairs])
             cells = [pair[2] for pair in pairs]

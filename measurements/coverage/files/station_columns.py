@@ -1,11 +1,13 @@
 """The headings of a station list: those that a survey reads, and those that a prediction adds."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 from measurements.coverage.files.columns import POSITION_COLUMNS, POSITION_DOUBTS, TUNING_COLUMNS
-from measurements.formats.listing import Doubt
-from measurements.formats.table import parse_number
+from measurements.errors import InputError
+from measurements.formats.listing import Doubt, Listing
 from measurements.formats.vocabulary import Vocabulary, without_unit
 
 RUN_TOGETHER = "nadm. visina nositelja slike (MHz)"  # Zagreb's annex A: the altitude, in metres.
@@ -98,27 +100,38 @@ def unit_by_azimuth(heading: str) -> str | None:
     return without_unit(found[1] + found[3] if found else heading)[1]
 
 
-def _holds_lists(heading: str, cells: Sequence[str]) -> bool:
-    """Whether cells hold eight numbers or more and no word, as a pattern does."""
-    return any(
-        len(_NUMBER.findall(cell)) >= 8 and not any(map(str.isalpha, cell)) for cell in cells[:100]
-    )
+def refuse_unknown_series(listing: Listing) -> None:
+    """Refuses unknown columns that are numbered like azimuths, such as h0, h10 and on to h350."""
+    series = defaultdict(list)
+    for heading in listing.unknown():
+        if len(numbers := _NUMBER.findall(heading.text)) == 1:
+            series[_NUMBER.sub("", heading.text)].append((float(numbers[0]), heading))
+    for found in series.values():
+        if len(found) > 2 and 180 <= max(number for number, _ in found) <= 360:
+            raise InputError(
+                f"{listing.source}: the columns {found[0][1]} to {found[-1][1]} may give values by "
+                "azimuth: head them like attenuation_db_10, erp_dbw_10 or effective_height_m_10, "
+                "or remove them"
+            )
 
 
-def _holds_numbers(heading: str, cells: Sequence[str]) -> bool:
-    return any(parse_number(cell) is not None for cell in cells[:100])
+def _holds_lists(heading: str, cells: Sequence[str], least: int = 4) -> bool:
+    """Whether cells hold several numbers and no word, as a pattern does."""
+    plain = (cell for cell in cells[:100] if not any(map(str.isalpha, cell)))
+    return any(len(_NUMBER.findall(cell)) >= least for cell in plain)
 
 
 PLANNING_DOUBTS = (
     *POSITION_DOUBTS,
     FREQUENCY_DOUBT,
     Doubt("effective_height_m", r"heff|haat|eff\w* (ant\w* )?(h\b|hgt|height)|эффективн\w+ выс"),
+    Doubt("effective_heights_m", r"height|hgt", cells=_holds_lists),
     Doubt("antenna_height_m", r"height|hgt|agl|высот|visin|hohe|hauteur|altura"),
     Doubt("erp_dbw", r"erp|e r p|эим"),
     Doubt("attenuation_db", r"pattern|diagr|att(n|en|\b)|azi?m|az\b|bearing|beam|direct|hrp|null"),
     Doubt("attenuation_db", r"диаграм|азимут|ослабл|направл|dijag|slablj|usm[j]?er|restrict|reduc"),
-    Doubt("attenuation_db", cells=_holds_lists),
-    Doubt("attenuation_db", r"(90|[123]\d0)\b", cells=_holds_numbers),
+    Doubt("attenuation_db", r"gain|db|field|antenna", cells=_holds_lists),
+    Doubt("attenuation_db", cells=partial(_holds_lists, least=8)),  # A date and time has seven.
     Doubt("polarisation", r"pol\b|polari|поляриз"),
     Doubt("sfn", r"sfn|очс|одночаст|jednofrek|gleichwell"),
     Doubt("sfn", r"network|allotment|сеть|mrez", unless=["sfn"]),

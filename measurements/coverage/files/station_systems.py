@@ -87,6 +87,7 @@ def tuning(
         found = _matching(channels, channel, frequency_hz)
     if not found:
         if channel or not frequency_hz:
+            system += f" at {bandwidth_hz / 1e6:g} MHz" if bandwidth_hz else ""
             raise InputError(_mismatch(system, of_width, channel, frequency_hz))
         return _outside_rasters(of_width, frequency_hz, width_hz)
     if len({(each.service, each.center_hz) for each in found}) > 1:
@@ -219,4 +220,4 @@ def _mismatch(system: str, channels: list[Tuning], channel: str, frequency_hz: f
     for each in channels:
         names.setdefault(each.raster, []).append(each.channel)
     spans = ["5A to 13F" if key == "DAB" else f"{e[0]} to {e[-1]}" for key, e in names.items()]
-    return f"{system} has no channel {quoted(channel)} here: it has {listed(spans)}"
+    return f"{system} has no channel {quoted(channel)}: it has {listed(spans)}"

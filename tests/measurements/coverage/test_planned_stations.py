@@ -1,5 +1,7 @@
 """A list of stations as a prediction reads it."""
 
+from pathlib import Path
+
 import pytest
 
 from measurements.coverage.files.planned_stations import read_planned_stations
@@ -50,6 +52,14 @@ def test_the_least_list(read):
     assert station.effective_height_m.at([0, 123]).tolist() == [300, 300]
     assert station.attenuation_db.at(77) == 0
     assert found.faults == found.notes == ()
+
+
+def test_the_manuals_example(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "stations.md").read_text("utf-8")
+    (tmp_path / "list.csv").write_text(page.split("```")[1].removeprefix("csv"), "utf-8")
+    found = read_planned_stations(tmp_path / "list.csv")
+    assert [each.attenuation_db.at(180) for each in found.stations] == [0, 20, 1.5]
+    assert len(read_stations(tmp_path / "list.csv").items) == 3
 
 
 def test_systems_and_channels_as_in_chesters_tables():
@@ -108,6 +118,7 @@ def test_a_system_or_a_channel_is_never_guessed():
         {"attenuation_db": "0;-6;-20;-6;0"},
         {"Pattern": "0,6,20,6"},
         {"Pattern (dB)": "-90:6,0 0:0, 90:6 180:20"},
+        {"attn": "0=0;90=6;180=20;270=6"},
         {"relative_field": "1 0.5012 0.1 0.5012"},
         {"pattern_dbw": "40|34|20|34"},
         {"pattern": "patterns/panel.csv"},
@@ -171,6 +182,7 @@ def test_each_unusable_row_is_a_fault_with_its_line(read):
         ({"pattern": "panel.msi"}, "true north"),
         ({"att_0": "0", "att_120": "3", "att_240": ""}, '"att_240" is empty'),
         ({"sfn": "yes"}, "which network"),
+        ({"sfn": "N"}, "which network"),
         ({"sfn": "A", "system": "PAL"}, "no single-frequency network"),
         ({"mode": "DVB-T 64-QAM 2/3"}, "does not belong to dvb-t2"),
         ({"polarisation": "O"}, "not H, V or M"),
@@ -184,7 +196,7 @@ def test_each_unusable_row_is_a_fault_with_its_line(read):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Mast height", "Beam azimuth", "SFN group", "Polarity", "t_erp_v_dbw", "a120"]
+    "heading", ["Mast height", "Beam azimuth", "SFN group", "Polarity", "t_erp_v_dbw"]
 )
 def test_an_unknown_column_that_may_matter_refuses_only_a_prediction(read, tmp_path, heading):
     with pytest.raises(InputError, match=f'leave it out: ignore="{heading}"'):
@@ -198,6 +210,10 @@ def test_a_list_that_no_prediction_can_use(read):
         read({"erp_dbw": None, "ERP": "10"})
     with pytest.raises(InputError, match=r'"att1" to "att36".*degrees from north'):
         read({f"att{number}": "0" for number in range(1, 37)})
+    with pytest.raises(InputError, match='"h0" to "h350" may give values by azimuth'):
+        read(series("h{}", float))
+    with pytest.raises(InputError, match='"Extra" is not known'):
+        read({"Extra": "0 1 2 3 4 3 2 1"})
     with pytest.raises(InputError, match="the effective height 4000 m is outside"):
         read({}, effective_height_m=4000)
 
