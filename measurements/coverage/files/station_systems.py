@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 from measurements.errors import InputError
+from measurements.field.protection import service_name
 from measurements.field.stations import PlannedStation
 from measurements.formats.choice import listed
 from measurements.formats.table import parse_number, quoted
@@ -93,8 +94,6 @@ def tuning(
     if len({(each.service, each.center_hz) for each in found}) > 1:
         readings = [f"{each.service} on channel {each.channel}" for each in found]
         raise InputError(f"this could be each of {listed(readings)}: write the system and channel")
-    if found[0].service in ("secam-g", "secam-b1"):
-        raise InputError(f"the tables of protection ratios have no {found[0].service}")
     return found[0]
 
 
@@ -150,7 +149,9 @@ def _analogue(system: str, text: str) -> list[tuple[str, str]]:
         families = [_LETTERS[letters]]
     elif colour == "pal":  # PAL alone is B or G, but for a raster that only other systems use.
         families = [_B_G, {"R": "d", "I": "i"}]
-    return [(raster, f"{colour}-{letter}") for each in families for raster, letter in each.items()]
+    pairs = ((raster, f"{colour}-{letter}") for each in families for raster, letter in each.items())
+    # There is no SECAM B1, and the tables give SECAM G the figures of SECAM B.
+    return [(raster, service_name(name)) for raster, name in pairs if name != "secam-b1"]
 
 
 @cache

@@ -82,6 +82,8 @@ def test_systems_and_channels_as_in_chesters_tables():
         ("pal-b1", "7", None, "pal-b1 186 8"),
         ("SECAM D/K", "7", None, "secam-d 186 8"),
         ("SECAM D/K", "69", 855.25, "secam-k 858 8"),
+        ("SECAM", "R7", None, "secam-d 186 8"),
+        ("SECAM B/G", "43", None, "secam-b 650 8"),
         ("SECAM L", "", 176, "secam-l 178.75 8"),
         ("T-DAB", "12C", None, "t-dab 227.36 1.712"),
         ("DAB+", "", 227.36, "t-dab 227.36 1.712"),
