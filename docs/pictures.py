@@ -9,11 +9,11 @@ from appliance.measuring.runner import Outcome, Runner
 from appliance.render.charts.chart import Chart
 from appliance.render.charts.evidence import evidence_charts
 from appliance.render.charts.svg import sheet
+from appliance.render.maps.svg import map_svg
 from appliance.site.loading import load_site
 from appliance.site.model import Site
 from appliance.survey.demo import add_demo_survey
 from appliance.survey.reports.map import survey_map
-from appliance.survey.reports.map_svg import map_svg
 from appliance.survey.store import Surveys
 from campaign.rig import Clock
 

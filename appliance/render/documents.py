@@ -15,7 +15,7 @@ LINE_MM_PER_POINT = 0.467
 
 _SHADE = (232, 236, 240)
 _MARGIN_MM = 18
-_LEAST_FILL = 0.3  # Of the last page.
+_LEAST_FILL = 0.3  # Of the last page of a part.
 _PAD_MM = 1.0
 _UNSPLIT_LINES = 8  # A table row of up to so many lines stays on one page.
 # Stands for the number of pages. The default, "{nb}", could be in a user's text.
@@ -39,6 +39,8 @@ class Document(FPDF):
         super().__init__("L" if landscape else "P", format="A4")
         self._footer_text, self._stamp, self._short_pages = title, stamp, short_pages or {}
         self.ends_mm: list[float] = []  # Of the content of each finished page.
+        self.shorten: dict[int, float] = {}  # The `short_pages` that would balance it.
+        self._part_from = 1
         self.alias_nb_pages(_PAGE_COUNT)
         add_fonts(self)
         self.set_title(title)
@@ -70,6 +72,15 @@ class Document(FPDF):
     def make_room(self, height_mm: float) -> None:
         if self.will_page_break(height_mm):
             self.add_page()
+
+    def end_part(self, last: bool = False) -> None:
+        """Goes to a new page, and notes whether the page that it leaves is nearly empty."""
+        lacking_mm = _LEAST_FILL * self.eph - (self.y - self.t_margin)
+        if self.page > self._part_from and lacking_mm > 0:
+            self.shorten[self.page - 1] = self.ends_mm[-1] - lacking_mm
+        if not last:
+            self.add_page()
+            self._part_from = self.page
 
     def heading(self, text: str, size: float = 11, room_mm: float = 28) -> None:
         """Writes a heading, on the same page as what follows it."""
@@ -165,15 +176,17 @@ class Document(FPDF):
 
 
 def balanced_pdf(
-    title: str, made_at: datetime, stamp: str, write: Callable[[Document], None]
+    title: str,
+    made_at: datetime,
+    stamp: str,
+    write: Callable[[Document], None],
+    landscape: bool = False,
 ) -> bytes:
-    """The document that `write` fills. It is written again if its last page is nearly empty."""
-    pdf = Document(title, made_at, stamp)
+    """The document that `write` fills. It is written again if a part ends nearly empty."""
+    pdf = Document(title, made_at, stamp, landscape)
     write(pdf)
-    lacking_mm = _LEAST_FILL * pdf.eph - (pdf.y - pdf.t_margin)
-    if pdf.page > 1 and lacking_mm > 0:
-        pdf = Document(
-            title, made_at, stamp, short_pages={pdf.page - 1: pdf.ends_mm[-1] - lacking_mm}
-        )
+    pdf.end_part(last=True)
+    if pdf.shorten:
+        pdf = Document(title, made_at, stamp, landscape, pdf.shorten)
         write(pdf)
     return bytes(pdf.output())

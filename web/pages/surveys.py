@@ -67,9 +67,9 @@ def plan() -> Response | tuple[str, int]:
 
 @blueprint.get("/<int:survey_id>")
 def one(survey_id: int) -> str:
+    from appliance.render.maps.svg import map_svg
     from appliance.survey import progress, words
     from appliance.survey.reports.map import survey_map
-    from appliance.survey.reports.map_svg import map_svg
     from measurements.coverage.files.features import place_notes
 
     survey = _survey(survey_id)

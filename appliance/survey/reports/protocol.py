@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from appliance.render.charts.pdf import FONT
-from appliance.render.documents import Document
+from appliance.render.documents import Document, balanced_pdf
+from appliance.render.maps.pdf import BESIDE_MM, add_map
 from appliance.survey.planning import checked_text
 from appliance.survey.progress import still_skipped
 from appliance.survey.reports import tables
 from appliance.survey.reports.map import survey_map
-from appliance.survey.reports.map_pdf import SIDE_MM, add_map
 from appliance.survey.store import Survey
 from appliance.survey.words import position_words, radial_findings, signal_words
 from measurements.coverage.model import Station
@@ -49,15 +49,17 @@ class Heading:
 def protocols_pdf(survey: Survey, heading: Heading, now: datetime) -> bytes:
     """Both protocols in one PDF. `now` is in the site's time zone."""
     stamp = "SIMULATED: this is not a measurement" if survey.simulated else ""
-    pdf = Document(f"Survey {survey.name}", now, stamp, landscape=True)
     judgement = survey.judgement
-    if judgement.radials:
-        _coverage_protocol(pdf, survey, heading, now)
-    if judgement.squares:
+
+    def write(pdf: Document) -> None:
         if judgement.radials:
-            pdf.add_page()
-        _settlement_protocol(pdf, survey, heading, now)
-    return bytes(pdf.output())
+            _coverage_protocol(pdf, survey, heading, now)
+        if judgement.squares:
+            if judgement.radials:
+                pdf.end_part()
+            _settlement_protocol(pdf, survey, heading, now)
+
+    return balanced_pdf(f"Survey {survey.name}", now, stamp, write, landscape=True)
 
 
 def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: datetime) -> None:
@@ -198,7 +200,7 @@ def _off_plan(pdf: Document, survey: Survey) -> None:
 
 
 def _map_page(pdf: Document, survey: Survey, title: str, area: str | None) -> None:
-    pdf.make_room(SIDE_MM + 18)
+    pdf.end_part()
     pdf.heading(f"{title}, for {survey.criteria.locations_percent:g} % of locations")
     add_map(pdf, survey_map(survey.judgement, area))
 
@@ -206,7 +208,7 @@ def _map_page(pdf: Document, survey: Survey, title: str, area: str | None) -> No
 def _closing(pdf: Document, heading: Heading) -> None:
     """Annexes and signatures, beside the last map, so that no page holds signatures alone."""
     left, bottom = pdf.l_margin, pdf.get_y()
-    pdf.set_left_margin(left + SIDE_MM + 26)
+    pdf.set_left_margin(left + BESIDE_MM)
     pdf.set_xy(pdf.l_margin, bottom - 62)
     pdf.heading("8. Annexes", 9)
     pdf.paragraph(_BLANK)

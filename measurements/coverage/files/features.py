@@ -1,10 +1,10 @@
 """A judged survey as map features, the same for every file format."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from measurements.coordinates import Position
 from measurements.coverage.boundaries import Region, boundary_ring
+from measurements.coverage.files.shapes import Feature
 from measurements.coverage.model import ErrorCount
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.radials import JudgedRadial
@@ -15,18 +15,8 @@ _CORNERS = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5))
 STATUS = {True: "served", False: "not served", None: "undecided"}
 
 
-@dataclass(frozen=True)
-class Feature:
-    """A point, a line or an area. Zones, squares and places have a `status` property."""
-
-    kind: str
-    name: str
-    shape: Position | tuple[Position, ...] | Region
-    properties: Mapping[str, Cell]
-
-
 def features(judgement: Judgement) -> Iterator[Feature]:
-    """All features, in drawing order."""
+    """All features, in drawing order. Zones, squares and places have a `status` property."""
     plan = judgement.plan
     for region in judgement.coverage:
         area: dict[str, Cell] = {"area_km2": round(region.area_km2, 2)}

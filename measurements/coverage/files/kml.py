@@ -28,11 +28,11 @@ _ROOTS = ("kml", "Document", "Folder", "Placemark")
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _POINT = re.compile(rf"({_NUMBER}),({_NUMBER})(?:,(?:{_NUMBER})?)?", re.ASCII)
 _NO_OUTLINE: dict[str, Part] = {
-    "Point": ("point", None),
-    "Model": ("point", None),
-    "Track": ("open line", None),
-    "GroundOverlay": ("picture", None),
-    "NetworkLink": ("link to another file", None),
+    "Point": ("point", None, ()),
+    "Model": ("point", None, ()),
+    "Track": ("open line", None, ()),
+    "GroundOverlay": ("picture", None, ()),
+    "NetworkLink": ("link to another file", None, ()),
 }
 _FEATURES = ("Placemark", "GroundOverlay", "NetworkLink")
 

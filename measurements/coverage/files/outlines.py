@@ -47,7 +47,7 @@ def read_boundary(
     left_out[f"not the outline round {station.name}"] = others
     if len(taken.regions) > len(rings) or any(each.holes for each in taken.regions):
         left_out["only its holes and islands"] = [taken.name]
-    return boundary, _report(path, [taken], rings, left_out)
+    return boundary, map_report(path, [taken], rings, left_out)
 
 
 def read_outline(
@@ -61,12 +61,12 @@ def read_outline(
     areas, left_out = found
     regions = [region for each in areas for region in each.regions]
     rings = [ring for each in regions for ring in (each.outline, *each.holes)]
-    return regions, _report(path, areas, rings, left_out)
+    return regions, map_report(path, areas, rings, left_out)
 
 
 def _areas(path: Path, choice: Choice, chosen: str | None) -> tuple[list[Shape], LeftOut] | None:
     """A map file's areas, or the chosen shape. None if the file is a table."""
-    shapes = _shapes(path)
+    shapes = read_shapes(path)
     if shapes is None:
         if chosen is not None:
             raise InputError(f"{path} is a table, so it has no shape {quoted(chosen)}")
@@ -74,7 +74,7 @@ def _areas(path: Path, choice: Choice, chosen: str | None) -> tuple[list[Shape],
     if choice.columns or choice.sheet:
         raise InputError(f"{path} is a map, so it has no columns or sheets to choose")
     areas, left_out = [], defaultdict(list)
-    for each in _distinct(shapes):
+    for each in distinct(shapes):
         if chosen is not None and each.name.casefold() != chosen.casefold():
             left_out["not chosen"].append(each.name)
         elif each.kind == "area" or (chosen is not None and each.regions):
@@ -84,29 +84,30 @@ def _areas(path: Path, choice: Choice, chosen: str | None) -> tuple[list[Shape],
     if areas:
         return areas, left_out
     if chosen is not None:
-        names = listed([quoted(each.name) for each in _distinct(shapes) if each.regions])
+        names = listed([quoted(each.name) for each in distinct(shapes) if each.regions])
         raise InputError(f"{path}: no outline is called {quoted(chosen)}: it has {names}")
     held = [f"{reason} ({quoted(names[0])})" for reason, names in left_out.items()]
     only = f", only {listed(held)}" if held else ""
     raise InputError(f"{path}: there is no polygon or closed line in it{only}")
 
 
-def _shapes(path: Path) -> list[Shape] | None:
+def read_shapes(path: Path, max_bytes: int = MAX_BYTES) -> list[Shape] | None:
+    """Every shape of a map file. None if the file is a table."""
     with open_file(path) as file:
         is_json = _JSON.match(file.read(20))
         kind = is_json or require(file, path, "an outline", "text", "kmz", "workbook").kind
     if kind == "workbook":
         return None
-    data = read_bytes(path, MAX_BYTES)
+    data = read_bytes(path, max_bytes)
     if kind == "kmz":
-        return kmz_shapes(data, str(path), MAX_BYTES)
+        return kmz_shapes(data, str(path), max_bytes)
     text = decode_text(data)
     if text.lstrip().startswith(("{", "[")):
         return geojson_shapes(text, str(path))
     return kml_shapes(data, str(path)) if _XML.match(text) else None
 
 
-def _distinct(shapes: Sequence[Shape]) -> list[Shape]:
+def distinct(shapes: Sequence[Shape]) -> list[Shape]:
     """Numbers the shapes that have no name, or the name of an earlier one."""
     seen: Counter[str] = Counter()
     named = []
@@ -158,7 +159,7 @@ def _outer_rings(areas: Sequence[Shape]) -> list[tuple[Shape, Ring, list[Ring]]]
     return rings
 
 
-def _report(
+def map_report(
     path: Path, used: Sequence[Shape], rings: Sequence[Ring], left_out: LeftOut
 ) -> MapReport:
     return MapReport(

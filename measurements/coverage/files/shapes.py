@@ -2,14 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Literal
 
 from measurements.coordinates import Position
 from measurements.coverage.boundaries import Region, Ring, flattened
 from measurements.errors import InputError
+from measurements.formats.spreadsheet import Cell
 
 Kind = Literal["area", "open line", "point", "picture", "link to another file"]
 
@@ -17,39 +18,52 @@ _LARGEST_GAP = 0.1  # Of a line's length. A path drawn by hand never ends exactl
 
 
 @dataclass(frozen=True)
+class Feature:
+    """A point, a line or an area, to write to a file or to draw."""
+
+    kind: str
+    name: str
+    shape: Position | tuple[Position, ...] | Region
+    properties: Mapping[str, Cell] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Shape:
-    """The parts of one kind in a GeoJSON feature or a KML placemark. Lines are held closed."""
+    """The parts of one kind in a GeoJSON feature or a KML placemark."""
 
     name: str
     kind: Kind
-    regions: tuple[Region, ...] = ()
+    regions: tuple[Region, ...] = ()  # Its polygons, and its lines closed.
+    lines: tuple[Ring, ...] = ()  # Its polygons' rings, and its lines as they were drawn.
 
 
-Part = tuple[Kind, Region | None]
+Part = tuple[Kind, Region | None, tuple[Ring, ...]]
 Points = Sequence[Sequence[float]]  # Longitude, latitude and perhaps altitude.
 
 
 def shapes_of(name: str, parts: Sequence[Part]) -> Iterator[Shape]:
     name = "".join(each if each.isprintable() else " " for each in name[:200])
     name = " ".join(name.split())[:60].strip()
-    for kind in dict.fromkeys(kind for kind, _ in parts):
-        yield Shape(name, kind, tuple(region for each, region in parts if region and each == kind))
+    for kind in dict.fromkeys(kind for kind, _, _ in parts):
+        regions = tuple(region for each, region, _ in parts if region and each == kind)
+        lines = tuple(line for each, _, drawn in parts if each == kind for line in drawn)
+        yield Shape(name, kind, regions, lines)
 
 
 def polygon_part(rings: Sequence[Points]) -> Part:
     outline, *holes = (closed(_positions(ring)) for ring in rings)
-    return "area", Region(outline, tuple(holes))
+    return "area", Region(outline, tuple(holes)), (outline, *holes)
 
 
 def line_part(points: Points) -> Part:
     """A line, which is an area if it comes back to its start."""
     corners = _positions(points)
     if len(set(corners)) < 3:
-        return "open line", None
+        return "open line", None, (corners,)
     flat = flattened(corners, corners[0].longitude)
     length = sum(math.dist(*pair) for pair in pairwise(flat))
     comes_back = math.dist(flat[0], flat[-1]) <= _LARGEST_GAP * length
-    return "area" if comes_back else "open line", Region(closed(corners))
+    return "area" if comes_back else "open line", Region(closed(corners)), (corners,)
 
 
 def closed(corners: Ring) -> Ring:
@@ -70,7 +84,7 @@ def geojson_shapes(text: str, source: str) -> list[Shape]:
     if any(each.kind == "area" for each in shapes):
         return shapes
     # With no area in the file, its lines are the outlines, closed or not.
-    return [Shape(each.name, "area", each.regions) if each.regions else each for each in shapes]
+    return [replace(each, kind="area") if each.regions else each for each in shapes]
 
 
 def _features(node: dict[str, Any]) -> Iterator[Shape]:
@@ -94,7 +108,7 @@ def _parts(geometry: dict[str, Any]) -> Iterator[Part]:
         parts = geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]]
         yield from map(polygon_part if kind.endswith("Polygon") else line_part, parts)
     elif kind in ("Point", "MultiPoint"):
-        yield "point", None
+        yield "point", None, ()
 
 
 def _positions(points: Points) -> Ring:

@@ -1,41 +1,48 @@
-"""A plan as GPX, and a judged survey as GeoJSON, KML and CSV. Each is text to save as UTF-8."""
+"""Features as GeoJSON and KML, a plan as GPX, and places as CSV. Each is text to save as UTF-8."""
 
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from html import escape
 from itertools import pairwise
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from measurements.coordinates import Position
 from measurements.coverage.boundaries import Region, Ring, boundary_ring
-from measurements.coverage.files.features import Feature, features, place_row
+from measurements.coverage.files.features import features, place_row
+from measurements.coverage.files.shapes import Feature
 from measurements.coverage.model import Plan
 from measurements.coverage.survey import Judgement
 from measurements.formats.spreadsheet import Cell, csv_lines
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-# By status or kind, as KML writes colours: blue, green, red.
-_COLOURS = {
+# Each kind's folder in KML, and its colour as KML writes it: blue, green, red.
+_KINDS = {
+    "coverage": ("Coverage", "d68c28"),
+    "predicted": ("Predicted boundaries", "00c8ff"),
+    "corrected": ("Corrected boundaries", "d65a00"),
+    "square": ("Squares", None),
+    "radial": ("Radials", "ffffff"),
+    "zone": ("Small zones", None),
+    "place": ("Places", None),
+    "station": ("Stations", "ffffff"),
+    "interference-limited": ("Interference-limited coverage", "d68c28"),
+    "noise-limited": ("Noise-limited boundaries", "00c8ff"),
+    "network": ("Networks", "3c9e1a"),
+    "test-point": ("Test points", "d65a00"),
+    "interferer": ("Interferers", "2828d6"),
+    "new-station": ("New or changed stations", "2828d6"),
+}
+# A feature's status, where it has one, sets the colour.
+_STATUS_COLOURS = {
     "served": "3c9e1a",
     "not served": "2828d6",
     "undecided": "a0a0a0",
-    "coverage": "d68c28",
-    "corrected": "d65a00",
-    "predicted": "00c8ff",
-    "radial": "ffffff",
-    "station": "ffffff",
-}
-_FOLDERS = {
-    "coverage": "Coverage",
-    "predicted": "Predicted boundaries",
-    "corrected": "Corrected boundaries",
-    "square": "Squares",
-    "radial": "Radials",
-    "zone": "Small zones",
-    "place": "Places",
-    "station": "Stations",
+    "within": "3c9e1a",
+    "exceeds": "2828d6",
+    "unknown": "a0a0a0",
 }
 
 
@@ -61,35 +68,59 @@ def plan_gpx(plan: Plan) -> str:
     return _document(root)
 
 
-def survey_geojson(judgement: Judgement, simulated: bool = False) -> str:
-    found = [
+def geojson(found: Iterable[Feature], common: Mapping[str, Cell], **members: object) -> str:
+    """Every feature gets the `common` properties. The `members` describe the whole file."""
+    listed = [
         {
             "type": "Feature",
             "geometry": _geometry(feature),
-            "properties": {"name": feature.name, **_properties(feature, simulated)},
+            "properties": {"name": feature.name, **_properties(feature, common)},
         }
-        for feature in features(judgement)
+        for feature in found
     ]
-    return json.dumps({"type": "FeatureCollection", "features": found}, allow_nan=False) + "\n"
+    whole = {"type": "FeatureCollection", **members, "features": listed}
+    return json.dumps(whole, allow_nan=False) + "\n"
+
+
+def kml(
+    found: Iterable[Feature], common: Mapping[str, Cell], title: str, description: str = ""
+) -> str:
+    """A folder for each kind of feature. Every feature gets the `common` properties."""
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _text(document, "name", title)
+    if description:
+        # A viewer reads the description as HTML.
+        _text(document, "description", "<br>".join(map(escape, description.splitlines())))
+    folders: dict[str, Element] = {}
+    colours = {}
+    for feature in found:
+        name, colour = _KINDS[feature.kind]
+        if feature.kind not in folders:
+            folders[feature.kind] = Element("Folder")
+            _text(folders[feature.kind], "name", name)
+        status = str(feature.properties.get("status", feature.kind))
+        style = status.replace(" ", "-")
+        colours[style] = _STATUS_COLOURS.get(status, colour)
+        _placemark(folders[feature.kind], feature, style, common)
+    for name, colour in colours.items():
+        look = SubElement(document, "Style", id=name)
+        named = name in ("station", "new-station", "interferer")
+        _text(SubElement(look, "IconStyle"), "color", f"ff{colour}")
+        _text(SubElement(look, "LabelStyle"), "scale", str(int(named)))
+        _text(SubElement(look, "LineStyle"), "color", f"ff{colour}")
+        _text(SubElement(look, "PolyStyle"), "color", f"60{colour}")
+    document.extend(folders.values())
+    return _document(root)
+
+
+def survey_geojson(judgement: Judgement, simulated: bool = False) -> str:
+    return geojson(features(judgement), {"simulated": simulated})
 
 
 def survey_kml(judgement: Judgement, title: str, simulated: bool = False) -> str:
-    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = SubElement(root, "Document")
-    _text(document, "name", f"{title} (simulated)" if simulated else title)
-    for name, colour in _COLOURS.items():
-        style = SubElement(document, "Style", id=name.replace(" ", "-"))
-        _text(SubElement(style, "IconStyle"), "color", f"ff{colour}")
-        _text(SubElement(style, "LabelStyle"), "scale", "1" if name == "station" else "0")
-        _text(SubElement(style, "LineStyle"), "color", f"ff{colour}")
-        _text(SubElement(style, "PolyStyle"), "color", f"60{colour}")
-    folders: dict[str, Element] = {}
-    for feature in features(judgement):
-        if feature.kind not in folders:
-            folders[feature.kind] = SubElement(document, "Folder")
-            _text(folders[feature.kind], "name", _FOLDERS[feature.kind])
-        _placemark(folders[feature.kind], feature, simulated)
-    return _document(root)
+    title = f"{title} (simulated)" if simulated else title
+    return kml(features(judgement), {"simulated": simulated}, title)
 
 
 def places_csv(judgement: Judgement, simulated: bool = False, decimal_comma: bool = False) -> str:
@@ -99,12 +130,12 @@ def places_csv(judgement: Judgement, simulated: bool = False, decimal_comma: boo
     return "".join(csv_lines([header, *(row.values() for row in rows)], decimal_comma))
 
 
-def _properties(feature: Feature, simulated: bool) -> dict[str, Cell]:
+def _properties(feature: Feature, common: Mapping[str, Cell]) -> dict[str, Cell]:
     known = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in feature.properties.items()
     }
-    return {"kind": feature.kind, **known, "simulated": simulated}
+    return {"kind": feature.kind, **known, **common}
 
 
 def _geometry(feature: Feature) -> dict[str, Any]:
@@ -147,13 +178,12 @@ def _pairs(positions: Iterable[Position]) -> list[tuple[float, float]]:
     return [(round(each.longitude, 7), round(each.latitude, 7)) for each in positions]
 
 
-def _placemark(folder: Element, feature: Feature, simulated: bool) -> None:
+def _placemark(folder: Element, feature: Feature, style: str, common: Mapping[str, Cell]) -> None:
     mark = SubElement(folder, "Placemark")
     _text(mark, "name", feature.name)
-    style = str(feature.properties.get("status", feature.kind))
-    _text(mark, "styleUrl", f"#{style.replace(' ', '-')}")
+    _text(mark, "styleUrl", f"#{style}")
     data = SubElement(mark, "ExtendedData")
-    for name, value in _properties(feature, simulated).items():
+    for name, value in _properties(feature, common).items():
         if value is not None:
             shown = str(value).lower() if isinstance(value, bool) else str(value)
             _text(SubElement(data, "Data", name=name), "value", shown)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from appliance.render.maps.svg import map_svg
 from appliance.store.database import DamagedError
 from appliance.survey.demo import add_demo_survey
 from appliance.survey.measuring.simulation import terrain_round
 from appliance.survey.progress import state_json
 from appliance.survey.reports.map import survey_map
-from appliance.survey.reports.map_svg import map_svg
 from appliance.survey.store import Surveys
 from measurements.coverage.survey import judge_survey
 from tests.drive import CRITERIA, boundary_errors

@@ -1,0 +1,1 @@
+"""Maps of plain features, for a survey and for a prediction."""
