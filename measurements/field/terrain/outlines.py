@@ -36,6 +36,7 @@ class Sea:
             globe = shapely.box(-180, -90, 180, 90)
             return shapely.union_all([translate(whole, by) & globe for by in (-360, 0, 360)])
 
+        self.regions = tuple(regions)
         self._area = shapely.union_all(
             [
                 area(each.outline) - shapely.union_all([area(hole) for hole in each.holes])
@@ -91,7 +92,7 @@ class Border:
         pieces = [piece for line in lines for piece in _without_seams(_unbroken(line))]
         if not pieces:
             raise InputError("the border has no length")
-        self._lines = Lines(pieces)
+        self.lines, self._tree = tuple(lines), Lines(pieces)
 
     def crossing_m(
         self,
@@ -106,7 +107,7 @@ class Border:
         """
         shape, paths = flat_arrays(latitude, longitude, bearing_deg, distance_m)
         first_m = np.full(len(paths[0]), np.inf)
-        for batch, path, crossings_m in self._lines.crossings(*paths):
+        for batch, path, crossings_m in self._tree.crossings(*paths):
             away = crossings_m > _ON_THE_BORDER_M
             np.minimum.at(first_m[batch], path[away], crossings_m[away])
         return first_m.reshape(shape)

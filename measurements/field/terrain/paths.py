@@ -38,12 +38,12 @@ class Terrain:
     """The ground under paths. It notes every void and missing tile that a result depends on."""
 
     def __init__(self, tiles: Tiles, sea: Sea | None = None) -> None:
-        self._tiles, self._sea = tiles, sea
+        self.tiles, self._sea = tiles, sea
         self._gaps: dict[tuple[str, Kind], Gap] = {}
 
     def with_own_gaps(self) -> "Terrain":
         """The same ground, for a search whose gaps are not to be reported."""
-        return Terrain(self._tiles, self._sea)
+        return Terrain(self.tiles, self._sea)
 
     def gaps(self) -> tuple[Gap, ...]:
         return tuple(self._gaps[key] for key in sorted(self._gaps))
@@ -129,7 +129,7 @@ class Terrain:
         for part in _batches(np.flatnonzero(~known), 30 * _BATCH):
             between = np.linspace(near_m[part], far_m[part], 5)[1:-1]
             self.ground_m(*_reached(starts[:, part], between))
-        order = np.argsort(self._tiles.numbers(north[0], east[0])[0], kind="stable")
+        order = np.argsort(self.tiles.numbers(north[0], east[0])[0], kind="stable")
         return _batches(order[known[order]], _BATCH)
 
     def _profiles_m(self, starts: Floats, along_m: Floats) -> Floats:
@@ -152,7 +152,7 @@ class Terrain:
         return np.hstack([np.where(before, table_m[cells], end_m), end_m])
 
     def _heights_m(self, north: Floats, east: Floats) -> Floats:
-        heights_m, void = self._tiles.heights_m(north, east)
+        heights_m, void = self.tiles.heights_m(north, east)
         doubted = np.flatnonzero(void | ~(heights_m >= 0))
         if doubted.size:
             north, east, void = north[doubted], east[doubted], void[doubted]
@@ -169,11 +169,11 @@ class Terrain:
     def _note(self, kind: Kind, north: Floats, east: Floats, chosen: Flags) -> None:
         if not chosen.any():
             return
-        numbers, present = self._tiles.numbers(north, east)
+        numbers, present = self.tiles.numbers(north, east)
         for corner, indices in by_tile(numbers, chosen):
             name, first = tile_name(corner), indices[0]
             if (name, kind) not in self._gaps:
-                share = (self._tiles.grid(corner) == VOID).mean() if present[first] else 1
+                share = (self.tiles.grid(corner) == VOID).mean() if present[first] else 1
                 where = round(float(north[first]), 5), round(float(east[first]), 5)
                 self._gaps[name, kind] = Gap(name, kind, *where, float(f"{100 * share:.2g}"))
 
