@@ -14,6 +14,7 @@ from measurements.field.prediction.nuisance import Group, Links, Points
 from measurements.field.prediction.reach import Reach
 from measurements.field.prediction.setting import Setting
 from measurements.field.prediction.transmitters import FARTHEST_KM, Index, Mask
+from measurements.field.terrain.geodesy import courses
 
 AZIMUTHS_DEG = np.arange(0.0, 360, 10)
 LEAST_KM = 0.04  # Where P.1546 reaches free space. A radial that is not served there is empty.
@@ -21,7 +22,7 @@ TOLERANCE_DB = 0.001
 
 _TERRAIN_STEP_KM = 0.25
 _DB_A_DECADE = 40.0  # How fast a wanted field typically falls.
-_LONGEST_STEP = 0.8
+_CAREFUL_STEP, _LONG_STEP = 0.8, 0.1  # The least share of the radius that a step inward leaves.
 
 Margin = Callable[[Index, Array], Array]  # The margin in dB of some radials, at these radii.
 
@@ -79,7 +80,7 @@ def interference_limited_km(radials: Radials, links: Links, start_km: Array) -> 
     some = np.flatnonzero(start_km > 0)
     margins[0, some] = margin(some, start_km[some])
     some = searched = np.flatnonzero(margins[0] < -TOLERANCE_DB)
-    extra_db = 0.25
+    extra_db, nearest_km = 0.25, _nearest_km(radials, links)
     while len(some):
         ends_km[1, some], margins[1, some] = ends_km[0, some], margins[0, some]
         if group.transmitters.setting.terrain:
@@ -87,7 +88,9 @@ def interference_limited_km(radials: Radials, links: Links, start_km: Array) -> 
             step = _last(inside)
             ends_km[0, some] = np.where(step < 0, 0.0, radials.steps_km[step])
         else:
-            share = np.maximum(10 ** ((margins[1, some] - extra_db) / _DB_A_DECADE), _LONGEST_STEP)
+            # Only the sea, or an interferer nearby, can break a radial into served stretches.
+            least = np.where(nearest_km[some] < 3 * ends_km[1, some], _CAREFUL_STEP, _LONG_STEP)
+            share = np.maximum(10 ** ((margins[1, some] - extra_db) / _DB_A_DECADE), least)
             next_km = np.maximum(ends_km[1, some] * share, LEAST_KM)
             ends_km[0, some] = np.where(ends_km[1, some] > LEAST_KM, next_km, 0.0)
             extra_db *= 2
@@ -103,6 +106,16 @@ def interference_limited_km(radials: Radials, links: Links, start_km: Array) -> 
         ends_km[1, some] = np.minimum(ends_km[1, some], beyond_km)
     radius_km[some] = _crossing_km(margin, some, ends_km[:, some], margins[:, some])
     return radius_km
+
+
+def _nearest_km(radials: Radials, links: Links) -> Array:
+    """For each radial, how far its station is from the nearest interferer on another mast."""
+    plan = radials.group.transmitters
+    ends = [each[index] for index in links[:2] for each in (plan.latitude, plan.longitude)]
+    distance_km = courses(*ends)[0] / 1e3
+    nearest_km = np.full(len(plan.stations), 0.0 if plan.setting.sea else np.inf)
+    np.minimum.at(nearest_km, links.wanted, np.where(distance_km < LEAST_KM, np.inf, distance_km))
+    return nearest_km[radials.wanted]
 
 
 def _steps_km(setting: Setting) -> Array:
