@@ -1,6 +1,5 @@
 """`mastwatch field coordinate`: what a new or changed station does to the others of a plan."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +36,8 @@ def coordinate(
     and channel of an existing station replaces it. Exit status 1 if a rise exceeds 0.3 dB, and 3
     if that cannot be told.
     """
-    from appliance.commands import field_results, field_rises
+    from appliance.commands import field_results as shown
+    from appliance.commands import field_rises
     from measurements.field.prediction import coordination
     from measurements.field.prediction.changes import change_notes, changes_to
     from measurements.field.prediction.results import Change
@@ -57,15 +57,14 @@ def coordinate(
     else:
         plan = [each for each in plan if each not in named]
         changes = [Change(each) for each in named]
-    result = coordination.coordinate(plan, changes, setting)
-    result = replace(result, assumptions=(*result.assumptions, *notes))
+    result = shown.with_lists(coordination.coordinate(plan, changes, setting), lists, notes)
 
-    record, ending = field_results.closing(result.assumptions, result.problems, lists, reports)
-    result = replace(result, problems=tuple(record["problems"]))
+    reports = [*(each.report for each in lists), *reports]
     if as_json:
-        record = field_rises.coordination_record(result) | {"scenario": setting.scenario} | record
-        victims = map(field_rises.victim_record, result.victims)
-        field_results.print_record(record, "victims", victims)
+        record = field_rises.coordination_record(result)
+        record |= shown.closing_record(result, setting.scenario, reports)
+        shown.print_record(record, "victims", map(field_rises.victim_record, result.victims))
     else:
-        field_results.print_lines([*field_rises.coordination_lines(result), *ending])
+        lines = field_rises.coordination_lines(result)
+        shown.print_lines([*lines, *shown.closing_lines(result, reports)])
     return exit_status([result.verdict])

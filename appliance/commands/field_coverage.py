@@ -33,13 +33,13 @@ def coverage(
         chosen = [each for each in listed.stations if not channel or is_tuned_to(each, channel)]
     if not chosen:
         raise InputError(f"{stations} has no station on channel {channel}")
-    result = predict(listed.stations, chosen, setting)
+    result = shown.with_lists(predict(listed.stations, chosen, setting), [listed])
 
-    record, ending = shown.closing(result.assumptions, result.problems, [listed], reports)
+    reports = [listed.report, *reports]
     only = result.coverages[0] if len(chosen) == 1 else None
     if as_json:
-        record = (shown.coverage_record(only) if only else {}) | record
-        record["scenario"] = setting.scenario
+        record = shown.coverage_record(only) if only else {}
+        record |= shown.closing_record(result, setting.scenario, reports)
         record["networks"] = [shown.network_record(each) for each in result.networks]
         shown.print_record(record, "stations", map(shown.coverage_record, result.coverages))
     else:
@@ -51,5 +51,5 @@ def coverage(
             lines += ["", *(f"Reception: {each}." for each in conditions)]
         for network in result.networks:
             lines += ["", *shown.network_lines(network, with_points=bool(only))]
-        shown.print_lines([*lines, *ending])
-    return 0 if record["complete"] else 3
+        shown.print_lines([*lines, *shown.closing_lines(result, reports)])
+    return 3 if result.problems else 0

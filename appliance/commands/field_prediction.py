@@ -10,7 +10,7 @@ from appliance.commands.field_common import choice_option, edition_option, locat
 from appliance.commands.options import View, columns_option, option, sheets_option, table_choice
 from measurements.errors import InputError
 from measurements.field.minimum import RECEPTIONS
-from measurements.field.modes import parse_mode
+from measurements.field.modes import CHANNEL_TYPES, ChannelType, parse_mode
 from measurements.field.protection import system_of
 
 if TYPE_CHECKING:
@@ -61,6 +61,11 @@ _OPTIONS = (
         RECEPTIONS,
         "In place of the reference conditions: this antenna, and each station's own mode.",
     ),
+    choice_option(
+        "--channel-type",
+        CHANNEL_TYPES,
+        "With a mode. Default: ricean for fixed reception, rayleigh for portable.",
+    ),
     locations_option,
     edition_option("coordination"),
     columns_option,
@@ -87,6 +92,7 @@ class Inputs:
     scenario: str
     mode: str | None
     reception: str | None
+    channel_type: ChannelType | None
     locations: float
     edition: str
     columns: tuple[str, ...]
@@ -122,12 +128,14 @@ class Inputs:
             from measurements.field.terrain.outline_files import read_border, read_sea
         if self.sea_type and not self.sea:
             raise InputError("--sea-type goes with --sea, which says where the sea is")
+        if self.channel_type and not (self.mode or self.reception or self.edition == "bt2033"):
+            raise InputError("--channel-type goes with --mode or --reception")
         mode = None if self.mode is None else parse_mode(self.mode)
         seas = [read_sea(self.sea)] if self.sea else []
         sea = seas[0][0] if seas else None
         borders = [read_border(each) for each in self.borders]
         setting = Setting(
-            Conditions(self.edition, mode, self.reception, self.locations),
+            Conditions(self.edition, mode, self.reception, self.locations, self.channel_type),
             self.scenario,
             Terrain(Tiles(self.terrain), sea) if self.terrain else None,
             sea,

@@ -3,7 +3,8 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import click
 
@@ -11,40 +12,52 @@ from appliance.commands.printing import plain
 from measurements.coverage.files.station_list import StationList
 from measurements.coverage.map_report import MapReport
 from measurements.field.p1546.paths import RECOMMENDATION
-from measurements.field.prediction.results import Coverage, EdgePoint, Interferer, Network
+from measurements.field.prediction.results import (
+    Coordination,
+    Coverage,
+    EdgePoint,
+    Interferer,
+    Network,
+    Prediction,
+)
 from measurements.field.stations import PlannedStation
 from measurements.formats.report import ReadReport
 
 Record = dict[str, Any]
+Reports = Sequence[ReadReport | MapReport]
+Result = TypeVar("Result", Prediction, Coordination)
 
 _MAX_INTERFERERS = 10
+_LIMITS = {"noise": "noise", "border": "the border", "range": "the method's range"}
 
 
-def closing(
-    assumptions: Sequence[str],
-    problems: Sequence[str],
-    lists: Sequence[StationList],
-    reports: Sequence[ReadReport | MapReport],
-) -> tuple[Record, list[str]]:
-    """What every result ends with, as JSON and as text: what was assumed, lacking and read."""
+def with_lists(result: Result, lists: Sequence[StationList], notes: Iterable[str] = ()) -> Result:
+    """The result with what its lists assume, and with their unusable rows as problems."""
+    own = [f"{e.report.file}: " * (len(lists) > 1) + note for e in lists for note in e.notes]
+    faults = [f"Left out: {fault}" for each in lists for fault in each.faults]
+    return replace(
+        result,
+        assumptions=(*result.assumptions, *own, *notes),
+        problems=(*faults, *result.problems),
+    )
 
-    def of_file(text: str, listed: StationList) -> str:
-        return f"{listed.report.file}: {text}" if len(lists) > 1 else text
 
-    assumptions = [*assumptions, *(of_file(note, each) for each in lists for note in each.notes)]
-    problems = [*(f"Left out: {fault}" for each in lists for fault in each.faults), *problems]
-    reports = [*(each.report for each in lists), *reports]
-    record = {
+def closing_record(result: Result, scenario: str, reports: Reports) -> Record:
+    return {
         "model": RECOMMENDATION,
-        "complete": not problems,
-        "assumptions": assumptions,
-        "problems": problems,
+        "scenario": scenario,
+        "complete": not result.problems,
+        "assumptions": result.assumptions,
+        "problems": result.problems,
         "read": [each.as_json() for each in reports],
     }
-    lines = ["", *assumptions, *(line for each in reports for line in each.lines())]
-    if problems:
-        lines += ["", "The result is incomplete:", *(f"  {each}" for each in problems)]
-    return record, lines
+
+
+def closing_lines(result: Result, reports: Reports) -> Iterator[str]:
+    """What every result ends with: what was assumed, what was read, and what is lacking."""
+    yield from ("", *result.assumptions, *(line for each in reports for line in each.lines()))
+    if result.problems:
+        yield from ("", "The result is incomplete:", *(f"  {each}" for each in result.problems))
 
 
 def print_lines(lines: Iterable[str]) -> None:
@@ -131,9 +144,10 @@ def summary(coverage: Coverage) -> str:
     radii_km = [each.radius_km for each in coverage.test_points]
     if not any(radii_km):
         return f"{title(coverage.station)}: covers nothing"
-    span = " to ".join(dict.fromkeys(f"{each(radii_km):.1f}" for each in (min, max)))
+    ends_km = min(radii_km), max(radii_km)
+    span = " to ".join(dict.fromkeys(f"{each:.{1 + (0 < each < 1)}f}" for each in ends_km))
     limits = Counter(
-        each.dominant if each.limited_by == "interference" else f"the {each.limited_by}"
+        _LIMITS.get(each.limited_by) or each.dominant or "interference"
         for each in coverage.test_points
         if each.radius_km
     )

@@ -82,7 +82,7 @@ class Group:
 
     @property
     def signal(self) -> Signal:
-        return self.transmitters.signals[self.transmitters.signal[self.index[0]]]
+        return self.transmitters.signals[int(self.transmitters.signal[self.index[0]])]
 
     @property
     def minimum_dbuv_m(self) -> float:

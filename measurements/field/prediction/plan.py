@@ -65,7 +65,7 @@ class Plan:
     def _border_km(self, radials: Radials) -> Array:
         plan = self.listed.transmitters
         origin = plan.latitude[radials.wanted], plan.longitude[radials.wanted]
-        nearest_m = np.full(len(radials.wanted), np.inf)
+        nearest_m: Array = np.full(len(radials.wanted), np.inf)
         for border in self.setting.borders:
             crossing_m = border.crossing_m(*origin, radials.azimuth_deg, radials.noise_km * 1e3)
             nearest_m = np.minimum(nearest_m, crossing_m)

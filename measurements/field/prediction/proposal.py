@@ -54,7 +54,7 @@ class Proposal:
                 bound = 10 ** (neighbours.bound_dbuv_m(group, links, radius_km) / 10)
                 power = np.bincount(links.wanted, bound, len(plan.stations))[group.index]
                 allowed = _ALLOWED_SHARE * 10 ** (_minimum_dbuv_m(group) / 10)
-                room_db[row, group.index] = _ratio_db(allowed, power)
+                room_db[row, group.index] = _ratio_db(allowed, power.astype(float))
         return room_db
 
     def effect(self, index: int, coverage: Coverage) -> tuple[Victim, list[str]]:

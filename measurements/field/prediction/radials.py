@@ -122,9 +122,9 @@ def _steps_km(setting: Setting) -> Array:
     """The radii at which the wanted field is first sampled: closer where it can rise again."""
     if setting.terrain:
         near = np.geomspace(LEAST_KM, 5, 60)
-        return np.r_[near, np.arange(5, FARTHEST_KM, _TERRAIN_STEP_KM) + _TERRAIN_STEP_KM]
+        return np.append(near, np.arange(5, FARTHEST_KM, _TERRAIN_STEP_KM) + _TERRAIN_STEP_KM)
     far = np.geomspace(1, FARTHEST_KM, 240 if setting.sea else 50)
-    return np.r_[np.geomspace(LEAST_KM, 1, 6)[:-1], far]
+    return np.append(np.geomspace(LEAST_KM, 1, 6)[:-1], far)
 
 
 def _last(mask: Mask) -> Index:

@@ -61,7 +61,7 @@ class Transmitters:
             ("frequency_hz", "frequency", self.frequency_hz),
             ("height_m", "height", self.highest_m),
         ):
-            for extreme in (values.argmin(), values.argmax()) if stations else ():
+            for extreme in (int(values.argmin()), int(values.argmax())) if stations else ():
                 check_range(key, values[extreme], f"{stations[extreme].label}: the {name}")
 
     def fields(
