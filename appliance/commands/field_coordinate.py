@@ -53,7 +53,7 @@ def coordinate(
     plan, notes = list(lists[0].stations), []
     if proposed:
         changes = changes_to(plan, lists[1].stations, named)
-        notes = list(change_notes(plan, changes))
+        notes = list(change_notes(plan, lists[1].stations, changes))
     else:
         plan = [each for each in plan if each not in named]
         changes = [Change(each) for each in named]

@@ -121,11 +121,10 @@ class Inputs:
 
         from measurements.field.conditions import Conditions
         from measurements.field.prediction.setting import Setting
+        from measurements.field.terrain.outline_files import read_border, read_sea
         from measurements.field.terrain.paths import Terrain
         from measurements.field.terrain.tiles import Tiles
 
-        if self.sea or self.borders:
-            from measurements.field.terrain.outline_files import read_border, read_sea
         if self.sea_type and not self.sea:
             raise InputError("--sea-type goes with --sea, which says where the sea is")
         if self.channel_type and not (self.mode or self.reception or self.edition == "bt2033"):

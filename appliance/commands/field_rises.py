@@ -63,7 +63,9 @@ def coordination_lines(result: Coordination) -> Iterator[str]:
         coverage = coverages.get(change.new)
         yield ""
         yield f"Proposed: {shown.summary(coverage) if coverage else shown.title(change.new)}"
-        if change.old:
+        if change.old == change.new:
+            yield "  The plan has this very row already, so nothing changes."
+        elif change.old:
             yield f"  It replaces {shown.title(change.old)}."
         if coverage:
             yield f"  Minimum field {coverage.minimum_dbuv_m:.1f} dBµV/m; {coverage.conditions}"

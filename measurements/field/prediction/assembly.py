@@ -1,5 +1,6 @@
 """Turns a group's radii into coverages: the fields at the test points, and what to tell of them."""
 
+import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
@@ -41,6 +42,7 @@ def coverages(
         "noise",
     )
     dominant = _dominant(nuisances, counted, len(radius_km))
+    heights_m = radials.group.transmitters.effective_height_m(points.wanted, points.azimuth_deg)
     rows = zip(
         [stations[each].name for each in points.wanted.tolist()],
         *(each.tolist() for each in points[1:]),
@@ -49,6 +51,7 @@ def coverages(
         [None if each < 0 else stations[each].name for each in dominant.tolist()],
         radials.noise_km.tolist(),
         map(sys.intern, limited_by.tolist()),
+        [None if math.isnan(each) else each for each in heights_m.tolist()],
         strict=True,
     )
     edge = [EdgePoint(*row) for row in rows]
@@ -111,7 +114,7 @@ def terrain_problems(
     if paths:
         yield (
             f"{station.label}: terrain is missing on {', and on '.join(paths)}. "
-            "There the stated heights are used, with no clearance angle."
+            "There the ground is taken as flat, with the stated effective or antenna height."
         )
 
 

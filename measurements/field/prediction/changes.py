@@ -49,8 +49,15 @@ def changes_to(
     return [Change(each, replaced.get(each)) for each in rows]
 
 
-def change_notes(plan: Sequence[PlannedStation], changes: Sequence[Change]) -> Iterator[str]:
-    """Says where a new station might have been meant as a change of channel."""
+def change_notes(
+    plan: Sequence[PlannedStation], proposed: Sequence[PlannedStation], changes: Sequence[Change]
+) -> Iterator[str]:
+    """Says where the proposed rows may have been meant otherwise than they were taken."""
+    if same := len(set(plan) & set(proposed)):
+        yield (
+            f"The plan has {same:,} of the {len(proposed):,} proposed rows already, and they "
+            "change nothing. To judge a row of the plan as new, give only that list and --station."
+        )
     replaced = {each.old for each in changes}
     for new in (each.new for each in changes if not each.old):
         if kept := [each for each in plan if _name(each) == _name(new) and each not in replaced]:

@@ -13,6 +13,7 @@ from measurements.field.stations import PlannedStation
 from measurements.field.terrain.geodesy import courses, earth_centred_m
 
 _ON_THE_EDGE_KM = 0.01
+_DEGREE_KM = 110.0  # No degree of latitude is shorter.
 
 
 def network(name: str, members: Sequence[Coverage]) -> Network:
@@ -22,7 +23,9 @@ def network(name: str, members: Sequence[Coverage]) -> Network:
     places = np.array([(each.latitude, each.longitude) for each in points]).reshape(-1, 2).T
     outer = np.ones(len(points), bool)
     for each in members:
-        outer &= depth_km(each.station, each.test_points, *places) < _ON_THE_EDGE_KM
+        reach_deg = max(point.radius_km for point in each.test_points) / _DEGREE_KM
+        near = outer & (np.abs(places[0] - each.station.position.latitude) < reach_deg)
+        outer[near] = depth_km(each.station, each.test_points, *places[:, near]) < _ON_THE_EDGE_KM
     points = [point for point, kept in zip(points, outer, strict=True) if kept]
     chosen = _spread(*places[:, outer]) if points else []
     return Network(name, stations, tuple(points[each] for each in chosen))

@@ -84,15 +84,11 @@ def interference_limited_km(radials: Radials, links: Links, start_km: Array) -> 
     while len(some):
         ends_km[1, some], margins[1, some] = ends_km[0, some], margins[0, some]
         if group.transmitters.setting.terrain:
-            inside = radials.above_noise[some] & (radials.steps_km < ends_km[1, some, None])
-            step = _last(inside)
+            step = _last(radials.above_noise[some] & (radials.steps_km < ends_km[1, some, None]))
             ends_km[0, some] = np.where(step < 0, 0.0, radials.steps_km[step])
         else:
-            # Only the sea, or an interferer nearby, can break a radial into served stretches.
-            least = np.where(nearest_km[some] < 3 * ends_km[1, some], _CAREFUL_STEP, _LONG_STEP)
-            share = np.maximum(10 ** ((margins[1, some] - extra_db) / _DB_A_DECADE), least)
-            next_km = np.maximum(ends_km[1, some] * share, LEAST_KM)
-            ends_km[0, some] = np.where(ends_km[1, some] > LEAST_KM, next_km, 0.0)
+            lack_db = extra_db - margins[1, some]
+            ends_km[0, some] = _inward_km(ends_km[1, some], lack_db, nearest_km[some])
             extra_db *= 2
         some = some[ends_km[0, some] > 0]
         margins[0, some] = margin(some, ends_km[0, some])
@@ -106,6 +102,16 @@ def interference_limited_km(radials: Radials, links: Links, start_km: Array) -> 
         ends_km[1, some] = np.minimum(ends_km[1, some], beyond_km)
     radius_km[some] = _crossing_km(margin, some, ends_km[:, some], margins[:, some])
     return radius_km
+
+
+def _inward_km(radius_km: Array, lack_db: Array, nearest_km: Array) -> Array:
+    """The next radius to try without terrain: about where the wanted field makes up its lack."""
+    # Only the sea, or an interferer nearby, can break a radial into served stretches.
+    least = np.where(nearest_km < 3 * radius_km, _CAREFUL_STEP, _LONG_STEP)
+    next_km = radius_km * np.maximum(10 ** (-lack_db / _DB_A_DECADE), least)
+    # Just under 1 km, the path's slope can make the field lower than at 1 km.
+    next_km = np.maximum(next_km, np.where(radius_km > 1, 1.0, LEAST_KM))
+    return np.where(radius_km > LEAST_KM, next_km, 0.0)
 
 
 def _nearest_km(radials: Radials, links: Links) -> Array:

@@ -27,6 +27,7 @@ class EdgePoint:
     dominant: str | None  # The interferer with the largest nuisance field.
     noise_limited_radius_km: float
     limited_by: LimitedBy
+    effective_height_m: float | None = None  # The station's, on this radial.
 
     @property
     def position(self) -> Position:

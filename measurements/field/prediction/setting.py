@@ -44,13 +44,16 @@ def in_scenario(station: PlannedStation, setting: Setting) -> PlannedStation:
 
 def assumptions(stations: Sequence[PlannedStation], setting: Setting) -> tuple[str, ...]:
     """The method and the setting in words."""
+    analogue = sum(in_scenario(each, setting).service in VISION for each in stations)
+    times = "1 %, or against analogue 50 % if that is worse" if analogue else "1 %"
     ground = "land only"
     if setting.sea:
         ground = f"land and {'warm' if setting.warm_sea else 'cold'} sea"
     lines = [
         f"Propagation by {METHOD}: {ground}, receiver at 10 m in open country.",
-        "Wanted field for 50 % of the time, interferers for 1 %; both for 50 % of locations.",
+        f"The wanted field is for 50 % of the time, and interferers for {times}.",
         *_heights(stations, setting),
+        *_at_sea(stations, setting.sea),
     ]
     if setting.scenario == "mixed":
         return (*lines, "Mixed scenario: every station as it is listed.")
@@ -58,9 +61,9 @@ def assumptions(stations: Sequence[PlannedStation], setting: Setting) -> tuple[s
         "All-digital scenario: the mixed scenario's test points, with analogue stations taken "
         f"as DVB-T of {_CONVERSION_DB:g} dB less ERP."
     )
-    if kept := sum(in_scenario(each, setting).service in VISION for each in stations):
+    if analogue:
         lines.append(
-            f"DVB-T is not planned below band III, so {kept} of the stations stay analogue."
+            f"DVB-T is not planned below band III, so {analogue} of the stations stay analogue."
         )
     return tuple(lines)
 
@@ -68,13 +71,25 @@ def assumptions(stations: Sequence[PlannedStation], setting: Setting) -> tuple[s
 def _heights(stations: Sequence[PlannedStation], setting: Setting) -> list[str]:
     if not setting.terrain:
         return ["No terrain: effective heights as stated, and no clearance angles."]
-    lines = ["Effective heights and clearance angles from the terrain."]
-    if stated := sum(each.antenna_height_m is None for each in stations):
+    stated = sum(each.antenna_height_m is None for each in stations)
+    lines = ["Effective heights and clearance angles from the terrain."] * (stated < len(stations))
+    if stated:
         lines.append(
-            f"With no antenna height (antenna_height_m), {stated} of the stations keep the stated "
-            "effective height: the terrain gives only the clearance angle at the receiver."
+            f"{stated:,} of {len(stations):,} stations give no antenna height (antenna_height_m, "
+            "or --antenna-height): the stated effective height is kept, and the terrain gives "
+            "only the clearance angle at the receiver."
         )
     return lines
+
+
+def _at_sea(stations: Sequence[PlannedStation], sea: Sea | None) -> list[str]:
+    places = [s.position.latitude for s in stations], [s.position.longitude for s in stations]
+    if not sea or not (inside := sea.contains(*places)).any():
+        return []
+    return [
+        f"The sea's outline holds {inside.sum():,} of {len(stations):,} stations, such as "
+        f"{stations[int(inside.argmax())].name}: check that it shows the sea, not the land."
+    ]
 
 
 def terrain_gaps(setting: Setting) -> tuple[list[str], list[str]]:

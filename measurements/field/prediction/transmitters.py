@@ -18,6 +18,7 @@ from measurements.field.p1546.paths import (
 )
 from measurements.field.prediction.setting import Setting
 from measurements.field.stations import ByAzimuth, PlannedStation
+from measurements.field.terrain.profiles import TRANSMITTER_REACH_M
 
 Index: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -79,6 +80,15 @@ class Transmitters:
             result.dbuv_m[:, part] = predict(paths).field_dbuv_m + erp_dbkw
         result.dbuv_m[:, distance_km > FARTHEST_KM] = -np.inf
         return result
+
+    def effective_height_m(self, index: Index, bearing_deg: Array) -> Array:
+        """From the terrain where it can be had, or else as stated. NaN if there is neither."""
+        stated_m = np.where(self.height_stated[index], self._heights.at(index, bearing_deg), np.nan)
+        if not self.setting.terrain:
+            return stated_m
+        line = self.latitude[index], self.longitude[index], bearing_deg, TRANSMITTER_REACH_M
+        height_m = self.setting.terrain.paths(*line, 0).height_m + self.mast_m[index]
+        return np.where(np.isnan(height_m), stated_m, height_m)
 
     def _paths(
         self, index: Index, bearing_deg: Array, distance_km: Array, times: Array
