@@ -12,7 +12,6 @@ from measurements.field.terrain.outlines import Border, Sea
 from measurements.field.terrain.paths import Terrain
 
 METHOD = f"{RECOMMENDATION}, in place of Chester's P.370"
-SCENARIOS = ("mixed", "all-digital")
 
 _CONVERSION_DB = 7.0  # Chester 6.7.2.1.
 _LOWEST_DIGITAL_HZ = 174e6  # Chester 7.1.
