@@ -8,11 +8,15 @@ from appliance.site.section import values_in
 from measurements.errors import InputError
 
 
-def check_destination(site: Site, path: Path) -> None:
+def check_writable(path: Path) -> None:
     if not path.parent.is_dir():
         raise InputError(f"{path.parent} is not a folder: create it first")
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a plain file: choose another name")
+
+
+def check_destination(site: Site, path: Path) -> None:
+    check_writable(path)
     if _belongs_to_site(site, Path(os.path.realpath(path))):
         raise InputError(f"{path} is part of the site's own data: choose another name")
 

@@ -23,6 +23,10 @@ def quantity(value: float | None, unit: str) -> str:
     return f"{text}°" if unit == "deg" else f"{text} {unit}"
 
 
+def table_number(value: float | None, decimals: int = 1) -> str:
+    return "" if value is None else f"{value:z.{decimals}f}".replace("-", "−")
+
+
 def _number(value: float, unit: str) -> str:
     decimals = _DECIMALS.get(unit, 2)
     if value == 0:

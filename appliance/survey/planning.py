@@ -161,8 +161,9 @@ def _radials(
     files = Plan()
     if options.boundary:
         choice = options.choices["boundary"]
+        tuned = replace(station, frequency_hz=criteria.frequency_hz)
         predicted, report = read_boundary(
-            options.boundary, station, choice, options.shape, options.shape_by
+            options.boundary, tuned, choice, options.shape, options.shape_by
         )
         files = Plan(read=(report,))
     else:

@@ -11,6 +11,7 @@ from measurements.coverage.model import Boundary, Station
 
 MIN_RADIALS, MAX_RADIALS = 4, 36
 MIN_GAP_DEG, MAX_GAP_DEG = 10.0, 150.0
+LEAST_RADIUS_M = 10.0  # A radial that covers nothing gets this, so that its outline is valid.
 
 Ring = tuple[Position, ...]
 

@@ -57,6 +57,7 @@ STYLES = {
     "one-of-many": Style(
         "area", "interference-limited coverage", "", _BLUE, (60, 130, 210), 0.12, 0.1
     ),
+    "proposed": Style("area", "proposed coverage", "", _RED, _RED, 0.15, 0.35),
     "network": Style("line", "outline of the network", ink=_GREEN, width_mm=0.6),
     "zone-open": Style("ring", "zone with no field", "○", GREY, size=0.9),
     "zone-covered": Style("box", "zone covered", "■"),
@@ -70,7 +71,6 @@ STYLES = {
     "point-range": Style("open box", "test point at the method's 1000 km"),
     "point-no-coverage": Style("cross", "radial with no coverage", ink=_RED, width_mm=0.35),
     "point-within": Style("ring", "test point, rise up to 0.3 dB", ink=_BLUE, size=0.6),
-    "point-unknown": Style("open box", "test point, rise not known", ink=_BROWN, size=0.8),
     "point-exceeds": Style("dot", "test point, rise above 0.3 dB", ink=_RED),
     "small-station": Style("mast", "station", size=0.4, width_mm=0.05),
     "interferer": Style("mast", "interferer", ink=_RED, fill=WHITE, width_mm=0.35, size=0.85),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from appliance.render.display import table_number as _number
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.radials import JudgedRadial
 from measurements.coverage.survey import Judgement
@@ -161,7 +162,3 @@ def _artefacts(clean: Sequence[bool]) -> str:
 
 def _km(length_m: float | None) -> str:
     return _number(None if length_m is None else length_m / 1e3, 2)
-
-
-def _number(value: float | None, decimals: int = 1) -> str:
-    return "" if value is None else f"{value:z.{decimals}f}".replace("-", "−")

@@ -74,6 +74,8 @@ class _Reader:
     path: list[str] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
     name: str = ""
+    properties: dict[str, str] = field(default_factory=dict)
+    key: str = ""  # Of the property that is being read.
     parts: list[Part] = field(default_factory=list)
     outer: list[Points] = field(default_factory=list)
     inner: list[Points] = field(default_factory=list)
@@ -100,12 +102,14 @@ class _Reader:
         if subset:
             raise InputError("KML has no DOCTYPE with entities: remove it")
 
-    def _start(self, tag: str, attributes: object) -> None:
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
         local = tag.rpartition(":")[2]
         if not self.path and local not in _ROOTS:
             raise InputError(f"this is XML of the kind {quoted(local)}, not KML")
         if len(self.path) >= _MAX_DEPTH:
             raise InputError(f"elements are nested deeper than the limit of {_MAX_DEPTH}")
+        if local in ("Data", "SimpleData"):
+            self.key = attributes.get("name", "")
         self.path.append(local)
         self.text.clear()
 
@@ -114,6 +118,8 @@ class _Reader:
         parent = self.path[-1] if self.path else ""
         if local == "name" and parent in _FEATURES:
             self.name = "".join(self.text)
+        elif local == "SimpleData" or (local, parent) == ("value", "Data"):
+            self.properties[self.key] = "".join(self.text)
         elif local == "coordinates" and parent in ("LineString", "LinearRing"):
             self._add(_points("".join(self.text)))
         elif local == "Polygon":
@@ -125,8 +131,8 @@ class _Reader:
         elif local in _NO_OUTLINE:
             self.parts.append(_NO_OUTLINE[local])
         if local in _FEATURES or not self.path:
-            self.shapes += shapes_of(self.name, self.parts)
-            self.name, self.parts = "", []
+            self.shapes += shapes_of(self.name, self.parts, self.properties)
+            self.name, self.parts, self.properties = "", [], {}
 
     def _add(self, points: Points) -> None:
         if not points:

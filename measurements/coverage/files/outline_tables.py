@@ -54,13 +54,14 @@ def boundary_table(
     if is_polar and not listing.chosen.intersection(POSITION_COLUMNS):
         for record in listing.records:
             distance_m = course(station.position, position_of(record))[0]
-            if (
-                abs(distance_m - (_radius_m(record, listing) or distance_m))
-                > 100 + _AGREEMENT * distance_m
-            ):
+            if not agrees(distance_m, _radius_m(record, listing) or distance_m):
                 first, second = listing.used["latitude"], listing.used[radii[0]]
                 raise listing.two_columns("the boundary and they differ", first, second)
     return _corners(listing.without(_POLAR_COLUMNS, "the corners give the boundary"))
+
+
+def agrees(radius_m: float, other_m: float) -> bool:
+    return abs(radius_m - other_m) <= 100 + _AGREEMENT * radius_m
 
 
 def _listing(
@@ -124,7 +125,7 @@ def _polar(listing: Listing, station: Station) -> tuple[Boundary, ReadReport]:
 def _radius_m(record: Record, listing: Listing) -> float | None:
     radius_km = record.number_within("radius_km", 0.01, MAX_RADIUS_M / 1e3)
     radius_m = record.number_within("radius_m", 10, MAX_RADIUS_M)
-    if radius_km and radius_m and abs(radius_km * 1e3 - radius_m) > 100 + _AGREEMENT * radius_m:
+    if radius_km and radius_m and not agrees(radius_m, radius_km * 1e3):
         first, second = (listing.used[each] for each in _RADII)
         raise listing.two_columns("the radius and they differ", first, second)
     return radius_m or (radius_km and radius_km * 1e3)

@@ -10,6 +10,7 @@ from measurements.coverage import boundaries
 from measurements.coverage.boundaries import Region, Ring
 from measurements.coverage.files.kml import kml_shapes, kmz_shapes
 from measurements.coverage.files.outline_tables import MAX_BYTES, boundary_table, outline_table
+from measurements.coverage.files.predicted_boundaries import is_predicted, own_boundary, predicted_table, size_limit
 from measurements.coverage.files.shapes import Shape, geojson_shapes
 from measurements.coverage.map_report import MapReport, Shapes
 from measurements.coverage.model import MAX_RADIUS_M, Boundary, Station
@@ -34,14 +35,23 @@ def read_boundary(
     shape: str | None = None,
     shape_by: str = "--shape",
 ) -> tuple[Boundary, ReadReport | MapReport]:
-    """The one outline round the station, or a table of azimuths and radii."""
-    found = _areas(path, choice, shape)
+    """The one outline round the station, or a table of azimuths and radii.
+
+    Of a prediction's file it takes the station's own interference-limited boundary.
+    """
+    found = _areas(path, choice, shape, size_limit(path))
     if found is None:
-        read, report = boundary_table(path, station, choice)
+        table = predicted_table(path, station, choice, shape, shape_by)
+        read, report = table or boundary_table(_table(path, shape), station, choice)
         if isinstance(read, Boundary):
             return read, report
         return _surrounding(path, [Shape("", "area", (read,))], station, shape_by)[0], report
     areas, left_out = found
+    if shape is None and (predicted := list(filter(is_predicted, areas))):
+        own = own_boundary(path, predicted, station, shape_by)
+        others = [each.name for each in areas if each is not own]
+        left_out[f"not the interference-limited boundary of {station.name}"] = others
+        areas = [own]
     boundary, taken, rings = _surrounding(path, areas, station, shape_by)
     others = [each.name for each in areas if each is not taken]
     left_out[f"not the outline round {station.name}"] = others
@@ -56,7 +66,7 @@ def read_outline(
     """Every area of a map file, or the corners in a table, in order."""
     found = _areas(path, choice, shape)
     if found is None:
-        region, report = outline_table(path, choice)
+        region, report = outline_table(_table(path, shape), choice)
         return [region], report
     areas, left_out = found
     regions = [region for each in areas for region in each.regions]
@@ -64,12 +74,16 @@ def read_outline(
     return regions, map_report(path, areas, rings, left_out)
 
 
-def _areas(path: Path, choice: Choice, chosen: str | None) -> tuple[list[Shape], LeftOut] | None:
+def _table(path: Path, chosen: str | None) -> Path:
+    if chosen is not None:
+        raise InputError(f"{path} is a table, so it has no shape {quoted(chosen)}")
+    return path
+
+
+def _areas(path: Path, choice: Choice, chosen: str | None, max_bytes: int = MAX_BYTES) -> tuple[list[Shape], LeftOut] | None:
     """A map file's areas, or the chosen shape. None if the file is a table."""
-    shapes = read_shapes(path)
+    shapes = read_shapes(path, max_bytes)
     if shapes is None:
-        if chosen is not None:
-            raise InputError(f"{path} is a table, so it has no shape {quoted(chosen)}")
         return None
     if choice.columns or choice.sheet:
         raise InputError(f"{path} is a map, so it has no columns or sheets to choose")

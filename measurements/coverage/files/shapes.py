@@ -35,19 +35,21 @@ class Shape:
     kind: Kind
     regions: tuple[Region, ...] = ()  # Its polygons, and its lines closed.
     lines: tuple[Ring, ...] = ()  # Its polygons' rings, and its lines as they were drawn.
+    properties: Mapping[str, str] = field(default_factory=dict, compare=False)  # Of an area.
 
 
 Part = tuple[Kind, Region | None, tuple[Ring, ...]]
 Points = Sequence[Sequence[float]]  # Longitude, latitude and perhaps altitude.
 
 
-def shapes_of(name: str, parts: Sequence[Part]) -> Iterator[Shape]:
+def shapes_of(name: str, parts: Sequence[Part], properties: Mapping[str, Any]) -> Iterator[Shape]:
     name = "".join(each if each.isprintable() else " " for each in name[:200])
     name = " ".join(name.split())[:60].strip()
     for kind in dict.fromkeys(kind for kind, _, _ in parts):
         regions = tuple(region for each, region, _ in parts if region and each == kind)
         lines = tuple(line for each, _, drawn in parts if each == kind for line in drawn)
-        yield Shape(name, kind, regions, lines)
+        texts = {key: str(value) for key, value in properties.items() if regions and value is not None}
+        yield Shape(name, kind, regions, lines, texts)
 
 
 def polygon_part(rings: Sequence[Points]) -> Part:
@@ -92,11 +94,11 @@ def _features(node: dict[str, Any]) -> Iterator[Shape]:
         for child in node["features"]:
             yield from _features(child)
     elif node["type"] != "Feature":
-        yield from shapes_of("", list(_parts(node)))
+        yield from shapes_of("", list(_parts(node)), {})
     elif node["geometry"]:
         properties = node.get("properties") or {}
         name = next((str(properties[key] or "") for key in properties if key.lower() == "name"), "")
-        yield from shapes_of(name, list(_parts(node["geometry"])))
+        yield from shapes_of(name, list(_parts(node["geometry"])), properties)
 
 
 def _parts(geometry: dict[str, Any]) -> Iterator[Part]:

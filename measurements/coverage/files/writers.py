@@ -42,7 +42,6 @@ _STATUS_COLOURS = {
     "undecided": "a0a0a0",
     "within": "3c9e1a",
     "exceeds": "2828d6",
-    "unknown": "a0a0a0",
 }
 
 

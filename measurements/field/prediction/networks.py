@@ -28,7 +28,7 @@ def network(name: str, members: Sequence[Coverage]) -> Network:
         outer[near] = depth_km(each.station, each.test_points, *places[:, near]) < _ON_THE_EDGE_KM
     points = [point for point, kept in zip(points, outer, strict=True) if kept]
     chosen = _spread(*places[:, outer]) if points else []
-    return Network(name, stations, tuple(points[each] for each in chosen))
+    return Network(name, stations, tuple(points[each] for each in chosen), tuple(members))
 
 
 def depth_km(

@@ -65,6 +65,7 @@ class Network:
     name: str
     members: tuple[PlannedStation, ...]
     test_points: tuple[EdgePoint, ...]
+    coverages: tuple[Coverage, ...]  # Of the members.
 
 
 @dataclass(frozen=True)

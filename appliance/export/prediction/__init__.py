@@ -1,0 +1,1 @@
+"""The files of a predicted coverage, or of a coordination."""

@@ -1,0 +1,122 @@
+"""The titles and sentences of a prediction's files."""
+
+from collections.abc import Iterator, Sequence
+
+from measurements.coverage.boundaries import Region
+from measurements.coverage.files.predicted import (
+    Result,
+    edge_ring,
+    network_regions,
+    rounded_down,
+    rounded_rise_db,
+)
+from measurements.field.p1546.paths import RECOMMENDATION
+from measurements.field.prediction.results import (
+    ALLOWED_RISE_DB,
+    Coordination,
+    Coverage,
+    Prediction,
+)
+from measurements.field.stations import PlannedStation
+
+SUBTITLE = f"A prediction by {RECOMMENDATION} and Chester 1997, annex 1. It is not a measurement."
+
+_MOST_LINES = 40
+
+
+def short(text: str, longest: int = 40) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
+
+
+def label(station: PlannedStation) -> str:
+    return short(station.name) + station.label.removeprefix(station.name)
+
+
+def title(result: Result) -> str:
+    if isinstance(result, Coordination):
+        first, *others = result.changes
+        return f"Coordination of {label(first.new)}{f' and {len(others)} more' * bool(others)}"
+    if len(result.coverages) > 1:
+        return f"Predicted coverage of {len(result.coverages):,} stations"
+    return f"Predicted coverage of {label(result.coverages[0].station)}"
+
+
+def summary(result: Result) -> list[str]:
+    """The few sentences that stand beside the map."""
+    lines = _verdict(result) if isinstance(result, Coordination) else _extent(result)
+    return list(lines)
+
+
+def warnings(result: Result) -> list[str]:
+    return [f"Incomplete: {each}" for each in at_most(result.problems)]
+
+
+def at_most(lines: Sequence[str], most: int = _MOST_LINES) -> list[str]:
+    more = len(lines) - most
+    return [*lines[:most], *[f"{more:,} more, which --json lists."] * (more > 0)]
+
+
+def area_km2(coverage: Coverage) -> float:
+    return Region(edge_ring(coverage)).area_km2
+
+
+def _extent(result: Prediction) -> Iterator[str]:
+    if len(result.coverages) == 1:
+        coverage = result.coverages[0]
+        yield _station(coverage.station)
+        radii_km = [each.radius_km for each in coverage.test_points]
+        if any(radii_km):
+            span = " to ".join(dict.fromkeys(f"{end(radii_km):.1f}" for end in (min, max)))
+            yield f"Radius {span} km; area {area_km2(coverage):,.0f} km²."
+        else:
+            yield "It covers nothing."
+        yield f"Minimum field {coverage.minimum_dbuv_m:.1f} dBµV/m; {coverage.conditions}."
+    else:
+        if none := sum(not any(one.radius_km for one in e.test_points) for e in result.coverages):
+            yield f"Stations that cover nothing: {none}."
+        conditions = dict.fromkeys(each.conditions for each in result.coverages)
+        yield from (f"Reception: {each}." for each in list(conditions)[:3])
+    if len(result.networks) == 1:
+        network = result.networks[0]
+        whole_km2 = sum(each.area_km2 for each in network_regions(network))
+        yield (
+            f"The network {short(network.name)} has {len(network.members)} stations, and covers "
+            f"{whole_km2:,.0f} km² with no network gain."
+        )
+
+
+def _station(station: PlannedStation) -> str:
+    place, heights = station.position, []
+    if station.effective_height_m:
+        ends_m = (end(station.effective_height_m.values) for end in (min, max))
+        span = " to ".join(dict.fromkeys(f"{each:.0f}" for each in ends_m))
+        heights.append(f", stated effective height {span} m")
+    if station.antenna_height_m:
+        heights.append(f", antenna {station.antenna_height_m:.0f} m above the ground")
+    return (
+        f"{station.service.upper()} on {station.center_hz / 1e6:g} MHz at {place.latitude:.4f}, "
+        f"{place.longitude:.4f}. ERP {station.erp_dbw:.1f} dBW{''.join(heights)}."
+    )
+
+
+def _verdict(result: Coordination) -> Iterator[str]:
+    exceeding = [sum(rise.exceeds for rise in each.rises) for each in result.victims]
+    limit = f"{ALLOWED_RISE_DB:g} dB"
+    yield {
+        "pass": f"Pass: no test point's usable field strength rises by more than {limit}.",
+        "fail": f"Fail: the usable field strength rises by more than {limit}. Test points: "
+        f"{sum(exceeding)}; stations: {sum(map(bool, exceeding))}.",
+        "inconclusive": f"Inconclusive: no rise of more than {limit} was found, but the result "
+        "is incomplete.",
+    }[result.verdict]
+    if result.victims:
+        worst = result.victims[0]
+        rise_db = rounded_rise_db(worst.worst)
+        yield f"The largest rise is {rise_db:z.3f} dB, at {label(worst.coverage.station)}."
+    change_db = rounded_down(result.max_erp_change_db)
+    if change_db is not None and result.limiting:
+        change = f"{'must fall' if change_db < 0 else 'may rise'} by {abs(change_db):.2f} dB"
+        yield f"The ERP {change} (set by {label(result.limiting)})."
+    if len(result.changes) == 1:
+        yield f"Proposed: {_station(result.changes[0].new)}"
