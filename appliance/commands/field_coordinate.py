@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from appliance.commands.field_prediction import FILE, Inputs, channel_option, prediction_options
+from appliance.commands.field_prediction import (
+    FILE,
+    Inputs,
+    channel_option,
+    out_option,
+    prediction_options,
+)
 from appliance.commands.options import exit_status, json_option, option
 from measurements.errors import InputError
 
@@ -21,12 +27,14 @@ from measurements.errors import InputError
 )
 @channel_option
 @prediction_options
+@out_option
 @json_option
 def coordinate(
     stations: Path,
     proposed: Path | None,
     names: tuple[str, ...],
     channel: str | None,
+    outputs: tuple[Path, ...],
     as_json: bool,
     **options: Any,
 ) -> int:
@@ -38,6 +46,7 @@ def coordinate(
     """
     from appliance.commands import field_results as shown
     from appliance.commands import field_rises
+    from appliance.export.prediction.files import check_outputs
     from measurements.field.prediction import coordination
     from measurements.field.prediction.changes import change_notes, changes_to
     from measurements.field.prediction.results import Change
@@ -47,6 +56,7 @@ def coordinate(
     if channel and not names:
         raise InputError("--channel goes with --station")
     inputs = Inputs(**options)
+    check_outputs(outputs, [stations, proposed, inputs.sea, *inputs.borders])
     lists = inputs.station_lists({"stations": stations, "proposed": proposed})
     setting, reports = inputs.setting()
     named = list(dict.fromkeys(lists[0].find(name, channel) for name in names))
@@ -58,6 +68,7 @@ def coordinate(
         plan = [each for each in plan if each not in named]
         changes = [Change(each) for each in named]
     result = shown.with_lists(coordination.coordinate(plan, changes, setting), lists, notes)
+    written = shown.write_files(result, outputs, setting)
 
     reports = [*(each.report for each in lists), *reports]
     if as_json:
@@ -66,5 +77,5 @@ def coordinate(
         shown.print_record(record, "victims", map(field_rises.victim_record, result.victims))
     else:
         lines = field_rises.coordination_lines(result)
-        shown.print_lines([*lines, *shown.closing_lines(result, reports)])
+        shown.print_lines([*lines, *shown.closing_lines(result, reports), *written])
     return exit_status([result.verdict])

@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from appliance.commands.field_prediction import FILE, Inputs, channel_option, prediction_options
+from appliance.commands.field_prediction import (
+    FILE,
+    Inputs,
+    channel_option,
+    out_option,
+    prediction_options,
+)
 from appliance.commands.options import json_option, option
 from measurements.errors import InputError
 
@@ -15,16 +21,24 @@ from measurements.errors import InputError
 @option("--station name", "NAME", "The station to predict. Default: every station.")
 @channel_option
 @prediction_options
+@out_option
 @json_option
 def coverage(
-    stations: Path, name: str | None, channel: str | None, as_json: bool, **options: Any
+    stations: Path,
+    name: str | None,
+    channel: str | None,
+    outputs: tuple[Path, ...],
+    as_json: bool,
+    **options: Any,
 ) -> int:
     """Predict coverage and its test points. Exit status 3 if the result is incomplete."""
     from appliance.commands import field_results as shown
+    from appliance.export.prediction.files import check_outputs
     from measurements.coverage.files.station_systems import is_tuned_to
     from measurements.field.prediction.coverage import predict
 
     inputs = Inputs(**options)
+    check_outputs(outputs, [stations, inputs.sea, *inputs.borders])
     (listed,) = inputs.station_lists({"stations": stations})
     setting, reports = inputs.setting()
     if name is not None:
@@ -34,6 +48,7 @@ def coverage(
     if not chosen:
         raise InputError(f"{stations} has no station on channel {channel}")
     result = shown.with_lists(predict(listed.stations, chosen, setting), [listed])
+    written = shown.write_files(result, outputs, setting)
 
     reports = [listed.report, *reports]
     only = result.coverages[0] if len(chosen) == 1 else None
@@ -51,5 +66,5 @@ def coverage(
             lines += ["", *(f"Reception: {each}." for each in conditions)]
         for network in result.networks:
             lines += ["", *shown.network_lines(network, with_points=bool(only))]
-        shown.print_lines([*lines, *shown.closing_lines(result, reports)])
+        shown.print_lines([*lines, *shown.closing_lines(result, reports), *written])
     return 3 if result.problems else 0

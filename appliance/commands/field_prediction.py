@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 FILE = click.Path(path_type=Path)
 
 channel_option = option("--channel", "N", "The station's channel or MHz, where a name repeats.")
+out_option = option(
+    "--out outputs",
+    "FILE",
+    "A map as .pdf or .svg; or .geojson, .kml or .csv, which survey plan takes. May be repeated.",
+    FILE,
+    multiple=True,
+)
 
 _OPTIONS = (
     option("--system", "SYSTEM", "For rows that give none, such as dvb-t2 or pal."),

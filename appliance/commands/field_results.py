@@ -4,11 +4,15 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 from appliance.commands.printing import plain
+from appliance.export.prediction.files import write_prediction
+from hal.clock import SystemClock
+from measurements.coverage.files.predicted import point_record
 from measurements.coverage.files.station_list import StationList
 from measurements.coverage.map_report import MapReport
 from measurements.field.p1546.paths import RECOMMENDATION
@@ -20,6 +24,7 @@ from measurements.field.prediction.results import (
     Network,
     Prediction,
 )
+from measurements.field.prediction.setting import Setting
 from measurements.field.stations import PlannedStation
 from measurements.formats.report import ReadReport
 
@@ -58,6 +63,12 @@ def closing_lines(result: Result, reports: Reports) -> Iterator[str]:
     yield from ("", *result.assumptions, *(line for each in reports for line in each.lines()))
     if result.problems:
         yield from ("", "The result is incomplete:", *(f"  {each}" for each in result.problems))
+
+
+def write_files(result: Result, paths: Sequence[Path], setting: Setting) -> list[str]:
+    """Writes the files of --out, and returns the lines that say so."""
+    write_prediction(result, paths, setting, SystemClock().now())
+    return [f"Wrote {each}." for each in paths]
 
 
 def print_lines(lines: Iterable[str]) -> None:
@@ -103,21 +114,6 @@ def network_record(network: Network) -> Record:
         "channel": network.members[0].channel,
         "members": [each.name for each in network.members],
         "test_points": [{"station": e.station} | point_record(e) for e in network.test_points],
-    }
-
-
-def point_record(point: EdgePoint) -> Record:
-    return {
-        "azimuth_deg": point.azimuth_deg,
-        "radius_km": round(point.radius_km, 3),
-        "latitude": round(point.latitude, 6),
-        "longitude": round(point.longitude, 6),
-        "wanted_dbuv_m": round(point.wanted_dbuv_m, 2),
-        "usable_dbuv_m": round(point.usable_dbuv_m, 2),
-        "dominant": point.dominant,
-        "noise_limited_radius_km": round(point.noise_limited_radius_km, 3),
-        "limited_by": point.limited_by,
-        "effective_height_m": point.effective_height_m and round(point.effective_height_m, 1),
     }
 
 

@@ -1,10 +1,10 @@
 """The result of `field coordinate` as text and as JSON."""
 
-import math
 from collections.abc import Iterator
 
 from appliance.commands import field_results as shown
-from measurements.field.prediction.results import ALLOWED_RISE_DB, Coordination, Rise, Victim
+from measurements.coverage.files.predicted import rise_record, rounded_down, rounded_rise_db
+from measurements.field.prediction.results import ALLOWED_RISE_DB, Coordination, Victim
 
 _VISIBLE_DB = 0.005
 
@@ -20,8 +20,8 @@ def coordination_record(result: Coordination) -> shown.Record:
     return {
         "verdict": result.verdict,
         "limit_db": ALLOWED_RISE_DB,
-        "max_rise_db": _rounded(result.victims[0].worst) if result.victims else 0.0,
-        "max_erp_change_db": _rounded_down(result.max_erp_change_db),
+        "max_rise_db": rounded_rise_db(result.victims[0].worst) if result.victims else 0.0,
+        "max_erp_change_db": rounded_down(result.max_erp_change_db),
         "erp_limited_by": result.limiting and shown.station_record(result.limiting),
         "proposed": proposed,
         "networks": [shown.network_record(each) for each in result.proposed.networks],
@@ -29,21 +29,12 @@ def coordination_record(result: Coordination) -> shown.Record:
 
 
 def victim_record(victim: Victim) -> shown.Record:
-    points = [
-        shown.point_record(each.point)
-        | {
-            "usable_after_dbuv_m": round(each.usable_after_dbuv_m, 2),
-            "rise_db": _rounded(each),
-            "exceeds": each.exceeds,
-        }
-        for each in victim.rises
-    ]
     return shown.coverage_record(victim.coverage) | {
-        "max_rise_db": _rounded(victim.worst),
+        "max_rise_db": rounded_rise_db(victim.worst),
         "exceeds": victim.worst.exceeds,
-        "max_erp_change_db": _rounded_down(victim.max_erp_change_db),
+        "max_erp_change_db": rounded_down(victim.max_erp_change_db),
         "proposed": [shown.interferer_record(each) for each in victim.sources],
-        "test_points": points,
+        "test_points": [rise_record(each) for each in victim.rises],
     }
 
 
@@ -80,7 +71,7 @@ def coordination_lines(result: Coordination) -> Iterator[str]:
 
 
 def _erp_line(result: Coordination) -> str:
-    change_db = _rounded_down(result.max_erp_change_db)
+    change_db = rounded_down(result.max_erp_change_db)
     if change_db is None or not result.limiting:
         return "No station is within range on a channel that could be disturbed."
     words = f"may rise by {change_db:.2f} dB"
@@ -88,7 +79,7 @@ def _erp_line(result: Coordination) -> str:
         words = f"must fall by {-change_db:.2f} dB"
     if len(result.changes) > 1:
         return f"The ERP of all proposed stations {words} (set by {result.limiting.label})."
-    erp_dbw = _rounded_down(result.changes[0].new.erp_dbw + result.max_erp_change_db)
+    erp_dbw = rounded_down(result.changes[0].new.erp_dbw + result.max_erp_change_db)
     return f"The ERP {words}, to {erp_dbw:.2f} dBW (set by {result.limiting.label})."
 
 
@@ -109,12 +100,3 @@ def _victim_lines(victim: Victim) -> Iterator[str]:
             f"{each.rise_db:+z7.2f} dB"
         )
     yield from (f"  {each}" for each in victim.coverage.notes)
-
-
-def _rounded(rise: Rise) -> float:
-    """The rise to 0.001 dB, but never rounded from above the limit onto it."""
-    return max(round(rise.rise_db, 3) + 0.0, ALLOWED_RISE_DB + 0.001 if rise.exceeds else -math.inf)
-
-
-def _rounded_down(value_db: float) -> float | None:
-    return math.floor(value_db * 100) / 100 if math.isfinite(value_db) else None

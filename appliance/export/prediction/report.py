@@ -57,7 +57,9 @@ def prediction_pdf(result: Result, drawn: Map, now: datetime) -> bytes:
 
 
 def _beside(result: Result, drawn: Map) -> list[str]:
-    numbered = any(each.style in ("point-interference", "point-no-coverage") for each in drawn.names)
+    numbered = any(
+        each.style in ("point-interference", "point-no-coverage") for each in drawn.names
+    )
     return [*[_NUMBERED] * numbered, *words.summary(result)]
 
 
@@ -109,8 +111,9 @@ def _stations(pdf: Document, coverages: Sequence[Coverage]) -> None:
 
 
 def _limit(point: EdgePoint) -> str:
-    by_one = point.dominant and point.limited_by in ("interference", "no-coverage")
-    return point.limited_by.replace("-", " ") + f" ({words.short(point.dominant or '')})" * bool(by_one)
+    limit = point.limited_by.replace("-", " ")
+    by_one = point.limited_by in ("interference", "no-coverage")
+    return f"{limit} ({words.short(point.dominant)})" if point.dominant and by_one else limit
 
 
 def _test_points(

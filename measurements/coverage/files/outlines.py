@@ -10,7 +10,12 @@ from measurements.coverage import boundaries
 from measurements.coverage.boundaries import Region, Ring
 from measurements.coverage.files.kml import kml_shapes, kmz_shapes
 from measurements.coverage.files.outline_tables import MAX_BYTES, boundary_table, outline_table
-from measurements.coverage.files.predicted_boundaries import is_predicted, own_boundary, predicted_table, size_limit
+from measurements.coverage.files.predicted_boundaries import (
+    is_predicted,
+    own_boundary,
+    predicted_table,
+    size_limit,
+)
 from measurements.coverage.files.shapes import Shape, geojson_shapes
 from measurements.coverage.map_report import MapReport, Shapes
 from measurements.coverage.model import MAX_RADIUS_M, Boundary, Station
@@ -80,7 +85,9 @@ def _table(path: Path, chosen: str | None) -> Path:
     return path
 
 
-def _areas(path: Path, choice: Choice, chosen: str | None, max_bytes: int = MAX_BYTES) -> tuple[list[Shape], LeftOut] | None:
+def _areas(
+    path: Path, choice: Choice, chosen: str | None, max_bytes: int = MAX_BYTES
+) -> tuple[list[Shape], LeftOut] | None:
     """A map file's areas, or the chosen shape. None if the file is a table."""
     shapes = read_shapes(path, max_bytes)
     if shapes is None:

@@ -140,6 +140,7 @@ def point_record(point: EdgePoint) -> Row:
         "dominant": point.dominant,
         "noise_limited_radius_km": round(point.noise_limited_radius_km, 3),
         "limited_by": point.limited_by,
+        "effective_height_m": point.effective_height_m and round(point.effective_height_m, 1),
     }
 
 

@@ -55,7 +55,9 @@ def predicted_table(
     named = [each for each in shapes if not chosen or each.name.casefold() == chosen.casefold()]
     if not named:
         held = listed([quoted(each.name) for each in shapes])
-        raise InputError(f"{path} has no test points of {quoted(chosen or station.name)}: it has {held}")
+        raise InputError(
+            f"{path} has no test points of {quoted(chosen or station.name)}: it has {held}"
+        )
     taken = named[0] if chosen and len(named) == 1 else own_boundary(path, named, station, shape_by)
     own = next(each for shape, each in zip(shapes, rows, strict=True) if shape is taken)
     others = [record.line for each in rows if each is not own for record in each]
@@ -63,9 +65,7 @@ def predicted_table(
     return _area(path, own, _home(taken)), report
 
 
-def own_boundary(
-    path: Path, shapes: Sequence[Shape], station: Station, shape_by: str
-) -> Shape:
+def own_boundary(path: Path, shapes: Sequence[Shape], station: Station, shape_by: str) -> Shape:
     """The boundary predicted for the station's site. Of several, its channel and name decide."""
     try:
         away_m = {id(each): course(station.position, _home(each))[0] for each in shapes}

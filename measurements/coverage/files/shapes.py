@@ -48,7 +48,9 @@ def shapes_of(name: str, parts: Sequence[Part], properties: Mapping[str, Any]) -
     for kind in dict.fromkeys(kind for kind, _, _ in parts):
         regions = tuple(region for each, region, _ in parts if region and each == kind)
         lines = tuple(line for each, _, drawn in parts if each == kind for line in drawn)
-        texts = {key: str(value) for key, value in properties.items() if regions and value is not None}
+        texts = {
+            key: str(value) for key, value in properties.items() if regions and value is not None
+        }
         yield Shape(name, kind, regions, lines, texts)
 
 
