@@ -54,7 +54,8 @@ _LOWEST_CENTER_HZ = 100e3
     type=float,
     callback=between(0, 1e4),
     metavar="X",
-    help="The largest error of the instrument's timebase. Default: unknown, so no offset passes.",
+    help="The largest error of the instrument's timebase and tuning together. "
+    "Default: unknown, so no offset passes.",
 )
 @click.option(
     "--residual-mer",

@@ -64,7 +64,10 @@ class SimulatedTransmitterSection(Section):
     mer_db: float = Field(38, ge=0, le=60, description="Its modulation error ratio.")
     lber: float = Field(0, ge=0, le=0.5, description="Its bit error ratio after LDPC.")
     vber: float = Field(
-        0, ge=0, le=0.5, description="In DVB-T, its bit error ratio after Viterbi. Default: `lber`."
+        0,
+        ge=0,
+        le=0.5,
+        description="In DVB-T, its bit error ratio after Viterbi. At 0, `lber` is used.",
     )
     power_w: float | None = Field(
         None, gt=0, le=1e6, description="Its true power. Default: the rated or the licensed one."
@@ -97,7 +100,7 @@ class SimulatedTransmitterSection(Section):
 
 class SimulationSection(Section):
     faults: tuple[Annotated[str, AfterValidator(_known_fault), Hint(tuple(FAULTS))], ...] = Field(
-        (), description=f"Faults to switch on: {', '.join(FAULTS)}."
+        (), description='The faults to switch on, as in ["gps_lost"].'
     )
     seed: int | None = Field(None, ge=0, description="Makes the noise repeatable.")
     plugged_in: tuple[Literal["analyzer", "sdr", "tuner", "gps", "pico"], ...] | None = Field(

@@ -156,7 +156,9 @@ class SpuriousSection(Section):
     start_hz: float = Field(100e3, ge=9e3, description="Where the search starts.")
     stop_hz: float = Field(3e9, le=10e9, description="Where the search stops.")
     filter: SwitchedPathSection | None = Field(
-        None, description="A path from the forward coupler through a notch or high-pass filter."
+        None,
+        description="A path from the forward coupler through a notch or high-pass filter. "
+        "It needs a `file`.",
     )
 
     @model_validator(mode="after")

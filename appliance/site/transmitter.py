@@ -96,7 +96,7 @@ class Transmitter(Section):
         "At most 500 kHz.",
     )
     center_hz: Centre | None = Field(None, description="The licensed centre frequency.")
-    bandwidth_mhz: Literal[6, 7, 8] = Field(8, description="The channel's width.")
+    bandwidth_mhz: Literal[6, 7, 8] = Field(8, description="The channel's width. T-DAB ignores it.")
     system: SentSystem = Field(
         "dvb-t2", description="What it sends. If it is found to send another, it does not pass."
     )
@@ -119,7 +119,9 @@ class Transmitter(Section):
         "A new date makes the watch learn its usual level again.",
     )
     repeater: bool = Field(False, description="A repeater has a lower MER limit.")
-    sfn: bool = Field(False, description="Whether it is part of a single-frequency network.")
+    sfn: bool = Field(
+        False, description="Whether it is in a single-frequency network, for the inspection form."
+    )
     rules: RulesName | None = Field(None, description="Its rule set, if not the site's.")
     mask: MaskName | None = Field(
         None, description="Its mask, if not the rule set's: a name or a file."
@@ -130,7 +132,9 @@ class Transmitter(Section):
         "transmitters on the same port count without being listed.",
     )
     checks: tuple[ScheduledCheck, ...] | None = Field(
-        None, min_length=1, description="The checks to run. Default: all that the site can make."
+        None,
+        min_length=1,
+        description="The only checks to run. Default: all that the site can make.",
     )
     limits: dict[Annotated[str, _one_of(*CHECKS), Hint(tuple(CHECKS))], OwnLimit] = Field(
         {},

@@ -1,4 +1,4 @@
-"""The simulated radios, as data. docs/sdr.md gives each figure's source, and marks the guesses."""
+"""The simulated radios, as data. A figure with no source beside it is a guess."""
 
 import math
 from collections.abc import Callable
@@ -81,6 +81,9 @@ class RadioModel:
 
 # By `[simulation] sdr`. It is read each time that a radio is opened, so a test can change an entry.
 MODELS = {
+    # Digital filter, clipping, bits, image and no DC spike: libairspy's iqconverter_float.c.
+    # Tuning step: the firmware's r820t.c. Gain steps: rtl-sdr's measurement of the R820T.
+    # Converter's noise: Airspy's 10.4 effective bits, at second hand.
     "airspy": RadioModel(
         "Airspy R2",
         (Butterworth(5.2e6, 4), Tilt(-0.1), RaisedCosine(4.6e6, 5e6)),
@@ -96,6 +99,7 @@ MODELS = {
         gain_elements=(GainElement("LNA", 2.3), GainElement("MIX", 1.2), GainElement("VGA", 2.9)),
         chosen_gain=airspy_gain,
     ),
+    # Filter, bits and tuning step: its manual, scaled from the 1.75 MHz filter, and max2837.c.
     "hackrf": RadioModel(
         "HackRF One",
         (Butterworth(5.35e6, 5),),
@@ -108,6 +112,8 @@ MODELS = {
         dc_dbfs=-30,
         tuning_step_hz=30e6 / 2**20,
     ),
+    # Filter width, gain controls and bits: SoapySDRPlay3's Settings.cpp, and SDRplay's API
+    # specification at second hand. A real one has up to 14 bits below 9.216 MS/s.
     "sdrplay": RadioModel(
         "SDRplay RSP1A",
         (Butterworth(4e6, 7),),
@@ -122,6 +128,8 @@ MODELS = {
         gain_elements=(GainElement("IFGR", -1, 59), GainElement("RFGR", -7.1, 9)),
         chosen_gain=lambda gain_db: sdrplay_gain(gain_db, "RSP1A", 600e6, 9),
     ),
+    # Filters: a published calculation from UHD's coefficients. Bits and image: the AD9361's data
+    # sheet, at second hand.
     "usrp": RadioModel(
         "USRP B200",
         (Butterworth(7.5e6, 3), RaisedCosine(4.25e6, 5.75e6)),
