@@ -46,7 +46,9 @@ def command() -> None:
 @option("--latitude", "DEG", "The station's, like 45.4625 or 45N2745.")
 @option("--longitude", "DEG", "The station's, like 15.9883 or 015E5918.")
 @option("--stations station_list", "FILE", "A list in which to look the station up.", _FILE)
-@option("--erp erp_dbw", "DBW", "Its ERP, for the first zone's power check.", float)
+@option(
+    "--erp erp_dbw", "DBW", "Its ERP, for the first zone's power check and a prediction.", float
+)
 @option("--antenna-size antenna_size_m", "M", "Its antenna's size, for the far field.", float)
 @option(
     "--boundary",
@@ -55,6 +57,18 @@ def command() -> None:
     _FILE,
 )
 @option("--radius radius_km", "KM", "In place of --boundary: a circle.", float)
+@click.option(
+    "--predict",
+    is_flag=True,
+    help="In place of --boundary: predict it from --stations, with the interferers.",
+)
+@option(
+    "--effective-height effective_height_m",
+    "M",
+    "Predict from this and --erp. With --stations: for rows that give none.",
+    float,
+)
+@option("--terrain", "DIR", "Predict with the SRTM tiles in this folder.", _FILE)
 @option("--radials", "N|LIST", "How many, or their azimuths, as in 0,80,170,265. Default: 8.")
 @option("--step step_m", "M", "Between zones. Default: 1000, or more for 17 zones.", float)
 @option("--first-zone first_zone_m", "M", "Its distance. Default: a tenth of the radius.", float)
@@ -71,10 +85,11 @@ def plan(
     columns: tuple[str, ...],
     sheets: tuple[str, ...],
     **options: Any,
-) -> None:
+) -> int:
     """Start a survey with radials, a grid or both.
 
     Run it again with the same NAME to add a settlement, or another station of the network.
+    Exit status 3 if the plan is saved but its prediction is incomplete.
 
     --column and --sheet are for the first given of --stations, --boundary and --outline. For
     another, put its name first, as in --column boundary:radius_km=R.
@@ -88,6 +103,7 @@ def plan(
     if survey.plan.read and not as_json:
         print_lines(read_lines(survey.plan.read))
     _print_state(survey, as_json)
+    return INCONCLUSIVE if wanted.predicts and survey.plan.predictions[-1].problems else 0
 
 
 @command.command()

@@ -10,7 +10,6 @@ from hal.simulated.terrain import Terrain
 from measurements.coordinates import Position, destination
 from measurements.coverage.boundaries import Region
 from measurements.coverage.model import (
-    Boundary,
     Criteria,
     ErrorCount,
     Place,
@@ -32,14 +31,14 @@ port = 10
 _STATION = Station("Hill", Position(44.696, 20.5146), erp_dbw=30.0)
 _MODE = "DVB-T2 64-QAM 4/5 PP4 32K ext"
 _FREQUENCY_HZ = 650e6
-_PREDICTED_M = 20e3
+_EFFECTIVE_HEIGHT_M = 110.0
 _LEFT_TO_DO = ("Lakeside 1", "Lakeside 2", "Lakeside 3")
 
 
 def add_demo_survey(site: Site, now: datetime) -> None:
     """Adds the survey, with one terrain sweep a place: simulated instruments take minutes."""
     criteria = survey_criteria(_FREQUENCY_HZ, parse_mode(_MODE))
-    plan, terrain = _plan(), terrain_round(_STATION, criteria)
+    plan, terrain = _plan(criteria), terrain_round(_STATION, criteria)
     places: list[Place] = []
     while steps := open_steps(judge_survey(plan, criteria, places), _LEFT_TO_DO):
         for step in steps:
@@ -54,14 +53,16 @@ def add_demo_survey(site: Site, now: datetime) -> None:
         surveys.add_places(survey_id, places, setup)
 
 
-def _plan() -> Plan:
-    predicted = Boundary(_STATION.name, (_PREDICTED_M,) * 360)
+def _plan(criteria: Criteria) -> Plan:
+    from appliance.survey.predicting import Predictor
+
+    predictor = Predictor(criteria, parse_mode(_MODE), _EFFECTIVE_HEIGHT_M)
     village = destination(_STATION.position, 112, 17e3)
     outline = tuple(
         destination(village, turn, 850 + 200 * math.cos(math.radians(2 * turn - 120)))
         for turn in range(0, 361, 30)
     )
-    radials = plan_radials(_STATION, predicted, _FREQUENCY_HZ)
+    radials = predictor.plan(_STATION, lambda edge: plan_radials(_STATION, edge, _FREQUENCY_HZ))
     return radials + plan_grid("Lakeside", [Region(outline)], ())
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from appliance.survey.progress import cells
 from appliance.survey.store import Survey, Surveys
@@ -18,6 +19,9 @@ from measurements.field.modes import parse_mode
 from measurements.formats.choice import NO_CHOICE, Choice, by_file
 from measurements.formats.report import ReadReport
 from measurements.rasters import channel_center_hz
+
+if TYPE_CHECKING:
+    from appliance.survey.predicting import Predictor
 
 LONGEST_NAME = 60
 _USUAL_RADIALS = 8
@@ -42,6 +46,9 @@ class SurveyOptions:
     antenna_size_m: float | None = None
     boundary: Path | None = None
     radius_km: float | None = None
+    predict: bool = False
+    effective_height_m: float | None = None
+    terrain: Path | None = None
     radials: str | None = None  # How many, or their azimuths.
     step_m: float | None = None
     first_zone_m: float | None = None
@@ -50,6 +57,10 @@ class SurveyOptions:
     choice: Choice = NO_CHOICE
     shape: str | None = None  # For the boundary, or else the outline.
     shape_by: str = "--shape"
+
+    @property
+    def predicts(self) -> bool:
+        return self.predict or self.effective_height_m is not None or self.terrain is not None
 
     @property
     def choices(self) -> dict[str, Choice]:
@@ -62,7 +73,8 @@ def plan_survey(surveys: Surveys, options: SurveyOptions, now: datetime) -> Surv
     if name in {each.name for each in surveys.entries()}:
         survey = surveys.named(name)
         _check_same_signal(options, survey)
-        surveys.extend_plan(survey.id, _addition(options, survey.criteria, survey.plan))
+        more = _addition(options, survey.criteria, survey.mode, survey.plan)
+        surveys.extend_plan(survey.id, more)
         return surveys.numbered(survey.id)
     if options.mode is None:
         raise InputError('give the mode, as in "DVB-T2 64-QAM 4/5 PP4 32K ext"')
@@ -72,7 +84,7 @@ def plan_survey(surveys: Surveys, options: SurveyOptions, now: datetime) -> Surv
     _check_range("the PLP", options.plp, 0, 255)
     _check_range("the bandwidth in MHz", options.bandwidth_mhz, 7, 8)
     criteria = survey_criteria(_frequency_hz(options, bandwidth_hz), mode, percent, bandwidth_hz)
-    plan = _addition(options, criteria, Plan())
+    plan = _addition(options, criteria, str(mode), Plan())
     return surveys.numbered(surveys.create(name, now, str(mode), options.plp, criteria, plan))
 
 
@@ -118,16 +130,17 @@ def _check_same_signal(options: SurveyOptions, survey: Survey) -> None:
             raise InputError(f'"{survey.name}" exists with another {what}: choose a new name')
 
 
-def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
+def _addition(options: SurveyOptions, criteria: Criteria, mode: str, plan: Plan) -> Plan:
     if options.shape and not (options.boundary or options.outline):
         raise InputError("a shape is chosen from a boundary or an outline: give its file")
     choices = options.choices
-    station, read = _station(options, criteria, plan)
+    predictor = _predictor(options, criteria, mode) if options.predicts else None
+    station, read = _station(options, criteria, plan, predictor)
     more = Plan((station,) if station else (), read=read)
-    if options.boundary or options.radius_km is not None:
-        more += _radials(options, station, criteria, plan)
+    if predictor or options.boundary or options.radius_km is not None:
+        more += _radials(options, station, criteria, plan, predictor)
     elif (options.radials, options.step_m, options.first_zone_m) != (None, None, None):
-        raise InputError("radials need the predicted boundary, or its radius")
+        raise InputError("radials need the predicted boundary, or its radius, or a prediction")
     if options.outline:
         area = checked_text(options.area or options.outline.stem, "the settlement's name")
         if any(square.area == area for square in plan.squares):
@@ -140,7 +153,8 @@ def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
     if not (more.radials or more.squares):
         if not plan.stations:
             raise InputError(
-                "give a predicted boundary or its radius for radials, or an outline for a grid"
+                "give a predicted boundary or its radius for radials, or an outline for a grid. "
+                "The boundary can also be predicted, from the ERP and the effective height"
             )
         if station is None or station in plan.stations:
             raise InputError(f'"{options.name}" exists: add a station, a boundary or an outline')
@@ -149,8 +163,25 @@ def _addition(options: SurveyOptions, criteria: Criteria, plan: Plan) -> Plan:
     return replace(more, read=tuple(named))
 
 
+def _predictor(options: SurveyOptions, criteria: Criteria, mode: str) -> "Predictor":
+    from appliance.survey.predicting import Predictor
+
+    if options.boundary or options.radius_km is not None:
+        raise InputError("a prediction takes the place of the boundary and its radius: give one")
+    predictor = Predictor(criteria, parse_mode(mode), options.effective_height_m, options.terrain)
+    if not options.station_list:
+        return predictor
+    if options.latitude or options.longitude:
+        raise InputError("a prediction from a list takes the position from it: give only the name")
+    return predictor.with_list(options.station_list, options.choices["stations"])
+
+
 def _radials(
-    options: SurveyOptions, station: Station | None, criteria: Criteria, plan: Plan
+    options: SurveyOptions,
+    station: Station | None,
+    criteria: Criteria,
+    plan: Plan,
+    predictor: "Predictor | None",
 ) -> Plan:
     if station is None:
         raise InputError("the survey has several stations: name the one that the radials are for")
@@ -158,7 +189,14 @@ def _radials(
         raise InputError(f"{station.name} has radials already: remove the survey to plan again")
     if options.boundary and options.radius_km is not None:
         raise InputError("give either the predicted boundary or its radius")
-    files = Plan()
+    azimuths, files = _azimuths(options.radials), Plan()
+
+    def radials_for(predicted: Boundary) -> Plan:
+        steps = options.step_m, options.first_zone_m
+        return plan_radials(station, predicted, criteria.frequency_hz, azimuths, *steps)
+
+    if predictor:
+        return predictor.plan(station, radials_for)
     if options.boundary:
         choice = options.choices["boundary"]
         tuned = replace(station, frequency_hz=criteria.frequency_hz)
@@ -169,10 +207,7 @@ def _radials(
     else:
         _check_range("the radius in km", options.radius_km, 0.5, 500)
         predicted = Boundary(station.name, (1e3 * (options.radius_km or 0),) * 360)
-    azimuths = _azimuths(options.radials)
-    return files + plan_radials(
-        station, predicted, criteria.frequency_hz, azimuths, options.step_m, options.first_zone_m
-    )
+    return files + radials_for(predicted)
 
 
 def _azimuths(text: str | None) -> int | list[float]:
@@ -186,7 +221,7 @@ def _azimuths(text: str | None) -> int | list[float]:
 
 
 def _station(
-    options: SurveyOptions, criteria: Criteria, plan: Plan
+    options: SurveyOptions, criteria: Criteria, plan: Plan, predictor: "Predictor | None"
 ) -> tuple[Station | None, tuple[ReadReport, ...]]:
     """The station that the options mean, and what was read from its list.
 
@@ -208,6 +243,9 @@ def _station(
     if options.latitude and options.longitude:
         position = Position(parse_latitude(options.latitude), parse_longitude(options.longitude))
         station = Station(name, position)
+    elif predictor and predictor.listed:
+        row, read = predictor.row(name), (predictor.listed.report,)
+        station = Station(name, row.position, row.erp_dbw, altitude_m=row.altitude_m)
     elif options.station_list and not (options.latitude or options.longitude):
         found = read_stations(options.station_list, options.choices["stations"])
         station, read = _listed(options.station_list, found, name, criteria), (found.report,)

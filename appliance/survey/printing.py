@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from appliance.survey import words
+from appliance.survey.compared import comparison_words, problem_words
 from appliance.survey.progress import state_json
 from appliance.survey.store import Survey
 from measurements.coordinates import Position
+from measurements.coverage.comparison import comparisons
 from measurements.coverage.files.features import STATUS, place_notes
 from measurements.coverage.map_report import MapReport
 from measurements.coverage.places import JudgedPlace
@@ -22,9 +24,14 @@ def state_lines(survey: Survey) -> Iterator[str]:
     yield f"Stations: {', '.join(state['stations'])}. Places: {state['places']}; {done}."
     if state["radials"]:
         yield ""
-        head = ("radial", "azimuth", "predicted", "measured", "first zone's ERP", "")
+        head = ("radial", "azimuth", "predicted", "measured", "difference", "first zone's ERP", "")
         yield from aligned([head, *map(_radial_row, state["radials"])])
         yield ""
+    for each in comparisons(survey.judgement):
+        yield from comparison_words(each)
+        if not survey.places:
+            yield from (f"  {line}" for line in each.prediction.assumptions)
+        yield from problem_words(each)
     if state["coverage_km2"] is not None:
         yield f"Coverage by the finished radials: {state['coverage_km2']:.0f} km²."
     for area in survey.judgement.areas:
@@ -71,6 +78,7 @@ def _radial_row(radial: dict[str, Any]) -> tuple[str, ...]:
         f"{round(radial['azimuth_deg']) % 360}°",
         f"{radial['predicted_km']:.1f} km",
         "" if radius_km is None else f"{radius_km:.1f}{spread} km",
+        "" if radius_km is None else f"{radius_km - radial['predicted_km']:+z.1f} km",
         "" if erp_dbw is None else f"{erp_dbw:.1f} dBW",
         "finished" if radial["finished"] else "open",
     )

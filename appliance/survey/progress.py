@@ -2,8 +2,10 @@
 
 from dataclasses import asdict
 
+from appliance.survey.compared import comparison_json
 from appliance.survey.store import Json, Survey
 from measurements.coordinates import Position
+from measurements.coverage.comparison import comparisons
 from measurements.coverage.files.features import position_json, radial_properties
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
@@ -55,6 +57,7 @@ def state_json(survey: Survey) -> Json:
         "radials": [
             {"name": each.radial.name, **radial_properties(each)} for each in judgement.radials
         ],
+        "predictions": [comparison_json(each) for each in comparisons(judgement)],
         "areas": [
             {**asdict(each), "served_percent": round(each.served_percent, 1)}
             for each in judgement.areas

@@ -69,6 +69,27 @@ class Boundary:
 
 
 @dataclass(frozen=True)
+class Profile:
+    """The field that is predicted along a radial, outward from the station."""
+
+    radial: str
+    noise_limited_m: float
+    distances_m: tuple[float, ...]
+    fields_dbuv_m: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class OwnPrediction:
+    """How a survey predicted a station's boundary. It is saved, so a protocol needs no terrain."""
+
+    station: str
+    model: str
+    assumptions: tuple[str, ...]
+    problems: tuple[str, ...]  # Why it is incomplete.
+    profiles: tuple[Profile, ...]
+
+
+@dataclass(frozen=True)
 class Zone:
     """A small zone of about 100 m by 100 m."""
 
@@ -117,6 +138,7 @@ class Plan:
     radials: tuple[Radial, ...] = ()
     squares: tuple[Square, ...] = ()
     read: tuple[ReadReport | MapReport, ...] = ()  # What was taken from each file to make it.
+    predictions: tuple[OwnPrediction, ...] = ()
 
     def __post_init__(self) -> None:
         for items in (self.stations, self.targets):
@@ -142,6 +164,7 @@ class Plan:
             self.radials + other.radials,
             self.squares + other.squares,
             self.read + other.read,
+            self.predictions + other.predictions,
         )
 
 

@@ -29,7 +29,14 @@ blueprint = Blueprint("surveys", __name__, url_prefix="/surveys")
 _LOCATING_S, _AIMING_S = 4.0, 60.0
 _MAX_PROBLEMS = 100
 _PLAN_TEXTS = ("channel", "mode", "station", "latitude", "longitude", "radials", "area", "shape")
-_PLAN_NUMBERS = ("locations_percent", "erp_dbw", "antenna_size_m", "radius_km", "step_m")
+_PLAN_NUMBERS = (
+    "locations_percent",
+    "erp_dbw",
+    "antenna_size_m",
+    "radius_km",
+    "step_m",
+    "effective_height_m",
+)
 
 
 @blueprint.before_request
@@ -57,6 +64,7 @@ def plan() -> Response | tuple[str, int]:
                 **files,
             }
             given |= {"choice": _choice(), "shape_by": "the field Shape"}
+            given["predict"] = "predict" in request.form
             options = SurveyOptions(_text("name") or "", **given)
             survey = plan_survey(_store(), options, current().now)
     except InputError as error:
@@ -68,8 +76,9 @@ def plan() -> Response | tuple[str, int]:
 @blueprint.get("/<int:survey_id>")
 def one(survey_id: int) -> str:
     from appliance.render.maps.svg import map_svg
-    from appliance.survey import progress, words
+    from appliance.survey import compared, progress, words
     from appliance.survey.reports.map import survey_map
+    from measurements.coverage.comparison import comparisons
     from measurements.coverage.files.features import place_notes
 
     survey = _survey(survey_id)
@@ -86,6 +95,8 @@ def one(survey_id: int) -> str:
         survey=survey,
         state=progress.state_json(survey),
         words=words,
+        compared=compared,
+        comparisons=comparisons(judgement),
         notes_of=place_notes,
         latest=latest and progress.judged_place(survey, latest.name, latest.station),
         views=views,

@@ -21,7 +21,7 @@ _FRAMED_VICTIMS = 3  # Besides those whose rise is too large.
 
 
 def prediction_map(shown: Shown, setting: Setting) -> Map:
-    frame = frame_round(_framing(shown))
+    frame = frame_round(_framing(shown), 1.32 if _shows_noise_limit(shown) else 1.12)
     features = [*_ground(setting), *_areas(shown, frame), *_stations(shown, frame)]
     if shown.new:
         features += _rises(shown)
@@ -138,5 +138,5 @@ def _interferers(
                 wanted.position,
                 destination(wanted.position, bearing_deg, frame.side_m / 4),
             )
-            name += f", {distance_m / 1e3:.0f} km at {round(bearing_deg) % 360}°"
+            name += f"\n{distance_m / 1e3:.0f} km, {round(bearing_deg) % 360}°"
             yield Feature("interferer-beyond", name, way)

@@ -30,6 +30,7 @@ from measurements.field.prediction.results import (
 
 _MOST_INTERFERERS, _MOST_RISES = 100, 1000
 _PLACE_COLUMNS = {"Azimuth, °": 10, "Radius, km": 11, "Latitude": 11, "Longitude": 11}
+_NOTE_LINE_MM = 3.75
 _NUMBERED = "A number at a test point is that of its dominant interferer."
 
 
@@ -40,7 +41,11 @@ def prediction_svg(result: Result, drawn: Map) -> bytes:
 
 
 def prediction_pdf(result: Result, drawn: Map, now: datetime) -> bytes:
-    shown, beside = shown_of(result), _beside(result, drawn)
+    shown = shown_of(result)
+    beside = [
+        *_beside(result, drawn),
+        *(words.short(one, 200) for one in words.warnings(result)[:1]),
+    ]
 
     def write(pdf: Document) -> None:
         _map_page(pdf, words.title(result), drawn, beside, now)
@@ -52,7 +57,7 @@ def prediction_pdf(result: Result, drawn: Map, now: datetime) -> bytes:
         _conditions(pdf, result, shown)
 
     stamp = "INCOMPLETE: see the warnings at the end" if result.problems else ""
-    footer = f"Prediction by {RECOMMENDATION}. {words.title(result)}"
+    footer = f"{words.title(result)}, by {RECOMMENDATION}"
     return balanced_pdf(footer, now, stamp, write, landscape=True)
 
 
@@ -71,7 +76,8 @@ def _map_page(pdf: Document, title: str, drawn: Map, beside: list[str], now: dat
     pdf.set_left_margin(left + BESIDE_MM)
     pdf.set_xy(pdf.l_margin, end + 2)
     for line in beside:
-        pdf.paragraph(line, 7.5)
+        if not pdf.will_page_break(_NOTE_LINE_MM * (1 + len(line) // 55)):
+            pdf.paragraph(line, 7.5)
     pdf.set_left_margin(left)
 
 
@@ -120,12 +126,18 @@ def _test_points(
     pdf: Document, heading: str, points: Sequence[EdgePoint], named: bool = False
 ) -> None:
     columns = ({"Station": 25} if named else {}) | _PLACE_COLUMNS
-    columns |= {"Noise-limited, km": 16, "Wanted, dBµV/m": 16, "Usable, dBµV/m": 16}
+    columns |= {
+        "Effective height, m": 18,
+        "Noise-limited, km": 16,
+        "Wanted, dBµV/m": 16,
+        "Usable, dBµV/m": 16,
+    }
     columns |= {"Limited by": 13, "Dominant interferer": 30}
     rows = (
         [
             *[words.short(each.station)] * named,
             *_place_cells(each),
+            _number(each.effective_height_m, 0),
             _number(each.noise_limited_radius_km, 2),
             _number(each.wanted_dbuv_m),
             _number(each.usable_dbuv_m),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from appliance.render.display import table_number
 from measurements.coverage.boundaries import Region
 from measurements.coverage.files.predicted import (
     Result,
@@ -15,6 +16,7 @@ from measurements.field.prediction.results import (
     ALLOWED_RISE_DB,
     Coordination,
     Coverage,
+    EdgePoint,
     Prediction,
 )
 from measurements.field.stations import PlannedStation
@@ -64,11 +66,10 @@ def area_km2(coverage: Coverage) -> float:
 def _extent(result: Prediction) -> Iterator[str]:
     if len(result.coverages) == 1:
         coverage = result.coverages[0]
-        yield _station(coverage.station)
+        yield _station(coverage.station, coverage.test_points)
         radii_km = [each.radius_km for each in coverage.test_points]
         if any(radii_km):
-            span = " to ".join(dict.fromkeys(f"{end(radii_km):.1f}" for end in (min, max)))
-            yield f"Radius {span} km; area {area_km2(coverage):,.0f} km²."
+            yield f"Radius {_span(radii_km, 1)} km; area {area_km2(coverage):,.0f} km²."
         else:
             yield "It covers nothing."
         yield f"Minimum field {coverage.minimum_dbuv_m:.1f} dBµV/m; {coverage.conditions}."
@@ -86,18 +87,20 @@ def _extent(result: Prediction) -> Iterator[str]:
         )
 
 
-def _station(station: PlannedStation) -> str:
-    place, heights = station.position, []
-    if station.effective_height_m:
-        ends_m = (end(station.effective_height_m.values) for end in (min, max))
-        span = " to ".join(dict.fromkeys(f"{each:.0f}" for each in ends_m))
-        heights.append(f", stated effective height {span} m")
+def _station(station: PlannedStation, points: Sequence[EdgePoint] = ()) -> str:
+    place, heights = station.position, ""
     if station.antenna_height_m:
-        heights.append(f", antenna {station.antenna_height_m:.0f} m above the ground")
+        heights += f", antenna {station.antenna_height_m:.0f} m above the ground"
+    if known_m := [one.effective_height_m for one in points if one.effective_height_m is not None]:
+        heights += f", effective height {_span(known_m, 0)} m"
     return (
         f"{station.service.upper()} on {station.center_hz / 1e6:g} MHz at {place.latitude:.4f}, "
-        f"{place.longitude:.4f}. ERP {station.erp_dbw:.1f} dBW{''.join(heights)}."
+        f"{place.longitude:.4f}. ERP {station.erp_dbw:.1f} dBW{heights}."
     )
+
+
+def _span(values: Sequence[float], decimals: int) -> str:
+    return " to ".join(dict.fromkeys(table_number(end(values), decimals) for end in (min, max)))
 
 
 def _verdict(result: Coordination) -> Iterator[str]:

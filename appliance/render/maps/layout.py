@@ -14,7 +14,6 @@ from measurements.coverage.files.shapes import Feature
 
 METRES_PER_DEGREE = 111_200.0
 _LEAST_SIDE_M = 1200.0
-_ROOM = 1.2
 _ARROW = 0.028
 
 
@@ -76,7 +75,7 @@ class Map:
         return [(key, STYLES[key]) for key in self.layers if STYLES[key].label]
 
 
-def frame_round(features: Iterable[Feature]) -> Frame:
+def frame_round(features: Iterable[Feature], room: float = 1.2) -> Frame:
     positions = [at for each in features for ring in _rings(each) for at in ring]
     meridian = positions[0].longitude
     easts = [turn_deg(meridian, each.longitude) for each in positions]
@@ -86,7 +85,7 @@ def frame_round(features: Iterable[Feature]) -> Frame:
     )
     wide_deg = (max(easts) - min(easts)) * math.cos(math.radians(center.latitude))
     side_m = max(wide_deg, max(norths) - min(norths)) * METRES_PER_DEGREE
-    return Frame(center, max(side_m, _LEAST_SIDE_M) * _ROOM)
+    return Frame(center, max(side_m, _LEAST_SIDE_M) * room)
 
 
 def lay_out(features: Iterable[Feature], frame: Frame) -> Map:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 from appliance.render.charts.chart import Point
@@ -13,11 +14,12 @@ Box = tuple[float, float, float, float]  # Its middle, and half its width and he
 _MOST_TRIED = 300
 _MOST_OBSTACLES = 200  # Names keep clear of the marks of a layer with no more than this.
 _LETTER_WIDTH = 0.66  # Of its height.
+_LINE = 1.15
 _TURNS_DEG = (0, 45, -45, 90, -90, 180, 135, -135)
 
 
 def placed_names(drawn: Map, height: float) -> Iterator[tuple[Point, Name]]:
-    """The middle of each name that fits. `height` is the text's, as a share of the map's side."""
+    """The middle of each line of each name that fits. `height` is a share of the map's side."""
     marks: list[Box] = [
         (*shape[2 if STYLES[key].form == "arrow" else 0], height * 0.4, height * 0.4)
         for key, shapes in drawn.layers.items()
@@ -29,11 +31,16 @@ def placed_names(drawn: Map, height: float) -> Iterator[tuple[Point, Name]]:
         free = [box for box in _boxes(name, height) if not _covers(box, taken)]
         if free:
             taken.append(next((box for box in free if not _covers(box, marks)), free[0]))
-            yield taken[-1][:2], name
+            (x, y), lines = taken[-1][:2], name.text.split("\n")
+            for number, line in enumerate(lines):
+                down = (number - (len(lines) - 1) / 2) * _LINE * height
+                yield (x, y + down), replace(name, text=line)
 
 
 def _boxes(name: Name, height: float) -> Iterator[Box]:
-    wide, high = min(len(name.text) * _LETTER_WIDTH * height / 2, 0.49), height * 0.55
+    lines = name.text.split("\n")
+    wide = min(max(map(len, lines)) * _LETTER_WIDTH * height / 2, 0.49)
+    high = len(lines) * _LINE * height / 2
     least = height * (0.75 if STYLES[name.style].form == "mast" else 0.5)
     for gap, turn_deg in product((least, least + height), _TURNS_DEG):
         angle = math.atan2(name.away[1], name.away[0]) + math.radians(turn_deg)

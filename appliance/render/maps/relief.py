@@ -14,7 +14,7 @@ _PIXELS = 1000
 _TINTS = ((232, 240, 226), (246, 243, 224), (232, 215, 192))  # From the lowest to the highest.
 _MISSING, _VOID = (205, 205, 205), (240, 150, 215)
 _LEAST_RANGE_M = 200
-_SHADOW = 0.2  # How much the steepest slopes darken.
+_SHADOW = 0.24  # How much the steepest slopes darken.
 
 
 def with_relief(drawn: Map, frame: Frame, tiles: Tiles) -> Map:
@@ -25,8 +25,8 @@ def with_relief(drawn: Map, frame: Frame, tiles: Tiles) -> Map:
     known = np.isfinite(heights_m)
     picture, keys = np.full((_PIXELS, _PIXELS, 3), 250.0), []
     if known.any():
-        low_m = 50 * np.floor(heights_m[known].min() / 50)
-        high_m = max(50 * np.ceil(heights_m[known].max() / 50), low_m + _LEAST_RANGE_M)
+        low_m = 100 * np.floor(heights_m[known].min() / 100)
+        high_m = max(100 * np.ceil(heights_m[known].max() / 100), low_m + _LEAST_RANGE_M)
         levels_m = np.linspace(low_m, high_m, len(_TINTS))
         tints = [np.interp(heights_m[known], levels_m, each) for each in zip(*_TINTS, strict=True)]
         picture[known] = np.transpose(tints) * _light(heights_m, frame.side_m)[known, None]

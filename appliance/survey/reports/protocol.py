@@ -8,12 +8,14 @@ from datetime import datetime
 from appliance.render.charts.pdf import FONT
 from appliance.render.documents import Document, balanced_pdf
 from appliance.render.maps.pdf import BESIDE_MM, add_map
+from appliance.survey.compared import comparison_words, problem_words
 from appliance.survey.planning import checked_text
 from appliance.survey.progress import still_skipped
 from appliance.survey.reports import tables
 from appliance.survey.reports.map import survey_map
 from appliance.survey.store import Survey
 from appliance.survey.words import position_words, radial_findings, signal_words
+from measurements.coverage.comparison import Comparison, comparisons
 from measurements.coverage.model import Station
 from measurements.coverage.places import JudgedPlace
 
@@ -80,6 +82,8 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
         pdf.paragraph(f"The measured coverage area is {area_km2:.0f} km².")
     _table(pdf, survey, tables.radii_table(judgement.radials))
     _notes(pdf, radial_findings(survey))
+    for comparison in comparisons(judgement):
+        _comparison(pdf, survey, comparison)
     for radial in judgement.radials:
         pdf.heading(f"Radial {radial.radial.name}, azimuth {radial.azimuth_deg:.1f}°", 9)
         _table(pdf, survey, tables.zones_table(radial, network))
@@ -89,6 +93,28 @@ def _coverage_protocol(pdf: Document, survey: Survey, heading: Heading, now: dat
         _off_plan(pdf, survey)
     _map_page(pdf, survey, "7. Map of the coverage area", None)
     _closing(pdf, heading)
+
+
+def _comparison(pdf: Document, survey: Survey, comparison: Comparison) -> None:
+    own = comparison.prediction
+    pdf.heading(
+        f"Measured against predicted: {own.station}",
+        9,
+        room_mm=min(45 + 4 * len(own.profiles), 120),
+    )
+    pdf.paragraph(" ".join(comparison_words(comparison)))
+    for line in problem_words(comparison):
+        pdf.paragraph(line)
+    pdf.paragraph(" ".join(own.assumptions), 7)
+    _table(pdf, survey, tables.compared_radials_table(comparison))
+    if comparison.errors.count:
+        pdf.make_room(30)
+        pdf.paragraph(
+            "Each zone's median field, not normalised, and the field predicted on its radial at "
+            "the distance where it was measured:",
+            7,
+        )
+        _table(pdf, survey, tables.compared_zones_table(comparison))
 
 
 def _settlement_protocol(pdf: Document, survey: Survey, heading: Heading, now: datetime) -> None:

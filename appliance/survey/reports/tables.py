@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from appliance.render.display import table_number as _number
+from measurements.coverage.comparison import Comparison
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.radials import JudgedRadial
 from measurements.coverage.survey import Judgement
@@ -12,6 +13,7 @@ from measurements.error_rate import error_bounds
 Row = list[str]
 
 RATIO = "LBER"  # The protocol of a DVB-T survey heads it VBER.
+_BLOCKS = 3
 _SIGNS = {True: "+", False: "−", None: "?"}
 _PLACE_COLUMNS = {
     "Place": 16,
@@ -69,6 +71,52 @@ def radii_table(radials: Sequence[JudgedRadial]) -> Table:
         for each in radials
     ]
     return Table(columns, rows)
+
+
+def compared_radials_table(comparison: Comparison) -> Table:
+    columns = {
+        "Radial": 30,
+        "Predicted radius, km": 14,
+        "Predicted without interference, km": 18,
+        "Measured radius, km": 14,
+        "Measured minus predicted, km": 16,
+        "Zones compared": 14,
+        "Field: mean of measured minus predicted, dB": 22,
+        "Its standard deviation, dB": 16,
+        "Finished": 12,
+    }
+    rows = [
+        [
+            each.judged.radial.name,
+            *map(_km, (each.judged.predicted_m, each.noise_limited_m, each.judged.radius_m)),
+            _km(each.difference_m),
+            str(each.errors.count),
+            *map(_number, (each.errors.mean_db, each.errors.spread_db)),
+            _SIGNS[each.judged.finished],
+        ]
+        for each in comparison.radials
+    ]
+    return Table(columns, rows)
+
+
+def compared_zones_table(comparison: Comparison) -> Table:
+    """The zones in three blocks side by side, each read downward."""
+    block = {"Zone": 18, "Distance, km": 12, "Predicted, dBµV/m": 13, "Measured, dBµV/m": 13}
+    block |= {"Difference, dB": 13}
+    cells = [
+        [
+            each.name,
+            _km(each.distance_m),
+            *map(_number, (each.predicted_dbuv_m, each.measured_dbuv_m, each.difference_db)),
+        ]
+        for radial in comparison.radials
+        for each in radial.zones
+    ]
+    length = -(-len(cells) // _BLOCKS)
+    cells += [[""] * len(block)] * (length * _BLOCKS - len(cells))
+    rows = [[cell for row in cells[at::length] for cell in row] for at in range(length)]
+    # The headings repeat, so spaces after them keep them apart as keys.
+    return Table({key + " " * at: block[key] for at in range(_BLOCKS) for key in block}, rows)
 
 
 def zones_table(radial: JudgedRadial, network: bool) -> Table:

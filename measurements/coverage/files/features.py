@@ -58,14 +58,14 @@ def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
         "covered": judged.covered,
         "distance_km": round(judged.distance_m / 1e3, 3),
         "bearing_to_station_deg": round(judged.bearing_to_station_deg, 1),
-        "bearing_deg": _rounded(place.bearing_deg),
+        "bearing_deg": rounded(place.bearing_deg),
         "interference": place.interference,
-        "isolation_db": _rounded(place.isolation_db),
+        "isolation_db": rounded(place.isolation_db),
         "readings": None if summary else len(whole),
-        "field_dbuv_m": _rounded(judged.field_dbuv_m),
-        "sigma_db": _rounded(judged.sigma_db),
+        "field_dbuv_m": rounded(judged.field_dbuv_m),
+        "sigma_db": rounded(judged.sigma_db),
         "channel_type": judged.channel_type,
-        "normalised_dbuv_m": _rounded(judged.normalised_dbuv_m),
+        "normalised_dbuv_m": rounded(judged.normalised_dbuv_m),
         "lber": count.lber,
         **({"vber": count.vber} if judged.error_ratio == "vber" else {}),
         "lber_seconds": 0 if untimed else count.seconds,
@@ -100,9 +100,9 @@ def radial_properties(radial: JudgedRadial) -> dict[str, Cell]:
         "azimuth_deg": round(radial.azimuth_deg, 1),
         "finished": radial.finished,
         "exponent": round(radial.fit.exponent, 3) if radial.fit else None,
-        "predicted_km": _rounded(radial.predicted_m, 1e-3),
-        "radius_km": _rounded(radial.radius_m, 1e-3),
-        "radius_uncertainty_km": _rounded(radial.radius_uncertainty_m, 1e-3),
+        "predicted_km": rounded(radial.predicted_m, 1e-3),
+        "radius_km": rounded(radial.radius_m, 1e-3),
+        "radius_uncertainty_km": rounded(radial.radius_uncertainty_m, 1e-3),
         "first_zone_erp_dbw": round(radial.power.erp_dbw, 1) if radial.power else None,
         "notes": "; ".join(radial.notes),
     }
@@ -116,13 +116,13 @@ def _radial_features(radial: JudgedRadial, start: Position) -> Iterator[Feature]
             "station": radial.radial.station,
             "status": STATUS[zone.served],
             "covered": zone.covered,
-            "distance_km": _rounded(zone.distance_m, 1e-3),
-            "normalised_dbuv_m": _rounded(zone.normalised_dbuv_m),
+            "distance_km": rounded(zone.distance_m, 1e-3),
+            "normalised_dbuv_m": rounded(zone.normalised_dbuv_m),
             "more_places": zone.more_places,
             "notes": zone.advice,
         }
         yield Feature("zone", zone.zone.name, position, properties)
 
 
-def _rounded(value: float | None, scale: float = 1.0) -> float | None:
+def rounded(value: float | None, scale: float = 1.0) -> float | None:
     return None if value is None else round(value * scale, 2)

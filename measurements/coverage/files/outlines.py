@@ -11,6 +11,7 @@ from measurements.coverage.boundaries import Region, Ring
 from measurements.coverage.files.kml import kml_shapes, kmz_shapes
 from measurements.coverage.files.outline_tables import MAX_BYTES, boundary_table, outline_table
 from measurements.coverage.files.predicted_boundaries import (
+    curved,
     is_predicted,
     own_boundary,
     predicted_table,
@@ -52,11 +53,12 @@ def read_boundary(
             return read, report
         return _surrounding(path, [Shape("", "area", (read,))], station, shape_by)[0], report
     areas, left_out = found
-    if shape is None and (predicted := list(filter(is_predicted, areas))):
-        own = own_boundary(path, predicted, station, shape_by)
+    if predicted := list(filter(is_predicted, areas)):
+        own = predicted[0] if shape else own_boundary(path, predicted, station, shape_by)
         others = [each.name for each in areas if each is not own]
         left_out[f"not the interference-limited boundary of {station.name}"] = others
-        areas = [own]
+        boundary = _surrounding(path, [curved(own)], station, shape_by)[0]
+        return boundary, map_report(path, [own], [each.outline for each in own.regions], left_out)
     boundary, taken, rings = _surrounding(path, areas, station, shape_by)
     others = [each.name for each in areas if each is not taken]
     left_out[f"not the outline round {station.name}"] = others

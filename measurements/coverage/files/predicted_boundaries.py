@@ -1,11 +1,20 @@
 """Finds one station's interference-limited boundary in a file that `field coverage` wrote."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from measurements.coordinates import Position, course, destination
-from measurements.coverage.boundaries import LEAST_RADIUS_M, MAX_GAP_DEG, Region, gaps_deg
+from measurements.coverage.boundaries import (
+    LEAST_RADIUS_M,
+    MAX_GAP_DEG,
+    Region,
+    boundary_from_radii,
+    boundary_ring,
+    gaps_deg,
+)
 from measurements.coverage.files.columns import POSITION_COLUMNS, position_of
 from measurements.coverage.files.outline_tables import MAX_BYTES, agrees
 from measurements.coverage.files.shapes import Shape, closed
@@ -22,6 +31,8 @@ _MARK = b"ITU-R P.1546"
 _HOME = ("station_latitude", "station_longitude")
 _NUMBERS = ("frequency_hz", *_HOME)
 _REQUIRED = ("station", "azimuth_deg", "radius_km", "limited_by", *_NUMBERS, *POSITION_COLUMNS)
+_NUMBER = re.compile(r"-?\d{1,12}(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)
+_RADIALS = 36
 _SAME_SITE_M = 1000.0
 _SAME_CHANNEL_HZ = 1e6
 
@@ -34,7 +45,8 @@ def size_limit(path: Path) -> int:
 
 def is_predicted(shape: Shape) -> bool:
     own = shape.properties
-    return own.get("kind") == "interference-limited" and all(each in own for each in _HOME)
+    is_boundary = own.get("kind") == "interference-limited"
+    return is_boundary and all(_NUMBER.fullmatch(own.get(each, "")) for each in _NUMBERS)
 
 
 def predicted_table(
@@ -62,17 +74,14 @@ def predicted_table(
     own = next(each for shape, each in zip(shapes, rows, strict=True) if shape is taken)
     others = [record.line for each in rows if each is not own for record in each]
     report = report.with_rows_left_out(others, f"not of {quoted(taken.name)}")
-    return _area(path, own, _home(taken)), report
+    return _with_curved_edge(_area(path, own, _home(taken)), _home(taken)), report
 
 
 def own_boundary(path: Path, shapes: Sequence[Shape], station: Station, shape_by: str) -> Shape:
     """The boundary predicted for the station's site. Of several, its channel and name decide."""
-    try:
-        away_m = {id(each): course(station.position, _home(each))[0] for each in shapes}
-        found = [each for each in shapes if away_m[id(each)] <= _SAME_SITE_M]
-        found = [each for each in found if _is_tuned(each, station)] or found
-    except ValueError:
-        raise InputError(f"{path}: a station's position or frequency is not a number") from None
+    away_m = {id(each): course(station.position, _home(each))[0] for each in shapes}
+    found = [each for each in shapes if away_m[id(each)] <= _SAME_SITE_M]
+    found = [each for each in found if _is_tuned(each, station)] or found
     if not found:
         nearest = min(shapes, key=lambda each: away_m[id(each)])
         raise InputError(
@@ -85,6 +94,21 @@ def own_boundary(path: Path, shapes: Sequence[Shape], station: Station, shape_by
         names = listed([quoted(each.name) for each in found])
         raise InputError(f"{path} has {names} at this site: choose one with {shape_by}")
     return found[0]
+
+
+def curved(shape: Shape) -> Shape:
+    return replace(
+        shape, regions=tuple(_with_curved_edge(one, _home(shape)) for one in shape.regions)
+    )
+
+
+def _with_curved_edge(region: Region, home: Position) -> Region:
+    """Joins 36 test points by their radii, as a table of radii is joined. Other outlines stay."""
+    radii_m, azimuths_deg = zip(*(course(home, each) for each in region.outline[1:]), strict=True)
+    if len(radii_m) != _RADIALS or max(gaps_deg(azimuths_deg)) > 360 / _RADIALS + 1:
+        return region
+    station = Station("", home)
+    return Region(boundary_ring(station, boundary_from_radii(station, azimuths_deg, radii_m)))
 
 
 def _table_shape(record: Record) -> Shape:
@@ -113,5 +137,5 @@ def _home(shape: Shape) -> Position:
 
 
 def _is_tuned(shape: Shape, station: Station) -> bool:
-    frequency_hz = float(shape.properties.get("frequency_hz") or 0)
+    frequency_hz = float(shape.properties["frequency_hz"])
     return abs(frequency_hz - (station.frequency_hz or 0)) < _SAME_CHANNEL_HZ
