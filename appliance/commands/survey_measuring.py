@@ -22,7 +22,10 @@ _station_option = option(
 @site_option
 @json_option
 def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
-    """Say where to go from here, and read the field once, for turning the antenna."""
+    """Say where to go from here, and read the field once, for turning the antenna.
+
+    In a network, an SDR also lists the echoes and reads the isolation.
+    """
     from appliance.survey.execution import execute_or_submit
     from appliance.survey.measuring.kit import antenna_table
     from appliance.survey.printing import next_line, read_lines
@@ -33,17 +36,22 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
 
     with opened_surveys(site_file, measures=True) as (site, surveys), progress() as step:
         survey = surveys.named(name)
-        seen = execute_or_submit(site, SurveyRequest(survey.id, "aim", station), step)
+        request = SurveyRequest(survey.id, "aim", station, reads_echoes=True)
+        seen = execute_or_submit(site, request, step)
     read = [table.report] if (table := antenna_table(site)) else []
     if not as_json:
         mark = "  SIMULATED" if site.simulated else ""
         level = aim_words(site, survey, seen) + mark
-        return print_lines([level, *read_lines(read), next_line(survey, seen.position)])
+        facts = {"Isolation, with the antenna on it": seen.isolation, "Echoes": seen.echoes}
+        echoes = [f"{name}: {text}." for name, text in facts.items() if text]
+        return print_lines([level, *echoes, *read_lines(read), next_line(survey, seen.position)])
     return print_json(
         simulated=site.simulated,
         **position_json(seen.position),
         station=seen.station,
         field_dbuv_m=seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
+        isolation_db=seen.isolation_db,
+        echoes=seen.echoes,
         next=next_json(survey, seen.position),
         read=[each.as_json() for each in read],
     )
@@ -53,7 +61,12 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
 @click.argument("name")
 @option("--bearing bearing_deg", "DEG", "Of the strongest signal, by the compass.", float)
 @option("--interference", "yes|no", "Is anything less than 30 dB below it?", click.BOOL)
-@option("--isolation isolation_db", "DB", "In a network: its level above the rest.", float)
+@option(
+    "--isolation isolation_db",
+    "DB",
+    "In a network: its level above the rest. Default: by the SDR.",
+    float,
+)
 @option("--pictures-clean", "N", "Receivers that showed 60 s with no artefact.", int, default=0)
 @option("--pictures-bad", "N", "Receivers that showed artefacts.", int, default=0)
 @_station_option

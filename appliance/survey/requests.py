@@ -34,6 +34,7 @@ class SurveyRequest:
     pictures_clean: int = 0
     pictures_bad: int = 0
     author: str = ""
+    reads_echoes: bool = False  # For "aim". It takes seconds, too long for a running display.
 
     def __post_init__(self) -> None:
         if not 0 <= (self.bearing_deg or 0) <= 360:
@@ -56,6 +57,9 @@ class Outcome:
     station: str | None = None
     place: str | None = None
     field_dbuv_m: float | None = None
+    isolation_db: float | None = None
+    isolation: str | None = None  # In words, or why it is not known.
+    echoes: str | None = None
 
 
 def submit(site: Site, request: SurveyRequest) -> str:

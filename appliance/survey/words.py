@@ -9,6 +9,7 @@ from appliance.survey.requests import Outcome
 from appliance.survey.store import Survey
 from measurements.coordinates import Position, course
 from measurements.coverage.files.features import STATUS
+from measurements.coverage.isolation import disagrees, echo_words, isolation_words
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
 from measurements.coverage.zones import JudgedZone
@@ -65,8 +66,30 @@ def findings(survey: Survey) -> list[str]:
     return [
         *(f"{each}." for each in radial_findings(survey)),
         *inconclusive_words(survey),
+        *isolation_findings(survey),
         *skipped,
     ]
+
+
+def isolation_findings(survey: Survey) -> list[str]:
+    places = [each.place for _, each in survey.judgement.places]
+    figures: dict[str, list[float]] = {"measured from the echo pattern": [], "entered": []}
+    odd = []
+    for place in places:
+        if place.isolation_db is not None:
+            how = "measured from the echo pattern" if place.is_isolation_measured else "entered"
+            figures[how].append(place.isolation_db)
+        if (seen := place.echo_pattern) and seen.entered_db is not None:
+            odd += [place.name] * disagrees(seen, seen.entered_db)
+    lines = [
+        f"Places whose isolation was {how}: {len(found)}; the lowest is {min(found):g} dB."
+        for how, found in figures.items()
+        if found
+    ]
+    if odd:
+        what = "whose entered isolation disagrees with the echo pattern"
+        lines.append(f"Places {what}: {len(odd)}, such as {odd[0]}.")
+    return lines
 
 
 def radial_findings(survey: Survey) -> list[str]:
@@ -100,6 +123,10 @@ def place_facts(judged: JudgedPlace) -> dict[str, str]:
     facts["Station"] = f"{judged.station}, {way}"
     if place.bearing_deg is not None:
         facts["Arrival"] = f"{place.bearing_deg:.0f}°"
+    if place.isolation_db is not None:
+        facts["Isolation"] = isolation_words(place)
+    if place.echo_pattern and place.echo_pattern.echoes:
+        facts["Echoes"] = echo_words(place.echo_pattern)
     if judged.field_dbuv_m is not None:
         facts["Field"] = f"{judged.field_dbuv_m:.1f} dBµV/m"
     if judged.channel_type and judged.sigma_db is not None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from scipy import fft
@@ -207,7 +208,14 @@ def _add_signal(
     if strongest**2 / (2 * edge_hz) < _NEGLIGIBLE * floor_mw_hz:
         return
     # The loop is empty here. A step in the gain would spread each block's ends past its margins.
-    gains *= RaisedCosine(edge_hz, min(loop_rate_hz / 2, 2 * edge_hz))(own_hz)
+    closing = RaisedCosine(edge_hz, min(loop_rate_hz / 2, 2 * edge_hz))(own_hz)
+    rays = [(0.0, gains * closing)]
+    if arrival.tap.rays:
+        flat = replace(arrival, tap=replace(arrival.tap, filter=None)).amplitudes(own_hz)
+        gains = tuning.gains(own_hz + arrival.offset_hz) * flat * closing
+        rays = [
+            (each.delay_s * loop_rate_hz, gains * each.gains(own_hz)) for each in arrival.tap.rays
+        ]
     exact = loop.duration_s(transmitter) * loop_rate_hz
     # A loop holds a whole number of errors, so captures differ to give the right mean.
     bits = broadcast.DVB_T_BITS if transmitter.is_dvb_t else broadcast.BITS
@@ -219,9 +227,9 @@ def _add_signal(
     with loop.opened(transmitter, errors, round(exact)) as sent:
         start, pace = int(rng.integers(len(sent))), every * len(sent) / exact
         start = playing.setdefault(transmitter.name, _Playing(errors, phase, start)).start
-        for first, part in chunks(samples):
+        for (first, part), (late, gains) in product(chunks(samples), rays):
             turned = gains * np.exp(2j * np.pi * (phase + cycles * first))
-            played = _played(sent, start + first * pace, pace, turned, len(part))
+            played = _played(sent, start - late + first * pace, pace, turned, len(part))
             played *= turning[: len(part)]
             part += played
 

@@ -34,6 +34,17 @@ class Spot:
     bearing_deg: float  # Of the strongest arrival.
     interference: bool
     gain: NDArray[np.float64]  # The channel's power gain at `terrain.offsets_hz`; mean 1 in band.
+    delays_s: NDArray[np.float64]  # Of the rays that make that gain.
+    amplitudes: NDArray[np.complex128]
+
+    @cached_property
+    def _response(self) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+        offsets_hz = np.linspace(-5e6, 5e6, 4001)
+        return offsets_hz, _summed(offsets_hz, self.delays_s, self.amplitudes)
+
+    def response(self, offsets_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The channel's complex gain."""
+        return np.asarray(np.interp(offsets_hz, *self._response), np.complex128)
 
     def sweep(self, number: int) -> Trace:
         """The nth 2-second RMS sweep at the end of the antenna's cable."""
@@ -102,6 +113,10 @@ class Terrain:
         kind = str(rng.choice(list(_CHANNELS), p=[each[0] for each in _CHANNELS.values()]))
         oddity = rng.random() / self.odd_spots if self.odd_spots else 1.0
         swerve_deg = rng.uniform(30, 330) if oddity < 0.5 else rng.normal(0, 3)
+        delays_s, amplitudes = _rays(kind, rng)
+        in_band = np.abs(self.offsets_hz) <= self.signal_bandwidth_hz / 2
+        gain = np.abs(_summed(self.offsets_hz, delays_s, amplitudes)) ** 2
+        mean = gain[in_band].mean()
         return Spot(
             self,
             seed,
@@ -109,7 +124,9 @@ class Terrain:
             channel_type=kind,
             bearing_deg=(azimuth_deg + 180 + swerve_deg) % 360,
             interference=0.5 <= oddity < 1,
-            gain=self._gain(kind, rng),
+            gain=gain * in_band / mean,
+            delays_s=delays_s,
+            amplitudes=amplitudes / math.sqrt(mean),
         )
 
     @cached_property
@@ -129,15 +146,6 @@ class Terrain:
     def _exponent(self, azimuth_deg: float) -> float:
         return self.exponent + self.exponent_swing * math.cos(math.radians(azimuth_deg) + self.seed)
 
-    def _gain(self, kind: str, rng: np.random.Generator) -> NDArray[np.float64]:
-        _, direct, echoes = _CHANNELS[kind]
-        delays_s = rng.uniform(0.2e-6, 5e-6, _ECHOES)
-        turns = np.outer(self.offsets_hz, delays_s) + rng.random(_ECHOES)
-        scattered = np.exp(-2j * np.pi * turns).sum(axis=1) * math.sqrt(echoes / _ECHOES)
-        gain = np.abs(math.sqrt(direct) + scattered) ** 2
-        in_band = np.abs(self.offsets_hz) <= self.signal_bandwidth_hz / 2
-        return np.asarray(gain * in_band / gain[in_band].mean())
-
     def _offset_m(self, position: Position) -> tuple[float, float]:
         middle = math.radians(position.latitude + self.station.latitude) / 2
         flattening = 1 - _ECCENTRICITY_2 * math.sin(middle) ** 2
@@ -147,3 +155,21 @@ class Terrain:
             math.radians(east_deg) * _EQUATOR_M * math.cos(middle) / flattening**0.5,
             math.radians(north_deg) * _EQUATOR_M * (1 - _ECCENTRICITY_2) / flattening**1.5,
         )
+
+
+def _rays(
+    kind: str, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """The delays and amplitudes of the direct ray and its echoes."""
+    _, direct, echoes = _CHANNELS[kind]
+    delays_s = rng.uniform(0.2e-6, 5e-6, _ECHOES)
+    scattered = np.exp(-2j * np.pi * rng.random(_ECHOES)) * math.sqrt(echoes / _ECHOES)
+    return np.r_[0, delays_s], np.r_[math.sqrt(direct), scattered]
+
+
+def _summed(
+    offsets_hz: NDArray[np.float64],
+    delays_s: NDArray[np.float64],
+    amplitudes: NDArray[np.complex128],
+) -> NDArray[np.complex128]:
+    return np.asarray(np.exp(-2j * np.pi * np.outer(offsets_hz, delays_s)) @ amplitudes)

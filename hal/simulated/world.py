@@ -50,15 +50,25 @@ _ATTENUATOR_ERRORS_HZ = (1e9, 2.2e9)
 
 
 @dataclass(frozen=True)
+class Ray:
+    """A copy of the signal over the air. `gains` are complex, by offset from its centre in Hz."""
+
+    delay_s: float
+    gains: Callable[[NDArray[np.float64]], NDArray[np.complex128]]
+
+
+@dataclass(frozen=True)
 class Tap:
     """A path from a transmitter to a switch port.
 
     `coupling` is relative to `level_dbm`. The tracking generator joins between it and `filter`.
+    With `rays`, an SDR gets their sum, and `filter` is that sum's mean power.
     """
 
     port: int | None
     coupling: Response | None = None
     filter: Response | None = None
+    rays: tuple[Ray, ...] = ()
 
     def gain_db(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.float64]:
         responses = filter(None, (self.coupling, self.filter))

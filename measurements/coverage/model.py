@@ -13,6 +13,7 @@ from measurements.formats.report import ReadReport
 from measurements.standards import CODINGS
 
 SQUARE_M = 500.0
+MIN_ISOLATION_DB = 15.0  # PMR annex 5, clause 8.
 MAX_RADIUS_M = 500e3
 
 
@@ -209,6 +210,37 @@ def count_of(
 
 
 @dataclass(frozen=True)
+class Echo:
+    """An arrival against the strongest, with its station if the positions show which."""
+
+    delay_us: float
+    level_db: float
+    station: str = ""
+
+
+@dataclass(frozen=True)
+class EchoPattern:
+    """The range of a station's isolation that the SDR measured. None is an open end.
+
+    With a `doubt`, the range does not show on which side of the limit the isolation lies.
+    """
+
+    least_db: float | None
+    most_db: float | None
+    doubt: str | None = None
+    echoes: tuple[Echo, ...] = ()
+    entered_db: float | None = None  # What the operator gave beside it.
+
+    @property
+    def isolation_db(self) -> float | None:
+        """The end of the range that decides."""
+        if self.doubt:
+            return None
+        is_isolated = self.least_db is not None and self.least_db >= MIN_ISOLATION_DB
+        return self.least_db if is_isolated else self.most_db
+
+
+@dataclass(frozen=True)
 class Place:
     """What was recorded at one place for one station. None means not recorded.
 
@@ -231,3 +263,10 @@ class Place:
     simulated: bool = False
     measured_at: datetime | None = None
     remarks: tuple[str, ...] = ()  # The instruments' limits that bear on this record.
+    echo_pattern: EchoPattern | None = None
+
+    @property
+    def is_isolation_measured(self) -> bool:
+        """Whether `isolation_db` is the echo pattern's, and not the operator's entry."""
+        measured_db = self.echo_pattern.isolation_db if self.echo_pattern else None
+        return measured_db is not None and measured_db == self.isolation_db

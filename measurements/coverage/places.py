@@ -19,7 +19,6 @@ RECEIVERS = 3
 # PMR 14. For DVB-T, Chester table A1.1, by which Zagreb judges coverage.
 MAX_RATIOS = {"lber": 1e-7, "vber": 2e-4}
 MAX_BEARING_ERROR_DEG = 15.0
-MIN_ISOLATION_DB = 15.0  # Annex 5, clause 8.
 
 _Finding = tuple[Verdict | None, str | None]  # A verdict and its reason.
 _PASSED: dict[Verdict | None, bool] = {"pass": True, "fail": False}

@@ -28,7 +28,7 @@ MAX_ZONES = 100
 _MIN_STEP_M, _MAX_STEP_M = 1e3, 10e3
 _NEAREST_ZONE_M = 50.0  # Half a small zone: any nearer, and the mast stands in it.
 _USUAL_GAPS = 15  # The method's least, five, lets shadowing move the boundary too much.
-_HALF_BEAM_DEG = 20.0  # Of the widest measuring antenna that PMR 8 allows.
+HALF_BEAM_DEG = 20.0  # Of the widest measuring antenna that PMR 8 allows.
 
 
 def plan_radials(
@@ -208,7 +208,7 @@ def _network_faults(radial: Radial, station: Station, network: Sequence[Station]
     for other in network:
         if other is not station and any(
             abs(turn_deg(*(course(zone.position, each.position)[1] for each in (station, other))))
-            < _HALF_BEAM_DEG
+            < HALF_BEAM_DEG
             for zone in radial.zones[1:]
         ):
             yield f"{other.name} lies in the measuring antenna's main lobe"

@@ -7,9 +7,9 @@ from itertools import product
 from statistics import fmean, median
 
 from measurements.coordinates import Position, mean_bearing_deg, turn_deg
-from measurements.coverage.model import SQUARE_M, Criteria, Square, Zone
+from measurements.coverage.model import MIN_ISOLATION_DB, SQUARE_M, Criteria, Square, Zone
 from measurements.coverage.network import SAME_SPOT_M, any_station_serves, with_other_stations
-from measurements.coverage.places import MIN_ISOLATION_DB, JudgedPlace, judge_field
+from measurements.coverage.places import JudgedPlace, judge_field
 
 PLACES = 5
 _AGREEING_PLACES = 3
@@ -119,7 +119,9 @@ def judge_square(square: Square, places: Sequence[JudgedPlace], criteria: Criter
 def exclude_if_unsuitable(judged: JudgedPlace) -> JudgedPlace:
     anomaly, isolation_db = judged.anomaly, judged.place.isolation_db
     if not anomaly and isolation_db is not None and not isolation_db >= MIN_ISOLATION_DB:
-        anomaly = f"another station of the network is only {isolation_db:.0f} dB down"
+        level = f"only {isolation_db:g} dB down"
+        level = f"{-isolation_db:g} dB stronger" if isolation_db < 0 else level
+        anomaly = f"another station of the network is {level}"
     if not anomaly:
         return judged
     return replace(

@@ -22,6 +22,13 @@ class Job:
 
 
 @dataclass(frozen=True)
+class EchoJob:
+    """Asks only for the signal's `Arrivals`."""
+
+    channel: Channel
+
+
+@dataclass(frozen=True)
 class Fetch:
     """The process asks for samples, which come back as their bare bytes."""
 

@@ -8,10 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from appliance.measuring.decoding.job import Fetch, Findings, Job
+from appliance.measuring.decoding.job import EchoJob, Fetch, Findings, Job
 from hal.child_process import ChildProcess, module_command
 from measurements.capture import Capture
 from measurements.errors import MastwatchError
+from measurements.ofdm.arrivals import Arrivals
 
 _WORKER = module_command("appliance.measuring.decoding.worker")
 # The first start after an installation compiles the kernels.
@@ -47,6 +48,16 @@ class Decoder:
         return self._process.pid
 
     def decode(self, capture: Capture, job: Job, deadline_s: float | None = None) -> Findings:
+        findings = self._run(capture, job, deadline_s)
+        assert isinstance(findings, Findings)
+        return findings
+
+    def read_echoes(self, capture: Capture, job: EchoJob) -> Arrivals:
+        arrivals = self._run(capture, job, None)
+        assert isinstance(arrivals, Arrivals)
+        return arrivals
+
+    def _run(self, capture: Capture, job: Job | EchoJob, deadline_s: float | None) -> object:
         deadline_s = deadline_s or _START_S + _PER_SIGNAL_S * capture.duration_s
         description = capture.length, capture.sample_rate_hz, capture.center_hz, capture.full_scale
         began_s = time.monotonic()
@@ -61,7 +72,7 @@ class Decoder:
                 reason = "stopped: check the free memory, and the system's log for the cause"
             raise DecoderError(f"the decoder {reason}") from error
 
-    def _serve(self, capture: Capture) -> Findings:
+    def _serve(self, capture: Capture) -> object:
         beat_s = -_HEARTBEAT_S
         while True:
             if time.monotonic() - beat_s >= _HEARTBEAT_S:
@@ -69,10 +80,10 @@ class Decoder:
                 self._alive()
             if not self._link.poll(_HEARTBEAT_S):
                 continue
-            message: Fetch | Findings | MastwatchError = self._link.recv()
+            message = self._link.recv()
             if isinstance(message, MastwatchError):
                 raise message
-            if isinstance(message, Findings):
+            if not isinstance(message, Fetch):
                 return message
             samples = np.ascontiguousarray(capture.read(message.start, message.count), np.complex64)
             self._link.send_bytes(samples.view(np.uint8).data)

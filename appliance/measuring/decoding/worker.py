@@ -10,11 +10,12 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 
-from appliance.measuring.decoding.job import Fetch, Findings, Job
+from appliance.measuring.decoding.job import EchoJob, Fetch, Findings, Job
 from appliance.measuring.decoding.receivers import Reception, receive, reception_readings
 from measurements.capture import Capture, Samples
 from measurements.errors import MastwatchError
 from measurements.iq.passband import Passband
+from measurements.ofdm.arrivals import Arrivals
 from measurements.ofdm.carriers import elementary_rate_hz
 
 
@@ -30,7 +31,8 @@ def serve(link: Connection) -> None:
         job, description, deadline_s = link.recv()
         signal.alarm(math.ceil(deadline_s) + 1)  # In case the service is no longer there to kill.
         try:
-            link.send(decode(job, Capture(read, *description)))
+            capture = Capture(read, *description)
+            link.send(_echoes(job, capture) if isinstance(job, EchoJob) else decode(job, capture))
         except MastwatchError as error:
             link.send(MastwatchError(str(error)))
         signal.alarm(0)
@@ -43,6 +45,12 @@ def decode(job: Job, capture: Capture) -> Findings:
         reception = _without_passband(reception, job.passband, capture)
     readings = reception_readings(reception, job.timebase, job.residual_mer_db)
     return Findings(replace(reception, sums=None), readings, job.monitor, found)
+
+
+def _echoes(job: EchoJob, capture: Capture) -> Arrivals:
+    from measurements.echoes import read_arrivals
+
+    return read_arrivals(capture, job.channel)
 
 
 def _without_passband(reception: Reception, passband: Passband, capture: Capture) -> Reception:

@@ -7,17 +7,19 @@ from itertools import count
 from appliance.instruments.rack import Rack
 from appliance.measuring.judging import software_version
 from appliance.measuring.procedures.counting import UncountedError
+from appliance.survey.measuring.echoes import measure_echoes
 from appliance.survey.measuring.field import field_meter, take_samples
 from appliance.survey.measuring.kit import Kit, set_up
 from appliance.survey.measuring.lber import Counter, counter_for
-from appliance.survey.measuring.simulation import standing_at, turn_antenna
+from appliance.survey.measuring.simulation import standing_at, true_isolation_db, turn_antenna
 from appliance.survey.progress import cells, last_position
 from appliance.survey.requests import Outcome, SurveyRequest
 from appliance.survey.store import Survey, Surveys
 from hal.errors import DeviceError
 from measurements.coordinates import Position, course, destination, true_bearing_deg
+from measurements.coverage.isolation import echo_words, isolation_words, with_isolation
 from measurements.coverage.locating import NAMED_ZONE_M, locate, nearest
-from measurements.coverage.model import Place, Station
+from measurements.coverage.model import EchoPattern, Place, Station
 from measurements.coverage.network import SAME_SPOT_M
 from measurements.coverage.places import RECEIVERS, judge_place
 from measurements.coverage.survey import next_step
@@ -49,12 +51,22 @@ def run_request(rack: Rack, request: SurveyRequest, show: Callable[[str], None])
             if rack.world:
                 request = turn_antenna(kit, survey, station, request)
             if request.task == "aim":
-                field_dbuv_m = field_meter(kit)().field_dbuv_m
-                return Outcome(position, station.name, field_dbuv_m=field_dbuv_m)
+                return _aim(kit, survey, station, place, request.reads_echoes)
             place = _add_observations(kit, survey, request, place)
+            place = _add_isolation(kit, survey, station, place)
             place = _add_readings(kit, survey, station, place)
         surveys.add_places(survey.id, [place], _setup(kit, request))
     return Outcome(position, station.name, place.name)
+
+
+def _aim(kit: Kit, survey: Survey, station: Station, place: Place, reads_echoes: bool) -> Outcome:
+    seen = Outcome(place.position, station.name, field_dbuv_m=field_meter(kit)().field_dbuv_m)
+    network = survey.plan.stations if reads_echoes else ()
+    if pattern := measure_echoes(kit, place.position, station, network):
+        place = with_isolation(place, pattern, None)
+        seen = replace(seen, isolation_db=place.isolation_db, echoes=echo_words(pattern) or None)
+        return replace(seen, isolation=isolation_words(place) or f"not known: {pattern.doubt}")
+    return seen
 
 
 def _position(rack: Rack) -> Position:
@@ -172,8 +184,6 @@ def _add_observations(kit: Kit, survey: Survey, request: SurveyRequest, place: P
         raise InputError("turn the antenna to the strongest signal, and give its compass bearing")
     if request.interference is None:
         raise InputError("say whether there is interference less than 30 dB below the signal")
-    if request.isolation_db is None and len(survey.plan.stations) > 1 and _in_zone(survey, place):
-        raise InputError("give the isolation: the station's level above the rest of its network")
     compass = kit.section.declination_deg, kit.section.boom_deg
     return replace(
         place,
@@ -186,6 +196,32 @@ def _add_observations(kit: Kit, survey: Survey, request: SurveyRequest, place: P
     )
 
 
+def _add_isolation(kit: Kit, survey: Survey, station: Station, place: Place) -> Place:
+    """Measures the isolation if the SDR can tell it. Otherwise a small zone needs the entry."""
+    network, entered_db = survey.plan.stations, place.isolation_db
+    anomaly = judge_place(place, station, survey.criteria).anomaly
+    in_zone = _in_zone(survey, place)
+    if len(network) < 2 or (in_zone and anomaly):
+        return place
+    pattern = measure_echoes(kit, place.position, station, network, aimed=not anomaly)
+    if entered_db is None and (pattern is None or pattern.doubt):
+        if kit.rack.world:
+            entered_db = true_isolation_db(survey, station, place.position)
+        if entered_db is None and in_zone:
+            raise InputError(_ask_for_isolation(pattern))
+    if pattern is None:
+        return replace(place, isolation_db=entered_db)
+    return with_isolation(place, pattern, entered_db)
+
+
+def _ask_for_isolation(pattern: EchoPattern | None) -> str:
+    ask = "give the isolation: the station's level above the rest of its network"
+    if pattern is None:
+        return ask
+    listed = f". Echoes: {echo_words(pattern)}" if pattern.echoes else ""
+    return f"{ask}. The echo pattern does not give it: {pattern.doubt}{listed}"
+
+
 def _in_zone(survey: Survey, place: Place) -> bool:
     """Whether the place gives its field to a small zone, as another station's record does not."""
     own = (each for each in survey.judgement.plan.radials if each.station == place.station)
@@ -195,6 +231,7 @@ def _in_zone(survey: Survey, place: Place) -> bool:
 def _add_readings(kit: Kit, survey: Survey, station: Station, place: Place) -> Place:
     judged = judge_place(place, station, survey.criteria)
     if _in_zone(survey, place) and exclude_if_unsuitable(judged).anomaly:
+        kit.rack.rest()  # Raises if the path has not held for the echo pattern.
         return place
     watched = len(place.pictures_clean) >= RECEIVERS or not all(place.pictures_clean)
     counter = counter_for(kit, watched)
@@ -203,7 +240,8 @@ def _add_readings(kit: Kit, survey: Survey, station: Station, place: Place) -> P
         raise InputError(f"nothing here can count {ratio}: give the test of {RECEIVERS} pictures")
     place = replace(place, samples=take_samples(kit))
     if any(each.sigma_db is None for each in place.samples):
-        place = replace(place, remarks=(_NO_SIGMA["tuner" if kit.receiver == "tuner" else "weak"],))
+        remark = _NO_SIGMA["tuner" if kit.receiver == "tuner" else "weak"]
+        place = replace(place, remarks=(*place.remarks, remark))
     if counter:
         place = _add_error_count(kit, counter, place)
     kit.rack.rest()  # Raises if the path has not held.
