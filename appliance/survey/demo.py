@@ -1,9 +1,11 @@
 """A survey for the demo: driven through the simulated terrain, with a few places left to do."""
 
 import math
+from dataclasses import replace
 from datetime import datetime
 
 from appliance.site.model import Site
+from appliance.survey.measuring.kit import SIMULATED_FACTOR_DB
 from appliance.survey.measuring.simulation import terrain_round
 from appliance.survey.store import Surveys
 from hal.simulated.terrain import Terrain
@@ -38,7 +40,9 @@ _LEFT_TO_DO = ("Lakeside 1", "Lakeside 2", "Lakeside 3")
 def add_demo_survey(site: Site, now: datetime) -> None:
     """Adds the survey, with one terrain sweep a place: simulated instruments take minutes."""
     criteria = survey_criteria(_FREQUENCY_HZ, parse_mode(_MODE))
-    plan, terrain = _plan(criteria), terrain_round(_STATION, criteria)
+    # The same antenna as the simulated van's, which measures the places that are left.
+    terrain = replace(terrain_round(_STATION, criteria), antenna_factor_db=SIMULATED_FACTOR_DB)
+    plan = _plan(criteria)
     places: list[Place] = []
     while steps := open_steps(judge_survey(plan, criteria, places), _LEFT_TO_DO):
         for step in steps:

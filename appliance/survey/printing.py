@@ -37,6 +37,7 @@ def state_lines(survey: Survey) -> Iterator[str]:
     for area in survey.judgement.areas:
         counts = f"{area.served} of {area.squares} squares; {area.undecided} inconclusive"
         yield f"{area.area}: {area.served_percent:.1f} % served ({counts})."
+    yield from words.isolation_lines(survey)
     yield from words.findings(survey)
 
 

@@ -3,13 +3,13 @@
 import re
 
 from appliance.site.model import Site
-from appliance.survey.progress import cells, still_skipped
+from appliance.survey.progress import cells, disagreeing_places, isolations_db, still_skipped
 from appliance.survey.reports.tables import ratio_words
 from appliance.survey.requests import Outcome
 from appliance.survey.store import Survey
 from measurements.coordinates import Position, course
 from measurements.coverage.files.features import STATUS
-from measurements.coverage.isolation import disagrees, echo_words, isolation_words
+from measurements.coverage.isolation import echo_words, isolation_words
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
 from measurements.coverage.zones import JudgedZone
@@ -71,25 +71,21 @@ def findings(survey: Survey) -> list[str]:
     ]
 
 
-def isolation_findings(survey: Survey) -> list[str]:
-    places = [each.place for _, each in survey.judgement.places]
-    figures: dict[str, list[float]] = {"measured from the echo pattern": [], "entered": []}
-    odd = []
-    for place in places:
-        if place.isolation_db is not None:
-            how = "measured from the echo pattern" if place.is_isolation_measured else "entered"
-            figures[how].append(place.isolation_db)
-        if (seen := place.echo_pattern) and seen.entered_db is not None:
-            odd += [place.name] * disagrees(seen, seen.entered_db)
-    lines = [
+def isolation_lines(survey: Survey) -> list[str]:
+    """How many places have a measured isolation, and how many an entered one."""
+    return [
         f"Places whose isolation was {how}: {len(found)}; the lowest is {min(found):g} dB."
-        for how, found in figures.items()
+        for how, found in zip(
+            ("measured from the echo pattern", "entered"), isolations_db(survey), strict=True
+        )
         if found
     ]
-    if odd:
-        what = "whose entered isolation disagrees with the echo pattern"
-        lines.append(f"Places {what}: {len(odd)}, such as {odd[0]}.")
-    return lines
+
+
+def isolation_findings(survey: Survey) -> list[str]:
+    names = disagreeing_places(survey)
+    what = "whose entered isolation disagrees with the echo pattern"
+    return [f"Places {what}: {len(names)}, such as {name}." for name in names[:1]]
 
 
 def radial_findings(survey: Survey) -> list[str]:

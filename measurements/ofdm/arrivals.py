@@ -198,7 +198,8 @@ def _hidden(
         # The ripple's power is the product of the two arrivals'. At the middle it shows twice.
         product = ripple.take(turns * folded.span_s, 2 * SPREAD_S)
         product /= 1 + math.isclose(2 * turns * folded.span_s, ripple.span_s)
-        if total <= 0 or product < 6 * ripple.scatter(2 * SPREAD_S):
+        is_shown = ripple.peaks[at] > ripple.least_peak
+        if total <= 0 or not is_shown or product < 4 * ripple.scatter(2 * SPREAD_S):
             continue
         delay_s = at * ripple.step_s
         power = (total - math.sqrt(max(total**2 - 4 * product, 0))) / 2

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from appliance.measuring.procedures.sampling import site_capture
+from appliance.survey.measuring.field import field_meter
 from appliance.survey.measuring.kit import Kit
 from measurements.coordinates import Position
-from measurements.coverage.isolation import judge_echoes
+from measurements.coverage.echo_pattern import judge_echoes
 from measurements.coverage.model import EchoPattern, Station
 from measurements.errors import MastwatchError
 
@@ -31,4 +32,7 @@ def measure_echoes(
         if "rf_path" in kit.rack.faults():
             raise
         return EchoPattern(None, None, str(error))
-    return judge_echoes(arrivals, here, station, network, aimed)
+    pattern = judge_echoes(arrivals, here, station, network, aimed)
+    if not pattern.doubt:
+        return pattern
+    return judge_echoes(arrivals, here, station, network, aimed, field_meter(kit)().field_dbuv_m)

@@ -23,7 +23,7 @@ Receiver = Literal["analyzer", "sdr", "tuner"]
 
 _RECEIVERS: tuple[Receiver, ...] = ("analyzer", "sdr", "tuner")
 _CALIBRATIONS = {"sdr": "sdr_full_scale_dbm", "tuner": "tuner_offset_db"}
-_SIMULATED_FACTOR_DB = -3.0  # 17 dB/m, and a preamplifier of 20 dB.
+SIMULATED_FACTOR_DB = -3.0  # 17 dB/m, and a preamplifier of 20 dB.
 
 
 @dataclass(eq=False)
@@ -121,4 +121,4 @@ def _factor_db(site: Site, section: SurveySection) -> float:
         return section.antenna_factor_db
     if not site.simulated:
         raise InputError("the antenna is not known: set survey.antenna_factor_db or antenna_file")
-    return _SIMULATED_FACTOR_DB
+    return SIMULATED_FACTOR_DB

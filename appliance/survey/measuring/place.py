@@ -205,8 +205,8 @@ def _add_isolation(kit: Kit, survey: Survey, station: Station, place: Place) -> 
         return place
     pattern = measure_echoes(kit, place.position, station, network, aimed=not anomaly)
     if entered_db is None and (pattern is None or pattern.doubt):
-        if kit.rack.world:
-            entered_db = true_isolation_db(survey, station, place.position)
+        if kit.rack.world and (in_zone or pattern is None):
+            entered_db = true_isolation_db(kit.rack.world, survey, station)
         if entered_db is None and in_zone:
             raise InputError(_ask_for_isolation(pattern))
     if pattern is None:

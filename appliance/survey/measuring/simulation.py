@@ -16,8 +16,9 @@ from hal.simulated.world import Ray, SimulatedTransmitter, Tap, World
 from measurements.coordinates import Position, course, turn_deg
 from measurements.coverage.model import Criteria, Station
 from measurements.coverage.places import COUNT_S, MAX_RATIOS, RECEIVERS
-from measurements.coverage.planning import HALF_BEAM_DEG, LIGHT_M_S
+from measurements.coverage.planning import HALF_BEAM_DEG
 from measurements.coverage.sampling import DBM_TO_DBUV
+from measurements.field.minimum import LIGHT_M_S
 from measurements.spectrum.decibels import from_db
 
 _USUAL_ERP_DBW = 30.0
@@ -85,8 +86,9 @@ def turn_antenna(
     return replace(request, pictures_bad=RECEIVERS)
 
 
-def true_isolation_db(survey: Survey, station: Station, position: Position) -> float:
+def true_isolation_db(world: World, survey: Survey, station: Station) -> float:
     """What the simulated operator enters where the SDR cannot tell."""
+    position = Position(world.latitude, world.longitude)
     return round(-max(each.level_db for each in _signals(survey, station, position)[1:]), 1)
 
 

@@ -12,9 +12,16 @@ from appliance.survey.compared import comparison_words, problem_words
 from appliance.survey.planning import checked_text
 from appliance.survey.progress import still_skipped
 from appliance.survey.reports import tables
+from appliance.survey.reports.equipment import equipment_lines
 from appliance.survey.reports.map import survey_map
 from appliance.survey.store import Survey
-from appliance.survey.words import position_words, radial_findings, signal_words
+from appliance.survey.words import (
+    isolation_findings,
+    isolation_lines,
+    position_words,
+    radial_findings,
+    signal_words,
+)
 from measurements.coverage.comparison import Comparison, comparisons
 from measurements.coverage.model import Station
 from measurements.coverage.places import JudgedPlace
@@ -147,10 +154,12 @@ def _opening(pdf: Document, survey: Survey, heading: Heading, now: datetime, sub
         "1. Object measured": [*map(_station_words, stations), signal_words(survey)],
         "2. Owner": [heading.owner.strip() or _BLANK],
         "3. Frequency assignment": [heading.assignment.strip() or _BLANK],
-        "4. Instruments": list(_equipment(survey)) or [_BLANK],
+        "4. Instruments": equipment_lines(survey, _BLANK) or [_BLANK],
         "5. Method": [
             _METHOD.format(ratio=_RATIO_WORDS[survey.criteria.error_ratio]),
             *_history(survey, now),
+            *isolation_lines(survey),
+            *isolation_findings(survey),
         ],
     }
     for title, lines in items.items():
@@ -165,22 +174,6 @@ def _opening(pdf: Document, survey: Survey, heading: Heading, now: datetime, sub
 def _station_words(station: Station) -> str:
     erp = "" if station.erp_dbw is None else f", ERP {station.erp_dbw:.1f} dBW"
     return f"{station.name}: {position_words(station.position)}{erp}"
-
-
-def _equipment(survey: Survey) -> Iterable[str]:
-    lines = []
-    for setup in survey.setups:
-        if "file" in setup:
-            lines.append(f"Readings imported from {setup['file']}, taken with: {_BLANK}")
-            continue
-        lines += setup["equipment"]
-        for name, each in setup["instruments"].items():
-            serial = f", serial number {each['serial']}" if each["serial"] else ""
-            title = name.upper() if len(name) == 3 else name.title()
-            lines.append(f"{title}: {each['model']}{serial}")
-        factor_db = setup["antenna_factor_db"]
-        lines.append(f"Antenna factor {factor_db:.1f} dB/m, cable and gain included")
-    return dict.fromkeys(lines)
 
 
 def _history(survey: Survey, now: datetime) -> Iterator[str]:

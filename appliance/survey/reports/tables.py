@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from appliance.render.display import table_number as _number
 from measurements.coverage.comparison import Comparison
+from measurements.coverage.isolation import is_exact
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.radials import JudgedRadial
 from measurements.coverage.survey import Judgement
@@ -120,7 +121,7 @@ def compared_zones_table(comparison: Comparison) -> Table:
 
 
 def zones_table(radial: JudgedRadial, network: bool) -> Table:
-    fitness = {"Measur- able": 13} | ({"Isolation, dB": 14} if network else {})
+    fitness = {"Measur- able": 13} | ({"Isolation, dB": 24} if network else {})
     station = {"Station": 16} if network else {}
     columns = {"Zone": 9, "Distance, km": 15, **station, **_PLACE_COLUMNS, **fitness}
     columns |= {"Zone covered": 13, "Zone served": 12}
@@ -131,7 +132,7 @@ def zones_table(radial: JudgedRadial, network: bool) -> Table:
                 *([each.station] if network else []),
                 *_place_cells(each),
                 _SIGNS[not each.anomaly],
-                *([_number(each.place.isolation_db, 0)] if network else []),
+                *([_isolation(each)] if network else []),
             ]
             for each in zone.records
         ]
@@ -202,6 +203,15 @@ def ratio_words(judged: JudgedPlace) -> str:
     if count.ratio == 0 and count.bits:
         return f"{other}<{round(error_bounds(count.check, 0)[1]) / count.bits:.1e}"
     return f"{other}{count.ratio:.1e}" if count.ratio else f"{other}0"
+
+
+def _isolation(judged: JudgedPlace) -> str:
+    place = judged.place
+    if not (place.echo_pattern and place.is_isolation_measured):
+        return _number(place.isolation_db) and f"{_number(place.isolation_db)} entered"
+    least_db = place.echo_pattern.least_db
+    sign = "" if is_exact(place.echo_pattern) else "≥" if place.isolation_db == least_db else "≤"
+    return f"{sign}{_number(place.isolation_db)} measured"
 
 
 def _artefacts(clean: Sequence[bool]) -> str:

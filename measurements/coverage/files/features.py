@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from measurements.coordinates import Position
 from measurements.coverage.boundaries import Region, boundary_ring
 from measurements.coverage.files.shapes import Feature
-from measurements.coverage.model import ErrorCount
+from measurements.coverage.isolation import echo_words
+from measurements.coverage.model import ErrorCount, Place
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.radials import JudgedRadial
 from measurements.coverage.survey import Judgement
@@ -40,7 +41,8 @@ def features(judgement: Judgement) -> Iterator[Feature]:
         yield from _radial_features(radial, plan.station(radial.radial.station).position)
     for zone, judged in judgement.places:
         place = judged.place
-        yield Feature("place", place.name, place.position, place_properties(zone, judged))
+        properties = place_properties(zone, judged) | _echo_properties(place)
+        yield Feature("place", place.name, place.position, properties)
     for station in plan.stations:
         yield Feature("station", station.name, station.position, {"erp_dbw": station.erp_dbw})
 
@@ -82,7 +84,17 @@ def place_properties(zone: str, judged: JudgedPlace) -> dict[str, Cell]:
 def place_row(zone: str, judged: JudgedPlace, simulated: bool) -> dict[str, Cell]:
     place = judged.place
     head: dict[str, Cell] = {"place": place.name, **position_json(place.position)}
-    return {**head, **place_properties(zone, judged), "simulated": simulated}
+    row = {**head, **place_properties(zone, judged), "simulated": simulated}
+    return row | _echo_properties(place)
+
+
+def _echo_properties(place: Place) -> dict[str, Cell]:
+    return {
+        "isolation_from_echoes": None
+        if place.isolation_db is None
+        else place.is_isolation_measured,
+        "echoes": echo_words(place.echo_pattern) if place.echo_pattern else None,
+    }
 
 
 def position_json(position: Position) -> dict[str, Cell]:

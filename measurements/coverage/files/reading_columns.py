@@ -105,6 +105,7 @@ DESCRIPTIONS = (
     r"|rural|indoor|outdoor|rain|snow|wind\b|temperat|alt\b|altit|elev|height|dist\b|distanc"
     r"|heading|course|id$|no$|nr$|index|row|day|hour|sector|radial|mer\b|snr|rssi|c n\b|принадлежн"
     r"|обслуж|видимост|высот|расст|спутн|номер|pokriven|vidljiv|visin|rastoj|broj$"
+    r"|^isolation from echoes$"
 )
 _TO_THE_STATION = r"to\b|calc|distance|на\b|расчет|расстоян|ka\b|prema|rastojanj|udaljen"
 
@@ -209,7 +210,7 @@ DOUBTS = (
     ),
     Doubt("artefacts", r"art[ei]fa|picture|video|freez|pixel|артефакт|изображ|картин|slik[ae]"),
     Doubt("interference", r"interfer|c i\b|помех|меша|smetnj|storung|brouill"),
-    Doubt("isolation_db", "isolat|развязк|izolac", rival=True),
+    Doubt("isolation_db", "isolat|развязк|izolac", "^isolation from echoes$", rival=True),
     Doubt("bearing_deg", "bearing|arrival|приход|dolask", _TO_THE_STATION + "|gps", rival=True),
     Doubt(
         "frequency_mhz",

@@ -7,16 +7,18 @@ from pathlib import Path
 
 import pytest
 
+from appliance.instruments.rack import Rack
 from appliance.render.maps.svg import map_svg
 from appliance.store.database import DamagedError
 from appliance.survey.demo import add_demo_survey
+from appliance.survey.measuring.kit import set_up
 from appliance.survey.measuring.simulation import terrain_round
 from appliance.survey.progress import state_json
 from appliance.survey.reports.map import survey_map
 from appliance.survey.store import Surveys
 from measurements.coverage.survey import judge_survey
 from tests.drive import CRITERIA, boundary_errors
-from tests.sites import START
+from tests.sites import START, FakeClock
 from tests.surveys import grid_plan, place
 from tests.vans import planned, stored, van_site
 
@@ -80,6 +82,8 @@ def test_the_demo_recovers_the_boundary_and_leaves_work(tmp_path):
     assert abs(boundary_errors(terrain, survey.judgement)).mean() < 0.1
     assert survey.simulated
     assert state_json(survey)["zones_left"] == 3
+    with Rack(site, FakeClock()) as rack:
+        assert survey.setups[0]["antenna_factor_db"] == set_up(rack, survey, print).factor_db
 
 
 def test_a_citys_map_stays_small():
