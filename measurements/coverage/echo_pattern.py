@@ -6,7 +6,7 @@ the most counts only those that must be.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from measurements.coordinates import Position, course, turn_deg
@@ -55,10 +55,12 @@ def judge_echoes(
         return EchoPattern(level_db, level_db, None, _echoes(arrivals, fits[rival], rival))
 
     doubt = f"the strongest path may be {rival}" if rival else None
-    if not seen and not doubt:
+    # Nearer than this, the rest of a station's paths may lie among those of the strongest.
+    apart = {name for name, each in seen.items() if abs(each.delay_s) > 2 * SPREAD_S}
+    if not apart and not doubt:
         possible = [each for each in rest if sure_db[each.name] < MIN_ISOLATION_DB]
         doubt = _bearing_doubt(here, station, possible, aimed)
-    expected_s = {name: delays_s[name] - delays_s[station.name] for name in fits.keys() - seen}
+    expected_s = {name: delays_s[name] - delays_s[station.name] for name in fits.keys() - apart}
     least_db, limit = min(_lower_bounds(arrivals, list(seen.values()), expected_s, sure_db))
     most_db = _upper_bound(arrivals, list(seen.values()))
     pattern = EchoPattern(
@@ -144,12 +146,15 @@ def _lower_bounds(
     yield -arrivals.floor_db, f"noise hides echoes below {arrivals.floor_db:.0f} dB"
     for each in arrivals.others:
         least_db = -math.inf if each in seen or _is_far(each) else min(sure_db.values())
-        yield max(-each.level_db, least_db), _unnamed(each)
+        beside = (one for one in arrivals.others if abs(one.delay_s - each.delay_s) < 2 * SPREAD_S)
+        yield max(-to_db(_power(beside)), least_db), _unnamed(each)
+    close = [*arrivals.near, *(one for one in arrivals.others if abs(one.delay_s) <= 2 * SPREAD_S)]
     for name, delay_s in unseen_s.items():
         # Its transmitter's own delay may have put it among the station's reflections.
-        for each in arrivals.near:
-            share = min(from_db(each.level_db), 0.5)
-            yield max(to_db(1 / share - 1), sure_db[name]), _unnamed(each)
+        if close:
+            own = max(1 - _power(arrivals.near), 0.5)
+            strongest = max(close, key=lambda each: each.level_db)
+            yield max(to_db(own / _power(close)), sure_db[name]), _unnamed(strongest)
         if abs(delay_s) < _SAME_DELAY_S:
             yield sure_db[name], f"{name} is expected at the same delay"
         if abs(delay_s) > arrivals.reach_s:
@@ -158,13 +163,17 @@ def _lower_bounds(
             yield least_db, f"{name} is so far away that it cannot be told from noise"
 
 
+def _power(arrivals: Iterable[Arrival]) -> float:
+    return sum(from_db(each.level_db) for each in arrivals)
+
+
 def _unnamed(echo: Arrival) -> str:
     return f"the echo at {echo.delay_s * 1e6:.1f} µs may be a reflection or another station"
 
 
 def _upper_bound(arrivals: Arrivals, seen: Sequence[Arrival]) -> float | None:
     stations = [each for each in arrivals.others if each in seen or _is_far(each)]
-    own = 1 + sum(from_db(each.level_db) for each in arrivals.others if each not in stations)
+    own = 1 + _power(each for each in arrivals.others if each not in stations)
     return min((to_db(own) - each.level_db for each in stations), default=None)
 
 

@@ -159,7 +159,7 @@ def find_arrivals(
     ]
     unseen = max(folded.most_left(), folded.least_peak) / window.overlap(at_s + folded.span_s)
     return Arrivals(
-        _listed(others),
+        _listed(others)[:_MOST_ARRIVALS],
         _listed(near),
         max(to_db(unseen / strongest), _WEAKEST_DB),
         window.useful_s / 2 - (window.last_s - window.first_s),
@@ -211,4 +211,4 @@ def _hidden(
 
 def _listed(arrivals: list[Arrival]) -> tuple[Arrival, ...]:
     strong = (each for each in arrivals if each.level_db >= _WEAKEST_DB)
-    return tuple(sorted(strong, key=lambda each: -each.level_db))[:_MOST_ARRIVALS]
+    return tuple(sorted(strong, key=lambda each: -each.level_db))

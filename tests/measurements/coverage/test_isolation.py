@@ -53,6 +53,9 @@ def test_what_the_echoes_prove(echoes, changes, isolation_db):
         ([(3, -8)], {}, "3.0 µs may be a reflection or another station"),
         ([(3, -8)], {"field_dbuv_m": 80}, "3.0 µs may be"),
         ([(15, -8), (60, -30)], {}, "15.0 µs may be"),
+        ([(2, -17), (4, -18)], {}, "2.0 µs may be"),
+        ([(3, -14), (6.8, -17.4)], {"late_us": 3}, "3.0 µs may be"),  # Both may be Vale.
+        ([(60, -17), (68, -18)], {}, "may be"),
         ([], {"late_us": 1}, "same delay"),
         ([], {"floor_db": -13}, "noise hides"),
         ([], {"late_us": 400, "noise_db": -10}, "cannot be told from noise"),
