@@ -38,8 +38,10 @@ _LIMITS = {"noise": "noise", "border": "the border", "range": "the method's rang
 
 def with_lists(result: Result, lists: Sequence[StationList], notes: Iterable[str] = ()) -> Result:
     """The result with what its lists assume, and with their unusable rows as problems."""
-    own = [f"{e.report.file}: " * (len(lists) > 1) + note for e in lists for note in e.notes]
-    faults = [f"Left out: {fault}" for each in lists for fault in each.faults]
+    own: list[str] = [
+        f"{e.report.file}: " * (len(lists) > 1) + note for e in lists for note in e.notes
+    ]
+    faults: list[str] = [f"Left out: {fault}" for each in lists for fault in each.faults]
     return replace(
         result,
         assumptions=(*result.assumptions, *own, *notes),
