@@ -52,14 +52,16 @@ def coverage(
 
     reports = [listed.report, *reports]
     only = result.coverages[0] if len(chosen) == 1 else None
+    members = (each for network in result.networks for each in network.coverages)
+    coverages = list({id(each): each for each in (*result.coverages, *members)}.values())
     if as_json:
         record = shown.coverage_record(only) if only else {}
         record |= shown.closing_record(result, setting.scenario, reports)
         record["networks"] = [shown.network_record(each) for each in result.networks]
-        shown.print_record(record, "stations", map(shown.coverage_record, result.coverages))
+        shown.print_record(record, "stations", map(shown.coverage_record, coverages))
     else:
         if only:
-            lines = list(shown.coverage_lines(only))
+            lines = [*shown.coverage_lines(only), *map(shown.summary, coverages[1:])]
         else:
             lines = [shown.summary(each) for each in result.coverages]
             conditions = dict.fromkeys(each.conditions for each in result.coverages)

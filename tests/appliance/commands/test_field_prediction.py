@@ -152,6 +152,7 @@ def test_members_of_a_network_do_not_interfere(field):
     rows = f"{ALONE},D1", "B,45,16.5,30,DVB-T,40,300,D1", "C,45,19,40,DVB-T,40,300,D1"
     _, result = field("coverage --station A", *rows, more=",sfn")
     assert column(result, "radius_km") == pytest.approx([ALONE_KM] * 36, abs=0.01)
+    assert list(by_name(result["stations"])) == ["A", "B"]
     (network,) = result["networks"]
     assert (network["members"], len(network["test_points"])) == (["A", "B"], 36)
     assert set(column(network, "station")) == {"A", "B"}
