@@ -22,7 +22,7 @@ from appliance.site.transmitter import Transmitter
 from appliance.status.health import Condition, disk_condition, supply_conditions, supply_is_low
 from hal.clock import Clock
 from hal.protocols import Sweep
-from measurements.checks import CHECKS, ERROR_RATIOS, applies_to
+from measurements.checks import CHECKS, ERROR_RATIOS, applies_to, planned_as
 from measurements.errors import MastwatchError
 
 _MID_UHF_HZ = 650e6
@@ -88,6 +88,10 @@ def _plan_notes(site: Site, transmitter: Transmitter, planned: list[str]) -> Ite
     core = (name for name in CHECKS if CHECKS[name].core and applies_to(name, transmitter.standard))
     if left_out := [name for name in core if name not in planned]:
         yield f"this site does not check {', '.join(left_out)}"
+    for check in transmitter.limits:
+        is_measured = planned_as(check, transmitter.standard) in planned
+        if not is_measured and not transmitter.has_no_limit(check):
+            yield f"limits.{check} is never judged: checks leaves it out"
     for obstacle in (rate_obstacle, plan_obstacle):
         texts = (obstacle(site, transmitter, check) for check in planned)
         yield from dict.fromkeys(filter(None, texts))

@@ -23,6 +23,7 @@ def told(folder, transmitter):
         (FEEDER, "no run can pass: erp has no limit, since licensed_erp_dbw is not given"),
         ("bandwidth_mhz = 6", "occupied_bandwidth has no limit"),
         ('checks = ["lber"]', "lber has no instrument"),
+        ('checks = ["shoulder_lower"]\nlimits.mer = { min = 36 }', "limits.mer is never judged"),
         ("[sdr]\nsample_rate_hz = 8e6", "raise sdr.sample_rate_hz to 9114000"),
         (ADJACENT, "a neighbour covers shoulder_upper"),
     ],
