@@ -41,6 +41,7 @@ def command(site_file: Path, out: Path, name: str | None, seconds: float) -> Non
     from appliance.instruments.ownership import own_instruments
     from appliance.instruments.rack import Rack
     from appliance.measuring.procedures.bench import Bench
+    from appliance.measuring.procedures.radio import centre_tuning_error
     from appliance.measuring.procedures.sampling import site_capture
     from appliance.site.limits import rules_for
     from appliance.site.loading import load_site
@@ -54,11 +55,13 @@ def command(site_file: Path, out: Path, name: str | None, seconds: float) -> Non
     with progress() as step:
         with own_instruments(site), Rack(site, SystemClock()) as rack:
             bench = Bench(site, transmitter, rules_for(site, transmitter), {}, rack, step)
+            tuning = centre_tuning_error(bench)
             started = rack.clock.now()
             capture = site_capture(bench, seconds)
             rack.rf_path().rest()  # Raises if the path did not hold.
         step("Saving")
-        saved = write_sigmf(out, capture, description, started, site.simulated)
+        tuning_hz = abs(tuning.error_hz) + tuning.uncertainty_hz
+        saved = write_sigmf(out, capture, description, started, site.simulated, tuning_hz)
     rate = f"{capture.sample_rate_hz / 1e6:g} MS/s"
     click.echo(plain(f"{saved}: {capture.duration_s:g} s at {rate} of {description}"))
 

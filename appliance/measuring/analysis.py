@@ -68,8 +68,8 @@ def analyse(request: Request) -> Analysis:
     file = File(request, source, channel, mask, limits)
     readings, left_out = file.readings(), file.left_out
     channel = file.channel  # With the system that was found.
-    if recording and recording.center_error_hz:
-        readings = [_with_tuning_error(each, recording.center_error_hz) for each in readings]
+    if recording:
+        readings = [_with_tuning_error(each, recording) for each in readings]
     needs_mask = isinstance(source, Trace) or bool(request.mask)
     if mask is None and limits.get("mask") != NO_LIMIT:
         why = f'the mask "{mask_name}" has no figures for this channel: name another with --mask'
@@ -125,11 +125,16 @@ def _facts(request: Request, recording: RecordingFile, channel: Channel) -> dict
     return facts
 
 
-def _with_tuning_error(reading: Reading, error_hz: float) -> Reading:
+def _with_tuning_error(reading: Reading, recording: RecordingFile) -> Reading:
     if reading.check != "frequency_offset" or reading.uncertainty is None:
         return reading
-    advice = f"the file's name gives the centre only to {error_hz:,.0f} Hz: give it with --tuned"
-    return replace(reading, uncertainty=reading.uncertainty + error_hz, advice=advice)
+    name_hz, step_hz = recording.center_error_hz, recording.layout.tuning_uncertainty_hz
+    advice = reading.advice
+    if name_hz:
+        advice = f"the file's name gives the centre only to {name_hz:,.0f} Hz: give it with --tuned"
+    elif step_hz > reading.uncertainty:
+        advice = f"the SDR's tuning step leaves ±{step_hz:.0f} Hz open: use mastwatch check"
+    return replace(reading, uncertainty=reading.uncertainty + name_hz + step_hz, advice=advice)
 
 
 def _read_trace(request: Request) -> "Export":

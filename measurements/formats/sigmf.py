@@ -27,6 +27,7 @@ _MAX_META_BYTES = 20_000_000
 _BLOCK = 1 << 18
 _FULL_SCALE = "mastwatch:full_scale"
 _SIMULATED = "mastwatch:simulated"
+_TUNING = "mastwatch:tuning_uncertainty_hz"
 _SDRANGEL_BITS, _SDRANGEL_RATE = "sdrangel:rx_bits", "sdrangel:sample_rate"
 
 
@@ -76,6 +77,7 @@ def sigmf_layout(path: Path, needs_rate: bool = True) -> Layout:
         rates,
         centers[:1],
         simulated=bool(overall.get(_SIMULATED)),
+        tuning_uncertainty_hz=_number(source, overall, _TUNING) or 0.0,
     )
     return _with_full_scale(source, overall, layout)
 
@@ -102,18 +104,24 @@ def write_sigmf(
     description: str | None = None,
     time: datetime | None = None,
     simulated: bool = False,
+    tuning_uncertainty_hz: float = 0.0,
 ) -> Path:
     """Saves the pair as cf32_le and returns the metadata file. A failure leaves no part."""
     meta_path, data_path = sigmf_pair(path)
     meta_draft, data_draft = Path(f"{meta_path}.part"), Path(f"{data_path}.part")
     digest = hashlib.sha512()
+    own = {
+        _FULL_SCALE: capture.full_scale and float(capture.full_scale),
+        _SIMULATED: simulated,
+        _TUNING: round(tuning_uncertainty_hz, 1),
+    }
     try:
         with data_draft.open("wb") as file:
             for block in capture.blocks(_BLOCK):
                 data = block.astype("<c8", copy=False).tobytes()
                 digest.update(data)
                 file.write(data)
-        metadata = _describe(capture, digest.hexdigest(), description, time, simulated)
+        metadata = _describe(capture, digest.hexdigest(), description, time, own)
         meta_draft.write_text(json.dumps(metadata, indent=2) + "\n", encoding="utf-8")
         data_draft.replace(data_path)
         meta_draft.replace(meta_path)
@@ -127,7 +135,11 @@ def write_sigmf(
 
 
 def _describe(
-    capture: Capture, sha512: str, description: str | None, time: datetime | None, simulated: bool
+    capture: Capture,
+    sha512: str,
+    description: str | None,
+    time: datetime | None,
+    own: dict[str, Any],
 ) -> dict[str, Any]:
     overall: dict[str, Any] = {
         "core:datatype": "cf32_le",
@@ -139,11 +151,8 @@ def _describe(
     segment: dict[str, Any] = {"core:sample_start": 0}
     if description:
         overall["core:description"] = description
-    if capture.full_scale is not None:
-        overall[_FULL_SCALE] = float(capture.full_scale)
-    if simulated:
-        overall[_SIMULATED] = True
-    if overall.keys() & {_FULL_SCALE, _SIMULATED}:
+    if any(own.values()):
+        overall |= {key: value for key, value in own.items() if value}
         overall["core:extensions"] = [{"name": "mastwatch", "version": "1.0.0", "optional": True}]
     if capture.center_hz is not None:
         segment["core:frequency"] = float(capture.center_hz)

@@ -59,6 +59,7 @@ class Layout:
     clips_at: float | None = None  # A stored value. Default: an integer's largest.
     polar: bool = False
     simulated: bool = False
+    tuning_uncertainty_hz: float = 0.0  # How far the radio's tuning step may move the centre.
     notes: Sequence[str] = ()
 
 

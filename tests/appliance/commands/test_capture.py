@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import sigmf
@@ -15,7 +17,9 @@ def capture(mastwatch, tmp_path):
     return run
 
 
-def test_the_recording_opens_in_the_sigmf_library(capture, tmp_path):
+def test_the_recording_opens_in_the_sigmf_library_and_is_analysed_as_simulated(
+    capture, mastwatch, tmp_path
+):
     assert capture().status == 0
     recording = sigmf.fromfile(tmp_path / "mux.sigmf-meta")
     recording.validate()
@@ -24,11 +28,15 @@ def test_the_recording_opens_in_the_sigmf_library(capture, tmp_path):
     assert recording.get_captures()[0]["core:frequency"] == 522e6
     assert "simulated" in recording.get_global_field("core:description")
     assert 10 * np.log10(np.var(samples)) == pytest.approx(-15, abs=3)
-
-
-def test_a_simulated_recording_is_analysed_as_simulated(capture, mastwatch, tmp_path):
-    capture()
     assert "SIMULATED" in mastwatch("analyze", tmp_path / "mux", "--system", "dvb-t").out
+
+
+@pytest.mark.long
+def test_the_offset_from_a_recording_allows_for_the_tuning_step(capture, mastwatch, tmp_path):
+    assert capture("--seconds", 0.1, simulation='sdr = "airspy"').status == 0
+    run = json.loads(mastwatch("analyze", tmp_path / "mux", "--reference-ppm", 0.001, "--json").out)
+    (offset,) = (each for each in run["results"] if each["check"] == "frequency_offset")
+    assert 20 < abs(offset["value"]) < offset["uncertainty"] < 150
 
 
 def test_a_recording_is_never_overwritten(capture, tmp_path):
