@@ -145,7 +145,7 @@ def test_a_lan_analyzer_with_no_switch_is_set_up_with_an_uploaded_coupler(guide,
     assert "✕ Frequency offset, 900.0 Hz" in guide.open("/setup/first-run").text
     log.add_run(made_run("MUX 27", signal=0.0))
     assert "✕ Off the air" in guide.open("/setup/first-run").text
-    assert 'href="/export/file?local_time=true"' in guide.text, "as on the Export page"
+    assert '?local_time=true">Signed bundle<' in guide.text, "as on the Export page"
     assert guide.open("/").path == "/"
 
 
