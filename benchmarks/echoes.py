@@ -30,10 +30,14 @@ def errors() -> None:
 
 
 def verdicts(count: int = 120) -> None:
-    """Two stations with reflections of their own. In half the cases one adds a delay."""
+    """Two stations with reflections of their own. In half the cases one adds a delay.
+
+    In a quarter they are at nearly the same distance.
+    """
     rng, tally, errors_db = np.random.default_rng(1), Counter[str](), []
     for mode in np.repeat(MODES, count // len(MODES)).tolist():
-        late_us, isolation_db = rng.uniform(-60, 330), rng.uniform(3, 28)
+        late_us = rng.uniform(-20, 20) if rng.random() < 0.25 else rng.uniform(-60, 330)
+        isolation_db = rng.uniform(3, 28)
         own, other = (
             [(0, 0), *zip(rng.uniform(0.3, 5, 4), rng.uniform(-25, -3, 4), strict=True)]
             for _ in range(2)
