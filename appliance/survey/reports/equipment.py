@@ -42,7 +42,7 @@ def equipment_lines(survey: Survey, blank: str) -> list[str]:
         else:
             sets[tuple(at for at in where if at in read) or tuple(where)].append(line)
     return common + [
-        f"At {_place_words(places, where)}: {'; '.join(lines)}" for where, lines in sets.items()
+        f"At {_place_words(places, where)}: {'. '.join(lines)}" for where, lines in sets.items()
     ]
 
 

@@ -121,10 +121,12 @@ def compared_zones_table(comparison: Comparison) -> Table:
 
 
 def zones_table(radial: JudgedRadial, network: bool) -> Table:
-    fitness = {"Measur- able": 13} | ({"Isolation, dB": 24} if network else {})
-    station = {"Station": 16} if network else {}
+    fitness = {"Measur- able": 13} | ({"Isolation, dB": 22} if network else {})
+    station = {"Station": 14} if network else {}
     columns = {"Zone": 9, "Distance, km": 15, **station, **_PLACE_COLUMNS, **fitness}
     columns |= {"Zone covered": 13, "Zone served": 12}
+    if network:  # The further columns leave the headings less room.
+        columns |= {"Place": 11, "Inter- ference": 13, "Artefacts": 15, "Measur- able": 14}
     groups: list[Row] = []
     for number, zone in enumerate(radial.zones, 1):
         rows = [

@@ -122,7 +122,7 @@ def test_the_protocol_says_which_calibration_applies_where(tmp_path):
             store.add_places(
                 1, [surveys.place(zones[n].position, name=f"P{n}") for n in numbers], setup
             )
-    factor = "dB/m, cable and gain included; The SDR's full scale is"
+    factor = "dB/m, cable and gain included. The SDR's full scale is"
     assert equipment_lines(stored(site), "") == [
         "Van 1",
         "The field is read with the SDR",
