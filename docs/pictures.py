@@ -9,7 +9,7 @@ from appliance.measuring.runner import Outcome, Runner
 from appliance.render.charts.chart import Chart
 from appliance.render.charts.evidence import evidence_charts
 from appliance.render.charts.svg import sheet
-from appliance.render.maps.svg import map_svg
+from appliance.render.maps.svg import map_file
 from appliance.site.loading import load_site
 from appliance.site.model import Site
 from appliance.survey.demo import add_demo_survey
@@ -85,18 +85,7 @@ def survey(site: Site) -> bytes:
     add_demo_survey(site, Clock().now())
     with Surveys(site.data_dir) as surveys:
         drawn = survey_map(surveys.named(surveys.entries()[0].name).judgement)
-    static = DOCS.parent / "web" / "static"
-    colours = dict(reversed(re.findall(r"(--[\w-]+): (#\w+)", (static / "style.css").read_text())))
-    rules = "".join(re.findall(r"^[.#]map .*", (static / "survey.css").read_text(), re.MULTILINE))
-    style = re.sub(r"var\((.*?)\)", lambda name: colours[name[1]], rules)
-    keys = "".join(
-        f'<text x="520" y="{30 + 24 * row}"><tspan class="key {key}">{look.sign}</tspan> '
-        f"{look.label}</text>"
-        for row, (key, look) in enumerate(drawn.legend)
-    )
-    inner = f'<svg class="map" width="500" height="500" viewBox="0 0 1000 1000">{map_svg(drawn)}'
-    style += "text{font:13px sans-serif}tspan{fill:currentColor}"
-    return _svg(700, 500, style.replace("width: 100%;", ""), f'<g id="map">{inner}</svg>{keys}</g>')
+    return map_file(drawn, "Hill, channel 43", "The demo's survey (simulated)")
 
 
 def measure(site: Site, *checks: str) -> Outcome:

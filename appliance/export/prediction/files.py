@@ -67,9 +67,9 @@ def _texts(result: Result, shown: Shown, ending: str) -> Iterator[str]:
     elif ending == ".kml":
         notes = [words.SUBTITLE, *result.assumptions, *words.warnings(result)]
         title = words.title(result)
-        yield writers.kml(predicted_features(shown), common, title, "\n".join(notes))
+        yield from writers.kml(predicted_features(shown), common, title, "\n".join(notes))
     else:
-        yield writers.geojson(
+        yield from writers.geojson(
             predicted_features(shown),
             common,
             description=words.SUBTITLE,

@@ -7,7 +7,7 @@ from appliance.render.maps.layout import Frame, Map, frame_round, lay_out
 from appliance.render.maps.relief import with_relief
 from measurements.coordinates import Position, course, destination
 from measurements.coverage.boundaries import Region
-from measurements.coverage.files.predicted import Shown, edge_ring, network_regions
+from measurements.coverage.files.predicted import Shown, edge_ring, network_regions, rounded_rise_db
 from measurements.coverage.files.shapes import Feature
 from measurements.field.prediction.results import Coverage, EdgePoint
 from measurements.field.prediction.setting import Setting
@@ -15,7 +15,7 @@ from measurements.field.stations import PlannedStation
 
 FEW = 12  # More stations than this are shown without their test points.
 
-_NAME = 26
+_NAME, _MOST_NAMES = 26, 25
 _MOST_INTERFERERS = 8  # Besides those that dominate at a test point.
 _FRAMED_VICTIMS = 3  # Besides those whose rise is too large.
 
@@ -84,8 +84,11 @@ def _stations(shown: Shown, frame: Frame) -> Iterator[Feature]:
     stations = [each.station for each in shown.coverages if each.station not in shown.new]
     if not shown.new:  # Names go to the strongest first, as victims' go to the worst first.
         stations.sort(key=lambda each: -each.erp_dbw)
+    named: set[str] = set()
     for name, position in dict.fromkeys((each.name, each.position) for each in stations):
-        yield Feature(style, short(name, _NAME), position)
+        fits = name not in named and len(named) < _MOST_NAMES
+        named.add(name)
+        yield Feature(style, short(name, _NAME) if fits else "", position)
 
 
 def _rises(shown: Shown) -> Iterator[Feature]:
@@ -93,7 +96,8 @@ def _rises(shown: Shown) -> Iterator[Feature]:
         worst = max(rises, key=lambda each: each.rise_db)
         for each in rises:
             if each.exceeds:
-                name = f"{each.rise_db:+.2f} dB" if each is worst else ""
+                name = f"{rounded_rise_db(each):+.{2 + (each.rise_db < 0.305)}f} dB"
+                name = name if each is worst and rank < FEW else ""
                 yield Feature("point-exceeds", name, each.point.position)
             elif rank < FEW:
                 yield Feature("point-within", "", each.point.position)

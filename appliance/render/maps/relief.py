@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from PIL import Image
+from scipy.ndimage import maximum_filter
 
 from appliance.render.maps.layout import Frame, Map, Relief
 from measurements.field.terrain.geodesy import wrapped_deg
@@ -13,6 +14,7 @@ from measurements.field.terrain.tiles import Tiles
 _PIXELS = 1000
 _TINTS = ((232, 240, 226), (246, 243, 224), (232, 215, 192))  # From the lowest to the highest.
 _MISSING, _VOID = (205, 205, 205), (240, 150, 215)
+_LEAST_VOID_PIXELS = 4
 _LEAST_RANGE_M = 200
 _SHADOW = 0.24  # How much the steepest slopes darken.
 
@@ -38,7 +40,7 @@ def with_relief(drawn: Map, frame: Frame, tiles: Tiles) -> Map:
         picture[missing & (np.indices(missing.shape).sum(axis=0) % 14 < 2)] = _MISSING
         keys.append((_MISSING, "hatched: no terrain tile"))
     if void.any():
-        picture[void] = _VOID
+        picture[maximum_filter(void, _LEAST_VOID_PIXELS)] = _VOID
         keys.append((_VOID, "void in the terrain data"))
     jpeg = io.BytesIO()
     Image.fromarray(picture.clip(0, 255).astype(np.uint8)).save(jpeg, "JPEG", quality=88)

@@ -39,7 +39,7 @@ class Style:
 
 # In drawing order. PMR 15 asks for filled and open boxes for the small zones.
 STYLES = {
-    "sea": Style("area", "sea", ink=(130, 170, 195), fill=(208, 229, 240)),
+    "sea": Style("area", "sea", ink=(120, 170, 180), fill=(218, 240, 242)),
     "border": Style("line", "border", ink=_PURPLE, width_mm=0.4),
     "coverage": Style("area", "measured coverage", "▬", (150, 185, 225), (218, 231, 246)),
     "square-served": Style("area", "square served", "■", _GREEN, (150, 210, 170)),

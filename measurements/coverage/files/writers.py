@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from itertools import pairwise
 from typing import Any
@@ -17,6 +18,7 @@ from measurements.coverage.model import Plan
 from measurements.coverage.survey import Judgement
 from measurements.formats.spreadsheet import Cell, csv_lines
 
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Each kind's folder in KML, and its colour as KML writes it: blue, green, red.
 _KINDS = {
@@ -64,62 +66,61 @@ def plan_gpx(plan: Plan) -> str:
         segment = SubElement(track, "trkseg")
         for position in boundary_ring(plan.station(boundary.station), boundary):
             _gpx_point(segment, "trkpt", position)
-    return _document(root)
+    indent(root, " ")
+    return f"{_DECLARATION}{tostring(root, 'unicode')}\n"
 
 
-def geojson(found: Iterable[Feature], common: Mapping[str, Cell], **members: object) -> str:
+def geojson(
+    found: Iterable[Feature], common: Mapping[str, Cell], **members: object
+) -> Iterator[str]:
     """Every feature gets the `common` properties. The `members` describe the whole file."""
-    listed = [
-        {
-            "type": "Feature",
-            "geometry": _geometry(feature),
-            "properties": {"name": feature.name, **_properties(feature, common)},
-        }
-        for feature in found
-    ]
-    whole = {"type": "FeatureCollection", **members, "features": listed}
-    return json.dumps(whole, allow_nan=False) + "\n"
+    yield json.dumps({"type": "FeatureCollection", **members, "features": []}).removesuffix("]}")
+    for number, feature in enumerate(found):
+        properties = {"name": feature.name, **_properties(feature, common)}
+        record = {"type": "Feature", "geometry": _geometry(feature), "properties": properties}
+        yield ", " * bool(number) + json.dumps(record, allow_nan=False)
+    yield "]}\n"
 
 
 def kml(
     found: Iterable[Feature], common: Mapping[str, Cell], title: str, description: str = ""
-) -> str:
-    """A folder for each kind of feature. Every feature gets the `common` properties."""
-    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = SubElement(root, "Document")
-    _text(document, "name", title)
-    if description:
-        # A viewer reads the description as HTML.
-        _text(document, "description", "<br>".join(map(escape, description.splitlines())))
-    folders: dict[str, Element] = {}
+) -> Iterator[str]:
+    """A folder for each kind of feature. Every feature gets the `common` properties.
+
+    It is written as text, since a national list as a tree of elements takes 500 MB.
+    """
+    folders: dict[str, list[str]] = defaultdict(list)
     colours = {}
     for feature in found:
-        name, colour = _KINDS[feature.kind]
-        if feature.kind not in folders:
-            folders[feature.kind] = Element("Folder")
-            _text(folders[feature.kind], "name", name)
         status = str(feature.properties.get("status", feature.kind))
         style = status.replace(" ", "-")
-        colours[style] = _STATUS_COLOURS.get(status, colour)
-        _placemark(folders[feature.kind], feature, style, common)
-    for name, colour in colours.items():
-        look = SubElement(document, "Style", id=name)
-        named = name in ("station", "new-station", "interferer")
-        _text(SubElement(look, "IconStyle"), "color", f"ff{colour}")
-        _text(SubElement(look, "LabelStyle"), "scale", str(int(named)))
-        _text(SubElement(look, "LineStyle"), "color", f"ff{colour}")
-        _text(SubElement(look, "PolyStyle"), "color", f"60{colour}")
-    document.extend(folders.values())
-    return _document(root)
+        colours[style] = _STATUS_COLOURS.get(status, _KINDS[feature.kind][1])
+        folders[feature.kind].append(_placemark(feature, style, common))
+    yield f'{_DECLARATION}<kml xmlns="http://www.opengis.net/kml/2.2"><Document>\n'
+    yield f"<name>{_xml(title)}</name>\n"
+    if description:  # A viewer reads it as HTML.
+        lines = "<br>".join(map(escape, description.splitlines()))
+        yield f"<description>{_xml(lines)}</description>\n"
+    for style, colour in colours.items():
+        named = style in ("station", "new-station", "interferer")
+        yield (
+            f'<Style id="{style}"><IconStyle><color>ff{colour}</color></IconStyle>'
+            f"<LabelStyle><scale>{named:d}</scale></LabelStyle>"
+            f"<LineStyle><color>ff{colour}</color></LineStyle>"
+            f"<PolyStyle><color>60{colour}</color></PolyStyle></Style>\n"
+        )
+    for kind, placemarks in folders.items():
+        yield from (f"<Folder><name>{_KINDS[kind][0]}</name>\n", *placemarks, "</Folder>\n")
+    yield "</Document></kml>\n"
 
 
 def survey_geojson(judgement: Judgement, simulated: bool = False) -> str:
-    return geojson(features(judgement), {"simulated": simulated})
+    return "".join(geojson(features(judgement), {"simulated": simulated}))
 
 
 def survey_kml(judgement: Judgement, title: str, simulated: bool = False) -> str:
     title = f"{title} (simulated)" if simulated else title
-    return kml(features(judgement), {"simulated": simulated}, title)
+    return "".join(kml(features(judgement), {"simulated": simulated}, title))
 
 
 def places_csv(judgement: Judgement, simulated: bool = False, decimal_comma: bool = False) -> str:
@@ -177,32 +178,39 @@ def _pairs(positions: Iterable[Position]) -> list[tuple[float, float]]:
     return [(round(each.longitude, 7), round(each.latitude, 7)) for each in positions]
 
 
-def _placemark(folder: Element, feature: Feature, style: str, common: Mapping[str, Cell]) -> None:
-    mark = SubElement(folder, "Placemark")
-    _text(mark, "name", feature.name)
-    _text(mark, "styleUrl", f"#{style}")
-    data = SubElement(mark, "ExtendedData")
-    for name, value in _properties(feature, common).items():
-        if value is not None:
-            shown = str(value).lower() if isinstance(value, bool) else str(value)
-            _text(SubElement(data, "Data", name=name), "value", shown)
+def _placemark(feature: Feature, style: str, common: Mapping[str, Cell]) -> str:
+    data = "".join(
+        f'<Data name="{name}"><value>{_xml(value)}</value></Data>'
+        for name, value in _properties(feature, common).items()
+        if value is not None
+    )
     shape = feature.shape
     if isinstance(shape, Position):
-        _coordinates(SubElement(mark, "Point"), [shape])
+        geometry = f"<Point>{_coordinates([shape])}</Point>"
     elif isinstance(shape, Region):
-        polygon = SubElement(mark, "Polygon")
-        for index, ring in enumerate((shape.outline, *shape.holes)):
-            edge = SubElement(polygon, "innerBoundaryIs" if index else "outerBoundaryIs")
-            _coordinates(SubElement(edge, "LinearRing"), ring)
+        edges = [("outer", shape.outline), *(("inner", each) for each in shape.holes)]
+        rings = "".join(
+            f"<{side}BoundaryIs><LinearRing>{_coordinates(ring)}</LinearRing></{side}BoundaryIs>"
+            for side, ring in edges
+        )
+        geometry = f"<Polygon>{rings}</Polygon>"
     else:
-        line = SubElement(mark, "LineString")
-        _text(line, "tessellate", "1")
-        _coordinates(line, shape)
+        geometry = f"<LineString><tessellate>1</tessellate>{_coordinates(shape)}</LineString>"
+    return (
+        f"<Placemark><name>{_xml(feature.name)}</name><styleUrl>#{style}</styleUrl>"
+        f"<ExtendedData>{data}</ExtendedData>{geometry}</Placemark>\n"
+    )
 
 
-def _coordinates(parent: Element, positions: Iterable[Position]) -> None:
+def _coordinates(positions: Iterable[Position]) -> str:
     pairs = (f"{each.longitude:.7f},{each.latitude:.7f}" for each in positions)
-    _text(parent, "coordinates", " ".join(pairs))
+    return f"<coordinates>{' '.join(pairs)}</coordinates>"
+
+
+def _xml(value: Cell) -> str:
+    if isinstance(value, str):
+        return escape(_NOT_XML.sub(" ", value), quote=False)
+    return str(value).lower()
 
 
 def _gpx_point(parent: Element, tag: str, position: Position, name: str = "") -> Element:
@@ -214,8 +222,3 @@ def _gpx_point(parent: Element, tag: str, position: Position, name: str = "") ->
 
 def _text(parent: Element, tag: str, text: str) -> None:
     SubElement(parent, tag).text = _NOT_XML.sub(" ", text)
-
-
-def _document(root: Element) -> str:
-    indent(root, " ")
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
