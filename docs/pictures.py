@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from appliance.export.prediction.map import prediction_map
+from appliance.export.prediction.report import prediction_svg
 from appliance.instruments.rack import Rack
 from appliance.measuring.runner import Outcome, Runner
 from appliance.render.charts.chart import Chart
@@ -16,6 +18,10 @@ from appliance.survey.demo import add_demo_survey
 from appliance.survey.reports.map import survey_map
 from appliance.survey.store import Surveys
 from campaign.rig import Clock
+from measurements.coverage.files.planned_stations import read_planned_stations
+from measurements.coverage.files.predicted import shown_of
+from measurements.field.prediction.coverage import predict
+from measurements.field.prediction.setting import Setting
 
 DOCS = Path(__file__).parent
 
@@ -88,6 +94,14 @@ def survey(site: Site) -> bytes:
     return map_file(drawn, "Hill, channel 43", "The demo's survey (simulated)")
 
 
+def coverage(site: Site) -> bytes:
+    text = re.findall("```csv\n(.*?)```", (DOCS / "coverage.md").read_text(), re.DOTALL)[0]
+    (site.data_dir / "stations.csv").write_text(text)
+    listed, setting = read_planned_stations(site.data_dir / "stations.csv"), Setting()
+    result = predict(listed.stations, listed.stations[:1], setting)
+    return prediction_svg(result, prediction_map(shown_of(result), setting))
+
+
 def measure(site: Site, *checks: str) -> Outcome:
     clock = Clock()
     with Rack(site, clock) as rack:
@@ -126,6 +140,7 @@ if __name__ == "__main__":
         ("spectrum", spectrum, "[analyzer]\n"),
         ("constellation", constellation, ""),
         ("survey-map", survey, ""),
+        ("coverage-map", coverage, ""),
     ):
         with TemporaryDirectory() as scratch:
             (DOCS / f"{name}.svg").write_bytes(draw(tutorial_site(Path(scratch), extra)))

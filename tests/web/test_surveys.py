@@ -71,6 +71,17 @@ def test_plan_import_skip_and_download(technician, site, tmp_path):
     assert len(stored(site, HOSTILE).places) == 1
 
 
+def test_the_form_predicts_a_boundary(technician, site):
+    form = SIGNAL | HILL | {"name": "Drive", "effective_height_m": "150", "radials": "4"}
+    assert technician.post("/surveys", **form).location == "/surveys/1"
+    assert "predicted by ITU-R P.1546-6" in technician.get("/surveys/1").text
+    rows = "name,lat,lon,channel,erp_dbw,effective_height_m\nDale,46.5,29.6,43,30,150\n"
+    listed = {"station": "Dale", "predict": "on", "station_list": upload(rows, "list.csv")}
+    assert technician.post("/surveys", name="Drive", radials="4", **listed).status_code == 303
+    hill, dale = stored(site).plan.predicted
+    assert hill.radii_m == pytest.approx(dale.radii_m)
+
+
 def test_a_refused_plan_keeps_what_was_typed(technician):
     form = SIGNAL | HILL | {"name": "Drive", "boundary": upload("{", "edge.json")}
     answer = technician.post("/surveys", **form)

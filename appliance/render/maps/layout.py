@@ -144,17 +144,14 @@ def _one_ring(rings: Sequence[Sequence[Point]]) -> list[Point]:
 
 def _within_map(feature: Feature, frame: Frame) -> list[Sequence[Point]]:
     """The parts of a user's outline that lie on the map. It may span the world."""
-    import numpy as np
     import shapely
     from shapely.affinity import translate
 
+    from measurements.field.terrain.outlines import unbroken
+
     def points(ring: Sequence[Position]) -> list[Point]:
-        easts = np.array([each.longitude for each in ring])
-        if np.abs(easts).min() > 90:  # It may cross 180°.
-            easts = np.unwrap(easts, period=360)
-        across = 0.5 + (easts - frame.center.longitude) / frame.width_deg
-        downs = (0.5 - (each.latitude - frame.center.latitude) / frame.height_deg for each in ring)
-        return list(zip(across.tolist(), downs, strict=True))
+        offsets = unbroken(tuple(ring)) - (frame.center.longitude, frame.center.latitude)
+        return [(x, y) for x, y in (0.5 + offsets / (frame.width_deg, -frame.height_deg)).tolist()]
 
     outline, *holes = map(points, _rings(feature))
     is_area = isinstance(feature.shape, Region)

@@ -24,7 +24,7 @@ class Sea:
 
         def area(ring: Ring) -> BaseGeometry:
             """The ring's inside, in two parts if it crosses 180°."""
-            points = _unbroken(ring)
+            points = unbroken(ring)
             if points[0, 0] != points[-1, 0]:
                 raise InputError("an outline of the sea goes round a pole: cut it at 180°")
             whole: BaseGeometry = shapely.Polygon(points)
@@ -89,7 +89,7 @@ class Border:
     """A border as lines, open or closed."""
 
     def __init__(self, lines: Sequence[Ring]) -> None:
-        pieces = [piece for line in lines for piece in _without_seams(_unbroken(line))]
+        pieces = [piece for line in lines for piece in _without_seams(unbroken(line))]
         if not pieces:
             raise InputError("the border has no length")
         self.lines, self._tree = tuple(lines), Lines(pieces)
@@ -113,7 +113,7 @@ class Border:
         return first_m.reshape(shape)
 
 
-def _unbroken(line: Ring) -> Floats:
+def unbroken(line: Ring) -> Floats:
     """Longitudes and latitudes with no jump at 180°."""
     points = np.array([(each.longitude, each.latitude) for each in line], float).reshape(-1, 2)
     steps = np.diff(points[:, 0])
