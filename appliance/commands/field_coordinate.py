@@ -46,7 +46,6 @@ def coordinate(
     """
     from appliance.commands import field_results as shown
     from appliance.commands import field_rises
-    from appliance.export.prediction.files import check_outputs
     from measurements.field.prediction import coordination
     from measurements.field.prediction.changes import change_notes, changes_to
     from measurements.field.prediction.results import Change
@@ -56,7 +55,7 @@ def coordinate(
     if channel and not names:
         raise InputError("--channel goes with --station")
     inputs = Inputs(**options)
-    check_outputs(outputs, [stations, proposed, inputs.sea, *inputs.borders])
+    inputs.check_outputs(outputs, stations, proposed)
     lists = inputs.station_lists({"stations": stations, "proposed": proposed})
     setting, reports = inputs.setting()
     named = list(dict.fromkeys(lists[0].find(name, channel) for name in names))

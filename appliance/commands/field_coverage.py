@@ -33,12 +33,11 @@ def coverage(
 ) -> int:
     """Predict coverage and its test points. Exit status 3 if the result is incomplete."""
     from appliance.commands import field_results as shown
-    from appliance.export.prediction.files import check_outputs
     from measurements.coverage.files.station_systems import is_tuned_to
     from measurements.field.prediction.coverage import predict
 
     inputs = Inputs(**options)
-    check_outputs(outputs, [stations, inputs.sea, *inputs.borders])
+    inputs.check_outputs(outputs, stations)
     (listed,) = inputs.station_lists({"stations": stations})
     setting, reports = inputs.setting()
     if name is not None:

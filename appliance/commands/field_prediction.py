@@ -105,6 +105,12 @@ class Inputs:
     columns: tuple[str, ...]
     sheets: tuple[str, ...]
 
+    def check_outputs(self, outputs: tuple[Path, ...], *lists: Path | None) -> None:
+        if outputs:
+            from appliance.export.prediction.files import check_outputs
+
+            check_outputs(outputs, [*lists, self.sea, *self.borders])
+
     def station_lists(self, files: dict[str, Path | None]) -> list["StationList"]:
         """Reads the lists, by the names under which --column and --sheet can address them."""
         from measurements.coverage.files.planned_stations import read_planned_stations

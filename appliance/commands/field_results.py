@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import click
 
 from appliance.commands.printing import plain
-from appliance.export.prediction.files import write_prediction
 from hal.clock import SystemClock
 from measurements.coverage.files.predicted import point_record
 from measurements.coverage.files.station_list import StationList
@@ -69,7 +68,10 @@ def closing_lines(result: Result, reports: Reports) -> Iterator[str]:
 
 def write_files(result: Result, paths: Sequence[Path], setting: Setting) -> list[str]:
     """Writes the files of --out, and returns the lines that say so."""
-    write_prediction(result, paths, setting, SystemClock().now())
+    if paths:
+        from appliance.export.prediction.files import write_prediction
+
+        write_prediction(result, paths, setting, SystemClock().now())
     return [f"Wrote {each}." for each in paths]
 
 

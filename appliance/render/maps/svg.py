@@ -40,26 +40,56 @@ def map_file(drawn: Map, title: str, subtitle: str, notes: Sequence[str] = ()) -
         side.append(f'<path fill="{_hex(colour)}" stroke="#888" d="M8 {y - 10}h20v20H8z"/>')
         side.append(f'<text x="46" y="{y + 6}">{label}</text>')
         y += 28
+    share, length = drawn.scale_bar
+    side.append(f'<path class="bar" d="M1 {y}v10h{share * UNITS:.0f}v-10"/>')
+    side.append(f'<text y="{y + 32}">{length}. North is up. WGS 84.</text>')
+    y += 40
     for note in notes:
         y += 8
         for line in textwrap.wrap(note, 54):
             y += 19
             side.append(f'<text class="note" y="{y}">{_text(line)}</text>')
-    height = max(UNITS, y) + 110
+    height = max(UNITS, y) + 125
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="1500" height="{height}" '
         f'viewBox="0 0 1500 {height}"><title>{_text(title)}</title><style>{"".join(styles)}</style>'
         '<rect width="100%" height="100%" fill="#fff"/>'
-        f'<text class="title" x="20" y="42">{_text(title)}</text>'
-        f'<text x="20" y="72">{_text(subtitle)}</text>'
-        f'<svg x="20" y="90" width="{UNITS}" height="{UNITS}">{map_svg(drawn, _FILE_TEXT)}</svg>'
-        f'<path class="frame" d="M20 90h{UNITS}v{UNITS}H20z"/>'
-        f'<g transform="translate(1044 90)">{"".join(side)}</g></svg>\n'
+        f'<text class="title" x="30" y="42">{_text(title)}</text>'
+        f'<text x="30" y="72">{_text(subtitle)}</text>'
+        f'<g transform="translate(30 90)">{_ticks(drawn, -8, UNITS + 20)}'
+        f'<svg width="{UNITS}" height="{UNITS}">{_drawing(drawn, _FILE_TEXT)}</svg>'
+        f'<path class="frame" d="M0 0h{UNITS}v{UNITS}H0z"/></g>'
+        f'<g transform="translate(1054 90)">{"".join(side)}</g></svg>\n'
     ).encode()
 
 
-def map_svg(drawn: Map, text_size: int = _PAGE_TEXT) -> str:
-    """What goes inside an `<svg viewBox="0 0 1000 1000">`. The marks suit the size of the text."""
+def map_svg(drawn: Map) -> str:
+    """What goes inside a page's `<svg viewBox="0 0 1000 1000">`."""
+    share, length = drawn.scale_bar
+    return (
+        f"{_ticks(drawn, _PAGE_TEXT, UNITS - 10)}{_drawing(drawn, _PAGE_TEXT)}"
+        f'<path class="bar" d="M970 48v10h-{share * UNITS:.0f}v-10"/>'
+        f'<text x="970" y="38" text-anchor="end">{length} · N ↑</text>'
+    )
+
+
+def _ticks(drawn: Map, left: int, bottom: int) -> str:
+    """The graticule's figures. Latitudes are upright, so that they fit into a narrow margin."""
+    easts = (
+        f'<text class="tick" x="{place * UNITS:.0f}" y="{bottom}">{text}</text>'
+        for place, text in drawn.meridians
+        if _LABEL_REACH < place * UNITS < UNITS - _LABEL_REACH
+    )
+    norths = (
+        f'<text class="tick" transform="translate({left} {place * UNITS:.0f})rotate(-90)">'
+        f"{text}</text>"
+        for place, text in drawn.parallels
+        if _LABEL_REACH < place * UNITS < UNITS - 40 - _LABEL_REACH
+    )
+    return "".join((*easts, *norths))
+
+
+def _drawing(drawn: Map, text_size: int) -> str:
     parts = []
     if drawn.relief:
         picture = f"data:image/jpeg;base64,{b64encode(drawn.relief.jpeg).decode()}"
@@ -73,18 +103,9 @@ def map_svg(drawn: Map, text_size: int = _PAGE_TEXT) -> str:
         for key, shapes in drawn.layers.items()
     }
     parts.append(layers.pop("sea", ""))
-    for place, text in drawn.meridians:
-        x = round(place * UNITS)
-        parts.append(f'<path class="grid" d="M{x} 0V{UNITS}"/>')
-        if _LABEL_REACH < x < UNITS - _LABEL_REACH:
-            parts.append(f'<text class="tick" x="{x}" y="{UNITS - 10}">{text}</text>')
-    for place, text in drawn.parallels:
-        y = round(place * UNITS)
-        parts.append(f'<path class="grid" d="M0 {y}H{UNITS}"/>')
-        if _LABEL_REACH < y < UNITS - 40 - _LABEL_REACH:
-            # Upright, it fits into the margin that the squares leave.
-            turned = f"translate({text_size} {y})rotate(-90)"
-            parts.append(f'<text class="tick" transform="{turned}">{text}</text>')
+    grid = [f"M{place * UNITS:.0f} 0V{UNITS}" for place, _ in drawn.meridians]
+    grid += [f"M0 {place * UNITS:.0f}H{UNITS}" for place, _ in drawn.parallels]
+    parts.append(f'<path class="grid" d="{"".join(grid)}"/>')
     parts += layers.values()
     for (east, down), name in placed_names(drawn, text_size / UNITS):
         at = f'x="{east * UNITS:.0f}" y="{down * UNITS + 0.35 * text_size:.0f}"'
@@ -93,9 +114,6 @@ def map_svg(drawn: Map, text_size: int = _PAGE_TEXT) -> str:
     for (east, down), number in drawn.numbers:
         at = f"translate({east * UNITS:.0f} {down * UNITS:.0f})scale({size:.2f})"
         parts.append(f'<text class="square" x="4" y="24" transform="{at}">{escape(number)}</text>')
-    share, length = drawn.scale_bar
-    parts.append(f'<path class="bar" d="M970 48v10h-{share * UNITS:.0f}v-10"/>')
-    parts.append(f'<text x="970" y="38" text-anchor="end">{length} · N ↑</text>')
     return "".join(parts)
 
 
