@@ -58,6 +58,10 @@ def plan_radials(
     radials = []
     for number, azimuth_deg in enumerate(sorted(each % 360 for each in azimuths_deg), 1):
         name, radius_m = f"{station.name} {number}", predicted.radius_m(azimuth_deg)
+        if radius_m <= _NEAREST_ZONE_M:
+            raise InputError(
+                f"no coverage is predicted at {azimuth_deg:g}°: give the radials other azimuths"
+            )
         distances_m = _zone_distances_m(radius_m, step_m)
         nearest_m = max(_far_field_m(station, frequency_hz), _NEAREST_ZONE_M)
         first_m = max(radius_m / 10, nearest_m) if first_zone_m is None else first_zone_m

@@ -155,14 +155,14 @@ def _within_map(feature: Feature, frame: Frame) -> list[Sequence[Point]]:
 
     outline, *holes = map(points, _rings(feature))
     is_area = isinstance(feature.shape, Region)
-    whole = shapely.Polygon(outline, holes) if is_area else shapely.LineString(outline)
-    whole, edge = shapely.make_valid(whole), shapely.box(-0.01, -0.01, 1.01, 1.01)
+    drawn = shapely.Polygon(outline, holes) if is_area else shapely.LineString(outline)
+    whole, edge = shapely.make_valid(drawn), shapely.box(-0.01, -0.01, 1.01, 1.01)
     cut = [translate(whole, turn / frame.width_deg) & edge for turn in (-360, 0, 360)]
     parts = shapely.simplify(shapely.get_parts(shapely.get_parts(cut)), 4e-4)
     if not is_area:
         return [list(each.coords) for each in parts if each.length]
     areas = (shapely.geometry.polygon.orient(each) for each in parts if each.area)
-    return [_one_ring([ring.coords for ring in (one.exterior, *one.interiors)]) for one in areas]
+    return [_one_ring([list(ring.coords) for ring in shapely.get_rings(one)]) for one in areas]
 
 
 def _direction(start: Point, end: Point) -> Point:

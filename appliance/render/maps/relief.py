@@ -23,7 +23,8 @@ def with_relief(drawn: Map, frame: Frame, tiles: Tiles) -> Map:
     across = (np.arange(_PIXELS) + 0.5) / _PIXELS - 0.5
     north = np.repeat(frame.center.latitude - across * frame.height_deg, _PIXELS).clip(-90, 90)
     east = np.tile(wrapped_deg(frame.center.longitude + across * frame.width_deg), _PIXELS)
-    heights_m, void = (each.reshape(_PIXELS, -1) for each in tiles.heights_m(north, east))
+    flat_m, touched = tiles.heights_m(north, east)
+    heights_m, void = flat_m.reshape(_PIXELS, -1), touched.reshape(_PIXELS, -1)
     known = np.isfinite(heights_m)
     picture, keys = np.full((_PIXELS, _PIXELS, 3), 250.0), []
     if known.any():

@@ -84,10 +84,11 @@ STYLES = {
 def legend_shapes(key: str, at: Point, size: float) -> list[tuple[str, list[list[Point]]]]:
     """The layers that show a style in a legend, within about `size` of a point."""
     (x, y), form = at, STYLES[key].form
-    corners = {
+    outlines: dict[str, list[Point]] = {
         "area": [(-1, -1), (1, -1), (1, 1), (-1, 1)],
         "arrow": [(1, 0), (-0.8, 0.6), (-0.4, 0), (-0.8, -0.6)],
-    }.get(form, [(-1.5, 0), (1.5, 0)] if form in STROKES else [(0, 0)])
+    }
+    corners = outlines.get(form) or ([(-1.5, 0), (1.5, 0)] if form in STROKES else [(0, 0)])
     shape = [(x + size * right, y + size * down) for right, down in corners]
     struck = [("struck", [shape[0::2], shape[1::2]])] if key == "square-failed" else []
     return [(key, [shape]), *struck]

@@ -73,6 +73,8 @@ def predicted_table(
     taken = named[0] if chosen and len(named) == 1 else own_boundary(path, named, station, shape_by)
     own = next(each for shape, each in zip(shapes, rows, strict=True) if shape is taken)
     others = [record.line for each in rows if each is not own for record in each]
+    unused = (replace(each, reason="not needed") for each in report.columns_left_out)
+    report = replace(report, columns_left_out=tuple(unused))
     report = report.with_rows_left_out(others, f"not of {quoted(taken.name)}")
     return _with_curved_edge(_area(path, own, _home(taken)), _home(taken)), report
 
