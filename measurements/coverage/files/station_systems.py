@@ -119,7 +119,7 @@ def is_tuned_to(station: PlannedStation, channel: str) -> bool:
     own, name = station.channel or "", _channel_name(channel)
     if name in (own, f"E{own}") or (name.isdigit() and own in (f"R{name}", f"L{name}")):
         return True
-    number = parse_number(name.removesuffix("MHZ")) or 0
+    number = parse_number(name.removesuffix("MHZ")) or 0.0
     if number < 70 and number.is_integer():
         return False
     frequency_hz = number * 1e6 if number < 1e6 else number

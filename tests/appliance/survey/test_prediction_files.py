@@ -97,12 +97,14 @@ def test_a_boundary_across_180_degrees_comes_back(field, plan):
         assert radii(plan(ending, at=(-16.8, 179.95))) == cardinal(fiji)
 
 
+@pytest.mark.long
 def test_a_station_that_covers_nothing_gives_no_radials(field, plan):
     rows = [("Drowned", 46.84, 29.63, 43, "dvb-t2", -30, 10, ""), (*ROWS[2][:3], 43, *ROWS[2][4:])]
     field(["csv", "svg"], "--station", "Drowned", rows=rows)
     assert "no coverage is predicted at 0°" in plan("csv").err
 
 
+@pytest.mark.long
 def test_a_table_that_was_sorted_is_read_and_one_that_was_edited_is_refused(field, plan, tmp_path):
     hill = field(["csv"], "--station", "Hill", "--channel", 43)
     head, *rows = (tmp_path / "out.csv").read_text().splitlines()
