@@ -15,6 +15,20 @@ settings.load_profile("seeded")
 _CLOCK_FOLDER = str(Path(sitecustomize.__file__).parent)
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.getenv("PYTHONPATH"), _CLOCK_FOLDER]))
 
+_RAM, _ROOM_BYTES = Path("/dev/shm"), 2e9
+
+
+def pytest_configure(config):
+    """Keeps the ordinary tests' files in RAM, which saves their waits for the disk.
+
+    The long tests measure writes to a real disk.
+    """
+    if config.option.markexpr != "not long" or not os.access(_RAM, os.W_OK):
+        return
+    ram = os.statvfs(_RAM)
+    if ram.f_bavail * ram.f_frsize > _ROOM_BYTES and not ram.f_flag & os.ST_NOEXEC:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(_RAM))
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup():

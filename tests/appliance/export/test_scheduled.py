@@ -45,6 +45,7 @@ def test_each_record_is_delivered_once_whatever_its_time(mastwatch, site, monkey
     assert "2026-12-20T12:00:00Z to 2026-12-21T12:00:00Z: no records" in done.out
 
 
+@pytest.mark.long  # The ordinary tests keep their files on the second disk.
 def test_nothing_is_written_under_an_empty_mount_point(tmp_path, no_summary):
     other_disk = Path("/dev/shm")
     own_disks = {tmp_path.stat().st_dev, Path("/").stat().st_dev}
