@@ -1,6 +1,7 @@
 """Locks to a stretch of signal blindly: symbol format, frequency, clock, echoes and FFT window."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ SPAN = (_SYMBOLS + 1) * 10240  # The elementary periods that an attempt looks at
 _MAX_SHIFT = 48 / 1024  # Of the FFT's size: ±320 kHz in a 6 MHz channel.
 _MAX_CLOCK_ERROR = 120e-6
 _MIN_COHERENCE, _EVEN_COHERENCE = 0.3, 0.6
+_OUTLIER = 4  # Times the median miss.
 _FORMATS = {
     (each.fft_size, each.guard_length): each
     for each in (SymbolFormat(size, guard) for size in FFT_SIZES for guard in GUARDS)
@@ -43,7 +45,12 @@ class Found:
         """Their carriers, with the continual pilots of each turned like those of the first."""
         rows = read_symbols(sampler, self.lock, self.symbols, self.frame.carriers)
         continual = rows[:, continual_carriers(self.frame.fft_size)]
-        turns = np.exp(-1j * np.angle(continual @ continual[0].conjugate()))
+        # A spur on one pilot must not turn the symbols: that would look like echoes.
+        units = continual / (np.abs(continual) + np.float32(1e-30))
+        roughly = continual * np.exp(-1j * np.angle(units @ units[0].conjugate()))[:, None]
+        scatter = roughly.var(axis=0)
+        reference = roughly.mean(axis=0) / (np.maximum(scatter, np.median(scatter)) + 1e-20)
+        turns = np.exp(-1j * np.angle(continual @ reference.conjugate()))
         return np.asarray(rows * turns[:, None], np.complex64)
 
 
@@ -62,7 +69,9 @@ def expectation(sampler: Sampler, found: Found) -> Expectation[SymbolFormat]:
     frame = found.frame
     rough = _Channel.of(sampler, found)
     profile = delay_profile(rough.comb, frame.pilot_spacing, frame.fft_size)
-    paths, powers = find_paths(profile, rough.misfit)
+    # The sign of TPS is not known. Each gets its own search, as wrong paths can fit the wrong one.
+    trials = {sign: find_paths(profile, partial(rough.misfit, sign)) for sign in (1, -1)}
+    paths, powers = trials[min(trials, key=lambda sign: rough.misfit(sign, trials[sign][0]))]
     lock = replace(found.lock, advance=best_advance(paths, powers, frame.guard_length))
     response = _Channel.of(sampler, replace(found, lock=lock)).response(paths)
     return Expectation(frame, lock, response, paths, is_exact=True)
@@ -119,11 +128,15 @@ def _fine_tuned(sampler: Sampler, found: Found) -> Found:
     cells = read_symbols(sampler, found.lock, found.symbols, frame.carriers)[:, carriers]
     steps = (cells[1:] * cells[:-1].conjugate()).sum(axis=0)
     sizes = np.abs(steps)
-    # A spur on one pilot must not outweigh the others.
     weights = np.sqrt(np.minimum(sizes / (np.median(sizes) + 1e-30), 1)) + 1e-6
     frequencies = (carriers - frame.carriers // 2) / frame.fft_size
     turns = np.angle(steps) / (2 * np.pi * frame.symbol_length)
     slope, offset = np.polyfit(frequencies, turns, 1, w=weights)
+    # A pilot with a spur on it turns at the spur's own rate, so it lies far from the line.
+    for _ in range(2):
+        misses = weights * np.abs(turns - offset - slope * frequencies)
+        excess = np.maximum(misses / (_OUTLIER * np.median(misses) + 1e-30), 1)
+        slope, offset = np.polyfit(frequencies, turns, 1, w=weights / excess)
     return replace(found, lock=found.lock.retuned(offset * sampler.rate_hz, -slope))
 
 
@@ -163,7 +176,7 @@ class _Channel:
     def response(self, paths: tuple[float, ...]) -> Samples:
         return interpolate(self.comb, 3, self.lock.fft_size, self.lock.middle_delay, paths)
 
-    def misfit(self, paths: tuple[float, ...]) -> float:
+    def misfit(self, sign: int, paths: tuple[float, ...]) -> float:
         size = self.lock.fft_size
         gains = self.response(paths)[tps_carriers(size)] * reference_signs(size)[tps_carriers(size)]
-        return min(float(np.sum(np.abs(self.at_tps - sign * gains) ** 2)) for sign in (1, -1))
+        return float(np.sum(np.abs(self.at_tps - sign * gains) ** 2))

@@ -16,13 +16,14 @@ from tests.measurements.dvbt.recordings import (
     PACKETS_A_FRAME,
     RATE_HZ,
     frames,
+    mode_arguments,
     quick_signal,
     received,
     sent,
     with_cells,
 )
 from tests.measurements.dvbt2.recordings import ELEMENTARY_HZ, echoes, noise, through, two_frames
-from tests.signals import capture_of
+from tests.signals import capture_of, reference_signal
 
 pytestmark = pytest.mark.long
 
@@ -97,6 +98,22 @@ def test_the_notches_of_a_0_db_echo_are_weighted_down():
     found = received(samples + sent(noise(len(frames(3)), 0.025)))
     assert found.carries(quick_signal()[1])
     assert found.value("ber_before_viterbi") > 0.01
+
+
+def test_a_0_db_echo_late_in_the_longest_guard_is_not_taken_for_an_early_one():
+    raw = reference_signal(*mode_arguments("2k", "QPSK", "1/2", "1/4"), "--raw").samples()
+    samples = sent(raw, response=echoes((45, 0))) + sent(noise(len(raw), 0.01))
+    # From this start, the first timing falls between the two paths.
+    assert received(samples[10_000:]).results["vber"].verdict == "pass"
+
+
+def test_a_spur_on_a_continual_pilot_is_not_taken_for_echoes():
+    samples = frames(2)
+    spur = np.exp(2j * np.pi * (87 - 852) / 2048 * np.arange(len(samples)))
+    found = received(sent(samples + (0.3 * spur).astype(np.complex64), 40))
+    assert found.carries(quick_signal()[1])
+    assert found.value("vber") == 0
+    assert found.readings["echoes_outside_guard"].value == 0
 
 
 def test_common_phase_error_is_removed():
