@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numba import uintp
-from numpy.lib.stride_tricks import as_strided
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
 from measurements.dvbt.tables import (
@@ -83,6 +83,20 @@ def correct(stream: Bytes) -> Packets:
     data[corrected < 0, 0] = SYNC
     data[corrected < 0, 1] |= _TRANSPORT_ERROR
     return Packets(first, data, corrected)
+
+
+def has_lost_step(stream: Bytes) -> bool:
+    """Whether the groups of eight packets move within the stream, as when a part of it is missing.
+
+    Noise spoils sync bytes, but it does not move them.
+    """
+    rows = stream[: len(stream) // CODED_PACKET * CODED_PACKET].reshape(-1, CODED_PACKET)
+    if len(rows) < DISPERSAL_PACKETS:
+        return False
+    groups = sliding_window_view(rows, DISPERSAL_PACKETS, axis=0)
+    is_whole = np.count_nonzero(groups == SYNC, axis=2) == DISPERSAL_PACKETS - 1
+    row, column, inverted = np.nonzero((groups == SYNC ^ 0xFF) & is_whole[..., None])
+    return len(np.unique((row + inverted) % DISPERSAL_PACKETS * CODED_PACKET + column)) > 1
 
 
 @kernel

@@ -39,7 +39,11 @@ class Block:
 class Outcome:
     packets: bytes
     counts: ErrorCounts
-    sums: ErrorSums | None
+    has_lost_step: bool  # The packets' sync bytes move, so symbols are missing.
+    # The uncorrectable packets that lie too near to the block's start, and its end, to show that.
+    failed_at_start: int
+    failed_at_end: int
+    sums: ErrorSums | None = None
 
 
 def block_symbols(frame: SymbolFormat) -> int:
@@ -69,13 +73,20 @@ def decode_block(block: Block, mode: Mode) -> Outcome:
     is_new = 8 * ends > (symbols.start + block.seen - 1) * bits
     corrected = packets.corrected[is_new]
     counts = ErrorCounts(len(corrected), int((corrected < 0).sum()), int(corrected.clip(0).sum()))
-    data = packets.data[is_new].tobytes()
-
-    context = context_symbols(mode)
+    is_right, context = bool((packets.corrected >= 0).all()), context_symbols(mode)
+    failed_ends = ends[is_new][corrected < 0]
+    received = stream[symbols.start * bits // 8 : symbols.stop * bits // 8]
+    outcome = Outcome(
+        packets.data[is_new].tobytes(),
+        counts,
+        # Where no packet is free of errors, noise could imitate a moved sync byte.
+        not is_right and not packets.corrected.all() and outer.has_lost_step(received),
+        int((8 * (failed_ends - outer.SPREAD) < (symbols.start + context) * bits).sum()),
+        int((8 * failed_ends > (symbols.stop - context) * bits).sum()),
+    )
     own = symbols[max(context, block.seen - context) : -context]
     if not own:
-        return Outcome(data, counts, None)
-    is_right = bool((packets.corrected >= 0).all())
+        return outcome
     # Not the corrected packets: a modulator's own wrong bits are sent as perfect cells.
     recoder = inner.Recoder(mode, stream, is_right)
     positions = _positions(mode.frame)[own.start : own.stop].ravel()
@@ -86,7 +97,8 @@ def decode_block(block: Block, mode: Mode) -> Outcome:
     sums = meter.sums(is_right and (not mode.alpha or wrong_share < _FEW_WRONG))
     channel_bits = len(positions) * mode.stream_cell_bits
     counts = replace(counts, channel_bits=channel_bits, channel_errors=recoder.errors)
-    return Outcome(data, counts, replace(sums, points=equalised.take(positions[:MOST_POINTS])[0]))
+    sums = replace(sums, points=equalised.take(positions[:MOST_POINTS])[0])
+    return replace(outcome, counts=counts, sums=sums)
 
 
 def _decode(

@@ -25,6 +25,14 @@ _BANDWIDTHS_HZ = (6e6, 7e6, 8e6)
 # Two frames of the longest symbols in 6 MHz.
 _ENOUGH_S = 0.21
 _RECORD_LONGER = "record at least 0.25 s"
+_OUT_OF_STEP = (
+    "the packets' sync bytes are out of step, so samples were probably dropped: "
+    "check the SDR's USB link and record again"
+)
+_AT_AN_END = (
+    "packets are uncorrectable only at one end of the capture, where dropped samples look the same "
+    "as a fault of the signal: record again"
+)
 
 
 def receive(
@@ -52,23 +60,33 @@ def receive(
     if kind := follower.unsupported:
         reason = f"the signal is {kind}, which is not decoded: measure it with a TV analyzer"
         return replace(reception, unsupported=reason)
-    return replace(reception, problem=_problem(reception, sampler, follower.signalling.is_checked))
+    return replace(reception, problem=_problem(reception, sampler, follower, totals))
 
 
 class _Totals:
     def __init__(self, on_stream: Callable[[bytes], object] | None) -> None:
         self._on_stream = on_stream
         self.counts = ErrorCounts()
-        self.has_unsignalled = False
+        self.has_unsignalled = self.has_lost_step = False
+        self._failed_at_start = self._failed_at_end = 0
         self.sums: ErrorSums | None = None
         self.pilot_sums: ErrorSums | None = None  # For a capture in which nothing decodes.
 
     def add(self, outcome: Outcome) -> None:
         if self._on_stream and outcome.packets:
             self._on_stream(outcome.packets)
+        self.has_lost_step |= outcome.has_lost_step
+        if not self.counts.packets:
+            self._failed_at_start = outcome.failed_at_start
+        self._failed_at_end = outcome.failed_at_end
         self.counts += outcome.counts
         if outcome.sums:
             self.sums = self.sums + outcome.sums if self.sums else outcome.sums
+
+    @property
+    def fails_only_at_an_end(self) -> bool:
+        """Whether the uncorrectable packets all lie at the capture's start, or all at its end."""
+        return 0 < self.counts.uncorrectable in (self._failed_at_start, self._failed_at_end)
 
     def add_pilots(self, block: Block) -> None:
         self.has_unsignalled |= block.mode is None
@@ -124,7 +142,9 @@ def _reception(
     )
 
 
-def _problem(reception: Reception, sampler: Sampler, is_checked: bool) -> str | None:
+def _problem(
+    reception: Reception, sampler: Sampler, follower: BlockFollower, totals: _Totals
+) -> str | None:
     counts, duration_s = reception.counts, sampler.capture.duration_s
     if sampler.overloaded:
         return OVERLOADED
@@ -137,8 +157,12 @@ def _problem(reception: Reception, sampler: Sampler, is_checked: bool) -> str | 
         return "no DVB-T symbols were found: check the channel, its width and that it is not DVB-T2"
     if reception.problem:
         return reception.problem
+    if totals.has_lost_step:
+        return _OUT_OF_STEP
+    if totals.fails_only_at_an_end and not follower.lost:
+        return _AT_AN_END
     if not reception.lost:
-        if not reception.tps or (counts.uncorrectable and not is_checked):
+        if not reception.tps or (counts.uncorrectable and not follower.signalling.is_checked):
             return (
                 "the signal is DVB-T, but its TPS could not be decoded: "
                 f"check the signal's level and {_RECORD_LONGER}"

@@ -5,7 +5,7 @@ import pytest
 
 from hal.simulated import dvbt_modulator
 from measurements.channel import Channel
-from measurements.dvbt import inner
+from measurements.dvbt import inner, outer
 from measurements.dvbt.mode import Mode, SymbolFormat
 from measurements.dvbt.readings import reception_readings
 from measurements.dvbt.reception import ErrorCounts, Reception
@@ -81,3 +81,12 @@ def test_the_verdict_on_vber(counts, verdict):
     reception = Reception(Channel(CENTER_HZ), frame=frame, tps=mode, counts=counts, sums=sums)
     vber = next(each for each in reception_readings(reception) if each.check == "vber")
     assert judge(vber, Limit(max=2e-4)).verdict == verdict
+
+
+def test_missing_bytes_or_packets_move_the_sync_bytes_and_noise_does_not():
+    stream = np.random.default_rng(1).integers(0, 256, 48 * 204, np.uint8)
+    stream[::204], stream[:: 8 * 204] = 0x47, 0xB8
+    for missing, moves in ((12, True), (3 * 204, True), (8 * 204, False)):
+        assert outer.has_lost_step(np.delete(stream, slice(4000, 4000 + missing))) == moves
+    stream[3000:6000] = stream[3000:6000][::-1] ^ 1
+    assert not outer.has_lost_step(stream)

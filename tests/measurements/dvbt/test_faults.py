@@ -70,6 +70,21 @@ def test_a_whole_dropped_frame_shows_in_the_frame_numbers(healthy):
     assert_no_verdict(found, "samples were probably dropped")
 
 
+@pytest.mark.parametrize(("place", "words"), [(-4.5, "only at one end"), (-7.5, "sync bytes")])
+def test_symbols_dropped_too_near_the_end_for_tps_do_not_fail(place, words):
+    samples = frames(3, 0.6)
+    start = int(2 * FRAME + place * SYMBOL)
+    cut = np.delete(samples, slice(start, start + 4 * SYMBOL))[: 2 * FRAME]
+    assert_no_verdict(received(cut, ELEMENTARY_HZ), words)
+
+
+def test_a_burst_at_the_end_does_not_excuse_another():
+    samples = frames(2)
+    for place in (FRAME, 2 * FRAME - 5 * SYMBOL):
+        samples[place : place + SYMBOL] += noise(SYMBOL, 5)
+    assert received(samples, ELEMENTARY_HZ).results["vber"].verdict == "fail"
+
+
 def test_decoding_goes_on_after_samples_dropped_at_the_end_of_a_block(long_signal):
     found = received(np.delete(long_signal, slice(END_OF_BLOCK, END_OF_BLOCK + 1000)))
     assert_no_verdict(found, "samples were probably dropped")
