@@ -16,6 +16,7 @@ METHOD = "envelope-peak"
 # The leading bits of a float32 sort powers into classes about 0.1 dB wide, with no logarithm.
 _DROPPED_BITS = 18
 _CLASSES = 1 << (31 - _DROPPED_BITS)
+_LOWEST = (np.arange(_CLASSES, dtype=np.int32) << _DROPPED_BITS).view(np.float32)
 _TAPS = 16
 _OFFSETS = np.arange(-_TAPS, _TAPS + 1)
 _DISTANCE = _OFFSETS[:, None] - np.linspace(-0.5, 0.5, 9)
@@ -24,6 +25,7 @@ _CANDIDATES = 32
 _CANDIDATE_SHARE = 0.45  # The least that a peak's nearest sample shows of it, in a full band.
 _UNCERTAINTY_DB = 0.1
 _SHORTEST_S = 0.01
+_MOST_STRAYS, _STRAY_GAP_DB = 8, 15
 _NEAR_LIMIT = (
     "the highest peak, which may lie between two samples, is too near the limit: "
     "peaks grow with the record's length, so see the CCDF and measure again"
@@ -37,6 +39,7 @@ class Envelope:
     counts: NDArray[np.int64] = field(default_factory=lambda: np.zeros(_CLASSES, np.int64))
     total: float = 0.0
     peak: float = 0.0
+    peak_at: int = 0  # The highest sample's number.
     between: float = 0.0
 
     def add(self, samples: Samples, count: int) -> None:
@@ -45,11 +48,19 @@ class Envelope:
         power = np.square(magnitude, out=magnitude)
         own = power[:count]
         classes = (own.view(np.uint32) >> _DROPPED_BITS).astype(np.intp)
+        if (peak := float(own.max())) > self.peak:
+            self.peak, self.peak_at = peak, int(self.counts.sum() + own.argmax())
         self.counts += np.bincount(classes, minlength=_CLASSES)[:_CLASSES]
         self.total += float(own.sum())
-        self.peak = max(self.peak, float(own.max()))
         highest = max(self.between, self.peak)
         self.between = max(highest, _peak_between_samples(samples, power, highest))
+
+    @property
+    def has_strays(self) -> bool:
+        """Whether a few samples lie far above all others. No radio's filter lets that through."""
+        reaching = np.cumsum(self.counts[::-1])
+        highest = _LOWEST[::-1][np.searchsorted(reaching, 1 + np.arange(_MOST_STRAYS + 1))]
+        return bool((highest[:-1] * 10 ** (-_STRAY_GAP_DB / 10) > highest[1:]).any())
 
 
 def crest_reading(envelope: Envelope, sample_rate_hz: float, clipped: bool) -> Reading:
@@ -89,10 +100,9 @@ def _peak_between_samples(samples: Samples, power: NDArray[np.float32], peak: fl
 
 
 def _ccdf(counts: NDArray[np.int64], mean: float) -> Curve:
-    lowest = (np.arange(_CLASSES, dtype=np.int32) << _DROPPED_BITS).view(np.float32)
     reaching = np.cumsum(counts[::-1])[::-1] / counts.sum()
-    shown = (lowest >= 0.9 * mean) & (reaching > 0)
-    above_db = 10 * np.log10(lowest[shown].astype(np.float64) / mean)
+    shown = (0.9 * mean <= _LOWEST) & (reaching > 0)
+    above_db = 10 * np.log10(_LOWEST[shown].astype(np.float64) / mean)
     return Curve(
         "ccdf", above_db, reaching[shown], "Above mean power (dB)", "Share of samples", log_y=True
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _USABLE_BAND = 0.93  # Of the sample rate. Beyond it every receiver's filter has
 _MAX_ROUNDING = 0.05  # Of the power. A signal of about one step is distorted instead.
 _MIN_OWN_POWER = 0.97
 _OWN_MARGIN_HZ = 250e3
+_LEAST_STRAY = 0.05  # Of full scale. A silent converter's single steps are no damage.
 _FILTERED = "the receiver's filter may hide emissions there: use a higher sample rate"
 
 
@@ -73,6 +75,16 @@ def recording_of(
     spectrum = power_spectrum(capture, on_block)
     spectrum = replace(spectrum, name="iq-spectrum", overloaded=clipping.overloaded)
     return Recording(capture, channel, spectrum, envelope, clipping.share > 0)
+
+
+def require_undamaged(recording: Recording, path: Path) -> None:
+    """Refuses a file with stray samples, which would fail the transmitter in several checks."""
+    envelope, full_scale = recording.envelope, recording.capture.full_scale or 0
+    if envelope.has_strays and math.sqrt(envelope.peak) > _LEAST_STRAY * full_scale:
+        raise InputError(
+            f"{path}: sample {envelope.peak_at} is far larger than those around it: "
+            "the recording is damaged, so record again"
+        )
 
 
 def spectrum_readings(

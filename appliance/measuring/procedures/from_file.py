@@ -96,10 +96,11 @@ class File:
         return offset_reading(centre, channel.center_hz, self._timebase)
 
     def _recorder(self, capture: Capture) -> "Recorder":
-        from measurements.iq.readings import recording_of
+        from measurements.iq.readings import recording_of, require_undamaged
         from measurements.iq.recorder import recorder_of
 
         recording = recording_of(capture, self.channel, self._progress("Computing the spectrum"))
+        require_undamaged(recording, self.request.path)
         return recorder_of(recording, self.request.residual_mer_db)
 
     def _iq(self, recorder: "Recorder") -> list[Reading]:

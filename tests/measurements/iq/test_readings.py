@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from measurements.iq.readings import (
     crest_factor_reading,
     frequency_reading,
     recording_of,
+    require_undamaged,
     spectrum_readings,
 )
 from measurements.iq.welch import power_spectrum
@@ -167,6 +169,24 @@ def test_a_mask_that_reaches_into_the_receivers_filter_cannot_pass(end_mhz, verd
 def test_a_capture_that_cannot_be_used(capture, message):
     with pytest.raises(InputError, match=message):
         recording_of(capture, CHANNEL)
+
+
+@pytest.mark.parametrize("strays", [[30], [1e12], [1e3, 1e6j, -1e4]])
+def test_stray_samples_are_damage(strays):
+    samples = noise(np.random.default_rng(1), 150_000)
+    place = 140_000 + int(np.argmax(np.abs(strays)))
+    samples[140_000 : 140_000 + len(strays)] = np.multiply(strays, samples.std())
+    with pytest.raises(InputError, match=f"a.cf32: sample {place} .* damaged"):
+        require_undamaged(recording_of(recorded(samples), CHANNEL), Path("a.cf32"))
+
+
+def test_a_filtered_pulse_and_a_silent_converters_step_are_no_damage():
+    pulse = noise(np.random.default_rng(1), 20_000)
+    pulse += 1e3 * pulse.std() * np.sinc(0.8 * np.arange(-10_000, 10_000))
+    step = np.zeros(20_000)
+    step[5000] = 1 / 128
+    for capture in (recorded(pulse), recorded(step, full_scale=1)):
+        require_undamaged(recording_of(capture, CHANNEL), Path("a.cf32"))
 
 
 def test_two_equal_tones_peak_three_decibels_above_their_mean():
