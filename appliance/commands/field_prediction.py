@@ -118,8 +118,9 @@ class Inputs:
         from measurements.formats.choice import by_file
 
         choices = by_file(table_choice(self.columns, self.sheets), files)
+        own_modes = bool(self.reception) or self.edition == "bt2033"
         assumed = Assumed(
-            self.system, self.effective_height, self.antenna_height, bool(self.terrain)
+            self.system, self.effective_height, self.antenna_height, bool(self.terrain), own_modes
         )
         lists = [read_planned_stations(p, choices[key], assumed) for key, p in files.items() if p]
         systems = {station.service for each in lists for station in each.stations}

@@ -40,14 +40,12 @@ class PlannedStation:
     effective_height_m: ByAzimuth | None = None
     attenuation_db: ByAzimuth = NO_PATTERN  # Below `erp_dbw`, so never negative.
     antenna_height_m: float | None = None  # Above the ground.
-    altitude_m: float | None = None  # Of the ground.
     channel: str | None = None  # As the raster names it: "43", "R7", "12C".
     polarisation: Polarisation | None = None
     sfn: str | None = None
     mode: Mode | None = None
     line_offset: int = 0  # Of the vision carrier, in twelfths of the line frequency.
     precision_offset: bool = False
-    operating: bool = True
     assumed: tuple[str, ...] = field(default=(), compare=False)  # What its row did not say.
     line: int = field(default=0, compare=False)  # In the list.
 

@@ -4,12 +4,12 @@ import math
 import re
 
 from measurements.formats.table import parse_number
-from measurements.formats.units import HERTZ, unit_named
+from measurements.formats.units import HERTZ, TO_DBM, TO_DBV, TO_FIELD, WATTS, unit_named
 
-_POWER_W = {"MW": 1e6, "kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6}
-_POWER_DBW = {"dBW": 0.0, "dBm": -30.0, "dBkW": 30.0}
+_POWER_W = {"MW": 1e6, "kW": 1e3, **WATTS}
+_POWER_DBW = {unit: db - TO_DBM["dBW"] for unit, db in TO_DBM.items()} | {"dBkW": 30.0}
 _FIELD_V_M = {"V/m": 1.0, "mV/m": 1e-3, "uV/m": 1e-6}
-_FIELD_DBV_M = {"dBV/m": 0.0, "dBmV/m": -60.0, "dBuV/m": -120.0}
+_FIELD_DBV_M = {unit: db - TO_FIELD["dBV/m"] for unit, db in TO_FIELD.items()}
 _MULTIPLES = (
     HERTZ,
     _POWER_W,
@@ -18,7 +18,7 @@ _MULTIPLES = (
     {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0},
     {"dB": 1.0, "dB/m": 1.0},  # An antenna factor is written either way.
 )
-_OFFSETS_DB = (_POWER_DBW, _FIELD_DBV_M, {"dBV": 0.0, "dBmV": -60.0, "dBuV": -120.0})
+_OFFSETS_DB = (_POWER_DBW, _FIELD_DBV_M, TO_DBV)
 # A linear family, its logarithmic one, and the decibels in a factor of ten.
 _LOGARITHMS = ((_POWER_W, _POWER_DBW, 10), (_FIELD_V_M, _FIELD_DBV_M, 20))
 _SPELLINGS = {

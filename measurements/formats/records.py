@@ -1,5 +1,6 @@
 """Lists with named columns, such as stations, readings and test points."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,7 +18,8 @@ Columns = Mapping[str, Collection[str]]  # Each column's name, and its other spe
 Namer = Callable[[str], str | None]  # The name for a heading that no spelling matches.
 
 IGNORE = "ignore"
-_LAST_RESORT = ("id", "x", "y")  # These headings give way to "name" or "latitude".
+# These headings give way to such as "name", "latitude" and "antenna height".
+_LAST_RESORT = re.compile(r"id|x|y|(mast|tower)heightm?")
 _HEADER_ROWS = 100
 _MAX_COLUMNS = 1000
 
@@ -48,12 +50,13 @@ class Record:
             raise self.error(f"{column} is empty")
         text, typed = split_cell(self.text(column))
         value = self.table.number(text, self.line, column)
-        named, cell = _unit_of(column), f"{column} {quoted(self.text(column))}"
+        named = _unit_of(column)
         given, wanted = typed or self.units.get(column) or named, unit or named
-        if wanted is None:
-            if typed:
-                raise self.error(f"{cell} is not a plain number")
+        if given == wanted or (wanted is None and not typed):
             return value
+        cell = f"{column} {quoted(self.text(column))}"
+        if wanted is None:
+            raise self.error(f"{cell} is not a plain number")
         if given is None:
             raise self.error(f"{cell} has no unit: write it in the heading or the cell")
         converted = convert(value, given, wanted)
@@ -216,7 +219,8 @@ def _header(table: Table, row: Row, found: list[str | None], choice: Choice) -> 
     for use in dict.fromkeys(filter(None, names.values())):
         rivals = [each for each in headings if names[each] == use]
         likely = [each for each in rivals if each in assigned] or rivals
-        likely = [each for each in likely if key(each.text) not in _LAST_RESORT] or likely
+        likely = [each for each in likely if not _LAST_RESORT.fullmatch(key(each.text))] or likely
+        likely = [each for each in likely if key(each.text) == use == "name"] or likely
         taken = choose_column(table.source, use, likely, replace(choice, columns=()))
         for each in rivals:
             if each != taken:

@@ -75,7 +75,7 @@ class Table:
         if value is None:
             raise self.error(line, f"{named} is not a number")
         doubtful = _EITHER_WAY.fullmatch(cell.translate(_TYPESET))
-        if doubtful and not self._is_decimal_mark(doubtful[1]):
+        if doubtful and not self._is_decimal_mark(doubtful[1], cell):
             raise self.error(
                 line,
                 f"{named} could be {value:g} or {value * 1000:.0f}: "
@@ -95,9 +95,11 @@ class Table:
         left = tuple(replace(each, heading=each.heading[:200]) for each in unused)
         return ReadReport(name, rows, taken, left, (), self.sheet, others)
 
-    def _is_decimal_mark(self, mark: str) -> bool:
+    def _is_decimal_mark(self, mark: str, cell: str) -> bool:
         if mark in self.thousands_marks:
             return False
+        if self.sheet and "," in self.decimal_marks and cell.endswith("0"):
+            return mark == ","  # A sheet's numbers end in no zero, so 1.200 was typed as text.
         if self.decimal_marks:
             return mark in self.decimal_marks
         return mark == "." or self.delimiter == ";"
@@ -182,7 +184,9 @@ def parse_number(cell: str) -> float | None:
 
 
 def quoted(cell: str) -> str:
-    shown = "".join(each if each.isprintable() else "?" for each in cell[:40])
+    shown = cell[:40]
+    if not shown.isprintable():
+        shown = "".join(each if each.isprintable() else "?" for each in shown)
     return f'"{shown}…"' if len(cell) > 40 else f'"{shown}"'
 
 

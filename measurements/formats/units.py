@@ -8,14 +8,14 @@ from measurements.formats.table import parse_number
 from measurements.spectrum.decibels import Array
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
-_WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
+WATTS = {"W": 1.0, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12}
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
-_TO_DBM = {"dBm": 0.0, "dBW": 30.0, "dBpW": -90.0}
-_TO_DBV = {"dBV": 0.0, "dBmV": -60.0, "dBuV": -120.0}
+TO_DBM = {"dBm": 0.0, "dBW": 30.0, "dBpW": -90.0}
+TO_DBV = {"dBV": 0.0, "dBmV": -60.0, "dBuV": -120.0}
 _TO_DBA = {"dBA": 0.0, "dBmA": -60.0, "dBuA": -120.0}
-_TO_FIELD = {"dBuV/m": 0.0, "dBmV/m": 60.0, "dBV/m": 120.0}
+TO_FIELD = {"dBuV/m": 0.0, "dBmV/m": 60.0, "dBV/m": 120.0}
 _UNCONVERTED = ("dB", "dBc", "dBFS", "dBm/Hz", "dBuA/m", "dBpT", "dBG")
-LEVELS = (*_WATTS, *_VOLTS, *_TO_DBM, *_TO_DBV, *_TO_DBA, *_TO_FIELD, *_UNCONVERTED, "V/m")
+LEVELS = (*WATTS, *_VOLTS, *TO_DBM, *TO_DBV, *_TO_DBA, *TO_FIELD, *_UNCONVERTED, "V/m")
 SECONDS = ("s", "ms", "us")
 
 _SPELLINGS = {unit.lower(): unit for unit in (*HERTZ, *LEVELS, *SECONDS)} | {
@@ -72,7 +72,7 @@ def split_quantity(cell: str) -> tuple[str, str | None]:
 def ratio(unit: str | None, other: str | None) -> float | None:
     """How many of `other` make one `unit`, where the two differ by a prefix at most."""
     first, second = unit_named(unit or ""), unit_named(other or "")
-    for family in (HERTZ, _WATTS, _VOLTS):
+    for family in (HERTZ, WATTS, _VOLTS):
         if first in family and second in family:
             return family[first] / family[second]
     return 1.0 if first == second else None
@@ -88,24 +88,24 @@ def to_hertz(values: Array, unit: str | None) -> Array:
 
 
 def is_linear(unit: str | None) -> bool:
-    return unit in (*_WATTS, *_VOLTS, "V/m")
+    return unit in (*WATTS, *_VOLTS, "V/m")
 
 
 def to_decibels(levels: Array, unit: str | None, impedance_ohm: float) -> tuple[Array, str | None]:
     """Converts power, voltage and current to dBm, and field strength to dBuV/m."""
     impedance_db = 10 * np.log10(impedance_ohm)
-    if unit in _WATTS:
-        return 10 * (np.log10(levels) + np.log10(_WATTS[unit])) + 30, "dBm"
+    if unit in WATTS:
+        return 10 * (np.log10(levels) + np.log10(WATTS[unit])) + 30, "dBm"
     if unit in _VOLTS:
         return 20 * (np.log10(levels) + np.log10(_VOLTS[unit])) + 30 - impedance_db, "dBm"
-    if unit in _TO_DBM:
-        return levels + _TO_DBM[unit], "dBm"
-    if unit in _TO_DBV:
-        return levels + _TO_DBV[unit] + 30 - impedance_db, "dBm"
+    if unit in TO_DBM:
+        return levels + TO_DBM[unit], "dBm"
+    if unit in TO_DBV:
+        return levels + TO_DBV[unit] + 30 - impedance_db, "dBm"
     if unit in _TO_DBA:
         return levels + _TO_DBA[unit] + 30 + impedance_db, "dBm"
-    if unit in _TO_FIELD:
-        return levels + _TO_FIELD[unit], "dBuV/m"
+    if unit in TO_FIELD:
+        return levels + TO_FIELD[unit], "dBuV/m"
     if unit == "V/m":
         return 20 * np.log10(levels) + 120, "dBuV/m"
     return levels, unit

@@ -12,16 +12,17 @@ Item = TypeVar("Item")
 
 POSITION_COLUMNS = {
     "latitude": "lat, latitude deg, y, gps lat, gps latitude, широта, географическая широта, "
-    "geografska širina, geogr. širina, breite",
+    "geografska širina, geogr. širina, breite, latitude n, lat n, lat dd",
     "longitude": "lon, long, lng, longitude deg, x, gps lon, gps long, gps longitude, долгота, "
-    "географическая долгота, geografska dužina, geogr. dužina, länge",
+    "географическая долгота, geografska dužina, geogr. dužina, länge, longitude e, lon e, "
+    "lon dd",
 }
 TUNING_COLUMNS = {
     "frequency_mhz": "frequency, freq, freq mhz, centre frequency, center frequency, "
     "channel frequency, частота, центральная частота, frekvencija, centralna frekvencija, "
     "frequenz, fréquence, frecuencia",
     "channel": "ch, chan, channel number, channel no, tv channel, канал, номер канала, твк, "
-    "kanal, broj kanala, canal",
+    "kanal, broj kanala, canal, uhf channel",
 }
 _OF_A_STATION = r"station|transmitter|tx\b|станци|передат|stanic|predajn"
 POSITION_DOUBTS = (

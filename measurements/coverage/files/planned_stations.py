@@ -1,5 +1,6 @@
 """Reads a list of stations for a prediction, which needs their systems, powers and heights."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,8 +14,11 @@ from measurements.coverage.files.reading_cells import flag, is_flag, is_yes
 from measurements.coverage.files.station_antennas import Antennas, is_directional
 from measurements.coverage.files.station_columns import (
     ERP_UNITS,
+    MODE_DOUBT,
     PLANNING_DOUBTS,
     PLANNING_VOCABULARY,
+    POLARISED_ERPS,
+    ROUNDING_DB,
     planning_name,
     refuse_unknown_series,
 )
@@ -27,9 +31,10 @@ from measurements.coverage.files.station_list import (
 )
 from measurements.coverage.files.station_systems import (
     Tuning,
+    is_any_analogue,
     tuning,
 )
-from measurements.coverage.files.stations import altitude_m, erp_dbw, read_rows, station_listing
+from measurements.coverage.files.stations import erp_dbw, power_dbw, read_rows, station_listing
 from measurements.errors import InputError
 from measurements.field.modes import Mode, parse_mode
 from measurements.field.protection import VISION
@@ -46,8 +51,7 @@ _POLARISATIONS: dict[Polarisation, re.Pattern[str]] = {
     "V": re.compile(r"v|ver|vert|verti[ck]al\w*|в|верт\w*|okomit\w*"),
     "M": re.compile(r"m|mix\w*|h v|v h|hv|c|circular|slant|elliptical|смеш\w*|m[j]?esovit\w*"),
 }
-_NOTHING = {"", "n a", "na", "none", "null", "nan"}
-_NO_SFN = {*_NOTHING, "mfn", "мчс", "0", "no sfn"}
+_NO_SFN = {"", "mfn", "мчс", "0", "no sfn"}
 _LINE_OFFSET = re.compile(r"([-+]?)(\d{1,2})(?:[.,]0+)?(?:/12)?([PM]?)")
 
 
@@ -57,7 +61,9 @@ def read_planned_stations(
     """Reads the stations. A caller must show the faults, as each may be a missing interferer."""
     listing = station_listing(path, choice, PLANNING_VOCABULARY.columns, planning_name)
     refuse_unknown_series(listing)
-    listing.refuse_doubtful(PLANNING_DOUBTS)
+    listing.refuse_doubtful([*PLANNING_DOUBTS, *[MODE_DOUBT] * assumed.own_modes])
+    if not assumed.own_modes:
+        listing = listing.without(["mode"], "the stations' own modes do not count here")
     _require_erp(listing)
     antennas, networks = Antennas(listing, path.parent), _networks(listing)
 
@@ -79,7 +85,7 @@ def read_planned_stations(
 
 
 def _require_erp(listing: Listing) -> None:
-    if any(map(listing.holds, ERP_UNITS)):
+    if any(map(listing.holds, (*ERP_UNITS, *POLARISED_ERPS))):
         return
     unclear = (e for e in listing.report.columns_left_out if re.search("ERP|erp_", e.reason))
     why = next((f"{quoted(e.heading)} is left out, as {e.reason}" for e in unclear), None)
@@ -92,14 +98,14 @@ def _station(
     if record.text("overflow"):
         raise record.error("more cells than headings: put quotes round a cell that holds a list")
     position, tuned = position_of(record), _tuning(record, assumed)
-    power_dbw = erp_dbw(record, listing)
-    if power_dbw is None:
-        raise record.error("the station has no ERP")
-    pattern = antennas.attenuation_db(record, power_dbw)
+    total_dbw, radiated = _erp(record, listing)
+    pattern = antennas.attenuation_db(record, total_dbw)
     effective = antennas.effective_height_m(record)
     antenna_m = record.number_within("antenna_height_m", *ANTENNA_HEIGHTS_M)
     lacking = {
         "system": not record.text("system"),
+        "analogue": is_any_analogue(record.text("system") or assumed.system or ""),
+        "erp": radiated == "M",
         "raster": tuned.raster_by_number,
         "pattern": is_directional(record) and pattern is None,
         "effective_height_m": effective is None and assumed.effective_height_m is not None,
@@ -119,16 +125,28 @@ def _station(
         tuned.service,
         tuned.center_hz,
         tuned.bandwidth_hz,
-        power_dbw,
+        total_dbw,
         effective,
         pattern or NO_PATTERN,
         antenna_m,
-        altitude_m(record),
         tuned.channel,
-        _polarisation(record),
+        _polarisation(record) or radiated,
         assumed=tuple(name for name, lacks in lacking.items() if lacks),
         line=record.line,
     )
+
+
+def _erp(record: Record, listing: Listing) -> tuple[float, Polarisation | None]:
+    """The ERP. If the row gives it only for each polarisation: their sum, and the polarisation."""
+    parts = {p: power_dbw(record, use) for use, p in POLARISED_ERPS.items() if record.text(use)}
+    if (total_dbw := erp_dbw(record, listing)) is not None:
+        if any(each > total_dbw + ROUNDING_DB for each in parts.values()):
+            raise record.error(f"one polarisation has more than the ERP of {total_dbw:.1f} dBW")
+        return total_dbw, None
+    if not parts:
+        raise record.error("the station has no ERP")
+    total_dbw = 10 * math.log10(sum(10 ** (each / 10) for each in parts.values()))
+    return total_dbw, "M" if len(parts) > 1 else next(iter(parts))
 
 
 def _tuning(record: Record, assumed: Assumed) -> Tuning:
@@ -144,7 +162,7 @@ def _tuning(record: Record, assumed: Assumed) -> Tuning:
 
 def _polarisation(record: Record) -> Polarisation | None:
     text = record.text("polarisation")
-    if not text or (word := words(text)) in _NOTHING:
+    if not text or (word := words(text)) == "u":  # The ITU's letter for unspecified.
         return None
     for letter, pattern in _POLARISATIONS.items():
         if pattern.fullmatch(word):
@@ -155,11 +173,10 @@ def _polarisation(record: Record) -> Polarisation | None:
 def _with_signal(
     station: PlannedStation, record: Record, networks: Mapping[str, str | None]
 ) -> PlannedStation:
-    """Adds what belongs to a digital or to an analogue signal, and whether it is on the air."""
-    text, said = record.text("sfn"), record.text("operating")
+    """Adds what belongs to a digital or to an analogue signal."""
+    text = record.text("sfn")
     if text not in networks:
         raise record.error(f"sfn {quoted(text)} does not say which network: give its name, or MFN")
-    station = replace(station, operating=not (said and is_flag(said)) or is_yes(said))
     if station.service not in VISION:
         return replace(station, sfn=networks[text], mode=_mode(record, station.service))
     if networks[text]:
@@ -188,7 +205,7 @@ def _networks(listing: Listing) -> dict[str, str | None]:
 
 def _mode(record: Record, service: str) -> Mode | None:
     text = record.text("mode")
-    if not text or words(text) in _NOTHING or service == "t-dab":
+    if not text or service == "t-dab":
         return None
     system = re.sub("-[78]$", "", service)
     with record.line_in_errors():
@@ -204,7 +221,7 @@ _parsed_mode = lru_cache(maxsize=256)(parse_mode)
 def _line_offset(record: Record) -> int:
     """In twelfths of the line frequency: 8P is +8, and 8M is -8."""
     text = record.text("line_offset")
-    if not text or words(text) in _NOTHING:
+    if not text:
         return 0
     found = _LINE_OFFSET.fullmatch(text.upper().replace("−", "-").replace(" ", ""))
     if not found or int(found[2]) > 36 or (found[1] and found[3]):

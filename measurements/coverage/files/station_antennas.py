@@ -8,12 +8,11 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
-import numpy as np
-
 from measurements.coverage.files.station_columns import (
     HEIGHTS,
     PATTERNS,
     PLANNING_VOCABULARY,
+    ROUNDING_DB,
     unit_by_azimuth,
 )
 from measurements.errors import InputError
@@ -28,7 +27,6 @@ from measurements.formats.vocabulary import without_unit, words
 _COUNTS = (4, 6, 8, 12, 16, 18, 24, 36, 72, 180, 360)  # Of evenly spaced values.
 _WIDEST_GAP_DEG = 180
 _PEAK_WITHIN_DB = 3.0  # The main beam may lie between two of a pattern's azimuths.
-_ROUNDING_DB = 0.6
 _DEEPEST_NULL_DB = 100.0
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".ods")
 _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,4}")
@@ -38,7 +36,7 @@ _FILE_COLUMNS = {
     "pattern": (*PLANNING_VOCABULARY.columns["pattern"], "dB"),
 }
 _DIRECTIONAL = {"d", "da", "directional", "yes", "y", "true"}
-_ALL_ROUND = {"", "n", "nd", "no", "false", "none", "omni", "omnidirectional", "non directional"}
+_ALL_ROUND = {"", "n", "nd", "no", "false", "omni", "omnidirectional", "non directional"}
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,8 @@ class Antennas:
             if scale is None:
                 raise InputError(f"an effective height cannot be in {found.unit}")
             table = found.table if scale == 1 else _mapped(found.table, lambda each: each * scale)
-            check_range("height_m", np.array(table.values), found.use)
+            for height_m in {min(table.values), max(table.values)}:
+                check_range("height_m", height_m, found.use)
             return table
 
     def attenuation_db(self, record: Record, erp_dbw: float) -> ByAzimuth | None:
@@ -230,13 +229,13 @@ def _attenuation_db(given: _Given, erp_dbw: float) -> ByAzimuth:
         peak_dbw = convert(high, unit, "dBW")
         if peak_dbw is None or convert(low, unit, "dBW") is None:
             raise InputError(f"{span} {unit}, which cannot be read as an ERP or as dB below it")
-        if peak_dbw > erp_dbw + _ROUNDING_DB:
+        if peak_dbw > erp_dbw + ROUNDING_DB:
             raise InputError(f"{span} {unit}, which is above the ERP of {erp_dbw:.1f} dBW")
         table = _mapped(given.table, lambda e: max(erp_dbw - (convert(e, unit, "dBW") or 0), 0))
     else:
         if low < 0 < high:
             raise InputError(f"{span}: give dB below the greatest ERP, all with one sign")
-        like_erp = abs(high - erp_dbw) <= _ROUNDING_DB or high == 100
+        like_erp = abs(high - erp_dbw) <= ROUNDING_DB or high == 100
         if given.use == "pattern" and not unit and high > 0 and (high <= 1 or like_erp):
             raise InputError(
                 f"{span}, which may not be dB below the greatest ERP: "

@@ -7,6 +7,7 @@ from functools import partial
 
 from measurements.coverage.files.columns import POSITION_COLUMNS, POSITION_DOUBTS, TUNING_COLUMNS
 from measurements.errors import InputError
+from measurements.field.stations import Polarisation
 from measurements.formats.listing import Doubt, Listing
 from measurements.formats.vocabulary import Vocabulary, without_unit
 
@@ -15,9 +16,9 @@ VOCABULARY = Vocabulary(
     POSITION_COLUMNS
     | TUNING_COLUMNS
     | {
-        "name": "station, site, transmitter, location, station name, site name, ime lokacije, "
-        "naziv, naziv lokacije, lokacija, stanica, predajnik, название, наименование, станция, "
-        "передатчик, пункт установки",
+        "name": "station, site, transmitter, location, station name, site name, tx name, "
+        "transmitter name, ime lokacije, naziv, naziv lokacije, lokacija, stanica, predajnik, "
+        "название, наименование, станция, передатчик, пункт установки",
         "erp": "max erp, erp max, effective radiated power, radiated power, эим, "
         "эффективная излучаемая мощность, izračena snaga, efektivno izračena snaga, "
         "efektivna izračena snaga",
@@ -31,6 +32,7 @@ VOCABULARY = Vocabulary(
     }
 )
 ERP_UNITS = {"erp": None, "erp_dbw": "dBW", "erp_dbkw": "dBkW", "erp_kw": "kW", "erp_w": "W"}
+ROUNDING_DB = 0.6  # By how much two statements of one ERP may differ.
 FREQUENCY_DOUBT = Doubt(
     "frequency_mhz", r"freq|chan|частот|канал|frekv|kanal", "offset", unless=TUNING_COLUMNS
 )
@@ -38,16 +40,19 @@ FREQUENCY_DOUBT = Doubt(
 PLANNING = {
     "system": "standard, tv system, tv standard, transmission system, broadcast system, система, "
     "стандарт, система вещания, стандарт вещания, sistem, sustav, norma",
+    "erp_h": "horizontal erp, erp horizontal",
+    "erp_v": "vertical erp, erp vertical",
     "bandwidth_mhz": "bandwidth, channel width, channel bandwidth, bw, полоса, ширина канала, "
     "širina kanala",
     "effective_height_m": "effective height, effective antenna height, eff height, heff, eff hgt, "
-    "eff hgtmax, max effective height, maximum effective height, heff max, эффективная высота, "
-    "эффективная высота антенны, efektivna visina, efektivna visina antene",
+    "eff hgtmax, max effective height, maximum effective height, heff max, eff ant height, "
+    "эффективная высота, эффективная высота антенны, "
+    "efektivna visina, efektivna visina antene",
     "effective_heights_m": "effective heights, heights by azimuth, effective height by azimuth, "
     "effective heights by azimuth",
     "antenna_height_m": "antenna height, height above ground, antenna height above ground, agl, "
     "antenna height agl, height agl, hgt agl, высота подвеса, высота подвеса антенны, "
-    "высота антенны, visina antene, visina antene iznad tla",
+    "высота антенны, visina antene, visina antene iznad tla, mast height, tower height",
     "pattern": "antenna pattern, radiation pattern, horizontal pattern, hrp, antenna diagram, "
     "pattern file, диаграмма направленности, dijagram zračenja, antenski dijagram",
     "attenuation_db": "attenuation, attenuations, attn, att, atten, antenna attenuation, "
@@ -59,15 +64,9 @@ PLANNING = {
     "mode": "dvb mode, transmission mode, режим",
     "line_offset": "oset v 12, снч",
     "precision_offset": "",
-    "operating": "in operation, on air, radi",
 }
-PLANNING_VOCABULARY = Vocabulary(
-    {
-        **VOCABULARY.spellings,
-        **PLANNING,
-        "altitude_m": VOCABULARY.spellings["altitude_m"] + ", site alt, site elevation",
-    }
-)
+PLANNING_VOCABULARY = Vocabulary({**VOCABULARY.spellings, **PLANNING})
+POLARISED_ERPS: dict[str, Polarisation] = {"erp_h": "H", "erp_v": "V"}
 HEIGHTS = ("effective_heights_m", "effective_height_m")
 PATTERNS = ("pattern", "attenuation_db", "relative_field")
 
@@ -121,14 +120,22 @@ def _holds_lists(heading: str, cells: Sequence[str], least: int = 4) -> bool:
     return any(len(_NUMBER.findall(cell)) >= least for cell in plain)
 
 
+def _holds_offsets(heading: str, cells: Sequence[str]) -> bool:
+    return any(re.search("[1-9]", cell) for cell in cells)
+
+
+_ABOVE_SEA = r"a ?m? ?s ?l\b|sea level|(site|ground|terrain) h|уровнем моря|nadm"
+MODE_DOUBT = Doubt("mode", r"mode\b|modulat|constellation|code rate|fec\b|модуляц", unless=["mode"])
 PLANNING_DOUBTS = (
     *POSITION_DOUBTS,
     FREQUENCY_DOUBT,
     Doubt("effective_height_m", r"heff|haat|eff\w* (ant\w* )?(h\b|hgt|height)|эффективн\w+ выс"),
     Doubt("effective_heights_m", r"height|hgt", cells=_holds_lists),
-    Doubt("antenna_height_m", r"height|hgt|agl|высот|visin|hohe|hauteur|altura"),
+    Doubt("antenna_height_m", r"height|hgt|agl|высот|visin|hohe|hauteur|altura", _ABOVE_SEA),
+    Doubt("pattern", r"erp|e r p|эим", cells=_holds_lists),
     Doubt("erp_dbw", r"erp|e r p|эим"),
-    Doubt("attenuation_db", r"pattern|diagr|att(n|en|\b)|azi?m|az\b|bearing|beam|direct|hrp|null"),
+    Doubt("attenuation_db", r"pattern|diagr|att(n|en|\b)|azi?m|az\b|bearing|directi|hrp|null"),
+    Doubt("attenuation_db", "beam", "tilt"),
     Doubt("attenuation_db", r"диаграм|азимут|ослабл|направл|dijag|slablj|usm[j]?er|restrict|reduc"),
     Doubt("attenuation_db", r"gain|db|field|antenna", cells=_holds_lists),
     Doubt("attenuation_db", cells=partial(_holds_lists, least=8)),  # A date and time has seven.
@@ -137,6 +144,11 @@ PLANNING_DOUBTS = (
     Doubt("sfn", r"network|allotment|сеть|mrez", unless=["sfn"]),
     Doubt("system", r"sys|standard|service|technolog|систем|стандарт|sistem", unless=["system"]),
     Doubt("bandwidth_mhz", r"bandwidth|raster"),
-    Doubt("mode", r"mode\b|modulat|constellation|code rate|fec\b|модуляц", unless=["mode"]),
-    Doubt("line_offset", r"offset|oset|смещен|pomak", "[km]?hz", unless=["line_offset"]),
+    Doubt(
+        "line_offset",
+        r"offset|oset|смещен|pomak",
+        "[km]?hz",
+        cells=_holds_offsets,
+        unless=["line_offset"],
+    ),
 )

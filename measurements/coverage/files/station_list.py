@@ -24,6 +24,7 @@ class Assumed:
     effective_height_m: float | None = None
     antenna_height_m: float | None = None
     terrain: bool = False  # With it, an antenna's height can stand for the effective height.
+    own_modes: bool = False  # Whether the stations' modes count. If not, they are not read.
 
     def __post_init__(self) -> None:
         if self.system is not None:
@@ -69,7 +70,7 @@ class StationList:
         raise InputError(f"{subject} on {found[0].tuned} on the lines {lines}: rename all but one")
 
     def named(self, name: str) -> list[PlannedStation]:
-        """Every station of this name. whatever its case and accents."""
+        """Every station of this name, whatever its case and accents."""
         names, plain = dict.fromkeys(each.name for each in self.stations), _plain(name)
         if spellings := {each for each in names if _plain(each) == plain}:
             return [each for each in self.stations if each.name in spellings]
@@ -84,7 +85,7 @@ class StationList:
     def _refuse_faulty(self, name: str) -> None:
         for other, fault in self.faults_by_name.items():
             if _plain(other) == _plain(name):
-                raise InputError(f"a row of {quoted(other)} cannot be used: {fault}")
+                raise InputError(fault)
 
 
 def list_notes(
@@ -96,6 +97,8 @@ def list_notes(
         "system": f"no system: {assumed.system} is assumed",
         "effective_height_m": f"no effective height: {effective_m:g} m is assumed",
         "antenna_height_m": f"no antenna height: {antenna_m:g} m is assumed",
+        "analogue": "an analogue system that is not named: PAL B/G is assumed",
+        "erp": "a horizontal and a vertical ERP: their sum is taken as the ERP",
         "pattern": "a directional antenna but no pattern: the full ERP is assumed all round, "
         "which overstates both coverage and interference",
         "raster": "a channel from 6 to 12 and no width: 7 MHz is assumed (R6 to R12 are 8 MHz)",
@@ -106,9 +109,6 @@ def list_notes(
     }
     concerned["a frequency in no channel raster: it is taken as the centre"] = [
         each for each in stations if each.channel is None
-    ]
-    concerned["the status not operating: such a station counts like any other"] = [
-        each for each in stations if not each.operating
     ]
     for text, found in concerned.items():
         if found:

@@ -46,7 +46,11 @@ _LETTERS = {
 }
 _COLOUR_LETTERS = {"pal": ("b", "h", "b1", "d", "i"), "secam": ("b", "d", "l")}
 _DIGITAL = re.compile(r"(?:(?:dvb)?(t2)|dvbt|(t?dab\+?))(?:([78])(?:mhz)?)?")
+_CODING = re.compile(r"hevc|avc|mpeg[24]|h\.?26[45]")
 _ANALOGUE = re.compile(rf"(pal|secam)?({'|'.join(_LETTERS)})?(pal|secam)?")
+_BEFORE_NUMBER = re.compile(
+    r"^(?:(?:CHANNEL|KANAL|КАНАЛ|ТВК|CH|[CKК]|(?:E|U|UHF)(?=-?[2-6]\d))[-.]?)?0*(?=\d)"
+)
 _SYSTEMS = "DVB-T, DVB-T2, T-DAB, PAL B/G, PAL I, PAL D/K, SECAM D/K or SECAM L"
 _VISION_ABOVE_EDGE_HZ = 1.25e6
 _VISION_OFFSET_HZ = 60e3  # 36 twelfths of the line frequency, and rounding.
@@ -101,6 +105,7 @@ def tuning(
 def system_channels(system: str) -> tuple[tuple[Tuning, ...], float | None]:
     """Every channel that a system may use, and the width if the system's name states one."""
     text = re.sub(r"[\s_/,()–‑-]", "", system[:60].lower())
+    text = "palbg" if is_any_analogue(system) else _CODING.sub("", text)
     if digital := _DIGITAL.fullmatch(text):
         t2, dab, width = digital.groups()
         if dab:
@@ -112,6 +117,10 @@ def system_channels(system: str) -> tuple[tuple[Tuning, ...], float | None]:
         channels = (each for pair in services.items() for each in _channels(*pair))
         return tuple(channels), float(width) * 1e6 if width else None
     return tuple(each for pair in _analogue(system, text) for each in _channels(*pair)), None
+
+
+def is_any_analogue(system: str) -> bool:
+    return system.lower().removesuffix(" tv") in ("analogue", "analog")
 
 
 def is_tuned_to(station: PlannedStation, channel: str) -> bool:
@@ -128,8 +137,8 @@ def is_tuned_to(station: PlannedStation, channel: str) -> bool:
 
 def _channel_name(text: str) -> str:
     """A channel as the rasters name it: "43" for "Ch 43", "K43" and "43+". "E7" keeps its E."""
-    name = re.sub(r"(?:[.,]0+|[-+])$", "", "".join(text[:40].upper().split()))
-    return re.sub(r"^(?:CHANNEL|KANAL|CH\.?|[CK]|E(?=[2-6]\d))?0*(?=\d)", "", name)
+    name = re.sub(r"(?:[.,]0+|[-+]|ТВК)$", "", "".join(text[:40].upper().split()))
+    return _BEFORE_NUMBER.sub("", name)
 
 
 def _analogue(system: str, text: str) -> list[tuple[str, str]]:

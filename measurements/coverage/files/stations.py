@@ -18,14 +18,15 @@ from measurements.coverage.files.station_columns import (
     ERP_UNITS,
     FREQUENCY_DOUBT,
     PLANNING,
+    ROUNDING_DB,
     RUN_TOGETHER,
     VOCABULARY,
 )
 from measurements.coverage.model import Station
 from measurements.errors import InputError
-from measurements.formats.choice import NO_CHOICE, Choice
+from measurements.formats.choice import NO_CHOICE, Choice, listed
 from measurements.formats.listing import Listing
-from measurements.formats.quantities import split_cell
+from measurements.formats.quantities import convert, split_cell
 from measurements.formats.records import IGNORE, Columns, Header, Namer, Record, read_header
 from measurements.formats.table import Row, parse_number, quoted
 from measurements.formats.vocabulary import mentions, without_unit
@@ -35,8 +36,7 @@ _JOINED = re.compile(r"(-?\d+(?:[.,]\d+)?)[.,]? (D|N|ND)")
 _POWER_UNITS = ("W", "kW", "MW", "dBW", "dBkW", "dBm")
 _POWER_WORDS = r"ei?rp|e r p|power|эи?им|мощност|snag"
 _LETTERED = {"latitude": re.compile(r"\d+[NS]\d+"), "longitude": re.compile(r"\d+[EW]\d{4}")}
-_MAX_ERP_DBW = 70.0  # 10 MW.
-_ROUNDING_DB = 0.6
+_NOTHING = re.compile(r"[-–—]+|#?n/?a|n\.a\.|none|null|nan", re.IGNORECASE)
 
 
 def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
@@ -58,7 +58,7 @@ def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
             erp_dbw=erp_dbw(record, listing),
             antenna_size_m=record.number_within("antenna_size_m", 0, 100),
             frequency_hz=_frequency_hz(record),
-            altitude_m=altitude_m(record),
+            altitude_m=record.number_within("altitude_m", -450, 9000),
         )
 
     stations, faults = read_rows(listing, station)
@@ -74,6 +74,9 @@ def station_listing(path: Path, choice: Choice, columns: Columns, namer: Namer) 
     listing = listing.with_units(
         lambda text: None if text == RUN_TOGETHER else without_unit(text)[1]
     )
+    titles = [each for each in listing.records if _is_title(each.row)]
+    shown = listed([quoted(each.row[0]) for each in titles])
+    listing = listing.without_rows(titles, f"read as a title, not as a station: {shown}")
     if not listing.records:
         raise InputError(f"{path}: there are no stations below the header")
     return _without_unclear_power(listing.without_rivals(ERP_UNITS))
@@ -83,28 +86,35 @@ def read_rows(
     listing: Listing, read: Callable[[Record], Item]
 ) -> tuple[list[Item], dict[int, str]]:
     """What `read` makes of each row, and by its line the fault of each row that it cannot use."""
-    # What stands before the name in many rows, such as a county's code, is no name.
     codes = Counter(record.text("before_name") for record in listing.records)
     stations, faults = [], {}
     for record in listing.records:
+        name = record.text("name")
         try:
-            name = record.text("name")
-            if not record.text("latitude") and not record.text("longitude"):
-                raise record.error("the row has no position")
-            if not name or (record.text("slipped") and codes[name] > 2):
+            if lacking := [each for each in POSITION_COLUMNS if not record.text(each)]:
+                what = "position" if len(lacking) > 1 else lacking[0]
+                raise record.error(f"the row has no {what}")
+            if not name or _is_code(record, codes):
                 raise record.error("the station has no name")
             if record.text("overflow") and record.table.delimiter == ",":
                 raise record.error("more cells than headings: put quotes round a cell with a comma")
             stations.append(read(record))
         except InputError as error:
-            faults[record.line] = str(error)
+            named = name and not _is_code(record, codes)
+            faults[record.line] = f"{error} (station {quoted(name)})" if named else str(error)
     if not stations:
         raise InputError(f"no station could be read; the first row: {faults[min(faults)]}")
     return stations, faults
 
 
-def altitude_m(record: Record) -> float | None:
-    return record.number_within("altitude_m", -450, 9000)
+def _is_code(record: Record, codes: Counter[str]) -> bool:
+    """What stands before the name in many rows, such as a county's code, is no name."""
+    return bool(record.text("slipped")) and codes[record.text("name")] > 2
+
+
+def _is_title(row: Sequence[str]) -> bool:
+    """Whether a row is one text, with too few numbers to be a station in another layout."""
+    return not any(row[1:]) and len(re.findall(r"\d+", row[0])) < 4
 
 
 def _without_planning(choice: Choice) -> Choice:
@@ -122,8 +132,12 @@ def _without_unclear_power(listing: Listing) -> Listing:
     choice = listing.choice
 
     def advice(heading: str) -> str:
-        option = choice.written(f"erp_kw={quoted(heading)}")
-        return f"{option} (or erp_w, erp_dbw, erp_dbkw)" if choice.column_by else '"ERP (kW)"'
+        unit = without_unit(heading)[1]
+        if not choice.column_by:
+            return f'"ERP ({unit or "kW"})"'
+        if use := next((use for use, own in ERP_UNITS.items() if unit and own == unit), None):
+            return choice.written(f"{use}={quoted(heading)}")
+        return choice.written(f"erp_kw={quoted(heading)}") + " (or erp_w, erp_dbw, erp_dbkw)"
 
     def reason(heading: str) -> str | None:
         is_power = mentions(heading, _POWER_WORDS) or without_unit(heading)[1] in _POWER_UNITS
@@ -163,6 +177,7 @@ def _aligned(header: Header, row: Row) -> Record:
                 named = {name: cell for name, cell in zip(headings, cells, strict=False) if name}
             named[erp] = joined[1]
             named.setdefault("directivity", joined[2])
+    named |= {use: "" for use, cell in named.items() if use != "name" and _NOTHING.fullmatch(cell)}
     if 0 < headings.index("name") <= len(cells):
         named["before_name"] = cells[headings.index("name") - 1]
     if slip:
@@ -174,23 +189,26 @@ def _aligned(header: Header, row: Row) -> Record:
 
 def erp_dbw(record: Record, listing: Listing) -> float | None:
     """The ERP. Where columns give it in several units, they must agree."""
-    found = {}
-    for column, unit in ERP_UNITS.items():
-        if not record.text(column):
-            continue
-        stated = replace(record, units={column: unit, **record.units}) if unit else record
-        found[column] = stated.number(column, "dBW")
-        if not -30 <= found[column] <= _MAX_ERP_DBW:
-            raise record.error(
-                f"{column} {quoted(record.text(column))} is outside -30 to {_MAX_ERP_DBW:g} dBW"
-            )
-    if found and max(found.values()) - min(found.values()) > _ROUNDING_DB:
+    found = {column: power_dbw(record, column) for column in ERP_UNITS if record.text(column)}
+    if found and max(found.values()) - min(found.values()) > ROUNDING_DB:
         low, *_, high = sorted(found, key=lambda column: found[column])
         error = listing.two_columns(
             "the ERP and they differ", listing.used[low], listing.used[high]
         )
         raise record.error(str(error).removeprefix(f"{listing.source}: "))
     return list(found.values())[-1] if found else None
+
+
+def power_dbw(record: Record, column: str) -> float:
+    text, typed = split_cell(record.text(column))
+    unit = typed or record.units.get(column) or ERP_UNITS.get(column)
+    value = record.table.number(text, record.line, column)
+    if not unit:
+        raise record.error(f"{column} {value:g} has no unit: write it in the heading or the cell")
+    found = convert(value, unit, "dBW")
+    if found is None or not -30 <= found <= 70:
+        raise record.error(f"{column} {value:g} {unit} is outside -30 to 70 dBW (1 mW to 10 MW)")
+    return found
 
 
 def _frequency_hz(record: Record) -> float | None:

@@ -148,7 +148,8 @@ def test_a_list_is_read_without_its_unclear_power(run, heading):
     Path("list.csv").write_text(f"id;name;lat;lon;{heading}\n1;A;44,7;20,5;10")
     answer = json.loads(run("survey", "stations", "list.csv", "--json").out)
     assert [(each["name"], each["erp_dbw"]) for each in answer["stations"]] == [("A", None)]
-    assert f'--column erp_kw="{heading}"' in answer["read"][0]["columns_left_out"][-1]["reason"]
+    use = "erp_dbw" if "dBW" in heading else "erp_kw"
+    assert f'--column {use}="{heading}"' in answer["read"][0]["columns_left_out"][-1]["reason"]
 
 
 def test_each_file_of_a_plan_takes_its_own_choice(run):

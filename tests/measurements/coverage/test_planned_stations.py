@@ -66,6 +66,9 @@ def test_systems_and_channels_as_in_chesters_tables():
     for system, channel, mhz, expected in [
         ("DVB-T", "43", None, "dvb-t-8 650 8"),
         ("dvbt2", "Ch 21", None, "dvb-t2 474 8"),
+        ("DVB-T2 HEVC", "UHF 21", None, "dvb-t2 474 8"),
+        ("DVB-T", "21 ТВК", None, "dvb-t-8 474 8"),
+        ("Analogue", "К21", None, "pal-g 474 8"),
         ("T2", "7", None, "dvb-t2 191.5 7"),
         ("T2", "7", 186, "dvb-t2 186 8"),
         ("DVB-T2 (8 MHz)", "7", None, "dvb-t2 186 8"),
@@ -157,6 +160,7 @@ def test_the_optional_columns(read):
         heights | {"SFN": "North", "Pol": "mixed", "Mode": "64-QAM 4/5 PP4"},
         heights | {"SFN": "north", "name": "B"},
         heights | {"SFN": "MFN", "system": "PAL", "line_offset": "8M", "precision_offset": "yes"},
+        own_modes=True,
     ).stations
     assert digital.effective_height_m.at(90) == pytest.approx(60.96)
     assert (digital.antenna_height_m, digital.polarisation) == (50, "M")
@@ -165,12 +169,52 @@ def test_the_optional_columns(read):
     assert (analogue.line_offset, analogue.precision_offset) == (-8, True)
 
 
+def test_cells_and_columns_that_change_nothing(read):
+    blank = dict.fromkeys(("pattern", "antenna_height_m", "frequency_mhz", "directivity"), "n/a")
+    harmless = {"Site": "Hill", "Site height": "500", "Beam tilt": "1", "Offset": "0", "Pol": "U"}
+    unused = {"mode": "32K", "Modulation": "256-QAM", "Transmitter power (kW)": "1"}
+    found = read(blank | harmless | unused | {"bandwidth_mhz": "-"})
+    assert found.stations == read({}).stations
+    assert len(found.report.columns_left_out) == 7
+    with pytest.raises(InputError, match="Modulation"):
+        read({"Modulation": "256-QAM"}, own_modes=True)
+
+
+def test_a_masts_height_gives_way_to_the_antennas(read):
+    assert read({"Mast height (m)": "90"}).stations[0].antenna_height_m == 90
+    assert read({"Mast height (m)": "90", "agl": "80"}).stations[0].antenna_height_m == 80
+
+
+def test_an_erp_for_each_polarisation(read):
+    cells = [("40", ""), ("", "1"), ("40", "10")]
+    found = read(*({"erp_dbw": None, "t_erp_h_dbw": h, "ERP V (kW)": v} for h, v in cells))
+    assert [each.polarisation for each in found.stations] == ["H", "V", "M"]
+    assert [each.erp_dbw for each in found.stations] == pytest.approx([40, 30, 43.01], abs=0.001)
+    assert found.notes[0].startswith("1 of 3 stations has a horizontal and a vertical ERP")
+    with pytest.raises(InputError, match="erp_h 10 has no unit"):
+        read({"erp_dbw": None, "ERP H": "10"})
+
+
+def test_a_title_is_no_lost_station_but_a_row_in_one_cell_is(read):
+    empty = dict.fromkeys(LEAST, "")
+    found = read({}, empty | {"name": "Nova TV d.d."}, empty | {"name": "B;45;20;43;T2;40;300"})
+    assert lines(found.faults) == [4]
+    assert 'read as a title, not as a station: "Nova TV d.d."' in found.report.lines()[1]
+
+
+def test_what_is_assumed_for_an_unnamed_analogue_system(read):
+    assert "PAL B/G is assumed" in read({"system": "analog"}).notes[0]
+
+
 def test_each_unusable_row_is_a_fault_with_its_line(read):
     bad = [
         ({"effective_height_m": "3001"}, "effective_height_m 3001 m is outside the range of ITU"),
         ({"effective_height_m": "1 2 3500 4"}, "3500 m is outside"),
         ({"effective_height_m": ""}, "--effective-height"),
         ({"erp_dbw": ""}, "no ERP"),
+        ({"latitude": "n/a"}, "no latitude"),
+        ({"erp_dbw": "0 kW"}, "0 kW is outside -30 to 70 dBW"),
+        ({"erp_v_dbw": "43"}, "more than the ERP"),
         ({"system": ""}, "--system"),
         ({"pattern": "1 0.5 0.1 0.5"}, "relative_field"),
         ({"pattern": "40 30 0 30"}, "pattern_dbw"),
@@ -190,15 +234,15 @@ def test_each_unusable_row_is_a_fault_with_its_line(read):
         ({"polarisation": "O"}, "not H, V or M"),
         ({"system": "PAL", "line_offset": "40"}, "-36 to 36"),
     ]
-    found = read({}, *(cells for cells, _ in bad))
+    found = read({}, *(cells for cells, _ in bad), own_modes=True)
     assert len(found.stations) == found.report.rows == 1
     assert lines(found.faults) == list(range(3, 3 + len(bad)))
     for fault, (_, cause) in zip(found.faults, bad, strict=True):
-        assert cause in fault
+        assert cause in fault and fault.endswith('(station "Avala")')
 
 
 @pytest.mark.parametrize(
-    "heading", ["Mast height", "Beam azimuth", "SFN group", "Polarity", "t_erp_v_dbw"]
+    "heading", ["Height", "Beam azimuth", "SFN group", "Polarity", "ERP limit"]
 )
 def test_an_unknown_column_that_may_matter_refuses_only_a_prediction(read, tmp_path, heading):
     with pytest.raises(InputError, match=f'leave it out: ignore="{heading}"'):
@@ -249,7 +293,7 @@ def test_finding_a_station(read):
         ("Učka", None, "channel 43 and channel R7: choose one with --channel"),
         ("Avala", "44", 'on channel 43, not on "44"'),
         ("Brač", "43", "lines 4 and 5"),
-        ("pula", None, "cannot be used: .*line 6"),
+        ("pula", None, 'line 6: erp_dbw 99 dBW is outside .*"Pula"'),
         ("Avalla", None, "did you mean Avala"),
     ]:
         with pytest.raises(InputError, match=cause):
@@ -260,15 +304,13 @@ def test_finding_a_station(read):
 def test_zagrebs_annex_with_an_assumed_system_and_height(tmp_path, system, in_band_3):
     (tmp_path / "annex.txt").write_text(ANNEX_A, "cp1250")
     found = read_planned_stations(tmp_path / "annex.txt", assumed=Assumed(system, 150))
-    assert [
-        (e.center_hz / 1e6, e.erp_dbw, e.polarisation, e.operating) for e in found.stations
-    ] == [
-        (658, 13, "H", False),
-        (205.5, 50.4, "H", True),
-        (690, 3.6, "H", True),
-        (610, 10, "H", False),
-        (474, 60, "H", True),
-        (64.5, 41.8, "H", True),
+    assert [(e.center_hz / 1e6, e.erp_dbw, e.polarisation) for e in found.stations] == [
+        (658, 13, "H"),
+        (205.5, 50.4, "H"),
+        (690, 3.6, "H"),
+        (610, 10, "H"),
+        (474, 60, "H"),
+        (64.5, 41.8, "H"),
     ]
     assert found.find("Biokovo").service == in_band_3
     assert lines(found.faults) == [6, 7, 9, 10, 12]
@@ -276,5 +318,4 @@ def test_zagrebs_annex_with_an_assumed_system_and_height(tmp_path, system, in_ba
         "6 of 6 stations have no system",
         "6 of 6 stations have no effective height",
         "5 of 6 stations have a directional antenna but no pattern",
-        "2 of 6 stations have the status not operating",
     ]

@@ -71,6 +71,14 @@ def test_a_workbook_is_known_by_its_content(tmp_path):
         assert (export.levels.tolist(), export.report.sheet) == ([-40.125, -50], "Data")
 
 
+def test_a_thousands_point_typed_as_text_is_not_read_as_a_decimal_one(tmp_path):
+    path = xlsx(tmp_path / "a.xlsx", Data=[["a", "b", "c", "d"], ["40,5", 1.225, "1,200", "1.200"]])
+    [record], _ = read_records(path, dict.fromkeys("abcd", ()))
+    assert [record.number(each) for each in "abc"] == [40.5, 1.225, 1.2]
+    with pytest.raises(InputError, match=r"could be 1\.2 or 1200"):
+        record.number("d")
+
+
 def test_the_one_visible_sheet_that_fits_is_read(tmp_path):
     mask = [["MHz", "Mask"], [470, -70], [471, -70]]
     path = xlsx(tmp_path / "a.xlsx", ["Old"], Notes=[["By M."]], Old=TRACE, Mask=mask, New=TRACE)
