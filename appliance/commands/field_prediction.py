@@ -122,7 +122,10 @@ class Inputs:
         assumed = Assumed(
             self.system, self.effective_height, self.antenna_height, bool(self.terrain), own_modes
         )
-        lists = [read_planned_stations(p, choices[key], assumed) for key, p in files.items() if p]
+        lists: list[StationList] = []
+        for key, path in files.items():
+            known = lists[0].stations if lists else ()
+            lists += [read_planned_stations(path, choices[key], assumed, known)] if path else []
         systems = {station.service for each in lists for station in each.stations}
         if self.mode and (system := parse_mode(self.mode).system) not in map(system_of, systems):
             converted = self.scenario == "all-digital" and system == "dvb-t"

@@ -40,6 +40,7 @@ class PlannedStation:
     effective_height_m: ByAzimuth | None = None
     attenuation_db: ByAzimuth = NO_PATTERN  # Below `erp_dbw`, so never negative.
     antenna_height_m: float | None = None  # Above the ground.
+    altitude_m: float | None = None  # Of the ground.
     channel: str | None = None  # As the raster names it: "43", "R7", "12C".
     polarisation: Polarisation | None = None
     sfn: str | None = None

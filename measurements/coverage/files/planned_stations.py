@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -34,7 +34,13 @@ from measurements.coverage.files.station_systems import (
     is_any_analogue,
     tuning,
 )
-from measurements.coverage.files.stations import erp_dbw, power_dbw, read_rows, station_listing
+from measurements.coverage.files.stations import (
+    altitude_m,
+    erp_dbw,
+    power_dbw,
+    read_rows,
+    station_listing,
+)
 from measurements.errors import InputError
 from measurements.field.modes import Mode, parse_mode
 from measurements.field.protection import VISION
@@ -52,20 +58,27 @@ _POLARISATIONS: dict[Polarisation, re.Pattern[str]] = {
     "M": re.compile(r"m|mix\w*|h v|v h|hv|c|circular|slant|elliptical|смеш\w*|m[j]?esovit\w*"),
 }
 _NO_SFN = {"", "mfn", "мчс", "0", "no sfn"}
+_COMPASS = {"s", "e", "w", "nw", "se", "sw"}  # Beside these, N and NE are names and not "no".
 _LINE_OFFSET = re.compile(r"([-+]?)(\d{1,2})(?:[.,]0+)?(?:/12)?([PM]?)")
 
 
 def read_planned_stations(
-    path: Path, choice: Choice = NO_CHOICE, assumed: Assumed = NOTHING_ASSUMED
+    path: Path,
+    choice: Choice = NO_CHOICE,
+    assumed: Assumed = NOTHING_ASSUMED,
+    known: Sequence[PlannedStation] = (),
 ) -> StationList:
-    """Reads the stations. A caller must show the faults, as each may be a missing interferer."""
+    """Reads the stations. A caller must show the faults, as each may be a missing interferer.
+
+    A network that `known` stations of another list belong to keeps their spelling of its name.
+    """
     listing = station_listing(path, choice, PLANNING_VOCABULARY.columns, planning_name)
     refuse_unknown_series(listing)
     listing.refuse_doubtful([*PLANNING_DOUBTS, *[MODE_DOUBT] * assumed.own_modes])
     if not assumed.own_modes:
         listing = listing.without(["mode"], "the stations' own modes do not count here")
     _require_erp(listing)
-    antennas, networks = Antennas(listing, path.parent), _networks(listing)
+    antennas, networks = Antennas(listing, path.parent), _networks(listing, known)
 
     def read(record: Record) -> PlannedStation:
         station = _station(record, listing, antennas, assumed)
@@ -106,6 +119,7 @@ def _station(
         "system": not record.text("system"),
         "analogue": is_any_analogue(record.text("system") or assumed.system or ""),
         "erp": radiated == "M",
+        "sfn": _folded(record.text("sfn")) == "0",
         "raster": tuned.raster_by_number,
         "pattern": is_directional(record) and pattern is None,
         "effective_height_m": effective is None and assumed.effective_height_m is not None,
@@ -129,6 +143,7 @@ def _station(
         effective,
         pattern or NO_PATTERN,
         antenna_m,
+        altitude_m(record),
         tuned.channel,
         _polarisation(record) or radiated,
         assumed=tuple(name for name, lacks in lacking.items() if lacks),
@@ -178,7 +193,8 @@ def _with_signal(
     if text not in networks:
         raise record.error(f"sfn {quoted(text)} does not say which network: give its name, or MFN")
     if station.service not in VISION:
-        return replace(station, sfn=networks[text], mode=_mode(record, station.service))
+        sfn, mode = networks[text], _mode(record, station.service)
+        return replace(station, sfn=sfn, mode=mode) if sfn or mode else station
     if networks[text]:
         raise record.error(f"sfn {quoted(text)}: {station.service} has no single-frequency network")
     _mode(record, station.service)
@@ -186,21 +202,27 @@ def _with_signal(
     return replace(station, line_offset=_line_offset(record), precision_offset=precise)
 
 
-def _networks(listing: Listing) -> dict[str, str | None]:
+def _networks(listing: Listing, known: Sequence[PlannedStation]) -> dict[str, str | None]:
     """Each cell's network, in its first spelling. "Yes" names none, and so is not among them."""
-    cells = dict.fromkeys(record.text("sfn") for record in listing.records)
-    only_flags = cells.keys() - {""} == {"0", "1"}
-    first: dict[str, str] = {}
+    cells = {each: _folded(each) for each in dict.fromkeys(r.text("sfn") for r in listing.records)}
+    first = {_folded(each.sfn): each.sfn for each in known if each.sfn}
+    only_flags = set(cells.values()) - {""} == {"0", "1"} and "1" not in first
+    by_compass = not _COMPASS.isdisjoint([*first, *cells.values()])
     networks: dict[str, str | None] = {}
-    for cell in cells:
-        if is_yes(cell) or cell.upper() == "SFN" or (only_flags and cell == "1"):
+    for cell, folded in cells.items():
+        if is_yes(cell) or folded == "sfn" or (only_flags and folded == "1"):
             continue
-        folded = " ".join(cell.casefold().split())
-        unnamed = is_flag(cell) or words(cell) in _NO_SFN
+        says_no = is_flag(cell) and not (by_compass and cell in ("N", "NE"))
+        unnamed = says_no or words(folded) in _NO_SFN
         networks[cell] = None if unnamed else first.setdefault(folded, cell)
-    if first:  # Beside the names of networks, N may mean north as well as no.
+    if first and not by_compass:  # Beside the names of networks, N may mean north as well as no.
         networks.pop("N", None)
     return networks
+
+
+def _folded(network: str) -> str:
+    """One spelling of a network's name. Some programs write the number 1 as 1.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(network.casefold().split()))
 
 
 def _mode(record: Record, service: str) -> Mode | None:

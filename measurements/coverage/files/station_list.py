@@ -99,6 +99,7 @@ def list_notes(
         "antenna_height_m": f"no antenna height: {antenna_m:g} m is assumed",
         "analogue": "an analogue system that is not named: PAL B/G is assumed",
         "erp": "a horizontal and a vertical ERP: their sum is taken as the ERP",
+        "sfn": "the sfn 0: it is taken as no network",
         "pattern": "a directional antenna but no pattern: the full ERP is assumed all round, "
         "which overstates both coverage and interference",
         "raster": "a channel from 6 to 12 and no width: 7 MHz is assumed (R6 to R12 are 8 MHz)",

@@ -58,7 +58,7 @@ def read_stations(path: Path, choice: Choice = NO_CHOICE) -> Imported[Station]:
             erp_dbw=erp_dbw(record, listing),
             antenna_size_m=record.number_within("antenna_size_m", 0, 100),
             frequency_hz=_frequency_hz(record),
-            altitude_m=record.number_within("altitude_m", -450, 9000),
+            altitude_m=altitude_m(record),
         )
 
     stations, faults = read_rows(listing, station)
@@ -105,6 +105,10 @@ def read_rows(
     if not stations:
         raise InputError(f"no station could be read; the first row: {faults[min(faults)]}")
     return stations, faults
+
+
+def altitude_m(record: Record) -> float | None:
+    return record.number_within("altitude_m", -450, 9000)
 
 
 def _is_code(record: Record, codes: Counter[str]) -> bool:

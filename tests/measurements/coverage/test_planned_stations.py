@@ -180,6 +180,20 @@ def test_cells_and_columns_that_change_nothing(read):
         read({"Modulation": "256-QAM"}, own_modes=True)
 
 
+def test_one_network_has_one_name(read, tmp_path):
+    def networks(*cells):
+        found = read(*({"name": f"S{at}", "sfn": cell} for at, cell in enumerate(cells)))
+        return [each.sfn for each in found.stations]
+
+    assert networks("NE", "N", "SW") == ["NE", "N", "SW"]
+    assert networks("NE", "Istra") == [None, "Istra"]
+    assert networks("0.0", "2", "2.0") == [None, "2", "2"]
+    assert "no network" in read({"sfn": "0"}).notes[0]
+    known = read({"sfn": "North"}).stations
+    read({"sfn": "NORTH"})
+    assert read_planned_stations(tmp_path / "list.csv", known=known).stations[0].sfn == "North"
+
+
 def test_a_masts_height_gives_way_to_the_antennas(read):
     assert read({"Mast height (m)": "90"}).stations[0].antenna_height_m == 90
     assert read({"Mast height (m)": "90", "agl": "80"}).stations[0].antenna_height_m == 80
