@@ -70,13 +70,14 @@ class Terrain:
     ) -> PathTerrain:
         """Paths from transmitters, with both antennas' heights above the ground.
 
-        Distances along an axis of their own share their radial's profile, and cost less.
+        Successive paths on one radial share its profile, and cost less.
         """
-        radial_shape, radials = flat_arrays(latitude, longitude, bearing_deg, antenna_m)
-        numbers = np.arange(len(radials[0])).reshape(radial_shape)
-        shape, (number, distance, receiver) = flat_arrays(numbers, distance_m, receiver_m)
-        radial = number.astype(np.int64)
-        starts = np.stack(radials[:3])
+        shape, (*lines, distance, receiver) = flat_arrays(
+            latitude, longitude, bearing_deg, antenna_m, distance_m, receiver_m
+        )
+        first = np.diff(lines, prepend=np.nan).any(axis=0)
+        radial, radials = first.cumsum() - 1, np.stack(lines)[:, first]
+        starts = radials[:3]
         transmitting = self._transmitting_ends(starts, radials[3], radial, distance)
         receiving = self._receiving_ends(starts, radial, distance, receiver)
         for end in (transmitting, receiving):
