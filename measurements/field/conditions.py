@@ -102,7 +102,7 @@ def discrimination_db(
     is horizontally polarised and the other vertically.
     """
     angle_deg, crossed = np.broadcast_arrays(np.asarray(angle_deg, float), crossed)
-    if not _is_directional(wanted, conditions):
+    if not is_directional(wanted, conditions):
         return np.zeros(angle_deg.shape)
     curve = minimum.band_of(wanted.center_hz, "directivity")[1]["directivity"]
     off_axis_deg = np.abs((angle_deg + 180) % 360 - 180)
@@ -120,7 +120,7 @@ def describe(wanted: Signal, conditions: Conditions = REFERENCE) -> str:
         departures.append(f"{conditions.reception or 'fixed'} reception")
         if mode:
             departures.append(f"a {_channel_type(conditions)} channel")
-        if _is_directional(wanted, conditions):
+        if is_directional(wanted, conditions):
             departures.append("antenna discrimination by ITU-R BT.419")
     if wanted.service not in VISION and conditions.locations_percent != 95:
         departures.append(f"{conditions.locations_percent:g} % of locations")
@@ -213,7 +213,7 @@ def _is_digital_in_band_i(wanted: Signal) -> bool:
     return wanted.service in DVB and bool(low_mhz <= wanted.center_hz / 1e6 <= high_mhz)
 
 
-def _is_directional(wanted: Signal, conditions: Conditions) -> bool:
+def is_directional(wanted: Signal, conditions: Conditions) -> bool:
     fixed = conditions.reception in (None, "fixed")
     return wanted.service in VISION or (fixed and _is_real(wanted, conditions))
 

@@ -17,20 +17,22 @@ from measurements.field.prediction.transmitters import FARTHEST_KM, Index, Mask
 from measurements.field.stations import PlannedStation
 from measurements.field.terrain.geodesy import courses
 
-_SAME_SITE_KM = 0.5
+SAME_SITE_KM = 0.5
 _MAX_NAMED = 5
 
 
 def coverages(
     group: Group, radials: Radials, links: Links, unplaced: Links, start_km: Array, radius_km: Array
 ) -> Iterator[Coverage]:
-    """`group` and `links` are the scenario's. `unplaced` have no ratio in the mixed one."""
+    """`group` and `links` are the scenario's. `unplaced` had no ratio in the search for radii."""
     stations, points = group.transmitters.stations, radials.at(radius_km)
     counted = links.only(links.specified)
     nuisances, wanted = group.nuisances(counted, points), group.wanted(points)
-    off_terrain = wanted.off_terrain
+    off_terrain = wanted.no_height | wanted.no_clearance
     if group.transmitters.setting.terrain:
-        off_terrain = off_terrain | group.wanted(radials.at(radials.noise_km)).off_terrain
+        outer = group.wanted(radials.at(radials.noise_km))
+        off_terrain |= outer.no_height | outer.no_clearance
+    no_height = nuisances.off_terrain()
     limited_by = np.select(
         [
             radius_km == 0,
@@ -64,18 +66,18 @@ def coverages(
         found = interferers(group, index, counted.unwanted[mine], largest_dbuv_m[mine])
         no_ratio = interferers(group, index, _unspecified(links, index))
         no_ratio_listed = interferers(radials.group, index, _unspecified(unplaced, index))
-        unknown = nuisances.link[nuisances.off_terrain]
-        unknown = np.unique(counted.unwanted[unknown[mine[unknown]]])
+        lacking = [stations[each] for each in counted.unwanted[no_height[mine[no_height]]]]
+        unknown = [each for each in lacking if not each.effective_height_m]
         yield Coverage(
             station,
             conditions,
             group.minimum_dbuv_m,
             tuple(edge[own]),
             (*found, *no_ratio),
-            tuple(_notes(station, edge[own], found)),
+            (*_notes(station, edge[own], found), *_stated_notes(station, lacking)),
             (
                 *ratio_problems(station, list(dict.fromkeys([*no_ratio, *no_ratio_listed]))),
-                *terrain_problems(station, off_terrain[own], [stations[i] for i in unknown]),
+                *terrain_problems(station, off_terrain[own], unknown),
             ),
         )
 
@@ -125,7 +127,7 @@ def inside_notes(
     inside = [
         each.station.label
         for each in sources
-        if _SAME_SITE_KM < each.distance_km < widest_km
+        if SAME_SITE_KM < each.distance_km < widest_km
         and depth_km(station, points, *astuple(each.station.position)) > 0
     ]
     if inside:
@@ -155,6 +157,14 @@ def _notes(
         limit = f"{FARTHEST_KM:g} km, the limit of {RECOMMENDATION}"
         yield f"{station.label} reaches {limit}, at {_azimuths(far)}."
     yield from inside_notes(station, points, found)
+
+
+def _stated_notes(station: PlannedStation, lacking: Sequence[PlannedStation]) -> Iterator[str]:
+    if stated := [each.label for each in lacking if each.effective_height_m]:
+        yield (
+            f"{station.label}: the stated effective height is used for interferers whose terrain "
+            f"is missing: {named(stated)}."
+        )
 
 
 def _azimuths(chosen: Mask) -> str:

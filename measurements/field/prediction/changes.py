@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from measurements.coordinates import course
 from measurements.errors import InputError
 from measurements.field.prediction.results import Change
 from measurements.field.stations import PlannedStation
+
+_SAME_PLACE_M = 10e3  # Farther apart, two stations may only share a name.
 
 
 def changes_to(
@@ -14,10 +17,12 @@ def changes_to(
 ) -> list[Change]:
     """A proposed row replaces the `named` station, or else the one with its name and channel.
 
-    A row that the plan has already is no change, so the proposal may be an edited copy of the plan.
+    A row that the plan has already stays as it is, so the proposal may be an edited copy of it.
     """
-    existing = set(plan)
-    rows = [each for each in proposed if each not in existing] or list(proposed)
+    kept = set(plan) & set(proposed)
+    rows = [each for each in proposed if each not in kept]
+    if not rows:
+        rows, kept = list(proposed), set()
     replaced: dict[PlannedStation, PlannedStation] = {}
     for old in named:
         free = [each for each in rows if each not in replaced]
@@ -31,7 +36,7 @@ def changes_to(
         replaced[found[0]] = old
     by_key: dict[tuple[str, float], list[PlannedStation]] = {}
     for each in plan:
-        if each not in named:
+        if each not in named and each not in kept:
             by_key.setdefault((_name(each), each.center_hz), []).append(each)
     for new in rows:
         found = by_key.get((_name(new), new.center_hz), [])
@@ -44,6 +49,12 @@ def changes_to(
             raise InputError(
                 f"{new.label} is listed twice, so it is not clear which row replaces which: "
                 "give each its own name"
+            )
+        apart_m = course(new.position, found[0].position)[0]
+        if apart_m > _SAME_PLACE_M and not kept:
+            raise InputError(
+                f"the plan has {new.label} already, {apart_m / 1e3:.0f} km from the proposed one. "
+                f"To move it, add --station {found[0].name!r}. To add a station, give another name"
             )
         replaced[new] = found[0]
     return [Change(each, replaced.get(each)) for each in rows]
@@ -62,8 +73,8 @@ def change_notes(
     for new in (each.new for each in changes if not each.old):
         if kept := [each for each in plan if _name(each) == _name(new) and each not in replaced]:
             yield (
-                f"{new.label} is added, and the site keeps its other channels. To move one of "
-                f"them, name it: --station {kept[0].name!r} --channel "
+                f"{new.label} is added, and the plan's other rows of this name stay. To replace "
+                f"one, name it: --station {kept[0].name!r} --channel "
                 f"{kept[0].channel or f'{kept[0].center_hz / 1e6:g}'}"
             )
 

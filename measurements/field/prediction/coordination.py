@@ -1,6 +1,6 @@
 """Judges new or changed stations by the rise in usable field at the others' test points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from measurements.field.prediction.coverage import predict
 from measurements.field.prediction.plan import Plan
 from measurements.field.prediction.proposal import Proposal
 from measurements.field.prediction.results import Change, Coordination, Prediction, Victim
-from measurements.field.prediction.setting import Setting, assumptions, terrain_gaps
+from measurements.field.prediction.setting import Setting, assumptions, with_gaps
+from measurements.field.protection import VISION
 from measurements.field.stations import PlannedStation
 
 _LISTED_DB = 20.0  # A station is listed if it may be this near to the limit: a rise of 0.003 dB.
@@ -37,7 +38,7 @@ def coordinate(
             victims[index], doubts = proposal.effect(index, coverage)
             limits_db[index] = victims[index].max_erp_change_db
             if room_db[index] < 0:  # Otherwise it is within the limit whatever is unknown.
-                problems += [*coverage.problems, *doubts]
+                problems += doubts
         # A station that is not listed may still be the first to limit a higher ERP.
         limit_db = min(limits_db.values(), default=np.inf)
         batch, others = np.split(others[room_db[others] < limit_db], [_AT_A_TIME])
@@ -52,14 +53,24 @@ def coordinate(
     try:
         proposed = predict(after, new, setting)
     except InputError as error:  # Such as T-DAB, which can still be judged as an interferer.
-        proposed = Prediction((), (), (*assumptions(after, setting), str(error)))
-    problems = [*terrain_gaps(setting)[1], *problems, *proposed.problems]
+        proposed = Prediction((), problems=(str(error),))
+    gaps, problems = with_gaps(setting, problems)
+    # These do not decide on the proposal: its own coverage, and the others' other interferers.
+    lacking = [*proposed.problems, *(each for one in shown for each in one.coverage.problems)]
+    scenario = _other_scenario([*stations, *new], setting)
+    notes = dict.fromkeys([*assumptions(after, setting), *scenario, *gaps, *lacking])
     return Coordination(
         tuple(changes),
         proposed,
         tuple(sorted(shown, key=lambda each: -each.worst.rise_db)),
         limit_db,
         None if limiting is None else stations[limiting],
-        proposed.assumptions,
-        tuple(dict.fromkeys(problems)),
+        tuple(each for each in notes if each not in problems),
+        tuple(problems),
     )
+
+
+def _other_scenario(stations: Sequence[PlannedStation], setting: Setting) -> Iterator[str]:
+    if any(each.service in VISION for each in stations):
+        other = "all-digital" if setting.scenario == "mixed" else "mixed"
+        yield f"Chester 6.7 asks for both scenarios: also run with --scenario {other}."

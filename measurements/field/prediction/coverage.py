@@ -11,7 +11,7 @@ from measurements.field.p1546.paths import Array
 from measurements.field.prediction.networks import network
 from measurements.field.prediction.plan import Plan
 from measurements.field.prediction.results import Prediction
-from measurements.field.prediction.setting import Setting, assumptions, terrain_gaps
+from measurements.field.prediction.setting import Setting, assumptions, terrain_gaps, with_gaps
 from measurements.field.prediction.transmitters import Transmitters
 from measurements.field.stations import PlannedStation
 from measurements.field.terrain.geodesy import courses
@@ -43,12 +43,12 @@ def predict(
         if (name := stations[each[0]].sfn)
     ]
     problems += [problem for index in sorted(found) for problem in found[index].problems]
-    bridged, missing = terrain_gaps(setting)
+    gaps, problems = with_gaps(setting, problems)
     return Prediction(
         tuple(found[index] for index in asked),
         tuple(networks),
-        (*assumptions(stations, setting), *bridged),
-        tuple(dict.fromkeys([*missing, *problems])),
+        (*assumptions(stations, setting), *gaps),
+        tuple(problems),
     )
 
 

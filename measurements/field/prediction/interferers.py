@@ -40,7 +40,7 @@ class Neighbours:
         nuisances = group.nuisances(links, points)
         matters = nuisances.largest_dbuv_m(len(links.wanted)) >= least_dbuv_m
         # With neither the terrain nor a stated height, only the bound is known.
-        off_terrain = nuisances.link[nuisances.off_terrain]
+        off_terrain = nuisances.off_terrain()
         matters[off_terrain] |= ~self.transmitters.height_stated[links.unwanted[off_terrain]]
         return links.only(matters)
 

@@ -11,6 +11,7 @@ from measurements.field.conditions import (
     Signal,
     correction_db,
     discrimination_db,
+    is_directional,
     minimum_median_dbuv_m,
     pair,
 )
@@ -60,11 +61,15 @@ class Nuisances(NamedTuple):
     point: Index
     link: Index
     dbuv_m: Array
-    off_terrain: Mask
+    no_height: Mask  # As in `Fields`.
 
     def power(self, points: int) -> Array:
         """The power sum at each point, in (µV/m)²."""
         return np.bincount(self.point, 10 ** (self.dbuv_m / 10), points).astype(float)
+
+    def off_terrain(self) -> Index:
+        """The links whose unwanted station lacks the terrain for its effective height."""
+        return np.unique(self.link[self.no_height])
 
     def largest_dbuv_m(self, links: int) -> Array:
         """Each link's largest nuisance field."""
@@ -130,7 +135,7 @@ class Group:
         link = np.arange(len(point)) - np.repeat(np.cumsum(counts) - counts - first, counts)
         result = Nuisances(point, link, np.empty(len(point)), np.empty(len(point), bool))
         for part in batches(len(point)):
-            result.dbuv_m[part], result.off_terrain[part] = self._nuisance(
+            result.dbuv_m[part], result.no_height[part] = self._nuisance(
                 Links._make(each[link[part]] for each in links),
                 Points._make(each[point[part]] for each in points),
             )
@@ -150,15 +155,15 @@ class Group:
         nuisance = fields.dbuv_m[0] + links.tropospheric_db
         if not digital:
             nuisance = np.maximum(nuisance, fields.dbuv_m[1] + links.continuous_db)
-        crossed = plan.polarisation[links.wanted] * plan.polarisation[links.unwanted] < 0
-        home = plan.latitude[points.wanted], plan.longitude[points.wanted]
-        turn_deg = _arrival_deg(*source, bearing_deg, points) - _arrival_deg(
-            *home, points.azimuth_deg, points
-        )
-        # At the wanted station's own site, the antenna has no direction (6.1.1).
-        angle_deg = np.where(points.radius_km > 0, (turn_deg + 180) % 360 - 180, 0.0)
-        antenna_db = discrimination_db(self.signal, plan.setting.conditions, angle_deg, crossed)
-        return nuisance + self.correction_db - antenna_db, fields.off_terrain
+        if is_directional(self.signal, plan.setting.conditions):
+            crossed = plan.polarisation[links.wanted] * plan.polarisation[links.unwanted] < 0
+            home = plan.latitude[points.wanted], plan.longitude[points.wanted]
+            turn_deg = _arrival_deg(*source, bearing_deg, points)
+            turn_deg -= _arrival_deg(*home, points.azimuth_deg, points)
+            # At the wanted station's own site, the antenna has no direction (6.1.1).
+            angle_deg = np.where(points.radius_km > 0, turn_deg, 0.0)
+            nuisance -= discrimination_db(self.signal, plan.setting.conditions, angle_deg, crossed)
+        return nuisance + self.correction_db, fields.no_height
 
 
 def groups(transmitters: Transmitters, index: Index) -> Iterator[Group]:

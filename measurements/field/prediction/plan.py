@@ -15,6 +15,7 @@ from measurements.field.prediction.radials import Radials, interference_limited_
 from measurements.field.prediction.results import Coverage
 from measurements.field.prediction.setting import Setting, in_scenario
 from measurements.field.prediction.transmitters import Index, Transmitters
+from measurements.field.protection import VISION
 from measurements.field.stations import PlannedStation
 
 
@@ -48,14 +49,17 @@ class Plan:
 
     def coverages(self, index: Index) -> Iterator[tuple[int, Coverage]]:
         """Each of these stations' index and coverage, in no fixed order."""
-        for group in groups(self.listed.transmitters, index):
-            radials = noise_limited(group, self.listed.reach)
+        for listed in groups(self.listed.transmitters, index):
+            # An analogue station keeps its test points when it is converted (6.7.2.1).
+            placing = self.listed if listed.signal.service in VISION else self.scenario
+            group = Group(placing.transmitters, listed.index)
+            radials = noise_limited(group, placing.reach)
             start_km = np.minimum(radials.noise_km, self._border_km(radials))
             outer = _outer_points(radials, start_km)
-            links = self.listed.interferers(group, outer)
+            links = placing.interferers(group, outer)
             radius_km = interference_limited_km(radials, links.only(links.specified), start_km)
             unspecified = links.only(~links.specified)
-            if self.scenario is not self.listed:
+            if placing is not self.scenario:
                 converted = Group(self.scenario.transmitters, group.index)
                 links = self.scenario.interferers(converted, outer)
             final = Group(self._final, group.index)

@@ -1,6 +1,6 @@
 """What new or changed stations add to the usable field strength of each station of a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,21 @@ from measurements.field.prediction import assembly
 from measurements.field.prediction.interferers import Neighbours
 from measurements.field.prediction.nuisance import Group, Links, groups
 from measurements.field.prediction.plan import Plan
-from measurements.field.prediction.results import ALLOWED_RISE_DB, Change, Coverage, Rise, Victim
+from measurements.field.prediction.results import (
+    ALLOWED_RISE_DB,
+    Change,
+    Coverage,
+    Interferer,
+    Rise,
+    Victim,
+)
 from measurements.field.prediction.setting import Setting, in_scenario
 from measurements.field.prediction.transmitters import Index, Transmitters
 from measurements.field.stations import PlannedStation
 
 _ALLOWED_SHARE = 10 ** (ALLOWED_RISE_DB / 10) - 1  # Of the usable field's power.
 _LOWEST_MINIMUM_DBUV_M = 30.0  # Below any broadcast service's. It stands in where none is tabled.
+_SHARED = ("co-channel", "overlapping")
 
 
 class Proposal:
@@ -83,15 +91,19 @@ class Proposal:
         largest_dbuv_m = nuisances.largest_dbuv_m(len(known.wanted))
         sources = assembly.interferers(group, index, known.unwanted, largest_dbuv_m)
         no_ratio = assembly.interferers(group, index, new.unwanted[~new.specified])
-        unknown = np.unique(known.unwanted[nuisances.link[nuisances.off_terrain]])
+        station = coverage.station
+        no_height = np.array([each.effective_height_m is None for each in edge])
+        off_terrain = [stations[each] for each in known.unwanted[nuisances.off_terrain()]]
         doubts = [
-            *assembly.ratio_problems(coverage.station, no_ratio * bool(any(at_worst > allowed))),
-            *assembly.terrain_problems(
-                coverage.station, np.zeros(0, bool), [stations[each] for each in unknown]
-            ),
+            *assembly.ratio_problems(station, no_ratio * bool(any(at_worst > allowed))),
+            *assembly.terrain_problems(station, no_height, off_terrain),
+            *(_unseen_losses(coverage, sources) if any(added > removed) else ()),
         ]
+        notes = list(assembly.inside_notes(station, edge, sources))
+        if not any(each.radius_km for each in edge):
+            notes.append(f"{station.label} covers nothing even before the change.")
         victim = Victim(
-            replace(coverage, notes=tuple(assembly.inside_notes(coverage.station, edge, sources))),
+            replace(coverage, notes=tuple(notes)),
             tuple(map(Rise, edge, (10 * np.log10(after)).tolist())),
             (*sources, *no_ratio),
             float(_ratio_db(allowed, at_worst).min()),
@@ -106,6 +118,22 @@ class Proposal:
             return group.links(wanted, np.tile(sources, len(group.index)), networks)
 
         return links(self._new, self._networks), links(self._old, group.transmitters.network)
+
+
+def _unseen_losses(coverage: Coverage, sources: Sequence[Interferer]) -> Iterator[str]:
+    """Where the test points cannot tell whether the proposed stations do harm."""
+    station, edge = coverage.station, coverage.test_points
+    yield from assembly.inside_notes(station, edge, [e for e in sources if e.relation in _SHARED])
+    twins = [
+        each.station.label
+        for each in coverage.interferers
+        if each.relation in _SHARED and each.distance_km <= assembly.SAME_SITE_KM
+    ]
+    if twins and not any(each.radius_km for each in edge):
+        yield (
+            f"{station.label} has no coverage to protect, as its site has another station on its "
+            f"channel: {assembly.named(twins)}. Remove one row, or give both one sfn."
+        )
 
 
 def _minimum_dbuv_m(group: Group) -> float:

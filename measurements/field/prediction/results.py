@@ -126,7 +126,7 @@ class Coordination:
     max_erp_change_db: float  # Infinite if no station is in range.
     limiting: PlannedStation | None  # The victim that sets that change.
     assumptions: tuple[str, ...] = ()
-    problems: tuple[str, ...] = ()  # Also those of `proposed`.
+    problems: tuple[str, ...] = ()  # Why a rise may be understated.
 
     @property
     def verdict(self) -> Literal["pass", "fail", "inconclusive"]:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from measurements.field.conditions import Conditions
 from measurements.field.p1546.paths import RECOMMENDATION
 from measurements.field.protection import VISION
@@ -10,6 +12,7 @@ from measurements.field.stations import PlannedStation
 from measurements.field.terrain.gaps import gap_warnings
 from measurements.field.terrain.outlines import Border, Sea
 from measurements.field.terrain.paths import Terrain
+from measurements.field.terrain.tiles import Flags
 
 METHOD = f"{RECOMMENDATION}, in place of Chester's P.370"
 
@@ -57,8 +60,8 @@ def assumptions(stations: Sequence[PlannedStation], setting: Setting) -> tuple[s
     if setting.scenario == "mixed":
         return (*lines, "Mixed scenario: every station as it is listed.")
     lines.append(
-        "All-digital scenario: the mixed scenario's test points, with analogue stations taken "
-        f"as DVB-T of {_CONVERSION_DB:g} dB less ERP."
+        f"All-digital scenario: analogue stations are taken as DVB-T of {_CONVERSION_DB:g} dB less "
+        "ERP, and keep the test points of the mixed scenario."
     )
     if analogue:
         lines.append(
@@ -78,17 +81,38 @@ def _heights(stations: Sequence[PlannedStation], setting: Setting) -> list[str]:
             "or --antenna-height): the stated effective height is kept, and the terrain gives "
             "only the clearance angle at the receiver."
         )
+    unknown = np.isnan(setting.terrain.with_own_gaps().ground_m(*_places(stations)))
+    if unknown.any():
+        lines.append(
+            f"There is no terrain under {_some(stations, unknown)}: any stated effective height "
+            "is kept."
+        )
     return lines
 
 
 def _at_sea(stations: Sequence[PlannedStation], sea: Sea | None) -> list[str]:
-    places = [s.position.latitude for s in stations], [s.position.longitude for s in stations]
-    if not sea or not (inside := sea.contains(*places)).any():
+    if not sea or not (inside := sea.contains(*_places(stations))).any():
         return []
-    return [
-        f"The sea's outline holds {inside.sum():,} of {len(stations):,} stations, such as "
-        f"{stations[int(inside.argmax())].name}: check that it shows the sea, not the land."
-    ]
+    held = _some(stations, inside)
+    return [f"The sea's outline holds {held}: check that it shows the sea, not the land."]
+
+
+def _places(stations: Sequence[PlannedStation]) -> tuple[list[float], list[float]]:
+    return [s.position.latitude for s in stations], [s.position.longitude for s in stations]
+
+
+def _some(stations: Sequence[PlannedStation], chosen: Flags) -> str:
+    first = stations[int(chosen.argmax())]
+    return f"{chosen.sum():,} of {len(stations):,} stations, such as {first.name}"
+
+
+def with_gaps(setting: Setting, problems: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The terrain's gaps as assumptions, and the problems. Unknown ground joins any problems."""
+    bridged, unknown = terrain_gaps(setting)
+    if problems:
+        return bridged, list(dict.fromkeys([*unknown, *problems]))
+    stated = "Where terrain is missing, stated effective heights are used, and no clearance angle."
+    return [*bridged, *unknown, *[stated] * bool(unknown)], []
 
 
 def terrain_gaps(setting: Setting) -> tuple[list[str], list[str]]:

@@ -33,7 +33,8 @@ _POLARISATION = {"H": 1, "V": -1}
 
 class Fields(NamedTuple):
     dbuv_m: Array  # A row for each percentage of time.
-    off_terrain: Mask  # Where the tiles lack ground that the path needs.
+    no_height: Mask  # Where the tiles lack the ground for the transmitter's effective height.
+    no_clearance: Mask  # Where they lack it for the receiver's clearance angle.
 
 
 class Transmitters:
@@ -50,7 +51,7 @@ class Transmitters:
         self.signals, self.signal = numbered(map(_signal, stations))
         # A station outside any single-frequency network has a number of its own.
         self.network = numbered(
-            (each.sfn, each.center_hz, each.service) if each.sfn else index
+            (each.sfn.casefold(), each.center_hz, each.service) if each.sfn else index
             for index, each in enumerate(stations)
         )[1]
         self.height_stated = np.array([bool(each.effective_height_m) for each in stations], bool)
@@ -69,10 +70,10 @@ class Transmitters:
         self, index: Index, bearing_deg: Array, distance_km: Array, times: Sequence[float] = (50,)
     ) -> Fields:
         """The field at the end of each path. Beyond the Recommendation's range there is none."""
-        result = Fields(np.empty((len(times), len(index))), np.zeros(len(index), bool))
+        result = Fields(np.empty((len(times), len(index))), *np.zeros((2, len(index)), bool))
         within_km = np.clip(distance_km, NEAREST_KM, FARTHEST_KM)
         for part in batches(len(index)):
-            paths, result.off_terrain[part] = self._paths(
+            paths, result.no_height[part], result.no_clearance[part] = self._paths(
                 index[part], bearing_deg[part], within_km[part], np.array(times, float)[:, None]
             )
             attenuation_db = self._attenuations.at(index[part], bearing_deg[part])
@@ -92,7 +93,7 @@ class Transmitters:
 
     def _paths(
         self, index: Index, bearing_deg: Array, distance_km: Array, times: Array
-    ) -> tuple[Paths, Mask | bool]:
+    ) -> tuple[Paths, Mask | bool, Mask | bool]:
         sea, terrain = self.setting.sea, self.setting.terrain
         line = (self.latitude[index], self.longitude[index], bearing_deg, distance_km * 1e3)
         mast_m, effective_m = self.mast_m[index], self._heights.at(index, bearing_deg)
@@ -109,7 +110,7 @@ class Transmitters:
             mast_height_m=mast_m if has_mast.any() else None,
         )
         if not terrain:
-            return paths, False
+            return paths, False, False
         ground = terrain.paths(*line, np.nan_to_num(mast_m))
         known = has_mast & ~np.isnan(ground.height_m)
         paths = replace(
@@ -121,7 +122,7 @@ class Transmitters:
             transmitter_clearance_deg=np.where(known, ground.transmitter_clearance_deg, np.nan),
             receiver_clearance_deg=ground.receiver_clearance_deg,
         )
-        return paths, (has_mast & ~known) | np.isnan(ground.receiver_clearance_deg)
+        return paths, has_mast & ~known, np.isnan(ground.receiver_clearance_deg)
 
 
 class _Tables:

@@ -115,15 +115,14 @@ def test_patterns_and_heights_by_azimuth_count_for_both_stations(field):
     assert column(result, "effective_height_m")[::9] == [300, 150, 75, 450]
 
 
-def test_all_digital_keeps_the_points_and_changes_the_fields(field):
+def test_all_digital_keeps_only_the_analogue_stations_points(field):
     found = by_name(field("coverage --scenario all-digital", *PLAN, SMALL)[1]["stations"])
-    for name, index, expected in (
-        ("Sljeme", 20, (32.337, 83.793, 86.406)),
-        ("Ucka", 12, (70.906, 64.73, 84.65)),
-    ):
-        point = found[name]["test_points"][index]
-        figures = point["radius_km"], point["wanted_dbuv_m"], point["usable_dbuv_m"]
-        assert figures == pytest.approx(expected, abs=0.01)
+    point = found["Ucka"]["test_points"][12]
+    figures = point["radius_km"], point["wanted_dbuv_m"], point["usable_dbuv_m"]
+    assert figures == pytest.approx((70.906, 64.73, 84.65), abs=0.01)
+    converted = UCKA.replace("PAL,50", "DVB-T,43")
+    _, by_hand = field("coverage --station Sljeme", SLJEME, KRVAVEC, converted, PSUNJ, SMALL)
+    assert found["Sljeme"]["test_points"] == by_hand["test_points"]
 
 
 def test_a_border_ends_the_radial(field, tmp_path):
@@ -275,13 +274,60 @@ def test_an_old_self_under_the_15_db_rule_gives_no_rise(field):
 
 
 def test_the_fields_of_a_new_network_add_and_its_members_are_no_victims(field):
-    rows = f"{ALONE},", "M,46.2,16,30,DVB-T,0,150,D1"
+    rows = f"{ALONE},", "M,46.2,16,30,DVB-T,0,150,d1"
     new = [f"{name},46,{east},30,DVB-T,14,150,D1" for name, east in (("B", 15.99), ("C", 16.01))]
     status, one = field("coordinate", *rows, more=",sfn", proposed=new[:1])
     assert (status, list(by_name(one["victims"]))) == (0, ["A"])
     status, both = field("coordinate --station B --station C", *rows, *new, more=",sfn")
     assert status == 1
     assert one["max_erp_change_db"] - both["max_erp_change_db"] == pytest.approx(3.01, abs=0.02)
+
+
+def test_a_co_channel_station_inside_a_coverage_does_not_pass(field):
+    inside = "B,45.05,16,30,DVB-T,0,37"
+    status, result = field("coordinate --station B", ALONE, inside)
+    assert (status, result["max_rise_db"] < 0.3) == (3, True)
+    assert "stands inside the coverage: B, channel 30" in result["problems"][0]
+    assert field("coordinate", ALONE, inside, proposed=[inside.replace(",0,", ",-3,")])[0] == 0
+    assert field("coordinate --station B", ALONE, inside.replace(",30,", ",31,"))[0] == 0
+
+
+def test_a_row_that_is_listed_twice_does_not_hide_the_harm(field):
+    rows = ALONE, ALONE.replace(",40,", ",41,"), "B,45.6,16,30,DVB-T,40,300"
+    status, result = field("coordinate --station B", *rows)
+    assert status == 3
+    assert "A, channel 30 has no coverage to protect" in result["problems"][0]
+
+
+def test_a_namesake_does_not_replace_a_station_unasked(field):
+    namesake = ALONE.replace("A,45,", "A,45.6,")
+    status, text = field("coordinate", ALONE, proposed=[namesake])
+    assert (status, "67 km from the proposed one" in text) == (2, True)
+    assert field("coordinate --station A", ALONE, proposed=[namesake])[0] == 0
+    assert field("coordinate", ALONE, proposed=[ALONE, namesake])[0] == 1
+
+
+def test_a_missing_ratio_between_other_stations_does_not_decide(field):
+    rows = "A,45,16,7,PAL B,40,300", "B,45,20,R7,PAL D,40,300", "C,45,15,8,DVB-T,20,300"
+    status, result = field("coordinate --station C", *rows)
+    assert (status, result["victims"][0]["name"]) == (0, "A")
+    assert any("no protection ratio" in each for each in result["assumptions"])
+    assert any("--scenario all-digital" in each for each in result["assumptions"])
+
+
+@pytest.mark.long
+def test_a_far_station_off_the_tiles_keeps_its_stated_height(field, tmp_path):
+    np.full((1201, 1201), 200, ">i2").tofile(tmp_path / "N45E016.hgt")
+    near, far = "A,45.5,16.5,30,DVB-T,-5,,50", "B,45.5,18.2,30,DVB-T,35,150,50"
+    options = {"more": ",antenna_height_m"}
+    for command in ("coverage", "coordinate"):
+        status, result = field(f"{command} --station A --terrain .", near, far, **options)
+        assert (status, "N45E018" in " ".join(result["assumptions"])) == (0, True)
+        assert "no terrain under 1 of 2 stations, such as B" in result["assumptions"][3]
+    status, result = field(
+        "coverage --station A --terrain .", near, far.replace("150", ""), **options
+    )
+    assert (status, "paths from B" in result["problems"][1]) == (3, True)
 
 
 def test_a_station_alone_passes(field):
