@@ -59,6 +59,7 @@ def place_lines(survey: Survey, zone: str, judged: JudgedPlace) -> Iterator[str]
     yield from aligned(list(words.place_facts(judged).items()))
     yield from (f"  {note}" for note in place_notes(judged))
     yield words.zone_words(survey, zone)
+    yield from words.repeat_words(judged)
 
 
 def read_lines(reports: Iterable[ReadReport | MapReport]) -> list[str]:

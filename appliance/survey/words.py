@@ -12,7 +12,6 @@ from measurements.coverage.files.features import STATUS
 from measurements.coverage.isolation import echo_words, isolation_words
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
-from measurements.coverage.zones import JudgedZone
 
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -41,14 +40,18 @@ def zone_words(survey: Survey, zone: str) -> str:
     cell = cells(survey).get(zone)
     if cell is None:
         return "The place is outside the plan, so it counts for no zone or square."
-    if isinstance(cell, JudgedZone) and (owed := cell.to_repeat):
-        return f"{zone} needs {owed.place.name} measured towards {owed.untried[0]} too."
     if cell.more_places:
         plural = "s" if cell.more_places > 1 else ""
         return f"{zone} needs {cell.more_places} more place{plural}: {cell.advice}."
     if cell.served is None:
         return f"{zone} is inconclusive: {cell.advice}."
     return f"{zone} is {STATUS[cell.served]}, and needs no more places."
+
+
+def repeat_words(judged: JudgedPlace) -> list[str]:
+    """What PMR 14 г asks of the operator where reception fails in a network's small zone."""
+    advice = "is received here, turn the antenna, choose that station and measure again"
+    return [f"Before you drive on: if {judged.untried} {advice}."] if judged.untried else []
 
 
 def inconclusive_words(survey: Survey) -> list[str]:

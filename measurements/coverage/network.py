@@ -1,15 +1,13 @@
 """Joins the records that one place has for several stations of a network: PMR 14 г and 19."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from measurements.coordinates import Position, course
+from measurements.coordinates import course
 from measurements.coverage.model import Plan
-from measurements.coverage.places import JudgedPlace
+from measurements.coverage.places import JudgedPlace, missing_observations
 
 SAME_SPOT_M = 15.0
-_REACH = 1.4  # Of the predicted radius: as far out as PMR 11 looks for a station's signal.
 _RANK = (False, None, True).index
 
 
@@ -29,30 +27,20 @@ def with_other_stations(own: JudgedPlace, spot: Iterable[JudgedPlace]) -> Judged
     return replace(own, served=best.served, reasons=reasons)
 
 
-def joined_by_name(records: Sequence[JudgedPlace]) -> tuple[JudgedPlace, ...]:
-    """Each record with its place's result."""
-    named = defaultdict(list)
-    for each in records:
-        named[each.place.name].append(each)
-    return tuple(with_other_stations(each, named[each.place.name]) for each in records)
-
-
 def in_small_zone(own: JudgedPlace, others: Sequence[JudgedPlace], plan: Plan) -> JudgedPlace:
     """The place's result in a zone of its station, with the `others` measured on that spot.
 
-    Where reception fails in a field that is strong enough, it must be tried towards the other
-    stations. Only that is repeated, so a record with no field of its own has this one's.
+    Where reception fails in a field that is strong enough, it is tried towards the other stations.
+    One with no record counts as not received, as in a square, and the nearest is named.
     """
-    tried = [_as_repeat(each, own) for each in others]
-    judged = with_other_stations(own, tried)
-    if judged.served is not False or not own.covered:
+    judged = with_other_stations(own, [_as_repeat(each, own) for each in others])
+    done = {own.station, *(each.station for each in others)}
+    left = [each for each in plan.stations if each.name not in done]
+    if judged.served is not False or not own.covered or not left:
         return judged
-    done = {own.station, *(each.station for each in tried)}
-    untried = tuple(name for name in _in_reach(plan, own.place.position) if name not in done)
-    if not untried:
-        return judged
-    reason = f"reception was not tried towards {', '.join(untried)}"
-    return replace(judged, served=None, reasons=(*judged.reasons, reason), untried=untried)
+    untried = min(left, key=lambda each: course(each.position, own.place.position)[0]).name
+    reason = f"reception was not tried towards {untried}"
+    return replace(judged, reasons=(*judged.reasons, reason), untried=untried)
 
 
 def with_zone_result(repeat: JudgedPlace, own: JudgedPlace | None) -> JudgedPlace:
@@ -64,22 +52,14 @@ def with_zone_result(repeat: JudgedPlace, own: JudgedPlace | None) -> JudgedPlac
 
 
 def _as_repeat(other: JudgedPlace, own: JudgedPlace) -> JudgedPlace:
+    """Only reception need be repeated: a record with no field takes the rest from `own`."""
     if other.anomaly:  # PMR 12 measures nothing in such a direction.
         return replace(other, served=False)
     if other.place.samples or own.covered is None:
         return other
+    if own.covered and missing_observations(own.place):
+        return other
     return replace(other, served=own.covered and other.received)
-
-
-def _in_reach(plan: Plan, position: Position) -> list[str]:
-    """The stations that may be received there, the nearest first."""
-    predicted = {each.station: each for each in plan.predicted}
-    ways = sorted((*course(each.position, position), each.name) for each in plan.stations)
-    return [
-        name
-        for distance_m, azimuth_deg, name in ways
-        if name not in predicted or distance_m <= _REACH * predicted[name].radius_m(azimuth_deg)
-    ]
 
 
 def _worst_by_station(records: Iterable[JudgedPlace]) -> list[JudgedPlace]:

@@ -46,7 +46,7 @@ class JudgedPlace:
     reasons: tuple[str, ...]  # Why it is not served, or what is missing.
     error_ratio: str = "lber"  # The survey's.
     received: bool | None = None  # By the error count or the pictures alone.
-    untried: tuple[str, ...] = ()  # The stations towards which reception must still be tried.
+    untried: str | None = None  # Where reception fails: the nearest station that has no record.
 
 
 def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPlace:
@@ -66,10 +66,7 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
         field = judge_field(normalised_median, criteria)
     reception = _reception(place, criteria)
     findings = [field, *reception]
-    if not place.vouched and not _finite([place.bearing_deg]):
-        findings.append(("inconclusive", "the signal's bearing is missing"))
-    if not place.vouched and place.interference is None:
-        findings.append(("inconclusive", "interference was not checked"))
+    findings += [("inconclusive", reason) for reason in missing_observations(place)]
     findings.sort(key=lambda each: each[0] != "fail")
 
     return JudgedPlace(
@@ -89,6 +86,15 @@ def judge_place(place: Place, station: Station, criteria: Criteria) -> JudgedPla
         error_ratio=criteria.error_ratio,
         received=_PASSED.get(overall_verdict(verdict for verdict, _ in reception)),
     )
+
+
+def missing_observations(place: Place) -> list[str]:
+    """What the record lacks of the operator's own observations (PMR 12)."""
+    missing = {
+        "the signal's bearing is missing": not _finite([place.bearing_deg]),
+        "interference was not checked": place.interference is None,
+    }
+    return [reason for reason, is_missing in missing.items() if is_missing and not place.vouched]
 
 
 def judge_field(normalised_dbuv_m: float, criteria: Criteria) -> _Finding:

@@ -9,7 +9,7 @@ from measurements.coordinates import Position, course, destination
 from measurements.coverage import boundaries
 from measurements.coverage.locating import NAMED_ZONE_M, locate, nearest, other_directions
 from measurements.coverage.model import Boundary, Criteria, Place, Plan, Radial, Station
-from measurements.coverage.network import in_small_zone, joined_by_name, with_zone_result
+from measurements.coverage.network import in_small_zone, with_other_stations, with_zone_result
 from measurements.coverage.places import JudgedPlace, judge_place
 from measurements.coverage.planning import MAX_ZONES, lengthened
 from measurements.coverage.radials import (
@@ -125,7 +125,7 @@ def judge_survey(
         criteria=criteria,
         radials=radials,
         squares=squares,
-        off_plan=joined_by_name(by_zone[None]),
+        off_plan=tuple(by_zone[None]),
         areas=_areas(squares),
         corrected=corrected,
         coverage=boundaries.union(rings),
@@ -180,8 +180,11 @@ def _by_zone(
     located = locate(plan, judged)
     results = list(judged)
     for at, each in enumerate(judged):
-        if located[at] in zones and len(plan.stations) > 1:
-            results[at] = _in_network(each, [judged[other] for other in others[at]], plan)
+        spot = [judged[other] for other in others[at]]
+        if located[at] is None:
+            results[at] = with_other_stations(each, spot)
+        elif located[at] in zones and len(plan.stations) > 1:
+            results[at] = _in_network(each, spot, plan)
     by_zone: dict[str | None, list[JudgedPlace]] = defaultdict(list)
     for at, (each, zone) in enumerate(zip(judged, located, strict=True)):
         hosts = [other for other in others[at] if located[other] in zones]
@@ -257,10 +260,6 @@ def _areas(squares: Sequence[JudgedSquare]) -> tuple[AreaResult, ...]:
 
 def _zone_step(judged: JudgedZone, radial: Radial) -> Step:
     """The zone's next spot. Later ones lie round the first, where the van could really stop."""
-    if owed := judged.to_repeat:
-        station, place = owed.untried[0], owed.place
-        advice = f"reception fails at {place.name}, so measure there towards {station}"
-        return Step(judged.zone.name, station, place.position, judged.more_places, advice)
     position = judged.zone.position
     if judged.places:
         ring = (len(judged.places) - 1) // 4

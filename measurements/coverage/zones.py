@@ -46,12 +46,6 @@ class JudgedZone:
         every = (*self.places, *self.repeats)
         return sorted(every, key=lambda each: order.get(each.place.name, len(order)))
 
-    @property
-    def to_repeat(self) -> JudgedPlace | None:
-        """The last place, of those where another station must still be tried."""
-        owed = (each for each in reversed(self.places) if each.untried)
-        return next(owed, None) if self.more_places else None
-
 
 @dataclass(frozen=True)
 class JudgedSquare:
@@ -125,7 +119,7 @@ def exclude_if_unsuitable(judged: JudgedPlace) -> JudgedPlace:
     if not anomaly:
         return judged
     return replace(
-        judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,), untried=()
+        judged, anomaly=anomaly, covered=None, served=None, reasons=(anomaly,), untried=None
     )
 
 

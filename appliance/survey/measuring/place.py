@@ -91,7 +91,11 @@ def _simulated_goal(survey: Survey, request: SurveyRequest) -> Position:
         last = survey.places[-1]
         done = {each.station for each in survey.places if each.name == last.name}
         in_square = any(each.name == last.zone for each in plan.squares)
-        if request.station not in done and (in_square or request.zone == last.zone):
+        owed = any(
+            each.untried for _, each in survey.judgement.places if each.place.name == last.name
+        )
+        stays = request.zone == last.zone or (owed and not request.zone)
+        if request.station not in done and (in_square or stays):
             return here
     targets = _targets(survey)
     others = targets.keys() - {request.zone} if request.zone else ()
@@ -132,9 +136,8 @@ def _repeat_in_zone(survey: Survey, request: SurveyRequest, position: Position) 
         if not isinstance(cell, JudgedZone) or request.zone not in (None, name):
             continue
         for own in (each for each in cell.places if each.place.name in names):
-            station = request.station or next(iter(own.untried), own.station)
-            if station != own.station:
-                return Place(own.place.name, position, station, name)
+            if request.station not in (None, own.station):
+                return Place(own.place.name, position, request.station or "", name)
     return None
 
 

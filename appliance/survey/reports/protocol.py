@@ -196,7 +196,7 @@ def _remarks(places: Iterable[JudgedPlace]) -> list[str]:
     counts: Counter[str] = Counter()
     first: dict[str, str] = {}
     for each in places:
-        lacking = () if each.served is False else each.reasons
+        lacking = () if each.served is False and not each.untried else each.reasons
         for remark in (*lacking, *each.place.remarks):
             counts[remark] += 1
             first.setdefault(remark, each.place.name)

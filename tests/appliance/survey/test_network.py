@@ -9,6 +9,7 @@ import pytest
 from pypdf import PdfReader
 
 from appliance.survey.measuring import place, simulation
+from appliance.survey.printing import place_lines
 from appliance.survey.reports.equipment import equipment_lines
 from appliance.survey.store import Surveys
 from measurements.errors import InputError
@@ -59,11 +60,12 @@ def test_the_van_repeats_a_failed_count_towards_the_other_station(tmp_path, monk
         with monkeypatch.context() as patch:
             patch.setattr(simulation, "_received", lambda *a: replace(received(*a), lber=1e-4))
             first = measure(zone="Hill 1-1")
-        assert (first.served, first.untried) == (None, ("Ridge",))
-        second = measure()
+        assert (first.served, first.untried) == (False, "Ridge")
+        assert "if Ridge is received here" in list(place_lines(stored(site), "Hill 1-1", first))[-1]
+        second = measure(station="Ridge")
     assert (second.station, second.place.name) == ("Ridge", first.place.name)
     zone = stored(site).judgement.radials[0].zones[0]
-    assert (len(zone.places), len(zone.repeats), zone.places[0].untried) == (1, 1, ())
+    assert (len(zone.places), len(zone.repeats), zone.places[0].untried) == (1, 1, None)
     assert zone.places[0].served is second.served is not None
 
 

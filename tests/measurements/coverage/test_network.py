@@ -6,7 +6,7 @@ import pytest
 
 from measurements.coordinates import destination
 from measurements.coverage.model import ErrorCount, Plan, Station
-from measurements.coverage.survey import judge_survey, open_steps
+from measurements.coverage.survey import judge_survey
 from tests.drive import CRITERIA, STATION
 from tests.surveys import MINIMUM, grid_plan, place, radial_plan
 
@@ -37,6 +37,7 @@ def zone_of(records, plan=PLAN):
         (FAILED, {"name": "2"}, True),
         (FAILED, {"zone": ZONE.name}, True),
         (FAILED, {"samples": ()}, True),  # Only the count is repeated.
+        (FAILED | {"interference": None}, {"samples": (), "interference": None}, None),
         ({"errors": ErrorCount(None, lost_lock=True)}, {}, True),
         ({"pictures_clean": (False,)}, {}, True),
         (UNCOUNTED, {}, True),
@@ -65,17 +66,13 @@ def test_only_the_zones_own_station_gives_its_field():
     assert zone_of([record(isolation_db=9), record(VALE)]).served is None
 
 
-def test_a_failed_place_waits_for_each_station_in_reach():
+def test_a_station_with_no_record_is_not_received_and_the_nearest_is_named():
     plan, records = PLAN + Plan((RIDGE,)), [record(**FAILED)]
     for station in (VALE, RIDGE):
-        steps = open_steps(judge_survey(plan, CRITERIA, records))
-        step = next(each for each in steps if each.zone == ZONE.name)
-        assert (step.station, step.position) == (station.name, ZONE.position)
-        assert zone_of(records, plan).served is None
+        zone = zone_of(records, plan)
+        assert (zone.served, zone.more_places, zone.places[0].untried) == (False, 0, station.name)
         records.append(record(station, **FAILED))
-    assert zone_of(records, plan).served is False
-    small = radial_plan() + radial_plan(radius_m=5e3, station=VALE)
-    assert zone_of(records[:1], small).served is False
+    assert zone_of(records, plan).places[0].untried is None
 
 
 def test_a_place_votes_once_however_many_stations_serve_it():
@@ -90,6 +87,6 @@ def test_a_place_votes_once_however_many_stations_serve_it():
 def test_each_record_of_a_square_or_off_the_plan_has_its_places_result(other, served):
     plan = grid_plan(stations=(STATION, VALE))
     for at in (plan.squares[0].position, ZONE.position):
-        for records in permutations([place(at, **FAILED), place(at, to=VALE, **other)]):
+        for records in permutations([place(at, **FAILED), place(at, name="2", to=VALE, **other)]):
             judged = judge_survey(plan, CRITERIA, records).places
             assert [each.served for _, each in judged] == [served] * 2
