@@ -51,7 +51,6 @@ def aim(name: str, station: str | None, site_file: Path, as_json: bool) -> None:
         station=seen.station,
         field_dbuv_m=seen.field_dbuv_m and round(seen.field_dbuv_m, 1),
         isolation_db=seen.isolation_db,
-        echoes=seen.echoes,
         next=next_json(survey, seen.position),
         read=[each.as_json() for each in read],
     )

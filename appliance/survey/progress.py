@@ -7,7 +7,6 @@ from appliance.survey.store import Json, Survey
 from measurements.coordinates import Position
 from measurements.coverage.comparison import comparisons
 from measurements.coverage.files.features import position_json, radial_properties
-from measurements.coverage.isolation import disagrees
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
 from measurements.coverage.survey import next_step
@@ -35,30 +34,9 @@ def judged_place(survey: Survey, name: str, station: str | None) -> tuple[str, J
     return next((p for p in places if (p[1].place.name, p[1].station) == (name, station)), None)
 
 
-def isolations_db(survey: Survey) -> tuple[list[float], list[float]]:
-    """The isolations that were measured, and those that were entered or imported."""
-    measured: list[float] = []
-    entered: list[float] = []
-    for place in (each.place for _, each in survey.judgement.places):
-        if place.isolation_db is not None:
-            (measured if place.is_isolation_measured else entered).append(place.isolation_db)
-    return measured, entered
-
-
-def disagreeing_places(survey: Survey) -> list[str]:
-    """The places where the operator's isolation and the echo pattern disagree."""
-    patterns = ((each.place.name, each.place.echo_pattern) for _, each in survey.judgement.places)
-    return [
-        name
-        for name, seen in patterns
-        if seen and seen.entered_db is not None and disagrees(seen, seen.entered_db)
-    ]
-
-
 def state_json(survey: Survey) -> Json:
     judgement, found = survey.judgement, cells(survey).values()
     areas_km2 = [region.area_km2 for region in judgement.coverage]
-    measured_db, entered_db = isolations_db(survey)
     return {
         "format": 1,
         "name": survey.name,
@@ -71,12 +49,6 @@ def state_json(survey: Survey) -> Json:
         "places": len(judgement.places),
         "places_off_plan": len(judgement.off_plan),
         "places_undecided": len(judgement.inconclusive_places),
-        "isolation": {
-            "measured": len(measured_db),
-            "lowest_measured_db": min(measured_db, default=None),
-            "entered": len(entered_db),
-            "disagreeing": disagreeing_places(survey),
-        },
         "zones": len(found),
         "zones_left": sum(bool(each.more_places) for each in found),
         "skipped": still_skipped(survey),

@@ -3,13 +3,13 @@
 import re
 
 from appliance.site.model import Site
-from appliance.survey.progress import cells, disagreeing_places, isolations_db, still_skipped
+from appliance.survey.progress import cells, still_skipped
 from appliance.survey.reports.tables import ratio_words
 from appliance.survey.requests import Outcome
 from appliance.survey.store import Survey
 from measurements.coordinates import Position, course
 from measurements.coverage.files.features import STATUS
-from measurements.coverage.isolation import echo_words, isolation_words
+from measurements.coverage.isolation import disagrees, echo_words, isolation_words
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.planning import check_plan
 
@@ -76,17 +76,22 @@ def findings(survey: Survey) -> list[str]:
 
 def isolation_lines(survey: Survey) -> list[str]:
     """How many places have a measured isolation, and how many an entered one."""
-    return [
-        f"Places whose isolation was {how}: {len(found)}; the lowest is {min(found):g} dB."
-        for how, found in zip(
-            ("measured from the echo pattern", "entered"), isolations_db(survey), strict=True
-        )
-        if found
-    ]
+    places, lines = [each.place for _, each in survey.judgement.places], []
+    for how, is_measured in (("measured from the echo pattern", True), ("entered", False)):
+        own = (each.isolation_db for each in places if each.is_isolation_measured == is_measured)
+        if found := [each for each in own if each is not None]:
+            lowest = f"the lowest is {min(found):g} dB"
+            lines.append(f"Places whose isolation was {how}: {len(found)}; {lowest}.")
+    return lines
 
 
 def isolation_findings(survey: Survey) -> list[str]:
-    names = disagreeing_places(survey)
+    patterns = ((each.place.name, each.place.echo_pattern) for _, each in survey.judgement.places)
+    names = [
+        name
+        for name, seen in patterns
+        if seen and seen.entered_db is not None and disagrees(seen, seen.entered_db)
+    ]
     what = "whose entered isolation disagrees with the echo pattern"
     return [f"Places {what}: {len(names)}, such as {name}." for name in names[:1]]
 

@@ -6,11 +6,11 @@ the most counts only those that must be.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from measurements.coordinates import Position, course, turn_deg
-from measurements.coverage.model import MIN_ISOLATION_DB, Echo, EchoPattern, Station
+from measurements.coverage.model import MIN_ISOLATION_DB, Echo, EchoPattern, Place, Station
 from measurements.coverage.places import MAX_BEARING_ERROR_DEG
 from measurements.coverage.planning import HALF_BEAM_DEG
 from measurements.coverage.radials import check_power
@@ -34,10 +34,12 @@ def judge_echoes(
     network: Sequence[Station],
     aimed: bool = True,
     field_dbuv_m: float | None = None,
+    on_time: Collection[str] = (),
 ) -> EchoPattern:
     """`aimed` says that the strongest signal comes from the station's bearing.
 
     With the field that is received, a station too far away to matter is ruled out.
+    The stations in `on_time` are known to add no delay of their own.
     """
     rest = [each for each in network if each.name != station.name]
     sure_db = {each.name: _free_space_db(here, station, each, field_dbuv_m) for each in rest}
@@ -61,8 +63,8 @@ def judge_echoes(
         possible = [each for each in rest if sure_db[each.name] < MIN_ISOLATION_DB]
         doubt = _bearing_doubt(here, station, possible, aimed)
     expected_s = {name: delays_s[name] - delays_s[station.name] for name in fits.keys() - apart}
-    least_db, limit = min(_lower_bounds(arrivals, list(seen.values()), expected_s, sure_db))
-    most_db = _upper_bound(arrivals, list(seen.values()))
+    least_db, limit = min(_lower_bounds(arrivals, [*seen.values()], expected_s, sure_db, on_time))
+    most_db = _upper_bound(arrivals, [*seen.values()], fits.keys() <= {*seen, *on_time})
     pattern = EchoPattern(
         None if doubt or least_db < 0 else round(least_db, 1),
         None if most_db is None else round(most_db, 1),
@@ -76,6 +78,16 @@ def judge_echoes(
     if most_db is not None and most_db - least_db < _UNCERTAINTY_DB:
         limit = f"the measured {most_db:.1f} dB is within {_UNCERTAINTY_DB:g} dB of the limit"
     return replace(pattern, doubt=doubt or limit)
+
+
+def stations_on_time(station: Station, places: Iterable[Place]) -> set[str]:
+    """The stations that earlier echo patterns found where expected, far from this one."""
+    found = set()
+    for pattern in filter(None, (each.echo_pattern for each in places)):
+        delays_s = {each.station: each.delay_us * 1e-6 for each in pattern.echoes if each.station}
+        if (own_s := delays_s.get(station.name)) is not None:
+            found |= {n for n, s in delays_s.items() if abs(s - own_s) > _FARTHEST_REFLECTION_S}
+    return found
 
 
 def _stations_seen(
@@ -138,6 +150,7 @@ def _lower_bounds(
     seen: Sequence[Arrival],
     unseen_s: Mapping[str, float],
     sure_db: Mapping[str, float],
+    on_time: Collection[str],
 ) -> Iterator[_Bound]:
     """`unseen_s` has the expected delay of each station that was not found there.
 
@@ -151,7 +164,7 @@ def _lower_bounds(
     close = [*arrivals.near, *(one for one in arrivals.others if abs(one.delay_s) <= 2 * SPREAD_S)]
     for name, delay_s in unseen_s.items():
         # Its transmitter's own delay may have put it among the station's reflections.
-        if close:
+        if close and (name not in on_time or abs(delay_s) <= _FARTHEST_REFLECTION_S):
             own = max(1 - _power(arrivals.near), 0.5)
             strongest = max(close, key=lambda each: each.level_db)
             yield max(to_db(own / _power(close)), sure_db[name]), _unnamed(strongest)
@@ -171,8 +184,9 @@ def _unnamed(echo: Arrival) -> str:
     return f"the echo at {echo.delay_s * 1e6:.1f} µs may be a reflection or another station"
 
 
-def _upper_bound(arrivals: Arrivals, seen: Sequence[Arrival]) -> float | None:
-    stations = [each for each in arrivals.others if each in seen or _is_far(each)]
+def _upper_bound(arrivals: Arrivals, seen: Sequence[Arrival], all_known: bool) -> float | None:
+    """A far echo is taken for a station, unless the delays of all are known: it may be a hill."""
+    stations = [e for e in arrivals.others if e in seen or (_is_far(e) and not all_known)]
     own = 1 + _power(each for each in arrivals.others if each not in stations)
     return min((to_db(own) - each.level_db for each in stations), default=None)
 

@@ -1,12 +1,13 @@
 """Reads a station's isolation from the rest of its network with the SDR."""
 
-from collections.abc import Sequence
+from functools import partial
 
 from appliance.measuring.procedures.sampling import site_capture
 from appliance.survey.measuring.field import field_meter
 from appliance.survey.measuring.kit import Kit
+from appliance.survey.store import Survey
 from measurements.coordinates import Position
-from measurements.coverage.echo_pattern import judge_echoes
+from measurements.coverage.echo_pattern import judge_echoes, stations_on_time
 from measurements.coverage.model import EchoPattern, Station
 from measurements.errors import MastwatchError
 
@@ -14,9 +15,10 @@ _CAPTURE_S = 0.6  # The longest T2 frame and an extension frame, and then the sy
 
 
 def measure_echoes(
-    kit: Kit, here: Position, station: Station, network: Sequence[Station], aimed: bool = True
+    kit: Kit, survey: Survey, here: Position, station: Station, aimed: bool = True
 ) -> EchoPattern | None:
     """None with no SDR or no network. A fault of the SDR becomes the pattern's doubt."""
+    network = survey.plan.stations
     if not kit.rack.site.sdr or len(network) < 2:
         return None
     from appliance.measuring.decoding.job import EchoJob
@@ -32,7 +34,7 @@ def measure_echoes(
         if "rf_path" in kit.rack.faults():
             raise
         return EchoPattern(None, None, str(error))
-    pattern = judge_echoes(arrivals, here, station, network, aimed)
-    if not pattern.doubt:
-        return pattern
-    return judge_echoes(arrivals, here, station, network, aimed, field_meter(kit)().field_dbuv_m)
+    on_time = stations_on_time(station, survey.places)
+    judge = partial(judge_echoes, arrivals, here, station, network, aimed, on_time=on_time)
+    pattern = judge()
+    return judge(field_meter(kit)().field_dbuv_m) if pattern.doubt else pattern

@@ -61,8 +61,7 @@ def run_request(rack: Rack, request: SurveyRequest, show: Callable[[str], None])
 
 def _aim(kit: Kit, survey: Survey, station: Station, place: Place, reads_echoes: bool) -> Outcome:
     seen = Outcome(place.position, station.name, field_dbuv_m=field_meter(kit)().field_dbuv_m)
-    network = survey.plan.stations if reads_echoes else ()
-    if pattern := measure_echoes(kit, place.position, station, network):
+    if reads_echoes and (pattern := measure_echoes(kit, survey, place.position, station)):
         place = with_isolation(place, pattern, None)
         seen = replace(seen, isolation_db=place.isolation_db, echoes=echo_words(pattern) or None)
         return replace(seen, isolation=isolation_words(place) or f"not known: {pattern.doubt}")
@@ -206,7 +205,7 @@ def _add_isolation(kit: Kit, survey: Survey, station: Station, place: Place) -> 
     in_zone = _in_zone(survey, place)
     if len(network) < 2 or (in_zone and anomaly):
         return place
-    pattern = measure_echoes(kit, place.position, station, network, aimed=not anomaly)
+    pattern = measure_echoes(kit, survey, place.position, station, aimed=not anomaly)
     if entered_db is None and (pattern is None or pattern.doubt):
         if kit.rack.world and (in_zone or pattern is None):
             entered_db = true_isolation_db(kit.rack.world, survey, station)

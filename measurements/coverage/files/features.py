@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from measurements.coordinates import Position
 from measurements.coverage.boundaries import Region, boundary_ring
 from measurements.coverage.files.shapes import Feature
-from measurements.coverage.isolation import echo_words
 from measurements.coverage.model import ErrorCount, Place
 from measurements.coverage.places import JudgedPlace
 from measurements.coverage.radials import JudgedRadial
@@ -89,12 +88,8 @@ def place_row(zone: str, judged: JudgedPlace, simulated: bool) -> dict[str, Cell
 
 
 def _echo_properties(place: Place) -> dict[str, Cell]:
-    return {
-        "isolation_from_echoes": None
-        if place.isolation_db is None
-        else place.is_isolation_measured,
-        "echoes": echo_words(place.echo_pattern) if place.echo_pattern else None,
-    }
+    is_measured = None if place.isolation_db is None else place.is_isolation_measured
+    return {"isolation_from_echoes": is_measured}
 
 
 def position_json(position: Position) -> dict[str, Cell]:

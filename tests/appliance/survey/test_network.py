@@ -84,10 +84,10 @@ def test_the_sdr_measures_the_isolation_of_the_simulated_network(survey, tmp_pat
         assert found["isolation_db"] == pytest.approx(-truths[-1][1].level_db, abs=1)
         return found
 
-    assert "(Ridge)" in measure("--zone", "Hill 2-2")["echoes"]
+    measure("--zone", "Hill 2-2")
+    assert "Ridge" in {each.station for each in stored(site).places[0].echo_pattern.echoes}
     assert "entered as 20 dB" in measure("--zone", "Hill 2-7", "--isolation", 20)["notes"]
-    found = json.loads(survey("status", "Drive", "--json", "--site", site.file).out)["isolation"]
-    assert (found["measured"], found["entered"], found["disagreeing"]) == (2, 0, ["P2"])
+    assert "echo pattern: 1, such as P2" in survey("status", "Drive", "--site", site.file).out
     for ending in ("csv", "pdf"):
         survey("report", "Drive", "--site", site.file, "--out", f"out.{ending}")
     text = pdf_text(tmp_path / "out.pdf")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from measurements.coordinates import Position, destination
-from measurements.coverage.echo_pattern import judge_echoes
+from measurements.coverage.echo_pattern import judge_echoes, stations_on_time
 from measurements.coverage.isolation import isolation_words, with_isolation
 from measurements.coverage.model import EchoPattern, Place, Station
 from measurements.ofdm.arrivals import Arrival, Arrivals
@@ -32,6 +32,7 @@ def judged(*echoes, late_us=60, bearing_deg=120, floor_db=-40, noise_db=-25, **k
         ([], {}, 40),
         ([(60, -22), (1, -3)], {}, 22),  # Vale is seen, so the near echo is a reflection.
         ([(1, -20)], {}, 20),
+        ([(1, -3)], {"on_time": ["Vale"]}, 40),
         ([(140, -9)], {}, 9),  # Vale has a delay of its own.
         ([(140, -22)], {}, 22),
         ([(-60, -22)], {}, -22),  # The strongest path is Vale.
@@ -53,6 +54,9 @@ def test_what_the_echoes_prove(echoes, changes, isolation_db):
         ([(3, -8)], {}, "3.0 µs may be a reflection or another station"),
         ([(3, -8)], {"field_dbuv_m": 80}, "3.0 µs may be"),
         ([(15, -8), (60, -30)], {}, "15.0 µs may be"),
+        ([(40, -12), (90, -30)], {"late_us": 90}, "40.0 µs may be"),  # A hill, since Vale is seen.
+        ([(140, -9)], {"on_time": ["Vale"]}, "140.0 µs may be"),
+        ([(3, -8)], {"on_time": ["Vale"], "late_us": 8}, "3.0 µs may be"),
         ([(2, -17), (4, -18)], {}, "2.0 µs may be"),
         ([(3, -14), (6.8, -17.4)], {"late_us": 3}, "3.0 µs may be"),  # Both may be Vale.
         ([(60, -17), (68, -18)], {}, "may be"),
@@ -92,3 +96,12 @@ def test_an_entry_beside_the_measurement(pattern, entered_db, words, remark):
     assert isolation_words(place).startswith(words)
     assert place.echo_pattern == replace(pattern, entered_db=entered_db)
     assert remark in place.remarks[-1] if remark else not place.remarks
+
+
+@pytest.mark.parametrize(
+    ("echo", "late_us", "found"),
+    [((60, -22), 60, {"Vale"}), ((-60, -22), 60, {"Vale"}), ((140, -22), 60, set()), ((12, -22), 12, set())],
+)
+def test_a_station_seen_far_off_where_expected_adds_no_delay(echo, late_us, found):
+    places = [Place("1", HERE), Place("2", HERE, echo_pattern=judged(echo, late_us=late_us))]
+    assert stations_on_time(OWN, places) == found
