@@ -62,6 +62,9 @@ def coordinate(
     plan, notes = list(lists[0].stations), []
     if proposed:
         changes = changes_to(plan, lists[1].stations, named)
+        for new in (each.new for each in changes if not each.old):
+            if fault := lists[0].faults_by_name.get(new.name):
+                raise InputError(f"{new.label} may replace a row that cannot be used: {fault}")
         notes = list(change_notes(plan, lists[1].stations, changes))
     else:
         plan = [each for each in plan if each not in named]

@@ -44,7 +44,7 @@ def coordination_lines(result: Coordination) -> Iterator[str]:
     yield {
         "pass": f"pass: no test point's usable field strength rises by more than {limit}",
         "fail": f"fail: the usable field strength rises by more than {limit} at {exceeding} of "
-        "the test points",
+        f"the test points{', but the result is incomplete' * bool(result.problems)}",
         "inconclusive": f"inconclusive: no rise of more than {limit} was found, but the result is "
         "incomplete",
     }[result.verdict]

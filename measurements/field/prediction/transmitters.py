@@ -51,7 +51,7 @@ class Transmitters:
         self.signals, self.signal = numbered(map(_signal, stations))
         # A station outside any single-frequency network has a number of its own.
         self.network = numbered(
-            (each.sfn.casefold(), each.center_hz, each.service) if each.sfn else index
+            (each.sfn, each.center_hz, each.service) if each.sfn else index
             for index, each in enumerate(stations)
         )[1]
         self.height_stated = np.array([bool(each.effective_height_m) for each in stations], bool)

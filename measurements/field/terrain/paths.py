@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from measurements.field.terrain import profiles
-from measurements.field.terrain.gaps import LOW_GROUND_M, Gap, Kind, gap_warnings
+from measurements.field.terrain.gaps import LOW_GROUND_M, Gap, Kind
 from measurements.field.terrain.geodesy import Floats, destinations, flat_arrays, wrapped_deg
 from measurements.field.terrain.hgt import VOID, tile_name
 from measurements.field.terrain.outlines import Sea
@@ -47,9 +47,6 @@ class Terrain:
 
     def gaps(self) -> tuple[Gap, ...]:
         return tuple(self._gaps[key] for key in sorted(self._gaps))
-
-    def warnings(self) -> list[str]:
-        return gap_warnings(self.gaps())
 
     def ground_m(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
         """Heights above sea level, and NaN where they are unknown."""

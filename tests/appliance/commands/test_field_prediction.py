@@ -307,6 +307,11 @@ def test_a_namesake_does_not_replace_a_station_unasked(field):
     assert field("coordinate", ALONE, proposed=[ALONE, namesake])[0] == 1
 
 
+def test_a_change_is_not_judged_as_new_because_its_old_row_is_unreadable(field):
+    status, text = field("coordinate", SLJEME, KRVAVEC.replace(",43,", ",x,"), proposed=[KRVAVEC])
+    assert (status, "may replace a row that cannot be used" in text) == (2, True)
+
+
 def test_a_missing_ratio_between_other_stations_does_not_decide(field):
     rows = "A,45,16,7,PAL B,40,300", "B,45,20,R7,PAL D,40,300", "C,45,15,8,DVB-T,20,300"
     status, result = field("coordinate --station C", *rows)

@@ -5,6 +5,7 @@ import pytest
 
 from measurements.coordinates import Position, destination
 from measurements.coverage.boundaries import Region
+from measurements.field.terrain.gaps import gap_warnings
 from measurements.field.terrain.outlines import Sea
 from measurements.field.terrain.paths import Terrain
 from measurements.field.terrain.tiles import Tiles
@@ -71,10 +72,13 @@ def test_a_missing_tile_is_at_sea_level_only_inside_the_stated_sea(tile):
     np.testing.assert_equal(found.receiver_ground_m, [0, 0, np.nan])
     kinds = [(gap.tile, gap.kind) for gap in terrain.gaps()]
     assert kinds == [("N41E010", "sea"), ("N43E010", "missing tile")]
-    assert terrain.warnings()[1].endswith("0 m was used, in N41E010.")
+    assert gap_warnings(terrain.gaps())[1].endswith("0 m was used, in N41E010.")
 
 
 def test_what_may_be_the_floor_of_the_sea_is_reported(tile):
     terrain = Terrain(Tiles([tile("N31E035.hgt", -415)]))
     assert terrain.ground_m(31.5, 35.5) == -415
-    assert "below sea level in N31E035 (first at 31.5000, 35.5000). If" in terrain.warnings()[0]
+    assert (
+        "below sea level in N31E035 (first at 31.5000, 35.5000). If"
+        in gap_warnings(terrain.gaps())[0]
+    )

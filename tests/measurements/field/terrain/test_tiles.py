@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from measurements.errors import InputError
+from measurements.field.terrain.gaps import gap_warnings
 from measurements.field.terrain.hgt import VOID
 from measurements.field.terrain.paths import Terrain
 from measurements.field.terrain.tiles import Tiles
@@ -75,7 +76,9 @@ def test_an_edge_needs_only_one_tile_and_a_missing_one_is_named(tile):
     assert terrain.ground_m([-16, -17 - 1e-12], [-180, 179 - 1e-12]) == pytest.approx(40)
     assert terrain.gaps() == ()
     assert np.isnan(terrain.ground_m([-15.9999, -16.5], [179.5, -179.9999])).all()
-    assert terrain.warnings()[0].startswith("Terrain tiles are missing: S16E179, S17W180.")
+    assert gap_warnings(terrain.gaps())[0].startswith(
+        "Terrain tiles are missing: S16E179, S17W180."
+    )
 
 
 def test_tiles_load_when_needed_and_are_let_go(tile, tmp_path):
@@ -143,6 +146,6 @@ def test_a_small_void_is_interpolated_and_a_large_one_is_unknown(tile):
     assert terrain.ground_m([49.5, 49.25], [11.501, 11.75]) == pytest.approx([701.2, 1000])
     assert terrain.ground_m(50, 11) == pytest.approx(101)
     assert np.isnan(terrain.ground_m(49.75, 11.25))
-    large, small = terrain.warnings()
+    large, small = gap_warnings(terrain.gaps())
     assert "over 1 km wide, in N49E011 (first at 49.7500, 11.2500; 1 % of it is void)" in large
     assert "interpolated from their edges, in N49E011 (first at 49.5000, 11.5010;" in small
