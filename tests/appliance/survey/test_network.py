@@ -21,7 +21,8 @@ from tests.vans import ATTENUATOR, planned, stored, van_site
 
 __all__ = ["short_count", "survey"]
 
-READINGS = Path(__file__).parents[2] / "fixtures" / "survey-tables" / "readings-sfn.csv"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+READINGS = FIXTURES / "survey-tables" / "readings-sfn.csv"
 RIDGE = {"station": "Ridge", "latitude": "46.9", "longitude": "30.05"}
 BOTH = {
     "devices": "[tuner]\n[sdr]\n" + ATTENUATOR,
@@ -131,3 +132,12 @@ def test_the_protocol_says_which_calibration_applies_where(tmp_path):
         f"At P0 to P3, P5: Antenna factor 17.0 {factor} 0 dBm",
         f"At P4: Antenna factor -3.0 {factor} -10 dBm",
     ]
+
+
+def test_a_stored_echo_pattern_opens_whole(tmp_path):
+    site, record = van_site(tmp_path), (FIXTURES / "survey-place-echoes.json").read_text()
+    planned(site)
+    with Surveys(site.data_dir) as store, store.writing() as db:
+        db.execute("INSERT INTO places (survey, place, setup) VALUES (1, ?, '{}')", [record])
+    assert stored(site).places[0].is_isolation_measured
+    assert json.loads(list(stored(site).records_json())[1]).items() >= json.loads(record).items()

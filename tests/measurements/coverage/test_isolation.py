@@ -100,7 +100,12 @@ def test_an_entry_beside_the_measurement(pattern, entered_db, words, remark):
 
 @pytest.mark.parametrize(
     ("echo", "late_us", "found"),
-    [((60, -22), 60, {"Vale"}), ((-60, -22), 60, {"Vale"}), ((140, -22), 60, set()), ((12, -22), 12, set())],
+    [
+        ((60, -22), 60, {"Vale"}),
+        ((-60, -22), 60, {"Vale"}),
+        ((140, -22), 60, set()),
+        ((12, -22), 12, set()),
+    ],
 )
 def test_a_station_seen_far_off_where_expected_adds_no_delay(echo, late_us, found):
     places = [Place("1", HERE), Place("2", HERE, echo_pattern=judged(echo, late_us=late_us))]
