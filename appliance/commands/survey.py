@@ -60,7 +60,7 @@ def command() -> None:
 @click.option(
     "--predict",
     is_flag=True,
-    help="In place of --boundary: predict it from --stations, with the interferers.",
+    help="In place of --boundary: predict it from the station's row in --stations.",
 )
 @option(
     "--effective-height effective_height_m",
@@ -69,6 +69,8 @@ def command() -> None:
     float,
 )
 @option("--terrain", "DIR", "Predict with the SRTM tiles in this folder.", _FILE)
+@option("--antenna-height antenna_height_m", "M", "Above the ground, for --terrain.", float)
+@option("--sea", "FILE", "Predict with this outline of the sea.", _FILE)
 @option("--radials", "N|LIST", "How many, or their azimuths, as in 0,80,170,265. Default: 8.")
 @option("--step step_m", "M", "Between zones. Default: 1000, or more for 17 zones.", float)
 @option("--first-zone first_zone_m", "M", "Its distance. Default: a tenth of the radius.", float)

@@ -12,11 +12,7 @@ def comparison_json(comparison: Comparison) -> Json:
     radials = [
         {
             "name": each.judged.radial.name,
-            "predicted_km": rounded(each.judged.predicted_m, 1e-3),
-            "noise_limited_radius_km": rounded(each.noise_limited_m, 1e-3),
-            "radius_km": rounded(each.judged.radius_m, 1e-3),
             "difference_km": rounded(each.difference_m, 1e-3),
-            "finished": each.judged.finished,
             **_errors_json(each.errors),
         }
         for each in comparison.radials
@@ -54,13 +50,6 @@ def comparison_words(comparison: Comparison) -> Iterator[str]:
         else:
             spread = f"standard deviation {errors.spread_db:.1f} dB"
             yield f"Measured minus predicted field, in {errors.count} zones: mean {mean}, {spread}."
-    if any(
-        (one.judged.predicted_m or 0) < 0.98 * one.noise_limited_m for one in comparison.radials
-    ):
-        yield (
-            "Interference shortens the predicted boundary. A measured radius follows the field "
-            "alone, so compare it with the noise-limited radius too."
-        )
 
 
 def problem_words(comparison: Comparison) -> list[str]:
@@ -70,6 +59,6 @@ def problem_words(comparison: Comparison) -> list[str]:
 def _errors_json(errors: Errors) -> Json:
     return {
         "zones_compared": errors.count,
-        "mean_error_db": rounded(errors.mean_db),
+        "mean_difference_db": rounded(errors.mean_db),
         "spread_db": rounded(errors.spread_db),
     }

@@ -48,7 +48,9 @@ class SurveyOptions:
     radius_km: float | None = None
     predict: bool = False
     effective_height_m: float | None = None
+    antenna_height_m: float | None = None
     terrain: Path | None = None
+    sea: Path | None = None
     radials: str | None = None  # How many, or their azimuths.
     step_m: float | None = None
     first_zone_m: float | None = None
@@ -60,7 +62,8 @@ class SurveyOptions:
 
     @property
     def predicts(self) -> bool:
-        return self.predict or self.effective_height_m is not None or self.terrain is not None
+        inputs = self.effective_height_m, self.antenna_height_m, self.terrain, self.sea
+        return self.predict or any(each is not None for each in inputs)
 
     @property
     def choices(self) -> dict[str, Choice]:
@@ -168,7 +171,8 @@ def _predictor(options: SurveyOptions, criteria: Criteria, mode: str) -> "Predic
 
     if options.boundary or options.radius_km is not None:
         raise InputError("a prediction takes the place of the boundary and its radius: give one")
-    predictor = Predictor(criteria, parse_mode(mode), options.effective_height_m, options.terrain)
+    heights_m = options.effective_height_m, options.antenna_height_m
+    predictor = Predictor(criteria, parse_mode(mode), *heights_m, options.terrain, options.sea)
     if not options.station_list:
         return predictor
     if options.latitude or options.longitude:

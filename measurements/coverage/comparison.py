@@ -37,7 +37,6 @@ class Errors:
 @dataclass(frozen=True)
 class ComparedRadial:
     judged: JudgedRadial
-    noise_limited_m: float
     zones: tuple[ComparedZone, ...]
 
     @property
@@ -71,7 +70,7 @@ def comparisons(judgement: Judgement) -> list[Comparison]:
 
 def _radial(judged: JudgedRadial, profile: Profile) -> ComparedRadial:
     zones = filter(None, (_zone(each, profile) for each in judged.zones))
-    return ComparedRadial(judged, profile.noise_limited_m, tuple(zones))
+    return ComparedRadial(judged, tuple(zones))
 
 
 def _zone(judged: JudgedZone, profile: Profile) -> ComparedZone | None:

@@ -74,7 +74,6 @@ class Profile:
     """The field that is predicted along a radial, outward from the station."""
 
     radial: str
-    noise_limited_m: float
     distances_m: tuple[float, ...]
     fields_dbuv_m: tuple[float, ...]
 

@@ -117,8 +117,8 @@ def _comparison(pdf: Document, survey: Survey, comparison: Comparison) -> None:
     if comparison.errors.count:
         pdf.make_room(30)
         pdf.paragraph(
-            "Each zone's median field, not normalised, and the field predicted on its radial at "
-            "the distance where it was measured:",
+            "A measured radius comes from normalised fields. Below is each zone's median field, "
+            "not normalised, and the field predicted on its radial at the same distance.",
             7,
         )
         _table(pdf, survey, tables.compared_zones_table(comparison))

@@ -78,7 +78,6 @@ def compared_radials_table(comparison: Comparison) -> Table:
     columns = {
         "Radial": 30,
         "Predicted radius, km": 14,
-        "Predicted without interference, km": 18,
         "Measured radius, km": 14,
         "Measured minus predicted, km": 16,
         "Zones compared": 14,
@@ -89,7 +88,7 @@ def compared_radials_table(comparison: Comparison) -> Table:
     rows = [
         [
             each.judged.radial.name,
-            *map(_km, (each.judged.predicted_m, each.noise_limited_m, each.judged.radius_m)),
+            *map(_km, (each.judged.predicted_m, each.judged.radius_m)),
             _km(each.difference_m),
             str(each.errors.count),
             *map(_number, (each.errors.mean_db, each.errors.spread_db)),

@@ -30,7 +30,7 @@ _MAX_PREDICTION_BYTES = 100_000_000  # A list of 835 stations, as KML, takes abo
 _MARK = b"ITU-R P.1546"
 _HOME = ("station_latitude", "station_longitude")
 _NUMBERS = ("frequency_hz", *_HOME)
-_REQUIRED = ("station", "azimuth_deg", "radius_km", "limited_by", *_NUMBERS, *POSITION_COLUMNS)
+_REQUIRED = ("azimuth_deg", "radius_km", *_NUMBERS, *POSITION_COLUMNS)
 _NUMBER = re.compile(r"-?\d{1,12}(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)
 _RADIALS = 36
 _SAME_SITE_M = 1000.0
@@ -55,7 +55,7 @@ def predicted_table(
     """The area within the station's test points. None if the table is of another kind."""
     if choice.columns:
         return None
-    columns = dict.fromkeys((*_REQUIRED, "channel"), ())
+    columns = dict.fromkeys((*_REQUIRED, "station", "channel"), ())
     try:
         records, report = read_records(path, columns, _REQUIRED, size_limit(path), choice)
     except InputError:

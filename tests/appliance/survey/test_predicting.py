@@ -6,6 +6,7 @@ import statistics
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from appliance.survey.progress import state_json
@@ -36,9 +37,9 @@ def survey(tmp_path, monkeypatch, mastwatch):
 
 @pytest.fixture
 def strength(mastwatch):
-    def at(distance_km):
+    def at(distance_km, *options):
         path = ("--frequency", 650e6, "--distance", distance_km, "--height", 150, "--time", 50)
-        done = mastwatch("field", "strength", *path, "--erp", 30, "--json")
+        done = mastwatch("field", "strength", *path, "--erp", 30, *options, "--json")
         return json.loads(done.out)["field_dbuv_m"]
 
     return at
@@ -70,12 +71,12 @@ def test_measured_against_predicted(driven):
     (found,) = state["predictions"]
     errors_db = [each[2] for each in ZONES]
     assert [each["difference_db"] for each in found["zones"]] == pytest.approx(errors_db, abs=0.03)
-    assert found["mean_error_db"] == pytest.approx(1.0, abs=0.03)
+    assert found["mean_difference_db"] == pytest.approx(1.0, abs=0.03)
     assert found["spread_db"] == pytest.approx(statistics.stdev(errors_db), abs=0.03)
     north, east = found["radials"][:2]
-    measured_km = state["radials"][0]["radius_km"]
-    assert north["difference_km"] == pytest.approx(measured_km - north["predicted_km"], abs=0.011)
-    assert (east["difference_km"], east["mean_error_db"]) == (None, None)
+    measured_km, predicted_km = map(state["radials"][0].get, ("radius_km", "predicted_km"))
+    assert north["difference_km"] == pytest.approx(measured_km - predicted_km, abs=0.011)
+    assert (east["difference_km"], east["mean_difference_db"]) == (None, None)
     assert "in 3 zones: mean +1.0 dB, standard deviation 4.4 dB" in driven("status").out
 
 
@@ -87,20 +88,34 @@ def test_the_protocol_names_the_method_and_lists_the_zones(driven, strength, tmp
     assert f"Hill 1-9 23.00 {strength(23):.1f} {strength(23) - 2:.1f} −2.0" in text
 
 
-def test_a_lists_interferer_shortens_the_boundary(survey, mastwatch, tmp_path):
+def test_a_lists_other_rows_do_not_move_the_boundary(survey, strength, tmp_path):
     (tmp_path / "list.csv").write_text(f"{LIST}Lost,46.84,99E99,43,dvb-t2,37,150\n")
     done = survey("plan", "Drive", *SIGNAL, "--stations", "list.csv", "--predict", "--json")
-    (found,) = json.loads(done.out)["predictions"]
-    assert (done.status, "line 5" in found["problems"][0]) == (3, True)
-    receiver = ("--mode", MODE, "--reception", "fixed", "--channel-type", "rayleigh", "--json")
-    alone = mastwatch(
-        "field", "coverage", "list.csv", "--station", "Hill", "--channel", 43, *receiver
-    )
-    points = json.loads(alone.out)["test_points"][::9]
-    for radial, point in zip(found["radials"], points, strict=True):
-        assert radial["predicted_km"] == pytest.approx(point["radius_km"], abs=0.01)
-    assert found["radials"][3]["predicted_km"] < found["radials"][3]["noise_limited_radius_km"] - 1
-    assert "Interference shortens" in survey("status").out
+    found = json.loads(done.out)
+    (radius_km,) = {each["predicted_km"] for each in found["radials"]}
+    assert strength(radius_km) == pytest.approx(found["e_med_dbuv_m"], abs=0.02)
+    assumed = " ".join(found["predictions"][0]["assumptions"])
+    assert (done.status, "line 3 of list.csv" in assumed, "1 %" in assumed) == (0, True, False)
+
+
+def test_a_radial_over_the_sea(survey, strength, tmp_path):
+    east = [[29.63001, 46], [32, 46], [32, 48], [29.63001, 48], [29.63001, 46]]
+    (tmp_path / "sea.json").write_text(json.dumps({"type": "Polygon", "coordinates": [east]}))
+    found = json.loads(survey("plan", "Drive", *SIGNAL, *HILL, "--sea", "sea.json", "--json").out)
+    sea_km, land_km = (each["predicted_km"] for each in found["radials"][1::2])
+    fields = strength(sea_km, "--path", "warm-sea"), strength(land_km)
+    assert fields == pytest.approx([found["e_med_dbuv_m"]] * 2, abs=0.1)
+
+
+@pytest.mark.long
+def test_the_terrain_gives_the_heights_and_a_missing_tile_is_named(survey, strength, tmp_path):
+    np.full((1201, 1201), 100, ">i2").tofile(tmp_path / "N46E029.hgt")
+    mast = (*PLACE, "--erp", 30, "--antenna-height", 150, "--terrain", ".")
+    done = survey("plan", "Drive", *SIGNAL, *mast, "--json")
+    found = json.loads(done.out)
+    south_km = found["radials"][2]["predicted_km"]
+    assert strength(south_km) == pytest.approx(found["e_med_dbuv_m"], abs=0.2)
+    assert (done.status, "N47E029" in " ".join(found["predictions"][0]["problems"])) == (3, True)
 
 
 @pytest.mark.parametrize(
