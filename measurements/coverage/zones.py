@@ -134,7 +134,7 @@ def require_isolation(judged: JudgedPlace) -> JudgedPlace:
 
 def _places_needed(measured: Sequence[JudgedPlace]) -> tuple[int, str]:
     if not measured:
-        return 1, "no place has been measured"
+        return 1, "no suitable place has been measured"
     if measured[0].channel_type == "gaussian":
         return 1, ""
     levels = _levels(measured[:_AGREEING_PLACES])

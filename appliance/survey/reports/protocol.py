@@ -179,7 +179,8 @@ def _station_words(station: Station) -> str:
 def _history(survey: Survey, now: datetime) -> Iterator[str]:
     days = [each.measured_at.astimezone(now.tzinfo) for each in survey.places if each.measured_at]
     if days:
-        yield f"Measured from {min(days):%Y-%m-%d} to {max(days):%Y-%m-%d}."
+        first, last = min(days).date(), max(days).date()
+        yield f"Measured on {first}." if first == last else f"Measured from {first} to {last}."
     places = [each.place for _, each in survey.judgement.places]
     if replaced := len(survey.places) - len(places):
         yield f"Records replaced by measuring again: {replaced}. The signed bundle keeps them."

@@ -50,7 +50,7 @@ def radii_table(radials: Sequence[JudgedRadial]) -> Table:
         "Predicted radius, km": 14,
         "Measured radius, km": 14,
         "Its 95 % uncertainty, km": 18,
-        "ΔR, km": 12,
+        "ΔR: predicted minus measured, km": 20,
         "ERP by the first zone, dBW": 18,
         "Against the station's, dB": 16,
         "Finished": 12,
