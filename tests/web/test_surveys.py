@@ -21,6 +21,10 @@ from web.app import create_app
 
 create_app(SiteWatch(Path(sys.argv[1])), SystemClock())
 print([name for name in sys.modules if name.startswith(("appliance.survey", "measurements.cov"))])
+
+import appliance.commands.survey, appliance.survey.planning, appliance.survey.reports.protocol
+predicting = tuple(f"measurements.field.{each}" for each in ("p1546", "prediction", "terrain"))
+print([name for name in sys.modules if name.startswith(predicting)])
 """
 
 
@@ -38,7 +42,8 @@ def test_a_site_that_never_surveys_pays_nothing(technician, tmp_path):
     mast = small_site(tmp_path)
     assert "Surveys" not in technician.get("/").text
     assert technician.get("/surveys").status_code == 404
-    assert subprocess.check_output([sys.executable, "-c", A_MAST_LOADS, mast.file]) == b"[]\n"
+    loaded = subprocess.check_output([sys.executable, "-c", A_MAST_LOADS, mast.file])
+    assert loaded == b"[]\n[]\n"
     assert not (tmp_path / "surveys").exists()
 
 

@@ -58,15 +58,16 @@ def write_prediction(
 
 
 def _texts(result: Result, shown: Shown, ending: str) -> Iterator[str]:
-    common: dict[str, Cell] = {"predicted_by": RECOMMENDATION, "complete": not result.problems}
+    common: dict[str, Cell] = {"model": RECOMMENDATION, "complete": not result.problems}
     if ending == ".csv":
         rows = point_rows(shown)
         yield from csv_lines(
             [*row, *(common.values() if number else common)] for number, row in enumerate(rows)
         )
     elif ending == ".kml":
-        notes = [words.SUBTITLE, *result.assumptions, *words.warnings(result)]
-        title = words.title(result)
+        notes = [words.SUBTITLE, *words.summary(result), *words.warnings(result)]
+        notes += result.assumptions
+        title = words.marked_title(result)
         yield from writers.kml(predicted_features(shown), common, title, "\n".join(notes))
     else:
         yield from writers.geojson(

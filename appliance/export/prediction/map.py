@@ -84,11 +84,19 @@ def _stations(shown: Shown, frame: Frame) -> Iterator[Feature]:
     stations = [each.station for each in shown.coverages if each.station not in shown.new]
     if not shown.new:  # Names go to the strongest first, as victims' go to the worst first.
         stations.sort(key=lambda each: -each.erp_dbw)
+    numbers = _numbers(shown) if _shows_noise_limit(shown) else {}
+    numbered = {(one.name, one.position): f"{numbers[one]} " for one in stations if one in numbers}
     named: set[str] = set()
     for name, position in dict.fromkeys((each.name, each.position) for each in stations):
         fits = name not in named and len(named) < _MOST_NAMES
         named.add(name)
-        yield Feature(style, short(name, _NAME) if fits else "", position)
+        text = numbered.get((name, position), "") + short(name, _NAME)
+        yield Feature(style, text if fits else "", position)
+
+
+def _numbers(shown: Shown) -> dict[PlannedStation, int]:
+    """The interferers' numbers in the report's table."""
+    return {each.station: number for number, each in enumerate(shown.interferers, 1)}
 
 
 def _rises(shown: Shown) -> Iterator[Feature]:
@@ -104,8 +112,8 @@ def _rises(shown: Shown) -> Iterator[Feature]:
 
 
 def _limits(shown: Shown, frame: Frame) -> Iterator[Feature]:
-    """The test points, and the interferers. Both carry the numbers of the report's table."""
-    numbers = {each.station: number for number, each in enumerate(shown.interferers, 1)}
+    """The test points, and the interferers that are not on the map as stations."""
+    numbers, own = _numbers(shown), {each.station for each in shown.coverages}
     outer = {point for each in shown.networks for point in each.test_points}
     dominants = set()
     for coverage in shown.coverages:
@@ -118,7 +126,8 @@ def _limits(shown: Shown, frame: Frame) -> Iterator[Feature]:
     named = {
         station: f"{number} {short(station.name, _NAME)}"
         for station, number in numbers.items()
-        if number <= _MOST_INTERFERERS or station in dominants or frame.holds(station.position)
+        if station not in own
+        and (number <= _MOST_INTERFERERS or station in dominants or frame.holds(station.position))
     }
     yield from _interferers(named, shown.coverages[0].station, frame)
 

@@ -12,9 +12,11 @@ from appliance.render.maps.layout import Map
 from appliance.render.maps.pdf import BESIDE_MM, add_map
 from appliance.render.maps.svg import map_file
 from measurements.coordinates import course
+from measurements.coverage.boundaries import Region
 from measurements.coverage.files.predicted import (
     Result,
     Shown,
+    edge_ring,
     rounded_down,
     rounded_rise_db,
     shown_of,
@@ -37,7 +39,7 @@ _NUMBERED = "A number at a test point is that of its dominant interferer."
 def prediction_svg(result: Result, drawn: Map) -> bytes:
     notes = [*_beside(result, drawn), *words.at_most(words.warnings(result), 4)]
     notes += words.at_most(result.assumptions, 10)
-    return map_file(drawn, words.title(result), words.SUBTITLE, notes)
+    return map_file(drawn, words.marked_title(result), words.SUBTITLE, notes)
 
 
 def prediction_pdf(result: Result, drawn: Map, now: datetime) -> bytes:
@@ -106,8 +108,8 @@ def _stations(pdf: Document, coverages: Sequence[Coverage]) -> None:
             words.short(each.station.sfn or ""),
             _number(each.station.erp_dbw),
             _number(each.minimum_dbuv_m),
-            *(_number(end(one.radius_km for one in each.test_points)) for end in (min, max)),
-            _number(words.area_km2(each), 0),
+            *(_number(end(one.radius_km for one in each.test_points), 2) for end in (min, max)),
+            words.area_km2(Region(edge_ring(each))),
             str(len(each.interferers)),
             Counter(map(_limit, each.test_points)).most_common(1)[0][0],
         ]
@@ -155,19 +157,22 @@ def _place_cells(point: EdgePoint) -> list[str]:
 
 
 def _interferers(pdf: Document, shown: Shown) -> None:
-    found, wanted = shown.interferers, shown.coverages[0].station
+    found, several = shown.interferers, len(shown.own) > 1
+    wanted = {id(one): each.station for each in shown.own for one in each.interferers}
     if not found:
         pdf.heading("Interferers")
         pdf.paragraph("No station's nuisance field comes within 15 dB of the minimum field.", 8)
         return
-    columns = {"No.": 5, "Station": 34, "System": 10, "ERP, dBW": 9, "Relation": 14}
-    columns |= {"Distance, km": 10, "Bearing, °": 9, "Largest nuisance field, dBµV/m": 17}
+    columns = {"No.": 6, "Station": 34, "System": 11, "ERP, dBW": 9}
+    columns |= ({"Worst for": 25} if several else {}) | {"Relation": 14}
+    columns |= {"Distance, km": 12, "Bearing, °": 12, "Largest nuisance field, dBµV/m": 17}
     columns |= {"Ratio: tropospheric, continuous, dB": 19, "Source of the ratio": 40}
     rows = []
     for number, each in enumerate(found[:_MOST_INTERFERERS], 1):
-        distance_m, bearing_deg = course(wanted.position, each.station.position)
+        distance_m, bearing_deg = course(wanted[id(each)].position, each.station.position)
         ratios = each.protection.tropospheric_db, each.protection.continuous_db
-        signal = [each.station.service.upper(), _number(each.station.erp_dbw), each.relation]
+        signal = [each.station.service.upper(), _number(each.station.erp_dbw)]
+        signal += [*[words.short(wanted[id(each)].name)] * several, each.relation]
         rows.append(
             [
                 *(str(number), words.label(each.station), *signal),
@@ -177,7 +182,7 @@ def _interferers(pdf: Document, shown: Shown) -> None:
                 each.protection.source,
             ]
         )
-    _table(pdf, f"Interferers, as seen from {words.short(wanted.name)}", columns, rows)
+    _table(pdf, "Interferers, as seen from the wanted station", columns, rows)
     _left_out(pdf, len(found) - _MOST_INTERFERERS, "--json")
 
 

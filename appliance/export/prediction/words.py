@@ -15,7 +15,6 @@ from measurements.field.p1546.paths import RECOMMENDATION
 from measurements.field.prediction.results import (
     ALLOWED_RISE_DB,
     Coordination,
-    Coverage,
     EdgePoint,
     Prediction,
 )
@@ -44,6 +43,10 @@ def title(result: Result) -> str:
     return f"Predicted coverage of {label(result.coverages[0].station)}"
 
 
+def marked_title(result: Result) -> str:
+    return title(result) + " (INCOMPLETE)" * bool(result.problems)
+
+
 def summary(result: Result) -> list[str]:
     """The few sentences that stand beside the map."""
     lines = _verdict(result) if isinstance(result, Coordination) else _extent(result)
@@ -59,8 +62,9 @@ def at_most(lines: Sequence[str], most: int = _MOST_LINES) -> list[str]:
     return [*lines[:most], *[f"{more:,} more, which --json lists."] * (more > 0)]
 
 
-def area_km2(coverage: Coverage) -> float:
-    return Region(edge_ring(coverage)).area_km2
+def area_km2(*regions: Region) -> str:
+    total_km2 = sum(each.area_km2 for each in regions)
+    return f"{total_km2:,.{2 * (total_km2 < 10)}f}"
 
 
 def _extent(result: Prediction) -> Iterator[str]:
@@ -69,7 +73,8 @@ def _extent(result: Prediction) -> Iterator[str]:
         yield _station(coverage.station, coverage.test_points)
         radii_km = [each.radius_km for each in coverage.test_points]
         if any(radii_km):
-            yield f"Radius {_span(radii_km, 1)} km; area {area_km2(coverage):,.0f} km²."
+            area = area_km2(Region(edge_ring(coverage)))
+            yield f"Radius {_span(radii_km, 2)} km; area {area} km²."
         else:
             yield "It covers nothing."
         yield f"Minimum field {coverage.minimum_dbuv_m:.1f} dBµV/m; {coverage.conditions}."
@@ -80,10 +85,9 @@ def _extent(result: Prediction) -> Iterator[str]:
         yield from (f"Reception: {each}." for each in list(conditions)[:3])
     if len(result.networks) == 1:
         network = result.networks[0]
-        whole_km2 = sum(each.area_km2 for each in network_regions(network))
         yield (
             f"The network {short(network.name)} has {len(network.members)} stations, and covers "
-            f"{whole_km2:,.0f} km² with no network gain."
+            f"{area_km2(*network_regions(network))} km² with no network gain."
         )
 
 

@@ -101,8 +101,6 @@ def predicted_features(shown: Shown) -> Iterator[Feature]:
             area = {"sfn": network.name, "area_km2": round(region.area_km2, 2)}
             yield Feature("network", f"SFN {network.name}", region, area)
     for _, point, cells in _points(shown):
-        if "exceeds" in cells:
-            cells["status"] = "exceeds" if cells["exceeds"] else "within"
         name = f"{point.station} {point.azimuth_deg:g}°"
         yield Feature("test-point", name, point.position, cells)
     stations = dict.fromkeys([*shown.new, *(each.station for each in shown.coverages)])

@@ -42,7 +42,6 @@ _STATUS_COLOURS = {
     "served": "3c9e1a",
     "not served": "2828d6",
     "undecided": "a0a0a0",
-    "within": "3c9e1a",
     "exceeds": "2828d6",
 }
 
@@ -92,7 +91,8 @@ def kml(
     folders: dict[str, list[str]] = defaultdict(list)
     colours = {}
     for feature in found:
-        status = str(feature.properties.get("status", feature.kind))
+        own = feature.properties
+        status = "exceeds" if own.get("exceeds") else str(own.get("status", feature.kind))
         style = status.replace(" ", "-")
         colours[style] = _STATUS_COLOURS.get(status, _KINDS[feature.kind][1])
         folders[feature.kind].append(_placemark(feature, style, common))

@@ -108,6 +108,7 @@ def test_a_station_that_covers_nothing_gives_no_radials(field, plan):
 def test_a_table_that_was_sorted_is_read_and_one_that_was_edited_is_refused(field, plan, tmp_path):
     hill = field(["csv"], "--station", "Hill", "--channel", 43)
     head, *rows = (tmp_path / "out.csv").read_text().splitlines()
+    head = head.replace("\ufeff", "ï»¿")  # As a spreadsheet saves what it took for Latin-1.
     (tmp_path / "out.csv").write_text("\n".join([head, *sorted(rows)]))
     assert radii(plan("csv")) == cardinal(hill)
     cells = rows[0].split(",")
@@ -196,6 +197,15 @@ def test_the_report_of_a_coordination_marks_what_exceeds(field, tmp_path):
 
 
 @pytest.mark.long
+def test_stations_that_disturb_each_other_are_shown_once(field, tmp_path):
+    field(["pdf", "svg"], rows=[ROWS[0], ("Dale", *ROWS[3][1:])])
+    classes, text = svg_of(tmp_path / "out.svg")
+    assert "interferer" not in classes and re.findall(r"\d? ?Dale", text) == ["2 Dale"]
+    text = " ".join(" ".join(pdf_pages((tmp_path / "out.pdf").read_bytes())).split())
+    assert "1 Hill, channel 43 DVB-T2 40.0 Dale co-channel 81.6 270" in text
+
+
+@pytest.mark.long
 def test_the_relief_marks_a_void_and_a_missing_tile(field, tmp_path):
     heights = np.full((1201, 1201), 100, ">i2")
     heights[40:80, 700:760] = -32768
@@ -210,6 +220,7 @@ def test_the_relief_marks_a_void_and_a_missing_tile(field, tmp_path):
     assert north.latitude > 47  # The void, at 46.95° N, lies between the station and this.
     assert 120 < void_rows.mean() < 500 and abs(void_columns.mean() - 500) < 50
     assert np.ptp(green[20, :100]) > 20 > np.ptp(green[900, 450:550])  # Hatched, and level.
+    assert "(INCOMPLETE)</title>" in text
     assert "void in the terrain data" in text and "no terrain tile" in text
     pages = pdf_pages((tmp_path / "out.pdf").read_bytes())
     assert all("INCOMPLETE" in each and "P.1546-6" in each for each in pages)
