@@ -58,3 +58,10 @@ class PlannedStation:
     def label(self) -> str:
         """The name with the channel, as a site may have several."""
         return f"{self.name}, {self.tuned}"
+
+
+def stations_have(count: int, total: int) -> str:
+    """How a note on some of a list's stations begins."""
+    if total == 1:
+        return "The station has"
+    return f"{count:,} of {total:,} stations {'has' if count == 1 else 'have'}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from measurements.coverage.files.station_systems import is_tuned_to, system_channels
 from measurements.errors import InputError, suggestion
 from measurements.field.p1546.paths import check_range
-from measurements.field.stations import PlannedStation
+from measurements.field.stations import PlannedStation, stations_have
 from measurements.formats.choice import key, listed, plain_heading
 from measurements.formats.report import ReadReport
 from measurements.formats.table import quoted
@@ -113,8 +113,7 @@ def list_notes(
     ]
     for text, found in concerned.items():
         if found:
-            have = "has" if len(found) == 1 else "have"
-            yield f"{len(found):,} of {len(stations):,} stations {have} {text}."
+            yield f"{stations_have(len(found), len(stations))} {text}."
     if repeated_lines:
         yield f"A row that repeats an earlier one counts once: {_lines(repeated_lines)}."
     if twins := _twin_lines(stations):

@@ -8,7 +8,7 @@ import numpy as np
 from measurements.field.conditions import Conditions
 from measurements.field.p1546.paths import RECOMMENDATION
 from measurements.field.protection import VISION
-from measurements.field.stations import PlannedStation
+from measurements.field.stations import PlannedStation, stations_have
 from measurements.field.terrain.gaps import gap_warnings
 from measurements.field.terrain.outlines import Border, Sea
 from measurements.field.terrain.paths import Terrain
@@ -77,7 +77,7 @@ def _heights(stations: Sequence[PlannedStation], setting: Setting) -> list[str]:
     lines = ["Effective heights and clearance angles from the terrain."] * (stated < len(stations))
     if stated:
         lines.append(
-            f"{stated:,} of {len(stations):,} stations give no antenna height (antenna_height_m, "
+            f"{stations_have(stated, len(stations))} no antenna height (antenna_height_m, "
             "or --antenna-height): the stated effective height is kept, and the terrain gives "
             "only the clearance angle at the receiver."
         )
@@ -103,6 +103,8 @@ def _places(stations: Sequence[PlannedStation]) -> tuple[list[float], list[float
 
 def _some(stations: Sequence[PlannedStation], chosen: Flags) -> str:
     first = stations[int(chosen.argmax())]
+    if chosen.sum() == 1:
+        return first.name
     return f"{chosen.sum():,} of {len(stations):,} stations, such as {first.name}"
 
 

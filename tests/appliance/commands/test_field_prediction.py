@@ -328,7 +328,7 @@ def test_a_far_station_off_the_tiles_keeps_its_stated_height(field, tmp_path):
     for command in ("coverage", "coordinate"):
         status, result = field(f"{command} --station A --terrain .", near, far, **options)
         assert (status, "N45E018" in " ".join(result["assumptions"])) == (0, True)
-        assert "no terrain under 1 of 2 stations, such as B" in result["assumptions"][3]
+        assert "no terrain under B:" in result["assumptions"][3]
     status, result = field(
         "coverage --station A --terrain .", near, far.replace("150", ""), **options
     )

@@ -124,4 +124,6 @@ def test_a_slip_in_the_truth_is_named(rack_of, text, message):
 
 def test_the_manual_explains_every_fault():
     manual = (Path(__file__).parents[3] / "docs" / "simulation.md").read_text()
-    assert [name for name in FAULTS if f"| `{name}` |" not in manual] == []
+    rows = manual.partition("## Faults")[2].splitlines()
+    named = "".join(row.split("|")[1] for row in rows if row.startswith("|"))
+    assert [name for name in FAULTS if f"`{name}`" not in named] == []
