@@ -116,6 +116,7 @@ def test_installing_again_keeps_the_data_and_the_keys(machine, wheels, in_servic
     assert machine.history == ["stop", f"start {release.name}"]
 
 
+@pytest.mark.long
 def test_a_version_that_fails_early_never_stops_the_old_one(
     machine, wheels, in_service, monkeypatch
 ):
@@ -175,6 +176,7 @@ def test_a_copy_that_a_power_cut_left_never_replaces_a_site_that_lacks_only_its_
     assert list(contents(machine.state)) == ["site/log.db"]
 
 
+@pytest.mark.long
 def test_a_dropped_connection_brings_the_old_version_back(machine, wheels, in_service, request):
     before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     request.addfinalizer(lambda: signal.signal(signal.SIGHUP, before))
@@ -215,6 +217,7 @@ def test_a_log_that_the_failed_version_migrated_is_set_aside(machine, wheels, in
     assert runs_in(machine.site) == 1
 
 
+@pytest.mark.long
 def test_a_power_cut_while_putting_the_site_back_loses_nothing(machine, wheels, in_service):
     fallback.take_copy(machine)
     machine.site.rename(machine.state / "failed-upgrade-1")
@@ -266,6 +269,7 @@ def test_two_installers_never_run_at_once(machine, wheels):
     os.close(descriptor)
 
 
+@pytest.mark.long
 def test_the_command_finds_the_site_from_any_folder(machine, in_service, tmp_path):
     command = [machine.root / "usr/local/bin/mastwatch", "log", "--json"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

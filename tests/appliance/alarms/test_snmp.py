@@ -109,6 +109,7 @@ def test_each_kind_of_security_is_accepted(station, tmp_path, port, keys, receiv
     assert raised["AlarmName"] == "frequency_offset"
 
 
+@pytest.mark.long
 def test_v3_traps_are_still_accepted_after_a_boot_in_the_past(station, tmp_path, port):
     with snmptrapd(tmp_path, port, V3_RECEIVER.format(f"-e 0x{ENGINE}", "SHA-256")) as received:
         station.start(settings(port, V3_TRAPS))
@@ -120,6 +121,7 @@ def test_v3_traps_are_still_accepted_after_a_boot_in_the_past(station, tmp_path,
         assert station.alarm_state.engine_boots == boots + 1
 
 
+@pytest.mark.long
 def test_traps_wait_while_the_receiver_is_down(station, tmp_path, port):
     station.start(settings(port, V2C)).run(BAD, GOOD, BAD)
     assert eventually(lambda: outbox(station).problem, station.tick) == "Connection refused"

@@ -63,6 +63,7 @@ def gaps(log):
     return queries.events(log, ["gap"], Selection("MUX1"))
 
 
+@pytest.mark.long
 def test_each_check_keeps_its_own_interval(site, log, clock):
     with started(site, log, clock) as scheduler:
         work(scheduler, clock, 60)

@@ -74,6 +74,7 @@ def test_a_damaged_survey_is_named_and_can_be_removed(tmp_path, mastwatch):
     assert mastwatch("survey", "remove", "Drive", "--site", site.file).status == 0
 
 
+@pytest.mark.long
 def test_the_demo_recovers_the_boundary_and_leaves_work(tmp_path):
     site = van_site(tmp_path)
     add_demo_survey(site, START)
