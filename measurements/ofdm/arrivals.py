@@ -110,7 +110,7 @@ class _Profile:
     def scatter(self, reach_s: float = SPREAD_S) -> float:
         """The standard deviation that noise gives to such a power."""
         bins = 2 * reach_s / self.step_s
-        return self._noise * bins / math.sqrt(bins * self._trials_per_bin)
+        return float(self._noise * bins / math.sqrt(bins * self._trials_per_bin))
 
     def most_left(self) -> float:
         """The most power that an arrival can have in what has not been taken."""
